@@ -1,0 +1,29 @@
+"""Mixed finite element solvers for coupled flow.
+
+The names exported here are the public API. The sub-packages are internal.
+"""
+
+import os as _os
+
+# One BLAS thread for each rank, unless the user says otherwise. This must precede NumPy.
+_os.environ.setdefault("OMP_NUM_THREADS", "1")
+_os.environ.setdefault("OPENBLAS_NUM_THREADS", _os.environ["OMP_NUM_THREADS"])
+
+from mpi4py import MPI as _MPI  # noqa: F401  (MPI must be loaded before DOLFINx)
+
+from .cases.case import Case
+from .cases.errors import InputError, NotConvergedError
+from .cases.files import examples
+from .drivers.studies import converge, solve
+from .results.result import Result, load
+
+__all__ = [
+    "Case",
+    "InputError",
+    "NotConvergedError",
+    "Result",
+    "converge",
+    "examples",
+    "load",
+    "solve",
+]

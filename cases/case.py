@@ -1,0 +1,116 @@
+"""A case: the tables as they were given, and their checked, typed form."""
+
+import ast
+import graphlib
+import keyword
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from . import files
+from .datum import number, using
+from .errors import InputError
+from .formula import parse
+from .schema import Tables
+from .table import explain, name_data
+
+_RESERVED = ("x", "y", "z", "pi", "shear_rate", "T")
+
+
+class Case:
+    """A problem to solve. The keywords are the tables and keys of a case file.
+
+    >>> Case(mesh={"geometry": "rectangle"}, fluid={"viscosity": 1e-3})
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self.name = "case"
+        self._given = _copy(tables)
+        parameters = _resolve_parameters(self._given.get("parameters", {}))
+        try:
+            with using(parameters):
+                self._tables = Tables.model_validate(self._given | {"parameters": parameters})
+        except ValidationError as error:
+            raise explain(error) from None
+        name_data(self._tables)
+
+    @classmethod
+    def read(cls, case: str | os.PathLike[str], set: Mapping[str, Any] | None = None) -> "Case":
+        """Read a TOML file or a bundled case, with the dotted keys in `set` overridden."""
+        path = files.locate(case)
+        tables = _override(files.read_tables(path), set or {})
+        mesh = tables.get("mesh")
+        if isinstance(mesh, dict) and isinstance(file := mesh.get("file"), str | os.PathLike):
+            beside, here = path.parent / os.path.expanduser(file), Path(file)
+            typed = "mesh.file" in (set or {}) and not beside.exists()
+            mesh["file"] = os.path.abspath(here if typed else beside)
+        return cls._named(path.stem, tables)
+
+    def set(self, values: Mapping[str, Any]) -> "Case":
+        """A copy with some dotted keys changed. The value None removes a key."""
+        return self._named(self.name, _override(self._given, values))
+
+    def to_toml(self) -> str:
+        """The text of a case file for this case."""
+        return files.write_tables(self._given)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}>"
+
+    @classmethod
+    def _named(cls, name: str, tables: dict[str, Any]) -> "Case":
+        case = cls(**tables)
+        case.name = name
+        return case
+
+
+def tables_of(case: Case) -> Tables:
+    """The typed form, which is internal: it may change from release to release."""
+    return case._tables
+
+
+def _copy(tables: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(k): _copy(v) if isinstance(v, Mapping) else v for k, v in tables.items()}
+
+
+def _override(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    changed = _copy(tables)
+    for key, value in values.items():
+        *parents, last = files.split_key(key)
+        table = changed
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"cannot set {key}: '{parent}' is a value, not a table")
+        if parents == ["mesh"] and last in ("file", "geometry") and value is not None:
+            table.pop("geometry" if last == "file" else "file", None)
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[last] = value
+    return changed
+
+
+def _resolve_parameters(given: Any) -> dict[str, float]:
+    """Parameters may use one another, in any order."""
+    if not isinstance(given, Mapping):
+        raise InputError("parameters: expected a table of names and values")
+    values: dict[str, float] = {}
+    needs = {}
+    try:
+        for name, value in given.items():
+            if name in _RESERVED or keyword.iskeyword(name) or not name.isidentifier():
+                raise InputError("this name is reserved, or is not one word; choose another")
+            nodes = ast.walk(parse(value)) if isinstance(value, str) else ()
+            needs[name] = {node.id for node in nodes if isinstance(node, ast.Name)} & given.keys()
+        with using(values):
+            for name in graphlib.TopologicalSorter(needs).static_order():
+                values[name] = number(given[name])
+    except graphlib.CycleError as error:
+        raise InputError(f"parameters: {' needs '.join(error.args[1])}; break the circle") from None
+    except InputError as error:
+        raise InputError(f"parameters.{name}: {error}") from None
+    return values

@@ -1,0 +1,124 @@
+"""Data that vary in space: a number, a formula, a vector or matrix of them, or a callable."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, place
+from .formula import COORDINATES, Algebra, Formula
+
+type Array = NDArray[Any]
+
+_parameters: ContextVar[Mapping[str, float]] = ContextVar("parameters")
+
+
+@contextmanager
+def using(parameters: Mapping[str, float]) -> Iterator[None]:
+    """Formulas read inside this block may use these parameters."""
+    token = _parameters.set(parameters)
+    try:
+        yield
+    finally:
+        _parameters.reset(token)
+
+
+def formula(value: object, variables: tuple[str, ...] = COORDINATES) -> Formula:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if not -math.inf < float(value) < math.inf:
+            raise InputError(f"{value} is not a finite number")
+        value = repr(float(value))
+    if not isinstance(value, str):
+        raise InputError("expected a number, or a formula in quotes")
+    return Formula(value, _parameters.get({}), variables)
+
+
+def number(value: object) -> float:
+    """A number, or a formula in the parameters alone."""
+    constant = formula(value).constant
+    if constant is None:
+        raise InputError("must be a constant: it cannot depend on x, y or z")
+    return constant
+
+
+class Datum:
+    """A scalar, vector or matrix function of position.
+
+    A callable receives coordinates of shape (3, n) and returns values with n last, as in DOLFINx.
+    """
+
+    def __init__(self, value: Any, ranks: tuple[int, ...] = (0,), key: str = "") -> None:
+        self.key = key
+        self._function: Callable[[Array], Any] | None = value if callable(value) else None
+        self._entries: list[Formula] = []
+        self.shape: tuple[int, ...] = ()
+        if self._function is None:
+            entries = np.array(value, dtype=object)
+            self.shape = entries.shape
+            if entries.ndim not in ranks or not entries.size:
+                kinds = ("a number or formula", "a vector such as [1, 0]", "a square matrix")
+                raise InputError("expected " + ", or ".join(kinds[rank] for rank in ranks))
+            self._entries = [formula(entry) for entry in entries.flat]
+
+    @property
+    def constant(self) -> Array | None:
+        """The value, if it is the same everywhere."""
+        values = [entry.constant for entry in self._entries]
+        return None if not values or None in values else np.reshape(np.array(values), self.shape)
+
+    def __call__(self, points: Array, rank: int = 0) -> Array:
+        """Values at points of shape (..., d). A scalar stands for a multiple of the identity."""
+        dim = points.shape[-1]
+        x = np.zeros((3, points.size // dim))
+        x[:dim] = points.reshape(-1, dim).T
+        values = self._evaluate(x) if x.size else np.zeros((dim,) * rank + (0,))
+        if rank == 2 and values.ndim == 1:
+            values = np.eye(dim)[:, :, None] * values
+        self._check_shape(values.shape[:-1], dim, rank)
+        values = np.moveaxis(values, -1, 0)
+        if not np.isfinite(values).all():
+            where = place(x[:dim, np.argwhere(~np.isfinite(values))[0, 0]])
+            raise InputError(f"{self.key}: the value at {where} is not finite. Check the formula")
+        return values.reshape(points.shape[:-1] + (dim,) * rank)
+
+    def build(self, algebra: Algebra, x: list[Any], dim: int, rank: int = 0) -> Array:
+        """The datum in another algebra, as an array of that library's expressions."""
+        if self._function is not None:
+            raise InputError(f"{self.key}: [exact] cannot differentiate a callable; give a formula")
+        variables = dict(zip(COORDINATES, x, strict=True))
+        entries = np.array([entry.build(algebra, **variables) for entry in self._entries], object)
+        if rank == 2 and not self.shape:
+            return np.eye(dim, dtype=int) * entries[0]
+        self._check_shape(self.shape, dim, rank)
+        return entries.reshape(self.shape)
+
+    def _evaluate(self, x: Array) -> Array:
+        count = x.shape[1]
+        if self._function is None:
+            columns = [np.broadcast_to(f(x=x[0], y=x[1], z=x[2]), count) for f in self._entries]
+            return np.reshape(columns, (*self.shape, count))
+        try:
+            return _stack(self._function(x), count)
+        except Exception as error:
+            raise InputError(
+                f"{self.key}: the callable failed ({type(error).__name__}: {error}). It gets "
+                "coordinates of shape (3, n) and must return values with n last"
+            ) from error
+
+    def _check_shape(self, shape: tuple[int, ...], dim: int, rank: int) -> None:
+        if shape != (dim,) * rank:
+            wanted = ("one value", f"{dim} components", f"a number or a {dim} by {dim} matrix")
+            raise InputError(f"{self.key}: the mesh is {dim}D, so give {wanted[rank]}")
+
+
+def _stack(value: Any, count: int) -> Array:
+    """What a callable returned, with any plain numbers in it repeated for every point."""
+    if isinstance(value, list | tuple):
+        return np.stack([_stack(entry, count) for entry in value])
+    values = np.asarray(value, dtype=float)
+    return np.broadcast_to(values, (*values.shape[:-1], count))

@@ -1,0 +1,26 @@
+"""The two ways in which a run can fail without being a bug."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The case or its mesh cannot be solved as given. The message names the cause and the cure."""
+
+
+class NotConvergedError(RuntimeError):
+    """The solver gave up. There is no result."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A hint for a name that is not known: the nearest choice, or else all of them."""
+    names = list(choices)
+    lowered = {name.lower(): name for name in names}
+    if close := difflib.get_close_matches(word.lower(), lowered, n=1):
+        return f"Did you mean '{lowered[close[0]]}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none."
+
+
+def place(point: Iterable[float]) -> str:
+    """A point as it appears in messages."""
+    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"

@@ -1,0 +1,148 @@
+"""Everything that follows from an exact solution by the strong equations."""
+
+import operator
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from .datum import Array, Datum
+from .errors import InputError, place
+from .formula import ELEMENTARY, Algebra
+from .schema import Tables
+
+_X = list(sympy.symbols("x y z", real=True))
+_SYMPY = Algebra(
+    number=lambda v: sympy.Integer(int(v)) if v in range(-16, 17) else sympy.Float(v, 17),
+    functions={name: getattr(sympy, name) for name in (*ELEMENTARY, "atan2") if name != "abs"}
+    | {
+        "abs": lambda a: sympy.Piecewise((a, a >= 0), (-a, True)),
+        "sign": lambda a: sympy.Piecewise((1, a > 0), (-1, a < 0), (0, True)),
+        "min": lambda a, b: sympy.Piecewise((a, a <= b), (b, True)),
+        "max": lambda a, b: sympy.Piecewise((a, a >= b), (b, True)),
+    },
+    choose=lambda op, a, b, yes, no: sympy.Piecewise(
+        (yes, getattr(operator, op)(a, b)), (no, True)
+    ),
+)
+
+
+class Quantity:
+    """An array of SymPy expressions, evaluated at points of shape (..., d)."""
+
+    def __init__(self, name: str, value: Any) -> None:
+        self._name = name
+        self._value = np.array(value, dtype=object)
+
+    @cached_property
+    def _function(self) -> Callable[..., Any]:
+        return sympy.lambdify(_X, list(self._value.flat), "numpy", cse=True, docstring_limit=0)
+
+    def __call__(self, points: Array) -> Array:
+        x = [*np.moveaxis(points, -1, 0), 0.0][:3]
+        values = np.empty((*points.shape[:-1], self._value.size))
+        with np.errstate(all="ignore"):
+            for index, column in enumerate(self._function(*x)):
+                values[..., index] = column
+        if not np.isfinite(values).all():
+            where = place(points[~np.isfinite(values).all(axis=-1)][0])
+            raise InputError(
+                f"exact: the {self._name} is not finite at {where}. Check the formulas"
+            )
+        return values.reshape(points.shape[:-1] + self._value.shape)
+
+
+type Quantities = dict[str, Quantity]
+
+
+class ExactSolution:
+    """The exact fields, under the names that the schemes give to their approximations.
+
+    `least_shear_rate` is the ε of the solver's shear rate √(2 e:e + ε²).
+    """
+
+    def __init__(self, case: Tables, dim: int, least_shear_rate: float = 0.0) -> None:
+        assert case.exact is not None
+        self._case, self._exact, self._dim = case, case.exact, dim
+        self._least_shear_rate = least_shear_rate
+
+    @property
+    def shear_rate(self) -> Quantity:
+        return Quantity("shear rate", self._kinematics[3])
+
+    @cached_property
+    def _kinematics(self) -> tuple[Array, Array, Array, Any]:
+        """u, ∇u, the tensor that the viscosity multiplies, and the shear rate."""
+        u = self._build(self._exact.velocity, 1)
+        gradient = self._grad(u)
+        deformation = gradient + gradient.T if self._case.fluid.stress == "symmetric" else gradient
+        square = np.sum(deformation**2) / (2 if self._case.fluid.stress == "symmetric" else 1)
+        return u, gradient, deformation, sympy.sqrt(square + self._least_shear_rate**2)
+
+    @cached_property
+    def fluid(self) -> Quantities:
+        """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u)."""
+        fluid = self._case.fluid
+        u, gradient, deformation, rate = self._kinematics
+        p, strain = self._build(self._exact.pressure), (gradient + gradient.T) / 2
+        stress = self._viscosity(rate) * deformation - np.eye(self._dim, dtype=int) * p
+        pseudostress = stress - fluid.density * np.outer(u, u) if fluid.inertia else stress
+        divergence = self._div(pseudostress)
+        return _quantities(
+            velocity=u,
+            velocity_gradient=gradient,
+            strain=strain,
+            spin=gradient - strain,
+            pressure=p,
+            stress=stress,
+            pseudostress=pseudostress,
+            pseudostress_divergence=divergence,
+            force=-divergence,
+        )
+
+    @cached_property
+    def porous(self) -> list[Quantities]:
+        """u = −(K/μ)(∇p − f), for each region."""
+        assert self._exact.porous_pressure is not None
+        p = self._build(self._exact.porous_pressure)
+        regions = []
+        for porous in self._case.porous.values():
+            viscosity = self._build(porous.viscosity) if porous.viscosity else self._viscosity(None)
+            drive = (self._build(porous.force, 1) if porous.force else 0) - self._grad(p)
+            u = self._build(porous.permeability, 2) @ drive / viscosity
+            regions.append(
+                _quantities(
+                    velocity=u,
+                    velocity_divergence=self._div(u),
+                    pressure=p,
+                    pressure_gradient=self._grad(p),
+                )
+            )
+        return regions
+
+    def _viscosity(self, shear_rate: Any) -> Any:
+        x, y, z = self._position
+        return self._case.fluid.viscosity.build(_SYMPY, shear_rate=shear_rate, x=x, y=y, z=z)
+
+    @property
+    def _position(self) -> list[Any]:
+        return [*_X[: self._dim], sympy.Integer(0)][:3]
+
+    def _build(self, datum: Datum, rank: int = 0) -> Any:
+        return datum.build(_SYMPY, self._position, self._dim, rank)[()]
+
+    def _grad(self, value: Any) -> Array:
+        entries = np.array(value, dtype=object)
+        rows = [[sympy.diff(entry, x) for x in _X[: self._dim]] for entry in entries.flat]
+        return np.array(rows, dtype=object).reshape((*entries.shape, self._dim))
+
+    def _div(self, value: Array) -> Any:
+        if value.ndim == 2:
+            return np.array([self._div(row) for row in value], dtype=object)
+        return sum(sympy.diff(entry, x) for entry, x in zip(value, _X, strict=False))
+
+
+def _quantities(**values: Any) -> Quantities:
+    return {name: Quantity(name.replace("_", " "), value) for name, value in values.items()}

@@ -1,0 +1,95 @@
+"""Case files: finding, decoding and writing them, and the values given with --set."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from .errors import InputError, suggest
+
+EXAMPLES = Path(__file__).parent / "examples"
+MAX_BYTES = 1_000_000
+
+
+def examples() -> dict[str, str]:
+    """The bundled cases: the text of each, by name."""
+    return {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.toml"))}
+
+
+def locate(case: str | os.PathLike[str]) -> Path:
+    """The file meant by a path or by the name of a bundled case."""
+    if os.path.isfile(case):
+        return Path(case)
+    if str(case) in (bundled := examples()):
+        return EXAMPLES / f"{case}.toml"
+    hint = "Check the path." if Path(case).suffix else suggest(str(case), bundled)
+    raise InputError(f"'{case}' is neither a case file nor a bundled case. {hint}")
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is larger than 1 MB. Is it a mesh? Name it under [mesh] file")
+    try:
+        return tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252")
+
+
+def write_tables(tables: Mapping[str, Any]) -> str:
+    """TOML text. What only Python can hold, such as a callable, leaves a mark in its place."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(entry) for key, entry in value.items() if entry is not None}
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, list | tuple):
+            return [plain(entry) for entry in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return value if isinstance(value, str | int | float) else "<given in Python>"
+
+    return tomli_w.dumps(plain(tables))
+
+
+def read_setting(setting: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. A value that is not TOML, such as a bare word or formula, is a string."""
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {setting}: write KEY=VALUE, as in --set fluid.viscosity=2e-3")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()
+
+
+def split_key(key: str) -> list[str]:
+    """The parts of a dotted key. A part that holds a dot is quoted, as in TOML."""
+    try:
+        table = tomllib.loads(f"{key} = 0")
+    except (ValueError, RecursionError):
+        return key.split(".")
+    parts = []
+    while isinstance(table, dict):
+        name, table = next(iter(table.items()))
+        parts.append(name)
+    return parts

@@ -1,0 +1,167 @@
+"""Formulas as users type them.
+
+The text is parsed to a syntax tree, and only arithmetic, comparisons and the functions listed here
+are accepted. Nothing is executed: `Formula.build` walks the tree with an `Algebra`, so that one
+formula serves NumPy (values), SymPy (derivatives) and UFL (forms).
+"""
+
+import ast
+import math
+import operator
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError, suggest
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+COORDINATES = ("x", "y", "z")
+
+ELEMENTARY = (
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
+    *("exp", "log", "sqrt", "abs", "sign"),
+)
+ARITY = dict.fromkeys(ELEMENTARY, 1) | {"atan2": 2, "min": 2, "max": 2, "where": 3}
+_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_OPERATORS: dict[type, str] = {
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.Div: "truediv",
+    ast.Pow: "pow",
+}
+_COMPARISONS: dict[type, str] = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
+
+type Tree = float | str | tuple[Any, ...]
+"""A number, a variable's name, or (operation, operand, ...)."""
+
+
+@dataclass(frozen=True)
+class Algebra:
+    """How a library spells numbers, functions, and the choice `if left op right`."""
+
+    number: Callable[[float], Any]
+    functions: Mapping[str, Callable[..., Any]]
+    choose: Callable[[str, Any, Any, Any, Any], Any]
+
+    def apply(self, name: str, operands: list[Any]) -> Any:
+        if name in _COMPARISONS.values():
+            return self.choose(name, operands[0], operands[1], 1.0, 0.0)
+        if name == "where":
+            return self.choose("gt", operands[0], 0.0, operands[1], operands[2])
+        return (self.functions[name] if name in ARITY else getattr(operator, name))(*operands)
+
+
+NUMPY = Algebra(
+    number=np.float64,
+    functions={name: getattr(np, name) for name in (*ELEMENTARY, "atan2")}
+    | {"min": np.minimum, "max": np.maximum},
+    choose=lambda op, left, right, yes, no: np.where(getattr(operator, op)(left, right), yes, no),
+)
+
+
+class Formula:
+    """A checked formula, with its parameters replaced by their values."""
+
+    def __init__(
+        self, text: str, parameters: Mapping[str, float], variables: Iterable[str] = COORDINATES
+    ) -> None:
+        self.text = text
+        self.variables: set[str] = set()
+        self._allowed = tuple(variables)
+        self._numbers = {"pi": math.pi, **parameters}
+        self._tree = self._read(parse(text), depth=0)
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if the formula has no variable."""
+        return self._tree if isinstance(self._tree, float) else None
+
+    def build(self, algebra: Algebra, **variables: Any) -> Any:
+        def walk(tree: Tree) -> Any:
+            if isinstance(tree, tuple):
+                return algebra.apply(tree[0], [walk(operand) for operand in tree[1:]])
+            return variables[tree] if isinstance(tree, str) else algebra.number(tree)
+
+        return walk(self._tree)
+
+    def __call__(self, **variables: Any) -> Any:
+        """Values for arrays of the variables. The caller checks that they are finite."""
+        with np.errstate(all="ignore"):
+            return self.build(NUMPY, **variables)
+
+    def _read(self, node: ast.expr, depth: int) -> Tree:
+        if depth > MAX_DEPTH:
+            raise InputError(f"the formula nests deeper than {MAX_DEPTH} levels; simplify it")
+
+        def read(name: str, *operands: ast.expr) -> Tree:
+            return self._combine(name, [self._read(operand, depth + 1) for operand in operands])
+
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return self._finite(value if abs(value) < 1e308 else math.inf)
+            case ast.Name(id=name):
+                return self._lookup(name)
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return read("neg" if isinstance(sign, ast.USub) else "pos", operand)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return read(_OPERATORS[type(op)], left, right)
+            case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _COMPARISONS:
+                return read(_COMPARISONS[type(op)], left, right)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                name = _ALIASES.get(name, name)
+                if name not in ARITY:
+                    raise InputError(f"unknown function '{name}'. {suggest(name, ARITY)}")
+                if len(arguments) != ARITY[name]:
+                    raise InputError(f"{name} takes {ARITY[name]} argument(s)")
+                return read(name, *arguments)
+        raise InputError(
+            f"'{_short(self.text)}' is not plain arithmetic. A formula may hold numbers, names, "
+            "+ - * / ^, single comparisons, and functions such as sin(x)"
+        )
+
+    def _lookup(self, name: str) -> Tree:
+        if name in self._allowed:
+            self.variables.add(name)
+            return name
+        if name in self._numbers:
+            return float(self._numbers[name])
+        hint = suggest(name, [*self._allowed, *self._numbers])
+        raise InputError(f"unknown name '{name}'; define it under [parameters]. {hint}")
+
+    def _combine(self, name: str, operands: list[Tree]) -> Tree:
+        """Fold constants in floating point, so that no library meets 9^9^9 as an integer."""
+        if not all(isinstance(operand, float) for operand in operands):
+            return (name, *operands)
+        with np.errstate(all="ignore"):
+            return self._finite(NUMPY.apply(name, [np.asarray(operand) for operand in operands]))
+
+    def _finite(self, value: Any) -> float:
+        if not math.isfinite(value):
+            raise InputError(f"'{_short(self.text)}' has no finite value")
+        return float(value)
+
+
+def parse(text: str) -> ast.expr:
+    """The syntax tree of a formula, unchecked."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula is longer than {MAX_LENGTH} characters; shorten it")
+    source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+    try:
+        if "#" in source:
+            raise SyntaxError
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"cannot read the formula '{_short(text)}'. Check its brackets, and write products "
+            "with *, as in 2*x"
+        ) from None
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 60 else text[:57] + "..."

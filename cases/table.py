@@ -1,0 +1,63 @@
+"""The base of every table in a case file, the types of its values, and its error messages."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+
+from .datum import Datum, number
+from .errors import InputError, suggest
+
+Number = Annotated[float, BeforeValidator(number)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Scalar = Annotated[Datum, PlainValidator(partial(Datum, ranks=(0,)))]
+Vector = Annotated[Datum, PlainValidator(partial(Datum, ranks=(1,)))]
+Tensor = Annotated[Datum, PlainValidator(partial(Datum, ranks=(0, 2)))]
+
+
+class Table(BaseModel):
+    """A read-only table that refuses keys it does not know."""
+
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            raise InputError(f"expected a table, with keys from: {', '.join(cls.model_fields)}")
+        for key in table:
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+        return table
+
+
+def explain(error: ValidationError) -> InputError:
+    """The first fault that pydantic found, as `key: cause`."""
+    fault = error.errors()[0]
+    key = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "missing":
+        cause = "this key is required; add it"
+    elif fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    else:
+        cause = f"{fault['msg'].removeprefix('Input ')}, not {fault['input']!r:.40}"
+    return InputError(f"{key}: {cause}" if key else cause)
+
+
+def name_data(value: object, key: str = "") -> None:
+    """Tell every datum its key, for the messages that it gives when it is evaluated."""
+    if isinstance(value, Datum):
+        value.key = key
+    elif isinstance(value, Table | dict):
+        for name, entry in dict(value).items():
+            name_data(entry, f"{key}.{name}" if key else name)

@@ -1,0 +1,58 @@
+"""Viscosity laws. Each one becomes a formula in the shear rate and the position."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from pydantic import ValidationError
+
+from .datum import formula
+from .errors import InputError, suggest
+from .formula import COORDINATES, Formula
+from .table import NonNegative, Positive, Table, explain
+from .tracing import trace
+
+VARIABLES = ("shear_rate", *COORDINATES)
+
+
+class Law(Table):
+    text: ClassVar[str]
+
+
+class Carreau(Law):
+    text = (
+        "infinite_shear + (zero_shear - infinite_shear)"
+        " * (1 + (time * shear_rate)^2)^((index - 1) / 2)"
+    )
+    zero_shear: Positive
+    infinite_shear: NonNegative = 0.0
+    time: NonNegative
+    index: NonNegative
+
+
+class PowerLaw(Law):
+    text = "consistency * (shear_rate^2 + regularisation^2)^((index - 1) / 2)"
+    consistency: Positive
+    index: Positive
+    regularisation: NonNegative = 0.0
+
+
+LAWS: dict[str, type[Law]] = {"carreau": Carreau, "power": PowerLaw}
+
+
+def read_viscosity(value: Any) -> Formula:
+    """The viscosity given as a number, a formula, a table with a `law`, or a callable."""
+    if isinstance(value, Mapping):
+        coefficients = dict(value)
+        name = str(coefficients.pop("law", ""))
+        if name not in LAWS:
+            cause = f"unknown law '{name}'" if name else "the table needs a 'law'"
+            raise InputError(f"{cause}. {suggest(name, LAWS)}")
+        try:
+            law = LAWS[name].model_validate(coefficients)
+        except ValidationError as error:
+            raise explain(error) from None
+        return Formula(law.text, dict(law), VARIABLES)
+    viscosity = formula(trace(value, VARIABLES) if callable(value) else value, VARIABLES)
+    if viscosity.constant is not None and viscosity.constant <= 0:
+        raise InputError(f"should be greater than 0, not {viscosity.constant:g}")
+    return viscosity

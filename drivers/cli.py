@@ -1,0 +1,131 @@
+"""The `mixedflow` command."""
+
+import argparse
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ..cases import files
+from ..cases.errors import InputError, NotConvergedError, suggest
+from ..results import history, report
+from ..results.folder import Destination
+from ..results.result import Result
+from . import studies
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    comm = MPI.COMM_WORLD
+    # Python's own handler would wait for the running factorisation to end.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        if comm.rank == 0:
+            return _run(argv)
+        with open(os.devnull, "w") as silence, redirect_stdout(silence), redirect_stderr(silence):
+            return _run(argv)
+    except Exception:
+        # A bug, perhaps on this rank alone. The others would wait for it for ever.
+        traceback.print_exc()
+        sys.stderr.flush()
+        if comm.size > 1:
+            comm.Abort(1)
+        return 1
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        arguments.command(arguments)
+    except (InputError, NotConvergedError) as error:
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        return BAD_INPUT if isinstance(error, InputError) else NOT_CONVERGED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mixedflow",
+        description="Mixed finite element solvers for coupled flow. Runs under mpirun too.",
+        epilog="Exit status: 0 solved, 2 bad input, 3 not converged.",
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("mixedflow"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(command: Any, *parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
+        name, text = command.__name__.lstrip("_"), command.__doc__
+        subparser = commands.add_parser(name, help=text, description=text, parents=parents)
+        subparser.set_defaults(command=command)
+        return subparser
+
+    case = argparse.ArgumentParser(add_help=False)
+    case.add_argument("case", metavar="CASE", help="a TOML file, or the name of a bundled case")
+    case.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override one key"
+    )
+    study = argparse.ArgumentParser(add_help=False, parents=[case])
+    study.add_argument("--out", metavar="DIR", help="default: a new folder under ./output")
+    study.add_argument("--force", action="store_true", help="replace an earlier result in DIR")
+    study.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+    add(_solve, study)
+    add(_converge, study).add_argument(
+        "--levels", type=int, required=True, metavar="N", help="the number of meshes"
+    )
+    add(_examples).add_argument("name", nargs="?", metavar="NAME")
+    return parser
+
+
+def _solve(arguments: argparse.Namespace) -> None:
+    """solve a case"""
+    _show(studies.solve(**_study_arguments(arguments)), arguments.quiet)
+
+
+def _converge(arguments: argparse.Namespace) -> None:
+    """solve on uniformly refined meshes, and give errors and rates"""
+    _show(studies.converge(levels=arguments.levels, **_study_arguments(arguments)), arguments.quiet)
+
+
+def _examples(arguments: argparse.Namespace) -> None:
+    """list the bundled cases, or print one to start from"""
+    bundled = files.examples()
+    if arguments.name is None:
+        for name in bundled:
+            print(f"{name:24}{files.read_tables(files.EXAMPLES / f'{name}.toml')['title']}")
+    elif arguments.name in bundled:
+        print(bundled[arguments.name], end="")
+    else:
+        raise InputError(f"no bundled case '{arguments.name}'. {suggest(arguments.name, bundled)}")
+
+
+def _study_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
+    comm = MPI.COMM_WORLD
+    case = studies.resolve(arguments.case, dict(map(files.read_setting, arguments.set)), comm)
+    numbered = arguments.out is None and not arguments.force
+    out = Destination(comm, arguments.out or Path("output", case.name), arguments.force, numbered)
+    return {"case": case, "out": out, "quiet": arguments.quiet}
+
+
+def _show(result: Result, quiet: bool) -> None:
+    if quiet:
+        return
+    tables = report.tables(result.summary)
+    if result.history:
+        tables["Errors"] = history.to_cells(result.history)
+    for first, *rows in tables.values():
+        header = ["rate" if key.startswith("r_") else key for key in first]
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+        print()
+        for label, *values in (header, *rows):
+            print(label.ljust(widths[0]), *map(str.rjust, values, widths[1:]), sep="  ")
+    print(
+        f"\nSolved in {result.summary['seconds']['total']:.1f} s. See {result.folder}/report.html"
+    )

@@ -1,0 +1,1 @@
+"""The schemes, as spaces and UFL forms, and the terms that they share."""

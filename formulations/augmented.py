@@ -1,0 +1,49 @@
+"""Stokes–Darcy flow in stress, velocity and vorticity, augmented so that plain elements are stable.
+
+Camaño, Gatica, Oyarzúa, Ruiz-Baier and Venegas, "New fully-mixed finite element methods for the
+Stokes–Darcy coupling", section 4.
+"""
+
+from ufl import dev, grad
+
+from . import stress
+from .blocks import Block
+from .interface import porous_coupling
+from .scheme import Discretisation, Scheme, fields_on
+from .setting import Setting
+from .walls import wall_nodes
+
+
+def discretise(s: Setting) -> Discretisation:
+    """Equation 4.4."""
+    # κ₁ and κ₂ are those of every example. κ₃ is the middle of its range in Lemma 4.2.
+    nu = s.scales.viscosity_bounds[0]
+    kappa = stress.kappas(s, s.scales.length**2 / s.scales.viscosity, 2 * nu, nu / 2)
+
+    block = Block(s.domain.fluid, **stress.augmented_fields(s))
+    (sigma, tau), (u, v), (gamma, eta) = block["sigma"], block["u"], block["spin"]
+    force, walls = s.coefficient("force", s.domain.fluid), wall_nodes(s, s.degree + 1)
+    strain = dev(sigma) / (2 * s.viscosity())
+    integrand = (
+        stress.kinematics(strain, u, gamma, tau)
+        + stress.equilibrium(sigma, force, v, eta)
+        + stress.augmentation(block, strain, force, kappa)
+    )
+    fluid = Discretisation(
+        blocks=[block],
+        terms=[integrand * s.dx],
+        constraints=[walls.constrain(block, "u"), *stress.pin_pressure(s, block)],
+        fields=stress.stress_fields(s, sigma, u, gamma)
+        | fields_on("fluid", velocity_gradient=grad(u)),
+        norms={
+            "sigmaS": ("fluid", "pseudostress", "pseudostress_divergence"),
+            "uS": ("fluid", "velocity", "velocity_gradient"),
+            "gammaS": ("fluid", "spin"),
+            "pS": ("fluid", "pressure"),
+        },
+    )
+    boundary = stress.stress_boundary(s, block["sigma"], block["u"])
+    return fluid + boundary + porous_coupling(s, block["sigma"], walls)
+
+
+SCHEME = Scheme(discretise, physics=frozenset({"porous regions"}), kappas=3)

@@ -1,0 +1,96 @@
+"""Finite element fields, gathered into one block for each part of the domain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from ..cases.datum import Array
+from ..meshes import simplex
+from ..meshes.domain import Part
+from ..meshes.parallel import global_indices
+from ..solvers.problem import Unknown
+from .setting import Expr
+
+
+@dataclass(frozen=True)
+class Field:
+    element: Any
+    scale: float
+    """The natural size of its dofs. Their products with their equations share one unit."""
+    shape: Callable[[Expr], Expr] = lambda components: components
+    """Arranges the element's components, as a tensor for instance."""
+    watch: int = 0
+    """A positive number if Newton's convergence is to be judged on this field."""
+
+
+class Block:
+    """`block["u"]` is the pair (unknown, test function) of the field named u."""
+
+    def __init__(self, part: Part, **fields: Field) -> None:
+        self.part, self.fields = part, fields
+        elements = [field.element for field in fields.values()]
+        self.space = fem.functionspace(part.mesh, basix.ufl.mixed_element(elements))
+        self.function = fem.Function(self.space)
+        ends = np.cumsum([element.dim for element in elements])
+        self._columns = {
+            name: slice(end - element.dim, end)
+            for name, element, end in zip(fields, elements, ends, strict=True)
+        }
+        pairs = zip(ufl.split(self.function), ufl.TestFunctions(self.space), strict=True)
+        self._pairs = {
+            name: (field.shape(unknown), field.shape(test))
+            for (name, field), (unknown, test) in zip(fields.items(), pairs, strict=True)
+        }
+        self.numbers = global_indices(self.space.dofmap.index_map)
+        """The global index of each local dof."""
+
+    def __getitem__(self, name: str) -> tuple[Expr, Expr]:
+        return self._pairs[name]
+
+    def dofs(self, name: str) -> Array:
+        """A field's local dofs, cell by cell."""
+        return self.space.dofmap.list[:, self._columns[name]]
+
+    def nodes(self, name: str) -> tuple[Array, Array]:
+        """The nodes of a Lagrange field: their local dofs (node, component) and their positions."""
+        element = self.fields[name].element
+        dofs = self.dofs(name).reshape(-1, element.block_size)
+        first = np.unique(dofs[:, 0], return_index=True)[1]
+        points = simplex.push_forward(self.part.corners, element.basix_element.points)
+        return dofs[first], points.reshape(-1, points.shape[2])[first]
+
+    def cells(self, parents: Array) -> Array:
+        """This block's numbers for cells of the parent mesh."""
+        return self.part.entity_map.sub_topology_to_topology(parents.astype(np.int32), True)
+
+    def facet_dofs(self, name: str, pairs: Array) -> Array:
+        """A field's local dofs on the closure of each facet, given as (parent cell, local facet)."""
+        closure = np.array(self.fields[name].element.entity_closure_dofs[-2])
+        return self.dofs(name)[self.cells(pairs[:, 0])[:, None], closure[pairs[:, 1]]]
+
+    def unknown(self) -> Unknown:
+        scale, watch = np.ones(len(self.numbers)), np.zeros(len(self.numbers), dtype=np.int8)
+        for name, field in self.fields.items():
+            scale[self.dofs(name)], watch[self.dofs(name)] = field.scale, field.watch
+        owned = self.space.dofmap.index_map.size_local
+        return Unknown(self.function, scale[:owned], watch[:owned])
+
+
+def lagrange(part: Part, degree: int, components: int | None = None) -> Any:
+    """Continuous piecewise polynomials."""
+    return basix.ufl.element("P", part.cell, degree, shape=components and (components,))
+
+
+def discontinuous(part: Part, degree: int, components: int | None = None) -> Any:
+    return basix.ufl.element("DG", part.cell, degree, shape=components and (components,))
+
+
+def raviart_thomas(part: Part, k: int) -> Any:
+    """The papers' RT_k, which Basix counts from one. Its facet moments are orthonormal."""
+    return basix.ufl.element("RT", part.cell, k + 1, basix.LagrangeVariant.legendre)

@@ -1,0 +1,73 @@
+"""Darcy flow in mixed form, as every coupled scheme has it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from ufl import div, dot
+
+from ..solvers.compiler import compile_forms
+from ..solvers.constraints import Constraint, fix
+from .blocks import Block, Field, discontinuous, raviart_thomas
+from .conditions import Kind
+from .scheme import Discretisation, fields_on
+from .setting import Expr, Setting
+
+
+def darcy(s: Setting, element: Any = None) -> tuple[Block, Discretisation]:
+    """(μK⁻¹u, v) − (p, div v) + ⟨p_Γ, v·n⟩ = (f, v) and (div u, q) = (source, q).
+
+    The spaces are RT_k and P_k, unless another H(div) element is given. The flux is essential.
+    """
+    part, boundary = s.domain.porous, s.domain.boundary
+    assert part is not None
+    element = element or raviart_thomas(part, s.degree)
+    root = math.sqrt(_darcy_number(s))
+    block = Block(
+        part,
+        u=Field(element, s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)),
+        p=Field(discontinuous(part, element.embedded_superdegree - 1), s.scales.stress / root),
+    )
+    (u, v), (p, q) = block["u"], block["p"]
+    R, f, source = (s.coefficient(name, part) for name in ("resistance", "porous_force", "source"))
+    return block, Discretisation(
+        blocks=[block],
+        terms=[
+            (dot(R * u - f, v) - p * div(v) - (div(u) - source) * q) * s.dx_porous,
+            s.coefficient("pore_pressure", boundary) * dot(v, s.n) * s.ds_pore_pressure,
+        ],
+        constraints=[_prescribed_flux(s, block)],
+        fields=fields_on("porous", velocity=u, velocity_divergence=div(u), pressure=p),
+        norms={"uD": ("porous", "velocity", "velocity_divergence"), "pD": ("porous", "pressure")},
+        outflow=[(dot(u, s.n), s.ds_flux), (dot(u, s.n), s.ds_pore_pressure)],
+        interface_flow=[(-dot(u, s.n), s.ds_interface_porous)],
+    )
+
+
+def facet_moments(s: Setting, block: Block, flux: Expr) -> Expr:
+    """Integrated over facets, this gives the dofs of the velocity whose u·n projects `flux`.
+
+    The normal traces of the basis are orthogonal, and each has the squared norm |F̂|/|F|.
+    """
+    return math.factorial(s.dim - 1) * ufl.FacetArea(s.domain.mesh) * flux * dot(block["u"][1], s.n)
+
+
+def _prescribed_flux(s: Setting, block: Block) -> Constraint:
+    domain = s.domain
+    moments = facet_moments(s, block, s.coefficient("flux", domain.boundary)) * s.ds_flux
+    values = fem.assemble_vector(*compile_forms(domain.comm, [moments], domain.entity_maps))
+    values.scatter_reverse(la.InsertMode.add)
+    facets = domain.boundary.parents[s.data.conditions.where(Kind.FLUX)]
+    dofs = block.facet_dofs("u", domain.seen_from("porous", facets)).ravel()
+    return fix(block.space, block.numbers[dofs], values.array[dofs])
+
+
+def _darcy_number(s: Setting) -> float:
+    """K/L², as a geometric mean. Scaled by its root, Darcy's energy compares with the fluid's."""
+    assert s.domain.porous is not None
+    rule = s.data.rules[s.domain.porous]
+    logarithm = np.log(np.trace(s.data.resistance, axis1=2, axis2=3) / s.dim)
+    resistance = np.exp(rule.integral(logarithm) / rule.part.integral())
+    return float(s.scales.viscosity / resistance / s.scales.length**2)

@@ -1,0 +1,51 @@
+"""What a scheme is, and what it yields for one case on one mesh."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import ufl
+
+from ..cases.schema import Tables
+from ..solvers.constraints import Constraint
+from .blocks import Block
+from .setting import Expr, Setting
+
+
+@dataclass
+class Discretisation:
+    """The fluid's, the porous medium's and the interface's shares are made apart, and added."""
+
+    blocks: list[Block] = field(default_factory=list)
+    terms: list[ufl.Form] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+    fields: dict[tuple[str, str], Expr] = field(default_factory=dict)
+    """By part and name. The names are those of `ExactSolution`."""
+    norms: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each error, as named in the paper's tables: the part, then the fields in its norm."""
+    outflow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
+    """The normal velocity that the scheme conserves, on each kind of boundary."""
+    interface_flow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
+
+    def __add__(self, other: "Discretisation") -> "Discretisation":
+        return Discretisation(
+            **{
+                name: mine | theirs if isinstance(mine, dict) else mine + theirs
+                for (name, mine), theirs in zip(
+                    vars(self).items(), vars(other).values(), strict=True
+                )
+            }
+        )
+
+
+def fields_on(part: str, **fields: Expr) -> dict[tuple[str, str], Expr]:
+    return {(part, name): value for name, value in fields.items()}
+
+
+@dataclass(frozen=True)
+class Scheme:
+    discretise: Callable[[Setting], Discretisation]
+    physics: frozenset[str]
+    """What it can solve, in the words of `registry.physics_of`."""
+    kappas: int = 0
+    field_degree: Callable[[Tables, int], int] = lambda case, dim: case.degree + 1
+    """The highest polynomial degree among its fields, for a case and a dimension."""

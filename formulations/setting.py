@@ -1,0 +1,122 @@
+"""What every scheme is written with: measures, normals, and the data as UFL objects."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from ..cases.datum import Array
+from ..cases.errors import InputError
+from ..cases.formula import ELEMENTARY, Algebra
+from ..meshes.domain import FLUID, Part
+from .conditions import Kind
+from .data import Data
+from .scales import LEAST_SHEAR, Scales
+
+type Expr = Any
+"""A UFL expression. UFL carries no type hints."""
+
+_CAPACITY = 128
+
+
+class Setting:
+    """All forms integrate over the parent mesh. Each facet measure is taken from one side."""
+
+    def __init__(self, data: Data, scales: Scales) -> None:
+        self.data, self.scales = data, scales
+        self.case, self.domain = data.case, data.domain
+        self.dim, self.degree = self.domain.dim, self.case.degree
+        self.n = ufl.FacetNormal(self.domain.mesh)
+        self._numbers = fem.Constant(self.domain.mesh, np.zeros(_CAPACITY))
+        self._used = 0
+        self._coefficients: dict[str, fem.Function] = {}
+        self.progress = self.number(1.0)
+        """From 0, for Stokes flow of constant viscosity, to 1, for the real problem."""
+        self._density = self.number(self.case.fluid.density * self.case.fluid.inertia)
+        self._define_measures()
+
+    def number(self, value: float) -> Expr:
+        """A number that does not end up in the compiled code.
+
+        They all share one Constant, since UFL orders several by their serial numbers as text,
+        which would change a form's signature now and then.
+        """
+        if self._used == _CAPACITY:
+            raise InputError("fluid.viscosity: the formula holds too many numbers; simplify it")
+        self._numbers.value[self._used] = value
+        self._used += 1
+        return self._numbers[self._used - 1]
+
+    def set_progress(self, value: float) -> None:
+        self._numbers.value[0] = value
+
+    def coefficient(self, name: str, part: Part | None) -> fem.Function:
+        """One of the arrays of `Data`."""
+        assert part is not None
+        if name not in self._coefficients:
+            self._coefficients[name] = self.data.rules[part].coefficient(getattr(self.data, name))
+        return self._coefficients[name]
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.case.fluid.inertia or not self.case.fluid.newtonian
+
+    def momentum_flux(self, u: Expr) -> Expr:
+        """ρ u⊗u, with ρ = 0 if there is no inertia."""
+        return self.progress * self._density * ufl.outer(u, u)
+
+    def viscosity(self, strain: Expr = None) -> Expr:
+        """μ(γ̇, x) with γ̇ = √(2 e:e + ε²). On the way from rest, it is blended with a constant."""
+        law = self.case.fluid.viscosity
+        if law.constant is not None:
+            return self.number(law.constant)
+        variables = dict(zip("xyz", [*ufl.SpatialCoordinate(self.domain.mesh), 0.0], strict=False))
+        algebra = ufl_algebra(self.number)
+        if self.case.fluid.newtonian:
+            return law.build(algebra, **variables)
+        least = self.number(LEAST_SHEAR * self.scales.shear_rate)
+        shear_rate = ufl.sqrt(2 * ufl.inner(strain, strain) + least**2)
+        value = law.build(algebra, shear_rate=shear_rate, **variables)
+        return self.progress * value + (1 - self.progress) * self.number(self.scales.viscosity)
+
+    def _define_measures(self) -> None:
+        domain, where = self.domain, self.data.conditions.where
+        region = domain.region[: domain.mesh.topology.index_map(self.dim).size_local]
+        boundary = domain.boundary.parents
+        interface = domain.interface.parents if domain.interface else boundary[:0]
+
+        def measures(kind: str, *entities: Array) -> list[ufl.Measure]:
+            data = [(i, rows.astype(np.int32).ravel()) for i, rows in enumerate(entities)]
+            metadata = {"quadrature_degree": self.data.degree}
+            measure = ufl.Measure(kind, domain.mesh, subdomain_data=data, metadata=metadata)
+            return [measure(i) for i in range(len(entities))]
+
+        self.dx, self.dx_porous = measures(
+            "dx", np.flatnonzero(region == FLUID), np.flatnonzero(region != FLUID)
+        )
+        (
+            self.ds_velocity,
+            self.ds_traction,
+            self.ds_flux,
+            self.ds_pore_pressure,
+            self.ds_interface,
+            self.ds_interface_porous,
+        ) = measures(
+            "ds",
+            domain.seen_from("fluid", boundary[where(Kind.VELOCITY)]),
+            domain.seen_from("fluid", boundary[where(Kind.PRESSURE, Kind.TRACTION, Kind.SLIP)]),
+            domain.seen_from("porous", boundary[where(Kind.FLUX)]),
+            domain.seen_from("porous", boundary[where(Kind.PORE_PRESSURE)]),
+            domain.seen_from("fluid", interface),
+            domain.seen_from("porous", interface),
+        )
+
+
+def ufl_algebra(number: Any) -> Algebra:
+    return Algebra(
+        number=number,
+        functions={name: getattr(ufl, name, None) for name in (*ELEMENTARY, "atan2")}
+        | {"abs": abs, "log": ufl.ln, "min": ufl.min_value, "max": ufl.max_value},
+        choose=lambda op, a, b, yes, no: ufl.conditional(getattr(ufl, op)(a, b), yes, no),
+    )

@@ -1,0 +1,113 @@
+"""Whether the boundary conditions determine one flow."""
+
+import logging
+from itertools import combinations
+
+import numpy as np
+
+from ..cases.datum import Array
+from ..cases.errors import InputError, place
+from ..meshes import simplex
+from ..meshes.domain import Part
+from ..meshes.parallel import gather, together, total
+from .conditions import OPEN_KINDS, Kind
+from .data import Data
+
+log = logging.getLogger("mixedflow")
+
+_TOLERANCE = 0.01
+"""The share of the inflow that may go missing, as it does between differently meshed round ends."""
+
+
+def is_closed(data: Data) -> bool:
+    """Whether all flows across the boundary are prescribed, so that nothing sets the pressure."""
+    return not total(data.domain.comm, data.conditions.where(*OPEN_KINDS))
+
+
+def ensure_solvable(data: Data) -> None:
+    _check_pieces(data)
+    _check_rigid_motion(data)
+    if is_closed(data):
+        _balance(data)
+
+
+def _check_pieces(data: Data) -> None:
+    domain = data.domain
+    piece = domain.boundary_pieces()
+    if len(np.unique(gather(domain.comm, np.unique(piece)))) == 1:
+        return
+    opened = gather(domain.comm, np.unique(piece[data.conditions.where(*OPEN_KINDS)]))
+    with together(domain.comm):
+        if (sealed := ~np.isin(piece, opened)).any():
+            raise InputError(
+                f"mesh: the piece at {place(domain.boundary.corners[sealed][0, 0])} is cut off "
+                "from the rest, and nothing sets its pressure level. Join it, or give one of its "
+                "boundaries a 'pressure'"
+            )
+
+
+def _check_rigid_motion(data: Data) -> None:
+    """Some boundary, or the porous medium, must resist every translation and rotation."""
+    domain, where = data.domain, data.conditions.where
+    identity, boundary = np.eye(domain.dim), domain.boundary
+    along = simplex.tangential(boundary.normals)
+    resists = sum(
+        where(kind)[:, None, None] * projector
+        for kind, projector in (
+            (Kind.VELOCITY, identity),
+            (Kind.PRESSURE, along),
+            (Kind.SLIP, identity - along),
+        )
+    )
+    centre = domain.fluid.integral(domain.fluid.corners.mean(axis=1)) / domain.fluid.integral()
+
+    def stiffness(part: Part, projectors: Array) -> Array:
+        x = (part.corners.mean(axis=1) - centre) / domain.hydraulic_diameter
+        motions = [np.broadcast_to(e, x.shape) for e in identity]
+        motions += [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]
+        modes = np.stack(motions, axis=2)
+        return part.integral(modes.mT @ projectors @ modes)
+
+    energy = stiffness(boundary, np.asarray(resists))
+    if domain.interface:
+        smooth = ~data.friction.any(axis=(1, 2, 3))[:, None, None]
+        along = simplex.tangential(domain.interface.normals)
+        energy = energy + stiffness(domain.interface, identity - smooth * along)
+    values = np.linalg.eigvalsh(energy)
+    if values[0] <= 1e-12 * values[-1]:
+        raise InputError(
+            "boundary: nothing holds the fluid, so it could slide or spin as a rigid body. Give "
+            "some boundary a 'velocity' (no slip is the default)"
+        )
+
+
+def _balance(data: Data) -> None:
+    """Refuse data whose flows do not balance, and share a small remainder among all the flows.
+
+    Otherwise the dof that pins the pressure would swallow the difference.
+    """
+    domain, rule = data.domain, data.rules[data.domain.boundary]
+    n = domain.boundary.normals[:, None]
+    normal_velocity = np.vecdot(data.velocity, n) * ~data.conditions.where(Kind.PRESSURE)[:, None]
+    outflows = [(rule, normal_velocity, 1), (rule, data.flux, 1)]
+    if domain.porous and domain.interface:
+        outflows += [(data.rules[domain.porous], data.source, -1)]
+        outflows += [(data.rules[domain.interface], data.mass_jump, 1)]
+    net = sum(sign * rule.integral(values) for rule, values, sign in outflows)
+    gross = sum(rule.integral(np.abs(values)) for rule, values, _ in outflows)
+    if net == 0:
+        return
+    if not data.case.manufactured:
+        sliding = rule.integral(np.linalg.norm(data.velocity, axis=2))
+        flows = f"{(gross - net) / 2:.6g} flows in and {(gross + net) / 2:.6g} flows out"
+        if abs(net) > _TOLERANCE * gross / 2 + 1e-10 * sliding:
+            raise InputError(
+                f"boundary: {flows}, counting sources, and the net "
+                f"{'inflow has no way out' if net < 0 else 'outflow has no supply'}. Give an "
+                "outlet a 'pressure', or balance the flows"
+            )
+        if abs(net) > 1e-6 * (gross + sliding):
+            log.warning(f"boundary: {flows}; both are scaled to meet")
+    data.velocity -= net / gross * np.abs(normal_velocity)[..., None] * n
+    for _, values, sign in outflows[1:]:
+        values -= sign * net / gross * np.abs(values)

@@ -1,0 +1,110 @@
+"""What the schemes with the stress as an unknown share: its space, equilibrium, and boundaries.
+
+σ is the pseudostress 2μe − ρ u⊗u − pI, and the spin is the papers' vorticity ω(u).
+"""
+
+import numpy as np
+import basix.ufl
+from ufl import div, dot, inner
+
+from ..meshes import simplex
+from ..solvers.constraints import Constraint, fix
+from . import tensors
+from .blocks import Block, Field, discontinuous, lagrange, raviart_thomas
+from .scheme import Discretisation, fields_on
+from .setting import Expr, Setting
+from .solvability import is_closed
+
+
+def stress_field(s: Setting) -> Field:
+    """Each row in RT_k."""
+    element = basix.ufl.mixed_element([raviart_thomas(s.domain.fluid, s.degree)] * s.dim)
+    return Field(element, s.scales.stress * s.domain.cell_size ** (s.dim - 1), tensors.rows)
+
+
+def augmented_fields(s: Setting) -> dict[str, Field]:
+    """Stress in RT_k, velocity in continuous P_{k+1}, and spin in P_k."""
+    part, k = s.domain.fluid, s.degree
+    spin = discontinuous(part, k, None if s.dim == 2 else 3)
+    return {
+        "sigma": stress_field(s),
+        "u": Field(lagrange(part, k + 1, s.dim), s.scales.velocity, watch=1),
+        "spin": Field(spin, s.scales.shear_rate, tensors.skew),
+    }
+
+
+def kappas(s: Setting, *defaults: float) -> list[Expr]:
+    """κ₁, κ₂, …: the user's, or else the scheme's defaults."""
+    given = (getattr(s.case.augmentation, f"kappa{i + 1}") for i in range(len(defaults)))
+    return [s.number(value or default) for value, default in zip(given, defaults, strict=True)]
+
+
+def kinematics(strain: Expr, u: Expr, spin: Expr, tau: Expr) -> Expr:
+    """∇u = strain + spin, tested with τ and integrated by parts."""
+    return inner(strain + spin, tau) + dot(u, div(tau))
+
+
+def equilibrium(sigma: Expr, force: Expr, v: Expr, eta: Expr) -> Expr:
+    """−div σ = f, and the symmetry of σ."""
+    return -dot(div(sigma) + force, v) - inner(sigma, eta)
+
+
+def augmentation(block: Block, strain: Expr, force: Expr, kappa: list[Expr]) -> Expr:
+    """The residuals of equilibrium, of the strain and of the spin, weighted with three κ."""
+    (sigma, tau), (u, v), (spin, eta) = block["sigma"], block["u"], block["spin"]
+    return (
+        kappa[0] * dot(div(sigma) + force, div(tau))
+        + kappa[1] * inner(tensors.strain(u) - strain, tensors.strain(v))
+        + kappa[2] * inner(spin - tensors.spin(u), eta)
+    )
+
+
+def stress_boundary(
+    s: Setting, stress: tuple[Expr, Expr], trace: tuple[Expr, Expr]
+) -> Discretisation:
+    """−⟨τn, u⟩ on the outer boundary, where u is either given or an unknown `trace`.
+
+    Where it is unknown, its test function imposes the traction of the true stress σ + ρ u⊗u.
+    """
+    (sigma, tau), (u, v), n = stress, trace, s.n
+    g, traction = (s.coefficient(name, s.domain.boundary) for name in ("velocity", "traction"))
+    true_stress = sigma + s.momentum_flux(u) if s.case.fluid.inertia else sigma
+    return Discretisation(
+        terms=[
+            -dot(tau * n, g) * s.ds_velocity,
+            -dot(tau * n, u) * s.ds_traction,
+            dot(true_stress * n - traction, v) * s.ds_traction,
+        ],
+        outflow=[(dot(g, n), s.ds_velocity), (dot(u, n), s.ds_traction)],
+    )
+
+
+def stress_fields(s: Setting, sigma: Expr, u: Expr, spin: Expr) -> dict[tuple[str, str], Expr]:
+    return fields_on(
+        "fluid",
+        velocity=u,
+        spin=spin,
+        pseudostress=sigma,
+        pseudostress_divergence=div(sigma),
+    )
+
+
+def pin_pressure(s: Setting, block: Block) -> list[Constraint]:
+    """Where nothing sets the pressure level, σ + cI solves too. Fix one dof that c would move.
+
+    The papers use multipliers for mean values instead; results are shifted to match.
+    """
+    if not is_closed(s.data):
+        return []
+    comm, part = s.domain.comm, block.part
+    holder = comm.allgather(part.owned.stop > 0).index(True)
+    dofs = np.zeros(0, dtype=np.int64)
+    if comm.rank == holder:
+        # The first moment of σ's first row, on the facet of a cell that best faces the x-axis.
+        corners = part.corners[0]
+        normals = simplex.normals(corners[simplex.facet_vertices(s.dim)], corners)
+        row = block.fields["sigma"].element.sub_elements[0]
+        moment = row.entity_dofs[s.dim - 1][np.abs(normals[:, 0]).argmax()][0]
+        dofs = block.numbers[block.dofs("sigma")[:1, moment]]
+    dofs = comm.bcast(dofs, holder)
+    return [fix(block.space, dofs, np.zeros(1))]

@@ -1,0 +1,108 @@
+"""Essential conditions on a continuous velocity, on walls of any direction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import fem
+from scipy.spatial import KDTree
+
+from ..cases.datum import Array
+from ..meshes import simplex
+from ..meshes.coarse_curve import CORNER
+from ..meshes.parallel import gather, global_indices, together
+from ..solvers.constraints import Constraint, confine
+from .blocks import Block, lagrange
+from .conditions import Kind
+from .setting import Setting
+
+
+@dataclass(frozen=True)
+class WallNodes:
+    """The Lagrange nodes of the fluid's boundary, the same on every rank.
+
+    At each, the velocity is `value` plus anything in the range of the projector `free`.
+    """
+
+    points: Array
+    value: Array
+    free: Array
+    reach: float
+    """Points closer than this are the same node."""
+
+    def find(self, points: Array) -> tuple[Array, Array]:
+        """Which of the points are wall nodes, and the numbers of those nodes."""
+        distance, node = KDTree(self.points).query(points, distance_upper_bound=self.reach)
+        return np.isfinite(distance), node[np.isfinite(distance)]
+
+    def constrain(self, block: Block, name: str, sign: int = 1) -> Constraint:
+        """Impose the conditions on a Lagrange field that stands for ±velocity."""
+        dofs, points = block.nodes(name)
+        found, node = self.find(points)
+        dofs = block.numbers[dofs[found]]
+        return confine(block.space, dofs, self.free[node], sign * self.value[node])
+
+
+def wall_nodes(setting: Setting, degree: int) -> WallNodes:
+    domain, conditions = setting.domain, setting.data.conditions
+    boundary, element = domain.boundary, lagrange(domain.boundary, degree)
+    points = simplex.push_forward(boundary.corners, element.basix_element.points)
+    with together(domain.comm):
+        velocity = setting.data.boundary_velocity(points)
+    dofmap = fem.functionspace(boundary.mesh, element).dofmap
+    held = np.flatnonzero(conditions.where(Kind.VELOCITY, Kind.PRESSURE, Kind.SLIP)[boundary.owned])
+
+    # One record for each node of each facet.
+    numbers, points, velocity = (
+        gather(domain.comm, values[held].reshape(-1, *values.shape[2:]))
+        for values in (global_indices(dofmap.index_map)[dofmap.list], points, velocity)
+    )
+    kind, normals, sizes = (
+        gather(domain.comm, np.repeat(values[held], element.dim, axis=0))
+        for values in (conditions.kind, boundary.normals, boundary.sizes)
+    )
+    node = np.unique(numbers, return_inverse=True)[1]
+    # Where data disagree at a node, a velocity condition wins, and among those the slowest.
+    order = np.lexsort([*velocity.T, np.linalg.norm(velocity, axis=1), kind, node])
+    first = order[np.unique(node[order], return_index=True)[1]]
+
+    free = _free_directions(node, kind, normals, sizes)
+    free[kind[first] == Kind.VELOCITY] = 0.0
+    reach = 1e-4 * sizes.min(initial=np.inf) ** (1 / (domain.dim - 1))
+    return WallNodes(points[first], velocity[first], free, reach)
+
+
+def _free_directions(node: Array, kind: Array, normals: Array, sizes: Array) -> Array:
+    """Along a slip wall, and across a pressure boundary.
+
+    A node's normal is the area-weighted mean of its facets', so that no mass leaks through a
+    curved wall. At a corner, the conditions of all sides hold.
+    """
+    count, dim = node.max(initial=-1) + 1, normals.shape[1]
+
+    def survey(facets: Array) -> tuple[Array, Array, Array]:
+        """For each node: the number of distinct normals, their mean, and the direction across."""
+        mean, spread = np.zeros((count, dim)), np.zeros((count, dim, dim))
+        np.add.at(mean, node[facets], (sizes[:, None] * normals)[facets])
+        np.add.at(spread, node[facets], _outer(normals[facets]))
+        values, vectors = np.linalg.eigh(spread)
+        distinct = (values > np.tan(CORNER / 2) ** 2 * values[:, -1:]).sum(axis=1)
+        return distinct, _unit(mean), vectors[:, :, 0]
+
+    sides, normal, ridge = survey(kind == Kind.SLIP)
+    free = simplex.tangential(normal)
+    free[sides > 1] = _outer(_unit(np.matvec(free, ridge)))[sides > 1]
+    free[sides == dim] = 0.0
+
+    sides, normal, _ = survey(kind == Kind.PRESSURE)
+    through = np.matvec(free, normal)
+    possible = (sides == 1) & (np.linalg.norm(through, axis=1) > np.cos(CORNER))
+    free[sides > 0] = (_outer(_unit(through)) * possible[:, None, None])[sides > 0]
+    return free
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+def _outer(vectors: Array) -> Array:
+    return vectors[:, :, None] * vectors[:, None, :]

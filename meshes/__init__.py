@@ -1,0 +1,1 @@
+"""Meshes: gmsh input, partitioning, refinement, and the fluid, porous and interface parts."""

@@ -1,0 +1,32 @@
+"""Coarser spaces on a gathered curve or surface, the same for any number of ranks."""
+
+import numpy as np
+from scipy import sparse
+
+from ..cases.datum import Array
+from .coarse_curve import curve_interpolation
+from .coarse_surface import surface_interpolation
+
+
+def canonical_nodes(names: Array, points: Array) -> tuple[Array, Array]:
+    """Number nodes by their position, which unlike their names does not depend on the partition.
+
+    `names` has shape (cell, node), and `points` one row for each of its entries. Returns the first
+    entry of each node, and `names` in the new numbers.
+    """
+    _, first, node = np.unique(names.ravel(), return_index=True, return_inverse=True)
+    offsets = points[first] - points.min(axis=0)
+    # Rounded, so that noise cannot break a tie; on an odd grid, so that nothing sits on its lines.
+    grid = np.rint(offsets / offsets.max() * (np.e * 1e7))
+    order = np.lexsort(grid.T[::-1])
+    return first[order], np.argsort(order)[node].reshape(names.shape)
+
+
+def coarse_interpolation(
+    points: Array, cells: Array, reference: Array, labels: Array
+) -> sparse.csr_array:
+    """The values at all Lagrange nodes from those at the coarse ones, whose rows are unit rows."""
+    if points.shape[1] == 3:
+        return surface_interpolation(points, cells, reference)
+    order = np.lexsort(np.sort(cells[:, :2], axis=1).T)
+    return curve_interpolation(points, cells[order], labels[order])

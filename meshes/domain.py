@@ -1,0 +1,188 @@
+"""A mesh taken apart into fluid, porous medium, the interface between them, and the boundary."""
+
+from functools import cached_property
+
+import numpy as np
+from dolfinx import mesh as dolfinx_mesh
+from scipy import sparse
+
+from ..cases.datum import Array
+from ..cases.errors import InputError, place
+from ..cases.schema import Tables
+from . import simplex
+from .parallel import accumulate, gather, global_indices, together, total
+from .tagged import TaggedMesh, connectivity, vertex_coordinates
+
+FLUID = -1
+"""The region of a fluid cell. Porous regions count from 0, in the order of the case."""
+
+
+class Part:
+    """A sub-mesh. Arrays have one row for each of its cells on this rank, the owned ones first."""
+
+    def __init__(self, parent: dolfinx_mesh.Mesh, dim: int, chosen: Array, region: Array) -> None:
+        entities = np.flatnonzero(chosen).astype(np.int32)
+        self.mesh, self.entity_map, _, _ = dolfinx_mesh.create_submesh(parent, dim, entities)
+        self.comm = parent.comm
+        self.cell = self.mesh.basix_cell()
+        cells = self.mesh.topology.index_map(dim)
+        self.owned = slice(cells.size_local)
+        everything = np.arange(cells.size_local + cells.num_ghosts, dtype=np.int32)
+        self.parents = self.entity_map.sub_topology_to_topology(everything, False)
+        self.region = region[self.parents]
+        geometry = self.mesh.geometry
+        self.corners = geometry.x[geometry.dofmaps[0], : geometry.dim]
+        self.sizes = simplex.volumes(self.corners)
+
+    def integral(self, means: Array | float = 1.0) -> Array:
+        """The integral over all ranks of a quantity, given its mean on each (owned) cell."""
+        means = np.atleast_1d(means)[self.owned]
+        return total(self.comm, (means.T * self.sizes[self.owned]).T)
+
+
+class Surface(Part):
+    """A sub-mesh of facets. Normals leave the domain or, on the interface, the fluid.
+
+    `region` is that of the porous cell at a facet, if there is one.
+    """
+
+    normals: Array
+
+
+class Domain:
+    def __init__(self, tagged: TaggedMesh, case: Tables) -> None:
+        self.tagged, self.mesh, self.comm = tagged, tagged.mesh, tagged.comm
+        self.dim = dim = self.mesh.topology.dim
+        with together(self.comm):
+            self.region = _regions(tagged, case)
+        self._facets = connectivity(self.mesh, dim, dim - 1)
+        self._facet_map = self.mesh.topology.index_map(dim - 1)
+
+        # For each facet and side (fluid, porous): an owned cell there, and the facet's place in it.
+        self._sides = np.full((2, len(tagged.facet_patch), 2), -1, dtype=np.int32)
+        cells = np.arange(self.mesh.topology.index_map(dim).size_local)
+        side = (self.region[cells] != FLUID).astype(np.int64)
+        neighbours = np.zeros((len(tagged.facet_patch), 3))
+        for local, facets in enumerate(self._facets[cells].T):
+            self._sides[side, facets] = np.column_stack([cells, np.full(len(cells), local)])
+            np.add.at(neighbours, (facets, side), 1.0)
+            np.add.at(neighbours[:, 2], facets, self.region[cells] + 1.0)
+        fluid, porous, region = accumulate(self._facet_map, neighbours).T.astype(np.int64)
+
+        if not total(self.comm, self.region == FLUID):
+            raise InputError("fluid: every cell is porous. Leave a region for the free fluid")
+        self.fluid = Part(self.mesh, dim, self.region == FLUID, self.region)
+        normals = self._normals(fluid == 1, (porous == 1) & (fluid == 0))
+        self.boundary = self._surface(fluid + porous == 1, region - 1, normals)
+        self.porous: Part | None = None
+        self.interface: Surface | None = None
+        if case.porous:
+            self.porous = Part(self.mesh, dim, self.region != FLUID, self.region)
+            if not total(self.comm, fluid * porous):
+                raise InputError(
+                    "mesh: the fluid and the porous regions share no facet. Join them in gmsh "
+                    "(Coherence, or BooleanFragments) and mesh again"
+                )
+            self.interface = self._surface(fluid * porous == 1, region - 1, normals)
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for part in (self.fluid, self.porous, self.interface, self.boundary) if part]
+
+    @property
+    def entity_maps(self) -> list[dolfinx_mesh.EntityMap]:
+        return [part.entity_map for part in self.parts]
+
+    @property
+    def volumes(self) -> dict[str, Part]:
+        return {"fluid": self.fluid} | ({"porous": self.porous} if self.porous else {})
+
+    @property
+    def cell_count(self) -> int:
+        return int(self.mesh.topology.index_map(self.dim).size_global)
+
+    @cached_property
+    def cell_size(self) -> float:
+        """The side of a cube with a cell's mean volume."""
+        mean = sum(part.integral() for part in self.volumes.values()) / self.cell_count
+        return float(mean ** (1 / self.dim))
+
+    @cached_property
+    def hydraulic_diameter(self) -> float:
+        """2d × volume / surface of the fluid: the side of a cube, the diameter of a ball."""
+        surface = self.boundary.integral(self.boundary.region == FLUID)
+        if self.interface:
+            surface = surface + self.interface.integral()
+        return float(2 * self.dim * self.fluid.integral() / surface)
+
+    def on_boundary(self, patches: list[int]) -> Array:
+        """Which boundary facets lie in these patches."""
+        return np.isin(self.tagged.facet_patch[self.boundary.parents], patches)
+
+    def seen_from(self, side: str, facets: Array) -> Array:
+        """Pairs (cell, local facet) for those facets that border an owned fluid or porous cell."""
+        pairs = self._sides[("fluid", "porous").index(side), facets]
+        return pairs[pairs[:, 0] >= 0]
+
+    def boundary_pieces(self) -> Array:
+        """For each boundary facet, the number of the connected piece of the mesh that it bounds."""
+        cells = self._facets[: self.mesh.topology.index_map(self.dim).size_local]
+        count, piece = components(cells[:, :-1], cells[:, 1:], len(self.tagged.facet_patch))
+        piece += self.comm.exscan(count) or 0
+        shared = self.mesh.topology.interprocess_facets()
+        names = global_indices(self._facet_map)[shared]
+        links = gather(self.comm, np.column_stack([names, piece[shared]]))
+        _, first, same = np.unique(links[:, 0], return_index=True, return_inverse=True)
+        _, merged = components(links[:, 1], links[first[same], 1], self.comm.allreduce(count))
+        return merged[piece[self.boundary.parents]]
+
+    def _surface(self, chosen: Array, region: Array, normals: Array) -> Surface:
+        surface = Surface(self.mesh, self.dim - 1, chosen, region)
+        surface.normals = normals[surface.parents]
+        return surface
+
+    def _normals(self, from_fluid: Array, from_porous: Array) -> Array:
+        """Normals that leave the fluid on some facets, and the porous medium on others."""
+        points = vertex_coordinates(self.mesh)
+        vertices = connectivity(self.mesh, self.dim, 0)
+        normals = np.zeros((len(from_fluid), self.dim))
+        for side, chosen in (("fluid", from_fluid), ("porous", from_porous)):
+            cells, local = self.seen_from(side, np.flatnonzero(chosen)).T
+            corners = points[vertices[cells[:, None], simplex.facet_vertices(self.dim)[local]]]
+            behind = points[vertices[cells, local]]
+            normals[self._facets[cells, local]] = simplex.normals(corners, behind)
+        return accumulate(self._facet_map, normals)
+
+
+def components(first: Array, second: Array, size: int) -> tuple[int, Array]:
+    """The number of connected pieces of a graph, given as pairs, and the piece of each node."""
+    links = sparse.coo_array((np.ones(first.size), (first.ravel(), second.ravel())), (size, size))
+    return sparse.csgraph.connected_components(links, directed=False)
+
+
+def _regions(tagged: TaggedMesh, case: Tables) -> Array:
+    """The region of each cell."""
+    claims = [(f"porous.{name}", name, index) for index, name in enumerate(case.porous)]
+    claims += [("fluid.region", name, FLUID) for name in case.fluid.region or ()]
+    region = np.full(len(tagged.cell_patch), FLUID)
+    claimed = np.zeros(len(region), dtype=bool)
+
+    def first(cells: Array) -> str:
+        geometry = tagged.mesh.geometry
+        return place(geometry.x[geometry.dofmaps[0][cells][0], : geometry.dim].mean(axis=0))
+
+    for key, name, index in claims:
+        cells = np.isin(tagged.cell_patch, tagged.labels.regions.find(name, key, "region"))
+        if (twice := cells & claimed & (region != index)).any():
+            other = list(case.porous)[region[twice][0]]
+            raise InputError(
+                f"{key}: the cell at {first(twice)} lies in both '{name}' and the porous region "
+                f"'{other}'. Put each cell in one region"
+            )
+        region[cells], claimed[cells] = index, True
+    if case.fluid.region is not None and not claimed.all():
+        raise InputError(
+            f"fluid.region: the cell at {first(~claimed)} is neither fluid nor porous. List its "
+            "group here, or give it a [porous.NAME] table"
+        )
+    return region

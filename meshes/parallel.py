@@ -1,0 +1,59 @@
+"""Small collective operations."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from dolfinx import la
+from dolfinx.common import IndexMap
+from mpi4py import MPI
+
+from ..cases.datum import Array
+from ..cases.errors import InputError
+
+
+@contextmanager
+def together(comm: MPI.Comm) -> Iterator[None]:
+    """If one rank meets bad input in this block, raise it on all. The block must not communicate."""
+    failure = None
+    try:
+        yield
+    except InputError as error:
+        failure = error
+    for message in comm.allgather(failure and str(failure)):
+        if message:
+            raise InputError(message) from (failure and failure.__cause__)
+
+
+def total(comm: MPI.Comm, values: Any) -> Any:
+    """The sum over the first axis and over all ranks."""
+    return comm.allreduce(np.sum(values, axis=0))
+
+
+def largest(comm: MPI.Comm, values: Array) -> float:
+    """The largest magnitude on any rank."""
+    return float(comm.allreduce(np.abs(values).max(initial=0.0), MPI.MAX))
+
+
+def gather(comm: MPI.Comm, values: Array) -> Array:
+    """The rows of all ranks, on every rank. For surface data only."""
+    return np.concatenate(comm.allgather(values))
+
+
+def accumulate(index_map: IndexMap, values: Array) -> Array:
+    """Sum the rows that several ranks hold for the same entity."""
+    vector = la.vector(index_map, int(np.prod(values.shape[1:])))
+    vector.array[:] = values.ravel()
+    vector.scatter_reverse(la.InsertMode.add)
+    vector.scatter_forward()
+    return vector.array.reshape(values.shape).copy()
+
+
+def global_indices(index_map: IndexMap) -> Array:
+    """The global index of every owned and ghost entity."""
+    return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+
+
+def local_count(index_map: IndexMap) -> int:
+    return index_map.size_local + index_map.num_ghosts

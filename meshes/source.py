@@ -1,0 +1,99 @@
+"""The mesh that a case asks for, spread over the ranks."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from dolfinx import mesh as dolfinx_mesh
+from mpi4py import MPI
+
+from ..cases import schema
+from ..cases.datum import Array
+from ..cases.errors import InputError, suggest
+from .gmsh_import import import_mesh
+from .gmsh_model import GmshFile
+from .parallel import accumulate, gather, local_count, together
+from .partition import partition
+from .refine import refine
+from .tagged import (
+    UNTAGGED,
+    Groups,
+    Labels,
+    MeshArrays,
+    TaggedMesh,
+    connectivity,
+    distribute,
+    vertex_coordinates,
+)
+from .validity import check_mesh
+
+GEOMETRIES = Path(__file__).parent / "geometries"
+
+
+def load_mesh(case: schema.Tables, comm: MPI.Comm) -> TaggedMesh:
+    source = _from_gmsh if case.mesh.dolfinx is None else _from_dolfinx
+    arrays, centres, labels = source(case.mesh, comm)
+    patches = [labels.regions.find(name, f"porous.{name}", "region") for name in case.porous]
+    porous = np.isin(arrays.cell_patch, [patch for group in patches for patch in group])
+    tagged = distribute(comm, arrays, labels, partition(comm, centres, porous))
+    for _ in range(case.mesh.refine):
+        tagged = refine(tagged)
+    return tagged
+
+
+def _from_gmsh(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, Labels]:
+    bundled = {path.stem: path for path in sorted(GEOMETRIES.glob("*.geo"))}
+    path = table.file or bundled.get(str(table.geometry))
+    if path is None:
+        hint = suggest(str(table.geometry), bundled)
+        raise InputError(f"mesh.geometry: there is no bundled '{table.geometry}'. {hint}")
+    variables = table.parameters | ({"mesh_size": table.size} if table.size else {})
+    header = None
+    with together(comm):
+        if comm.rank == 0:
+            arrays, labels = import_mesh(GmshFile(path, variables, table.scale), table.size)
+            check_mesh(arrays)
+            header = arrays.points.shape[1], labels
+    dim, labels = comm.bcast(header)
+    if comm.rank > 0:
+        arrays = MeshArrays.empty(dim)
+    return arrays, arrays.points[arrays.cells].mean(axis=1), labels
+
+
+def _from_dolfinx(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, Labels]:
+    """A copy: the user's mesh is left as it is."""
+    mesh = table.dolfinx
+    if not isinstance(mesh, dolfinx_mesh.Mesh) or mesh.topology.cell_name() != {
+        2: "triangle",
+        3: "tetrahedron",
+    }.get(mesh.geometry.dim):
+        raise InputError("mesh.dolfinx: give a DOLFINx mesh of triangles in 2D or tetrahedra in 3D")
+    dim = mesh.topology.dim
+    cell_patch, regions = _read_tags(mesh, dim, table.cell_tags, table.regions, "cell_tags")
+    facet_patch, sides = _read_tags(mesh, dim - 1, table.facet_tags, table.boundaries, "facet_tags")
+    labels = Labels(regions, sides)
+    arrays = TaggedMesh(mesh, cell_patch, facet_patch, labels).arrays()
+    centres = vertex_coordinates(mesh)[connectivity(mesh, dim, 0)[: len(arrays.cells)]].mean(axis=1)
+    return replace(arrays, points=arrays.points * table.scale), centres, labels
+
+
+def _read_tags(
+    mesh: dolfinx_mesh.Mesh,
+    dim: int,
+    tags: dolfinx_mesh.MeshTags | None,
+    names: dict[str, int],
+    key: str,
+) -> tuple[Array, Groups]:
+    mesh.topology.create_entities(dim)
+    index_map = mesh.topology.index_map(dim)
+    groups, votes = Groups(), np.zeros((local_count(index_map), 2))
+    if tags is not None:
+        if not isinstance(tags, dolfinx_mesh.MeshTags) or tags.dim != dim:
+            raise InputError(f"mesh.{key}: give DOLFINx MeshTags of dimension {dim}")
+        values = np.unique(gather(mesh.comm, np.unique(tags.values)))
+        by_number = {number: name for name, number in names.items()}
+        for patch, value in enumerate(values.tolist()):
+            groups.add(value, by_number.get(value, ""), [patch])
+        votes[tags.indices] = np.c_[np.searchsorted(values, tags.values), np.ones(len(tags.values))]
+    patch, count = accumulate(index_map, votes).T.astype(np.int64)
+    return np.where(count > 0, patch // np.maximum(count, 1), UNTAGGED), groups

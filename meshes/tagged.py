@@ -1,0 +1,156 @@
+"""A distributed mesh that knows its physical groups.
+
+Every cell and tagged facet lies in one *patch* (a gmsh entity, say). A group is a set of patches,
+so groups may overlap.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import graph, io
+from dolfinx import mesh as dolfinx_mesh
+from mpi4py import MPI
+
+from ..cases.datum import Array
+from ..cases.errors import InputError, suggest
+from .parallel import global_indices, local_count
+
+UNTAGGED = -1
+
+type Snap = Callable[[Array, Array], Array]
+"""Moves points onto the true geometry, given the lowest and highest facet patch of each."""
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The physical groups of one dimension. A group with no name is named by its number."""
+
+    patches: dict[str, list[int]] = field(default_factory=dict)
+    numbers: dict[str, str] = field(default_factory=dict)
+
+    def add(self, number: int, name: str, patches: list[int]) -> None:
+        self.numbers[str(number)] = name = name or str(number)
+        self.patches.setdefault(name, []).extend(patches)
+
+    def find(self, group: str, key: str, kind: str) -> list[int]:
+        """The patches of the group that the case's `key` calls by name or by number."""
+        name = group if group in self.patches else self.numbers.get(group)
+        if name is None:
+            hint = suggest(group, self.patches) if self.patches else "Define physical groups in it."
+            raise InputError(f"{key}: the mesh has no {kind} '{group}'. {hint}")
+        return self.patches[name]
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What patches mean. Refinement and redistribution leave this alone."""
+
+    regions: Groups
+    boundaries: Groups
+    snap: Snap | None = None
+
+
+@dataclass(frozen=True)
+class MeshArrays:
+    """One rank's share of a mesh. Vertices are numbered through the ranks' `points` in turn."""
+
+    points: Array
+    cells: Array
+    cell_patch: Array
+    facets: Array
+    facet_patch: Array
+
+    @classmethod
+    def empty(cls, dim: int) -> "MeshArrays":
+        shapes = [(0, dim + 1), (0,), (0, dim), (0,)]
+        return cls(np.zeros((0, dim)), *(np.zeros(shape, dtype=np.int64) for shape in shapes))
+
+
+@dataclass(frozen=True)
+class TaggedMesh:
+    mesh: dolfinx_mesh.Mesh
+    cell_patch: Array
+    facet_patch: Array
+    labels: Labels
+
+    @property
+    def comm(self) -> MPI.Comm:
+        return self.mesh.comm
+
+    def arrays(self) -> MeshArrays:
+        """The owned cells and what belongs to them."""
+        topology = self.mesh.topology
+        vertices = topology.index_map(0)
+        numbers = global_indices(vertices)
+        owned = topology.index_map(topology.dim).size_local
+        tagged = np.flatnonzero(self.facet_patch != UNTAGGED)
+        return MeshArrays(
+            vertex_coordinates(self.mesh)[: vertices.size_local],
+            numbers[connectivity(self.mesh, topology.dim, 0)[:owned]],
+            self.cell_patch[:owned],
+            numbers[connectivity(self.mesh, topology.dim - 1, 0)[tagged]],
+            self.facet_patch[tagged],
+        )
+
+
+def connectivity(mesh: dolfinx_mesh.Mesh, dim: int, lower: int) -> Array:
+    """For each entity of one dimension, its entities of a lower one."""
+    mesh.topology.create_connectivity(dim, lower)
+    width = math.comb(dim + 1, lower + 1)
+    return mesh.topology.connectivity(dim, lower).array.reshape(-1, width)
+
+
+def vertex_coordinates(mesh: dolfinx_mesh.Mesh) -> Array:
+    dim = mesh.topology.dim
+    points = np.zeros((local_count(mesh.topology.index_map(0)), mesh.geometry.dim))
+    nodes = mesh.geometry.dofmaps[0][:, : dim + 1]
+    points[connectivity(mesh, dim, 0)] = mesh.geometry.x[nodes, : mesh.geometry.dim]
+    return points
+
+
+def distribute(
+    comm: MPI.Comm, arrays: MeshArrays, labels: Labels, destination: Array | None = None
+) -> TaggedMesh:
+    """Build the mesh, sending each cell to its `destination`. By default it stays where it is."""
+    dim = arrays.points.shape[1]
+    if destination is None:
+        destination = np.full(len(arrays.cells), comm.rank)
+    ranks = graph.adjacencylist(destination.astype(np.int32)[:, None])
+    element = basix.ufl.element("P", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,))
+    mesh = dolfinx_mesh.create_mesh(
+        comm, arrays.cells, ufl.Mesh(element), arrays.points, lambda *_: ranks._cpp_object
+    )
+    return TaggedMesh(
+        mesh,
+        _follow_cells(mesh, arrays.cell_patch, destination),
+        _find_facets(mesh, arrays.facets, arrays.facet_patch),
+        labels,
+    )
+
+
+def _follow_cells(mesh: dolfinx_mesh.Mesh, values: Array, destination: Array) -> Array:
+    comm = mesh.comm
+    rows = np.column_stack([(comm.exscan(len(values)) or 0) + np.arange(len(values)), values])
+    received = np.concatenate(comm.alltoall([rows[destination == r] for r in range(comm.size)]))
+    return received[np.searchsorted(received[:, 0], mesh.topology.original_cell_index), 1]
+
+
+def _find_facets(mesh: dolfinx_mesh.Mesh, facets: Array, values: Array) -> Array:
+    dim = mesh.topology.dim
+    mesh.topology.create_connectivity(dim - 1, dim)
+    entities, local_values = io.distribute_entity_data(
+        mesh, dim - 1, np.ascontiguousarray(facets, dtype=np.int64), values.astype(np.int32)
+    )
+    patches = np.full(local_count(mesh.topology.index_map(dim - 1)), UNTAGGED)
+    known = np.sort(connectivity(mesh, dim - 1, 0), axis=1)
+    near = np.flatnonzero(np.isin(known, entities).all(axis=1))
+    rows = np.vstack([known[near], np.sort(entities, axis=1)])
+    _, inverse = np.unique(rows, axis=0, return_inverse=True)
+    table = np.full(len(rows), UNTAGGED)
+    table[inverse[len(near) :]] = local_values
+    patches[near] = table[inverse[: len(near)]]
+    return patches

@@ -1,0 +1,120 @@
+"""The folder of a result. It appears whole or not at all, and replaces nothing unasked."""
+
+import itertools
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ..cases.errors import InputError
+from ..meshes.parallel import together
+
+SUMMARY = "summary.json"
+_OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}
+_OURS |= {"fields", "fields.vtm", "pictures", "levels"}
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {path}: {error.strerror}. Make room, or choose another --out"
+        ) from None
+
+
+class Destination:
+    """Where a result will go. Made before the solve, so that a bad choice costs no time.
+
+    With `numbered`, a name that is taken gets -2, -3, … after it.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, path: str | os.PathLike[str], force: bool, numbered: bool = False
+    ) -> None:
+        self._comm, self._force, self._numbered = comm, force, numbered
+        self.path = Path(path)
+        self._wanted = self.path.resolve()
+        with together(comm), writing(self.path):
+            if comm.rank == 0:
+                self._check()
+                self._wanted.parent.mkdir(parents=True, exist_ok=True)
+                os.rmdir(self._draft())
+
+    @contextmanager
+    def drafted(self) -> Iterator[Path]:
+        """A hidden folder to fill, which takes the destination's name if all goes well."""
+        draft = None
+        with together(self._comm), writing(self.path):
+            if self._comm.rank == 0:
+                draft = self._draft()
+        draft = self._comm.bcast(draft)
+        try:
+            yield draft
+            self._comm.barrier()
+            with together(self._comm), writing(self.path):
+                if self._comm.rank == 0:
+                    self._publish(draft)
+            self.path = self._comm.bcast(self.path)
+        finally:
+            if self._comm.rank == 0:
+                shutil.rmtree(draft, ignore_errors=True)
+
+    def _draft(self) -> Path:
+        inside = self._wanted.is_dir() and not self._numbered
+        return Path(
+            tempfile.mkdtemp(".draft", ".", self._wanted if inside else self._wanted.parent)
+        )
+
+    def _check(self) -> None:
+        if self._numbered or not self._wanted.exists():
+            return
+        if not self._wanted.is_dir():
+            raise InputError(f"--out: {self.path} is a file. Name a folder")
+        taken = sorted(name for name in _OURS if (self._wanted / name).exists())
+        if taken and not _holds_result(self._wanted):
+            raise InputError(
+                f"--out: {self.path} already holds '{taken[0]}', which is not part of a mixedflow "
+                "result. Choose another folder"
+            )
+        if taken and not self._force:
+            raise InputError(
+                f"--out: {self.path} holds an earlier result. Choose another folder, or add --force "
+                "to replace it"
+            )
+
+    def _publish(self, draft: Path) -> None:
+        """A new folder is renamed into place. In one that exists, the summary moves last."""
+        if self._numbered or not self._wanted.exists():
+            for number in itertools.count(1):
+                suffix = f"-{number}" if number > 1 else ""
+                target = self._wanted.with_name(self._wanted.name + suffix)
+                try:
+                    target.mkdir()
+                except FileExistsError:
+                    continue
+                draft.chmod(target.stat().st_mode)
+                draft.replace(target)
+                self.path = self.path.with_name(self.path.name + suffix)
+                return
+        self._check()
+        earlier = self._draft()
+        for name in sorted(_OURS, key=lambda name: name != SUMMARY):
+            if (self._wanted / name).exists():
+                (self._wanted / name).rename(earlier / name)
+        for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == SUMMARY):
+            entry.rename(self._wanted / entry.name)
+        shutil.rmtree(earlier)
+
+
+def _holds_result(folder: Path) -> bool:
+    try:
+        return bool({"format", "scheme"} <= json.loads((folder / SUMMARY).read_bytes()).keys())
+    except (OSError, ValueError, AttributeError):
+        return False

@@ -1,0 +1,40 @@
+"""The table of a study: one row a mesh, with errors and their rates."""
+
+import csv
+import io
+import math
+from typing import Any
+
+type Row = dict[str, Any]
+
+
+def add_level(history: list[Row], summary: dict[str, Any]) -> None:
+    """Append a level. Rates are log(e/e′) / log(h/h′), with h the mean size of a cell."""
+    row = {key: summary[key] for key in ("dofs", "cells", "h", "iterations")}
+    for name, error in (summary["errors"] or {}).items():
+        row[f"e_{name}"], row[f"r_{name}"] = error, None
+        if history and error > 0 and history[-1][f"e_{name}"] > 0:
+            finer = math.log(row["cells"] / history[-1]["cells"]) / summary["dimension"]
+            row[f"r_{name}"] = math.log(history[-1][f"e_{name}"] / error) / finer
+    row["estimator"], row["effectivity"] = summary["estimator"], None
+    history.append(row)
+
+
+def to_csv(history: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(history[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(history)
+    return text.getvalue()
+
+
+def to_cells(history: list[Row]) -> list[list[str]]:
+    """The header and the rows as text, without the columns that are empty."""
+    keys = [key for key in history[0] if any(row[key] is not None for row in history)]
+    return [keys] + [[_format(key, row[key]) for key in keys] for row in history]
+
+
+def _format(key: str, value: float | None) -> str:
+    if value is None or isinstance(value, int):
+        return "" if value is None else str(value)
+    return f"{value:.2f}" if key.startswith("r_") or key == "effectivity" else f"{value:.2e}"

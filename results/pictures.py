@@ -1,0 +1,40 @@
+"""Pictures of a stored result. They are drawn in a child process, where OpenGL can crash alone."""
+
+import logging
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+log = logging.getLogger("mixedflow")
+
+_PATIENCE = 600
+
+
+def draw(folder: Path) -> str:
+    """Fill folder/pictures. Returns why that failed, or nothing."""
+    command = [sys.executable, "-P", str(Path(__file__).with_name("render.py")), str(folder)]
+    environment = {name: value for name, value in os.environ.items() if "PMI" not in name}
+    try:
+        child = subprocess.run(
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=_PATIENCE,
+        )
+    except subprocess.TimeoutExpired:
+        excuse = f"drawing took over {_PATIENCE} s. Open fields.vtm in ParaView"
+    else:
+        if child.returncode == 0:
+            return ""
+        if child.returncode == 1:
+            excuse = f"drawing failed with {child.stderr.strip().splitlines()[-1]}"
+        else:
+            excuse = (
+                "OpenGL does not work here. On Debian or Ubuntu: sudo apt-get install libegl1 "
+                "libgl1-mesa-dri"
+            )
+    log.warning(f"no picture of the fields: {excuse}")
+    return excuse

@@ -1,0 +1,181 @@
+"""Draws a stored result with PyVista: `python render.py FOLDER`.
+
+A script that imports nothing from the package, so that its process stays clear of MPI.
+"""
+
+import csv
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista
+
+WIDTH = 1400
+INK = "#1c2430"
+
+
+class View:
+    """A plane through the result: the domain itself in 2D, and a central slice in 3D."""
+
+    def __init__(self, folder: Path, dim: int) -> None:
+        blocks: Any = pyvista.read(folder / "fields.vtm")
+        parts = [block.combine() for block in blocks]
+        whole = pyvista.merge(parts, merge_points=False)
+        # VTK's tolerances are absolute, so draw a copy of unit size.
+        centre, size = np.array(whole.center), whole.length
+        for part in parts:
+            part.points = (part.points - centre) / size
+        self.axis = 2 if dim == 2 else _quietest_axis(parts[0])
+        self.flat = [axis for axis in range(3) if axis != self.axis]
+        normal = np.eye(3)[self.axis]
+        self.caption = "" if dim == 2 else f" at {'xyz'[self.axis]} = {centre[self.axis]:.3g}"
+        sheets = [part if dim == 2 else part.slice(normal, 1e-6 * normal) for part in parts]
+        self.sheets = [self._flatten(sheet) for sheet in sheets if sheet.n_cells]
+        self.extent = np.ptp(np.vstack([sheet.points for sheet in self.sheets]), axis=0)
+
+    def _flatten(self, sheet: Any) -> Any:
+        sheet = sheet.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=1)
+        sheet.points = np.c_[sheet.points[:, self.flat], np.zeros(sheet.n_points)]
+        sheet["speed"] = np.linalg.norm(sheet["velocity"], axis=1)
+        sheet["in_plane"] = np.c_[sheet["velocity"][:, self.flat], np.zeros(sheet.n_points)]
+        return sheet
+
+    def draw(self, path: Path, name: str | None, colours: str = "", lines: Any = None) -> None:
+        """One field with lines over it, or the mesh if no field is named."""
+        shown = [sheet for sheet in self.sheets if name is None or name in sheet.point_data]
+        if not shown:
+            return
+        height = int(np.clip(WIDTH * self.extent[1] / self.extent[0], 200, 900))
+        plotter: Any = pyvista.Plotter(off_screen=True, window_size=[WIDTH, height + 130])
+        plotter.set_background("white")
+        for sheet in self.sheets:
+            if name is None or name not in sheet.point_data:
+                tint = "#d9c9a3" if sheet["region"].any() else "#cfe3f5"
+                plotter.add_mesh(sheet, color=tint, lighting=False)
+            edges = _joined(sheet).extract_feature_edges(
+                feature_edges=False, manifold_edges=name is None, non_manifold_edges=False
+            )
+            plotter.add_mesh(_lifted(edges), color=INK, line_width=2 if name else 1)
+        if name is not None:
+            values = np.concatenate([sheet[name] for sheet in shown])
+            bar = {"title": name.replace("_", " ") + self.caption + "\n", "color": INK}
+            bar |= {"fmt": "%.6g" if np.ptp(values) < 0.01 * np.abs(values).max() else "%.3g"}
+            layout = {"position_x": 0.2, "width": 0.6, "position_y": 12 / (height + 130)}
+            layout |= {"height": 60 / (height + 130), "title_font_size": 22, "label_font_size": 20}
+            for sheet in shown:
+                plotter.add_mesh(
+                    sheet,
+                    scalars=name,
+                    cmap=colours,
+                    clim=(values.min(), values.max()),
+                    lighting=False,
+                    scalar_bar_args=bar | layout,
+                )
+        if lines is not None and lines.n_points:
+            plotter.add_mesh(_lifted(lines), color="white", line_width=1.5, opacity=0.8)
+        self._frame(plotter, height)
+        plotter.enable_anti_aliasing("msaa")
+        plotter.screenshot(path)
+        plotter.close()
+
+    def streamlines(self) -> Any:
+        """Evenly spaced, through all the parts."""
+        sheet = _joined(pyvista.merge(self.sheets, merge_points=False), "in_plane")
+        speed = np.linalg.norm(sheet["in_plane"], axis=1, keepdims=True)
+        if not speed.max() > 0:
+            return None
+        sheet["in_plane"] = sheet["in_plane"] / np.maximum(speed, 1e-12 * speed.max())
+        return _even_streamlines(sheet, np.sqrt(sheet.area) / 32)
+
+    def _frame(self, plotter: Any, height: int) -> None:
+        points = np.vstack([sheet.points for sheet in self.sheets])
+        x, y, _ = (points.min(axis=0) + points.max(axis=0)) / 2
+        pixel = 1.04 * max(self.extent[0] / WIDTH, self.extent[1] / height)
+        plotter.enable_parallel_projection()
+        plotter.camera_position = [(x, y - 55 * pixel, 2), (x, y - 55 * pixel, 0), (0, 1, 0)]
+        plotter.camera.parallel_scale = (height + 130) * pixel / 2
+
+
+def _quietest_axis(part: Any) -> int:
+    """The axis along which the least flows, so that the slice across it shows the most."""
+    return int(np.argmin((part["velocity"] ** 2).sum(axis=0) * [1.02, 1.0, 1.01]))
+
+
+def _joined(sheet: Any, name: str | None = None) -> Any:
+    """The sheet with coincident points merged, and one field averaged over them."""
+    _, first, node = np.unique(
+        sheet.points.round(7), axis=0, return_index=True, return_inverse=True
+    )
+    joined = pyvista.PolyData.from_regular_faces(
+        sheet.points[first], node[sheet.triangulate().regular_faces]
+    )
+    if name is not None:
+        sums = np.zeros((len(first), *sheet[name].shape[1:]))
+        np.add.at(sums, node, sheet[name])
+        joined[name] = (sums.T / np.bincount(node)).T
+    return joined
+
+
+def _even_streamlines(sheet: Any, spacing: float) -> Any:
+    """Matplotlib spaces the lines; it follows the field as sampled on a fine grid."""
+    from matplotlib.figure import Figure
+
+    low, extent = sheet.points.min(axis=0), np.ptp(sheet.points, axis=0)
+    counts = np.clip(extent[:2] / spacing * 12, 50, 1500).astype(int)
+    steps = extent[:2] / (counts - 1)
+    grid = pyvista.ImageData(dimensions=(*counts, 1), spacing=(*steps, 1), origin=low).sample(sheet)
+    outside = ~grid["vtkValidPointMask"].astype(bool)
+    u, v = (np.ma.array(c, mask=outside).reshape(counts[::-1]) for c in grid["in_plane"].T[:2])
+    x, y = (low[i] + steps[i] * np.arange(counts[i]) for i in range(2))
+    density = tuple(np.maximum(extent[:2] / spacing / 30, 0.2))
+    paths = Figure().subplots().streamplot(x, y, u, v, density=density).lines.get_segments()
+    return pyvista.merge(
+        [pyvista.lines_from_points(np.c_[path, np.zeros(len(path))]) for path in paths]
+        or [pyvista.PolyData()]
+    )
+
+
+def _lifted(lines: Any) -> Any:
+    return lines.translate((0, 0, 0.01))
+
+
+def draw_convergence(table: Path, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    with table.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    keys = [key for key in rows[0] if key.startswith(("e_", "estimator")) and rows[0][key]]
+    if len(rows) < 2 or not keys:
+        return
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.subplots()
+    for key in keys:
+        style = "k--" if key == "estimator" else "o-"
+        axes.loglog([int(r["dofs"]) for r in rows], [float(r[key]) for r in rows], style, label=key)
+    axes.set(xlabel="unknowns", ylabel="error")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(path, dpi=140)
+
+
+def main(folder: Path) -> None:
+    pictures = folder / "pictures"
+    pictures.mkdir(exist_ok=True)
+    summary = json.loads((folder / "summary.json").read_text("utf-8"))
+    if (folder / "history.csv").exists():
+        draw_convergence(folder / "history.csv", pictures / "convergence.png")
+    if not (folder / "fields.vtm").exists():
+        return
+    view = View(folder, summary["dimension"])
+    view.draw(pictures / "velocity.png", "speed", "viridis", view.streamlines())
+    view.draw(pictures / "pressure.png", "pressure", "coolwarm")
+    if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:
+        view.draw(pictures / "viscosity.png", "viscosity", "magma")
+    if sum(sheet.n_cells for sheet in view.sheets) < 60_000:
+        view.draw(pictures / "mesh.png", None)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

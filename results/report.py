@@ -1,0 +1,102 @@
+"""report.html: one page that needs no other file."""
+
+import base64
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from .history import Row, to_cells
+
+_PICTURES = {
+    "velocity": "Speed and streamlines",
+    "pressure": "Pressure",
+    "viscosity": "Viscosity",
+    "mesh": "Mesh: fluid in blue, porous regions in sand",
+    "convergence": "Error against unknowns",
+}
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 62rem; margin: 2rem auto;
+       padding: 0 1rem; background: white }
+h2 { margin: 2rem 0 .5rem; font-size: 1.15rem }
+img { max-width: 100% } figure { margin: 1.5rem 0 } figcaption, .quiet { color: #5a6472 }
+.scroll, pre { overflow-x: auto } pre { background: #f4f6f8; padding: 1rem; font-size: .85rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #dde2e8;
+         white-space: nowrap }
+th:first-child, td:first-child { text-align: left }
+"""
+
+
+def write_report(
+    folder: Path, summary: dict[str, Any], history: list[Row], case: str, excuse: str
+) -> None:
+    title = escape(summary["title"] or "mixedflow result")
+    facts = (
+        f"{summary['scheme']}, degree {summary['degree']}: {summary['dofs']:,} unknowns on "
+        f"{summary['cells']:,} cells, solved in {summary['iterations']} step(s) on "
+        f"{summary['ranks']} rank(s). Values are in the units of the case."
+    )
+    versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+    body = [
+        f"<h1>{title}</h1><p>{escape(facts)}</p>",
+        f"<p>There is no picture of the fields: {escape(excuse)}.</p>" if excuse else "",
+        *(_figure(folder / "pictures" / f"{name}.png", text) for name, text in _PICTURES.items()),
+        *(_table(heading, rows) for heading, rows in tables(summary).items()),
+        _table("Convergence", to_cells(history)) if history else "",
+        _table("Time", _rows(["stage", "seconds"], summary["seconds"].items())),
+        f"<h2>Case</h2><pre>{escape(case)}</pre>",
+        f'<p class="quiet">{escape(versions)}</p>',
+    ]
+    (folder / "report.html").write_text(
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_STYLE}</style></head><body>{''.join(body)}</body></html>\n",
+        "utf-8",
+    )
+
+
+def tables(summary: dict[str, Any]) -> dict[str, list[list[str]]]:
+    """The figures that a user looks for first, by heading. The terminal shows them too."""
+    flows = [*summary["flow"].items()]
+    if summary["regions"]:
+        flows.append(("interface (fluid to porous)", summary["interface_flow"]))
+    probes = summary["probes"]
+    quantities = list(dict.fromkeys(name for values in probes.values() for name in values))
+    found = {
+        "Flows": _rows(["boundary", "outward flow"], flows),
+        "Probes": _rows(
+            ["probe", *quantities],
+            ([name, *(values.get(q, "") for q in quantities)] for name, values in probes.items()),
+        ),
+        "Errors": _rows(["field", "error"], summary["errors"].items()),
+    }
+    return {heading: rows for heading, rows in found.items() if len(rows) > 1}
+
+
+def _rows(header: list[str], rows: Iterable[Iterable[Any]]) -> list[list[str]]:
+    return [header, *([_text(value) for value in row] for row in rows)]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return "(" + ", ".join(f"{component:.5g}" for component in value) + ")"
+    return value if isinstance(value, str) else f"{value + 0.0:.8g}"
+
+
+def _table(heading: str, rows: list[list[str]]) -> str:
+    lines = (
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in zip(["th", *["td"] * len(rows)], rows, strict=False)
+    )
+    return f'<h2>{heading}</h2><div class="scroll"><table>{"".join(lines)}</table></div>'
+
+
+def _figure(path: Path, caption: str) -> str:
+    if not path.exists():
+        return ""
+    content = base64.b64encode(path.read_bytes()).decode()
+    return (
+        f"<figure><figcaption>{caption}</figcaption>"
+        f'<img alt="{caption}" src="data:image/png;base64,{content}"></figure>'
+    )

@@ -1,0 +1,61 @@
+"""The figures of summary.json."""
+
+import platform
+from importlib import metadata
+from typing import Any
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ..formulations.scheme import Discretisation
+from ..formulations.setting import Setting
+from ..meshes import simplex
+from ..meshes.parallel import largest
+from . import flows, norms
+from .probes import probe
+from .samples import Samples
+
+FORMAT = 1
+"""The version of the stored result. docs/results.md describes it."""
+
+
+def summarise(
+    setting: Setting, scheme: Discretisation, parts: dict[str, Samples]
+) -> dict[str, Any]:
+    case, domain, comm = setting.case, setting.domain, setting.domain.comm
+    volumes = domain.volumes.values()
+    rms = norms.l2_norm(comm, parts["fluid"], "velocity") / np.sqrt(domain.fluid.integral())
+    return {
+        "format": FORMAT,
+        "title": case.title,
+        "scheme": case.scheme,
+        "degree": case.degree,
+        "dimension": domain.dim,
+        "cells": domain.cell_count,
+        "h": max(largest(comm, simplex.diameters(part.corners)) for part in volumes),
+        "ranks": comm.size,
+        "converged": True,
+        "flow": flows.group_flows(setting, scheme.outflow),
+        "interface_flow": flows.interface_flow(setting, scheme.interface_flow),
+        "heat_flow": {},
+        "rms_velocity": float(rms),
+        "probes": {name: probe(comm, parts, point) for name, point in case.probes.items()},
+        "errors": norms.errors(setting.data, parts, scheme.norms) if case.exact else {},
+        "estimator": None,
+        "regions": list(case.porous),
+        "versions": _versions(),
+    }
+
+
+def _versions() -> dict[str, str]:
+    mpi, mpi_version = MPI.get_vendor()
+    return {
+        "mixedflow": metadata.version("mixedflow"),
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": f"{mpi} {'.'.join(map(str, mpi_version))}",
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }

@@ -1,0 +1,153 @@
+"""Fields as VTK files: one piece for each part and rank, and an index that ParaView opens."""
+
+import itertools
+import math
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from dolfinx.cpp.io import perm_vtk
+from dolfinx.mesh import CellType
+from mpi4py import MPI
+
+from ..cases.datum import Array
+from ..meshes.parallel import together
+from .folder import writing
+from .samples import Samples
+
+INDEX = "fields.vtm"
+SAVED = ("velocity", "pressure", "temperature", "stress", "vorticity", "shear_rate", "viscosity")
+
+_CELL_TYPES = {(2, False): 5, (3, False): 10, (2, True): 69, (3, True): 71}
+_TYPES = {"float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
+
+
+def write_fields(comm: MPI.Comm, folder: Path, parts: dict[str, Samples]) -> None:
+    """Cells share no points, so that jumps are kept."""
+    written = []
+    with together(comm), writing(folder):
+        (folder / "fields").mkdir(exist_ok=True)
+        for name, samples in parts.items():
+            if len(samples.corners):
+                written.append((name, f"fields/{name}-{comm.rank}.vtu"))
+                _write_piece(folder / written[-1][1], _arrays(samples))
+    pieces = [piece for share in comm.allgather(written) for piece in share]
+    with together(comm), writing(folder):
+        if comm.rank == 0:
+            _write_index(folder / INDEX, list(parts), pieces)
+
+
+def to_pyvista(parts: dict[str, Samples]) -> Any:
+    import pyvista
+
+    blocks = pyvista.MultiBlock()
+    for name, samples in parts.items():
+        arrays = _arrays(samples)
+        nodes = arrays["Cells"]["connectivity"].reshape(-1, samples.element.dim)
+        cells = np.column_stack([np.full(len(nodes), samples.element.dim), nodes]).ravel()
+        grid = pyvista.UnstructuredGrid(cells, arrays["Cells"]["types"], arrays["Points"]["points"])
+        grid.point_data.update(arrays["PointData"])
+        grid.cell_data.update(arrays["CellData"])
+        blocks[name] = grid
+    return blocks
+
+
+def read_fields(folder: Path, dim: int) -> dict[str, Samples]:
+    if not (folder / INDEX).exists():
+        return {}
+    import pyvista
+
+    parts = {}
+    for block in ElementTree.parse(folder / INDEX).iter("Block"):
+        grids = [pyvista.read(folder / piece.attrib["file"]) for piece in block]
+        if not all(grid.n_cells for grid in grids):
+            raise ValueError(f"the {block.attrib['name']} fields are damaged")
+        parts[block.attrib["name"]] = _samples(grids, dim)
+    return parts
+
+
+def _samples(grids: list[Any], dim: int) -> Samples:
+    width = grids[0].n_points // grids[0].n_cells
+
+    def nodal(pieces: list[Array]) -> Array:
+        values = np.concatenate(pieces)
+        rank = {1: 0, 3: 1, 9: 2}[values[0].size]
+        return values.reshape((-1, width) + (3,) * rank)[(..., *[slice(dim)] * rank)]
+
+    return Samples(
+        nodal([grid.points for grid in grids])[:, : dim + 1],
+        next(k for k in itertools.count(1) if math.comb(k + dim, dim) >= width),
+        {name: nodal([grid[name] for grid in grids]) for name in grids[0].point_data},
+        {name: np.concatenate([grid[name] for grid in grids]) for name in grids[0].cell_data},
+    )
+
+
+def _arrays(samples: Samples) -> dict[str, dict[str, Array]]:
+    """The sections of a VTK file. Points keep Basix's order, and the cells list them in VTK's."""
+    points, fields = samples.points, samples.fields
+    count, width, dim = points.shape
+    order = perm_vtk(CellType.triangle if dim == 2 else CellType.tetrahedron, width)
+    return {
+        "Points": {"points": _in_space(points)},
+        "Cells": {
+            "connectivity": (width * np.arange(count)[:, None] + order).ravel(),
+            "offsets": width * np.arange(1, count + 1),
+            "types": np.full(count, _CELL_TYPES[dim, samples.degree > 1], dtype=np.uint8),
+        },
+        "PointData": {name: _in_space(fields[name]) for name in SAVED if name in fields},
+        "CellData": samples.per_cell,
+    }
+
+
+def _write_piece(path: Path, sections: dict[str, dict[str, Array]]) -> None:
+    """Raw binary, written directly: importing VTK would take longer than a small solve."""
+    root = _root("UnstructuredGrid")
+    piece = ElementTree.SubElement(root[0], "Piece")
+    piece.set("NumberOfPoints", str(len(sections["Points"]["points"])))
+    piece.set("NumberOfCells", str(len(sections["Cells"]["types"])))
+    arrays, offset = [], 0
+    for section, members in sections.items():
+        parent = ElementTree.SubElement(piece, section)
+        for name, values in members.items():
+            arrays.append(np.ascontiguousarray(values))
+            components = values.size // len(values)
+            attributes = {
+                "Name": name,
+                "NumberOfComponents": str(components),
+                "offset": str(offset),
+            }
+            kind = _TYPES[values.dtype.name]
+            ElementTree.SubElement(parent, "DataArray", attributes, type=kind, format="appended")
+            offset += 8 + values.nbytes
+    with path.open("wb") as file:
+        file.write(ElementTree.tostring(root).removesuffix(b"</VTKFile>"))
+        file.write(b'<AppendedData encoding="raw">_')
+        for values in arrays:
+            file.write(values.nbytes.to_bytes(8, "little"))
+            file.write(values.data)
+        file.write(b"\n</AppendedData></VTKFile>\n")
+
+
+def _in_space(values: Array) -> Array:
+    """One row a node, with vectors and tensors padded to three dimensions."""
+    padding = [(0, 0), (0, 0), *((0, 3 - size) for size in values.shape[2:])]
+    rank = values.ndim - 2
+    return np.pad(values, padding).reshape((-1, 3**rank) if rank else -1)
+
+
+def _write_index(path: Path, parts: list[str], pieces: list[tuple[str, str]]) -> None:
+    root = _root("vtkMultiBlockDataSet")
+    for index, part in enumerate(parts):
+        block = ElementTree.SubElement(root[0], "Block", index=str(index), name=part)
+        for number, file in enumerate(file for name, file in pieces if name == part):
+            ElementTree.SubElement(block, "DataSet", index=str(number), file=file)
+    path.write_bytes(ElementTree.tostring(root))
+
+
+def _root(kind: str) -> Any:
+    root = ElementTree.Element(
+        "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
+    )
+    ElementTree.SubElement(root, kind)
+    return root

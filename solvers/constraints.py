@@ -1,0 +1,60 @@
+"""Linear constraints on dofs: the one mechanism behind every space that DOLFINx lacks.
+
+Dofs are named by their global index in their own space. Each rank must list the constrained dofs
+that it owns, and may list others.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from dolfinx import fem
+from scipy import sparse
+
+from ..cases.datum import Array
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """x[dofs] = weights @ x[sources] + values. The sources may be constrained in their turn."""
+
+    space: fem.FunctionSpace
+    dofs: Array
+    values: Array
+    weights: sparse.csr_array
+    source_space: fem.FunctionSpace
+    sources: Array
+
+
+def fix(space: fem.FunctionSpace, dofs: Array, values: Array) -> Constraint:
+    return Constraint(space, dofs, values, sparse.csr_array((len(dofs), 0)), space, dofs[:0])
+
+
+def tie(space: fem.FunctionSpace, dofs: Array, interpolation: sparse.csr_array) -> Constraint:
+    """x = interpolation @ x, for dofs of shape (node, component). Unit rows mark the free nodes."""
+    width = dofs.shape[1]
+    tied = np.flatnonzero(interpolation.diagonal() != 1.0)
+    weights = sparse.csr_array(sparse.kron(interpolation[tied], sparse.eye_array(width)))
+    return Constraint(
+        space, dofs[tied].ravel(), np.zeros(len(tied) * width), weights, space, dofs.ravel()
+    )
+
+
+def confine(space: fem.FunctionSpace, dofs: Array, free: Array, values: Array) -> Constraint:
+    """Let the vector at each node differ from `values` only in the range of the projector `free`.
+
+    Its best aligned components stay free, and the others follow them.
+    """
+    count, dim = dofs.shape
+    rank = np.rint(np.trace(free, axis1=1, axis2=2))
+    alignment = np.diagonal(free, axis1=1, axis2=2) + 1e-6 * np.arange(dim)
+    leads = np.argsort(np.argsort(-alignment, axis=1), axis=1) < rank[:, None]
+    both = leads[:, :, None] & leads[:, None, :]
+    follow = (free * leads[:, None, :]) @ np.linalg.inv(np.where(both, free, np.eye(dim)))
+    follow[np.abs(follow) < 1e-14] = 0.0
+    columns = np.arange(count * dim).reshape(count, 1, dim).repeat(dim, axis=1)[~leads]
+    weights = sparse.csr_array(
+        (follow[~leads].ravel(), columns.ravel(), dim * np.arange(len(columns) + 1)),
+        shape=(len(columns), count * dim),
+    )
+    offsets = values - np.einsum("nij,nj->ni", follow, values)
+    return Constraint(space, dofs[~leads], offsets[~leads], weights, space, dofs.ravel())

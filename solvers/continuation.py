@@ -1,0 +1,58 @@
+"""The way from rest to the solution: a linear solve, then Newton, in stages if it needs them."""
+
+import logging
+
+from ..cases.errors import NotConvergedError
+from .newton import Newton
+
+log = logging.getLogger("mixedflow")
+
+_ROUGH = 1e-3
+"""The tolerance on the way. Only the last stage is solved in full."""
+_MAX_FAILURES = 10
+_MAX_STAGES = 60
+
+
+def start(newton: Newton) -> None:
+    """Solve the linear problem at the start of the homotopy, or the whole one if it is linear."""
+    if newton.problem.homotopy is not None:
+        newton.problem.homotopy(0.0)
+    if not newton.solve_linear():
+        raise NotConvergedError(
+            f"the first linear solve failed: {newton.failure}. Check that the boundary conditions "
+            "determine the flow, and any [solver.petsc] options"
+        )
+
+
+def finish(newton: Newton) -> None:
+    """Follow the homotopy to its end: in one stride if Newton can, else in shorter ones."""
+    homotopy = newton.problem.homotopy
+    if homotopy is None:
+        return
+    reached, stride, failures = 0.0, 1.0, 0
+    safe, slope = newton.y.copy(), newton.y.duplicate()
+    for _ in range(_MAX_STAGES):
+        target = min(1.0, reached + stride)
+        if stride < 1:
+            log.info(f"  continuation: {target:.1%} of the way")
+        homotopy(target)
+        newton.y.waxpy(target - reached, slope, safe)
+        before = newton.iterations
+        if newton.solve(newton.settings.tolerance if target == 1 else _ROUGH):
+            if target == 1:
+                return
+            slope.waxpy(-1.0, safe, newton.y)
+            slope.scale(1 / (target - reached))
+            newton.y.copy(safe)
+            stride = (target - reached) * (2 if newton.iterations - before <= 4 else 1)
+            reached = target
+            continue
+        failures += 1
+        if not newton.settings.continuation or failures == _MAX_FAILURES:
+            break
+        stride = (target - reached) / 3
+    way = f" Continuation got {reached:.1%} of the way." if newton.settings.continuation else ""
+    raise NotConvergedError(
+        f"Newton's method did not converge: {newton.failure}.{way} Try a finer mesh, a higher "
+        "degree or a larger solver.max_iterations; a fast flow may have no steady state"
+    )

@@ -1,0 +1,158 @@
+"""Newton's method with a line search, through SNES."""
+
+import logging
+import math
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ..cases import schema
+from .linear import LinearSolver
+from .options import Options
+from .problem import Problem
+from .stopwatch import Stopwatch
+from .system import System
+
+log = logging.getLogger("mixedflow")
+
+_Reason = PETSc.SNES.ConvergedReason
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Newton:
+    """Holds the current iterate `y`, which starts at rest."""
+
+    def __init__(
+        self, comm: MPI.Comm, problem: Problem, settings: schema.Solver, clock: Stopwatch
+    ) -> None:
+        self.problem, self.settings, self._comm = problem, settings, comm
+        self.system = System(comm, problem, clock)
+        self.options = Options(settings.petsc)
+        self.linear = LinearSolver(comm, self.options, clock)
+        self.y = self.system.create_vector()
+        self.iterations = 0
+        self.failure = ""
+        self._f, self._previous = self.y.duplicate(), self.y.duplicate()
+        self._snes: PETSc.SNES | None = None
+        self._steps: list[float] = []
+        self._tolerance = settings.tolerance
+        self._at_rest = 0.0
+
+    def solve_linear(self) -> bool:
+        """One full step, which solves the problem if it is linear."""
+        self.system.residual(self.y, self._f)
+        self._at_rest = self._f.norm()
+        tolerance = 1e-12 if self.problem.homotopy is None else 1e-8
+        with self.options.blamed():
+            solved = self.linear.solve(
+                self.system.jacobian(self.y), self._f, self._previous, tolerance
+            )
+        self.iterations += 1
+        self.failure = self.linear.failure
+        if not solved:
+            return False
+        self.y.axpy(-1.0, self._previous)
+        self.system.residual(self.y, self._f)
+        log.info(f"  step {self.iterations}: linear solve")
+        allowed = max(1e-5 * self._at_rest, min(1e3 * self._rounding(), 1e-2 * self._at_rest))
+        if not self._f.norm() <= allowed:
+            self.failure = "the linear system is singular, or was not solved accurately"
+        return not self.failure
+
+    def solve(self, tolerance: float) -> bool:
+        """Iterate from `y` until the watched fields have this estimated relative error."""
+        self._tolerance, self._steps = tolerance, []
+        self.linear.failure = ""
+        with self.options.blamed():
+            snes = self._snes = self._snes or self._create_snes()
+            snes.solve(None, self.y)
+        reason = snes.getConvergedReason()
+        stalled = reason == _Reason.DIVERGED_LINE_SEARCH
+        self.system.residual(self.y, self._f)
+        if reason > 0 or (stalled and self._f.norm() <= 1e3 * self._rounding()):
+            return True
+        self.failure = self.linear.failure or {
+            _Reason.DIVERGED_MAX_IT: f"it used all {snes.getIterationNumber()} steps allowed",
+            _Reason.DIVERGED_LINE_SEARCH: "its line search stalled",
+        }.get(reason, "its residual grew without bound")
+        return False
+
+    def effort(self) -> dict[str, int]:
+        return {
+            "dofs": self.system.subspace.size,
+            "iterations": self.iterations,
+            "factorisations": self.linear.factorisations,
+            "linear_iterations": self.linear.iterations,
+        }
+
+    def close(self) -> None:
+        for thing in (self._snes, self.linear, self.system, self.options):
+            if thing is not None:
+                thing.destroy()
+        self._snes = None
+
+    def _create_snes(self) -> PETSc.SNES:
+        snes = PETSc.SNES().create(self._comm)
+        snes.setOptionsPrefix(self.options.prefix)
+        snes.setFunction(lambda _, y, f: self.system.residual(y, f), self._f.duplicate())
+        snes.setJacobian(lambda _, y, *__: self.system.jacobian(y), self.system.matrix)
+        snes.setTolerances(max_it=self.settings.max_iterations, stol=0.0)
+        snes.setFromOptions()
+        snes.setConvergenceTest(self._test)
+        ksp = PETSc.KSP().createPython(_Step(self.linear), self._comm)
+        ksp.getPC().setType("none")
+        ksp.setOperators(self.system.matrix)
+        snes.setKSP(ksp)
+        return snes
+
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        """Judge by the steps, which unlike the residual do not feel a large pressure."""
+        y, residual = snes.getSolution(), norms[2]
+        error = math.inf
+        if iteration > 0:
+            self.iterations += 1
+            self._steps.append(step := self._change(y, snes.getSolutionUpdate()))
+            rate = step / self._steps[-2] if iteration > 1 and self._steps[-2] > 0 else 1.0
+            damping = self._change(y, y - self._previous) / step if step > 0 else 1.0
+            error = step * rate / (1 - rate) if rate < 0.5 and damping > 0.99 else step
+            log.info(
+                f"  step {self.iterations}: residual {residual / (self._at_rest or 1):.1e}, "
+                f"correction {step:.1e}" + (f", damped to {damping:.2g}" if damping < 0.99 else "")
+            )
+        y.copy(self._previous)
+        if not math.isfinite(residual):
+            return int(_Reason.DIVERGED_DTOL)
+        if error <= self._tolerance or residual <= self._rounding():
+            return int(_Reason.CONVERGED_SNORM_RELATIVE)
+        limit = snes.getTolerances()[3]
+        return int(_Reason.DIVERGED_MAX_IT if iteration >= limit else _Reason.ITERATING)
+
+    def _change(self, y: PETSc.Vec, step: PETSc.Vec) -> float:
+        """The largest relative size of the step in any watched field."""
+        watch = self.system.subspace.watch
+        count = self._comm.allreduce(int(watch.max(initial=0)), MPI.MAX) + 1
+        squares = [np.bincount(watch, vector.array_r**2, count)[1:] for vector in (step, y)]
+        change, size = self._comm.allreduce(np.array(squares))
+        return float(np.sqrt(change / np.maximum(size, 1e-300)).max())
+
+    def _rounding(self) -> float:
+        """The residual that rounding the iterate would cause."""
+        assert self.system.matrix is not None
+        noise, image = self.system.matrix.createVecs()
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], self.y.getLocalSize())
+        noise.array[:] = signs * self.y.array_r
+        self.system.matrix.mult(noise, image)
+        return float(2 * _EPSILON * (image.norm() + self._at_rest))
+
+
+class _Step:
+    """Lets SNES call a `LinearSolver` as if it were a KSP."""
+
+    def __init__(self, linear: LinearSolver) -> None:
+        self._linear = linear
+
+    def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        solved = self._linear.solve(ksp.getOperators()[0], b, x, 1e-5)
+        reasons = PETSc.KSP.ConvergedReason
+        ksp.setConvergedReason(reasons.CONVERGED_RTOL if solved else reasons.DIVERGED_BREAKDOWN)

@@ -1,0 +1,66 @@
+"""PETSc options that belong to one solve, and leave the global database as they found it."""
+
+import itertools
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from petsc4py import PETSc
+
+from ..cases.errors import InputError
+
+log = logging.getLogger("mixedflow")
+
+NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_linesearch_minlambda": 1e-3}
+"""Backtracking. A step that must be cut shorter than this is better left to continuation."""
+
+DIRECT = {
+    "ksp_type": "fgmres",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_7": 2,  # AMF ordering
+    "mat_mumps_icntl_14": 30,  # spare workspace, in per cent
+    "mat_mumps_icntl_20": 0,  # a centralised right-hand side; the distributed one can crash
+}
+"""A MUMPS factorisation as the preconditioner of GMRES, so that it can outlive its matrix."""
+
+_serial = itertools.count()
+
+
+class Options:
+    """The presets and, over them, the user's own options, under a prefix that no one else has."""
+
+    def __init__(self, user: Mapping[str, Any]) -> None:
+        self.prefix = f"mixedflow_{next(_serial)}_"
+        self.user = {name.lstrip("-"): value for name, value in user.items()}
+        self._database = PETSc.Options(self.prefix)
+        self._names: set[str] = set()
+        for name, value in (NEWTON | DIRECT | self.user).items():
+            self[name] = value
+
+    def __getitem__(self, name: str) -> str:
+        return str(self._database[name])
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self._names.add(name)
+        self._database[name] = None if value == "" else value
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """With the user's options in play, a PETSc error in this block is taken for theirs."""
+        try:
+            yield
+        except PETSc.Error as error:
+            if not self.user:
+                raise
+            cause = str(error).splitlines()[-1].split("] ", 1)[-1]
+            raise InputError(f"solver.petsc: PETSc refuses these options: {cause}") from None
+
+    def report_unused(self) -> None:
+        if unused := [name for name in self.user if not self._database.used(name)]:
+            log.warning(f"solver.petsc: PETSc did not use {', '.join(unused)}")
+
+    def destroy(self) -> None:
+        for name in self._names:
+            del self._database[name]
