@@ -116,7 +116,7 @@ class Augmentation(Table):
 
 
 class Solver(Table):
-    tolerance: Annotated[Positive, Field(lt=1)] = 1e-9
+    tolerance: Annotated[Positive, Field(lt=1)] = 1e-8
     max_iterations: Annotated[int, Field(ge=1)] = 25
     continuation: bool = True
     petsc: dict[str, Any] = Field(default_factory=dict)

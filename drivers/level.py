@@ -15,7 +15,7 @@ from ..formulations.gauge import Gauge, remove_gauge
 from ..formulations.registry import SCHEMES
 from ..formulations.scheme import Discretisation
 from ..formulations.setting import Setting
-from ..formulations.solvability import ensure_solvable
+from ..formulations.solvability import ensure_solvable, is_closed
 from ..meshes.domain import Domain
 from ..meshes.parallel import together
 from ..meshes.tagged import TaggedMesh
@@ -108,10 +108,11 @@ class Level:
 
 
 def _problem(setting: Setting, scheme: Discretisation) -> Problem:
+    pins = [max(scheme.pins, key=lambda pin: pin[0])[1]] if is_closed(setting.data) else []
     return Problem(
         [block.unknown() for block in scheme.blocks],
         scheme.terms,
-        scheme.constraints,
+        scheme.constraints + pins,
         setting.domain.entity_maps,
         setting.set_progress if setting.nonlinear else None,
     )

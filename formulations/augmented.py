@@ -32,7 +32,8 @@ def discretise(s: Setting) -> Discretisation:
     fluid = Discretisation(
         blocks=[block],
         terms=[integrand * s.dx],
-        constraints=[walls.constrain(block, "u"), *stress.pin_pressure(s, block)],
+        constraints=[walls.constrain(block, "u")],
+        pins=[stress.pin_stress(s, block)],
         fields=stress.stress_fields(s, sigma, u, gamma)
         | fields_on("fluid", velocity_gradient=grad(u)),
         norms={

@@ -42,7 +42,7 @@ def navier_stokes(
     return stress.stress_boundary(s, block["sigma"], block["u"]) + Discretisation(
         blocks=[block],
         terms=[integrand * s.dx],
-        constraints=stress.pin_pressure(s, block),
+        pins=[stress.pin_stress(s, block)],
         fields=stress.stress_fields(s, sigma, u, rho)
         | fields_on("fluid", strain=t, velocity_gradient=grad(u)),
     )

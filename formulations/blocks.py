@@ -13,7 +13,8 @@ from dolfinx import fem
 from ..cases.datum import Array
 from ..meshes import simplex
 from ..meshes.domain import Part
-from ..meshes.parallel import global_indices
+from ..meshes.parallel import gather, global_indices
+from ..solvers.constraints import Constraint, fix
 from ..solvers.problem import Unknown
 from .setting import Expr
 
@@ -73,6 +74,13 @@ class Block:
         """A field's local dofs on the closure of each facet, given as (parent cell, local facet)."""
         closure = np.array(self.fields[name].element.entity_closure_dofs[-2])
         return self.dofs(name)[self.cells(pairs[:, 0])[:, None], closure[pairs[:, 1]]]
+
+    def pin(self, name: str, choose: Callable[[Array], int] = lambda corners: 0) -> Constraint:
+        """Set one dof of a field to zero. `choose` picks it, given the corners of some cell."""
+        dofs = np.zeros(0, dtype=np.int64)
+        if self.part.owned.stop:
+            dofs = self.numbers[self.dofs(name)[:1, choose(self.part.corners[0])]]
+        return fix(self.space, gather(self.part.comm, dofs)[:1], np.zeros(1))
 
     def unknown(self) -> Unknown:
         scale, watch = np.ones(len(self.numbers)), np.zeros(len(self.numbers), dtype=np.int8)

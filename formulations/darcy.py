@@ -39,6 +39,7 @@ def darcy(s: Setting, element: Any = None) -> tuple[Block, Discretisation]:
             s.coefficient("pore_pressure", boundary) * dot(v, s.n) * s.ds_pore_pressure,
         ],
         constraints=[_prescribed_flux(s, block)],
+        pins=[(root**2, block.pin("p"))],
         fields=fields_on("porous", velocity=u, velocity_divergence=div(u), pressure=p),
         norms={"uD": ("porous", "velocity", "velocity_divergence"), "pD": ("porous", "pressure")},
         outflow=[(dot(u, s.n), s.ds_flux), (dot(u, s.n), s.ds_pore_pressure)],

@@ -18,6 +18,11 @@ class Discretisation:
     blocks: list[Block] = field(default_factory=list)
     terms: list[ufl.Form] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
+    pins: list[tuple[float, Constraint]] = field(default_factory=list)
+    """Ways to fix the pressure level, each with its stiffness. A closed domain takes the stiffest.
+
+    The papers use multipliers for mean values instead; results are shifted to match.
+    """
     fields: dict[tuple[str, str], Expr] = field(default_factory=dict)
     """By part and name. The names are those of `ExactSolution`."""
     norms: dict[str, tuple[str, ...]] = field(default_factory=dict)

@@ -15,7 +15,7 @@ from .data import Data
 
 log = logging.getLogger("mixedflow")
 
-_TOLERANCE = 0.01
+_TOLERANCE = 0.02
 """The share of the inflow that may go missing, as it does between differently meshed round ends."""
 
 

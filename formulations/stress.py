@@ -7,13 +7,13 @@ import numpy as np
 import basix.ufl
 from ufl import div, dot, inner
 
+from ..cases.datum import Array
 from ..meshes import simplex
-from ..solvers.constraints import Constraint, fix
+from ..solvers.constraints import Constraint
 from . import tensors
 from .blocks import Block, Field, discontinuous, lagrange, raviart_thomas
 from .scheme import Discretisation, fields_on
 from .setting import Expr, Setting
-from .solvability import is_closed
 
 
 def stress_field(s: Setting) -> Field:
@@ -89,22 +89,13 @@ def stress_fields(s: Setting, sigma: Expr, u: Expr, spin: Expr) -> dict[tuple[st
     )
 
 
-def pin_pressure(s: Setting, block: Block) -> list[Constraint]:
-    """Where nothing sets the pressure level, σ + cI solves too. Fix one dof that c would move.
+def pin_stress(s: Setting, block: Block) -> tuple[float, Constraint]:
+    """Fix a dof that σ + cI would move. The pin is soft: a change without divergence evades it."""
 
-    The papers use multipliers for mean values instead; results are shifted to match.
-    """
-    if not is_closed(s.data):
-        return []
-    comm, part = s.domain.comm, block.part
-    holder = comm.allgather(part.owned.stop > 0).index(True)
-    dofs = np.zeros(0, dtype=np.int64)
-    if comm.rank == holder:
-        # The first moment of σ's first row, on the facet of a cell that best faces the x-axis.
-        corners = part.corners[0]
+    def choose(corners: Array) -> int:
+        """The first moment of the first row, on the facet that best faces the x-axis."""
         normals = simplex.normals(corners[simplex.facet_vertices(s.dim)], corners)
         row = block.fields["sigma"].element.sub_elements[0]
-        moment = row.entity_dofs[s.dim - 1][np.abs(normals[:, 0]).argmax()][0]
-        dofs = block.numbers[block.dofs("sigma")[:1, moment]]
-    dofs = comm.bcast(dofs, holder)
-    return [fix(block.space, dofs, np.zeros(1))]
+        return int(row.entity_dofs[s.dim - 1][np.abs(normals[:, 0]).argmax()][0])
+
+    return (s.domain.cell_size / s.scales.length) ** 2, block.pin("sigma", choose)

@@ -8,6 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ..cases import schema
+from ..cases.datum import Array
 from .linear import LinearSolver
 from .options import Options
 from .problem import Problem
@@ -17,6 +18,8 @@ from .system import System
 log = logging.getLogger("mixedflow")
 
 _Reason = PETSc.SNES.ConvergedReason
+_FORCING = 1e-4
+"""The relative residual to which Newton's linear systems are solved."""
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -29,11 +32,11 @@ class Newton:
         self.problem, self.settings, self._comm = problem, settings, comm
         self.system = System(comm, problem, clock)
         self.options = Options(settings.petsc)
-        self.linear = LinearSolver(comm, self.options, clock)
-        self.y = self.system.create_vector()
+        self.linear = LinearSolver(comm, self.system, self.options, clock)
+        self.y = self.system.operator.createVecRight()
         self.iterations = 0
         self.failure = ""
-        self._f, self._previous = self.y.duplicate(), self.y.duplicate()
+        self._f, self._previous, self._noise, self._image = (self.y.duplicate() for _ in range(4))
         self._snes: PETSc.SNES | None = None
         self._steps: list[float] = []
         self._tolerance = settings.tolerance
@@ -43,11 +46,10 @@ class Newton:
         """One full step, which solves the problem if it is linear."""
         self.system.residual(self.y, self._f)
         self._at_rest = self._f.norm()
-        tolerance = 1e-12 if self.problem.homotopy is None else 1e-8
+        self.system.linearise(self.y)
+        tolerance = 1e-12 if self.problem.homotopy is None else _FORCING
         with self.options.blamed():
-            solved = self.linear.solve(
-                self.system.jacobian(self.y), self._f, self._previous, tolerance
-            )
+            solved = self.linear.solve(self._f, self._previous, tolerance)
         self.iterations += 1
         self.failure = self.linear.failure
         if not solved:
@@ -55,7 +57,7 @@ class Newton:
         self.y.axpy(-1.0, self._previous)
         self.system.residual(self.y, self._f)
         log.info(f"  step {self.iterations}: linear solve")
-        allowed = max(1e-5 * self._at_rest, min(1e3 * self._rounding(), 1e-2 * self._at_rest))
+        allowed = max(max(1e-5, 10 * tolerance) * self._at_rest, min(1e3 * self._rounding(), 1e-2 * self._at_rest))
         if not self._f.norm() <= allowed:
             self.failure = "the linear system is singular, or was not solved accurately"
         return not self.failure
@@ -96,13 +98,13 @@ class Newton:
         snes = PETSc.SNES().create(self._comm)
         snes.setOptionsPrefix(self.options.prefix)
         snes.setFunction(lambda _, y, f: self.system.residual(y, f), self._f.duplicate())
-        snes.setJacobian(lambda _, y, *__: self.system.jacobian(y), self.system.matrix)
+        snes.setJacobian(lambda _, y, *__: self.system.linearise(y), self.system.operator)
         snes.setTolerances(max_it=self.settings.max_iterations, stol=0.0)
         snes.setFromOptions()
         snes.setConvergenceTest(self._test)
         ksp = PETSc.KSP().createPython(_Step(self.linear), self._comm)
         ksp.getPC().setType("none")
-        ksp.setOperators(self.system.matrix)
+        ksp.setOperators(self.system.operator)
         snes.setKSP(ksp)
         return snes
 
@@ -112,9 +114,9 @@ class Newton:
         error = math.inf
         if iteration > 0:
             self.iterations += 1
-            self._steps.append(step := self._change(y, snes.getSolutionUpdate()))
+            self._steps.append(step := self._change(y.array_r, snes.getSolutionUpdate().array_r))
             rate = step / self._steps[-2] if iteration > 1 and self._steps[-2] > 0 else 1.0
-            damping = self._change(y, y - self._previous) / step if step > 0 else 1.0
+            damping = self._change(y.array_r, y.array_r - self._previous.array_r) / step if step > 0 else 1.0
             error = step * rate / (1 - rate) if rate < 0.5 and damping > 0.99 else step
             log.info(
                 f"  step {self.iterations}: residual {residual / (self._at_rest or 1):.1e}, "
@@ -128,22 +130,20 @@ class Newton:
         limit = snes.getTolerances()[3]
         return int(_Reason.DIVERGED_MAX_IT if iteration >= limit else _Reason.ITERATING)
 
-    def _change(self, y: PETSc.Vec, step: PETSc.Vec) -> float:
+    def _change(self, y: Array, step: Array) -> float:
         """The largest relative size of the step in any watched field."""
         watch = self.system.subspace.watch
         count = self._comm.allreduce(int(watch.max(initial=0)), MPI.MAX) + 1
-        squares = [np.bincount(watch, vector.array_r**2, count)[1:] for vector in (step, y)]
+        squares = [np.bincount(watch, vector**2, count)[1:] for vector in (step, y)]
         change, size = self._comm.allreduce(np.array(squares))
         return float(np.sqrt(change / np.maximum(size, 1e-300)).max())
 
     def _rounding(self) -> float:
         """The residual that rounding the iterate would cause."""
-        assert self.system.matrix is not None
-        noise, image = self.system.matrix.createVecs()
         signs = np.random.default_rng(0).choice([-1.0, 1.0], self.y.getLocalSize())
-        noise.array[:] = signs * self.y.array_r
-        self.system.matrix.mult(noise, image)
-        return float(2 * _EPSILON * (image.norm() + self._at_rest))
+        self._noise.array[:] = signs * self.y.array_r
+        self.system.operator.mult(self._noise, self._image)
+        return float(2 * _EPSILON * (self._image.norm() + self._at_rest))
 
 
 class _Step:
@@ -153,6 +153,6 @@ class _Step:
         self._linear = linear
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        solved = self._linear.solve(ksp.getOperators()[0], b, x, 1e-5)
+        solved = self._linear.solve(b, x, _FORCING)
         reasons = PETSc.KSP.ConvergedReason
         ksp.setConvergedReason(reasons.CONVERGED_RTOL if solved else reasons.DIVERGED_BREAKDOWN)

@@ -35,15 +35,15 @@ class Options:
         self.prefix = f"mixedflow_{next(_serial)}_"
         self.user = {name.lstrip("-"): value for name, value in user.items()}
         self._database = PETSc.Options(self.prefix)
-        self._names: set[str] = set()
+        self._values: dict[str, Any] = {}
         for name, value in (NEWTON | DIRECT | self.user).items():
             self[name] = value
 
-    def __getitem__(self, name: str) -> str:
-        return str(self._database[name])
+    def get(self, name: str) -> Any:
+        return self._values.get(name)
 
     def __setitem__(self, name: str, value: Any) -> None:
-        self._names.add(name)
+        self._values[name] = value
         self._database[name] = None if value == "" else value
 
     @contextmanager
@@ -58,9 +58,9 @@ class Options:
             raise InputError(f"solver.petsc: PETSc refuses these options: {cause}") from None
 
     def report_unused(self) -> None:
-        if unused := [name for name in self.user if not self._database.used(name)]:
+        if unused := [name for name in self.user if not PETSc.Options().used(self.prefix + name)]:
             log.warning(f"solver.petsc: PETSc did not use {', '.join(unused)}")
 
     def destroy(self) -> None:
-        for name in self._names:
+        for name in self._values:
             del self._database[name]

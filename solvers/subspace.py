@@ -30,7 +30,7 @@ class Numbering:
 
 class Subspace:
     def __init__(self, comm: MPI.Comm, problem: Problem) -> None:
-        numbering = Numbering(comm, [u.function.function_space for u in problem.unknowns])
+        self.numbering = numbering = Numbering(comm, [u.function.function_space for u in problem.unknowns])
         relation, values, self.free = _relation(numbering, problem)
         relations = to_petsc(comm, relation, numbering.size)
         self.offset = relations.createVecLeft()
