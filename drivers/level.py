@@ -2,22 +2,19 @@
 
 import logging
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from petsc4py import PETSc
 
 from ..cases.schema import Tables
 from ..formulations import scales as scaling
 from ..formulations.data import Data
-from ..formulations.gauge import Gauge, remove_gauge
+from ..formulations.gauge import remove_gauge
 from ..formulations.registry import SCHEMES
 from ..formulations.scheme import Discretisation
 from ..formulations.setting import Setting
 from ..formulations.solvability import ensure_solvable, is_closed
 from ..meshes.domain import Domain
-from ..meshes.parallel import together
 from ..meshes.tagged import TaggedMesh
 from ..results import fields
 from ..results.probes import locate

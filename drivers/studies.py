@@ -18,6 +18,7 @@ from ..meshes.tagged import TaggedMesh
 from ..results.folder import Destination
 from ..results.history import Row, add_level
 from ..results.result import Result, store
+from ..solvers.memory import peak_memory
 from ..solvers.stopwatch import Stopwatch
 from .level import Level
 from .progress import reporting
@@ -105,6 +106,7 @@ class Study:
 
     def finish(self, result: Result) -> Result:
         result.summary["seconds"] = self._comm.bcast(self.clock.read())
+        result.summary["peak_memory"] = peak_memory(self._comm)
         if self._destination is not None:
             output = self.tables.output
             store(result, self._destination, fields=output.fields, pictures=output.pictures)

@@ -1,8 +1,8 @@
 """Navier–Stokes/Darcy flow with nonlinear viscosity, in strain, stress, velocity and vorticity.
 
 Caucao, Gatica, Oyarzúa and Šebestová, "A fully-mixed finite element method for the
-Navier–Stokes/Darcy coupled problem with nonlinear viscosity": equations 2.16 to 2.20, and section 6.
-The paper's μ is twice the dynamic viscosity.
+Navier–Stokes/Darcy coupled problem with nonlinear viscosity": equations 2.16 to 2.20, and
+section 6. The paper's μ is twice the dynamic viscosity.
 """
 
 from ufl import dev, grad, inner
@@ -20,7 +20,7 @@ def strain_block(s: Setting) -> Block:
     strain = discontinuous(s.domain.fluid, s.degree, 2 if s.dim == 2 else 5)
     return Block(
         s.domain.fluid,
-        t=Field(strain, s.scales.shear_rate, tensors.symmetric_trace_free, watch=2),
+        t=Field(strain, s.scales.shear_rate, tensors.symmetric_trace_free, watch=2, condensed=True),
         **stress.augmented_fields(s),
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import basix
@@ -28,6 +29,8 @@ class Field:
     """Arranges the element's components, as a tensor for instance."""
     watch: int = 0
     """A positive number if Newton's convergence is to be judged on this field."""
+    condensed: bool = False
+    """Whether its dofs inside a cell can be solved for there, with those of the like fields."""
 
 
 class Block:
@@ -54,6 +57,14 @@ class Block:
     def __getitem__(self, name: str) -> tuple[Expr, Expr]:
         return self._pairs[name]
 
+    def previous(self, name: str) -> Expr:
+        """A field as it was at the last iterate."""
+        return self.fields[name].shape(ufl.split(self._previous)[list(self.fields).index(name)])
+
+    @cached_property
+    def _previous(self) -> fem.Function:
+        return fem.Function(self.space)
+
     def dofs(self, name: str) -> Array:
         """A field's local dofs, cell by cell."""
         return self.space.dofmap.list[:, self._columns[name]]
@@ -71,7 +82,7 @@ class Block:
         return self.part.entity_map.sub_topology_to_topology(parents.astype(np.int32), True)
 
     def facet_dofs(self, name: str, pairs: Array) -> Array:
-        """A field's local dofs on the closure of each facet, given as (parent cell, local facet)."""
+        """A field's local dofs on each closed facet, given as (parent cell, local facet)."""
         closure = np.array(self.fields[name].element.entity_closure_dofs[-2])
         return self.dofs(name)[self.cells(pairs[:, 0])[:, None], closure[pairs[:, 1]]]
 
@@ -87,7 +98,19 @@ class Block:
         for name, field in self.fields.items():
             scale[self.dofs(name)], watch[self.dofs(name)] = field.scale, field.watch
         owned = self.space.dofmap.index_map.size_local
-        return Unknown(self.function, scale[:owned], watch[:owned])
+        interior = [
+            self._columns[name].start + dof
+            for name, field in self.fields.items()
+            for dof in field.element.entity_dofs[-1][0]
+            if field.condensed
+        ]
+        return Unknown(
+            self.function,
+            scale[:owned],
+            watch[:owned],
+            self.space.dofmap.list[self.part.owned][:, interior],
+            vars(self).get("_previous"),
+        )
 
 
 def lagrange(part: Part, degree: int, components: int | None = None) -> Any:

@@ -27,7 +27,7 @@ class Data:
 
     fluid      force
     porous     resistance μK⁻¹, porous_force, source
-    interface  friction, and the residuals mass_jump = (u − u_D)·n, force_jump = σn + friction u + p_D n
+    interface  friction, mass_jump = (u − u_D)·n, force_jump = σn + friction u + p_D n
     boundary   velocity, traction (also for a pressure), flux, pore_pressure
     """
 

@@ -116,7 +116,9 @@ class Setting:
 def ufl_algebra(number: Any) -> Algebra:
     return Algebra(
         number=number,
-        functions={name: getattr(ufl, name, None) for name in (*ELEMENTARY, "atan2")}
+        functions={
+            name: getattr(ufl, name) for name in (*ELEMENTARY, "atan2") if hasattr(ufl, name)
+        }
         | {"abs": abs, "log": ufl.ln, "min": ufl.min_value, "max": ufl.max_value},
         choose=lambda op, a, b, yes, no: ufl.conditional(getattr(ufl, op)(a, b), yes, no),
     )

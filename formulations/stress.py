@@ -3,8 +3,8 @@
 σ is the pseudostress 2μe − ρ u⊗u − pI, and the spin is the papers' vorticity ω(u).
 """
 
-import numpy as np
 import basix.ufl
+import numpy as np
 from ufl import div, dot, inner
 
 from ..cases.datum import Array
@@ -16,10 +16,11 @@ from .scheme import Discretisation, fields_on
 from .setting import Expr, Setting
 
 
-def stress_field(s: Setting) -> Field:
+def stress_field(s: Setting, condensed: bool = False) -> Field:
     """Each row in RT_k."""
     element = basix.ufl.mixed_element([raviart_thomas(s.domain.fluid, s.degree)] * s.dim)
-    return Field(element, s.scales.stress * s.domain.cell_size ** (s.dim - 1), tensors.rows)
+    scale = s.scales.stress * s.domain.cell_size ** (s.dim - 1)
+    return Field(element, scale, tensors.rows, condensed=condensed)
 
 
 def augmented_fields(s: Setting) -> dict[str, Field]:
@@ -27,9 +28,9 @@ def augmented_fields(s: Setting) -> dict[str, Field]:
     part, k = s.domain.fluid, s.degree
     spin = discontinuous(part, k, None if s.dim == 2 else 3)
     return {
-        "sigma": stress_field(s),
-        "u": Field(lagrange(part, k + 1, s.dim), s.scales.velocity, watch=1),
-        "spin": Field(spin, s.scales.shear_rate, tensors.skew),
+        "sigma": stress_field(s, condensed=True),
+        "u": Field(lagrange(part, k + 1, s.dim), s.scales.velocity, watch=1, condensed=True),
+        "spin": Field(spin, s.scales.shear_rate, tensors.skew, condensed=True),
     }
 
 

@@ -10,7 +10,7 @@ from ..cases.datum import Array
 from ..cases.errors import InputError, place
 from ..cases.schema import Tables
 from . import simplex
-from .parallel import accumulate, gather, global_indices, together, total
+from .parallel import accumulate, gather, global_indices, preceding, together, total
 from .tagged import TaggedMesh, connectivity, vertex_coordinates
 
 FLUID = -1
@@ -128,7 +128,7 @@ class Domain:
         """For each boundary facet, the number of the connected piece of the mesh that it bounds."""
         cells = self._facets[: self.mesh.topology.index_map(self.dim).size_local]
         count, piece = components(cells[:, :-1], cells[:, 1:], len(self.tagged.facet_patch))
-        piece += self.comm.exscan(count) or 0
+        piece += preceding(self.comm, count)
         shared = self.mesh.topology.interprocess_facets()
         names = global_indices(self._facet_map)[shared]
         links = gather(self.comm, np.column_stack([names, piece[shared]]))

@@ -15,7 +15,7 @@ from ..cases.errors import InputError
 
 @contextmanager
 def together(comm: MPI.Comm) -> Iterator[None]:
-    """If one rank meets bad input in this block, raise it on all. The block must not communicate."""
+    """Raise on all ranks the bad input that one meets here. The block must not communicate."""
     failure = None
     try:
         yield
@@ -36,9 +36,26 @@ def largest(comm: MPI.Comm, values: Array) -> float:
     return float(comm.allreduce(np.abs(values).max(initial=0.0), MPI.MAX))
 
 
+def preceding(comm: Any, count: int) -> int:
+    """The sum of the lower ranks' counts."""
+    return int(comm.exscan(count) or 0)
+
+
 def gather(comm: MPI.Comm, values: Array) -> Array:
     """The rows of all ranks, on every rank. For surface data only."""
     return np.concatenate(comm.allgather(values))
+
+
+def send(comm: MPI.Comm, destination: Array, rows: Array) -> Array:
+    """Send each row to a rank. Returns the rows received, in the order of their senders."""
+    order = np.argsort(destination, kind="stable")
+    ends = np.searchsorted(destination[order], np.arange(1, comm.size))
+    return np.concatenate(comm.alltoall(np.split(rows[order], ends)))
+
+
+def owners(comm: MPI.Comm, count: int, names: Array) -> Array:
+    """The rank of each name, if the ranks number their `count` things in turn."""
+    return np.searchsorted(np.cumsum(comm.allgather(count)), names, "right")
 
 
 def accumulate(index_map: IndexMap, values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Geometry of many straight simplices at once. `corners` has shape (simplex, vertex, coordinate)."""
+"""Many straight simplices at once. `corners` has shape (simplex, vertex, coordinate)."""
 
 import math
 from itertools import combinations

@@ -17,7 +17,7 @@ from mpi4py import MPI
 
 from ..cases.datum import Array
 from ..cases.errors import InputError, suggest
-from .parallel import global_indices, local_count
+from .parallel import global_indices, local_count, preceding
 
 UNTAGGED = -1
 
@@ -134,7 +134,7 @@ def distribute(
 
 def _follow_cells(mesh: dolfinx_mesh.Mesh, values: Array, destination: Array) -> Array:
     comm = mesh.comm
-    rows = np.column_stack([(comm.exscan(len(values)) or 0) + np.arange(len(values)), values])
+    rows = np.column_stack([preceding(comm, len(values)) + np.arange(len(values)), values])
     received = np.concatenate(comm.alltoall([rows[destination == r] for r in range(comm.size)]))
     return received[np.searchsorted(received[:, 0], mesh.topology.original_cell_index), 1]
 

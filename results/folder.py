@@ -85,8 +85,8 @@ class Destination:
             )
         if taken and not self._force:
             raise InputError(
-                f"--out: {self.path} holds an earlier result. Choose another folder, or add --force "
-                "to replace it"
+                f"--out: {self.path} holds an earlier result. Choose another folder, or add "
+                "--force to replace it"
             )
 
     def _publish(self, draft: Path) -> None:

@@ -26,7 +26,8 @@ def locate(
     dim = parts["fluid"].shape[2]
     if len(point) != dim:
         raise InputError(f"{key}: the mesh is {dim}D, so give {dim} coordinates")
-    x, found = np.array(point, dtype=float), {}
+    x = np.array(point, dtype=float)
+    found: dict[str, tuple[float, Array, Array]] = {}
     for name, corners in parts.items():
         low, high = corners.min(axis=1), corners.max(axis=1)
         near = np.flatnonzero((np.abs(2 * x - low - high) <= 2 * (high - low)).all(axis=1))
@@ -48,7 +49,9 @@ def probe(
     comm: MPI.Comm, parts: dict[str, Samples], point: Sequence[float], key: str = "probe"
 ) -> dict[str, Any]:
     """Where cells meet, the values are the mean of theirs."""
-    corners = {name: parts[name].corners for name in ("fluid", "porous") if name in parts}
+    corners = {
+        name: samples.corners for name, samples in parts.items() if name in ("fluid", "porous")
+    }
     part, cells, reference = locate(comm, corners, point, key)
     samples, count = parts[part], comm.allreduce(len(cells))
     values = {}

@@ -73,7 +73,7 @@ def _samples(grids: list[Any], dim: int) -> Samples:
     def nodal(pieces: list[Array]) -> Array:
         values = np.concatenate(pieces)
         rank = {1: 0, 3: 1, 9: 2}[values[0].size]
-        return values.reshape((-1, width) + (3,) * rank)[(..., *[slice(dim)] * rank)]
+        return values.reshape((-1, width) + (3,) * rank)[(slice(None),) * 2 + (slice(dim),) * rank]
 
     return Samples(
         nodal([grid.points for grid in grids])[:, : dim + 1],
@@ -87,7 +87,7 @@ def _arrays(samples: Samples) -> dict[str, dict[str, Array]]:
     """The sections of a VTK file. Points keep Basix's order, and the cells list them in VTK's."""
     points, fields = samples.points, samples.fields
     count, width, dim = points.shape
-    order = perm_vtk(CellType.triangle if dim == 2 else CellType.tetrahedron, width)
+    order = np.argsort(perm_vtk(CellType.triangle if dim == 2 else CellType.tetrahedron, width))
     return {
         "Points": {"points": _in_space(points)},
         "Cells": {

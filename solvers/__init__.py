@@ -1,1 +1,1 @@
-"""Block systems on subspaces, Newton's method and linear solvers. Nothing here knows any physics."""
+"""Block systems on subspaces, Newton's method and linear solvers. No physics."""

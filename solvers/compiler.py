@@ -54,7 +54,7 @@ def compile_expression(comm: MPI.Comm, expression: Any, points: Array) -> fem.Ex
 
 def _fill_cache(source: Any, name: str) -> None:
     """Compile under a lock that dies with the process. Then an unfinished file is a stale one."""
-    options = _options() | {"timeout": 1}
+    options: dict[str, Any] = _options() | {"timeout": 1}
     try:
         options["cache_dir"].mkdir(parents=True, exist_ok=True)
         lock = (options["cache_dir"] / f"{name}.lock").open("a")

@@ -1,13 +1,16 @@
 """Linear solves that keep a factorisation as their preconditioner for as long as it pays."""
 
 import logging
+from types import SimpleNamespace
 
-from mpi4py import MPI
 from petsc4py import PETSc
+from scipy import sparse
 
+from .condensation import Condensation
 from .memory import release_heap
 from .options import Options
 from .stopwatch import Stopwatch
+from .subspace import to_petsc
 from .system import System
 
 log = logging.getLogger("mixedflow")
@@ -23,9 +26,14 @@ _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if n
 
 
 class LinearSolver:
-    def __init__(self, comm: MPI.Comm, system: System, options: Options, clock: Stopwatch) -> None:
-        self._comm, self._system, self._options, self._clock = comm, system, options, clock
+    """GMRES on the whole Jacobian, preconditioned through its Schur complement."""
+
+    def __init__(self, system: System, options: Options, clock: Stopwatch) -> None:
+        self._system, self._options, self._clock = system, options, clock
         self._ksp: PETSc.KSP | None = None
+        self._pc: PETSc.PC | None = None
+        self._condensation: Condensation | None = None
+        self._pattern: PETSc.Mat | None = None
         self._reusable = False
         self._mumps_error = 0
         self.factorisations = 0
@@ -39,57 +47,105 @@ class LinearSolver:
         if self._reusable and self._iterate(b, x, tolerance):
             return True
         while True:
+            analysed = self._pattern is not None
             self._factorise()
-            if self._iterate(b, x, tolerance):
-                return True
-            if not self._try_harder():
-                return False
+            solved = self._iterate(b, x, tolerance)
+            if not self._reusable:
+                self._forget()
+            if solved or not (analysed or self._try_harder()):
+                return solved
+
+    def expire(self) -> None:
+        """The Jacobian is about to change too much for the present factors to help."""
+        self._reusable = False
+
+    def _apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """The preconditioner, as PETSc calls it."""
+        assert self._condensation is not None and self._pc is not None
+        self._condensation.solve(self._pc.apply, b.array_r, x.array)
 
     def destroy(self) -> None:
+        self._forget()
         if self._ksp is not None:
             self._ksp.destroy()
-        self._ksp, self._reusable = None, False
+        self._ksp = None
+
+    def _forget(self) -> None:
+        for thing in (self._pc, self._pattern, self._condensation):
+            if thing is not None:
+                thing.destroy()
+        self._pc = self._pattern = self._condensation = None
+        self._reusable = False
 
     def _try_harder(self) -> bool:
         """Change the options after a fresh factorisation has failed, if any change might help."""
-        spare = max(int(self._options.get("mat_mumps_icntl_14")), 25)
+        options = self._options
+        spare = max(int(options.get("mat_mumps_icntl_14")), 25)
         if self._mumps_error in _WORKSPACE_ERRORS and spare < _MOST_SPARE:
             log.info(f"  MUMPS ran out of workspace; trying again with {2 * spare}% to spare")
-            self._options["mat_mumps_icntl_14"] = 2 * spare
+            options["mat_mumps_icntl_14"] = 2 * spare
             return True
-        if self._options.get("pc_precision") == "single" and "pc_precision" not in self._options.user:
+        if options.get("pc_precision") == "single" and "pc_precision" not in options.user:
             log.info("  single precision is not enough here; factorising again in double")
-            self._options["pc_precision"] = "double"
+            options["pc_precision"] = "double"
             return True
         return False
 
     def _factorise(self) -> None:
-        self.destroy()
-        ksp = self._ksp = PETSc.KSP().create(self._comm)
-        ksp.setOptionsPrefix(self._options.prefix)
-        matrix = self._system.explicit()
-        ksp.setOperators(self._system.operator, matrix)
-        ksp.setFromOptions()
+        """From the second time on, the matrix is kept, so that MUMPS need not analyse it again."""
+        if self._pattern is None:
+            self._forget()
+        elif self._condensation is not None:
+            self._condensation.destroy()
+        with self._clock("condense"):
+            self._condensation = Condensation(self._system)
+            matrix = self._schur_matrix(self._condensation.take_schur())
+            release_heap()
+        if self._pc is None:
+            self._pc = PETSc.PC().create(self._system.comm)
+            self._pc.setOptionsPrefix(self._options.prefix)
+            self._pc.setOperators(matrix)
+            self._pc.setFromOptions()
         with self._clock("factorise"):
-            ksp.setUp()
+            self._pc.setUp()
         self.factorisations += 1
-        pc = ksp.getPC()
-        if pc.getType() == "lu" and pc.getFactorSolverType() == "mumps":
-            self._mumps_error = min(int(pc.getFactorMatrix().getMumpsInfog(1)), 0)
-            # MUMPS has its own copy in parallel, and holds on to this one otherwise.
-            pc.setReusePreconditioner(True)
-            ksp.setOperators(self._system.operator)
-        matrix.destroy()
+        if self._pc.getType() == "lu" and self._pc.getFactorSolverType() == "mumps":
+            self._mumps_error = min(int(self._pc.getFactorMatrix().getMumpsInfog(1)), 0)
+        if self.factorisations > 1:
+            self._pattern = matrix
+        else:
+            matrix.destroy()
         release_heap()
 
+    def _schur_matrix(self, rows: sparse.csr_array) -> PETSc.Mat:
+        """Entries that the kept pattern lacks are dropped, which a preconditioner can afford."""
+        if self._pattern is None:
+            return to_petsc(self._system.comm, rows, rows.shape[0])
+        self._pattern.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, False)
+        self._pattern.zeroEntries()
+        self._pattern.setValuesCSR(rows.indptr, rows.indices, rows.data)
+        self._pattern.assemble()
+        return self._pattern
+
+    def _create_ksp(self) -> PETSc.KSP:
+        ksp = PETSc.KSP().create(self._system.comm)
+        ksp.setOptionsPrefix(self._options.prefix)
+        ksp.setFromOptions()
+        ksp.setPC(PETSc.PC().createPython(SimpleNamespace(apply=self._apply), self._system.comm))
+        ksp.setOperators(self._system.operator)
+        return ksp
+
     def _iterate(self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float) -> bool:
-        ksp = self._ksp
-        assert ksp is not None
-        exact = ksp.getPC().getType() == "lu"
+        assert self._pc is not None
+        ksp = self._ksp = self._ksp or self._create_ksp()
+        exact = self._pc.getType() == "lu"
         if "ksp_rtol" not in self._options.user:
             ksp.setTolerances(rtol=tolerance)
         if exact and "ksp_max_it" not in self._options.user:
             ksp.setTolerances(max_it=_GIVE_UP)
+        if self._mumps_error:
+            self._reusable, self.failure = False, self._explain(0)
+            return False
         with self._clock("iterate"):
             ksp.solve(b, x)
         count, solved = ksp.getIterationNumber(), ksp.getConvergedReason() > 0

@@ -32,7 +32,7 @@ class Newton:
         self.problem, self.settings, self._comm = problem, settings, comm
         self.system = System(comm, problem, clock)
         self.options = Options(settings.petsc)
-        self.linear = LinearSolver(comm, self.system, self.options, clock)
+        self.linear = LinearSolver(self.system, self.options, clock)
         self.y = self.system.operator.createVecRight()
         self.iterations = 0
         self.failure = ""
@@ -47,20 +47,36 @@ class Newton:
         self.system.residual(self.y, self._f)
         self._at_rest = self._f.norm()
         self.system.linearise(self.y)
-        tolerance = 1e-12 if self.problem.homotopy is None else _FORCING
+        self.iterations += 1
+        final = self.problem.homotopy is None
+        if not self._correct(1e-8 if final else _FORCING):
+            return False
+        log.info(f"  step {self.iterations}: linear solve")
+        floor = min(1e3 * self._rounding(), 1e-2 * self._at_rest)
+        if not self._f.norm() <= max(10 * _FORCING * self._at_rest, floor):
+            self.failure = "the linear system is singular, or was not solved accurately"
+            return False
+        return not final or self._polish()
+
+    def _correct(self, tolerance: float) -> bool:
+        """Subtract J⁻¹F from the iterate, and renew F."""
         with self.options.blamed():
             solved = self.linear.solve(self._f, self._previous, tolerance)
-        self.iterations += 1
         self.failure = self.linear.failure
-        if not solved:
-            return False
-        self.y.axpy(-1.0, self._previous)
-        self.system.residual(self.y, self._f)
-        log.info(f"  step {self.iterations}: linear solve")
-        allowed = max(max(1e-5, 10 * tolerance) * self._at_rest, min(1e3 * self._rounding(), 1e-2 * self._at_rest))
-        if not self._f.norm() <= allowed:
-            self.failure = "the linear system is singular, or was not solved accurately"
-        return not self.failure
+        if solved:
+            self.y.axpy(-1.0, self._previous)
+            self.system.residual(self.y, self._f)
+        return solved
+
+    def _polish(self) -> bool:
+        """Iterative refinement. Forms cancel a large pressure far better than their matrix does."""
+        last = math.inf
+        while self._correct(_FORCING):
+            change = self._change(self.y.array_r, self._previous.array_r)
+            if change <= self.settings.tolerance or not change < last / 4:
+                return True
+            last = change
+        return False
 
     def solve(self, tolerance: float) -> bool:
         """Iterate from `y` until the watched fields have this estimated relative error."""
@@ -116,7 +132,11 @@ class Newton:
             self.iterations += 1
             self._steps.append(step := self._change(y.array_r, snes.getSolutionUpdate().array_r))
             rate = step / self._steps[-2] if iteration > 1 and self._steps[-2] > 0 else 1.0
-            damping = self._change(y.array_r, y.array_r - self._previous.array_r) / step if step > 0 else 1.0
+            damping = (
+                self._change(y.array_r, y.array_r - self._previous.array_r) / step
+                if step > 0
+                else 1.0
+            )
             error = step * rate / (1 - rate) if rate < 0.5 and damping > 0.99 else step
             log.info(
                 f"  step {self.iterations}: residual {residual / (self._at_rest or 1):.1e}, "

@@ -13,13 +13,17 @@ from .constraints import Constraint
 
 @dataclass(frozen=True)
 class Unknown:
-    """One block of the system. The arrays have an entry for each owned dof."""
+    """One block of the system."""
 
     function: fem.Function
     scale: Array
-    """The natural size of the dof. The solver works with dof / scale."""
+    """The natural size of each owned dof. The solver works with dof / scale."""
     watch: Array
-    """Dofs with the same positive number form a field on which Newton's convergence is judged."""
+    """Owned dofs with the same positive number form a field on which convergence is judged."""
+    interior: Array
+    """For each owned cell, dofs that can be eliminated within it before a linear solve."""
+    previous: fem.Function | None = None
+    """Where the forms read the last iterate, if they do."""
 
 
 @dataclass(frozen=True)
@@ -33,4 +37,11 @@ class Problem:
     """Where several constrain one dof, the first holds."""
     entity_maps: list[EntityMap]
     homotopy: Callable[[float], None] | None = None
-    """Deforms a linear problem, at 0, into the real one, at 1. None if the real one is linear."""
+    """Deforms a linear problem, at 0, into the real one, at 1. None if the real one is linear.
+
+    It may change only those blocks of the Jacobian that depend on the unknowns.
+    """
+    first_stride: float = 1.0
+    """How far along the homotopy Newton's method can be expected to get from its start."""
+    time_step: Callable[[float], None] | None = None
+    """Sets the step, in the problem's own unit of time, of a pseudo-time derivative."""

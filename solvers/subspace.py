@@ -1,5 +1,7 @@
 """The constrained, scaled unknowns y, and the map x = P y + x₀ to the dofs of the plain spaces."""
 
+from itertools import pairwise
+
 import numpy as np
 from dolfinx import fem
 from mpi4py import MPI
@@ -7,11 +9,12 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ..cases.datum import Array
+from ..meshes.parallel import global_indices, preceding
 from .problem import Problem
 
 
 class Numbering:
-    """DOLFINx's order for a block vector: rank by rank, and within a rank block by block."""
+    """One number for every dof: rank by rank, and within a rank block by block."""
 
     def __init__(self, comm: MPI.Comm, spaces: list[fem.FunctionSpace]) -> None:
         self._spaces = spaces
@@ -29,38 +32,69 @@ class Numbering:
 
 
 class Subspace:
+    """`matrix` and `offset` give each rank all the dofs of its cells, ghosts too, block by block.
+
+    On each rank, y lists first the `kept` unknowns and then the cells' interior ones, cell by cell.
+    """
+
     def __init__(self, comm: MPI.Comm, problem: Problem) -> None:
-        self.numbering = numbering = Numbering(comm, [u.function.function_space for u in problem.unknowns])
-        relation, values, self.free = _relation(numbering, problem)
+        unknowns = problem.unknowns
+        spaces = [unknown.function.function_space for unknown in unknowns]
+        numbering = Numbering(comm, spaces)
+        relation, values, free = _relation(numbering, problem)
         relations = to_petsc(comm, relation, numbering.size)
-        self.offset = relations.createVecLeft()
-        self.offset.array[:] = values
-        relations = self._substitute(relations)
+        offset = relations.createVecLeft()
+        offset.array[:] = values
+        relations = _substitute(relations, offset, free)
 
-        count = int(self.free.sum())
+        starts = np.cumsum([0, *(len(unknown.scale) for unknown in unknowns)])
+        interior = np.concatenate([u.interior.ravel() + starts[i] for i, u in enumerate(unknowns)])
+        assert free[interior].all()
+        free[interior] = False
+        self.kept = int(free.sum())
+        self.dofs = np.r_[np.flatnonzero(free), interior]
+        """For each entry of y, its place among the owned dofs of all blocks."""
+        count = len(self.dofs)
         self.size = comm.allreduce(count)
-        self.scale = np.concatenate([u.scale for u in problem.unknowns])[self.free]
-        self.watch = np.concatenate([u.watch for u in problem.unknowns])[self.free]
-        columns = (comm.exscan(count) or 0) + np.arange(count)
-        entries = (self.scale, columns, np.r_[0, np.cumsum(self.free)])
-        selection = to_petsc(comm, sparse.csr_array(entries, (numbering.size, self.size)), count)
-        self.matrix = relations.matMult(selection)
-        relations.destroy()
-        selection.destroy()
+        self.scale = np.concatenate([unknown.scale for unknown in unknowns])[self.dofs]
+        self.watch = np.concatenate([unknown.watch for unknown in unknowns])[self.dofs]
 
-    def _substitute(self, relations: PETSc.Mat) -> PETSc.Mat:
-        """Put x = C x + c into itself, until only free dofs stand on the right."""
-        probe, image = relations.createVecs()
-        probe.array[:] = ~self.free * np.random.default_rng(0).uniform(1, 2, len(self.free))
-        for _ in range(4):
-            relations.mult(probe, image)
-            if image.norm() == 0.0:
-                return relations
-            relations.mult(self.offset, image)
-            self.offset.axpy(1.0, image)
-            previous, relations = relations, relations.matMult(relations)
-            previous.destroy()
-        raise AssertionError("the constraints form a circle")
+        columns = preceding(comm, count) + np.arange(count)
+        selection = sparse.csr_array(
+            (self.scale, (self.dofs, columns)), (numbering.size, self.size)
+        )
+        names = [numbering(V, global_indices(V.dofmap.index_map)) for V in spaces]
+        self.blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, names)]))]
+        rows = self.blocks[-1].stop
+        entries = (np.ones(rows), np.concatenate(names), np.arange(rows + 1))
+        spread = to_petsc(comm, sparse.csr_array(entries, (rows, numbering.total)), numbering.size)
+        self.offset = spread.createVecLeft()
+        spread.mult(offset, self.offset)
+        offset.destroy()
+        self.matrix = _product(spread, _product(relations, to_petsc(comm, selection, count)))
+
+
+def _product(left: PETSc.Mat, right: PETSc.Mat) -> PETSc.Mat:
+    """Destroys the factors. It returns a copy, since PETSc's product would keep them alive."""
+    product = left.matMult(right)
+    copy = product.copy()
+    for matrix in (product, left, right):
+        matrix.destroy()
+    return copy
+
+
+def _substitute(relations: PETSc.Mat, offset: PETSc.Vec, free: Array) -> PETSc.Mat:
+    """Put x = C x + c into itself, until only free dofs stand on the right."""
+    probe, image = relations.createVecs()
+    probe.array[:] = ~free * np.random.default_rng(0).uniform(1, 2, len(free))
+    for _ in range(4):
+        relations.mult(probe, image)
+        if image.norm() == 0.0:
+            return relations
+        relations.mult(offset, image)
+        offset.axpy(1.0, image)
+        relations = _product(relations, relations)
+    raise AssertionError("the constraints form a circle")
 
 
 def _relation(numbering: Numbering, problem: Problem) -> tuple[sparse.csr_array, Array, Array]:
@@ -93,5 +127,5 @@ def _relation(numbering: Numbering, problem: Problem) -> tuple[sparse.csr_array,
 def to_petsc(comm: MPI.Comm, rows: sparse.csr_array, owned_columns: int) -> PETSc.Mat:
     """A parallel matrix from each rank's rows, whose column indices are global."""
     size = ((rows.shape[0], PETSc.DECIDE), (owned_columns, rows.shape[1]))
-    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
+    csr = (*(np.asarray(a, PETSc.IntType) for a in (rows.indptr, rows.indices)), rows.data)
     return PETSc.Mat().createAIJ(size, csr=csr, comm=comm)

@@ -1,0 +1,45 @@
+"""Ways to run the product."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import mixedflow
+
+
+def solve(case, **overrides):
+    """The summary. Dots in keys are written as two underscores."""
+    return mixedflow.solve(case, set=dotted(overrides), quiet=True).summary
+
+
+def converge(case, levels, **overrides):
+    return mixedflow.converge(case, levels=levels, set=dotted(overrides), quiet=True).history
+
+
+def dotted(overrides):
+    return {key.replace("__", "."): value for key, value in overrides.items()}
+
+
+def rates(row, *names):
+    return {name: row[f"r_{name}"] for name in names}
+
+
+def python(*arguments, ranks=1, **variables):
+    """Run Python in a new process, under mpirun if there are several ranks."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    launcher = [shutil.which("mpirun", path=path), "-n", str(ranks)] if ranks > 1 else []
+    environment = {name: value for name, value in os.environ.items() if "PMI" not in name}
+    return subprocess.run(
+        [*launcher, sys.executable, *map(str, arguments)],
+        env=environment | variables,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+
+
+def command(*arguments, **options):
+    return python("-m", "mixedflow", *arguments, **options)

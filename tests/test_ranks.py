@@ -1,0 +1,28 @@
+"""The answer does not depend on the number of ranks."""
+
+import functools
+import json
+
+import pytest
+
+import ranks
+from running import python
+
+
+@functools.cache
+def figures_on(count):
+    run = python(ranks.__file__, ranks=count)
+    assert run.returncode == 0, run.stderr
+    return json.loads(run.stdout)
+
+
+@pytest.mark.parametrize("name", ranks.CASES)
+def test_ranks_agree(name):
+    serial = ranks.figures(ranks.CASES[name])
+    floor = 1e-11 * max(abs(value) for key, value in serial.items() if key.startswith("flow"))
+    for count in (2, 3):
+        assert figures_on(count)[name] == pytest.approx(serial, rel=1e-8, abs=floor + 1e-14)
+
+
+def test_some_rank_has_no_interface_facet():
+    assert 0 in figures_on(3)["interface facets"]
