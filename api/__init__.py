@@ -14,7 +14,7 @@ from mpi4py import MPI as _MPI  # noqa: F401  (MPI must be loaded before DOLFINx
 from .cases.case import Case
 from .cases.errors import InputError, NotConvergedError
 from .cases.files import examples
-from .drivers.studies import converge, solve
+from .drivers.studies import adapt, converge, solve
 from .results.result import Result, load
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "InputError",
     "NotConvergedError",
     "Result",
+    "adapt",
     "converge",
     "examples",
     "load",

@@ -86,7 +86,8 @@ def _override(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: '{parent}' is a value, not a table")
         if parents == ["mesh"] and last in ("file", "geometry") and value is not None:
-            table.pop("geometry" if last == "file" else "file", None)
+            for rival in ("file", "geometry", "level_set", "box", "boundary"):
+                table.pop(rival, None)
         if value is None:
             table.pop(last, None)
         else:

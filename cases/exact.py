@@ -78,20 +78,24 @@ class ExactSolution:
         u = self._build(self._exact.velocity, 1)
         gradient = self._grad(u)
         deformation = gradient + gradient.T if self._case.fluid.stress == "symmetric" else gradient
-        square = np.sum(deformation**2) / (2 if self._case.fluid.stress == "symmetric" else 1)
+        square = np.sum(deformation**2) / self._case.fluid.doubling
         return u, gradient, deformation, sympy.sqrt(square + self._least_shear_rate**2)
 
     @cached_property
     def fluid(self) -> Quantities:
-        """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u)."""
+        """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u) − b(T − T₀)."""
         fluid = self._case.fluid
         u, gradient, deformation, rate = self._kinematics
         p, strain = self._build(self._exact.pressure), (gradient + gradient.T) / 2
         stress = self._viscosity(rate) * deformation - np.eye(self._dim, dtype=int) * p
         pseudostress = stress - fluid.density * np.outer(u, u) if fluid.inertia else stress
         divergence = self._div(pseudostress)
+        thermal = self._thermal(u) if self._case.heat else {}
         return _quantities(
+            force=-divergence - thermal.pop("lift", 0),
+            **thermal,
             velocity=u,
+            raw_velocity=u,
             velocity_gradient=gradient,
             strain=strain,
             spin=gradient - strain,
@@ -99,7 +103,6 @@ class ExactSolution:
             stress=stress,
             pseudostress=pseudostress,
             pseudostress_divergence=divergence,
-            force=-divergence,
         )
 
     @cached_property
@@ -122,9 +125,27 @@ class ExactSolution:
             )
         return regions
 
+    def _thermal(self, u: Array) -> dict[str, Any]:
+        """source = c u·∇T − div(k∇T)."""
+        heat = self._case.heat
+        assert heat is not None and self._exact.temperature is not None
+        T = self._build(self._exact.temperature)
+        gradient = self._grad(T)
+        conduction = -self._build(heat.conductivity, 2) @ gradient
+        capacity = self._build(heat.capacity) if heat.capacity else 1
+        buoyancy = self._build(heat.buoyancy, 1) if heat.buoyancy else 0
+        return {
+            "temperature": T,
+            "temperature_gradient": gradient,
+            "conduction": conduction,
+            "heat_source": capacity * (u @ gradient) + self._div(conduction),
+            "lift": buoyancy * (T - heat.reference_temperature),
+        }
+
     def _viscosity(self, shear_rate: Any) -> Any:
         x, y, z = self._position
-        return self._case.fluid.viscosity.build(_SYMPY, shear_rate=shear_rate, x=x, y=y, z=z)
+        T = self._exact.temperature and self._build(self._exact.temperature)
+        return self._case.fluid.viscosity.build(_SYMPY, shear_rate=shear_rate, T=T, x=x, y=y, z=z)
 
     @property
     def _position(self) -> list[Any]:

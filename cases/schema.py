@@ -31,6 +31,9 @@ BoundaryVector = Annotated[Datum | Derived, PlainValidator(_boundary_value(1))]
 class Mesh(Table):
     file: Path | None = None
     geometry: str | None = None
+    level_set: Scalar | None = None
+    box: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
+    boundary: Literal["interpolated", "background"] = "interpolated"
     dolfinx: Any = None
     cell_tags: Any = None
     facet_tags: Any = None
@@ -43,8 +46,16 @@ class Mesh(Table):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if sum(source is not None for source in (self.file, self.geometry, self.dolfinx)) != 1:
-            raise InputError("give either 'file' (.msh or .geo) or a bundled 'geometry'")
+        sources = (self.file, self.geometry, self.level_set, self.dolfinx)
+        if sum(source is not None for source in sources) != 1:
+            raise InputError("give one of 'file' (.msh or .geo), 'geometry' and 'level_set'")
+        if self.level_set is None:
+            for key in {"box", "boundary"} & self.model_fields_set:
+                raise InputError(f"'{key}' goes with 'level_set'; remove it")
+        elif self.box is None or self.size is None:
+            raise InputError("'level_set' needs a 'box' = [[x0, y0], [x1, y1]] and a 'size'")
+        elif any(low >= high for low, high in zip(*self.box, strict=True)):
+            raise InputError("write 'box' as [[x0, y0], [x1, y1]], with x0 < x1 and y0 < y1")
         return self
 
 
@@ -59,6 +70,11 @@ class Fluid(Table):
     @property
     def newtonian(self) -> bool:
         return "shear_rate" not in self.viscosity.variables
+
+    @property
+    def doubling(self) -> int:
+        """The 2 in 2μe and in γ̇² = 2 e:e, which the gradient stress lacks."""
+        return 2 if self.stress == "symmetric" else 1
 
 
 class Porous(Table):
@@ -79,12 +95,23 @@ class Interface(Table):
         return self
 
 
+class Heat(Table):
+    conductivity: Tensor
+    capacity: Scalar | None = None
+    buoyancy: Vector | None = None
+    reference_temperature: Number = 0.0
+    source: Scalar | None = None
+    initial: Scalar | None = None
+
+
 class Boundary(Table):
     velocity: BoundaryVector | None = None
     pressure: BoundaryScalar | None = None
     traction: BoundaryVector | None = None
     slip: bool = False
     flux: BoundaryScalar | None = None
+    temperature: BoundaryScalar | None = None
+    heat_flux: BoundaryScalar | None = None
 
     def given(self, *keys: str) -> list[str]:
         """Those of the keys that the user set."""
@@ -92,7 +119,11 @@ class Boundary(Table):
 
     @model_validator(mode="after")
     def _no_conflict(self) -> Self:
-        for rivals in (("velocity", "pressure", "traction", "slip"), ("flux", "pressure")):
+        for rivals in (
+            ("velocity", "pressure", "traction", "slip"),
+            ("flux", "pressure"),
+            ("temperature", "heat_flux"),
+        ):
             if len(given := self.given(*rivals)) > 1:
                 raise InputError(f"'{given[0]}' and '{given[1]}' conflict; keep one of them")
         return self
@@ -102,6 +133,8 @@ class Exact(Table):
     velocity: Vector
     pressure: Scalar
     porous_pressure: Scalar | None = None
+    temperature: Scalar | None = None
+    singular_points: list[list[Number]] = Field(default_factory=list)
     derive: bool = True
 
 
@@ -112,17 +145,26 @@ class Augmentation(Table):
     kappa2: Positive | None = None
     kappa3: Positive | None = None
     kappa4: Positive | None = None
+    kappa5: Positive | None = None
     length: Positive | None = None
 
 
 class Solver(Table):
+    method: Literal["newton", "fixed-point"] = "newton"
     tolerance: Annotated[Positive, Field(lt=1)] = 1e-8
     max_iterations: Annotated[int, Field(ge=1)] = 25
     continuation: bool = True
+    nested: bool = True
     petsc: dict[str, Any] = Field(default_factory=dict)
 
 
+class Adapt(Table):
+    marking: Literal["doerfler", "maximum"] = "doerfler"
+    fraction: Annotated[Positive, Field(le=1)] = 0.5
+
+
 class Output(Table):
+    estimator: bool = True
     fields: bool = True
     pictures: bool = True
 
@@ -133,16 +175,19 @@ class Tables(Table):
     title: str = ""
     scheme: str | None = None
     degree: Annotated[int, Field(ge=0, le=8)] = 0
+    elements: str | None = None
     parameters: dict[str, float] = Field(default_factory=dict)
     mesh: Mesh
     fluid: Fluid
     porous: dict[str, Porous] = Field(default_factory=dict)
     interface: Interface = Field(default_factory=Interface)
+    heat: Heat | None = None
     boundary: dict[str, Boundary] = Field(default_factory=dict)
     probes: dict[str, list[Number]] = Field(default_factory=dict)
     exact: Exact | None = None
     augmentation: Augmentation = Field(default_factory=Augmentation)
     solver: Solver = Field(default_factory=Solver)
+    adapt: Adapt = Field(default_factory=Adapt)
     output: Output = Field(default_factory=Output)
 
     @property
@@ -160,7 +205,13 @@ class Tables(Table):
                 )
         if self.exact and self.porous and self.exact.porous_pressure is None:
             raise InputError("exact.porous_pressure: this key is required with porous regions")
+        if self.exact and self.heat and self.exact.temperature is None:
+            raise InputError("exact.temperature: this key is required with a [heat] table")
+        if self.heat is None and "T" in self.fluid.viscosity.variables:
+            raise InputError("fluid.viscosity: it uses the temperature T, so add a [heat] table")
         for name, boundary in self.boundary.items():
+            if self.heat is None and (keys := boundary.given("temperature", "heat_flux")):
+                raise InputError(f"boundary.{name}.{keys[0]}: this needs a [heat] table")
             for key, value in boundary:
                 if value == "exact" and self.exact is None:
                     raise InputError(f"boundary.{name}.{key}: 'exact' needs an [exact] table")

@@ -1,4 +1,4 @@
-"""Viscosity laws. Each one becomes a formula in the shear rate and the position."""
+"""Viscosity laws. Each one becomes a formula in the shear rate, temperature and position."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -11,7 +11,7 @@ from .formula import COORDINATES, Formula
 from .table import NonNegative, Positive, Table, explain
 from .tracing import trace
 
-VARIABLES = ("shear_rate", *COORDINATES)
+VARIABLES = ("shear_rate", "T", *COORDINATES)
 
 
 class Law(Table):

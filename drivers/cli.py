@@ -14,11 +14,14 @@ from typing import Any
 from mpi4py import MPI
 
 from ..cases import files
+from ..cases.case import Case
 from ..cases.errors import InputError, NotConvergedError, suggest
 from ..results import history, report
 from ..results.folder import Destination
 from ..results.result import Result
 from . import studies
+from .progress import reporting
+from .study import resolve
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -80,6 +83,13 @@ def _parser() -> argparse.ArgumentParser:
     add(_converge, study).add_argument(
         "--levels", type=int, required=True, metavar="N", help="the number of meshes"
     )
+    adapt = add(_adapt, study)
+    adapt.add_argument(
+        "--max-dofs", type=_count, metavar="N", help="the most unknowns to solve for"
+    )
+    adapt.add_argument(
+        "--tolerance", type=float, metavar="E", help="the estimated relative error to reach"
+    )
     add(_examples).add_argument("name", nargs="?", metavar="NAME")
     return parser
 
@@ -94,6 +104,19 @@ def _converge(arguments: argparse.Namespace) -> None:
     _show(studies.converge(levels=arguments.levels, **_study_arguments(arguments)), arguments.quiet)
 
 
+def _adapt(arguments: argparse.Namespace) -> None:
+    """solve, estimate the error, and refine where it is largest"""
+    limits = {"max_dofs": arguments.max_dofs, "tolerance": arguments.tolerance}
+    _show(studies.adapt(**limits, **_study_arguments(arguments)), arguments.quiet)
+
+
+def _count(text: str) -> int:
+    """Also in the form 1e6."""
+    if not abs(value := float(text)) < 1e18:
+        raise ValueError(text)
+    return int(value)
+
+
 def _examples(arguments: argparse.Namespace) -> None:
     """list the bundled cases, or print one to start from"""
     bundled = files.examples()
@@ -106,9 +129,14 @@ def _examples(arguments: argparse.Namespace) -> None:
         raise InputError(f"no bundled case '{arguments.name}'. {suggest(arguments.name, bundled)}")
 
 
+def _case(arguments: argparse.Namespace) -> Case:
+    with reporting(MPI.COMM_WORLD, quiet=True):
+        return resolve(arguments.case, dict(map(files.read_setting, arguments.set)), MPI.COMM_WORLD)
+
+
 def _study_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     comm = MPI.COMM_WORLD
-    case = studies.resolve(arguments.case, dict(map(files.read_setting, arguments.set)), comm)
+    case = _case(arguments)
     numbered = arguments.out is None and not arguments.force
     out = Destination(comm, arguments.out or Path("output", case.name), arguments.force, numbered)
     return {"case": case, "out": out, "quiet": arguments.quiet}

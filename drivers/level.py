@@ -1,115 +1,115 @@
 """One solve on one mesh."""
 
-import logging
-from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
+from ..cases.datum import Array
 from ..cases.schema import Tables
 from ..formulations import scales as scaling
 from ..formulations.data import Data
+from ..formulations.estimator import estimate
 from ..formulations.gauge import remove_gauge
+from ..formulations.guess import export_guess
 from ..formulations.registry import SCHEMES
-from ..formulations.scheme import Discretisation
 from ..formulations.setting import Setting
-from ..formulations.solvability import ensure_solvable, is_closed
+from ..formulations.solvability import ensure_solvable
 from ..meshes.domain import Domain
 from ..meshes.tagged import TaggedMesh
 from ..results import fields
-from ..results.probes import locate
+from ..results.probes import locate, probe
 from ..results.samples import Samples
+from ..results.strip import with_strip
 from ..results.summary import summarise
-from ..solvers import continuation
-from ..solvers.newton import Newton
-from ..solvers.problem import Problem
 from ..solvers.stopwatch import Stopwatch
+from ..solvers.subspace import count_unknowns
+from .solution import Solution, find_solution, problem_of
 
-log = logging.getLogger("mixedflow")
 
-_MAX_CALIBRATIONS = 6
+@dataclass(frozen=True)
+class Outcome:
+    summary: dict[str, Any]
+    parts: dict[str, Samples]
+    indicators: Array
+    """For each cell of the whole mesh."""
 
 
 class Level:
-    """Making one checks the case against the mesh. `solve` does the work."""
+    """Making one checks the case against the mesh. `solve` and `report` do the work."""
 
     def __init__(self, case: Tables, tagged: TaggedMesh, clock: Stopwatch) -> None:
         self._case, self._clock = case, clock
-        self._scheme = SCHEMES[str(case.scheme)]
+        self.scheme = SCHEMES[str(case.scheme)]
         with clock("mesh"):
             self.domain = domain = Domain(tagged, case)
         with clock("data"):
-            corners = {name: part.corners for name, part in domain.volumes.items()}
-            for name, point in case.probes.items():
-                locate(domain.comm, corners, point, f"probes.{name}")
-            self._degree = self._scheme.field_degree(case, domain.dim)
-            self._known_rate = scaling.exact_shear_rate(case, domain)
-            self.data = Data(case, domain, 2 * self._degree + 1, self._exact_solution())
+            self._check_probes()
+            self._degree = self.scheme.field_degree(case, domain.dim)
+            self._exact_rate = scaling.exact_shear_rate(case, domain)
+            quadrature = max(2 * case.degree + 3, 2 * self._degree)
+            self.data = Data(
+                case, domain, quadrature, self.scheme.split(case), self._exact_solution()
+            )
             self._gauge = remove_gauge(self.data)
             ensure_solvable(self.data)
 
-    def solve(self) -> tuple[dict[str, Any], dict[str, Samples]]:
-        """The summary, and the fields by part."""
-        setting, scheme, effort = self._solve()
+    def solve(self, shear_rate: float = 0.0) -> Solution:
+        """`shear_rate` is the typical one, if a coarser mesh has told."""
+        solution = find_solution(
+            self.data, self.scheme, self._exact_rate or shear_rate, self._clock
+        )
         PETSc.garbage_cleanup(self.domain.comm)
+        return solution
+
+    def count_unknowns(self) -> int:
+        with self._clock("setup"):
+            setting = Setting(self.data, scaling.scales_at(self.data, self._exact_rate or 1.0))
+            return count_unknowns(
+                self.domain.comm, problem_of(setting, self.scheme.discretise(setting))
+            )
+
+    def seeded_mesh(self, solution: Solution) -> TaggedMesh:
+        """The mesh, with the solution attached as a guess for its refinement."""
+        tagged = self.domain.tagged
+        if not (solution.setting.nonlinear and self._case.solver.nested):
+            return tagged
+        guess = export_guess(solution.setting, solution.scheme.fluid_block(self.domain))
+        return replace(tagged, cell_data=tagged.cell_data | guess)
+
+    def report(self, solution: Solution) -> Outcome:
+        case, domain, setting, scheme = self._case, self.domain, solution.setting, solution.scheme
+        with self._clock("results"):
+            for step in scheme.afterwards:
+                step()
+        with self._clock("estimate"):
+            estimated = estimate(setting, scheme) if case.output.estimator else None
         with self._clock("results"):
             parts = fields.recover(setting, scheme, self._gauge, self._degree)
-            summary = summarise(setting, scheme, parts) | effort
-        return summary, {name: parts[name] for name in self.domain.volumes}
+            summary = summarise(setting, scheme, parts, estimated) | solution.effort
+            parts = {name: parts[name] for name in domain.volumes}
+            indicators = np.zeros(len(domain.region))
+            for name, values in estimated.indicators.items() if estimated else ():
+                indicators[domain.volumes[name].parents] = values
+                pieces = len(parts[name].corners) // max(len(values), 1)
+                parts[name].per_cell["indicator"] = np.repeat(values / np.sqrt(pieces or 1), pieces)
+            parts["fluid"] = with_strip(domain, parts["fluid"])
+            summary["probes"] = {
+                name: probe(domain.comm, parts, x) for name, x in case.probes.items()
+            }
+        return Outcome(summary, parts, indicators)
 
-    def _solve(self) -> tuple[Setting, Discretisation, dict[str, int]]:
-        """The κ of a shear-dependent fluid need its typical viscosity, and so its shear rate.
-
-        That is guessed from the data, and corrected from the first linear solve until they agree.
-        """
-        case, domain = self._case, self.domain
-        rate, response = self._known_rate or 1.0, 0.0
-        calibrate = not (case.fluid.newtonian or self._known_rate)
-        if calibrate:
-            rate, response = scaling.guess_shear_rate(self.data)
-        trials: list[tuple[float, float]] = []
-        while True:
-            with self._clock("data"):
-                setting = Setting(self.data, scaling.scales_at(case, domain, rate))
-                scheme = self._scheme.discretise(setting)
-            with closing(
-                Newton(domain.comm, _problem(setting, scheme), case.solver, self._clock)
-            ) as newton:
-                newton.iterations = len(trials)
-                if not trials:
-                    log.info(
-                        f"{newton.system.subspace.size:,} unknowns on {domain.cell_count:,} cells"
-                    )
-                continuation.start(newton)
-                if calibrate and len(trials) < _MAX_CALIBRATIONS:
-                    trials.append(
-                        (setting.scales.viscosity, self._mean_shear_rate(setting, scheme))
-                    )
-                    if better := scaling.improve_shear_rate(case, domain, trials, response):
-                        rate = better
-                        continue
-                continuation.finish(newton)
-                newton.options.report_unused()
-                return setting, scheme, newton.effort()
-
-    def _mean_shear_rate(self, setting: Setting, scheme: Discretisation) -> float:
-        samples = fields.sample_part(setting, scheme, "fluid", self._degree)
-        return scaling.root_mean_square(self.domain, fields.shear_rate(self._case, samples.fields))
+    def _check_probes(self) -> None:
+        corners = {name: part.corners for name, part in self.domain.volumes.items()}
+        if self.domain.paths is not None:
+            corners["strip"] = self.domain.paths.triangles()[1]
+        for name, point in self._case.probes.items():
+            locate(self.domain.comm, corners, point, f"probes.{name}")
 
     def _exact_solution(self) -> Any:
         if self._case.exact is None:
             return None
         from ..cases.exact import ExactSolution  # SymPy takes a while to import
 
-        return ExactSolution(self._case, self.domain.dim, scaling.LEAST_SHEAR * self._known_rate)
-
-
-def _problem(setting: Setting, scheme: Discretisation) -> Problem:
-    pins = [max(scheme.pins, key=lambda pin: pin[0])[1]] if is_closed(setting.data) else []
-    return Problem(
-        [block.unknown() for block in scheme.blocks],
-        scheme.terms,
-        scheme.constraints + pins,
-        setting.domain.entity_maps,
-        setting.set_progress if setting.nonlinear else None,
-    )
+        return ExactSolution(self._case, self.domain.dim, scaling.LEAST_SHEAR * self._exact_rate)

@@ -1,32 +1,23 @@
-"""solve and converge."""
+"""solve, converge and adapt."""
 
+import gc
 import logging
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from mpi4py import MPI
 
-from ..cases.case import Case, tables_of
 from ..cases.errors import InputError
-from ..formulations.registry import choose_scheme
-from ..meshes.parallel import together
-from ..meshes.refine import refine
-from ..meshes.source import load_mesh
-from ..meshes.tagged import TaggedMesh
-from ..results.folder import Destination
-from ..results.history import Row, add_level
-from ..results.result import Result, store
-from ..solvers.memory import peak_memory
-from ..solvers.stopwatch import Stopwatch
-from .level import Level
-from .progress import reporting
+from ..meshes.domain import FLUID
+from ..meshes.marking import mark
+from ..meshes.refine import refine_marked
+from ..results.result import Result
+from .study import CaseLike, Out, studying
 
 log = logging.getLogger("mixedflow")
 
-type CaseLike = Case | str | os.PathLike[str]
-type Out = str | os.PathLike[str] | Destination | None
+_MAX_LEVELS = 99
+_ROUNDING = 1e-12
 
 
 def solve(
@@ -43,8 +34,9 @@ def solve(
     `set` overrides dotted keys. The result is stored if `out` names a folder; only with `force`
     does it replace an earlier one. Raises `InputError` or `NotConvergedError`, on every rank.
     """
-    with _study(case, out, set, force, quiet, comm) as study:
-        return study.finish(study.solve(study.first_mesh()))
+    with studying(case, out, set, force, quiet, comm) as study:
+        study.prepare()
+        return study.store(study.solve(study.level(), record=False)[0])
 
 
 def converge(
@@ -63,70 +55,58 @@ def converge(
     """
     if levels < 1:
         raise InputError(f"levels: should be at least 1, not {levels}")
-    with _study(case, out, set, force, quiet, comm) as study:
-        history: list[Row] = []
-        mesh = study.first_mesh()
-        while True:
-            result = study.solve(mesh)
-            add_level(history, result.summary)
-            if len(history) == levels:
-                result.history = history
-                return study.finish(result)
-            del result
-            with study.clock("mesh"):
-                mesh = refine(mesh)
+    with studying(case, out, set, force, quiet, comm) as study:
+        study.prepare()
+        for _ in range(levels - 1):
+            study.solve(study.level())
+            study.refine()
+        return study.store(study.solve(study.level())[0])
 
 
-def resolve(case: CaseLike, overrides: Mapping[str, Any] | None, comm: MPI.Comm) -> Case:
-    """The case with its overrides applied and its scheme chosen."""
-    with together(comm):
-        case = case.set(overrides or {}) if isinstance(case, Case) else Case.read(case, overrides)
-        case = case.set({"scheme": choose_scheme(tables_of(case))})
-    return case
-
-
-class Study:
-    """What all studies do before and after their solves."""
-
-    def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm) -> None:
-        self.clock = Stopwatch()
-        self.case, self.tables = case, tables_of(case)
-        self._destination, self._comm = destination, comm
-        log.info(
-            f"{case.name}: {self.tables.scheme}, degree {self.tables.degree}, {comm.size} rank(s)"
-        )
-
-    def first_mesh(self) -> TaggedMesh:
-        with self.clock("mesh"):
-            return load_mesh(self.tables, self._comm)
-
-    def solve(self, mesh: TaggedMesh) -> Result:
-        summary, parts = Level(self.tables, mesh, self.clock).solve()
-        return Result(self._comm, self.case.to_toml(), summary, parts)
-
-    def finish(self, result: Result) -> Result:
-        result.summary["seconds"] = self._comm.bcast(self.clock.read())
-        result.summary["peak_memory"] = peak_memory(self._comm)
-        if self._destination is not None:
-            output = self.tables.output
-            store(result, self._destination, fields=output.fields, pictures=output.pictures)
-        return result
-
-
-@contextmanager
-def _study(
+def adapt(
     case: CaseLike,
-    out: Out,
-    overrides: Mapping[str, Any] | None,
-    force: bool,
-    quiet: bool,
-    comm: MPI.Comm | None,
-) -> Iterator[Study]:
-    if comm is None:
-        given = tables_of(case).mesh.dolfinx if isinstance(case, Case) else None
-        comm = getattr(given, "comm", MPI.COMM_WORLD)
-    with reporting(comm, quiet):
-        case = resolve(case, overrides, comm)
-        if out is not None and not isinstance(out, Destination):
-            out = Destination(comm, out, force)
-        yield Study(case, out, comm)
+    *,
+    max_dofs: int | None = None,
+    tolerance: float | None = None,
+    out: Out = None,
+    set: Mapping[str, Any] | None = None,
+    force: bool = False,
+    quiet: bool = False,
+    comm: MPI.Comm | None = None,
+) -> Result:
+    """Solve, estimate, mark and refine. Otherwise like `converge`.
+
+    Stops when the estimator is below `tolerance`, or before a mesh with more than `max_dofs`
+    unknowns. Each level is stored as soon as it is solved.
+    """
+    if max_dofs is None and tolerance is None:
+        raise InputError("adapt: say when to stop, with --max-dofs or --tolerance")
+    for name, limit in (("max-dofs", max_dofs), ("tolerance", tolerance)):
+        if limit is not None and not limit > 0:
+            raise InputError(f"{name}: should be greater than 0, not {limit}")
+    overrides = {**(set or {}), "output.estimator": True}
+    with studying(case, out, overrides, force, quiet, comm) as study:
+        if study.tables.mesh.boundary == "background":
+            raise InputError(
+                "mesh.boundary: refining cells of a background mesh does not bring them closer to "
+                "the curve. To adapt, use 'interpolated'"
+            )
+        study.prepare()
+        level = study.level()
+        while True:
+            result, indicators = study.solve(level)
+            estimator = study.store(result, last=False, keep=True).summary["estimator"]
+            log.info(f"  estimated relative error {estimator:.2e}")
+            if estimator <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS:
+                break
+            with study.clock("mesh"):
+                marked = mark(study.comm, indicators, study.tables.adapt)
+                study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
+            del level
+            gc.collect()
+            level = study.level()
+            if max_dofs is not None and level.count_unknowns() > max_dofs:
+                break
+        if tolerance is not None and estimator > tolerance:
+            log.warning(f"adapt stopped with the estimator at {estimator:.2e}, above the tolerance")
+        return study.store(result, keep=True)

@@ -6,23 +6,24 @@ Stokes–Darcy coupling", section 4.
 
 from ufl import dev, grad
 
-from . import stress
+from . import fluid_residuals, stress
 from .blocks import Block
 from .interface import porous_coupling
-from .scheme import Discretisation, Scheme, fields_on
+from .scheme import Discretisation, Scheme, norm
 from .setting import Setting
 from .walls import wall_nodes
 
 
 def discretise(s: Setting) -> Discretisation:
     """Equation 4.4."""
-    # κ₁ and κ₂ are those of every example. κ₃ is the middle of its range in Lemma 4.2.
+    # κ₂ is that of every example, and κ₃ the middle of its range in Lemma 4.2. The examples' κ₁ = ν
+    # has the wrong units, and locks for a small ν.
     nu = s.scales.viscosity_bounds[0]
     kappa = stress.kappas(s, s.scales.length**2 / s.scales.viscosity, 2 * nu, nu / 2)
 
     block = Block(s.domain.fluid, **stress.augmented_fields(s))
     (sigma, tau), (u, v), (gamma, eta) = block["sigma"], block["u"], block["spin"]
-    force, walls = s.coefficient("force", s.domain.fluid), wall_nodes(s, s.degree + 1)
+    force, walls = s.coefficient("force", s.domain.fluid), wall_nodes(s)
     strain = dev(sigma) / (2 * s.viscosity())
     integrand = (
         stress.kinematics(strain, u, gamma, tau)
@@ -34,17 +35,17 @@ def discretise(s: Setting) -> Discretisation:
         terms=[integrand * s.dx],
         constraints=[walls.constrain(block, "u")],
         pins=[stress.pin_stress(s, block)],
-        fields=stress.stress_fields(s, sigma, u, gamma)
-        | fields_on("fluid", velocity_gradient=grad(u)),
+        fields=stress.stress_fields(sigma, u, spin=gamma, velocity_gradient=grad(u)),
+        residuals=[fluid_residuals.augmented],
         norms={
-            "sigmaS": ("fluid", "pseudostress", "pseudostress_divergence"),
-            "uS": ("fluid", "velocity", "velocity_gradient"),
-            "gammaS": ("fluid", "spin"),
-            "pS": ("fluid", "pressure"),
+            "sigmaS": norm("fluid", "pseudostress", "pseudostress_divergence"),
+            "uS": norm("fluid", "velocity", "velocity_gradient"),
+            "gammaS": norm("fluid", "spin"),
+            "pS": norm("fluid", "pressure"),
         },
     )
     boundary = stress.stress_boundary(s, block["sigma"], block["u"])
     return fluid + boundary + porous_coupling(s, block["sigma"], walls)
 
 
-SCHEME = Scheme(discretise, physics=frozenset({"porous regions"}), kappas=3)
+SCHEME = Scheme(discretise, physics=frozenset({"porous regions", "the symmetric stress"}), kappas=3)

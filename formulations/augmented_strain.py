@@ -7,44 +7,46 @@ section 6. The paper's μ is twice the dynamic viscosity.
 
 from ufl import dev, grad, inner
 
-from . import stress, tensors
-from .blocks import Block, Field, discontinuous
+from . import fluid_residuals, stress, tensors
+from .blocks import Block, Field
+from .elements import discontinuous
 from .interface import porous_coupling
-from .scheme import Discretisation, Scheme, fields_on
+from .scheme import Discretisation, Scheme, norm
 from .setting import Expr, Setting
 from .walls import wall_nodes
 
 
-def strain_block(s: Setting) -> Block:
+def strain_block(s: Setting, **others: Field) -> Block:
     """The augmented fields, and a symmetric, trace-free strain in P_k."""
     strain = discontinuous(s.domain.fluid, s.degree, 2 if s.dim == 2 else 5)
     return Block(
         s.domain.fluid,
         t=Field(strain, s.scales.shear_rate, tensors.symmetric_trace_free, watch=2, condensed=True),
         **stress.augmented_fields(s),
+        **others,
     )
 
 
 def navier_stokes(
-    s: Setting, block: Block, viscosity: Expr, force: Expr, kappa: list[Expr]
+    s: Setting, block: Block, viscosity: Expr, force: Expr, kappa: list[Expr], carrier: Expr = None
 ) -> Discretisation:
     """The forms a₁ and a₂ of equation 2.19, less the load, with the outer boundary's terms."""
     (t, r), (sigma, tau), (u, v), (rho, eta) = (block[f] for f in ("t", "sigma", "u", "spin"))
     constitutive = 2 * viscosity * t - dev(sigma)
     if s.case.fluid.inertia:
-        constitutive -= dev(s.momentum_flux(u))
+        constitutive -= dev(s.momentum_flux(u, carrier))
     integrand = (
         inner(constitutive, r - kappa[0] * dev(tau))
         + stress.kinematics(t, u, rho, tau)
         + stress.equilibrium(sigma, force, v, eta)
         + stress.augmentation(block, t, force, kappa[1:4])
     )
-    return stress.stress_boundary(s, block["sigma"], block["u"]) + Discretisation(
+    return stress.stress_boundary(s, block["sigma"], block["u"], carrier) + Discretisation(
         blocks=[block],
         terms=[integrand * s.dx],
         pins=[stress.pin_stress(s, block)],
-        fields=stress.stress_fields(s, sigma, u, rho)
-        | fields_on("fluid", strain=t, velocity_gradient=grad(u)),
+        fields=stress.stress_fields(sigma, u, spin=rho, strain=t, velocity_gradient=grad(u)),
+        residuals=[fluid_residuals.augmented, fluid_residuals.constitutive],
     )
 
 
@@ -54,22 +56,24 @@ def discretise(s: Setting) -> Discretisation:
     kappa1 = mu1 / (2 * mu2 - mu1) ** 2
     kappa = stress.kappas(s, kappa1, kappa1 * s.scales.length**2, mu1 / 2, mu1 / 8)
 
-    block, walls = strain_block(s), wall_nodes(s, s.degree + 1)
+    block, walls = strain_block(s), wall_nodes(s)
     force = s.coefficient("force", s.domain.fluid)
     fluid = navier_stokes(s, block, s.viscosity(block["t"][0]), force, kappa)
     fluid.constraints.append(walls.constrain(block, "u"))
     fluid.norms = {
-        "tS": ("fluid", "strain"),
-        "sigmaS": ("fluid", "pseudostress", "pseudostress_divergence"),
-        "uS": ("fluid", "velocity", "velocity_gradient"),
-        "rhoS": ("fluid", "spin"),
-        "pS": ("fluid", "pressure"),
+        "tS": norm("fluid", "strain"),
+        "sigmaS": norm("fluid", "pseudostress", "pseudostress_divergence"),
+        "uS": norm("fluid", "velocity", "velocity_gradient"),
+        "rhoS": norm("fluid", "spin"),
+        "pS": norm("fluid", "pressure"),
     }
     return fluid + porous_coupling(s, block["sigma"], walls)
 
 
 SCHEME = Scheme(
     discretise,
-    physics=frozenset({"porous regions", "inertia", "a shear-dependent viscosity"}),
+    physics=frozenset(
+        {"porous regions", "the symmetric stress", "inertia", "a shear-dependent viscosity"}
+    ),
     kappas=4,
 )

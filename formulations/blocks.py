@@ -111,17 +111,3 @@ class Block:
             self.space.dofmap.list[self.part.owned][:, interior],
             vars(self).get("_previous"),
         )
-
-
-def lagrange(part: Part, degree: int, components: int | None = None) -> Any:
-    """Continuous piecewise polynomials."""
-    return basix.ufl.element("P", part.cell, degree, shape=components and (components,))
-
-
-def discontinuous(part: Part, degree: int, components: int | None = None) -> Any:
-    return basix.ufl.element("DG", part.cell, degree, shape=components and (components,))
-
-
-def raviart_thomas(part: Part, k: int) -> Any:
-    """The papers' RT_k, which Basix counts from one. Its facet moments are orthonormal."""
-    return basix.ufl.element("RT", part.cell, k + 1, basix.LagrangeVariant.legendre)

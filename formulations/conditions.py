@@ -11,6 +11,7 @@ from ..cases.datum import Array, Datum
 from ..cases.errors import InputError
 from ..meshes.domain import FLUID, Domain
 from ..meshes.parallel import together, total
+from ..meshes.simplex import tangential
 
 log = logging.getLogger("mixedflow")
 
@@ -22,6 +23,8 @@ class Kind(IntEnum):
     SLIP = 3
     FLUX = 4
     PORE_PRESSURE = 5
+    TEMPERATURE = 6
+    HEAT_FLUX = 7
 
     @property
     def key(self) -> str:
@@ -30,6 +33,7 @@ class Kind(IntEnum):
 
 FLUID_KINDS = (Kind.VELOCITY, Kind.PRESSURE, Kind.TRACTION, Kind.SLIP)
 POROUS_KINDS = (Kind.FLUX, Kind.PORE_PRESSURE)
+HEAT_KINDS = (Kind.TEMPERATURE, Kind.HEAT_FLUX)
 OPEN_KINDS = (Kind.PRESSURE, Kind.TRACTION, Kind.PORE_PRESSURE)
 """The conditions that let the solution decide how much flows out. They set the pressure level."""
 
@@ -38,10 +42,15 @@ class Conditions:
     """Arrays run over the facets of `domain.boundary`."""
 
     def __init__(self, case: schema.Tables, domain: Domain) -> None:
-        self._case, self._domain = case, domain
+        self._case, self.domain = case, domain
         fluid = domain.boundary.region == FLUID
-        self.kind = np.where(fluid, Kind.VELOCITY, Kind.FLUX)
-        self._table = np.full(len(fluid), -1)
+        thermal = Kind.TEMPERATURE if case.manufactured else Kind.HEAT_FLUX
+        # One row for the flow, and one for the heat.
+        self._kinds = np.array(
+            [np.where(fluid, Kind.VELOCITY, Kind.FLUX), [thermal] * len(fluid)], int
+        )
+        self._tables = np.full(self._kinds.shape, -1)
+        self.kind = self._kinds[0]
         self.groups = {
             name: facets
             for name, patches in domain.tagged.labels.boundaries.patches.items()
@@ -54,7 +63,13 @@ class Conditions:
             self._apply(name, fluid)
 
     def where(self, *kinds: Kind) -> Array:
-        return np.isin(self.kind, kinds)
+        return np.isin(self._kinds, kinds).any(axis=0)
+
+    def held(self) -> Array:
+        """Projectors on the directions in which the fluid's velocity is prescribed."""
+        identity, along = np.eye(self.domain.dim), tangential(self.domain.boundary.normals)
+        held = {Kind.VELOCITY: identity, Kind.PRESSURE: along, Kind.SLIP: identity - along}
+        return np.sum([self.where(kind)[:, None, None] * P for kind, P in held.items()], axis=0)
 
     def values(self, kind: Kind, points: Array, exact: Callable[[Array], Array]) -> Array:
         """The values at points (facet, point, d), on the facets of one kind, and zero elsewhere.
@@ -71,39 +86,44 @@ class Conditions:
         return values
 
     def _data(self, kind: Kind) -> Iterator[tuple[Array, object]]:
-        yield (self.kind == kind) & (self._table < 0), None
+        tables = self._tables[int(kind in HEAT_KINDS)]
+        yield self.where(kind) & (tables < 0), None
         for index, table in enumerate(self._case.boundary.values()):
             if table.given(kind.key):
-                yield (self.kind == kind) & (self._table == index), getattr(table, kind.key)
+                yield self.where(kind) & (tables == index), getattr(table, kind.key)
 
     def _apply(self, name: str, fluid: Array) -> None:
         table, names = self._case.boundary[name], list(self._case.boundary)
         facets = self._facets(name)
-        for kinds, side in ((FLUID_KINDS, fluid), (POROUS_KINDS, ~fluid)):
+        for row, kinds, side in (
+            (0, FLUID_KINDS, fluid),
+            (0, POROUS_KINDS, ~fluid),
+            (1, HEAT_KINDS, fluid),
+        ):
             chosen = facets & side
             for kind in (kind for kind in kinds if table.given(kind.key)):
-                if kind.key != "pressure" and not total(self._domain.comm, chosen):
+                if kind.key != "pressure" and not total(self.domain.comm, chosen):
                     raise InputError(_wrong_side(name, kind))
-                with together(self._domain.comm):
-                    for other in np.unique(self._table[chosen]):
+                with together(self.domain.comm):
+                    for other in np.unique(self._tables[row, chosen]):
                         if other >= 0 and names[other] != "all":
                             raise InputError(
                                 f"boundary.{name}: it shares facets with '{names[other]}', and "
                                 "their conditions conflict. Keep one of the two"
                             )
-                self.kind[chosen], self._table[chosen] = kind, names.index(name)
+                self._kinds[row, chosen], self._tables[row, chosen] = kind, names.index(name)
         if table.given("velocity", "traction") and not table.given("flux"):
             datum = table.velocity or table.traction
             moves = not isinstance(datum, Datum) or datum.constant is None or datum.constant.any()
-            if moves and name != "all" and total(self._domain.comm, facets & ~fluid):
+            if moves and name != "all" and total(self.domain.comm, facets & ~fluid):
                 log.warning(f"boundary.{name}: its porous part is sealed, as it has no 'flux'")
 
     def _facets(self, name: str) -> Array:
         if name in self.groups:
             return self.groups[name]
-        groups = self._domain.tagged.labels.boundaries
-        facets = self._domain.on_boundary(groups.find(name, f"boundary.{name}", "boundary group"))
-        if not total(self._domain.comm, facets):
+        groups = self.domain.tagged.labels.boundaries
+        facets = self.domain.on_boundary(groups.find(name, f"boundary.{name}", "boundary group"))
+        if not total(self.domain.comm, facets):
             raise InputError(
                 f"boundary.{name}: this group is not on the outer boundary. Remove the table; the "
                 "interface is found from the regions, and takes its law from [interface]"

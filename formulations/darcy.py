@@ -3,16 +3,18 @@
 import math
 from typing import Any
 
-import numpy as np
 import ufl
 from dolfinx import fem, la
 from ufl import div, dot
 
 from ..solvers.compiler import compile_forms
 from ..solvers.constraints import Constraint, fix
-from .blocks import Block, Field, discontinuous, raviart_thomas
+from . import darcy_residuals
+from .blocks import Block, Field
 from .conditions import Kind
-from .scheme import Discretisation, fields_on
+from .elements import discontinuous, raviart_thomas
+from .scales import mean_resistance
+from .scheme import Discretisation, fields_on, norm
 from .setting import Expr, Setting
 
 
@@ -24,7 +26,8 @@ def darcy(s: Setting, element: Any = None) -> tuple[Block, Discretisation]:
     part, boundary = s.domain.porous, s.domain.boundary
     assert part is not None
     element = element or raviart_thomas(part, s.degree)
-    root = math.sqrt(_darcy_number(s))
+    # Scaled by √K/L, Darcy's energy compares with the fluid's.
+    root = math.sqrt(s.scales.viscosity / mean_resistance(s.data)) / s.scales.length
     block = Block(
         part,
         u=Field(element, s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)),
@@ -41,13 +44,17 @@ def darcy(s: Setting, element: Any = None) -> tuple[Block, Discretisation]:
         constraints=[_prescribed_flux(s, block)],
         pins=[(root**2, block.pin("p"))],
         fields=fields_on("porous", velocity=u, velocity_divergence=div(u), pressure=p),
-        norms={"uD": ("porous", "velocity", "velocity_divergence"), "pD": ("porous", "pressure")},
+        norms={
+            "uD": norm("porous", "velocity", "velocity_divergence"),
+            "pD": norm("porous", "pressure"),
+        },
+        residuals=[darcy_residuals.porous_medium],
         outflow=[(dot(u, s.n), s.ds_flux), (dot(u, s.n), s.ds_pore_pressure)],
         interface_flow=[(-dot(u, s.n), s.ds_interface_porous)],
     )
 
 
-def facet_moments(s: Setting, block: Block, flux: Expr) -> Expr:
+def _facet_moments(s: Setting, block: Block, flux: Expr) -> Expr:
     """Integrated over facets, this gives the dofs of the velocity whose u·n projects `flux`.
 
     The normal traces of the basis are orthogonal, and each has the squared norm |F̂|/|F|.
@@ -57,18 +64,9 @@ def facet_moments(s: Setting, block: Block, flux: Expr) -> Expr:
 
 def _prescribed_flux(s: Setting, block: Block) -> Constraint:
     domain = s.domain
-    moments = facet_moments(s, block, s.coefficient("flux", domain.boundary)) * s.ds_flux
+    moments = _facet_moments(s, block, s.coefficient("flux", domain.boundary)) * s.ds_flux
     values = fem.assemble_vector(*compile_forms(domain.comm, [moments], domain.entity_maps))
     values.scatter_reverse(la.InsertMode.add)
     facets = domain.boundary.parents[s.data.conditions.where(Kind.FLUX)]
     dofs = block.facet_dofs("u", domain.seen_from("porous", facets)).ravel()
     return fix(block.space, block.numbers[dofs], values.array[dofs])
-
-
-def _darcy_number(s: Setting) -> float:
-    """K/L², as a geometric mean. Scaled by its root, Darcy's energy compares with the fluid's."""
-    assert s.domain.porous is not None
-    rule = s.data.rules[s.domain.porous]
-    logarithm = np.log(np.trace(s.data.resistance, axis1=2, axis2=3) / s.dim)
-    resistance = np.exp(rule.integral(logarithm) / rule.part.integral())
-    return float(s.scales.viscosity / resistance / s.scales.length**2)

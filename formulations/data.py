@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..cases.datum import Array, Datum
+from ..cases.datum import Array
 from ..cases.errors import InputError, place
 from ..cases.schema import Porous, Tables
 from ..meshes import simplex
 from ..meshes.domain import Domain, Part
 from ..meshes.parallel import together
 from .conditions import Conditions, Kind
+from .heat_data import HeatData
 from .quadrature import Quadrature
+from .sampling import definite, positive, sample, viscosity_at
 
 if TYPE_CHECKING:
     from ..cases.exact import ExactSolution
@@ -25,28 +27,34 @@ log = logging.getLogger("mixedflow")
 class Data:
     """Arrays of values at quadrature points. Vectors on the boundary are zero where unused.
 
-    fluid      force
+    fluid      force, and on a level set strip_force
     porous     resistance μK⁻¹, porous_force, source
     interface  friction, mass_jump = (u − u_D)·n, force_jump = σn + friction u + p_D n
-    boundary   velocity, traction (also for a pressure), flux, pore_pressure
+    boundary   velocity, traction (also for a pressure), flux, pore_pressure, and on a level set
+               the transfer path, at whose tip the velocity is read
     """
 
     def __init__(
-        self, case: Tables, domain: Domain, degree: int, exact: "ExactSolution | None"
+        self, case: Tables, domain: Domain, degree: int, split: bool, exact: "ExactSolution | None"
     ) -> None:
         self.case, self.domain, self.degree, self.exact = case, domain, degree, exact
+        self.split = split
         self.conditions = Conditions(case, domain)
-        self.rules = {part: Quadrature(part, degree) for part in domain.parts}
+        self.rules = {part: Quadrature(part, degree, split) for part in domain.parts}
         if case.manufactured and (
             case.fluid.force or any(porous.source for porous in case.porous.values())
         ):
             log.warning("[exact] replaces fluid.force and the sources; derive = false keeps them")
+        self.singular = case.exact.singular_points if case.exact else []
+        if any(len(point) != domain.dim for point in self.singular):
+            raise InputError(f"exact.singular_points: give each point {domain.dim} coordinates")
         with together(domain.comm):
             self._sample_fluid()
             self._sample_boundary()
             if domain.porous and domain.interface:
                 self._sample_porous(domain.porous)
                 self._sample_interface(domain.interface, domain.interface.normals[:, None])
+        self.heat = HeatData(case, self.rules, self.conditions, exact) if case.heat else None
 
     def boundary_velocity(self, points: Array) -> Array:
         """At points (facet, point, d). Only its constrained components matter on an open facet."""
@@ -57,14 +65,16 @@ class Data:
             velocity[loose] = exact(loose)
         return velocity
 
-    def exact_field(self, part: str, name: str, cells: slice, points: Array) -> Array:
+    def exact_field(self, part: str, name: str, cells: slice | Array, points: Array) -> Array:
         """A field of the exact solution on some cells of a part.
 
         On the interface the velocity is the fluid's, the pressure is the porous medium's, and
-        gradients are tangential.
+        gradients are tangential. The boundary's one field is the heat flux.
         """
         assert self.exact is not None
         where = getattr(self.domain, part)
+        if part == "boundary":
+            return np.vecdot(self.exact.fluid["conduction"](points), where.normals[cells, None])
         if part == "porous" or (part == "interface" and name.startswith("pressure")):
             values = self._exact_porous(name, where.region[cells], points)
         else:
@@ -87,8 +97,10 @@ class Data:
 
     def _sample_fluid(self) -> None:
         x = self.rules[self.domain.fluid].points
+        force: Callable[[Array], Array]
         if self.exact and self.case.manufactured:
-            self.force = self.exact.fluid["force"](x)
+            force = self.exact.fluid["force"]
+            self.force = self.rules[self.domain.fluid].sample(lambda _, x: force(x), self.singular)
             gradient = self.exact.fluid["velocity_gradient"](x[:, 0])
             divergence = np.abs(np.trace(gradient, axis1=1, axis2=2))
             if (bad := divergence > 1e-6 * np.abs(gradient).max(initial=0.0)).any():
@@ -97,7 +109,9 @@ class Data:
                     "fluid is incompressible; take the curl of a stream function"
                 )
         else:
-            self.force = _sample(self.case.fluid.force, x, 1)
+            force = partial(sample, self.case.fluid.force, rank=1)
+            self.force = force(x)
+        self.strip_force = force(self.domain.paths.strip_points if self.domain.paths else x[:0])
 
     def _sample_boundary(self) -> None:
         boundary, values = self.domain.boundary, self.conditions.values
@@ -109,7 +123,9 @@ class Data:
         def porous(name: str, rows: Array) -> Array:
             return self._exact_porous(name, boundary.region[rows], x[rows])
 
-        self.velocity = self.boundary_velocity(x)
+        paths = self.domain.paths
+        self.path = paths.vectors(self.rules[boundary].reference[:, 0]) if paths else 0 * x
+        self.velocity = self.boundary_velocity(x + self.path)
         pressure = values(Kind.PRESSURE, x, lambda rows: -np.vecdot(traction(rows), n[rows]))
         self.traction = values(Kind.TRACTION, x, traction) - pressure[..., None] * n
         if self.case.manufactured:
@@ -123,24 +139,24 @@ class Data:
     def _sample_porous(self, part: Part) -> None:
         x = self.rules[part].points
         self.resistance = self._per_table(part, x, self._resistance)
-        self.porous_force = self._per_table(part, x, lambda table, x: _sample(table.force, x, 1))
+        self.porous_force = self._per_table(part, x, lambda table, x: sample(table.force, x, 1))
         if self.case.manufactured:
             self.source = self._exact_porous("velocity_divergence", part.region, x)
         else:
-            self.source = self._per_table(part, x, lambda table, x: _sample(table.source, x, 0))
+            self.source = self._per_table(part, x, lambda table, x: sample(table.source, x, 0))
 
     def _sample_interface(self, part: Part, n: Array) -> None:
         x = self.rules[part].points
         law, P = self.case.interface, simplex.tangential(n)
         if law.friction is not None:
-            self.friction = P @ _definite(law.friction, x, strictly=False) @ P
+            self.friction = P @ definite(law.friction, x, strictly=False) @ P
         else:
             # α μ / √(t·Kt) along the principal directions of K in the tangent plane.
-            K = self._per_table(part, x, lambda table, x: _definite(table.permeability, x))
+            K = self._per_table(part, x, lambda table, x: definite(table.permeability, x))
             size = np.trace(K, axis1=2, axis2=3)[..., None, None]
             values, t = np.linalg.eigh(P @ K @ P + size * (np.eye(self.domain.dim) - P))
             root = P @ (t / np.sqrt(values)[..., None, :]) @ t.mT @ P
-            alpha = _definite(law.slip, x, strictly=False) if law.slip else np.eye(self.domain.dim)
+            alpha = definite(law.slip, x, strictly=False) if law.slip else np.eye(self.domain.dim)
             if self.case.fluid.newtonian:
                 viscosity = self._fluid_viscosity(x)
             else:
@@ -149,20 +165,22 @@ class Data:
 
         self.mass_jump, self.force_jump = np.zeros(x.shape[:2]), np.zeros(x.shape)
         if self.exact and self.case.manufactured:
-            u, stress = self.exact.fluid["velocity"](x), self.exact.fluid["pseudostress"](x)
+            fields = self.exact.fluid
+            u = fields["velocity"](x)
+            stress = self.rules[part].sample(lambda _, x: fields["pseudostress"](x), self.singular)
             u_D, p_D = (self._exact_porous(f, part.region, x) for f in ("velocity", "pressure"))
             self.mass_jump = np.vecdot(u - u_D, n)
             self.force_jump = (
                 np.matvec(stress, n) + np.matvec(self.friction, u) + p_D[..., None] * n
             )
 
-    def _per_table(self, part: Part, x: Array, sample: Callable[[Porous, Array], Array]) -> Array:
+    def _per_table(self, part: Part, x: Array, read: Callable[[Porous, Array], Array]) -> Array:
         tables = self.case.porous.values()
-        return _by_region(part.region, x, [partial(sample, table) for table in tables])
+        return _by_region(part.region, x, [partial(read, table) for table in tables])
 
     def _resistance(self, table: Porous, x: Array) -> Array:
         K = table.permeability
-        inverse = np.linalg.inv(_definite(K, x if K.constant is None else x[:1, :1]))
+        inverse = np.linalg.inv(definite(K, x if K.constant is None else x[:1, :1]))
         return self._pore_viscosity(table, x)[..., None, None] * inverse
 
     def _pore_viscosity(self, table: Porous, x: Array) -> Array:
@@ -172,38 +190,6 @@ class Data:
 
     def _fluid_viscosity(self, x: Array) -> Array:
         return positive(viscosity_at(self.case, x), x, "fluid.viscosity")
-
-
-def viscosity_at(case: Tables, points: Array, shear_rate: Array | float = 0.0) -> Array:
-    x, y, z = [*np.moveaxis(points, -1, 0), 0.0][:3]
-    return case.fluid.viscosity(x=x, y=y, z=z, shear_rate=shear_rate) + 0 * x * shear_rate
-
-
-def positive(values: Array, points: Array, key: str) -> Array:
-    if (bad := ~((values > 0) & np.isfinite(values))).any():
-        raise InputError(
-            f"{key}: must be positive, but is {values[bad][0]:g} at {place(points[bad][0])}"
-        )
-    return values
-
-
-def _sample(datum: Datum | None, x: Array, rank: int) -> Array:
-    return np.zeros(x.shape[: 2 + rank]) if datum is None else datum(x, rank)
-
-
-def _definite(datum: Datum, x: Array, strictly: bool = True) -> Array:
-    """The values of a matrix that has to be symmetric and positive (semi)definite."""
-    values = datum(x, 2)
-    size = np.abs(values).max(axis=(2, 3))
-    skew = np.abs(values - values.mT).max(axis=(2, 3)) > 1e-9 * size
-    least = np.linalg.eigvalsh(values)[..., 0]
-    if (bad := skew | (least <= 1e-15 * size if strictly else least < -1e-12 * size)).any():
-        raise InputError(
-            f"{datum.key}: not symmetric positive {'' if strictly else 'semi'}definite at "
-            f"{place(x[bad][0])}. Give a positive number, or a symmetric matrix with positive "
-            "eigenvalues"
-        )
-    return values
 
 
 def _by_region(region: Array, x: Array, functions: list[Callable[[Array], Array]]) -> Array:

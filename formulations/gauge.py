@@ -26,14 +26,21 @@ class Gauge:
 
 
 def remove_gauge(data: Data) -> Gauge:
-    """Take the gauge out of the data, and return it."""
-    domain, force = data.domain, data.case.fluid.force
-    gauge = Gauge(0.0, np.zeros(domain.dim))
-    if force is not None and force.constant is not None and not data.case.manufactured:
-        gauge = Gauge(0.0, force.constant)
-        data.force -= gauge.gradient
-        if domain.porous:
-            data.porous_force -= gauge.gradient
+    """Take the gauge out of the data, and return it. The buoyancy at `heat.level` is a force."""
+    case, domain = data.case, data.domain
+    weight = np.zeros(domain.dim)
+    if case.fluid.force and case.fluid.force.constant is not None:
+        weight += case.fluid.force.constant
+    if case.heat and data.heat and case.heat.buoyancy:
+        excess = data.heat.level - case.heat.reference_temperature
+        data.force += excess * data.heat.buoyancy
+        if case.heat.buoyancy.constant is not None:
+            weight += excess * case.heat.buoyancy.constant
+    gauge = Gauge(0.0, 0 * weight if case.manufactured else weight)
+    data.force -= gauge.gradient
+    data.strip_force -= gauge.gradient
+    if domain.porous:
+        data.porous_force -= gauge.gradient
 
     rule, n = data.rules[domain.boundary], domain.boundary.normals[:, None]
     opened = data.conditions.where(*OPEN_KINDS)

@@ -10,9 +10,11 @@ from ..meshes.coarsening import canonical_nodes, coarse_interpolation
 from ..meshes.domain import components
 from ..meshes.parallel import gather
 from ..solvers.constraints import Constraint, tie
-from .blocks import Block, Field, lagrange
+from . import darcy_residuals
+from .blocks import Block, Field
 from .darcy import darcy
-from .scheme import Discretisation, fields_on
+from .elements import lagrange
+from .scheme import Discretisation, fields_on, norm
 from .setting import Expr, Setting
 from .walls import WallNodes
 
@@ -58,9 +60,10 @@ def porous_coupling(s: Setting, stress: tuple[Expr, Expr], walls: WallNodes) -> 
             pressure=lam,
             pressure_gradient=grad(lam),
         ),
+        residuals=[darcy_residuals.multipliers],
         norms={
-            "phi": ("interface", "velocity", "velocity_gradient"),
-            "lambda": ("interface", "pressure", "pressure_gradient"),
+            "phi": norm("interface", "velocity", "velocity_gradient"),
+            "lambda": norm("interface", "pressure", "pressure_gradient"),
         },
     )
 

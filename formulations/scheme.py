@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import ufl
 
 from ..cases.schema import Tables
+from ..meshes.domain import Domain
 from ..solvers.constraints import Constraint
 from .blocks import Block
+from .residuals import Residuals
 from .setting import Expr, Setting
 
 
@@ -25,11 +28,19 @@ class Discretisation:
     """
     fields: dict[tuple[str, str], Expr] = field(default_factory=dict)
     """By part and name. The names are those of `ExactSolution`."""
-    norms: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each error, as named in the paper's tables: the part, then the fields in its norm."""
+    norms: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+    """For each error, as named in the paper's tables, the fields in its norm."""
+    residuals: list[Callable[[Residuals], None]] = field(default_factory=list)
+    """Each adds some terms of the error estimator."""
+    afterwards: list[Callable[[], None]] = field(default_factory=list)
+    """Post-processing, which fills functions that `fields` uses."""
     outflow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
     """The normal velocity that the scheme conserves, on each kind of boundary."""
     interface_flow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
+    heat_flow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
+
+    def fluid_block(self, domain: Domain) -> Block:
+        return next(block for block in self.blocks if block.part is domain.fluid)
 
     def __add__(self, other: "Discretisation") -> "Discretisation":
         return Discretisation(
@@ -46,6 +57,10 @@ def fields_on(part: str, **fields: Expr) -> dict[tuple[str, str], Expr]:
     return {(part, name): value for name, value in fields.items()}
 
 
+def norm(part: str, *names: str) -> list[tuple[str, str]]:
+    return [(part, name) for name in names]
+
+
 @dataclass(frozen=True)
 class Scheme:
     discretise: Callable[[Setting], Discretisation]
@@ -54,3 +69,7 @@ class Scheme:
     kappas: int = 0
     field_degree: Callable[[Tables, int], int] = lambda case, dim: case.degree + 1
     """The highest polynomial degree among its fields, for a case and a dimension."""
+    split: Callable[[Tables], bool] = lambda case: False
+    """Whether its fields are polynomials only on the once refined cells."""
+    settle: Callable[[Tables], dict[str, Any]] = lambda case: {}
+    """Checks the keys that concern it, and gives values for those that it decides."""

@@ -1,5 +1,6 @@
 """What every scheme is written with: measures, normals, and the data as UFL objects."""
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from dolfinx import fem
 from ..cases.datum import Array
 from ..cases.errors import InputError
 from ..cases.formula import ELEMENTARY, Algebra
+from ..cases.schema import Tables
 from ..meshes.domain import FLUID, Part
 from .conditions import Kind
 from .data import Data
@@ -33,7 +35,9 @@ class Setting:
         self._coefficients: dict[str, fem.Function] = {}
         self.progress = self.number(1.0)
         """From 0, for Stokes flow of constant viscosity, to 1, for the real problem."""
-        self._density = self.number(self.case.fluid.density * self.case.fluid.inertia)
+        self.frequency = self.number(0.0)
+        """One over the step of pseudo-time."""
+        self.density = self.number(self.case.fluid.density * self.case.fluid.inertia)
         self._define_measures()
 
     def number(self, value: float) -> Expr:
@@ -51,33 +55,43 @@ class Setting:
     def set_progress(self, value: float) -> None:
         self._numbers.value[0] = value
 
+    def set_time_step(self, step: float) -> None:
+        """In units of one over the typical shear rate."""
+        self._numbers.value[1] = self.scales.shear_rate / step
+
     def coefficient(self, name: str, part: Part | None) -> fem.Function:
         """One of the arrays of `Data`."""
         assert part is not None
         if name not in self._coefficients:
-            self._coefficients[name] = self.data.rules[part].coefficient(getattr(self.data, name))
+            self._coefficients[name] = self.data.rules[part].coefficient(
+                attrgetter(name)(self.data)
+            )
         return self._coefficients[name]
 
     @property
     def nonlinear(self) -> bool:
-        return self.case.fluid.inertia or not self.case.fluid.newtonian
+        return is_nonlinear(self.case)
 
-    def momentum_flux(self, u: Expr) -> Expr:
-        """ρ u⊗u, with ρ = 0 if there is no inertia."""
-        return self.progress * self._density * ufl.outer(u, u)
+    def momentum_flux(self, u: Expr, carrier: Expr = None) -> Expr:
+        """ρ u⊗w, with w = u unless another velocity carries the momentum."""
+        return self.progress * self.density * ufl.outer(u, u if carrier is None else carrier)
 
-    def viscosity(self, strain: Expr = None) -> Expr:
-        """μ(γ̇, x) with γ̇ = √(2 e:e + ε²). On the way from rest, it is blended with a constant."""
+    def viscosity(self, rate: Expr = None, temperature: Expr = None) -> Expr:
+        """μ(γ̇, T, x). On the way from rest, it is blended with a constant.
+
+        `rate` is e(u), with γ̇ = √(2 e:e + ε²); for the gradient stress, ∇u, with γ̇ = √(∇u:∇u + ε²).
+        """
         law = self.case.fluid.viscosity
         if law.constant is not None:
             return self.number(law.constant)
         variables = dict(zip("xyz", [*ufl.SpatialCoordinate(self.domain.mesh), 0.0], strict=False))
-        algebra = ufl_algebra(self.number)
-        if self.case.fluid.newtonian:
-            return law.build(algebra, **variables)
-        least = self.number(LEAST_SHEAR * self.scales.shear_rate)
-        shear_rate = ufl.sqrt(2 * ufl.inner(strain, strain) + least**2)
-        value = law.build(algebra, shear_rate=shear_rate, **variables)
+        if not self.case.fluid.newtonian:
+            least = self.number(LEAST_SHEAR * self.scales.shear_rate)
+            square = self.case.fluid.doubling * ufl.inner(rate, rate)
+            variables["shear_rate"] = ufl.sqrt(square + least**2)
+        value = law.build(ufl_algebra(self.number), T=temperature, **variables)
+        if not law.variables & {"shear_rate", "T"}:
+            return value
         return self.progress * value + (1 - self.progress) * self.number(self.scales.viscosity)
 
     def _define_measures(self) -> None:
@@ -111,6 +125,10 @@ class Setting:
             domain.seen_from("fluid", interface),
             domain.seen_from("porous", interface),
         )
+
+
+def is_nonlinear(case: Tables) -> bool:
+    return case.fluid.inertia or not case.fluid.newtonian or case.heat is not None
 
 
 def ufl_algebra(number: Any) -> Algebra:

@@ -10,6 +10,7 @@ from ..cases.errors import InputError, place
 from ..meshes import simplex
 from ..meshes.domain import Part
 from ..meshes.parallel import gather, together, total
+from ..meshes.paths import Paths
 from .conditions import OPEN_KINDS, Kind
 from .data import Data
 
@@ -27,7 +28,9 @@ def is_closed(data: Data) -> bool:
 def ensure_solvable(data: Data) -> None:
     _check_pieces(data)
     _check_rigid_motion(data)
-    if is_closed(data):
+    if data.domain.paths is not None:
+        _check_curve(data, data.domain.paths)
+    elif is_closed(data):
         _balance(data)
 
 
@@ -48,27 +51,16 @@ def _check_pieces(data: Data) -> None:
 
 def _check_rigid_motion(data: Data) -> None:
     """Some boundary, or the porous medium, must resist every translation and rotation."""
-    domain, where = data.domain, data.conditions.where
-    identity, boundary = np.eye(domain.dim), domain.boundary
-    along = simplex.tangential(boundary.normals)
-    resists = sum(
-        where(kind)[:, None, None] * projector
-        for kind, projector in (
-            (Kind.VELOCITY, identity),
-            (Kind.PRESSURE, along),
-            (Kind.SLIP, identity - along),
-        )
-    )
-    centre = domain.fluid.integral(domain.fluid.corners.mean(axis=1)) / domain.fluid.integral()
+    domain, identity = data.domain, np.eye(data.domain.dim)
 
     def stiffness(part: Part, projectors: Array) -> Array:
-        x = (part.corners.mean(axis=1) - centre) / domain.hydraulic_diameter
+        x = (part.corners.mean(axis=1) - domain.centre) / domain.hydraulic_diameter
         motions = [np.broadcast_to(e, x.shape) for e in identity]
         motions += [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]
         modes = np.stack(motions, axis=2)
         return part.integral(modes.mT @ projectors @ modes)
 
-    energy = stiffness(boundary, np.asarray(resists))
+    energy = stiffness(domain.boundary, data.conditions.held())
     if domain.interface:
         smooth = ~data.friction.any(axis=(1, 2, 3))[:, None, None]
         along = simplex.tangential(domain.interface.normals)
@@ -98,16 +90,36 @@ def _balance(data: Data) -> None:
     if net == 0:
         return
     if not data.case.manufactured:
-        sliding = rule.integral(np.linalg.norm(data.velocity, axis=2))
-        flows = f"{(gross - net) / 2:.6g} flows in and {(gross + net) / 2:.6g} flows out"
-        if abs(net) > _TOLERANCE * gross / 2 + 1e-10 * sliding:
-            raise InputError(
-                f"boundary: {flows}, counting sources, and the net "
-                f"{'inflow has no way out' if net < 0 else 'outflow has no supply'}. Give an "
-                "outlet a 'pressure', or balance the flows"
-            )
-        if abs(net) > 1e-6 * (gross + sliding):
-            log.warning(f"boundary: {flows}; both are scaled to meet")
+        _judge(float(net), float(gross), float(rule.integral(np.linalg.norm(data.velocity, axis=2))))
     data.velocity -= net / gross * np.abs(normal_velocity)[..., None] * n
     for _, values, sign in outflows[1:]:
         values -= sign * net / gross * np.abs(values)
+
+
+def _check_curve(data: Data, paths: Paths) -> None:
+    """On a level set, the balance is that over the true curve. The scheme absorbs a remainder."""
+    comm = data.domain.comm
+    if total(comm, ~data.conditions.where(Kind.VELOCITY)):
+        raise InputError("boundary: a level set takes only a 'velocity'. For more, give a mesh")
+    with together(comm):
+        velocity = data.boundary_velocity(paths.tips)
+    normal = np.vecdot(velocity, paths.normals)
+    net, gross, sliding = (
+        total(comm, (values * paths.lengths).sum(axis=1))
+        for values in (normal, np.abs(normal), np.linalg.norm(velocity, axis=2))
+    )
+    _judge(net, gross, sliding, "Balance the flows")
+
+
+def _judge(
+    net: float,
+    gross: float,
+    sliding: float,
+    cure: str = "Give an outlet a 'pressure', or balance the flows",
+) -> None:
+    flows = f"{(gross - net) / 2:.6g} flows in and {(gross + net) / 2:.6g} flows out"
+    if abs(net) > _TOLERANCE * gross / 2 + 1e-10 * sliding:
+        fault = "inflow has no way out" if net < 0 else "outflow has no supply"
+        raise InputError(f"boundary: {flows}, counting sources, and the net {fault}. {cure}")
+    if abs(net) > 1e-6 * (gross + sliding):
+        log.warning(f"boundary: {flows}; both are adjusted to meet")

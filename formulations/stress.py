@@ -9,9 +9,12 @@ from ufl import div, dot, inner
 
 from ..cases.datum import Array
 from ..meshes import simplex
-from ..solvers.constraints import Constraint
+from ..meshes.domain import FLUID
+from ..solvers.constraints import Constraint, confine
 from . import tensors
-from .blocks import Block, Field, discontinuous, lagrange, raviart_thomas
+from .blocks import Block, Field
+from .elements import discontinuous, lagrange, raviart_thomas
+from .quadrature import transform
 from .scheme import Discretisation, fields_on
 from .setting import Expr, Setting
 
@@ -61,7 +64,7 @@ def augmentation(block: Block, strain: Expr, force: Expr, kappa: list[Expr]) -> 
 
 
 def stress_boundary(
-    s: Setting, stress: tuple[Expr, Expr], trace: tuple[Expr, Expr]
+    s: Setting, stress: tuple[Expr, Expr], trace: tuple[Expr, Expr], carrier: Expr = None
 ) -> Discretisation:
     """−⟨τn, u⟩ on the outer boundary, where u is either given or an unknown `trace`.
 
@@ -69,7 +72,7 @@ def stress_boundary(
     """
     (sigma, tau), (u, v), n = stress, trace, s.n
     g, traction = (s.coefficient(name, s.domain.boundary) for name in ("velocity", "traction"))
-    true_stress = sigma + s.momentum_flux(u) if s.case.fluid.inertia else sigma
+    true_stress = sigma + s.momentum_flux(u, carrier) if s.case.fluid.inertia else sigma
     return Discretisation(
         terms=[
             -dot(tau * n, g) * s.ds_velocity,
@@ -80,13 +83,30 @@ def stress_boundary(
     )
 
 
-def stress_fields(s: Setting, sigma: Expr, u: Expr, spin: Expr) -> dict[tuple[str, str], Expr]:
+def facet_boundary(s: Setting, stress: tuple[Expr, Expr]) -> Discretisation:
+    """`stress_boundary` for a discontinuous velocity, whose trace is an unknown on each facet.
+
+    It lies in the space of σn, so that tractions hold as essential conditions would.
+    """
+    part = s.domain.boundary
+    block = Block(part, trace=Field(discontinuous(part, s.degree, s.dim), s.scales.velocity))
+    rule, nodes = s.data.rules[part], block.fields["trace"].element.basix_element.points
+    given = transform(rule.evaluator(nodes), s.data.velocity).reshape(-1, s.dim)
+    free = (np.eye(s.dim) - s.data.conditions.held()) * (part.region == FLUID)[:, None, None]
+    dofs = block.numbers[block.dofs("trace")].reshape(-1, s.dim)
+    return stress_boundary(s, stress, block["trace"]) + Discretisation(
+        blocks=[block],
+        constraints=[confine(block.space, dofs, np.repeat(free, len(nodes), axis=0), given)],
+    )
+
+
+def stress_fields(sigma: Expr, u: Expr, **others: Expr) -> dict[tuple[str, str], Expr]:
     return fields_on(
         "fluid",
         velocity=u,
-        spin=spin,
         pseudostress=sigma,
         pseudostress_divergence=div(sigma),
+        **others,
     )
 
 

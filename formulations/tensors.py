@@ -19,6 +19,19 @@ def symmetric_trace_free(c: Expr) -> Expr:
     return ufl.as_matrix([[c[0], c[2], c[3]], [c[2], c[1], c[4]], [c[3], c[4], -c[0] - c[1]]])
 
 
+def trace_free(c: Expr) -> Expr:
+    """Row by row, without the last entry."""
+    dim = math.isqrt(len(c) + 1)
+    return rows(ufl.as_vector([*c, -sum(c[i * (dim + 1)] for i in range(dim - 1))]))
+
+
+def row_curls(c: Expr) -> Expr:
+    """The tensor whose rows are the curls of scalars in 2D, and of vectors in 3D."""
+    if len(c) == 2:
+        return ufl.as_matrix([[b.dx(1), -b.dx(0)] for b in c])
+    return ufl.as_tensor([ufl.curl(rows(c)[i, :]) for i in range(3)])
+
+
 def skew(c: Expr) -> Expr:
     if c.ufl_shape == ():
         return ufl.as_matrix([[0, c], [-c, 0]])

@@ -1,6 +1,7 @@
 """Essential conditions on a continuous velocity, on walls of any direction."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from dolfinx import fem
@@ -11,8 +12,9 @@ from ..meshes import simplex
 from ..meshes.coarse_curve import CORNER
 from ..meshes.parallel import gather, global_indices, together
 from ..solvers.constraints import Constraint, confine
-from .blocks import Block, lagrange
+from .blocks import Block
 from .conditions import Kind
+from .elements import lagrange
 from .setting import Setting
 
 
@@ -28,6 +30,8 @@ class WallNodes:
     free: Array
     reach: float
     """Points closer than this are the same node."""
+    leak: float
+    """How much more flows out by these values than by the data."""
 
     def find(self, points: Array) -> tuple[Array, Array]:
         """Which of the points are wall nodes, and the numbers of those nodes."""
@@ -42,23 +46,42 @@ class WallNodes:
         return confine(block.space, dofs, self.free[node], sign * self.value[node])
 
 
-def wall_nodes(setting: Setting, degree: int) -> WallNodes:
-    domain, conditions = setting.domain, setting.data.conditions
-    boundary, element = domain.boundary, lagrange(domain.boundary, degree)
+def wall_nodes(
+    setting: Setting,
+    element: Any = None,
+    kinds: tuple[Kind, ...] = (Kind.VELOCITY, Kind.PRESSURE, Kind.SLIP),
+    conserve: bool = False,
+) -> WallNodes:
+    """The nodes of an element on the boundary, P_{k+1} by default, for these kinds of condition.
+
+    With `conserve`, the nodal values are adjusted to carry the data's flow through each patch.
+    """
+    domain, data = setting.domain, setting.data
+    boundary = domain.boundary
+    element = element or lagrange(boundary, setting.degree + 1)
     points = simplex.push_forward(boundary.corners, element.basix_element.points)
     with together(domain.comm):
-        velocity = setting.data.boundary_velocity(points)
-    dofmap = fem.functionspace(boundary.mesh, element).dofmap
-    held = np.flatnonzero(conditions.where(Kind.VELOCITY, Kind.PRESSURE, Kind.SLIP)[boundary.owned])
+        velocity = data.boundary_velocity(points)
+    dofmap, rule = fem.functionspace(boundary.mesh, element).dofmap, data.rules[boundary]
+    held = np.flatnonzero(data.conditions.where(*kinds)[boundary.owned])
+    shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
+    flows = rule.means(np.vecdot(data.velocity, boundary.normals[:, None]))[:, None] * shares
 
     # One record for each node of each facet.
-    numbers, points, velocity = (
+    numbers, points, velocity, shares, flows = (
         gather(domain.comm, values[held].reshape(-1, *values.shape[2:]))
-        for values in (global_indices(dofmap.index_map)[dofmap.list], points, velocity)
+        for values in (
+            global_indices(dofmap.index_map)[dofmap.list],
+            points,
+            velocity,
+            shares,
+            flows,
+        )
     )
-    kind, normals, sizes = (
+    patches = domain.tagged.facet_patch[boundary.parents]
+    kind, normals, sizes, patch = (
         gather(domain.comm, np.repeat(values[held], element.dim, axis=0))
-        for values in (conditions.kind, boundary.normals, boundary.sizes)
+        for values in (data.conditions.kind, boundary.normals, boundary.sizes, patches)
     )
     node = np.unique(numbers, return_inverse=True)[1]
     # Where data disagree at a node, a velocity condition wins, and among those the slowest.
@@ -67,8 +90,22 @@ def wall_nodes(setting: Setting, degree: int) -> WallNodes:
 
     free = _free_directions(node, kind, normals, sizes)
     free[kind[first] == Kind.VELOCITY] = 0.0
+    value, areas = velocity[first], shares[:, None] * normals
+    for number in np.unique(patch[kind == Kind.VELOCITY]) if conserve else ():
+        _match_flow(value, node, areas, patch == number, flows[patch == number].sum())
     reach = 1e-4 * sizes.min(initial=np.inf) ** (1 / (domain.dim - 1))
-    return WallNodes(points[first], velocity[first], free, reach)
+    return WallNodes(points[first], value, free, reach, np.sum(value[node] * areas) - flows.sum())
+
+
+def _match_flow(value: Array, node: Array, areas: Array, mine: Array, flow: float) -> None:
+    """Rescale the normal velocity at a patch's inner nodes, in place."""
+    area = np.zeros_like(value)
+    np.add.at(area, node[mine], areas[mine])
+    missing = flow - np.sum(value * area)
+    area[node[~mine]] = 0.0
+    speed = np.abs(np.vecdot(value, _unit(area)))
+    if (carried := speed @ np.linalg.norm(area, axis=1)) > abs(missing):
+        value += missing / carried * speed[:, None] * _unit(area)
 
 
 def _free_directions(node: Array, kind: Array, normals: Array, sizes: Array) -> Array:

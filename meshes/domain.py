@@ -11,6 +11,7 @@ from ..cases.errors import InputError, place
 from ..cases.schema import Tables
 from . import simplex
 from .parallel import accumulate, gather, global_indices, preceding, together, total
+from .paths import Paths
 from .tagged import TaggedMesh, connectivity, vertex_coordinates
 
 FLUID = -1
@@ -55,25 +56,30 @@ class Domain:
         self.dim = dim = self.mesh.topology.dim
         with together(self.comm):
             self.region = _regions(tagged, case)
-        self._facets = connectivity(self.mesh, dim, dim - 1)
-        self._facet_map = self.mesh.topology.index_map(dim - 1)
+        self.cell_facets = connectivity(self.mesh, dim, dim - 1)
+        self.facet_map = self.mesh.topology.index_map(dim - 1)
 
         # For each facet and side (fluid, porous): an owned cell there, and the facet's place in it.
         self._sides = np.full((2, len(tagged.facet_patch), 2), -1, dtype=np.int32)
         cells = np.arange(self.mesh.topology.index_map(dim).size_local)
         side = (self.region[cells] != FLUID).astype(np.int64)
         neighbours = np.zeros((len(tagged.facet_patch), 3))
-        for local, facets in enumerate(self._facets[cells].T):
+        for local, facets in enumerate(self.cell_facets[cells].T):
             self._sides[side, facets] = np.column_stack([cells, np.full(len(cells), local)])
             np.add.at(neighbours, (facets, side), 1.0)
             np.add.at(neighbours[:, 2], facets, self.region[cells] + 1.0)
-        fluid, porous, region = accumulate(self._facet_map, neighbours).T.astype(np.int64)
+        fluid, porous, region = accumulate(self.facet_map, neighbours).T.astype(np.int64)
 
         if not total(self.comm, self.region == FLUID):
             raise InputError("fluid: every cell is porous. Leave a region for the free fluid")
         self.fluid = Part(self.mesh, dim, self.region == FLUID, self.region)
         normals = self._normals(fluid == 1, (porous == 1) & (fluid == 0))
         self.boundary = self._surface(fluid + porous == 1, region - 1, normals)
+        self.paths: Paths | None = None
+        if tagged.labels.level_set is not None:
+            self.paths = Paths(
+                self.comm, tagged.labels.level_set, self.boundary.corners, self.boundary.normals
+            )
         self.porous: Part | None = None
         self.interface: Surface | None = None
         if case.porous:
@@ -108,6 +114,11 @@ class Domain:
         return float(mean ** (1 / self.dim))
 
     @cached_property
+    def centre(self) -> Array:
+        """The fluid's centre of mass."""
+        return self.fluid.integral(self.fluid.corners.mean(axis=1)) / self.fluid.integral()
+
+    @cached_property
     def hydraulic_diameter(self) -> float:
         """2d × volume / surface of the fluid: the side of a cube, the diameter of a ball."""
         surface = self.boundary.integral(self.boundary.region == FLUID)
@@ -124,13 +135,21 @@ class Domain:
         pairs = self._sides[("fluid", "porous").index(side), facets]
         return pairs[pairs[:, 0] >= 0]
 
+    def adjacent(self, surface: Surface, side: str) -> tuple[Array, Array]:
+        """A surface's facets that border an owned fluid or porous cell, and those cells."""
+        cells = self._sides[("fluid", "porous").index(side), surface.parents, 0]
+        part = self.volumes[side]
+        return np.flatnonzero(cells >= 0), part.entity_map.sub_topology_to_topology(
+            cells[cells >= 0], True
+        )
+
     def boundary_pieces(self) -> Array:
         """For each boundary facet, the number of the connected piece of the mesh that it bounds."""
-        cells = self._facets[: self.mesh.topology.index_map(self.dim).size_local]
+        cells = self.cell_facets[: self.mesh.topology.index_map(self.dim).size_local]
         count, piece = components(cells[:, :-1], cells[:, 1:], len(self.tagged.facet_patch))
         piece += preceding(self.comm, count)
         shared = self.mesh.topology.interprocess_facets()
-        names = global_indices(self._facet_map)[shared]
+        names = global_indices(self.facet_map)[shared]
         links = gather(self.comm, np.column_stack([names, piece[shared]]))
         _, first, same = np.unique(links[:, 0], return_index=True, return_inverse=True)
         _, merged = components(links[:, 1], links[first[same], 1], self.comm.allreduce(count))
@@ -150,8 +169,8 @@ class Domain:
             cells, local = self.seen_from(side, np.flatnonzero(chosen)).T
             corners = points[vertices[cells[:, None], simplex.facet_vertices(self.dim)[local]]]
             behind = points[vertices[cells, local]]
-            normals[self._facets[cells, local]] = simplex.normals(corners, behind)
-        return accumulate(self._facet_map, normals)
+            normals[self.cell_facets[cells, local]] = simplex.normals(corners, behind)
+        return accumulate(self.facet_map, normals)
 
 
 def components(first: Array, second: Array, size: int) -> tuple[int, Array]:

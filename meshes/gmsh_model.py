@@ -34,28 +34,9 @@ class GmshFile:
     def opened(self) -> Iterator[Any]:
         """The gmsh module, with this file as its current model."""
         self._check()
-        gmsh = _import_gmsh()
-        borrowed = gmsh.isInitialized()
-        if borrowed:
-            model, terminal = gmsh.model.getCurrent(), gmsh.option.getNumber("General.Terminal")
-        else:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
-        try:
-            gmsh.option.setNumber("General.Terminal", 0)
-            gmsh.model.add("mixedflow")
+        with gmsh_session(str(self.path)) as gmsh:
             self._merge(gmsh)
             yield gmsh
-        except Exception as error:
-            if type(error) is not Exception:  # gmsh raises the base class, and nothing else does
-                raise
-            raise InputError(f"mesh: gmsh cannot use {self.path}: {error}") from None
-        finally:
-            if borrowed:
-                gmsh.model.remove()
-                gmsh.model.setCurrent(model)
-                gmsh.option.setNumber("General.Terminal", terminal)
-            else:
-                gmsh.finalize()
 
     def snap(self, points: Array, patches: Array) -> Array:
         """The nearest points of the geometry. An edge between two surfaces goes to their curve."""
@@ -106,6 +87,32 @@ class GmshFile:
             raise InputError(
                 f"mesh.file: {self.path} is not a gmsh mesh. Save it as MSH 2.2 or 4.1"
             )
+
+
+@contextmanager
+def gmsh_session(subject: str) -> Iterator[Any]:
+    """The gmsh module with an empty model. A session of the user's own is left as it was."""
+    gmsh = _import_gmsh()
+    borrowed = gmsh.isInitialized()
+    if borrowed:
+        model, terminal = gmsh.model.getCurrent(), gmsh.option.getNumber("General.Terminal")
+    else:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.model.add("mixedflow")
+        yield gmsh
+    except Exception as error:
+        if type(error) is not Exception:  # gmsh raises the base class, and nothing else does
+            raise
+        raise InputError(f"mesh: gmsh cannot use {subject}: {error}") from None
+    finally:
+        if borrowed:
+            gmsh.model.remove()
+            gmsh.model.setCurrent(model)
+            gmsh.option.setNumber("General.Terminal", terminal)
+        else:
+            gmsh.finalize()
 
 
 def _entities_on(gmsh: Any, dim: int, first: int, second: int) -> list[tuple[int, int]]:

@@ -1,15 +1,16 @@
-"""Uniform refinement: every edge is halved, and new vertices follow a known curved geometry.
+"""Refinement that keeps the tags. New vertices follow a known curved geometry."""
 
-The children depend on their parent's shape alone. DOLFINx's bisection breaks ties by global
-numbers, which change with the number of ranks.
-"""
+from functools import partial
 
 import numpy as np
+from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
 from ..cases.datum import Array
 from ..cases.errors import InputError, place
-from .parallel import global_indices, together
+from .parallel import accumulate, global_indices, local_count, together, total
+from .partition import partition
+from .splitting import bisect, split_evenly
 from .tagged import (
     UNTAGGED,
     MeshArrays,
@@ -20,36 +21,65 @@ from .tagged import (
     vertex_coordinates,
 )
 
-# Nodes are a simplex's vertices, then the midpoints of its edges in Basix's order.
-_HALVES = [[0, 2], [2, 1]]
-_QUARTERS = [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]
-_TIPS = [[0, 9, 8, 7], [9, 1, 6, 5], [8, 6, 2, 4], [7, 5, 4, 3]]
-_DIAGONALS = np.array([[4, 9], [5, 8], [6, 7]])
-_EQUATORS = [[5, 6, 8, 7], [4, 6, 9, 7], [4, 5, 9, 8]]
-_EIGHTHS = np.array(
-    [
-        _TIPS + [[*diagonal, ring[i - 1], ring[i]] for i in range(4)]
-        for diagonal, ring in zip(_DIAGONALS, _EQUATORS, strict=True)
-    ]
-)
+_SKEW = np.eye(3) + 1e-6 * np.sqrt([[2, 3, 5], [3, 7, 11], [5, 11, 13]])
+"""Lengths are measured after this map, so that no two edges of a cell have the same."""
 
 
 def refine(tagged: TaggedMesh) -> TaggedMesh:
-    """The next finer mesh. Children stay on their parent's rank."""
+    """Halve every edge. Children stay on their parent's rank."""
+    return distribute(tagged.comm, _children(tagged, None)[0], tagged.labels)
+
+
+def refine_marked(tagged: TaggedMesh, marked: Array, porous: Array) -> TaggedMesh:
+    """Halve the edges of the marked cells, by longest-edge bisection, and share the cells anew."""
+    arrays, parents, centres = _children(tagged, _priorities(tagged.mesh, marked))
+    return distribute(
+        tagged.comm, arrays, tagged.labels, partition(tagged.comm, centres, porous[parents])
+    )
+
+
+def _priorities(mesh: dolfinx_mesh.Mesh, marked: Array) -> Array:
+    """The length of each edge to be halved, and 0 for the others.
+
+    A triangle that loses any edge also loses its longest, which keeps the angles from closing.
+    """
+    dim = mesh.topology.dim
+    mesh.topology.create_entities(1)
+    ends = vertex_coordinates(mesh)[connectivity(mesh, 1, 0)]
+    lengths = np.linalg.norm((ends[:, 1] - ends[:, 0]) @ _SKEW[:dim, :dim], axis=1)
+    triangles = connectivity(mesh, 2, 1)
+    longest = triangles[np.arange(len(triangles)), lengths[triangles].argmax(axis=1)]
+    halved = np.zeros(len(lengths), dtype=bool)
+    halved[connectivity(mesh, dim, 1)[marked]] = True
+    while True:
+        halved = accumulate(mesh.topology.index_map(1), halved) > 0
+        needed = longest[halved[triangles].any(axis=1)]
+        if not total(mesh.comm, ~halved[needed]):
+            return lengths * halved
+        halved[needed] = True
+
+
+def _children(tagged: TaggedMesh, priority: Array | None) -> tuple[MeshArrays, Array, Array]:
+    """The new cells, with their parents and their centres."""
     mesh, comm = tagged.mesh, tagged.comm
     dim = mesh.topology.dim
     mesh.topology.create_entities(1)
     vertices, edges = mesh.topology.index_map(0), mesh.topology.index_map(1)
-    count = vertices.size_local + vertices.num_ghosts
+    count = local_count(vertices)
     points = vertex_coordinates(mesh)
     straight = np.vstack([points, points[connectivity(mesh, 1, 0)].mean(axis=1)])
+    split = partial(split_evenly, points=straight)
+    if priority is not None:
+        split = partial(bisect, priority=np.r_[np.zeros(count), priority])
 
     owned = mesh.topology.index_map(dim).size_local
     nodes = np.hstack([connectivity(mesh, dim, 0), count + connectivity(mesh, dim, 1)])[:owned]
     marked = np.flatnonzero(tagged.facet_patch != UNTAGGED)
     facet_edges = marked[:, None] if dim == 2 else connectivity(mesh, 2, 1)[marked]
-    facet_nodes = np.hstack([connectivity(mesh, dim - 1, 0)[marked], count + facet_edges])
-    cells, facets = _split(nodes, straight), _split(facet_nodes, straight)
+    cells, parents = split(nodes)
+    facets, facet_parents = split(
+        np.hstack([connectivity(mesh, dim - 1, 0)[marked], count + facet_edges])
+    )
 
     points = straight.copy()
     if tagged.labels.snap is not None:
@@ -59,7 +89,7 @@ def refine(tagged: TaggedMesh) -> TaggedMesh:
         with together(comm):
             _check_orientation(straight[cells], points[cells])
 
-    # Each rank numbers its own vertices, and then its own edges.
+    # Each rank numbers its own vertices, and then its own edges, halved or not.
     vertex_ends = np.cumsum(comm.allgather(vertices.size_local))
     edge_starts = np.array(comm.allgather(edges.local_range[0]))
     vertex_owners, edge_owners = (
@@ -72,22 +102,12 @@ def refine(tagged: TaggedMesh) -> TaggedMesh:
     arrays = MeshArrays(
         points[np.r_[vertex_owners, edge_owners] == comm.rank],
         numbers[cells],
-        np.repeat(tagged.cell_patch[:owned], 2**dim),
+        tagged.cell_patch[parents],
         numbers[facets],
-        np.repeat(tagged.facet_patch[marked], 2 ** (dim - 1)),
+        tagged.facet_patch[marked][facet_parents],
+        {name: rows[parents] for name, rows in tagged.cell_data.items()},
     )
-    return distribute(comm, arrays, tagged.labels)
-
-
-def _split(nodes: Array, points: Array) -> Array:
-    if nodes.shape[1] < 10:
-        children = np.array(_HALVES if nodes.shape[1] == 3 else _QUARTERS)
-        return nodes[:, children].reshape(-1, children.shape[1])
-    # A tetrahedron's core is cut along its shortest diagonal, the first of any equal ones.
-    ends = points[nodes[:, _DIAGONALS]]
-    lengths = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2) * (1 + 1e-7 * np.arange(3))
-    rows = np.arange(len(nodes))[:, None, None]
-    return nodes[rows, _EIGHTHS[lengths.argmin(axis=1)]].reshape(-1, 4)
+    return arrays, parents, points[cells].mean(axis=1)
 
 
 def _snap(

@@ -1,11 +1,25 @@
 """Many straight simplices at once. `corners` has shape (simplex, vertex, coordinate)."""
 
 import math
-from itertools import combinations
+from collections.abc import Iterator
+from itertools import combinations, permutations
 
+import basix
 import numpy as np
 
 from ..cases.datum import Array
+
+CELLS = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
+
+
+def reference_vertices(dim: int) -> Array:
+    return np.vstack([np.zeros(dim), np.eye(dim)])
+
+
+def gauss(dim: int, degree: int) -> tuple[Array, Array]:
+    """Points of the reference simplex, and weights that sum to one."""
+    points, weights = basix.make_quadrature(CELLS[dim], degree)
+    return points, weights / weights.sum()
 
 
 def volumes(corners: Array) -> Array:
@@ -36,8 +50,12 @@ def push_forward(corners: Array, reference: Array) -> Array:
 
 def pull_back(corners: Array, point: Array) -> Array:
     """The reference coordinates of one point, as seen from each cell."""
-    edges = np.swapaxes(corners[:, 1:] - corners[:, :1], 1, 2)
-    return np.linalg.solve(edges, (point - corners[:, 0])[:, :, None])[:, :, 0]
+    return pull_back_each(corners, np.reshape(point, (-1, 1, corners.shape[2])))[:, 0]
+
+
+def pull_back_each(corners: Array, points: Array) -> Array:
+    """The reference coordinates of points (cell, point, coordinate), each seen from its cell."""
+    return (points - corners[:, :1]) @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
 
 
 def facet_vertices(dim: int) -> Array:
@@ -54,3 +72,23 @@ def _perpendicular(edges: Array) -> Array:
     if edges.shape[2] == 2:
         return edges[:, 0, ::-1] * [1.0, -1.0]
     return np.cross(edges[:, 0], edges[:, 1])
+
+
+class Sides:
+    """The facets of each cell, with their vertices in an order on which both neighbours agree."""
+
+    def __init__(self, corners: Array) -> None:
+        self._dim = corners.shape[2]
+        facets = [corners[:, vertices] for vertices in facet_vertices(self._dim)]
+        self.sizes = np.column_stack([volumes(facet) for facet in facets])
+        self.h = np.column_stack([diameters(facet) for facet in facets])
+        self._normals = [normals(facet, corners[:, i]) for i, facet in enumerate(facets)]
+        self._rank = np.argsort(np.lexsort(np.moveaxis(corners, 2, 0), axis=1), axis=1)
+
+    def groups(self, reference: Array) -> Iterator[tuple[Array, int, Array, Array]]:
+        """Cells, a local facet, where points of the reference facet lie in them, and normals."""
+        for local, vertices in enumerate(facet_vertices(self._dim)):
+            for order in map(list, permutations(vertices)):
+                cells = np.flatnonzero((np.diff(self._rank[:, order], axis=1) > 0).all(axis=1))
+                points = push_forward(reference_vertices(self._dim)[None, order], reference)[0]
+                yield cells, local, points, self._normals[local][cells]

@@ -12,6 +12,8 @@ from ..cases.datum import Array
 from ..cases.errors import InputError, suggest
 from .gmsh_import import import_mesh
 from .gmsh_model import GmshFile
+from .level_set import LevelSet
+from .level_set_meshes import mesh_level_set
 from .parallel import accumulate, gather, local_count, together
 from .partition import partition
 from .refine import refine
@@ -31,14 +33,30 @@ GEOMETRIES = Path(__file__).parent / "geometries"
 
 
 def load_mesh(case: schema.Tables, comm: MPI.Comm) -> TaggedMesh:
+    """The mesh before `mesh.refine` is applied."""
+    if case.mesh.level_set is not None:
+        return _from_level_set(LevelSet.of(case.mesh), comm)
     source = _from_gmsh if case.mesh.dolfinx is None else _from_dolfinx
     arrays, centres, labels = source(case.mesh, comm)
     patches = [labels.regions.find(name, f"porous.{name}", "region") for name in case.porous]
     porous = np.isin(arrays.cell_patch, [patch for group in patches for patch in group])
-    tagged = distribute(comm, arrays, labels, partition(comm, centres, porous))
-    for _ in range(case.mesh.refine):
-        tagged = refine(tagged)
-    return tagged
+    return distribute(comm, arrays, labels, partition(comm, centres, porous))
+
+
+def finer(tagged: TaggedMesh) -> TaggedMesh:
+    """With half the size. A background mesh is made anew, so that it comes closer to its curve."""
+    level_set = tagged.labels.level_set
+    if level_set is not None and level_set.background:
+        return _from_level_set(replace(level_set, size=level_set.size / 2), tagged.comm)
+    return refine(tagged)
+
+
+def _from_level_set(level_set: LevelSet, comm: MPI.Comm) -> TaggedMesh:
+    with together(comm):
+        arrays = mesh_level_set(level_set) if comm.rank == 0 else MeshArrays.empty(2)
+    labels = Labels(Groups({"fluid": [0]}), Groups({"all": [0]}), level_set.snap, level_set)
+    centres = arrays.points[arrays.cells].mean(axis=1)
+    return distribute(comm, arrays, labels, partition(comm, centres, np.zeros(len(centres), bool)))
 
 
 def _from_gmsh(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, Labels]:

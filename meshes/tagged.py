@@ -17,7 +17,8 @@ from mpi4py import MPI
 
 from ..cases.datum import Array
 from ..cases.errors import InputError, suggest
-from .parallel import global_indices, local_count, preceding
+from .level_set import LevelSet
+from .parallel import global_indices, local_count, preceding, send
 
 UNTAGGED = -1
 
@@ -52,6 +53,7 @@ class Labels:
     regions: Groups
     boundaries: Groups
     snap: Snap | None = None
+    level_set: LevelSet | None = None
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,14 @@ class MeshArrays:
     cell_patch: Array
     facets: Array
     facet_patch: Array
+    cell_data: dict[str, Array] = field(default_factory=dict)
+    """Rows that travel with their cells, and that children inherit."""
 
     @classmethod
     def empty(cls, dim: int) -> "MeshArrays":
         shapes = [(0, dim + 1), (0,), (0, dim), (0,)]
-        return cls(np.zeros((0, dim)), *(np.zeros(shape, dtype=np.int64) for shape in shapes))
+        cells, cell_patch, facets, facet_patch = (np.zeros(shape, np.int64) for shape in shapes)
+        return cls(np.zeros((0, dim)), cells, cell_patch, facets, facet_patch)
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,7 @@ class TaggedMesh:
     cell_patch: Array
     facet_patch: Array
     labels: Labels
+    cell_data: dict[str, Array] = field(default_factory=dict)
 
     @property
     def comm(self) -> MPI.Comm:
@@ -94,6 +100,7 @@ class TaggedMesh:
             self.cell_patch[:owned],
             numbers[connectivity(self.mesh, topology.dim - 1, 0)[tagged]],
             self.facet_patch[tagged],
+            {name: rows[:owned] for name, rows in self.cell_data.items()},
         )
 
 
@@ -124,19 +131,16 @@ def distribute(
     mesh = dolfinx_mesh.create_mesh(
         comm, arrays.cells, ufl.Mesh(element), arrays.points, lambda *_: ranks._cpp_object
     )
+    count = len(arrays.cells)
+    arrived = send(comm, destination, preceding(comm, count) + np.arange(count))
+    order = np.searchsorted(arrived, mesh.topology.original_cell_index)
     return TaggedMesh(
         mesh,
-        _follow_cells(mesh, arrays.cell_patch, destination),
+        send(comm, destination, arrays.cell_patch)[order],
         _find_facets(mesh, arrays.facets, arrays.facet_patch),
         labels,
+        {name: send(comm, destination, rows)[order] for name, rows in arrays.cell_data.items()},
     )
-
-
-def _follow_cells(mesh: dolfinx_mesh.Mesh, values: Array, destination: Array) -> Array:
-    comm = mesh.comm
-    rows = np.column_stack([preceding(comm, len(values)) + np.arange(len(values)), values])
-    received = np.concatenate(comm.alltoall([rows[destination == r] for r in range(comm.size)]))
-    return received[np.searchsorted(received[:, 0], mesh.topology.original_cell_index), 1]
 
 
 def _find_facets(mesh: dolfinx_mesh.Mesh, facets: Array, values: Array) -> Array:

@@ -2,74 +2,100 @@
 
 import numpy as np
 
-from ..cases.datum import Array
-from ..cases.schema import Tables
-from ..formulations.data import Data, viscosity_at
+from ..formulations.data import Data
+from ..formulations.evaluation import complete_fluid, evaluate
 from ..formulations.gauge import Gauge
-from ..formulations.scales import LEAST_SHEAR
+from ..formulations.quadrature import graded_rules, transform
 from ..formulations.scheme import Discretisation
 from ..formulations.setting import Setting
 from ..formulations.solvability import is_closed
-from ..meshes.parallel import total
-from .samples import Samples, sample
+from ..meshes import simplex
+from ..meshes.parallel import together, total
+from ..meshes.splitting import macro_cells
+from .norms import volume
+from .samples import Samples, nodal_element
+from .strip import strip_patch
 
 
-def sample_part(setting: Setting, scheme: Discretisation, part: str, degree: int) -> Samples:
-    fields = {name: value for (where, name), value in scheme.fields.items() if where == part}
-    return sample(getattr(setting.domain, part), fields, degree)
+def recover(s: Setting, scheme: Discretisation, gauge: Gauge, degree: int) -> dict[str, Samples]:
+    """All fields, by part, with the gauge put back into the pressures and stresses.
 
-
-def recover(
-    setting: Setting, scheme: Discretisation, gauge: Gauge, degree: int
-) -> dict[str, Samples]:
-    """All fields, by part, with the gauge put back into the pressures and stresses."""
-    names = dict.fromkeys(part for part, _ in scheme.fields)
-    parts = {name: sample_part(setting, scheme, name, degree) for name in names}
-    _complete_fluid(setting, parts["fluid"])
-    if is_closed(setting.data):
-        gauge = gauge.raised(_level(setting.data, parts, gauge))
+    `degree` is the highest among the fluid's.
+    """
+    parts = {
+        name: sample_fluid(s, scheme, degree)
+        if name == "fluid"
+        else _sample(s, scheme, name, s.degree + 1)
+        for name in dict.fromkeys(part for part, _ in scheme.fields)
+    }
+    fluid = parts["fluid"]
+    for cells, reference, weights in graded_rules(fluid.corners, s.data.singular, s.data.degree):
+        fluid.patches.append(fluid.patch(cells, reference, weights))
+        fluid.patches.append(fluid.patch(cells, fluid.rule[0], -fluid.rule[1]))
+    if s.domain.paths is not None:
+        fluid.patches.append(strip_patch(s.data, fluid))
+    if is_closed(s.data):
+        gauge = gauge.raised(_level(s.data, parts, gauge))
     for samples in parts.values():
         pressure = gauge(samples.points)
         if "pressure" in samples.fields:
             samples.fields["pressure"] += pressure
         for name in {"stress", "pseudostress"} & samples.fields.keys():
-            samples.fields[name] -= pressure[..., None, None] * np.eye(setting.dim)
+            samples.fields[name] -= pressure[..., None, None] * np.eye(s.dim)
     return parts
 
 
-def shear_rate(case: Tables, fields: dict[str, Array]) -> Array:
-    """√(2 e:e), from the scheme's own strain if it has one."""
-    gradient = fields.get("strain", fields.get("velocity_gradient"))
-    assert gradient is not None
-    return np.sqrt(np.einsum("...ij,...ij->...", gradient + gradient.mT, gradient).clip(0))
-
-
-def _complete_fluid(setting: Setting, samples: Samples) -> None:
-    """σ = pseudostress + ρ u⊗u and p = −tr σ / d; shear rate, viscosity and vorticity."""
-    case, fields = setting.case, samples.fields
-    u, spin = fields["velocity"], fields["spin"]
-    inertia = case.fluid.density * case.fluid.inertia * u[..., :, None] * u[..., None, :]
-    fields["stress"] = fields["pseudostress"] + inertia
-    fields["pressure"] = -np.trace(fields["stress"], axis1=2, axis2=3) / setting.dim
-    fields["shear_rate"] = shear_rate(case, fields)
-    smooth = np.hypot(fields["shear_rate"], LEAST_SHEAR * setting.scales.shear_rate)
-    fields["viscosity"] = viscosity_at(case, samples.points, smooth)
-    fields["vorticity"] = 2 * (
-        spin[..., 1, 0] if setting.dim == 2 else spin[..., [2, 0, 1], [1, 2, 0]]
+def sample_fluid(s: Setting, scheme: Discretisation, degree: int) -> Samples:
+    samples = (
+        _sample_pieces(s, scheme, degree) if s.data.split else _sample(s, scheme, "fluid", degree)
     )
+    complete_fluid(s, samples.fields, samples.points)
+    spin = samples.fields["spin"]
+    samples.fields["vorticity"] = 2 * (
+        spin[..., 1, 0] if s.dim == 2 else spin[..., [2, 0, 1], [1, 2, 0]]
+    )
+    return samples
+
+
+def _sample(s: Setting, scheme: Discretisation, name: str, degree: int) -> Samples:
+    part = getattr(s.domain, name)
+    fields = evaluate(s, scheme.fields, name, nodal_element(part.mesh.topology.dim, degree).points)
+    return Samples(
+        part.corners[part.owned], degree, fields, {"region": part.region[part.owned] + 1}
+    )
+
+
+def _sample_pieces(s: Setting, scheme: Discretisation, degree: int) -> Samples:
+    """For a macro element. Gradients jump between its pieces, so they are read inside them."""
+    element, pieces = nodal_element(s.dim, degree), macro_cells(s.dim)
+    inner = (element.points + element.points.mean(axis=0)) / 2
+    to_nodes = np.linalg.inv(element.tabulate(0, inner)[0, :, :, 0])
+    values = evaluate(
+        s, scheme.fields, "fluid", simplex.push_forward(pieces, inner).reshape(-1, s.dim)
+    )
+    fields = {
+        name: transform(to_nodes, v.reshape(-1, len(inner), *v.shape[2:]))
+        for name, v in values.items()
+    }
+    corners = simplex.push_forward(s.domain.fluid.corners, pieces.reshape(-1, s.dim)).reshape(
+        -1, s.dim + 1, s.dim
+    )
+    return Samples(corners, degree, fields, {"region": np.zeros(len(corners), dtype=np.int64)})
 
 
 def _level(data: Data, parts: dict[str, Samples], gauge: Gauge) -> float:
     """The shift that gives the pressure the mean of the exact one, or else zero.
 
-    As in the papers, the mean is over the porous medium, if there is one.
+    The mean is over the porous medium, if there is one. On a level set it is over the true domain,
+    which makes the shift the constant ω of Oyarzúa, Solano and Zúñiga.
     """
     name = "porous" if "porous" in parts else "fluid"
-    part, samples = data.domain.volumes[name], parts[name]
-    sums = [0.0]
-    for cells, reference, x, weights in samples.quadrature():
-        wanted = data.exact_field(name, "pressure", cells, x) if data.exact else 0.0
-        sums.append(
-            np.sum(weights * (wanted - samples.at("pressure", reference, cells) - gauge(x)))
-        )
-    return float(total(part.comm, sums) / part.integral())
+    samples, comm, sums = parts[name], data.domain.comm, [0.0]
+    with together(comm):
+        for patch in samples.quadrature():
+            wanted = (
+                data.exact_field(name, "pressure", patch.cells, patch.points) if data.exact else 0.0
+            )
+            missing = wanted - samples.on(patch, "pressure") - gauge(patch.points)
+            sums.append(np.sum(patch.weights * missing))
+    return float(total(comm, sums) / volume(comm, samples))

@@ -39,7 +39,7 @@ class Destination:
         self, comm: MPI.Comm, path: str | os.PathLike[str], force: bool, numbered: bool = False
     ) -> None:
         self._comm, self._force, self._numbered = comm, force, numbered
-        self.path = Path(path)
+        self.path, self._levels = Path(path), 0
         self._wanted = self.path.resolve()
         with together(comm), writing(self.path):
             if comm.rank == 0:
@@ -62,9 +62,26 @@ class Destination:
                 if self._comm.rank == 0:
                     self._publish(draft)
             self.path = self._comm.bcast(self.path)
+            # From now on, what is there is this run's own.
+            self._wanted, self._force, self._numbered = self.path.resolve(), True, False
         finally:
             if self._comm.rank == 0:
                 shutil.rmtree(draft, ignore_errors=True)
+
+    def keep_level(self, draft: Path, level: int) -> None:
+        """Give a draft the levels that this run has stored, and itself as the next one."""
+        files = list(draft.iterdir())
+        if self._levels:
+            shutil.copytree(self._wanted / "levels", draft / "levels", copy_function=_link)
+        if level > self._levels:
+            target = draft / "levels" / f"{level:02}"
+            target.mkdir(parents=True)
+            for entry in files:
+                if entry.is_dir():
+                    shutil.copytree(entry, target / entry.name, copy_function=_link)
+                else:
+                    shutil.copy(entry, target)
+        self._levels = level
 
     def _draft(self) -> Path:
         inside = self._wanted.is_dir() and not self._numbered
@@ -111,6 +128,13 @@ class Destination:
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == SUMMARY):
             entry.rename(self._wanted / entry.name)
         shutil.rmtree(earlier)
+
+
+def _link(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy(source, target)
 
 
 def _holds_result(folder: Path) -> bool:

@@ -16,7 +16,7 @@ def add_level(history: list[Row], summary: dict[str, Any]) -> None:
         if history and error > 0 and history[-1][f"e_{name}"] > 0:
             finer = math.log(row["cells"] / history[-1]["cells"]) / summary["dimension"]
             row[f"r_{name}"] = math.log(history[-1][f"e_{name}"] / error) / finer
-    row["estimator"], row["effectivity"] = summary["estimator"], None
+    row["estimator"], row["effectivity"] = summary["estimator"], summary["effectivity"]
     history.append(row)
 
 

@@ -8,38 +8,55 @@ from mpi4py import MPI
 
 from ..cases.datum import Array
 from ..formulations.data import Data
+from ..formulations.residuals import squares
+from ..meshes import simplex
 from ..meshes.parallel import together, total
 from .samples import Samples
+
+type Norms = dict[str, list[tuple[str, str]]]
+
+
+def volume(comm: MPI.Comm, samples: Samples) -> float:
+    corrections = [patch.weights.ravel() for patch in samples.patches]
+    return float(total(comm, np.concatenate([simplex.volumes(samples.corners), *corrections])))
 
 
 def l2_norm(
     comm: MPI.Comm,
     samples: Samples,
     name: str,
-    subtract: Callable[[slice, Array], Array] | None = None,
+    subtract: Callable[[slice | Array, Array], Array] | None = None,
 ) -> float:
-    squares = [0.0]
+    sums = [0.0]
     with together(comm):
-        for cells, reference, x, weights in samples.quadrature():
-            values = samples.at(name, reference, cells) - (subtract(cells, x) if subtract else 0.0)
-            values = values.reshape(*weights.shape, -1)
-            squares.append(np.sum(weights * np.vecdot(values, values)))
-    return float(np.sqrt(total(comm, squares)))
+        for patch in samples.quadrature():
+            values = samples.on(patch, name) - (
+                subtract(patch.cells, patch.points) if subtract else 0.0
+            )
+            sums.append(np.sum(patch.weights * squares(values)))
+    return float(np.sqrt(max(total(comm, sums), 0.0)))
 
 
-def errors(
-    data: Data, parts: dict[str, Samples], norms: dict[str, tuple[str, ...]]
-) -> dict[str, float]:
+def field_errors(
+    data: Data, parts: dict[str, Samples], norms: Norms
+) -> dict[tuple[str, str], float]:
+    """The L² error of each field that is in any of the norms."""
+    return {
+        (part, name): l2_norm(
+            data.domain.comm, parts[part], name, partial(data.exact_field, part, name)
+        )
+        for part, name in dict.fromkeys(field for fields in norms.values() for field in fields)
+    }
+
+
+def combine(errors: dict[tuple[str, str], float], norms: Norms) -> dict[str, float]:
     """The papers' errors. The H^{1/2} norm on the interface is taken as √(‖e‖₀ ‖e‖₁).
 
     By the interpolation inequality, that bounds the true norm from above.
     """
     result = {}
-    for label, (part, *names) in norms.items():
-        pieces = [
-            l2_norm(data.domain.comm, parts[part], name, partial(data.exact_field, part, name))
-            for name in names
-        ]
-        whole = np.linalg.norm(pieces)
-        result[label] = float(np.sqrt(pieces[0] * whole) if part == "interface" else whole)
+    for label, fields in norms.items():
+        whole = np.linalg.norm([errors[field] for field in fields])
+        fractional = fields[0][0] == "interface"
+        result[label] = float(np.sqrt(errors[fields[0]] * whole) if fractional else whole)
     return result

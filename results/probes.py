@@ -56,6 +56,6 @@ def probe(
     samples, count = parts[part], comm.allreduce(len(cells))
     values = {}
     for name in (name for name in _PROBED if name in samples.fields):
-        each = np.einsum("cc...->c...", samples.at(name, reference, cells))
+        each = samples.at(name, reference[:, None], cells)[:, 0]
         values[name] = (comm.allreduce(each.sum(axis=0)) / count).tolist()
     return values

@@ -64,7 +64,10 @@ class Result:
         return self._parts
 
 
-def store(result: Result, destination: Destination, *, fields: bool, pictures: bool) -> None:
+def store(
+    result: Result, destination: Destination, *, fields: bool, pictures: bool, keep: bool = False
+) -> None:
+    """With `keep`, the result also goes under levels/, beside those stored there before."""
     comm = result._comm
     with destination.drafted() as folder:
         if fields and result._parts:
@@ -75,6 +78,8 @@ def store(result: Result, destination: Destination, *, fields: bool, pictures: b
                 if result.history:
                     (folder / "history.csv").write_text(histories.to_csv(result.history), "utf-8")
                 (folder / SUMMARY).write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
+                if keep:
+                    destination.keep_level(folder, len(result.history))
                 excuse = draw(folder) if pictures else ""
                 write_report(folder, result.summary, result.history, result._case, excuse)
     result.folder = destination.path

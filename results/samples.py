@@ -9,15 +9,24 @@ from typing import Any
 
 import basix
 import numpy as np
-import ufl
 
 from ..cases.datum import Array
-from ..formulations.setting import Expr
 from ..meshes import simplex
-from ..meshes.domain import Part
-from ..solvers.compiler import compile_expression
 
 _CHUNK = 20_000
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A quadrature rule on some cells, or beside them. Arrays have shape (cell, point, ...)."""
+
+    cells: slice | Array
+    reference: Array
+    """The same for all cells, or for each its own."""
+    points: Array
+    weights: Array
+    known: dict[str, Array] = field(default_factory=dict)
+    """Fields whose values here are not those of the cells' polynomials."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,8 @@ class Samples:
     degree: int
     fields: dict[str, Array]
     per_cell: dict[str, Array] = field(default_factory=dict)
+    patches: list[Patch] = field(default_factory=list)
+    """Corrections to the cells' own rules: for a strip, or at a singular point."""
 
     @property
     def element(self) -> Any:
@@ -38,40 +49,38 @@ class Samples:
         return simplex.push_forward(self.corners, self.element.points)
 
     def at(self, name: str, reference: Array, cells: slice | Array = slice(None)) -> Array:
-        """A field's values (cell, point, ...) at points of the reference cell."""
-        basis, values = self.element.tabulate(0, reference)[0, :, :, 0], self.fields[name][cells]
+        """Values (cell, point, ...) at reference points (point, d) or (cell, point, d)."""
+        values, points = self.fields[name][cells], reference.reshape(-1, reference.shape[-1])
+        basis = self.element.tabulate(0, points).reshape(*reference.shape[:-1], values.shape[1])
         flat = values.reshape(*values.shape[:2], int(np.prod(values.shape[2:])))
-        return (basis @ flat).reshape(len(values), len(reference), *values.shape[2:])
+        return (basis @ flat).reshape(len(values), reference.shape[-2], *values.shape[2:])
 
-    def quadrature(self) -> Iterator[tuple[slice, Array, Array, Array]]:
-        """For a few cells at a time: the cells, the reference and true points, and the weights."""
-        reference, weights = basix.make_quadrature(self.element.cell_type, 2 * self.degree + 3)
+    def on(self, patch: Patch, name: str) -> Array:
+        return (
+            patch.known[name]
+            if name in patch.known
+            else self.at(name, patch.reference, patch.cells)
+        )
+
+    def patch(self, cells: slice | Array, reference: Array, weights: Array) -> Patch:
+        """From a rule on the reference cell whose weights sum to one."""
+        corners = self.corners[cells]
+        points = simplex.push_forward(corners, reference)
+        return Patch(cells, reference, points, np.outer(simplex.volumes(corners), weights))
+
+    @property
+    def rule(self) -> tuple[Array, Array]:
+        return simplex.gauss(self.corners.shape[1] - 1, 2 * self.degree + 3)
+
+    def quadrature(self) -> Iterator[Patch]:
+        """Patches that cover the true domain, a few cells at a time."""
         for start in range(0, len(self.corners), _CHUNK):
-            cells = slice(start, min(start + _CHUNK, len(self.corners)))
-            corners = self.corners[cells]
-            scaled = np.outer(simplex.volumes(corners), weights / weights.sum())
-            yield cells, reference, simplex.push_forward(corners, reference), scaled
+            yield self.patch(slice(start, min(start + _CHUNK, len(self.corners))), *self.rule)
+        yield from (patch for patch in self.patches if patch.weights.size)
 
 
 def nodal_element(dim: int, degree: int) -> Any:
-    cell = (basix.CellType.interval, basix.CellType.triangle, basix.CellType.tetrahedron)[dim - 1]
     variant = basix.LagrangeVariant.equispaced
-    return basix.create_element(basix.ElementFamily.P, cell, degree, variant, discontinuous=True)
-
-
-def sample(part: Part, fields: dict[str, Expr], degree: int) -> Samples:
-    """Evaluate expressions of functions on a part, on its owned cells."""
-    entries = [
-        value[i] if i else value for value in fields.values() for i in np.ndindex(value.ufl_shape)
-    ]
-    points = nodal_element(part.mesh.topology.dim, degree).points
-    expression = compile_expression(part.comm, ufl.as_vector(entries), points)
-    values = expression.eval(part.mesh, np.arange(part.owned.stop, dtype=np.int32))
-    arrays, start = {}, 0
-    for name, value in fields.items():
-        stop = start + int(np.prod(value.ufl_shape))
-        arrays[name] = values[:, :, start:stop].reshape(*values.shape[:2], *value.ufl_shape)
-        start = stop
-    return Samples(
-        part.corners[part.owned], degree, arrays, {"region": part.region[part.owned] + 1}
+    return basix.create_element(
+        basix.ElementFamily.P, simplex.CELLS[dim], degree, variant, discontinuous=True
     )

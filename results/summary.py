@@ -9,12 +9,13 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ..formulations.estimator import Estimate, error_weights
+from ..formulations.pairs import pair_name
 from ..formulations.scheme import Discretisation
 from ..formulations.setting import Setting
 from ..meshes import simplex
 from ..meshes.parallel import largest
 from . import flows, norms
-from .probes import probe
 from .samples import Samples
 
 FORMAT = 1
@@ -22,16 +23,25 @@ FORMAT = 1
 
 
 def summarise(
-    setting: Setting, scheme: Discretisation, parts: dict[str, Samples]
+    setting: Setting, scheme: Discretisation, parts: dict[str, Samples], estimate: Estimate | None
 ) -> dict[str, Any]:
     case, domain, comm = setting.case, setting.domain, setting.domain.comm
     volumes = domain.volumes.values()
-    rms = norms.l2_norm(comm, parts["fluid"], "velocity") / np.sqrt(domain.fluid.integral())
+    rms = norms.l2_norm(comm, parts["fluid"], "velocity") / np.sqrt(
+        norms.volume(comm, parts["fluid"])
+    )
+    errors = norms.field_errors(setting.data, parts, scheme.norms) if case.exact else {}
+    effectivity = None
+    if errors and estimate and estimate.value:
+        weights = error_weights(setting)
+        square = sum(weights.get(field, 0.0) * error**2 for field, error in errors.items())
+        effectivity = float(np.sqrt(square) / estimate.size / estimate.value)
     return {
         "format": FORMAT,
         "title": case.title,
         "scheme": case.scheme,
         "degree": case.degree,
+        "elements": pair_name(case) if case.scheme == "primal-mixed" else None,
         "dimension": domain.dim,
         "cells": domain.cell_count,
         "h": max(largest(comm, simplex.diameters(part.corners)) for part in volumes),
@@ -39,11 +49,12 @@ def summarise(
         "converged": True,
         "flow": flows.group_flows(setting, scheme.outflow),
         "interface_flow": flows.interface_flow(setting, scheme.interface_flow),
-        "heat_flow": {},
+        "heat_flow": flows.group_flows(setting, scheme.heat_flow) if case.heat else {},
         "rms_velocity": float(rms),
-        "probes": {name: probe(comm, parts, point) for name, point in case.probes.items()},
-        "errors": norms.errors(setting.data, parts, scheme.norms) if case.exact else {},
-        "estimator": None,
+        "errors": norms.combine(errors, scheme.norms) if errors else {},
+        "estimator": estimate and estimate.value,
+        "estimator_terms": estimate.terms if estimate else {},
+        "effectivity": effectivity,
         "regions": list(case.porous),
         "versions": _versions(),
     }

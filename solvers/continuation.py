@@ -24,12 +24,20 @@ def start(newton: Newton) -> None:
         )
 
 
+def resume(newton: Newton) -> bool:
+    """Newton's method from the values that the unknown functions have now."""
+    newton.system.adopt(newton.y)
+    return newton.step() and newton.solve(newton.settings.tolerance)
+
+
 def finish(newton: Newton) -> None:
     """Follow the homotopy to its end: in one stride if Newton can, else in shorter ones."""
     homotopy = newton.problem.homotopy
     if homotopy is None:
         return
-    reached, stride, failures = 0.0, 1.0, 0
+    reached, stride, failures = 0.0, newton.problem.first_stride, 0
+    if not newton.settings.continuation:
+        stride = 1.0
     safe, slope = newton.y.copy(), newton.y.duplicate()
     for _ in range(_MAX_STAGES):
         target = min(1.0, reached + stride)

@@ -42,14 +42,20 @@ class Newton:
         self._tolerance = settings.tolerance
         self._at_rest = 0.0
 
-    def solve_linear(self) -> bool:
-        """One full step, which solves the problem if it is linear."""
+    def step(self, tolerance: float = _FORCING) -> bool:
+        """One full step, with its linear system solved to this relative residual."""
         self.system.residual(self.y, self._f)
-        self._at_rest = self._f.norm()
+        self._at_rest = self._at_rest or self._f.norm()
         self.system.linearise(self.y)
         self.iterations += 1
+        return self._correct(tolerance)
+
+    def solve_linear(self) -> bool:
+        """A step from rest, which solves the problem if it is linear."""
         final = self.problem.homotopy is None
-        if not self._correct(1e-8 if final else _FORCING):
+        self.y.zeroEntries()
+        self._at_rest = 0.0
+        if not self.step(1e-8 if final else _FORCING):
             return False
         log.info(f"  step {self.iterations}: linear solve")
         floor = min(1e3 * self._rounding(), 1e-2 * self._at_rest)
@@ -96,7 +102,7 @@ class Newton:
         }.get(reason, "its residual grew without bound")
         return False
 
-    def effort(self) -> dict[str, int]:
+    def effort(self) -> dict[str, int | str]:
         return {
             "dofs": self.system.subspace.size,
             "iterations": self.iterations,
@@ -150,13 +156,16 @@ class Newton:
         limit = snes.getTolerances()[3]
         return int(_Reason.DIVERGED_MAX_IT if iteration >= limit else _Reason.ITERATING)
 
-    def _change(self, y: Array, step: Array) -> float:
-        """The largest relative size of the step in any watched field."""
+    def sizes(self, y: Array) -> Array:
+        """The norm of each watched field."""
         watch = self.system.subspace.watch
         count = self._comm.allreduce(int(watch.max(initial=0)), MPI.MAX) + 1
-        squares = [np.bincount(watch, vector**2, count)[1:] for vector in (step, y)]
-        change, size = self._comm.allreduce(np.array(squares))
-        return float(np.sqrt(change / np.maximum(size, 1e-300)).max())
+        return np.sqrt(self._comm.allreduce(np.bincount(watch, y**2, count)[1:]))
+
+    def _change(self, y: Array, step: Array) -> float:
+        """The largest relative size of the step in any watched field that is more than noise."""
+        size = self.sizes(y)
+        return float((self.sizes(step) / size.clip(1e-6 * size.max() + 1e-300)).max())
 
     def _rounding(self) -> float:
         """The residual that rounding the iterate would cause."""

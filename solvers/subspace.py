@@ -74,6 +74,11 @@ class Subspace:
         self.matrix = _product(spread, _product(relations, to_petsc(comm, selection, count)))
 
 
+def count_unknowns(comm: MPI.Comm, problem: Problem) -> int:
+    numbering = Numbering(comm, [unknown.function.function_space for unknown in problem.unknowns])
+    return int(comm.allreduce(_relation(numbering, problem)[2].sum()))
+
+
 def _product(left: PETSc.Mat, right: PETSc.Mat) -> PETSc.Mat:
     """Destroys the factors. It returns a copy, since PETSc's product would keep them alive."""
     product = left.matMult(right)

@@ -1,10 +1,10 @@
-// The rectangle (0, length) x (0, height), all fluid, turned by an angle.
-DefineConstant[length = 1, height = 1, angle = 0, mesh_size = height / 10];
+// The rectangle of a length and a height from (x0, y0), all fluid, turned by an angle.
+DefineConstant[x0 = 0, y0 = 0, length = 1, height = 1, angle = 0, mesh_size = height / 10];
 
-Point(1) = {0, 0, 0};
-Point(2) = {length, 0, 0};
-Point(3) = {length, height, 0};
-Point(4) = {0, height, 0};
+Point(1) = {x0, y0, 0};
+Point(2) = {x0 + length, y0, 0};
+Point(3) = {x0 + length, y0 + height, 0};
+Point(4) = {x0, y0 + height, 0};
 For i In {1:4}
   Line(i) = {i, i % 4 + 1};
 EndFor

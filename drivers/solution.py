@@ -1,0 +1,103 @@
+"""From a case's data to solved unknowns: the choice of a start, and of a way from there."""
+
+import logging
+import math
+from contextlib import closing
+from dataclasses import dataclass
+
+from ..formulations import scales as scaling
+from ..formulations.data import Data
+from ..formulations.guess import import_guess, start_from_initial
+from ..formulations.scheme import Discretisation, Scheme
+from ..formulations.setting import Setting
+from ..formulations.solvability import is_closed
+from ..results.fields import sample_fluid
+from ..solvers import continuation, marching
+from ..solvers.newton import Newton
+from ..solvers.problem import Problem
+from ..solvers.stopwatch import Stopwatch
+
+log = logging.getLogger("mixedflow")
+
+_MAX_CALIBRATIONS = 6
+_EASY_RAYLEIGH = 2e4
+"""Newton's method gets this far from pure conduction."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    setting: Setting
+    scheme: Discretisation
+    effort: dict[str, int | str]
+
+
+def find_solution(data: Data, scheme: Scheme, known_rate: float, clock: Stopwatch) -> Solution:
+    """The κ of a shear-dependent fluid need its typical viscosity, and so its shear rate.
+
+    Unless known, that is guessed from the data, and corrected from the first linear solve until
+    they agree.
+    """
+    case, domain = data.case, data.domain
+    rate, response = known_rate or 1.0, 0.0
+    if not known_rate and (case.heat or not case.fluid.newtonian):
+        rate, response = scaling.guess_shear_rate(data)
+    trials: list[tuple[float, float]] = []
+    while True:
+        with clock("data"):
+            setting = Setting(data, scaling.scales_at(data, rate))
+            discrete = scheme.discretise(setting)
+        with closing(
+            Newton(domain.comm, problem_of(setting, discrete), case.solver, clock)
+        ) as newton:
+            newton.iterations = len(trials)
+            if not trials:
+                log.info(f"{newton.system.subspace.size:,} unknowns on {domain.cell_count:,} cells")
+            if trials or not _solve_from_guess(setting, discrete, newton):
+                continuation.start(newton)
+                if not (case.fluid.newtonian or known_rate) and len(trials) < _MAX_CALIBRATIONS:
+                    rates = sample_fluid(
+                        setting, discrete, scheme.field_degree(case, domain.dim)
+                    ).fields["shear_rate"]
+                    trials.append(
+                        (setting.scales.viscosity, scaling.root_mean_square(domain, rates))
+                    )
+                    if better := scaling.improve_shear_rate(data, trials, response):
+                        rate = better
+                        continue
+                continuation.finish(newton)
+            newton.options.report_unused()
+            return Solution(setting, discrete, newton.effort())
+
+
+def problem_of(s: Setting, scheme: Discretisation) -> Problem:
+    pins = sorted(scheme.pins, key=lambda pin: pin[0])[-1:] if is_closed(s.data) else []
+    rayleigh = scaling.rayleigh_number(s.data, s.scales.viscosity)
+    return Problem(
+        [block.unknown() for block in scheme.blocks],
+        scheme.terms,
+        scheme.constraints + [pin for _, pin in pins],
+        s.domain.entity_maps,
+        s.set_progress if s.nonlinear else None,
+        math.sqrt(_EASY_RAYLEIGH / max(rayleigh, _EASY_RAYLEIGH)),
+        s.set_time_step,
+    )
+
+
+def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> bool:
+    """Every way but the one from rest. Returns whether it took one, and arrived."""
+    if not s.nonlinear:
+        return False
+    fluid = scheme.fluid_block(s.domain)
+    lagged = s.case.solver.method == "fixed-point"
+    if not lagged and import_guess(s, fluid):
+        if continuation.resume(newton):
+            return True
+        log.info("  the coarser solution was no good guess; starting again")
+    started = start_from_initial(s, fluid)
+    if started:
+        newton.system.adopt(newton.y)
+    if lagged:
+        marching.fixed_point(newton)
+    elif started:
+        marching.march(newton)
+    return lagged or started

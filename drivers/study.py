@@ -1,0 +1,123 @@
+"""What all studies do before, between and after their solves."""
+
+import logging
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from mpi4py import MPI
+
+from ..cases.case import Case, tables_of
+from ..cases.datum import Array
+from ..cases.errors import InputError, NotConvergedError
+from ..formulations.registry import settle
+from ..formulations.setting import is_nonlinear
+from ..meshes.parallel import together
+from ..meshes.source import finer, load_mesh
+from ..meshes.tagged import TaggedMesh
+from ..results.folder import Destination
+from ..results.history import Row, add_level
+from ..results.result import Result, store
+from ..solvers.memory import peak_memory
+from ..solvers.stopwatch import Stopwatch
+from .level import Level
+from .progress import reporting
+from .solution import Solution
+
+log = logging.getLogger("mixedflow")
+
+type CaseLike = Case | str | os.PathLike[str]
+type Out = str | os.PathLike[str] | Destination | None
+
+
+def resolve(case: CaseLike, overrides: Mapping[str, Any] | None, comm: MPI.Comm) -> Case:
+    """The case with its overrides applied and its scheme chosen."""
+    with together(comm):
+        case = case.set(overrides or {}) if isinstance(case, Case) else Case.read(case, overrides)
+        case = case.set(settle(tables_of(case)))
+    return case
+
+
+class Study:
+    """Holds the current `mesh`, which carries the last solution as a guess for the next."""
+
+    def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm) -> None:
+        self.clock = Stopwatch()
+        self.case, self.tables, self.comm = case, tables_of(case), comm
+        self.history: list[Row] = []
+        self._destination, self._shear_rate = destination, 0.0
+        log.info(
+            f"{case.name}: {self.tables.scheme}, degree {self.tables.degree}, {comm.size} rank(s)"
+        )
+        with self.clock("mesh"):
+            self.mesh: TaggedMesh = load_mesh(self.tables, comm)
+
+    def prepare(self, guess: bool = True) -> None:
+        """Apply `mesh.refine`. Meshes with an eighth of the cells, or less, give guesses."""
+        tables = self.tables
+        guess &= is_nonlinear(tables) and tables.solver.nested and tables.solver.method == "newton"
+        for remaining in range(tables.mesh.refine, 0, -1):
+            if guess and remaining * self.mesh.mesh.topology.dim >= 3:
+                with suppress(InputError, NotConvergedError):  # the finer mesh may do better
+                    self._solve(self.level())
+            self.refine()
+
+    def refine(self) -> None:
+        with self.clock("mesh"):
+            self.mesh = finer(self.mesh)
+
+    def level(self) -> Level:
+        return Level(self.tables, self.mesh, self.clock)
+
+    def solve(self, level: Level, record: bool = True) -> tuple[Result, Array]:
+        """The result, and the indicator of each cell."""
+        outcome = level.report(self._solve(level))
+        if record:
+            add_level(self.history, outcome.summary)
+        result = Result(
+            self.comm, self.case.to_toml(), outcome.summary, outcome.parts, self.history
+        )
+        return result, outcome.indicators
+
+    def store(self, result: Result, last: bool = True, keep: bool = False) -> Result:
+        """Pictures are drawn for the `last` level. With `keep`, each has its own folder too."""
+        result.summary["seconds"] = self.comm.bcast(self.clock.read())
+        result.summary["peak_memory"] = peak_memory(self.comm)
+        if self._destination is not None:
+            output = self.tables.output
+            with self.clock("output"):
+                store(
+                    result,
+                    self._destination,
+                    fields=output.fields,
+                    pictures=output.pictures and last,
+                    keep=keep,
+                )
+        return result
+
+    def _solve(self, level: Level) -> Solution:
+        solution = level.solve(self._shear_rate)
+        self.mesh = level.seeded_mesh(solution)
+        if self.tables.solver.nested and not self.tables.fluid.newtonian:
+            self._shear_rate = solution.setting.scales.shear_rate
+        return solution
+
+
+@contextmanager
+def studying(
+    case: CaseLike,
+    out: Out,
+    overrides: Mapping[str, Any] | None,
+    force: bool,
+    quiet: bool,
+    comm: MPI.Comm | None,
+) -> Iterator[Study]:
+    if comm is None:
+        given = tables_of(case).mesh.dolfinx if isinstance(case, Case) else None
+        comm = getattr(given, "comm", MPI.COMM_WORLD)
+    with reporting(comm, quiet):
+        case = resolve(case, overrides, comm)
+        if out is not None and not isinstance(out, Destination):
+            out = Destination(comm, out, force)
+        yield Study(case, out, comm)

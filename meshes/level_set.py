@@ -1,0 +1,118 @@
+"""A plane domain given as the set where a function is negative."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..cases import schema
+from ..cases.datum import Array, Datum
+from ..cases.errors import InputError, place
+
+_SCAN = 24
+
+
+@dataclass(frozen=True)
+class LevelSet:
+    """Lengths are those after `mesh.scale`. The function itself takes the drawing's."""
+
+    function: Datum
+    box: Array
+    size: float
+    scale: float
+    background: bool
+
+    @classmethod
+    def of(cls, table: schema.Mesh) -> "LevelSet":
+        assert table.level_set is not None and table.size is not None
+        box, background = np.array(table.box) * table.scale, table.boundary == "background"
+        return cls(table.level_set, box, table.size * table.scale, table.scale, background)
+
+    def __call__(self, points: Array) -> Array:
+        return self.function(points / self.scale)
+
+    def gradient(self, points: Array) -> Array:
+        step = 1e-6 * np.ptp(self.box, axis=0).max()
+        slopes = [self(points + e) - self(points - e) for e in step * np.eye(2)]
+        return np.stack(slopes, axis=-1) / (2 * step)
+
+    def normal(self, points: Array) -> Array:
+        gradient = self.gradient(points)
+        return gradient / np.linalg.norm(gradient, axis=-1, keepdims=True).clip(1e-300)
+
+    def distance(self, points: Array, directions: Array, reach: Array | float) -> Array:
+        """How far along outward directions the curve is first met: negative from outside."""
+        inside = self(points) < 0
+        step = np.where(inside, 1.0, -1.0) * reach / _SCAN
+
+        def crossed(length: Array) -> Array:
+            return (self(points + length[..., None] * directions) < 0) != inside
+
+        scan = crossed(np.multiply.outer(np.arange(1, _SCAN + 1), step))
+        if not (found := scan.any(axis=0)).all():
+            self.refuse(points[~found][0], "a path from the mesh misses the curve")
+        length = scan.argmax(axis=0) * step
+        for _ in range(50):
+            step = step / 2
+            length = length + step * ~crossed(length + step)
+        return length
+
+    def snap(self, points: Array, _: Array | None = None) -> Array:
+        normal = self.normal(points)
+        return points + self.distance(points, normal, self.size)[:, None] * normal
+
+    def curves(self) -> list[Array]:
+        """Fine closed polygons along the boundary, with the domain on their left."""
+        import contourpy
+
+        extent = np.ptp(self.box, axis=0)
+        counts = np.clip(4 * extent / self.size, 600 * extent / extent.max() + 8, 2000).astype(int)
+        x, y = (np.linspace(self.box[0, i], self.box[1, i], counts[i]) for i in range(2))
+        grid = np.stack(np.meshgrid(x, y), axis=-1)
+        values = self(grid)
+        if not (values < 0).any():
+            raise InputError(
+                "mesh.level_set: the domain is empty, as this is nowhere negative in the box. "
+                "Check its sign, and mesh.box"
+            )
+        rim = np.pad(np.zeros_like(values[2:, 2:], dtype=bool), 1, constant_values=True)
+        if (leaving := rim & (values < -1e-12 * np.abs(values).max())).any():
+            raise InputError(
+                "mesh.level_set: the domain leaves the box at "
+                f"{place(grid[leaving][0] / self.scale)}. Enlarge mesh.box, and check that the "
+                "function is negative inside"
+            )
+        values[rim] = values[rim].clip(1e-300)
+        curves = []
+        for line in contourpy.contour_generator(x, y, values).lines(0.0):
+            line = np.asarray(line)
+            distinct = np.linalg.norm(np.diff(line, axis=0), axis=1) > 1e-9 * extent.max()
+            if distinct.sum() > 2:
+                curve = line[:-1][distinct]
+                outward = cross(self.normal(curve), np.roll(curve, -1, axis=0) - curve).sum() > 0
+                curves.append(curve if outward else curve[::-1])
+        return curves
+
+    def refuse(self, point: Array, cause: str, size: float = np.inf) -> NoReturn:
+        raise InputError(
+            f"mesh.size: the mesh cannot resolve the boundary near {place(point / self.scale)}: "
+            f"{cause}. Try mesh.size = {min(size, self.size / 2) / self.scale:.2g}"
+        )
+
+
+def cross(a: Array, b: Array) -> Array:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def crossings(starts: Array, ends: Array) -> Array:
+    """The midpoints of those segments that cut through another one."""
+    centres, vectors = (starts + ends) / 2, ends - starts
+    longest = np.linalg.norm(vectors, axis=1).max()
+    i, j = KDTree(centres).query_pairs(longest, output_type="ndarray").T
+
+    def straddles(a: Array, b: Array) -> Array:
+        sides = [cross(vectors[a], point[b] - starts[a]) for point in (starts, ends)]
+        return (sides[0] * sides[1] < 0) & (np.abs(sides).min(axis=0) > 1e-9 * longest**2)
+
+    return centres[i[straddles(i, j) & straddles(j, i)]]

@@ -1,0 +1,121 @@
+"""The two computational domains for a level set. Each is meshed on one rank."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..cases.datum import Array
+from ..cases.errors import InputError
+from . import simplex
+from .gmsh_import import MAX_CELLS
+from .gmsh_model import gmsh_session
+from .level_set import LevelSet, cross, crossings
+from .tagged import MeshArrays
+
+_TURN = 0.6
+"""The most by which the curve turns along one edge, in radians."""
+_SHORTEST = 1 / 8
+"""The shortest edge that curvature can ask for, over mesh.size."""
+
+
+def mesh_level_set(level_set: LevelSet) -> MeshArrays:
+    if np.log(np.ptp(level_set.box, axis=0) / level_set.size).sum() > np.log(MAX_CELLS):
+        raise InputError("mesh.size: it is far too small for mesh.box. Give both in the same units")
+    points, cells = (_background if level_set.background else _interpolated)(level_set)
+    used, cells = np.unique(cells, return_inverse=True)
+    facets = _outline(cells)[1]
+    return MeshArrays(
+        points[used], cells, np.zeros(len(cells), int), facets, np.zeros(len(facets), int)
+    )
+
+
+def _interpolated(level_set: LevelSet) -> tuple[Array, Array]:
+    """A polygon with its vertices on the curve, meshed by gmsh."""
+    polygons = [_polygon(level_set, curve) for curve in level_set.curves()]
+    ends = [np.roll(polygon, -1, axis=0) for polygon in polygons]
+    for point in crossings(np.vstack(polygons), np.vstack(ends)):
+        level_set.refuse(point, "two parts of the curve are too close")
+    areas = np.array([cross(a, b).sum() for a, b in zip(polygons, ends, strict=True)])
+    origin, unit = level_set.box[0], level_set.size
+    with gmsh_session("the level set") as gmsh:
+        geo, loops = gmsh.model.geo, []
+        for polygon in polygons:
+            tags = [geo.addPoint(x, y, 0) for x, y in (polygon - origin) / unit]
+            lines = [geo.addLine(a, b) for a, b in zip(tags, [*tags[1:], tags[0]], strict=True)]
+            for line in lines:
+                geo.mesh.setTransfiniteCurve(line, 2)
+            loops.append(geo.addCurveLoop(lines))
+        # A hole belongs to the smallest outline around it.
+        outlines = {i: [loops[i]] for i in np.argsort(areas) if areas[i] > 0}
+        for hole in np.flatnonzero(areas < 0):
+            around = next(i for i in outlines if _encloses(polygons[i], polygons[hole][0]))
+            outlines[around].append(loops[hole])
+        for wires in outlines.values():
+            geo.addPlaneSurface(wires)
+        geo.synchronize()
+        gmsh.model.mesh.setSizeCallback(lambda *arguments: min(arguments[-1], 1.0))
+        gmsh.model.mesh.generate(2)
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        nodes = gmsh.model.mesh.getElementsByType(2)[1]
+    points = np.zeros((int(tags.max()) + 1, 2))
+    points[tags] = origin + unit * coordinates.reshape(-1, 3)[:, :2]
+    return points, nodes.reshape(-1, 3).astype(np.int64)
+
+
+def _polygon(level_set: LevelSet, curve: Array) -> Array:
+    """Vertices `size` apart, or closer where the curve bends sharply."""
+    closed, size = np.vstack([curve, curve[:1]]), level_set.size
+    lengths, normals = np.linalg.norm(np.diff(closed, axis=0), axis=1), level_set.normal(closed)
+    turns = np.arccos(np.vecdot(normals[1:], normals[:-1]).clip(-1, 1))
+    edges = np.r_[0, np.cumsum(np.clip(turns / _TURN, lengths / size, lengths / size / _SHORTEST))]
+    if edges[-1] < 6:
+        level_set.refuse(curve[0], "a closed piece of it is too small", lengths.sum() / 4)
+    stations = np.linspace(0, edges[-1], int(np.ceil(edges[-1])), endpoint=False)
+    return level_set.snap(np.column_stack([np.interp(stations, edges, x) for x in closed.T]))
+
+
+def _encloses(polygon: Array, point: Array) -> bool:
+    a, b = polygon - point, np.roll(polygon, -1, axis=0) - point
+    return bool(abs(np.arctan2(cross(a, b), np.vecdot(a, b)).sum()) > np.pi)
+
+
+def _background(level_set: LevelSet) -> tuple[Array, Array]:
+    """Those triangles of criss-crossed squares that lie inside, and have paths leading out."""
+    curve = np.vstack(level_set.curves())
+    counts = np.ceil(np.ptp(level_set.box, axis=0) / level_set.size - 1e-9).astype(int)
+    x, y = (np.linspace(level_set.box[0, i], level_set.box[1, i], 2 * counts[i] + 1) for i in range(2))
+    points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+    centres = np.arange(len(points)).reshape(len(x), len(y))[1::2, 1::2].reshape(-1, 1, 1)
+    ring = np.array([-len(y) - 1, len(y) - 1, len(y) + 1, -len(y) + 1])
+    cells = (centres + np.column_stack([0 * ring, ring, np.roll(ring, -1)])).reshape(-1, 3)
+    cells = cells[(level_set(points)[cells] <= 0).all(axis=1)]
+    probes = simplex.push_forward(points[cells], np.array([[0.5, 0], [0, 0.5], [0.5, 0.5]]))
+    cells = cells[(level_set(probes) <= 0).all(axis=1)]
+
+    for _ in range(10):
+        owners, facets = _outline(cells)
+        ends = points[facets]
+        normals = simplex.normals(ends, points[cells[owners]].mean(axis=1))
+        inward = np.vecdot(level_set.normal(ends), normals[:, None]).min(axis=1) < -1e-6
+        loose = np.bincount(owners, minlength=len(cells)) == 3
+        loose[owners[inward]] = True
+        if not loose.any():
+            break
+        cells = cells[~loose]
+    if not len(cells):
+        level_set.refuse(curve[0], "no cell fits inside", np.ptp(curve, axis=0).min() / 8)
+    _check_covered(level_set, curve, points[_outline(cells)[1]].mean(axis=1))
+    return points, cells
+
+
+def _check_covered(level_set: LevelSet, curve: Array, outline: Array) -> None:
+    gaps = KDTree(outline).query(curve)[0]
+    if gaps.max() > 1.5 * level_set.size:
+        level_set.refuse(curve[gaps.argmax()], "no facet comes near this part of it")
+
+
+def _outline(cells: Array) -> tuple[Array, Array]:
+    """The edges that have one cell, and for each that cell."""
+    edges = np.sort(cells[:, simplex.facet_vertices(2)].reshape(-1, 2), axis=1)
+    keys = edges[:, 0] * (cells.max(initial=0) + 1) + edges[:, 1]
+    _, first, count = np.unique(keys, return_index=True, return_counts=True)
+    return first[count == 1] // 3, edges[first[count == 1]]

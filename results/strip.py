@@ -1,0 +1,53 @@
+"""The fields of the unfitted scheme between its mesh and the true curve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..formulations.data import Data
+from ..meshes import simplex
+from ..meshes.domain import Domain
+from ..meshes.parallel import together
+from .samples import Patch, Samples
+
+
+def strip_patch(data: Data, samples: Samples) -> Patch:
+    """Each field is the polynomial of the nearest cell, but u_h(y) = g(ȳ) − ∫ t along the path.
+
+    Where the mesh overhangs the curve, negative weights take that part out of every integral.
+    """
+    domain, paths = data.domain, data.domain.paths
+    assert paths is not None
+    cells = domain.adjacent(domain.boundary, "fluid")[1]
+    x, rest = paths.strip_points, paths.strip_paths
+
+    def extended(name: str, share: float = 0.0) -> np.ndarray:
+        return samples.at(
+            name, simplex.pull_back_each(samples.corners[cells], x + share * rest), cells
+        )
+
+    with together(domain.comm):
+        u = data.boundary_velocity(x + rest)
+    for (share,), weight in zip(*simplex.gauss(1, samples.degree), strict=True):
+        u -= weight * np.matvec(extended("velocity_gradient", share), rest)
+    u = np.where(paths.strip_areas[..., None] > 0, u, extended("raw_velocity"))
+    reference = simplex.pull_back_each(samples.corners[cells], x)
+    return Patch(cells, reference, x, paths.strip_areas, {"raw_velocity": u})
+
+
+def with_strip(domain: Domain, samples: Samples) -> Samples:
+    """With further cells that fill the strip, for probes, files and pictures."""
+    if domain.paths is None:
+        return samples
+    facets, corners = domain.paths.triangles()
+    cells = domain.adjacent(domain.boundary, "fluid")[1][facets]
+    nodes = simplex.push_forward(corners, samples.element.points)
+    reference = simplex.pull_back_each(samples.corners[cells], nodes)
+    fields = {
+        name: np.concatenate([values, samples.at(name, reference, cells)])
+        for name, values in samples.fields.items()
+    }
+    per_cell = {name: np.r_[values, values[cells]] for name, values in samples.per_cell.items()}
+    per_cell["strip"] = np.repeat(np.array([0, 1], np.uint8), [len(samples.corners), len(cells)])
+    corners = np.concatenate([samples.corners, corners])
+    return replace(samples, corners=corners, fields=fields, per_cell=per_cell, patches=[])
