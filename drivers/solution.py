@@ -20,7 +20,7 @@ from ..solvers.stopwatch import Stopwatch
 log = logging.getLogger("mixedflow")
 
 _MAX_CALIBRATIONS = 6
-_EASY_RAYLEIGH = 2e4
+_EASY_RAYLEIGH = 3e3
 """Newton's method gets this far from pure conduction."""
 
 

@@ -1,6 +1,5 @@
 """solve, converge and adapt."""
 
-import gc
 import logging
 from collections.abc import Mapping
 from typing import Any
@@ -103,7 +102,6 @@ def adapt(
                 marked = mark(study.comm, indicators, study.tables.adapt)
                 study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
             del level
-            gc.collect()
             level = study.level()
             if max_dofs is not None and level.count_unknowns() > max_dofs:
                 break

@@ -19,7 +19,7 @@ from ..meshes.tagged import TaggedMesh
 from ..results.folder import Destination
 from ..results.history import Row, add_level
 from ..results.result import Result, store
-from ..solvers.memory import peak_memory
+from ..solvers.memory import peak_memory, release_forms
 from ..solvers.stopwatch import Stopwatch
 from .level import Level
 from .progress import reporting
@@ -68,6 +68,7 @@ class Study:
             self.mesh = finer(self.mesh)
 
     def level(self) -> Level:
+        release_forms()
         return Level(self.tables, self.mesh, self.clock)
 
     def solve(self, level: Level, record: bool = True) -> tuple[Result, Array]:

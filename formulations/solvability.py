@@ -90,7 +90,9 @@ def _balance(data: Data) -> None:
     if net == 0:
         return
     if not data.case.manufactured:
-        _judge(float(net), float(gross), float(rule.integral(np.linalg.norm(data.velocity, axis=2))))
+        _judge(
+            float(net), float(gross), float(rule.integral(np.linalg.norm(data.velocity, axis=2)))
+        )
     data.velocity -= net / gross * np.abs(normal_velocity)[..., None] * n
     for _, values, sign in outflows[1:]:
         values -= sign * net / gross * np.abs(values)

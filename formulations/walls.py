@@ -103,9 +103,9 @@ def _match_flow(value: Array, node: Array, areas: Array, mine: Array, flow: floa
     np.add.at(area, node[mine], areas[mine])
     missing = flow - np.sum(value * area)
     area[node[~mine]] = 0.0
-    speed = np.abs(np.vecdot(value, _unit(area)))
+    speed = np.abs(np.vecdot(value, simplex.unit(area)))
     if (carried := speed @ np.linalg.norm(area, axis=1)) > abs(missing):
-        value += missing / carried * speed[:, None] * _unit(area)
+        value += missing / carried * speed[:, None] * simplex.unit(area)
 
 
 def _free_directions(node: Array, kind: Array, normals: Array, sizes: Array) -> Array:
@@ -123,22 +123,18 @@ def _free_directions(node: Array, kind: Array, normals: Array, sizes: Array) -> 
         np.add.at(spread, node[facets], _outer(normals[facets]))
         values, vectors = np.linalg.eigh(spread)
         distinct = (values > np.tan(CORNER / 2) ** 2 * values[:, -1:]).sum(axis=1)
-        return distinct, _unit(mean), vectors[:, :, 0]
+        return distinct, simplex.unit(mean), vectors[:, :, 0]
 
     sides, normal, ridge = survey(kind == Kind.SLIP)
     free = simplex.tangential(normal)
-    free[sides > 1] = _outer(_unit(np.matvec(free, ridge)))[sides > 1]
+    free[sides > 1] = _outer(simplex.unit(np.matvec(free, ridge)))[sides > 1]
     free[sides == dim] = 0.0
 
     sides, normal, _ = survey(kind == Kind.PRESSURE)
     through = np.matvec(free, normal)
     possible = (sides == 1) & (np.linalg.norm(through, axis=1) > np.cos(CORNER))
-    free[sides > 0] = (_outer(_unit(through)) * possible[:, None, None])[sides > 0]
+    free[sides > 0] = (_outer(simplex.unit(through)) * possible[:, None, None])[sides > 0]
     return free
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
 
 
 def _outer(vectors: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from ..cases import schema
 from ..cases.datum import Array, Datum
 from ..cases.errors import InputError, place
+from .simplex import unit
 
 _SCAN = 24
 
@@ -29,6 +30,11 @@ class LevelSet:
         box, background = np.array(table.box) * table.scale, table.boundary == "background"
         return cls(table.level_set, box, table.size * table.scale, table.scale, background)
 
+    @property
+    def reach(self) -> float:
+        """The longest path from a background mesh."""
+        return 3 * self.size
+
     def __call__(self, points: Array) -> Array:
         return self.function(points / self.scale)
 
@@ -38,8 +44,7 @@ class LevelSet:
         return np.stack(slopes, axis=-1) / (2 * step)
 
     def normal(self, points: Array) -> Array:
-        gradient = self.gradient(points)
-        return gradient / np.linalg.norm(gradient, axis=-1, keepdims=True).clip(1e-300)
+        return unit(self.gradient(points))
 
     def distance(self, points: Array, directions: Array, reach: Array | float) -> Array:
         """How far along outward directions the curve is first met: negative from outside."""
@@ -58,6 +63,14 @@ class LevelSet:
             length = length + step * ~crossed(length + step)
         return length
 
+    def towards_curve(self, points: Array) -> Array:
+        """Directions from points inside to about the nearest points of the curve."""
+        directions = self.normal(points)
+        for _ in range(4):
+            lengths = self.distance(points, directions, self.reach)
+            directions = unit(directions + self.normal(points + lengths[..., None] * directions))
+        return directions
+
     def snap(self, points: Array, _: Array | None = None) -> Array:
         normal = self.normal(points)
         return points + self.distance(points, normal, self.size)[:, None] * normal
@@ -70,7 +83,7 @@ class LevelSet:
         counts = np.clip(4 * extent / self.size, 600 * extent / extent.max() + 8, 2000).astype(int)
         x, y = (np.linspace(self.box[0, i], self.box[1, i], counts[i]) for i in range(2))
         grid = np.stack(np.meshgrid(x, y), axis=-1)
-        values = self(grid)
+        values = self(grid).copy()
         if not (values < 0).any():
             raise InputError(
                 "mesh.level_set: the domain is empty, as this is nowhere negative in the box. "

@@ -82,7 +82,9 @@ def _background(level_set: LevelSet) -> tuple[Array, Array]:
     """Those triangles of criss-crossed squares that lie inside, and have paths leading out."""
     curve = np.vstack(level_set.curves())
     counts = np.ceil(np.ptp(level_set.box, axis=0) / level_set.size - 1e-9).astype(int)
-    x, y = (np.linspace(level_set.box[0, i], level_set.box[1, i], 2 * counts[i] + 1) for i in range(2))
+    x, y = (
+        np.linspace(level_set.box[0, i], level_set.box[1, i], 2 * counts[i] + 1) for i in range(2)
+    )
     points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
     centres = np.arange(len(points)).reshape(len(x), len(y))[1::2, 1::2].reshape(-1, 1, 1)
     ring = np.array([-len(y) - 1, len(y) - 1, len(y) + 1, -len(y) + 1])
@@ -95,7 +97,7 @@ def _background(level_set: LevelSet) -> tuple[Array, Array]:
         owners, facets = _outline(cells)
         ends = points[facets]
         normals = simplex.normals(ends, points[cells[owners]].mean(axis=1))
-        inward = np.vecdot(level_set.normal(ends), normals[:, None]).min(axis=1) < -1e-6
+        inward = np.vecdot(level_set.towards_curve(ends), normals[:, None]).min(axis=1) < -1e-6
         loose = np.bincount(owners, minlength=len(cells)) == 3
         loose[owners[inward]] = True
         if not loose.any():

@@ -1,8 +1,8 @@
 """Transfer paths from the boundary of a mesh to the true curve, and the strip that they sweep.
 
 Oyarzúa, Solano and Zúñiga, sections 4.2 and 6. From an interpolated boundary they run along the
-facet's normal. From a background mesh they follow the level set's gradient at the vertices, and in
-between they blend the directions at the two ends.
+facet's normal. From a background mesh's vertices they head for the nearest point of the curve, and
+in between they blend the directions at the two ends.
 """
 
 import numpy as np
@@ -26,11 +26,14 @@ class Paths:
     """
 
     def __init__(self, comm: MPI.Comm, level_set: LevelSet, facets: Array, normals: Array) -> None:
-        self._level_set, self._facets, self._normals = level_set, facets, normals
+        self._level_set, self._facets = level_set, facets
         s, weights = simplex.gauss(1, _DEGREE)
         edges = facets[:, 1:] - facets[:, :1]
         self._sense = np.sign(cross(normals[:, None], edges))
         with together(comm):
+            self._directions = np.stack([normals, normals], axis=1)
+            if level_set.background:
+                self._directions = level_set.towards_curve(facets)
             d, ahead, behind = (self.vectors(s[:, 0] + shift) for shift in (0, _STEP, -_STEP))
             stations = np.linspace(0, 1, _PIECES + 1)
             self._feet = simplex.push_forward(facets, stations[:, None])
@@ -56,13 +59,8 @@ class Paths:
     def vectors(self, s: Array) -> Array:
         """The paths (facet, point, 2) from the points at the shares s of each facet."""
         level_set, x = self._level_set, simplex.push_forward(self._facets, s[:, None])
-        if level_set.background:
-            blend = simplex.push_forward(level_set.normal(self._facets), s[:, None])
-            directions = blend / np.linalg.norm(blend, axis=2, keepdims=True).clip(1e-300)
-            reach: Array | float = 3 * level_set.size
-        else:
-            directions = np.broadcast_to(self._normals[:, None], x.shape)
-            reach = simplex.diameters(self._facets)[:, None]
+        directions = simplex.unit(simplex.push_forward(self._directions, s[:, None]))
+        reach = level_set.reach if level_set.background else simplex.diameters(self._facets)[:, None]
         inner = np.broadcast_to(level_set.background | ((s > 0) & (s < 1)), x.shape[:2])
         lengths = np.zeros(x.shape[:2])
         lengths[inner] = level_set.distance(

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from ..cases.datum import Array
 from ..cases.errors import InputError, place
-from .parallel import accumulate, global_indices, local_count, together, total
+from .parallel import accumulate, global_indices, local_count, preceding, together, total
 from .partition import partition
 from .splitting import bisect, split_evenly
 from .tagged import (
@@ -89,18 +89,18 @@ def _children(tagged: TaggedMesh, priority: Array | None) -> tuple[MeshArrays, A
         with together(comm):
             _check_orientation(straight[cells], points[cells])
 
-    # Each rank numbers its own vertices, and then its own edges, halved or not.
-    vertex_ends = np.cumsum(comm.allgather(vertices.size_local))
-    edge_starts = np.array(comm.allgather(edges.local_range[0]))
-    vertex_owners, edge_owners = (
-        np.r_[np.full(m.size_local, comm.rank), m.owners] for m in (vertices, edges)
-    )
-    numbers = np.r_[
-        global_indices(vertices) + edge_starts[vertex_owners],
-        global_indices(edges) + vertex_ends[edge_owners],
+    # Each rank numbers its own vertices, and then its own halved edges.
+    mine = np.r_[
+        np.arange(count) < vertices.size_local, np.arange(local_count(edges)) < edges.size_local
     ]
+    if priority is not None:
+        mine[count:] &= priority > 0
+    numbers = mine * (preceding(comm, mine.sum()) + np.cumsum(mine) - 1)
+    numbers = np.r_[
+        accumulate(vertices, numbers[:count]), accumulate(edges, numbers[count:])
+    ].astype(np.int64)
     arrays = MeshArrays(
-        points[np.r_[vertex_owners, edge_owners] == comm.rank],
+        points[mine],
         numbers[cells],
         tagged.cell_patch[parents],
         numbers[facets],

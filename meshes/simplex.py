@@ -63,6 +63,11 @@ def facet_vertices(dim: int) -> Array:
     return np.array([[v for v in range(dim + 1) if v != facet] for facet in range(dim + 1)])
 
 
+def unit(vectors: Array) -> Array:
+    """Of length one, or else zero."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
+
+
 def tangential(normal: Array) -> Array:
     """The projectors I − n⊗n."""
     return np.eye(normal.shape[-1]) - normal[..., :, None] * normal[..., None, :]

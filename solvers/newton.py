@@ -41,6 +41,7 @@ class Newton:
         self._steps: list[float] = []
         self._tolerance = settings.tolerance
         self._at_rest = 0.0
+        self._crawls = 0
 
     def step(self, tolerance: float = _FORCING) -> bool:
         """One full step, with its linear system solved to this relative residual."""
@@ -86,7 +87,7 @@ class Newton:
 
     def solve(self, tolerance: float) -> bool:
         """Iterate from `y` until the watched fields have this estimated relative error."""
-        self._tolerance, self._steps = tolerance, []
+        self._tolerance, self._steps, self._crawls = tolerance, [], 0
         self.linear.failure = ""
         with self.options.blamed():
             snes = self._snes = self._snes or self._create_snes()
@@ -148,24 +149,30 @@ class Newton:
                 f"  step {self.iterations}: residual {residual / (self._at_rest or 1):.1e}, "
                 f"correction {step:.1e}" + (f", damped to {damping:.2g}" if damping < 0.99 else "")
             )
+            self._crawls = self._crawls + 1 if damping < 0.2 else 0
         y.copy(self._previous)
         if not math.isfinite(residual):
             return int(_Reason.DIVERGED_DTOL)
         if error <= self._tolerance or residual <= self._rounding():
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
+        if self._crawls == 3 and self.settings.continuation:
+            return int(_Reason.DIVERGED_LINE_SEARCH)
         limit = snes.getTolerances()[3]
         return int(_Reason.DIVERGED_MAX_IT if iteration >= limit else _Reason.ITERATING)
 
-    def sizes(self, y: Array) -> Array:
+    def _sizes(self, y: Array) -> Array:
         """The norm of each watched field."""
         watch = self.system.subspace.watch
         count = self._comm.allreduce(int(watch.max(initial=0)), MPI.MAX) + 1
         return np.sqrt(self._comm.allreduce(np.bincount(watch, y**2, count)[1:]))
 
+    def changes(self, y: Array, step: Array) -> Array:
+        """The relative size of a step in each watched field. One that is mere noise gets little."""
+        size = self._sizes(y)
+        return (self._sizes(step) / size.clip(1e-6 * size.max() + 1e-300))[size > 0]
+
     def _change(self, y: Array, step: Array) -> float:
-        """The largest relative size of the step in any watched field that is more than noise."""
-        size = self.sizes(y)
-        return float((self.sizes(step) / size.clip(1e-6 * size.max() + 1e-300)).max())
+        return float(self.changes(y, step).max(initial=0.0))
 
     def _rounding(self) -> float:
         """The residual that rounding the iterate would cause."""

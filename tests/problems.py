@@ -4,7 +4,7 @@ import math
 
 from mixedflow import Case
 
-COUPLED = ["augmented", "augmented-strain"]
+COUPLED = ["augmented", "augmented-strain", "fully-mixed", "primal-mixed"]
 
 UNIT_BED = {"porous": {"porous": {"permeability": 1}}, "interface": {"slip": 1}}
 
@@ -128,3 +128,25 @@ MIXED_BOUNDARY = {
     "outlet": {"pressure": "exact"},
     "bed_outlet": {"pressure": "exact"},
 }
+
+
+def cavity(Ra=1e4, m=10):
+    return Case.read("heated-cavity", {"parameters.Ra": Ra, "mesh.parameters.m": m})
+
+
+ANNULUS = "(x^2 + y^2 - 0.8^2) * ((x - 0.1)^2 + y^2 - 0.3^2)"
+
+
+def on_the_curve_only(level_set, degree, size, boundary="interpolated"):
+    """A smooth flow whose boundary data are right on the curve, and wrong anywhere else."""
+    velocity = ["2*cos(x + 2*y) + y", "-cos(x + 2*y)"]
+    return Case.read("unfitted-2").set(
+        {
+            "degree": degree,
+            "mesh.level_set": level_set,
+            "mesh.size": size,
+            "mesh.boundary": boundary,
+            "exact": {"velocity": velocity, "pressure": "sin(2*x - y)"},
+            "boundary.all.velocity": [f"{u} + 5*({level_set})" for u in velocity],
+        }
+    )

@@ -2,13 +2,14 @@
 
 import json
 
+import numpy as np
 from mpi4py import MPI
 
 import mixedflow
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
 from mixedflow.meshes.source import load_mesh
-from problems import COUPLED, MIXED_BOUNDARY, channel, manufactured, manufactured_3d
+from problems import COUPLED, MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
 from running import solve
 
 # A tall channel, so that the upper ranks get none of the interface.
@@ -18,13 +19,17 @@ CASES = {
     **{f"{scheme}, tall": manufactured(scheme, 1).set(TALL) for scheme in COUPLED},
     **{f"{scheme}, water": channel(scheme).set({"boundary.bed_inlet": None}) for scheme in COUPLED},
     "nonlinear, curved": mixedflow.Case.read("navier-stokes-darcy-1", {"mesh.refine": 1}),
+    "convection": cavity(),
+    "marching": mixedflow.Case.read("mantle-convection", {"mesh.parameters.m": 8}),
+    "kidney": mixedflow.Case.read("unfitted-3", {"mesh.refine": 1}),
+    "background": mixedflow.Case.read("unfitted-1", {"probes.strip": [0.53, 0.53]}),
     "3D": manufactured_3d("augmented-strain", boundary=MIXED_BOUNDARY),
 }
 
 
 def figures(case):
     summary = solve(case)
-    found = {key: summary[key] for key in ("dofs", "rms_velocity", "interface_flow")}
+    found = {key: summary[key] for key in ("dofs", "rms_velocity", "interface_flow", "estimator")}
     for table in ("errors", "flow", "heat_flow"):
         found |= {f"{table}.{name}": value for name, value in summary[table].items()}
     return found | {name: values["pressure"] for name, values in summary["probes"].items()}
@@ -36,8 +41,23 @@ def interface_facets():
     return MPI.COMM_WORLD.allgather(len(interface.parents))
 
 
+def adapted():
+    """After ten steps: this rank's cells and their indicators, and the estimators on the way."""
+    result = mixedflow.adapt("stokes-darcy-2", max_dofs=12_000, quiet=True)
+    blocks = result.grid()
+    cells = [np.c_[block.cell_centers().points, block["indicator"]] for block in blocks]
+    shares = MPI.COMM_WORLD.allgather([len(rows) for rows in cells])
+    rows = np.vstack(MPI.COMM_WORLD.allgather(np.vstack(cells)))
+    return {
+        "indicators": rows[np.lexsort(rows[:, :2].round(9).T), 3].tolist(),
+        "estimators": [row["estimator"] for row in result.history],
+        "shares": shares,
+    }
+
+
 if __name__ == "__main__":
     output = {name: figures(case) for name, case in CASES.items()}
     output["interface facets"] = interface_facets()
+    output["adapted"] = adapted()
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(output))

@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+from mixedflow import Case
 from problems import COUPLED, channel, channel_flows, power_law_channel, shiue
 from running import converge, solve
 
@@ -50,7 +51,7 @@ def test_shiue(scheme):
     assert last["e_pD"] < 0.02
 
 
-@pytest.mark.parametrize("scheme", ["augmented-strain"])
+@pytest.mark.parametrize("scheme", ["augmented-strain", "primal-mixed"])
 @pytest.mark.parametrize("index", [0.4, 1.5])
 def test_power_law_channel(scheme, index):
     case, flow = power_law_channel(scheme, index)
@@ -88,3 +89,55 @@ def test_layers_in_series(scheme, tmp_path):
     summary = solve("layers.toml", scheme=scheme)
     assert summary["flow"]["out"] == approx(50 / (1e-3 / 1e-10 + 1e-3 / 4e-10), rel=1e-6)
     assert summary["probes"]["between"]["pressure"] == approx(10 - 4905, abs=1e-4)
+
+
+def test_the_schemes_agree_on_the_filter():
+    case = Case.read("filter").set(
+        {"fluid": {"viscosity": 0.005}, "boundary.inlet": {"pressure": 101425}, "mesh.size": 0.8}
+    )
+    flows = [solve(case, scheme=scheme)["flow"]["outlet"] for scheme in COUPLED]
+    assert 0 < max(flows) < 1.01 * min(flows)
+
+
+@every_scheme
+def test_a_closed_interface(scheme, tmp_path):
+    """A round, almost open obstacle in plug flow: what enters it leaves it."""
+    (tmp_path / "disc.geo").write_text("""
+        SetFactory("OpenCASCADE");
+        Rectangle(1) = {-1, -1, 0, 2, 2};
+        Disk(2) = {0, 0, 0, 0.4};
+        Coherence;
+        Physical Surface("water") = {3};
+        Physical Surface("disc") = {2};
+    """)
+    case = Case(
+        scheme=scheme,
+        degree=1,
+        mesh={"file": "disc.geo", "size": 0.2},
+        fluid={"viscosity": 1},
+        porous={"disc": {"permeability": 1e3}},
+        boundary={"all": {"velocity": [1, 0]}},
+        probes={"centre": [0, 0]},
+    )
+    summary = solve(case)
+    assert summary["interface_flow"] == approx(0, abs=1e-10)
+    assert summary["probes"]["centre"]["velocity"] == approx([1, 0], abs=0.02)
+
+
+@pytest.mark.parametrize("scheme", [*COUPLED, "unfitted"])
+def test_fluid_only_channel(scheme):
+    """Half a Poiseuille flow, with a slip wall on its axis."""
+    case = Case(
+        scheme=scheme,
+        degree=1,
+        mesh={"geometry": "rectangle", "size": 0.25, "parameters": {"angle": 0.3}},
+        fluid={"viscosity": 2},
+        boundary={"left": {"pressure": 7}, "right": {"pressure": 1}, "top": {"slip": True}},
+    )
+    assert solve(case)["flow"]["right"] == approx(1, rel=1e-7)
+
+
+def test_the_crack_drains_what_enters_its_mouth():
+    summary = solve("stokes-darcy-3", mesh__size=0.15)
+    assert summary["interface_flow"] == approx(0.1, rel=1e-9)
+    assert summary["flow"] == approx({"mouth": -0.1, "top": -1.9, "bottom": 2, "sides": 0})

@@ -26,3 +26,12 @@ def test_ranks_agree(name):
 
 def test_some_rank_has_no_interface_facet():
     assert 0 in figures_on(3)["interface facets"]
+
+
+def test_adaptivity_takes_the_same_way_and_stays_balanced():
+    serial, parallel = ranks.adapted(), figures_on(3)["adapted"]
+    assert len(serial["estimators"]) > 10
+    for key in ("estimators", "indicators"):
+        assert parallel[key] == pytest.approx(serial[key], rel=1e-7)
+    for counts in zip(*parallel["shares"], strict=True):
+        assert max(counts) < 1.05 * min(counts)
