@@ -34,15 +34,15 @@ class Quantity:
 
     def __init__(self, name: str, value: Any) -> None:
         self._name = name
-        self._value = np.array(value, dtype=object)
+        self.formulas = np.array(value, dtype=object)
 
     @cached_property
     def _function(self) -> Callable[..., Any]:
-        return sympy.lambdify(_X, list(self._value.flat), "numpy", cse=True, docstring_limit=0)
+        return sympy.lambdify(_X, list(self.formulas.flat), "numpy", cse=True, docstring_limit=0)
 
     def __call__(self, points: Array) -> Array:
         x = [*np.moveaxis(points, -1, 0), 0.0][:3]
-        values = np.empty((*points.shape[:-1], self._value.size))
+        values = np.empty((*points.shape[:-1], self.formulas.size))
         with np.errstate(all="ignore"):
             for index, column in enumerate(self._function(*x)):
                 values[..., index] = column
@@ -51,7 +51,7 @@ class Quantity:
             raise InputError(
                 f"exact: the {self._name} is not finite at {where}. Check the formulas"
             )
-        return values.reshape(points.shape[:-1] + self._value.shape)
+        return values.reshape(points.shape[:-1] + self.formulas.shape)
 
 
 type Quantities = dict[str, Quantity]

@@ -1,0 +1,1 @@
+"""`make reproduce` and `make bench`."""

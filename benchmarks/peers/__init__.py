@@ -1,0 +1,1 @@
+"""Hand-written scripts for the same schemes, with which `make bench` compares."""

@@ -1,0 +1,83 @@
+"""Running a command for its time and memory, and putting tables into the manual."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+ROOT = Path(__file__).parent.parent
+OUTPUT = ROOT / "output"
+MPIRUN = str(Path(sys.executable).with_name("mpirun"))
+RANKS = 2
+
+
+def measure(command: Sequence[object], folder: Path = ROOT, **variables: str) -> tuple[str, float, int]:
+    """A command's output, its seconds, and the peak of its processes' resident memory together."""
+    with tempfile.TemporaryFile("w+") as log:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [*map(str, command)], cwd=folder, env=os.environ | variables,
+            stdin=subprocess.DEVNULL, stdout=log, stderr=subprocess.STDOUT,
+        )
+        while True:
+            try:
+                status = process.wait(0.1)
+                break
+            except psutil.TimeoutExpired:
+                peak = max(peak, _resident(process))
+        seconds = time.perf_counter() - start
+        log.seek(0)
+        output = log.read()
+    if status:
+        raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{output[-2000:]}")
+    return output, seconds, peak
+
+
+def _resident(process: psutil.Process) -> int:
+    try:
+        return sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+    except psutil.Error:
+        return 0
+
+
+def mixedflow(case: object, settings: Mapping[str, Any], *study: object, ranks: int = RANKS) -> dict[str, Any]:
+    """Run the command. Returns the summary, with `history`, `wall` and `memory` added."""
+    from mixedflow import load
+
+    with tempfile.TemporaryDirectory() as out:
+        command = [MPIRUN, "-n", ranks, sys.executable, "-m", "mixedflow", *(study or ["solve"])]
+        for key, value in {"output.pictures": False, "output.fields": False, **settings}.items():
+            command += ["--set", f"{key}={json.dumps(value)}"]
+        _, wall, memory = measure([*command, case, "--out", out])
+        result = load(out)
+    return result.summary | {"history": result.history, "wall": wall, "memory": memory}
+
+
+def machine() -> str:
+    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    memory = psutil.virtual_memory().total / 2**30
+    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB"
+
+
+def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
+    lines = [[*map(str, row)] for row in (header, *rows)]
+    lines.insert(1, ["---"] * len(lines[0]))
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def publish(name: str, text: str) -> None:
+    """Replace what stands between <!-- name --> and <!-- end --> in the manual."""
+    print(f"\n{name}\n{text}\n", flush=True)
+    pattern = re.compile(f"(<!-- {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
+    for page in (ROOT / "docs").rglob("*.md"):
+        if pattern.search(content := page.read_text("utf-8")):
+            page.write_text(pattern.sub(lambda m: f"{m[1]}{text}\n{m[2]}", content), "utf-8")
