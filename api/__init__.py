@@ -14,8 +14,9 @@ from mpi4py import MPI as _MPI  # noqa: F401  (MPI must be loaded before DOLFINx
 from .cases.case import Case
 from .cases.errors import InputError, NotConvergedError
 from .cases.files import examples
-from .drivers.studies import adapt, converge, solve
-from .results.result import Result, load
+from .drivers.check import check
+from .drivers.studies import adapt, converge, solve, sweep
+from .results.result import Result, load, plot
 
 __all__ = [
     "Case",
@@ -23,8 +24,11 @@ __all__ = [
     "NotConvergedError",
     "Result",
     "adapt",
+    "check",
     "converge",
     "examples",
     "load",
+    "plot",
     "solve",
+    "sweep",
 ]

@@ -24,24 +24,37 @@ def write_inputs(case: Case, folder: Path) -> None:
     cells[flipped, :2] = cells[flipped, 1::-1]
     porous = (points[cells].mean(axis=1)[:, 1] < 0) & bool(tables.porous)
     facets, labels = _facets(points, cells, porous)
-    np.savez(folder / "mesh.npz", points=points, cells=cells, cells_label=porous, facets=facets, facets_label=labels)
+    np.savez(
+        folder / "mesh.npz",
+        points=points,
+        cells=cells,
+        cells_label=porous,
+        facets=facets,
+        facets_label=labels,
+    )
     _write_freefem_mesh(folder, points, cells, facets, labels + 1)
     _write_freefem_data(case, points.shape[1], folder / "data.idp")
 
 
-def _facets(points: np.ndarray, cells: np.ndarray, porous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _facets(
+    points: np.ndarray, cells: np.ndarray, porous: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The fluid's walls (0), the porous medium's (1) and the interface (2), facing outwards."""
     dim = points.shape[1]
     facets = cells[:, simplex.facet_vertices(dim)]
     facets[:, 1::2, :2] = facets[:, 1::2, 1::-1].copy()
     facets, side = facets.reshape(-1, dim), np.repeat(porous, dim + 1)
-    _, same, count = np.unique(np.sort(facets, axis=1), axis=0, return_inverse=True, return_counts=True)
+    _, same, count = np.unique(
+        np.sort(facets, axis=1), axis=0, return_inverse=True, return_counts=True
+    )
     cut = (count == 2) & (np.bincount(same, side) == 1)
     chosen = (count[same] == 1) | (cut[same] & ~side)
     return facets[chosen], np.where(cut[same], 2, side)[chosen]
 
 
-def _write_freefem_mesh(folder: Path, points: np.ndarray, cells: np.ndarray, facets: np.ndarray, labels: np.ndarray) -> None:
+def _write_freefem_mesh(
+    folder: Path, points: np.ndarray, cells: np.ndarray, facets: np.ndarray, labels: np.ndarray
+) -> None:
     blocks = {
         "Vertices": np.c_[points, np.zeros(len(points))],
         "Tetrahedra": np.c_[cells + 1, np.zeros(len(cells))],
@@ -49,9 +62,14 @@ def _write_freefem_mesh(folder: Path, points: np.ndarray, cells: np.ndarray, fac
     }
     flat = points.shape[1] == 2
     with (folder / ("mesh.msh" if flat else "mesh.mesh")).open("w") as file:
-        print(*map(len, blocks.values()) if flat else ["MeshVersionFormatted 2\nDimension 3"], file=file)
+        print(
+            *map(len, blocks.values()) if flat else ["MeshVersionFormatted 2\nDimension 3"],
+            file=file,
+        )
         for name, rows in blocks.items():
-            np.savetxt(file, rows, "%.17g", header="" if flat else f"{name}\n{len(rows)}", comments="")
+            np.savetxt(
+                file, rows, "%.17g", header="" if flat else f"{name}\n{len(rows)}", comments=""
+            )
         print("" if flat else "End", file=file)
 
 
@@ -60,11 +78,19 @@ def _write_freefem_data(case: Case, dim: int, path: Path) -> None:
     tables = tables_of(case)
     exact = ExactSolution(tables, dim)
     fluid = {name: quantity.formulas for name, quantity in exact.fluid.items()}
-    fields = {"VELOCITY": fluid["velocity"], "SLOPE": fluid["velocity_gradient"], "FORCE": fluid["force"]}
+    fields = {
+        "VELOCITY": fluid["velocity"],
+        "SLOPE": fluid["velocity_gradient"],
+        "FORCE": fluid["force"],
+    }
     if tables.porous:
         porous = {name: quantity.formulas for name, quantity in exact.porous[0].items()}
         jump = -fluid["pseudostress"][:, 1] + [fluid["velocity"][0], -porous["pressure"][()]]
-        fields |= {"DARCY": porous["velocity"], "source": porous["velocity_divergence"], "JUMP": jump}
+        fields |= {
+            "DARCY": porous["velocity"],
+            "source": porous["velocity_divergence"],
+            "JUMP": jump,
+        }
         kappas = [2 / 9, 2 / 9, 1 / 4, 1 / 16]
     else:
         fields |= {"theta": fluid["temperature"], "HEATSLOPE": fluid["temperature_gradient"]}

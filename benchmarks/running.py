@@ -20,13 +20,19 @@ MPIRUN = str(Path(sys.executable).with_name("mpirun"))
 RANKS = 2
 
 
-def measure(command: Sequence[object], folder: Path = ROOT, **variables: str) -> tuple[str, float, int]:
+def measure(
+    command: Sequence[object], folder: Path = ROOT, **variables: str
+) -> tuple[str, float, int]:
     """A command's output, its seconds, and the peak of its processes' resident memory together."""
     with tempfile.TemporaryFile("w+") as log:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(
-            [*map(str, command)], cwd=folder, env=os.environ | variables,
-            stdin=subprocess.DEVNULL, stdout=log, stderr=subprocess.STDOUT,
+            [*map(str, command)],
+            cwd=folder,
+            env=os.environ | variables,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=subprocess.STDOUT,
         )
         while True:
             try:
@@ -49,7 +55,9 @@ def _resident(process: psutil.Process) -> int:
         return 0
 
 
-def mixedflow(case: object, settings: Mapping[str, Any], *study: object, ranks: int = RANKS) -> dict[str, Any]:
+def mixedflow(
+    case: object, settings: Mapping[str, Any], *study: object, ranks: int = RANKS
+) -> dict[str, Any]:
     """Run the command. Returns the summary, with `history`, `wall` and `memory` added."""
     from mixedflow import load
 

@@ -22,7 +22,7 @@ PROBLEMS: dict[str, tuple[str, str, dict[str, Any], dict[str, Any]]] = {
     # The peers' script, the case, its mesh, and a small mesh that fills the compile caches.
     "coupled": ("coupled", "navier-stokes-darcy-2", {"mesh.refine": 5}, {}),
     "convection-2d": ("convection", "boussinesq-1", {"mesh.refine": 4}, {}),
-    "convection-3d": ("convection", "boussinesq-3", {"mesh.parameters.m": 16}, {}),
+    "convection-3d": ("convection", "boussinesq-3", {"mesh.parameters.m": 4, "mesh.refine": 2}, {}),
 }
 _AGREEMENT = 0.03
 _LONG = 100
@@ -52,7 +52,9 @@ def compare(name: str, repeats: int) -> str:
     return f"`{case}`, {ours['dofs']:,} unknowns:\n\n{_table(runs)}"
 
 
-def _programs(script: str, case: str, mesh: dict[str, Any], folder: Path) -> dict[str, Callable[[], Run]]:
+def _programs(
+    script: str, case: str, mesh: dict[str, Any], folder: Path
+) -> dict[str, Callable[[], Run]]:
     def ours() -> Run:
         run = mixedflow(case, mesh | {"output.estimator": False})
         spent = run["seconds"]
@@ -61,7 +63,13 @@ def _programs(script: str, case: str, mesh: dict[str, Any], folder: Path) -> dic
 
     def peer(*command: object, threads: int = RANKS, **variables: str) -> Callable[[], Run]:
         def run() -> Run:
-            output, wall, memory = measure(command, folder, OMP_NUM_THREADS=str(threads), OPENBLAS_NUM_THREADS=str(threads), **variables)
+            output, wall, memory = measure(
+                command,
+                folder,
+                OMP_NUM_THREADS=str(threads),
+                OPENBLAS_NUM_THREADS=str(threads),
+                **variables,
+            )
             line = next(line for line in output.splitlines() if line.startswith('{"errors"'))
             return dict(json.loads(line), wall=wall, memory=memory)
 
@@ -70,26 +78,48 @@ def _programs(script: str, case: str, mesh: dict[str, Any], folder: Path) -> dic
     plain = [MPIRUN, "-n", RANKS, sys.executable, PEERS / "plain_dolfinx.py", script, folder]
     programs = {"mixedflow": ours, "plain DOLFINx": peer(*plain, threads=1)}
     if NGSOLVE.exists():
-        programs["NGSolve"] = peer(NGSOLVE / "bin/python", PEERS / "plain_ngsolve.py", script, folder, RANKS)
+        programs["NGSolve"] = peer(
+            NGSOLVE / "bin/python", PEERS / "plain_ngsolve.py", script, folder, RANKS
+        )
     if shutil.which("FreeFem++-nw"):
         paths = {"FF_INCLUDEPATH": str(PEERS), "FF_LOADPATH": "/usr/lib/freefem++"}
-        programs["FreeFem++"] = peer("FreeFem++-nw", "-v", 0, PEERS / f"{script}.edp", threads=RANKS, **paths)
+        programs["FreeFem++"] = peer(
+            "FreeFem++-nw", "-v", 0, PEERS / f"{script}.edp", threads=RANKS, **paths
+        )
     else:
-        print("FreeFem++ is left out. On Debian or Ubuntu: sudo apt-get install freefem++ libfreefem++")
+        print("FreeFem++ is left out. To add it: sudo apt-get install freefem++ libfreefem++")
     return programs
 
 
 def _table(runs: dict[str, list[Run]]) -> str:
-    middle = {label: sorted(each, key=lambda run: run["wall"])[(len(each) - 1) // 2] for label, each in runs.items()}
+    middle = {
+        label: sorted(each, key=lambda run: run["wall"])[(len(each) - 1) // 2]
+        for label, each in runs.items()
+    }
     fields, stages = list(middle["plain DOLFINx"]["errors"]), ("mesh", "assemble", "solve")
     ours = statistics.median(run["wall"] for run in runs["mixedflow"])
     rows = []
     for label, run in middle.items():
-        wall, spent = statistics.median(r["wall"] for r in runs[label]), [run["seconds"][s] for s in stages]
+        wall, spent = (
+            statistics.median(r["wall"] for r in runs[label]),
+            [run["seconds"][s] for s in stages],
+        )
         rows.append(
             [label, len(runs[label]), f"{wall:.1f}", f"{wall / ours:.1f}"]
             + [f"{seconds:.1f}" for seconds in spent]
             + [f"{run['memory'] / 1e9:.2f}", run["iterations"]]
             + [f"{run['errors'][field]:.4g}" for field in fields]
         )
-    return table(["program", "runs", "seconds", "ratio", *stages, "GB", "Newton steps", *(f"e({f})" for f in fields)], rows)
+    return table(
+        [
+            "program",
+            "runs",
+            "seconds",
+            "ratio",
+            *stages,
+            "GB",
+            "Newton steps",
+            *(f"e({f})" for f in fields),
+        ],
+        rows,
+    )

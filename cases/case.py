@@ -4,7 +4,7 @@ import ast
 import graphlib
 import keyword
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +42,10 @@ class Case:
         """Read a TOML file or a bundled case, with the dotted keys in `set` overridden."""
         path = files.locate(case)
         tables = _override(files.read_tables(path), set or {})
-        mesh = tables.get("mesh")
-        if isinstance(mesh, dict) and isinstance(file := mesh.get("file"), str | os.PathLike):
-            beside, here = path.parent / os.path.expanduser(file), Path(file)
-            typed = "mesh.file" in (set or {}) and not beside.exists()
-            mesh["file"] = os.path.abspath(here if typed else beside)
+        for key, table, name in _file_keys(tables):
+            beside, here = path.parent / os.path.expanduser(table[name]), Path(table[name])
+            typed = key in (set or {}) and not beside.exists()
+            table[name] = os.path.abspath(here if typed else beside)
         return cls._named(path.stem, tables)
 
     def set(self, values: Mapping[str, Any]) -> "Case":
@@ -74,6 +73,15 @@ def tables_of(case: Case) -> Tables:
 
 def _copy(tables: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(k): _copy(v) if isinstance(v, Mapping) else v for k, v in tables.items()}
+
+
+def _file_keys(table: Any, *parents: str) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """The dotted key, the table and the name of each value that is a path."""
+    for name, value in table.items() if isinstance(table, dict) else ():
+        yield from _file_keys(value, *parents, name)
+        holds_paths = parents == ("mesh",) or parents[2:] == ("permeability",)
+        if holds_paths and name.endswith("file") and isinstance(value, str | os.PathLike):
+            yield ".".join([*parents, name]), table, name
 
 
 def _override(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

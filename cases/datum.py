@@ -65,6 +65,9 @@ class Datum:
                 raise InputError("expected " + ", or ".join(kinds[rank] for rank in ranks))
             self._entries = [formula(entry) for entry in entries.flat]
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Datum) and vars(self) == vars(other)
+
     @property
     def constant(self) -> Array | None:
         """The value, if it is the same everywhere."""

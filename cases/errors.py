@@ -24,3 +24,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def place(point: Iterable[float]) -> str:
     """A point as it appears in messages."""
     return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -60,32 +60,33 @@ type Quantities = dict[str, Quantity]
 class ExactSolution:
     """The exact fields, under the names that the schemes give to their approximations.
 
-    `least_shear_rate` is the ε of the solver's shear rate √(2 e:e + ε²).
+    `least_shear_rate` is the ε of the solver's shear rate √(2 e:e + ε²). Set it first.
     """
 
-    def __init__(self, case: Tables, dim: int, least_shear_rate: float = 0.0) -> None:
+    def __init__(self, case: Tables, dim: int) -> None:
         assert case.exact is not None
         self._case, self._exact, self._dim = case, case.exact, dim
-        self._least_shear_rate = least_shear_rate
+        self.least_shear_rate = 0.0
 
     @property
     def shear_rate(self) -> Quantity:
-        return Quantity("shear rate", self._kinematics[3])
+        return Quantity("shear rate", sympy.sqrt(self._kinematics[3]))
 
     @cached_property
     def _kinematics(self) -> tuple[Array, Array, Array, Any]:
-        """u, ∇u, the tensor that the viscosity multiplies, and the shear rate."""
+        """u, ∇u, the tensor that the viscosity multiplies, and the shear rate squared."""
         u = self._build(self._exact.velocity, 1)
         gradient = self._grad(u)
         deformation = gradient + gradient.T if self._case.fluid.stress == "symmetric" else gradient
         square = np.sum(deformation**2) / self._case.fluid.doubling
-        return u, gradient, deformation, sympy.sqrt(square + self._least_shear_rate**2)
+        return u, gradient, deformation, square
 
     @cached_property
     def fluid(self) -> Quantities:
         """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u) − b(T − T₀)."""
         fluid = self._case.fluid
-        u, gradient, deformation, rate = self._kinematics
+        u, gradient, deformation, square = self._kinematics
+        rate = sympy.sqrt(square + self.least_shear_rate**2)
         p, strain = self._build(self._exact.pressure), (gradient + gradient.T) / 2
         stress = self._viscosity(rate) * deformation - np.eye(self._dim, dtype=int) * p
         pseudostress = stress - fluid.density * np.outer(u, u) if fluid.inertia else stress
@@ -114,6 +115,7 @@ class ExactSolution:
         for porous in self._case.porous.values():
             viscosity = self._build(porous.viscosity) if porous.viscosity else self._viscosity(None)
             drive = (self._build(porous.force, 1) if porous.force else 0) - self._grad(p)
+            assert isinstance(porous.permeability, Datum)
             u = self._build(porous.permeability, 2) @ drive / viscosity
             regions.append(
                 _quantities(

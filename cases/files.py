@@ -48,6 +48,8 @@ def read_tables(path: Path) -> dict[str, Any]:
 def _decode(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be")
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -60,7 +62,7 @@ def write_tables(tables: Mapping[str, Any]) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, Mapping):
             return {str(key): plain(entry) for key, entry in value.items() if entry is not None}
-        if isinstance(value, np.ndarray | np.generic):
+        if isinstance(value, np.ndarray | np.generic) and value.size < 100:
             return value.tolist()
         if isinstance(value, list | tuple):
             return [plain(entry) for entry in value]

@@ -76,6 +76,9 @@ class Formula:
         self._numbers = {"pi": math.pi, **parameters}
         self._tree = self._read(parse(text), depth=0)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._tree == other._tree
+
     @property
     def constant(self) -> float | None:
         """The value, if the formula has no variable."""

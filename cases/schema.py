@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from .datum import Datum
 from .errors import InputError
 from .formula import Formula
+from .per_cell import PerCell, read_permeability
 from .table import Number, Positive, Scalar, Table, Tensor, Vector
 from .viscosity import read_viscosity
 
@@ -30,6 +31,7 @@ BoundaryVector = Annotated[Datum | Derived, PlainValidator(_boundary_value(1))]
 
 class Mesh(Table):
     file: Path | None = None
+    facet_file: Path | None = None
     geometry: str | None = None
     level_set: Scalar | None = None
     box: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
@@ -48,7 +50,7 @@ class Mesh(Table):
     def _one_source(self) -> Self:
         sources = (self.file, self.geometry, self.level_set, self.dolfinx)
         if sum(source is not None for source in sources) != 1:
-            raise InputError("give one of 'file' (.msh or .geo), 'geometry' and 'level_set'")
+            raise InputError("give one of 'file' (.msh, .geo or .xdmf), 'geometry' and 'level_set'")
         if self.level_set is None:
             for key in {"box", "boundary"} & self.model_fields_set:
                 raise InputError(f"'{key}' goes with 'level_set'; remove it")
@@ -78,7 +80,7 @@ class Fluid(Table):
 
 
 class Porous(Table):
-    permeability: Tensor
+    permeability: Annotated[Datum | PerCell, PlainValidator(read_permeability)]
     viscosity: Scalar | None = None
     source: Scalar | None = None
     force: Vector | None = None
@@ -151,6 +153,7 @@ class Augmentation(Table):
 
 class Solver(Table):
     method: Literal["newton", "fixed-point"] = "newton"
+    linear: Literal["auto", "direct", "iterative"] = "auto"
     tolerance: Annotated[Positive, Field(lt=1)] = 1e-8
     max_iterations: Annotated[int, Field(ge=1)] = 25
     continuation: bool = True
@@ -198,6 +201,8 @@ class Tables(Table):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for name, porous in self.porous.items():
+            if self.exact and isinstance(porous.permeability, PerCell):
+                raise InputError(f"porous.{name}.permeability: [exact] needs a formula here")
             if porous.viscosity is None and not self.fluid.newtonian:
                 raise InputError(
                     f"porous.{name}.viscosity: the fluid's viscosity is not a constant, so give "

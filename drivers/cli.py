@@ -1,6 +1,8 @@
 """The `mixedflow` command."""
 
 import argparse
+import gc
+import io
 import os
 import signal
 import sys
@@ -15,11 +17,12 @@ from mpi4py import MPI
 
 from ..cases import files
 from ..cases.case import Case
-from ..cases.errors import InputError, NotConvergedError, suggest
+from ..cases.errors import InputError, NotConvergedError, printable, suggest
 from ..results import history, report
 from ..results.folder import Destination
-from ..results.result import Result
+from ..results.result import Result, plot
 from . import studies
+from .check import check
 from .progress import reporting
 from .study import resolve
 
@@ -30,14 +33,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     comm = MPI.COMM_WORLD
     # Python's own handler would wait for the running factorisation to end.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    gc.freeze()  # what has been imported need not be searched for garbage
     try:
         if comm.rank == 0:
             return _run(argv)
         with open(os.devnull, "w") as silence, redirect_stdout(silence), redirect_stderr(silence):
             return _run(argv)
-    except Exception:
-        # A bug, perhaps on this rank alone. The others would wait for it for ever.
-        traceback.print_exc()
+    except BrokenPipeError:  # as in `mixedflow examples | head -1`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        # Perhaps on this rank alone. The others would wait for it for ever.
+        if isinstance(error, MemoryError):
+            print("error: memory ran out. Use a coarser mesh, or more nodes", file=sys.stderr)
+        else:
+            traceback.print_exc()
         sys.stderr.flush()
         if comm.size > 1:
             comm.Abort(1)
@@ -49,7 +61,7 @@ def _run(argv: Sequence[str] | None) -> int:
     try:
         arguments.command(arguments)
     except (InputError, NotConvergedError) as error:
-        print(f"error: {error}", file=sys.stderr, flush=True)
+        print(f"error: {printable(str(error))}", file=sys.stderr, flush=True)
         return BAD_INPUT if isinstance(error, InputError) else NOT_CONVERGED
     return 0
 
@@ -90,6 +102,8 @@ def _parser() -> argparse.ArgumentParser:
     adapt.add_argument(
         "--tolerance", type=float, metavar="E", help="the estimated relative error to reach"
     )
+    add(_check, case)
+    add(_plot).add_argument("folder", metavar="DIR", help="a stored result")
     add(_examples).add_argument("name", nargs="?", metavar="NAME")
     return parser
 
@@ -108,6 +122,36 @@ def _adapt(arguments: argparse.Namespace) -> None:
     """solve, estimate the error, and refine where it is largest"""
     limits = {"max_dofs": arguments.max_dofs, "tolerance": arguments.tolerance}
     _show(studies.adapt(**limits, **_study_arguments(arguments)), arguments.quiet)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    """validate a case, and list its regions, boundaries, conditions and size"""
+    found = check(_case(arguments))
+    print(
+        "{scheme}, degree {degree}: {dofs:,} unknowns on {cells:,} cells in {dimension}D".format(
+            **found
+        ),
+        f"{found['linear_solver']} solver, about {found['estimated_memory'] / 1e9:.2g} GB of "
+        f"{found['available_memory'] / 1e9:.3g}",
+        sep="\n",
+    )
+    regions = [
+        [name, f"{r['cells']:,}", f"{r['volume']:.6g}"] for name, r in found["regions"].items()
+    ]
+    _print_table([["region", "cells", "size"], *regions])
+    sides = [
+        [name, f"{b['area']:.6g}", ", ".join(b["conditions"])]
+        for name, b in found["boundaries"].items()
+    ]
+    if found["interface_area"]:
+        sides.append(["(interface)", f"{found['interface_area']:.6g}", "Beavers-Joseph-Saffman"])
+    _print_table([["boundary", "size", "conditions"], *sides])
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    """draw the pictures and the report of a stored result again"""
+    with reporting(MPI.COMM_WORLD, quiet=True):
+        print(f"See {plot(arguments.folder)}")
 
 
 def _count(text: str) -> int:
@@ -149,11 +193,15 @@ def _show(result: Result, quiet: bool) -> None:
     if result.history:
         tables["Errors"] = history.to_cells(result.history)
     for first, *rows in tables.values():
-        header = ["rate" if key.startswith("r_") else key for key in first]
-        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-        print()
-        for label, *values in (header, *rows):
-            print(label.ljust(widths[0]), *map(str.rjust, values, widths[1:]), sep="  ")
+        _print_table([["rate" if key.startswith("r_") else key for key in first], *rows])
     print(
         f"\nSolved in {result.summary['seconds']['total']:.1f} s. See {result.folder}/report.html"
     )
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    rows = [[*map(printable, row)] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    print()
+    for label, *values in rows:
+        print(label.ljust(widths[0]), *map(str.rjust, values, widths[1:]), sep="  ")

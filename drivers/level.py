@@ -1,7 +1,7 @@
 """One solve on one mesh."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -13,19 +13,24 @@ from ..formulations.data import Data
 from ..formulations.estimator import estimate
 from ..formulations.gauge import remove_gauge
 from ..formulations.guess import export_guess
+from ..formulations.quadrature import Quadrature
 from ..formulations.registry import SCHEMES
 from ..formulations.setting import Setting
 from ..formulations.solvability import ensure_solvable
 from ..meshes.domain import Domain
+from ..meshes.parallel import together
 from ..meshes.tagged import TaggedMesh
 from ..results import fields
 from ..results.probes import locate, probe
 from ..results.samples import Samples
 from ..results.strip import with_strip
 from ..results.summary import summarise
+from ..solvers.problem import Problem
 from ..solvers.stopwatch import Stopwatch
-from ..solvers.subspace import count_unknowns
 from .solution import Solution, find_solution, problem_of
+
+if TYPE_CHECKING:
+    from ..cases.exact import ExactSolution
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,10 @@ class Outcome:
 class Level:
     """Making one checks the case against the mesh. `solve` and `report` do the work."""
 
-    def __init__(self, case: Tables, tagged: TaggedMesh, clock: Stopwatch) -> None:
+    def __init__(
+        self, case: Tables, tagged: TaggedMesh, clock: Stopwatch, exact: "ExactSolution | None"
+    ) -> None:
+        """`exact` is that of an earlier level, if there was one."""
         self._case, self._clock = case, clock
         self.scheme = SCHEMES[str(case.scheme)]
         with clock("mesh"):
@@ -47,11 +55,10 @@ class Level:
         with clock("data"):
             self._check_probes()
             self._degree = self.scheme.field_degree(case, domain.dim)
-            self._exact_rate = scaling.exact_shear_rate(case, domain)
+            exact = exact or _exact_solution(case, domain)
+            self._exact_rate = exact.least_shear_rate / scaling.LEAST_SHEAR if exact else 0.0
             quadrature = max(2 * case.degree + 3, 2 * self._degree)
-            self.data = Data(
-                case, domain, quadrature, self.scheme.split(case), self._exact_solution()
-            )
+            self.data = Data(case, domain, quadrature, self.scheme.split(case), exact)
             self._gauge = remove_gauge(self.data)
             ensure_solvable(self.data)
 
@@ -63,12 +70,11 @@ class Level:
         PETSc.garbage_cleanup(self.domain.comm)
         return solution
 
-    def count_unknowns(self) -> int:
+    def problem(self) -> Problem:
+        """The system's structure, for counting. No matrix is made for it."""
         with self._clock("setup"):
             setting = Setting(self.data, scaling.scales_at(self.data, self._exact_rate or 1.0))
-            return count_unknowns(
-                self.domain.comm, problem_of(setting, self.scheme.discretise(setting))
-            )
+            return problem_of(setting, self.scheme.discretise(setting))
 
     def seeded_mesh(self, solution: Solution) -> TaggedMesh:
         """The mesh, with the solution attached as a guess for its refinement."""
@@ -107,9 +113,17 @@ class Level:
         for name, point in self._case.probes.items():
             locate(self.domain.comm, corners, point, f"probes.{name}")
 
-    def _exact_solution(self) -> Any:
-        if self._case.exact is None:
-            return None
-        from ..cases.exact import ExactSolution  # SymPy takes a while to import
 
-        return ExactSolution(self._case, self.domain.dim, scaling.LEAST_SHEAR * self._exact_rate)
+def _exact_solution(case: Tables, domain: Domain) -> "ExactSolution | None":
+    if case.exact is None:
+        return None
+    from ..cases.exact import ExactSolution  # SymPy takes a while to import
+
+    exact = ExactSolution(case, domain.dim)
+    if not case.fluid.newtonian:
+        with together(domain.comm):
+            rates = exact.shear_rate(Quadrature(domain.fluid, 2).points)
+        exact.least_shear_rate = scaling.LEAST_SHEAR * (
+            scaling.root_mean_square(domain, rates) or 1.0
+        )
+    return exact

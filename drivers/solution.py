@@ -5,6 +5,7 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 
+from ..cases.errors import NotConvergedError
 from ..formulations import scales as scaling
 from ..formulations.data import Data
 from ..formulations.guess import import_guess, start_from_initial
@@ -15,6 +16,7 @@ from ..results.fields import sample_fluid
 from ..solvers import continuation, marching
 from ..solvers.newton import Newton
 from ..solvers.problem import Problem
+from ..solvers.sizing import plan
 from ..solvers.stopwatch import Stopwatch
 
 log = logging.getLogger("mixedflow")
@@ -31,7 +33,9 @@ class Solution:
     effort: dict[str, int | str]
 
 
-def find_solution(data: Data, scheme: Scheme, known_rate: float, clock: Stopwatch) -> Solution:
+def find_solution(
+    data: Data, scheme: Scheme, known_rate: float, clock: Stopwatch, linear: str = ""
+) -> Solution:
     """The κ of a shear-dependent fluid need its typical viscosity, and so its shear rate.
 
     Unless known, that is guessed from the data, and corrected from the first linear solve until
@@ -46,27 +50,41 @@ def find_solution(data: Data, scheme: Scheme, known_rate: float, clock: Stopwatc
         with clock("data"):
             setting = Setting(data, scaling.scales_at(data, rate))
             discrete = scheme.discretise(setting)
-        with closing(
-            Newton(domain.comm, problem_of(setting, discrete), case.solver, clock)
-        ) as newton:
-            newton.iterations = len(trials)
-            if not trials:
-                log.info(f"{newton.system.subspace.size:,} unknowns on {domain.cell_count:,} cells")
-            if trials or not _solve_from_guess(setting, discrete, newton):
-                continuation.start(newton)
-                if not (case.fluid.newtonian or known_rate) and len(trials) < _MAX_CALIBRATIONS:
-                    rates = sample_fluid(
-                        setting, discrete, scheme.field_degree(case, domain.dim)
-                    ).fields["shear_rate"]
-                    trials.append(
-                        (setting.scales.viscosity, scaling.root_mean_square(domain, rates))
+            problem = problem_of(setting, discrete)
+        chosen = plan(domain.comm, problem, linear or case.solver.linear, scheme.iterative)
+        settings = case.solver.model_copy(update={"linear": chosen.solver})
+        try:
+            with closing(Newton(domain.comm, problem, settings, clock)) as newton:
+                newton.iterations = len(trials)
+                if not trials:
+                    size = (
+                        f"{newton.system.subspace.size:,} unknowns on {domain.cell_count:,} cells"
                     )
-                    if better := scaling.improve_shear_rate(data, trials, response):
-                        rate = better
-                        continue
-                continuation.finish(newton)
-            newton.options.report_unused()
-            return Solution(setting, discrete, newton.effort())
+                    log.info(f"{size}, {chosen.solver} solver")
+                if trials or not _solve_from_guess(setting, discrete, newton):
+                    continuation.start(newton)
+                    if not (case.fluid.newtonian or known_rate) and len(trials) < _MAX_CALIBRATIONS:
+                        trials.append(
+                            (setting.scales.viscosity, _mean_rate(setting, discrete, scheme))
+                        )
+                        if better := scaling.improve_shear_rate(data, trials, response):
+                            rate = better
+                            continue
+                    continuation.finish(newton)
+                newton.options.report_unused()
+                return Solution(
+                    setting, discrete, newton.effort() | {"estimated_memory": int(chosen.memory)}
+                )
+        except NotConvergedError:
+            if not chosen.fallback:
+                raise
+        log.warning("the iterative solver did not converge; trying the direct one")
+        return find_solution(data, scheme, known_rate, clock, "direct")
+
+
+def _mean_rate(s: Setting, discrete: Discretisation, scheme: Scheme) -> float:
+    samples = sample_fluid(s, discrete, scheme.field_degree(s.case, s.dim))
+    return scaling.root_mean_square(s.domain, samples.fields["shear_rate"])
 
 
 def problem_of(s: Setting, scheme: Discretisation) -> Problem:
@@ -75,8 +93,10 @@ def problem_of(s: Setting, scheme: Discretisation) -> Problem:
     return Problem(
         [block.unknown() for block in scheme.blocks],
         scheme.terms,
-        scheme.constraints + [pin for _, pin in pins],
+        scheme.constraints,
         s.domain.entity_maps,
+        [pin for _, pin in pins],
+        lambda: [split for make in scheme.splits for split in make()],
         s.set_progress if s.nonlinear else None,
         math.sqrt(_EASY_RAYLEIGH / max(rayleigh, _EASY_RAYLEIGH)),
         s.set_time_step,

@@ -1,7 +1,7 @@
-"""solve, converge and adapt."""
+"""solve, converge, adapt and sweep."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from mpi4py import MPI
@@ -11,6 +11,7 @@ from ..meshes.domain import FLUID
 from ..meshes.marking import mark
 from ..meshes.refine import refine_marked
 from ..results.result import Result
+from ..solvers.subspace import count_unknowns
 from .study import CaseLike, Out, studying
 
 log = logging.getLogger("mixedflow")
@@ -55,7 +56,7 @@ def converge(
     if levels < 1:
         raise InputError(f"levels: should be at least 1, not {levels}")
     with studying(case, out, set, force, quiet, comm) as study:
-        study.prepare()
+        study.prepare(beyond=levels - 1)
         for _ in range(levels - 1):
             study.solve(study.level())
             study.refine()
@@ -103,8 +104,28 @@ def adapt(
                 study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
             del level
             level = study.level()
-            if max_dofs is not None and level.count_unknowns() > max_dofs:
+            if max_dofs is not None and count_unknowns(study.comm, level.problem()) > max_dofs:
                 break
         if tolerance is not None and estimator > tolerance:
             log.warning(f"adapt stopped with the estimator at {estimator:.2e}, above the tolerance")
         return study.store(result, keep=True)
+
+
+def sweep(
+    case: CaseLike,
+    sets: Iterable[Mapping[str, Any]],
+    *,
+    quiet: bool = False,
+    comm: MPI.Comm | None = None,
+) -> Iterator[Result]:
+    """Solve a case once for each mapping of overrides in `sets`.
+
+    While the mesh stays the same it is reused, and each solution is the first guess for the next.
+    """
+    last = None
+    for overrides in sets:
+        with studying(case, None, overrides, False, quiet, comm) as study:
+            if last is None or not study.take_mesh(last):
+                study.prepare()
+            result, last = study.store(study.solve(study.level(), record=False)[0]), study
+        yield result

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -11,6 +12,8 @@ from mpi4py import MPI
 from ..cases.case import Case, tables_of
 from ..cases.datum import Array
 from ..cases.errors import InputError, NotConvergedError
+from ..cases.per_cell import PerCell
+from ..cases.schema import Tables
 from ..formulations.registry import settle
 from ..formulations.setting import is_nonlinear
 from ..meshes.parallel import together
@@ -20,6 +23,7 @@ from ..results.folder import Destination
 from ..results.history import Row, add_level
 from ..results.result import Result, store
 from ..solvers.memory import peak_memory, release_forms
+from ..solvers.sizing import check_cells
 from ..solvers.stopwatch import Stopwatch
 from .level import Level
 from .progress import reporting
@@ -42,26 +46,53 @@ def resolve(case: CaseLike, overrides: Mapping[str, Any] | None, comm: MPI.Comm)
 class Study:
     """Holds the current `mesh`, which carries the last solution as a guess for the next."""
 
+    mesh: TaggedMesh
+
     def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm) -> None:
         self.clock = Stopwatch()
         self.case, self.tables, self.comm = case, tables_of(case), comm
+        self._exact: Any = None
         self.history: list[Row] = []
         self._destination, self._shear_rate = destination, 0.0
         log.info(
             f"{case.name}: {self.tables.scheme}, degree {self.tables.degree}, {comm.size} rank(s)"
         )
-        with self.clock("mesh"):
-            self.mesh: TaggedMesh = load_mesh(self.tables, comm)
 
-    def prepare(self, guess: bool = True) -> None:
-        """Apply `mesh.refine`. Meshes with an eighth of the cells, or less, give guesses."""
+    def prepare(self, guess: bool = True, beyond: int = 0) -> None:
+        """Load the mesh and apply `mesh.refine`, if that and `beyond` more refinements can fit.
+
+        A mesh on the way, 8 or 16 times smaller, gives a guess.
+        """
+        with self.clock("mesh"):
+            self.mesh = load_mesh(self.tables, self.comm)
+        dim = self.mesh.mesh.topology.dim
+        growth = 2.0 ** min(dim * (self.tables.mesh.refine + beyond), 300)
+        check_cells(
+            self.comm,
+            self.mesh.mesh.topology.index_map(dim).size_global * growth,
+            dim,
+            self.tables.degree,
+        )
         tables = self.tables
         guess &= is_nonlinear(tables) and tables.solver.nested and tables.solver.method == "newton"
         for remaining in range(tables.mesh.refine, 0, -1):
-            if guess and remaining * self.mesh.mesh.topology.dim >= 3:
+            if guess and remaining == 4 - dim:
                 with suppress(InputError, NotConvergedError):  # the finer mesh may do better
                     self._solve(self.level())
             self.refine()
+
+    def take_mesh(self, other: "Study") -> bool:
+        """Use another study's mesh and guess, if its case makes the same mesh and spaces."""
+
+        def essence(case: Tables) -> list[Any]:
+            cellwise = [
+                p.permeability for p in case.porous.values() if isinstance(p.permeability, PerCell)
+            ]
+            return [case.mesh, list(case.porous), cellwise, case.scheme, case.degree, case.elements]
+
+        if same := essence(self.tables) == essence(other.tables):
+            self.mesh = other.mesh
+        return same
 
     def refine(self) -> None:
         with self.clock("mesh"):
@@ -69,7 +100,9 @@ class Study:
 
     def level(self) -> Level:
         release_forms()
-        return Level(self.tables, self.mesh, self.clock)
+        level = Level(self.tables, self.mesh, self.clock, self._exact)
+        self._exact = level.data.exact
+        return level
 
     def solve(self, level: Level, record: bool = True) -> tuple[Result, Array]:
         """The result, and the indicator of each cell."""
@@ -121,4 +154,23 @@ def studying(
         case = resolve(case, overrides, comm)
         if out is not None and not isinstance(out, Destination):
             out = Destination(comm, out, force)
-        yield Study(case, out, comm)
+        try:
+            yield Study(case, out, comm)
+        except (InputError, NotConvergedError):
+            raise
+        except BaseException:
+            if comm.size > 1:
+                _abort_if_uncaught()
+            raise
+
+
+def _abort_if_uncaught() -> None:
+    """An error may be on this rank alone, and PETSc's exit handler would wait for the others."""
+    report = sys.excepthook
+
+    def hook(*uncaught: Any) -> None:
+        report(*uncaught)
+        sys.stderr.flush()
+        MPI.COMM_WORLD.Abort(1)
+
+    sys.excepthook = hook

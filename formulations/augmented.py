@@ -25,11 +25,7 @@ def discretise(s: Setting) -> Discretisation:
     (sigma, tau), (u, v), (gamma, eta) = block["sigma"], block["u"], block["spin"]
     force, walls = s.coefficient("force", s.domain.fluid), wall_nodes(s)
     strain = dev(sigma) / (2 * s.viscosity())
-    integrand = (
-        stress.kinematics(strain, u, gamma, tau)
-        + stress.equilibrium(sigma, force, v, eta)
-        + stress.augmentation(block, strain, force, kappa)
-    )
+    integrand = stress.kinematics(strain, u, gamma, tau) + stress.equilibrium(sigma, force, v, eta)
     fluid = Discretisation(
         blocks=[block],
         terms=[integrand * s.dx],
@@ -44,8 +40,14 @@ def discretise(s: Setting) -> Discretisation:
             "pS": norm("fluid", "pressure"),
         },
     )
+    fluid += stress.augmentation(s, block, strain, force, kappa)
     boundary = stress.stress_boundary(s, block["sigma"], block["u"])
     return fluid + boundary + porous_coupling(s, block["sigma"], walls)
 
 
-SCHEME = Scheme(discretise, physics=frozenset({"porous regions", "the symmetric stress"}), kappas=3)
+SCHEME = Scheme(
+    discretise,
+    physics=frozenset({"porous regions", "the symmetric stress"}),
+    kappas=3,
+    iterative=True,
+)

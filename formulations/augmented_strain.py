@@ -28,7 +28,7 @@ def strain_block(s: Setting, **others: Field) -> Block:
 
 
 def navier_stokes(
-    s: Setting, block: Block, viscosity: Expr, force: Expr, kappa: list[Expr], carrier: Expr = None
+    s: Setting, block: Block, viscosity: Expr, force: Expr, kappa: list[float], carrier: Expr = None
 ) -> Discretisation:
     """The forms a₁ and a₂ of equation 2.19, less the load, with the outer boundary's terms."""
     (t, r), (sigma, tau), (u, v), (rho, eta) = (block[f] for f in ("t", "sigma", "u", "spin"))
@@ -36,17 +36,21 @@ def navier_stokes(
     if s.case.fluid.inertia:
         constitutive -= dev(s.momentum_flux(u, carrier))
     integrand = (
-        inner(constitutive, r - kappa[0] * dev(tau))
+        inner(constitutive, r - s.number(kappa[0]) * dev(tau))
         + stress.kinematics(t, u, rho, tau)
         + stress.equilibrium(sigma, force, v, eta)
-        + stress.augmentation(block, t, force, kappa[1:4])
     )
-    return stress.stress_boundary(s, block["sigma"], block["u"], carrier) + Discretisation(
-        blocks=[block],
-        terms=[integrand * s.dx],
-        pins=[stress.pin_stress(s, block)],
-        fields=stress.stress_fields(sigma, u, spin=rho, strain=t, velocity_gradient=grad(u)),
-        residuals=[fluid_residuals.augmented, fluid_residuals.constitutive],
+    boundary = stress.stress_boundary(s, block["sigma"], block["u"], carrier)
+    return (
+        stress.augmentation(s, block, t, force, kappa[1:4])
+        + boundary
+        + Discretisation(
+            blocks=[block],
+            terms=[integrand * s.dx],
+            pins=[stress.pin_stress(s, block)],
+            fields=stress.stress_fields(sigma, u, spin=rho, strain=t, velocity_gradient=grad(u)),
+            residuals=[fluid_residuals.augmented, fluid_residuals.constitutive],
+        )
     )
 
 
@@ -76,4 +80,5 @@ SCHEME = Scheme(
         {"porous regions", "the symmetric stress", "inertia", "a shear-dependent viscosity"}
     ),
     kappas=4,
+    iterative=True,
 )

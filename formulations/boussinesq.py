@@ -36,7 +36,11 @@ def discretise(s: Setting) -> Discretisation:
     f, b = (s.coefficient(name, s.domain.fluid) for name in ("force", "heat.buoyancy"))
     force = f + s.progress * b * T - s.frequency * s.density * (u - block.previous("u"))
     datum = Discretisation(
-        terms=[kappa[4] * dot(u - s.coefficient("velocity", s.domain.boundary), v) * s.ds_velocity],
+        terms=[
+            s.number(kappa[4])
+            * dot(u - s.coefficient("velocity", s.domain.boundary), v)
+            * s.ds_velocity
+        ],
         constraints=[wall_nodes(s, kinds=(Kind.PRESSURE, Kind.SLIP)).constrain(block, "u")],
         norms={
             "t": norm("fluid", "strain"),
@@ -69,5 +73,6 @@ SCHEME = Scheme(
         }
     ),
     kappas=5,
+    iterative=True,
     settle=_settle,
 )

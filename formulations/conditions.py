@@ -65,6 +65,10 @@ class Conditions:
     def where(self, *kinds: Kind) -> Array:
         return np.isin(self._kinds, kinds).any(axis=0)
 
+    def stated(self, kind: Kind) -> Array:
+        """Where this condition holds because the case says so, and not by default."""
+        return self.where(kind) & (self._tables[int(kind in HEAT_KINDS)] >= 0)
+
     def held(self) -> Array:
         """Projectors on the directions in which the fluid's velocity is prescribed."""
         identity, along = np.eye(self.domain.dim), tangential(self.domain.boundary.normals)
@@ -87,7 +91,7 @@ class Conditions:
 
     def _data(self, kind: Kind) -> Iterator[tuple[Array, object]]:
         tables = self._tables[int(kind in HEAT_KINDS)]
-        yield self.where(kind) & (tables < 0), None
+        yield self.where(kind) & ~self.stated(kind), None
         for index, table in enumerate(self._case.boundary.values()):
             if table.given(kind.key):
                 yield self.where(kind) & (tables == index), getattr(table, kind.key)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..cases.datum import Array
+from ..cases.datum import Array, Datum
 from ..cases.errors import InputError, place
 from ..cases.schema import Porous, Tables
 from ..meshes import simplex
+from ..meshes.cell_values import PERMEABILITY
 from ..meshes.domain import Domain, Part
 from ..meshes.parallel import together
 from .conditions import Conditions, Kind
@@ -48,6 +49,12 @@ class Data:
         self.singular = case.exact.singular_points if case.exact else []
         if any(len(point) != domain.dim for point in self.singular):
             raise InputError(f"exact.singular_points: give each point {domain.dim} coordinates")
+        self._beside_interface = None
+        if domain.interface and (cellwise := domain.tagged.cell_data.get(PERMEABILITY)) is not None:
+            facets, cells = domain.adjacent(domain.interface, "porous")
+            self._beside_interface = domain.interface.shared(
+                facets, cellwise[domain.volumes["porous"].parents[cells]]
+            )
         with together(domain.comm):
             self._sample_fluid()
             self._sample_boundary()
@@ -139,6 +146,8 @@ class Data:
     def _sample_porous(self, part: Part) -> None:
         x = self.rules[part].points
         self.resistance = self._per_table(part, x, self._resistance)
+        if (cellwise := self.domain.tagged.cell_data.get(PERMEABILITY)) is not None:
+            self.resistance = self.resistance @ np.linalg.inv(cellwise[part.parents, None])
         self.porous_force = self._per_table(part, x, lambda table, x: sample(table.force, x, 1))
         if self.case.manufactured:
             self.source = self._exact_porous("velocity_divergence", part.region, x)
@@ -152,7 +161,9 @@ class Data:
             self.friction = P @ definite(law.friction, x, strictly=False) @ P
         else:
             # α μ / √(t·Kt) along the principal directions of K in the tangent plane.
-            K = self._per_table(part, x, lambda table, x: definite(table.permeability, x))
+            K = self._per_table(part, x, _permeability)
+            if self._beside_interface is not None:
+                K = K @ self._beside_interface[:, None]
             size = np.trace(K, axis1=2, axis2=3)[..., None, None]
             values, t = np.linalg.eigh(P @ K @ P + size * (np.eye(self.domain.dim) - P))
             root = P @ (t / np.sqrt(values)[..., None, :]) @ t.mT @ P
@@ -179,8 +190,8 @@ class Data:
         return _by_region(part.region, x, [partial(read, table) for table in tables])
 
     def _resistance(self, table: Porous, x: Array) -> Array:
-        K = table.permeability
-        inverse = np.linalg.inv(definite(K, x if K.constant is None else x[:1, :1]))
+        varies = isinstance(K := table.permeability, Datum) and K.constant is None
+        inverse = np.linalg.inv(_permeability(table, x if varies else x[:1, :1]))
         return self._pore_viscosity(table, x)[..., None, None] * inverse
 
     def _pore_viscosity(self, table: Porous, x: Array) -> Array:
@@ -190,6 +201,12 @@ class Data:
 
     def _fluid_viscosity(self, x: Array) -> Array:
         return positive(viscosity_at(self.case, x), x, "fluid.viscosity")
+
+
+def _permeability(table: Porous, x: Array) -> Array:
+    """The identity where the mesh carries the values."""
+    K = table.permeability
+    return definite(K if isinstance(K, Datum) else Datum(1.0), x)
 
 
 def _by_region(region: Array, x: Array, functions: list[Callable[[Array], Array]]) -> Array:

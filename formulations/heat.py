@@ -1,5 +1,7 @@
 """Heat in primal form, with the boundary flux as a multiplier on a coarser partition."""
 
+from functools import partial
+
 from ufl import dot, grad
 
 from ..meshes import simplex
@@ -8,7 +10,7 @@ from ..meshes.coarsening import canonical_nodes
 from ..meshes.parallel import gather, global_indices
 from ..meshes.tagged import connectivity
 from ..solvers.constraints import Constraint, fix, tie
-from . import heat_residuals
+from . import heat_residuals, splits
 from .blocks import Block, Field
 from .elements import discontinuous, lagrange
 from .quadrature import transform
@@ -56,6 +58,7 @@ def heat(s: Setting, fluid: Block, carried: Expr) -> Discretisation:
             "lambda": norm("boundary", "heat_flux"),
         },
         residuals=[heat_residuals.heat],
+        splits=[partial(splits.heat, s, fluid, block)],
         heat_flow=[(lam, s.ds_velocity), (lam, s.ds_traction)],
     )
 

@@ -1,5 +1,7 @@
 """The transmission conditions, and the multipliers with which the fully mixed schemes hold them."""
 
+from functools import partial
+
 import numpy as np
 from ufl import dot, grad
 
@@ -10,7 +12,7 @@ from ..meshes.coarsening import canonical_nodes, coarse_interpolation
 from ..meshes.domain import components
 from ..meshes.parallel import gather
 from ..solvers.constraints import Constraint, tie
-from . import darcy_residuals
+from . import darcy_residuals, splits
 from .blocks import Block, Field
 from .darcy import darcy
 from .elements import lagrange
@@ -60,6 +62,7 @@ def porous_coupling(s: Setting, stress: tuple[Expr, Expr], walls: WallNodes) -> 
             pressure=lam,
             pressure_gradient=grad(lam),
         ),
+        splits=[partial(splits.multipliers, s, porous, block)],
         residuals=[darcy_residuals.multipliers],
         norms={
             "phi": norm("interface", "velocity", "velocity_gradient"),

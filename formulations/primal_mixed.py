@@ -4,9 +4,11 @@ Domínguez, Gatica, Márquez and Meddahi, "A primal-mixed formulation for the st
 quasi-Newtonian fluids with porous media": equations 2.12 and 3.9.
 """
 
+from functools import partial
+
 from ufl import div, dot, grad, inner
 
-from . import darcy_residuals, fluid_residuals, pairs, tensors
+from . import darcy_residuals, fluid_residuals, pairs, splits, tensors
 from .darcy import darcy
 from .elements import lagrange
 from .interface import drag
@@ -52,7 +54,7 @@ def discretise(s: Setting) -> Discretisation:
         outflow=[(dot(u, n), s.ds_velocity), (dot(u, n), s.ds_traction)],
     )
     if domain.interface is None:
-        return fluid
+        return fluid + Discretisation(splits=[partial(splits.primal, s, block, None)])
 
     porous, flow = darcy(s, pairs.darcy_element(s))
     pressure = fluid.norms["pS"] + flow.norms["pD"]
@@ -60,6 +62,7 @@ def discretise(s: Setting) -> Discretisation:
         terms=[dot(drag(s, u), v) * s.ds_interface],
         constraints=[project_normal_velocity(s, block, v, porous)],
         norms={"p": pressure, "total": fluid.norms["uS"] + flow.norms["uD"] + pressure},
+        splits=[partial(splits.primal, s, block, porous)],
         residuals=[darcy_residuals.strong_coupling],
     )
     return fluid + flow + coupling
@@ -73,5 +76,6 @@ SCHEME = Scheme(
     ),
     field_degree=pairs.field_degree,
     split=lambda case: pairs.pair_of(case)[0].split,
+    iterative=True,
     settle=pairs.settle,
 )

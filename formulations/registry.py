@@ -41,6 +41,10 @@ def settle(case: Tables) -> dict[str, Any]:
     """The keys that the case leaves to be decided, the scheme among them."""
     name = _choose(case)
     scheme = SCHEMES[name]
+    if case.solver.linear == "iterative" and not scheme.iterative:
+        raise InputError(
+            f"solver.linear: '{name}' has no iterative solver. Use 'direct', or another scheme"
+        )
     unused = [
         f"augmentation.kappa{i}"
         for i in range(scheme.kappas + 1, 6)

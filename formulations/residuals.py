@@ -96,7 +96,7 @@ class Facets:
         self.tangential = simplex.tangential(self.n)
         self.h = simplex.diameters(part.corners)
         owned = np.arange(part.owned.stop)
-        self._fields = {name: self._shared(owned, values) for name, values in fields.items()}
+        self._fields = {name: self.part.shared(owned, values) for name, values in fields.items()}
 
     def __getitem__(self, name: str) -> Array:
         return self._fields[name]
@@ -113,12 +113,12 @@ class Facets:
         facets, cells = self._domain.adjacent(self.part, side.name)
         x = (self.rule.points if points is None else points)[facets]
         matrices = side.rule.evaluator(simplex.pull_back_each(side.part.corners[cells], x))
-        return self._shared(facets, np.einsum("fpq,fq...->fp...", matrices, values[cells]))
+        return self.part.shared(facets, np.einsum("fpq,fq...->fp...", matrices, values[cells]))
 
     def weight(self, side: Cells, weight: Array) -> Array:
         """The adjacent cells' weights, and 1 where there is no such cell."""
         facets, cells = self._domain.adjacent(self.part, side.name)
-        shared = self._shared(facets, weight[cells])
+        shared = self.part.shared(facets, weight[cells])
         return np.where(shared > 0, shared, 1.0)
 
     def add(self, side: Cells, name: str, residual: Array, weight: Weight) -> None:
@@ -128,11 +128,6 @@ class Facets:
     def book(self, side: Cells, name: str, values: Array) -> None:
         facets, cells = self._domain.adjacent(self.part, side.name)
         side.book(name, cells, values[facets])
-
-    def _shared(self, facets: Array, values: Array) -> Array:
-        everything = np.zeros((len(self.h), *values.shape[1:]))
-        everything[facets] = values
-        return accumulate(self.part.mesh.topology.index_map(self._domain.dim - 1), everything)
 
 
 class Residuals:

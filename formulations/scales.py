@@ -9,11 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ..cases.datum import Array
-from ..cases.schema import Tables
 from ..meshes.domain import Domain
 from ..meshes.parallel import largest, together
 from .data import Data
-from .quadrature import Quadrature
 from .sampling import positive, viscosity_at
 
 LEAST_SHEAR = 1e-4
@@ -102,17 +100,6 @@ def guess_shear_rate(data: Data) -> tuple[float, float]:
         rayleigh = rayleigh_number(data, _viscosity(data, max(rate, pushed, diffusion)))
         rate = max(rate, diffusion * max(1.0, min(rayleigh / 50, np.sqrt(rayleigh))))
     return (max(rate, pushed) or 1.0), float(pushed > rate)
-
-
-def exact_shear_rate(case: Tables, domain: Domain) -> float:
-    """The typical shear rate of the exact solution, if there is one and the viscosity cares."""
-    if case.exact is None or case.fluid.newtonian:
-        return 0.0
-    from ..cases.exact import ExactSolution  # SymPy takes a while to import
-
-    with together(domain.comm):
-        rates = ExactSolution(case, domain.dim).shear_rate(Quadrature(domain.fluid, 2).points)
-    return root_mean_square(domain, rates[domain.fluid.owned]) or 1.0
 
 
 def root_mean_square(domain: Domain, values: Array) -> float:

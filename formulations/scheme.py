@@ -9,6 +9,7 @@ import ufl
 from ..cases.schema import Tables
 from ..meshes.domain import Domain
 from ..solvers.constraints import Constraint
+from ..solvers.splits import Split
 from .blocks import Block
 from .residuals import Residuals
 from .setting import Expr, Setting
@@ -32,6 +33,8 @@ class Discretisation:
     """For each error, as named in the paper's tables, the fields in its norm."""
     residuals: list[Callable[[Residuals], None]] = field(default_factory=list)
     """Each adds some terms of the error estimator."""
+    splits: list[Callable[[], list[Split]]] = field(default_factory=list)
+    """For the iterative solver, in the order of its sweep."""
     afterwards: list[Callable[[], None]] = field(default_factory=list)
     """Post-processing, which fills functions that `fields` uses."""
     outflow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
@@ -67,6 +70,8 @@ class Scheme:
     physics: frozenset[str]
     """What it can solve, in the words of `registry.physics_of`."""
     kappas: int = 0
+    iterative: bool = False
+    """Whether it gives `splits`."""
     field_degree: Callable[[Tables, int], int] = lambda case, dim: case.degree + 1
     """The highest polynomial degree among its fields, for a case and a dimension."""
     split: Callable[[Tables], bool] = lambda case: False

@@ -3,6 +3,8 @@
 σ is the pseudostress 2μe − ρ u⊗u − pI, and the spin is the papers' vorticity ω(u).
 """
 
+from functools import partial
+
 import basix.ufl
 import numpy as np
 from ufl import div, dot, inner
@@ -11,7 +13,7 @@ from ..cases.datum import Array
 from ..meshes import simplex
 from ..meshes.domain import FLUID
 from ..solvers.constraints import Constraint, confine
-from . import tensors
+from . import splits, tensors
 from .blocks import Block, Field
 from .elements import discontinuous, lagrange, raviart_thomas
 from .quadrature import transform
@@ -37,10 +39,10 @@ def augmented_fields(s: Setting) -> dict[str, Field]:
     }
 
 
-def kappas(s: Setting, *defaults: float) -> list[Expr]:
+def kappas(s: Setting, *defaults: float) -> list[float]:
     """κ₁, κ₂, …: the user's, or else the scheme's defaults."""
     given = (getattr(s.case.augmentation, f"kappa{i + 1}") for i in range(len(defaults)))
-    return [s.number(value or default) for value, default in zip(given, defaults, strict=True)]
+    return [value or default for value, default in zip(given, defaults, strict=True)]
 
 
 def kinematics(strain: Expr, u: Expr, spin: Expr, tau: Expr) -> Expr:
@@ -53,13 +55,20 @@ def equilibrium(sigma: Expr, force: Expr, v: Expr, eta: Expr) -> Expr:
     return -dot(div(sigma) + force, v) - inner(sigma, eta)
 
 
-def augmentation(block: Block, strain: Expr, force: Expr, kappa: list[Expr]) -> Expr:
+def augmentation(
+    s: Setting, block: Block, strain: Expr, force: Expr, values: list[float]
+) -> Discretisation:
     """The residuals of equilibrium, of the strain and of the spin, weighted with three κ."""
     (sigma, tau), (u, v), (spin, eta) = block["sigma"], block["u"], block["spin"]
-    return (
+    kappa = [s.number(value) for value in values]
+    integrand = (
         kappa[0] * dot(div(sigma) + force, div(tau))
         + kappa[1] * inner(tensors.strain(u) - strain, tensors.strain(v))
         + kappa[2] * inner(spin - tensors.spin(u), eta)
+    )
+    return Discretisation(
+        terms=[integrand * s.dx],
+        splits=[partial(splits.augmented_fluid, s, block, values[0], values[2])],
     )
 
 

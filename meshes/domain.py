@@ -49,6 +49,12 @@ class Surface(Part):
 
     normals: Array
 
+    def shared(self, facets: Array, values: Array) -> Array:
+        """The rows that one rank each has for some facets, on all that hold them. Else zero."""
+        everything = np.zeros((len(self.sizes), *values.shape[1:]))
+        everything[facets] = values
+        return accumulate(self.mesh.topology.index_map(self.mesh.topology.dim), everything)
+
 
 class Domain:
     def __init__(self, tagged: TaggedMesh, case: Tables) -> None:
@@ -199,7 +205,24 @@ def _regions(tagged: TaggedMesh, case: Tables) -> Array:
                 f"'{other}'. Put each cell in one region"
             )
         region[cells], claimed[cells] = index, True
-    if case.fluid.region is not None and not claimed.all():
+    if case.fluid.region is None:
+        # By default the fluid is the rest, but that must not contradict the mesh's own groups.
+        groups = tagged.labels.regions
+        porous = {patch for name in case.porous for patch in groups.find(name, "porous", "region")}
+        others = {
+            name: set(patches) for name, patches in groups.patches.items() if set(patches) - porous
+        }
+        if (twice := np.isin(tagged.cell_patch, [*others.get("fluid", set()) & porous])).any():
+            raise InputError(
+                f"mesh: the cell at {first(twice)} lies in both 'fluid' and a porous region. Put "
+                "each cell in one region"
+            )
+        stray = ~np.isin(tagged.cell_patch, [*porous.union(*others.values())])
+        if others and stray.any():
+            raise InputError(
+                f"mesh: the cell at {first(stray)} lies in no physical group. Put it in a region"
+            )
+    elif not claimed.all():
         raise InputError(
             f"fluid.region: the cell at {first(~claimed)} is neither fluid nor porous. List its "
             "group here, or give it a [porous.NAME] table"

@@ -1,12 +1,15 @@
 """From a gmsh model to arrays of straight triangles or tetrahedra."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..cases.datum import Array
 from ..cases.errors import InputError, place
+from .cell_values import DATA, NUMBER
+from .elements import Elements, simplices, to_arrays
 from .gmsh_model import GmshFile
 from .tagged import Groups, Labels, MeshArrays
 
@@ -29,24 +32,22 @@ def import_mesh(file: GmshFile, size: float | None) -> tuple[MeshArrays, Labels]
                 "put its surfaces or volumes in physical groups"
             )
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        cells, cell_patch = _simplices(gmsh, dim)
-        facets, facet_patch = _simplices(gmsh, dim - 1)
-        labels = Labels(
-            _groups(gmsh, dim), _groups(gmsh, dim - 1), file.snap if file.is_script else None
+        (cells, regions), (facets, sides) = (
+            _elements(gmsh, d, file.by_group) for d in (dim, dim - 1)
         )
-
-    used, cells = np.unique(cells, return_inverse=True)
-    order = np.argsort(tags)
-    points = coordinates.reshape(-1, 3)[order[np.searchsorted(tags, used, sorter=order)]]
-    if dim == 2 and np.ptp(points[:, 2]) > 1e-9 * np.ptp(points, axis=0).max():
-        raise InputError(
-            f"mesh: {file.path.name} is a surface outside the xy-plane. Draw a 2D mesh at constant "
-            "z; for a 3D one, put the volumes in a physical group"
+        labels = Labels(regions, sides, file.snap if file.is_script else None)
+        data = _element_data(gmsh, cells.origins)
+        shared = any(
+            len(gmsh.model.getPhysicalGroupsForEntity(*e)) > 1 for e in gmsh.model.getEntities()
         )
-    attached = np.isin(facets, used).all(axis=1)
-    facets = np.searchsorted(used, facets[attached])
-    points = points[:, :dim] * file.scale
-    return MeshArrays(points, cells, cell_patch, facets, facet_patch[attached]), labels
+    if shared and file.is_version_2 and not file.by_group:
+        # This format tags elements, and converters often put different groups in one entity.
+        return import_mesh(replace(file, by_group=True), size)
+    arrays = to_arrays(
+        file.path.name, tags.astype(np.int64), coordinates.reshape(-1, 3), cells, facets, file.scale
+    )
+    arrays.cell_data.update(data | {NUMBER: np.unique(cells.origins, return_inverse=True)[1]})
+    return arrays, labels
 
 
 def _generate(gmsh: Any, size: float | None) -> None:
@@ -69,41 +70,58 @@ def _generate(gmsh: Any, size: float | None) -> None:
     gmsh.model.mesh.generate(dim)
 
 
-def _simplices(gmsh: Any, dim: int) -> tuple[Array, Array]:
-    """The vertex tags of all elements of one dimension, and the entity of each."""
-    blocks, entities = [np.zeros((0, dim + 1), dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
-    converted = set()
+def _elements(gmsh: Any, dim: int, by_group: bool) -> tuple[Elements, Groups]:
+    """All elements of one dimension. A patch is an entity, or `by_group` a set of groups."""
+    blocks = [np.zeros((0, dim + 3), dtype=np.int64)]
     for _, entity in gmsh.model.getEntities(dim):
-        types, _, node_lists = gmsh.model.mesh.getElements(dim, entity)
-        for kind, nodes in zip(types, node_lists, strict=True):
-            name, _, order, width, _, vertices = gmsh.model.mesh.getElementProperties(kind)
-            block = nodes.reshape(-1, width)[:, :vertices].astype(np.int64)
-            if order > 1 and dim > 1:
-                converted.add("the mesh has high-order cells; only their vertices are used")
-            if dim == 2 and vertices == 4:
-                converted.add("the mesh has quadrilaterals; each is split into two triangles")
-                block = block[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
-            elif vertices != dim + 1:
-                raise InputError(f"mesh: it has cells of type '{name}'. Mesh it with tetrahedra")
-            blocks.append(block)
-            entities.append(np.full(len(block), entity))
-    for notice in sorted(converted):
-        log.warning(notice)
-    return _without_repeats(np.concatenate(blocks), np.concatenate(entities))
-
-
-def _without_repeats(elements: Array, entities: Array) -> tuple[Array, Array]:
-    """MSH 2.2 writes an element once for each of its physical groups."""
-    rows = np.column_stack([np.sort(elements, axis=1), entities])
-    order = np.lexsort(rows.T)
-    first = np.ones(len(rows), dtype=bool)
-    first[order[1:]] = np.diff(rows[order], axis=0).any(axis=1)
-    return elements[first], entities[first]
-
-
-def _groups(gmsh: Any, dim: int) -> Groups:
+        for kind, tags, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
+            name, _, _, width, _, vertices = gmsh.model.mesh.getElementProperties(kind)
+            block, rows = simplices(nodes.reshape(-1, width), dim, vertices, name)
+            blocks.append(
+                np.column_stack([block, np.full(len(block), entity), tags[rows]]).astype(np.int64)
+            )
+    table = np.concatenate(blocks)
     groups = Groups()
-    for _, number in gmsh.model.getPhysicalGroups(dim):
-        entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
-        groups.add(number, gmsh.model.getPhysicalName(dim, number), np.abs(entities).tolist())
-    return groups
+    if not by_group:
+        for _, number in gmsh.model.getPhysicalGroups(dim):
+            entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
+            groups.add(number, _name(gmsh, dim, number), np.abs(entities).tolist())
+        return Elements(table[:, :-2], table[:, -2], table[:, -1]), groups
+
+    # MSH 2 writes an element once for each of its groups.
+    _, first, same = np.unique(
+        np.sort(table[:, :-2], axis=1), axis=0, return_index=True, return_inverse=True
+    )
+    numbers, column = np.unique(table[:, -2], return_inverse=True)
+    member = np.zeros((len(first), len(numbers)), dtype=bool)
+    member[same, column] = True
+    sets, patches = np.unique(member, axis=0, return_inverse=True)
+    for number, holders in zip(numbers.tolist(), sets.T, strict=True):
+        if number:
+            groups.add(number, _name(gmsh, dim, number), np.flatnonzero(holders).tolist())
+    return Elements(table[first, :-2], patches, table[first, -1]), groups
+
+
+def _element_data(gmsh: Any, elements: Array) -> dict[str, Array]:
+    """The file's $ElementData by name, with NaN where a cell has none."""
+    found = {}
+    for view in gmsh.view.getTags():
+        try:
+            kind, tags, values, _, width = gmsh.view.getHomogeneousModelData(view, 0)
+        except Exception:  # a view that is not tied to the mesh
+            continue
+        if kind == "ElementData" and len(tags):
+            order = np.argsort(tags)
+            row = order[np.searchsorted(tags, elements, sorter=order).clip(max=len(tags) - 1)]
+            rows = np.where(
+                (tags[row] == elements)[:, None], values.reshape(-1, width)[row], np.nan
+            )
+            found[DATA + gmsh.view.option.getString(view, "Name")] = rows
+    return found
+
+
+def _name(gmsh: Any, dim: int, number: int) -> str:
+    try:
+        return str(gmsh.model.getPhysicalName(dim, number))
+    except UnicodeDecodeError as error:  # saved in a legacy code page
+        return bytes(error.object).decode("cp1252", "replace")

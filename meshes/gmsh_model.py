@@ -25,10 +25,19 @@ class GmshFile:
     path: Path
     variables: Mapping[str, float]
     scale: float
+    by_group: bool = False
+    """Whether to read each physical group of an MSH 2 file as an entity."""
 
     @property
     def is_script(self) -> bool:
         return self.path.suffix.lower() == ".geo"
+
+    @property
+    def is_version_2(self) -> bool:
+        with self.path.open("rb") as file:
+            return file.read(40).split()[:2] in (
+                [b"$MeshFormat", v] for v in (b"2", b"2.0", b"2.1", b"2.2")
+            )
 
     @contextmanager
     def opened(self) -> Iterator[Any]:
@@ -58,23 +67,32 @@ class GmshFile:
         return snapped
 
     def _merge(self, gmsh: Any) -> None:
-        if self.is_script:
-            gmsh.parser.clear()
-            for name, value in self.variables.items():
-                gmsh.parser.setNumber(name, [value])
-            gmsh.merge(str(self.path))
-            return
-        # Under another name, since gmsh runs any script NAME.msh.opt that lies beside NAME.msh.
+        """Under another name, since gmsh runs any script NAME.opt that lies beside NAME."""
         with tempfile.TemporaryDirectory() as folder:
+            if self.is_script:
+                gmsh.parser.clear()
+                for name, value in self.variables.items():
+                    gmsh.parser.setNumber(name, [value])
+                # Read directly, a file that ends without a newline may lose its last statement.
+                wrapper = Path(folder, "model.geo")
+                wrapper.write_bytes(b'Include "%s";\n' % bytes(self.path.absolute()))
+                gmsh.merge(str(wrapper))
+                return
             link = Path(folder, "mesh.msh")
             link.symlink_to(self.path.resolve())
-            gmsh.merge(str(link))
+            gmsh.option.setNumber("Mesh.SwitchElementTags", int(self.by_group))
+            try:
+                gmsh.merge(str(link))
+            finally:
+                gmsh.option.setNumber("Mesh.SwitchElementTags", 0)
 
     def _check(self) -> None:
         if not self.path.is_file():
             raise InputError(f"mesh.file: there is no file {self.path}. Check the path")
         if self.path.suffix.lower() not in (".geo", ".msh"):
-            raise InputError(f"mesh.file: {self.path.name} is neither a .msh nor a .geo file")
+            raise InputError(f"mesh.file: {self.path.name} is not a .msh, .geo or .xdmf file")
+        if self.is_script and '"' in str(self.path.absolute()):
+            raise InputError(f"mesh.file: gmsh cannot read {self.path}. Take the quotes out of it")
         try:
             if self.is_script:
                 _refuse_commands(self.path.resolve(), set())

@@ -60,7 +60,9 @@ class Paths:
         """The paths (facet, point, 2) from the points at the shares s of each facet."""
         level_set, x = self._level_set, simplex.push_forward(self._facets, s[:, None])
         directions = simplex.unit(simplex.push_forward(self._directions, s[:, None]))
-        reach = level_set.reach if level_set.background else simplex.diameters(self._facets)[:, None]
+        reach = (
+            level_set.reach if level_set.background else simplex.diameters(self._facets)[:, None]
+        )
         inner = np.broadcast_to(level_set.background | ((s > 0) & (s < 1)), x.shape[:2])
         lengths = np.zeros(x.shape[:2])
         lengths[inner] = level_set.distance(

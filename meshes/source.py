@@ -10,6 +10,7 @@ from mpi4py import MPI
 from ..cases import schema
 from ..cases.datum import Array
 from ..cases.errors import InputError, suggest
+from .cell_values import NUMBER, cell_permeability
 from .gmsh_import import import_mesh
 from .gmsh_model import GmshFile
 from .level_set import LevelSet
@@ -28,6 +29,7 @@ from .tagged import (
     vertex_coordinates,
 )
 from .validity import check_mesh
+from .xdmf_import import import_xdmf
 
 GEOMETRIES = Path(__file__).parent / "geometries"
 
@@ -36,10 +38,12 @@ def load_mesh(case: schema.Tables, comm: MPI.Comm) -> TaggedMesh:
     """The mesh before `mesh.refine` is applied."""
     if case.mesh.level_set is not None:
         return _from_level_set(LevelSet.of(case.mesh), comm)
-    source = _from_gmsh if case.mesh.dolfinx is None else _from_dolfinx
+    source = _from_file if case.mesh.dolfinx is None else _from_dolfinx
     arrays, centres, labels = source(case.mesh, comm)
     patches = [labels.regions.find(name, f"porous.{name}", "region") for name in case.porous]
     porous = np.isin(arrays.cell_patch, [patch for group in patches for patch in group])
+    with together(comm):
+        arrays = replace(arrays, cell_data=cell_permeability(case, arrays, labels, centres))
     return distribute(comm, arrays, labels, partition(comm, centres, porous))
 
 
@@ -59,7 +63,7 @@ def _from_level_set(level_set: LevelSet, comm: MPI.Comm) -> TaggedMesh:
     return distribute(comm, arrays, labels, partition(comm, centres, np.zeros(len(centres), bool)))
 
 
-def _from_gmsh(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, Labels]:
+def _from_file(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, Labels]:
     bundled = {path.stem: path for path in sorted(GEOMETRIES.glob("*.geo"))}
     path = table.file or bundled.get(str(table.geometry))
     if path is None:
@@ -69,7 +73,10 @@ def _from_gmsh(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, L
     header = None
     with together(comm):
         if comm.rank == 0:
-            arrays, labels = import_mesh(GmshFile(path, variables, table.scale), table.size)
+            if path.suffix.lower() in (".xdmf", ".xmf"):
+                arrays, labels = import_xdmf(table)
+            else:
+                arrays, labels = import_mesh(GmshFile(path, variables, table.scale), table.size)
             check_mesh(arrays)
             header = arrays.points.shape[1], labels
     dim, labels = comm.bcast(header)
@@ -92,7 +99,8 @@ def _from_dolfinx(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array
     labels = Labels(regions, sides)
     arrays = TaggedMesh(mesh, cell_patch, facet_patch, labels).arrays()
     centres = vertex_coordinates(mesh)[connectivity(mesh, dim, 0)[: len(arrays.cells)]].mean(axis=1)
-    return replace(arrays, points=arrays.points * table.scale), centres, labels
+    numbers = {NUMBER: np.arange(len(arrays.cells))}
+    return replace(arrays, points=arrays.points * table.scale, cell_data=numbers), centres, labels
 
 
 def _read_tags(
@@ -108,10 +116,8 @@ def _read_tags(
     if tags is not None:
         if not isinstance(tags, dolfinx_mesh.MeshTags) or tags.dim != dim:
             raise InputError(f"mesh.{key}: give DOLFINx MeshTags of dimension {dim}")
-        values = np.unique(gather(mesh.comm, np.unique(tags.values)))
-        by_number = {number: name for name, number in names.items()}
-        for patch, value in enumerate(values.tolist()):
-            groups.add(value, by_number.get(value, ""), [patch])
-        votes[tags.indices] = np.c_[np.searchsorted(values, tags.values), np.ones(len(tags.values))]
+        values = gather(mesh.comm, np.unique(tags.values))
+        groups, patches = Groups.numbered(tags.values, names, values)
+        votes[tags.indices] = np.c_[patches, np.ones(len(patches))]
     patch, count = accumulate(index_map, votes).T.astype(np.int64)
     return np.where(count > 0, patch // np.maximum(count, 1), UNTAGGED), groups

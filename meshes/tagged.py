@@ -7,6 +7,7 @@ so groups may overlap.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 import basix.ufl
 import numpy as np
@@ -33,13 +34,26 @@ class Groups:
     patches: dict[str, list[int]] = field(default_factory=dict)
     numbers: dict[str, str] = field(default_factory=dict)
 
+    @classmethod
+    def numbered(
+        cls, tags: Array, names: dict[str, int], known: Array | None = None
+    ) -> tuple["Groups", Array]:
+        """A group for each number that is not negative, and the patch of each tag."""
+        groups, known = cls(), np.unique(tags if known is None else known)
+        by_number = {number: name for name, number in names.items()}
+        for patch, value in enumerate(known.tolist()):
+            if value >= 0:
+                groups.add(value, by_number.get(value, ""), [patch])
+        return groups, np.searchsorted(known, tags)
+
     def add(self, number: int, name: str, patches: list[int]) -> None:
         self.numbers[str(number)] = name = name or str(number)
         self.patches.setdefault(name, []).extend(patches)
 
     def find(self, group: str, key: str, kind: str) -> list[int]:
         """The patches of the group that the case's `key` calls by name or by number."""
-        name = group if group in self.patches else self.numbers.get(group)
+        spellings = {normalize("NFC", name): name for name in self.patches}
+        name = spellings.get(normalize("NFC", group)) or self.numbers.get(group)
         if name is None:
             hint = suggest(group, self.patches) if self.patches else "Define physical groups in it."
             raise InputError(f"{key}: the mesh has no {kind} '{group}'. {hint}")

@@ -12,13 +12,18 @@ from ..solvers.compiler import compile_forms
 type Flux = list[tuple[Expr, ufl.Measure]]
 
 
-def group_flows(setting: Setting, flux: Flux) -> dict[str, float]:
+def boundary_flows(
+    setting: Setting, flux: Flux, sources: float
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The outward flow through each group, and the balance of the whole boundary."""
     boundary = setting.domain.boundary
     flows = _facet_flows(setting, boundary, flux)
-    return {
+    groups = {
         name: float(total(boundary.comm, flows[facets[boundary.owned]]))
         for name, facets in setting.data.conditions.groups.items()
     }
+    entering, leaving = (float(total(boundary.comm, (sign * flows).clip(0))) for sign in (-1, 1))
+    return groups, {"in": entering, "out": leaving, "sources": float(sources)}
 
 
 def interface_flow(setting: Setting, flux: Flux) -> float:

@@ -3,9 +3,12 @@
 import csv
 import io
 import math
+import re
 from typing import Any
 
 type Row = dict[str, Any]
+
+_GREEK = ("sigma", "rho", "gamma", "phi", "lambda")
 
 
 def add_level(history: list[Row], summary: dict[str, Any]) -> None:
@@ -32,6 +35,30 @@ def to_cells(history: list[Row]) -> list[list[str]]:
     """The header and the rows as text, without the columns that are empty."""
     keys = [key for key in history[0] if any(row[key] is not None for row in history)]
     return [keys] + [[_format(key, row[key]) for key in keys] for row in history]
+
+
+def to_latex(history: list[Row]) -> str:
+    """A tabular that needs no package. Its headings are the product's own names, not the user's."""
+
+    def heading(key: str) -> str:
+        if not key.startswith(("e_", "r_")):
+            return "$h$" if key == "h" else key
+        name, part = re.fullmatch(r"(.+?)([SD]|star)?", key[2:]).groups()  # type: ignore[union-attr]
+        symbol = (
+            f"\\{name}" if name in _GREEK else name if len(name) == 1 else f"\\mathrm{{{name}}}"
+        )
+        return f"${key[0]}({symbol}{'^*' if part == 'star' else f'_{part}' if part else ''})$"
+
+    keys, *rows = to_cells(history)
+    lines = [" & ".join(row) + r" \\" for row in ([*map(heading, keys)], *rows)]
+    table = [
+        rf"\begin{{tabular}}{{{'r' * len(keys)}}}",
+        lines[0],
+        r"\hline",
+        *lines[1:],
+        r"\end{tabular}",
+    ]
+    return "\n".join(table) + "\n"
 
 
 def _format(key: str, value: float | None) -> str:

@@ -33,29 +33,39 @@ class View:
         self.caption = "" if dim == 2 else f" at {'xyz'[self.axis]} = {centre[self.axis]:.3g}"
         sheets = [part if dim == 2 else part.slice(normal, 1e-6 * normal) for part in parts]
         self.sheets = [self._flatten(sheet) for sheet in sheets if sheet.n_cells]
+        self.outlines = [self._flatten(_meshed(sheet), 0) for sheet in sheets if sheet.n_cells]
+        """The cells themselves: not subdivided, and without a strip."""
         self.extent = np.ptp(np.vstack([sheet.points for sheet in self.sheets]), axis=0)
 
-    def _flatten(self, sheet: Any) -> Any:
-        sheet = sheet.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=1)
+    def _flatten(self, sheet: Any, subdivision: int = 1) -> Any:
+        sheet = sheet.extract_surface(
+            algorithm="dataset_surface", nonlinear_subdivision=subdivision
+        )
+        sheet = sheet.triangulate()
         sheet.points = np.c_[sheet.points[:, self.flat], np.zeros(sheet.n_points)]
         sheet["speed"] = np.linalg.norm(sheet["velocity"], axis=1)
         sheet["in_plane"] = np.c_[sheet["velocity"][:, self.flat], np.zeros(sheet.n_points)]
+        if "indicator" in sheet.cell_data:
+            sheet.cell_data["log_indicator"] = np.log10(sheet["indicator"].clip(1e-17))
         return sheet
 
     def draw(self, path: Path, name: str | None, colours: str = "", lines: Any = None) -> None:
         """One field with lines over it, or the mesh if no field is named."""
-        shown = [sheet for sheet in self.sheets if name is None or name in sheet.point_data]
+        shown = [sheet for sheet in self.sheets if name is None or name in sheet.array_names]
         if not shown:
             return
-        height = int(np.clip(WIDTH * self.extent[1] / self.extent[0], 200, 900))
-        plotter: Any = pyvista.Plotter(off_screen=True, window_size=[WIDTH, height + 130])
+        height = int(np.clip(WIDTH * self.extent[1] / self.extent[0], 200, 800))
+        width = int(np.clip(height * self.extent[0] / self.extent[1], 900, WIDTH))
+        plotter: Any = pyvista.Plotter(off_screen=True, window_size=[width, height + 130])
         plotter.set_background("white")
         for sheet in self.sheets:
-            if name is None or name not in sheet.point_data:
+            if name is None or name not in sheet.array_names:
                 tint = "#d9c9a3" if sheet["region"].any() else "#cfe3f5"
                 plotter.add_mesh(sheet, color=tint, lighting=False)
-            edges = _joined(sheet).extract_feature_edges(
-                feature_edges=False, manifold_edges=name is None, non_manifold_edges=False
+        for outline in self.outlines:
+            inner = name is None and outline.n_cells < 100_000
+            edges = _joined(outline).extract_feature_edges(
+                feature_edges=False, manifold_edges=inner, non_manifold_edges=False
             )
             plotter.add_mesh(_lifted(edges), color=INK, line_width=2 if name else 1)
         if name is not None:
@@ -74,8 +84,13 @@ class View:
                     scalar_bar_args=bar | layout,
                 )
         if lines is not None and lines.n_points:
-            plotter.add_mesh(_lifted(lines), color="white", line_width=1.5, opacity=0.8)
-        self._frame(plotter, height)
+            plotter.add_mesh(
+                _lifted(lines),
+                color=INK if name == "temperature" else "white",
+                line_width=1.5,
+                opacity=0.8,
+            )
+        self._frame(plotter, width, height)
         plotter.enable_anti_aliasing("msaa")
         plotter.screenshot(path)
         plotter.close()
@@ -89,13 +104,25 @@ class View:
         sheet["in_plane"] = sheet["in_plane"] / np.maximum(speed, 1e-12 * speed.max())
         return _even_streamlines(sheet, np.sqrt(sheet.area) / 32)
 
-    def _frame(self, plotter: Any, height: int) -> None:
+    def isotherms(self) -> Any:
+        if "temperature" not in self.sheets[0].point_data:
+            return None
+        values = self.sheets[0]["temperature"]
+        return self.sheets[0].contour(
+            np.linspace(values.min(), values.max(), 21)[1:-1], "temperature"
+        )
+
+    def _frame(self, plotter: Any, width: int, height: int) -> None:
         points = np.vstack([sheet.points for sheet in self.sheets])
         x, y, _ = (points.min(axis=0) + points.max(axis=0)) / 2
-        pixel = 1.04 * max(self.extent[0] / WIDTH, self.extent[1] / height)
+        pixel = 1.04 * max(self.extent[0] / width, self.extent[1] / height)
         plotter.enable_parallel_projection()
         plotter.camera_position = [(x, y - 55 * pixel, 2), (x, y - 55 * pixel, 0), (0, 1, 0)]
         plotter.camera.parallel_scale = (height + 130) * pixel / 2
+
+
+def _meshed(sheet: Any) -> Any:
+    return sheet.extract_cells(sheet["strip"] == 0) if "strip" in sheet.cell_data else sheet
 
 
 def _quietest_axis(part: Any) -> int:
@@ -171,10 +198,16 @@ def main(folder: Path) -> None:
     view = View(folder, summary["dimension"])
     view.draw(pictures / "velocity.png", "speed", "viridis", view.streamlines())
     view.draw(pictures / "pressure.png", "pressure", "coolwarm")
+    view.draw(pictures / "temperature.png", "temperature", "RdYlBu_r", view.isotherms())
     if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:
         view.draw(pictures / "viscosity.png", "viscosity", "magma")
-    if sum(sheet.n_cells for sheet in view.sheets) < 60_000:
-        view.draw(pictures / "mesh.png", None)
+    view.draw(pictures / "mesh.png", None)
+    if levels := sorted(folder.glob("levels/*/fields.vtm")):
+        view.draw(pictures / "indicator.png", "log_indicator", "cividis")
+        for name, index in (("first", 0), ("middle", len(levels) // 2))[: len(levels) - 1]:
+            View(levels[index].parent, summary["dimension"]).draw(
+                pictures / f"mesh-{name}.png", None
+            )
 
 
 if __name__ == "__main__":

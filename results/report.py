@@ -10,8 +10,12 @@ from .history import Row, to_cells
 
 _PICTURES = {
     "velocity": "Speed and streamlines",
+    "temperature": "Temperature and isotherms",
     "pressure": "Pressure",
     "viscosity": "Viscosity",
+    "indicator": "Error indicator (its logarithm)",
+    "mesh-first": "First mesh",
+    "mesh-middle": "Mesh half way",
     "mesh": "Mesh: fluid in blue, porous regions in sand",
     "convergence": "Error against unknowns",
 }
@@ -38,12 +42,16 @@ def write_report(
         f"{summary['ranks']} rank(s). Values are in the units of the case."
     )
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+    terms = summary["estimator_terms"]
     body = [
         f"<h1>{title}</h1><p>{escape(facts)}</p>",
         f"<p>There is no picture of the fields: {escape(excuse)}.</p>" if excuse else "",
         *(_figure(folder / "pictures" / f"{name}.png", text) for name, text in _PICTURES.items()),
         *(_table(heading, rows) for heading, rows in tables(summary).items()),
         _table("Convergence", to_cells(history)) if history else "",
+        _table("Estimator by term", _rows(["term", "relative size"], terms.items()))
+        if terms
+        else "",
         _table("Time", _rows(["stage", "seconds"], summary["seconds"].items())),
         f"<h2>Case</h2><pre>{escape(case)}</pre>",
         f'<p class="quiet">{escape(versions)}</p>',
@@ -63,13 +71,23 @@ def tables(summary: dict[str, Any]) -> dict[str, list[list[str]]]:
         flows.append(("interface (fluid to porous)", summary["interface_flow"]))
     probes = summary["probes"]
     quantities = list(dict.fromkeys(name for values in probes.values() for name in values))
+    estimated = [("estimated, relative", summary["estimator"])] if summary["estimator"] else []
     found = {
         "Flows": _rows(["boundary", "outward flow"], flows),
+        "Heat flows": _rows(["boundary", "outward heat flow"], summary["heat_flow"].items()),
+        "Balances": _rows(
+            ["balance", "in", "out", "sources"],
+            (
+                [name, *values.values()]
+                for name, values in summary["balances"].items()
+                if any(values.values())
+            ),
+        ),
         "Probes": _rows(
             ["probe", *quantities],
             ([name, *(values.get(q, "") for q in quantities)] for name, values in probes.items()),
         ),
-        "Errors": _rows(["field", "error"], summary["errors"].items()),
+        "Errors": _rows(["field", "error"], [*summary["errors"].items(), *estimated]),
     }
     return {heading: rows for heading, rows in found.items() if len(rows) > 1}
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """What `solve`, `converge` and `load` return.
+    """What the studies and `load` return.
 
     `summary` and `history` hold what summary.json and history.csv do, on every rank. `folder` is
     where the result is stored, or None.
@@ -44,7 +44,7 @@ class Result:
         self._comm, self._case, self._parts = comm, case, parts
 
     def probe(self, point: Sequence[float]) -> dict[str, Any]:
-        """The velocity and pressure at a point. Every rank must call this."""
+        """The velocity, pressure and any temperature at a point. Every rank must call this."""
         return probe(self._comm, self._stored_parts(), point)
 
     def grid(self) -> "pyvista.MultiBlock":
@@ -77,12 +77,23 @@ def store(
                 (folder / "case.toml").write_text(result._case, "utf-8")
                 if result.history:
                     (folder / "history.csv").write_text(histories.to_csv(result.history), "utf-8")
+                    (folder / "history.tex").write_text(histories.to_latex(result.history), "utf-8")
                 (folder / SUMMARY).write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
                 if keep:
                     destination.keep_level(folder, len(result.history))
                 excuse = draw(folder) if pictures else ""
                 write_report(folder, result.summary, result.history, result._case, excuse)
     result.folder = destination.path
+
+
+def plot(folder: str | os.PathLike[str]) -> Path:
+    """Draw a stored result's pictures and report again. Returns the path of the report."""
+    path, comm = Path(folder), MPI.COMM_WORLD
+    with together(comm), writing(path):
+        if comm.rank == 0:
+            result = load(path)
+            write_report(path, result.summary, result.history, result._case, draw(path))
+    return path / "report.html"
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

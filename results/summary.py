@@ -36,6 +36,15 @@ def summarise(
         weights = error_weights(setting)
         square = sum(weights.get(field, 0.0) * error**2 for field, error in errors.items())
         effectivity = float(np.sqrt(square) / estimate.size / estimate.value)
+    data, balances = setting.data, {}
+    heat_flow: dict[str, float] = {}
+    sources = float(data.rules[domain.porous].integral(data.source)) if domain.porous else 0.0
+    flow, balances["volume"] = flows.boundary_flows(setting, scheme.outflow, sources)
+    if data.heat:
+        sources = float(data.rules[domain.fluid].integral(data.heat.source))
+        heat_flow, balances["conducted heat"] = flows.boundary_flows(
+            setting, scheme.heat_flow, sources
+        )
     return {
         "format": FORMAT,
         "title": case.title,
@@ -47,9 +56,10 @@ def summarise(
         "h": max(largest(comm, simplex.diameters(part.corners)) for part in volumes),
         "ranks": comm.size,
         "converged": True,
-        "flow": flows.group_flows(setting, scheme.outflow),
+        "flow": flow,
         "interface_flow": flows.interface_flow(setting, scheme.interface_flow),
-        "heat_flow": flows.group_flows(setting, scheme.heat_flow) if case.heat else {},
+        "heat_flow": heat_flow,
+        "balances": balances,
         "rms_velocity": float(rms),
         "errors": norms.combine(errors, scheme.norms) if errors else {},
         "estimator": estimate and estimate.value,

@@ -21,6 +21,7 @@ class Condensation:
     def __init__(self, system: System) -> None:
         self._comm, self._kept = system.comm, system.subspace.kept
         keep, ghosts = self._columns(system)
+        self._keep, self._slices = keep, system.subspace.blocks
         self._x = PETSc.Vec().createGhost(ghosts, (self._kept, None), comm=self._comm)
         self._b = self._x.duplicate()
         self._eliminated: list[
@@ -52,8 +53,17 @@ class Condensation:
         """This rank's rows of S, with global column numbers."""
         local, self._schur = self._schur, None
         assert local is not None
+        return self._owned_rows(local)
+
+    def project(self, block: int, matrix: sparse.csr_array) -> sparse.csr_array:
+        """The same for a matrix on the local dofs of one block, less its interior ones."""
+        keep = self._keep[self._slices[block]]
+        return self._owned_rows(sparse.csr_array(keep.T @ (matrix @ keep)))
+
+    def _owned_rows(self, local: sparse.csr_array) -> sparse.csr_array:
         shape, end = (self._kept, self._x.getSize()), local.indptr[self._kept]
         if self._comm.size == 1:
+            local.sort_indices()
             return local
         shared = local[self._kept :].tocoo()
         rows = self._names[self._kept + shared.row]

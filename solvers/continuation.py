@@ -27,7 +27,7 @@ def start(newton: Newton) -> None:
 def resume(newton: Newton) -> bool:
     """Newton's method from the values that the unknown functions have now."""
     newton.system.adopt(newton.y)
-    return newton.step() and newton.solve(newton.settings.tolerance)
+    return newton.step(1e-3) and newton.solve(newton.settings.tolerance, warm=True)
 
 
 def finish(newton: Newton) -> None:

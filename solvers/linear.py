@@ -1,6 +1,7 @@
 """Linear solves that keep a factorisation as their preconditioner for as long as it pays."""
 
 import logging
+from collections.abc import Callable
 from types import SimpleNamespace
 
 from petsc4py import PETSc
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from .condensation import Condensation
 from .memory import release_heap
-from .options import Options
+from .options import DIRECT, LARGE, Options
 from .stopwatch import Stopwatch
 from .subspace import to_petsc
 from .system import System
@@ -18,15 +19,17 @@ log = logging.getLogger("mixedflow")
 _WORN = 15
 """A factorisation costs some 30 to 100 iterations. After a solve this long, it is renewed."""
 _GIVE_UP = 30
-_LARGE = {2: 1_000_000, 3: 60_000}
+LARGE_FROM = {2: 1_000_000, 3: 60_000}
 """With more unknowns than this, by dimension, the factors are tried in single precision first."""
 _WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -20)
 _MOST_SPARE = 3200
 _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
-class LinearSolver:
+class DirectSolver:
     """GMRES on the whole Jacobian, preconditioned through its Schur complement."""
+
+    name = "direct"
 
     def __init__(self, system: System, options: Options, clock: Stopwatch) -> None:
         self._system, self._options, self._clock = system, options, clock
@@ -39,11 +42,17 @@ class LinearSolver:
         self.factorisations = 0
         self.iterations = 0
         self.failure = ""
-        if system.subspace.size > _LARGE[system.dim] and "pc_precision" not in options.user:
-            options["pc_precision"] = "single"
+        options.suggest(DIRECT)
+        if system.subspace.size > LARGE_FROM[system.dim]:
+            options.suggest(LARGE[system.dim])
 
-    def solve(self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float) -> bool:
-        """Solve with the system's Jacobian to a relative residual. If not, `failure` says why."""
+    def solve(
+        self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, floor: Callable[[], float]
+    ) -> bool:
+        """Solve with the system's Jacobian, to a relative residual. If not, `failure` says why.
+
+        `floor` gives the residual that rounding causes, which a factorisation need not mind.
+        """
         if self._reusable and self._iterate(b, x, tolerance):
             return True
         while True:
@@ -54,10 +63,6 @@ class LinearSolver:
                 self._forget()
             if solved or not (analysed or self._try_harder()):
                 return solved
-
-    def expire(self) -> None:
-        """The Jacobian is about to change too much for the present factors to help."""
-        self._reusable = False
 
     def _apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """The preconditioner, as PETSc calls it."""
@@ -86,8 +91,8 @@ class LinearSolver:
             options["mat_mumps_icntl_14"] = 2 * spare
             return True
         if options.get("pc_precision") == "single" and "pc_precision" not in options.user:
-            log.info("  single precision is not enough here; factorising again in double")
-            options["pc_precision"] = "double"
+            log.info("  cheap factors are not enough here; factorising again in full precision")
+            options.suggest({"pc_precision": "double", "mat_mumps_icntl_35": 0})
             return True
         return False
 
@@ -156,6 +161,13 @@ class LinearSolver:
 
     def _explain(self, reason: int) -> str:
         if error := self._mumps_error:
-            cause = "the matrix is singular" if error in (-6, -10) else "memory ran out"
+            causes = dict.fromkeys((-6, -10), "the matrix is singular") | dict.fromkeys(
+                (*_WORKSPACE_ERRORS, -7, -13), "memory ran out"
+            )
+            cause = causes.get(error, "the factorisation failed")
             return f"{cause} (MUMPS error {error})"
-        return f"the linear solver failed ({_FAILURES[reason]})"
+        return explain_reason(reason)
+
+
+def explain_reason(reason: int) -> str:
+    return f"the linear solver failed ({_FAILURES[reason]})"

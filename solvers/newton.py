@@ -2,6 +2,8 @@
 
 import logging
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -9,7 +11,8 @@ from petsc4py import PETSc
 
 from ..cases import schema
 from ..cases.datum import Array
-from .linear import LinearSolver
+from .iterative import IterativeSolver
+from .linear import DirectSolver
 from .options import Options
 from .problem import Problem
 from .stopwatch import Stopwatch
@@ -20,6 +23,8 @@ log = logging.getLogger("mixedflow")
 _Reason = PETSc.SNES.ConvergedReason
 _FORCING = 1e-4
 """The relative residual to which Newton's linear systems are solved."""
+_CHORD = 0.005
+"""After a relative change below this, the Jacobian is kept."""
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -29,10 +34,16 @@ class Newton:
     def __init__(
         self, comm: MPI.Comm, problem: Problem, settings: schema.Solver, clock: Stopwatch
     ) -> None:
+        iterative = settings.linear == "iterative"
+        problem = replace(problem, pins=[]) if iterative else problem
         self.problem, self.settings, self._comm = problem, settings, comm
         self.system = System(comm, problem, clock)
         self.options = Options(settings.petsc)
-        self.linear = LinearSolver(self.system, self.options, clock)
+        self.linear: IterativeSolver | DirectSolver = (
+            IterativeSolver(self.system, problem.splits, self.options, clock)
+            if iterative
+            else DirectSolver(self.system, self.options, clock)
+        )
         self.y = self.system.operator.createVecRight()
         self.iterations = 0
         self.failure = ""
@@ -41,7 +52,14 @@ class Newton:
         self._steps: list[float] = []
         self._tolerance = settings.tolerance
         self._at_rest = 0.0
-        self._crawls = 0
+        self._crawls, self._residual_norm, self._warm = 0, 0.0, False
+        self._signs = np.random.default_rng(0).choice(
+            np.array([-1, 1], np.int8), self.y.getLocalSize()
+        )
+        self._drift = math.inf
+        """How far the iterate has moved since the Jacobian was made, relative to its size."""
+        self._leverage = math.inf
+        """The last correction over the residual that it came from."""
 
     def step(self, tolerance: float = _FORCING) -> bool:
         """One full step, with its linear system solved to this relative residual."""
@@ -49,7 +67,11 @@ class Newton:
         self._at_rest = self._at_rest or self._f.norm()
         self.system.linearise(self.y)
         self.iterations += 1
-        return self._correct(tolerance)
+        residual = self._f.norm()
+        solved = self._correct(tolerance)
+        self._drift = self._change(self.y.array_r, self._previous.array_r)
+        self._leverage = self._drift / (residual or 1.0)
+        return solved
 
     def solve_linear(self) -> bool:
         """A step from rest, which solves the problem if it is linear."""
@@ -68,7 +90,7 @@ class Newton:
     def _correct(self, tolerance: float) -> bool:
         """Subtract J⁻¹F from the iterate, and renew F."""
         with self.options.blamed():
-            solved = self.linear.solve(self._f, self._previous, tolerance)
+            solved = self.linear.solve(self._f, self._previous, tolerance, self._rounding)
         self.failure = self.linear.failure
         if solved:
             self.y.axpy(-1.0, self._previous)
@@ -78,15 +100,21 @@ class Newton:
     def _polish(self) -> bool:
         """Iterative refinement. Forms cancel a large pressure far better than their matrix does."""
         last = math.inf
-        while self._correct(_FORCING):
+        while self._correct(0.1 if last == math.inf else _FORCING):
             change = self._change(self.y.array_r, self._previous.array_r)
             if change <= self.settings.tolerance or not change < last / 4:
                 return True
             last = change
         return False
 
-    def solve(self, tolerance: float) -> bool:
-        """Iterate from `y` until the watched fields have this estimated relative error."""
+    def solve(self, tolerance: float, warm: bool = False) -> bool:
+        """Iterate from `y` until the watched fields have this estimated relative error.
+
+        `warm` says that `y` has just come from a `step` on the same problem.
+        """
+        self._warm = warm
+        if not warm:
+            self._drift = self._leverage = math.inf
         self._tolerance, self._steps, self._crawls = tolerance, [], 0
         self.linear.failure = ""
         with self.options.blamed():
@@ -94,8 +122,8 @@ class Newton:
             snes.solve(None, self.y)
         reason = snes.getConvergedReason()
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
-        self.system.residual(self.y, self._f)
-        if reason > 0 or (stalled and self._f.norm() <= 1e3 * self._rounding()):
+        self.system.load(self.y)
+        if reason > 0 or (stalled and self._residual_norm <= 1e3 * self._rounding()):
             return True
         self.failure = self.linear.failure or {
             _Reason.DIVERGED_MAX_IT: f"it used all {snes.getIterationNumber()} steps allowed",
@@ -107,6 +135,7 @@ class Newton:
         return {
             "dofs": self.system.subspace.size,
             "iterations": self.iterations,
+            "linear_solver": self.linear.name,
             "factorisations": self.linear.factorisations,
             "linear_iterations": self.linear.iterations,
         }
@@ -120,20 +149,47 @@ class Newton:
     def _create_snes(self) -> PETSc.SNES:
         snes = PETSc.SNES().create(self._comm)
         snes.setOptionsPrefix(self.options.prefix)
-        snes.setFunction(lambda _, y, f: self.system.residual(y, f), self._f.duplicate())
-        snes.setJacobian(lambda _, y, *__: self.system.linearise(y), self.system.operator)
+        snes.setFunction(self._residual, self._f.duplicate())
+        snes.setJacobian(self._linearise, self.system.operator)
         snes.setTolerances(max_it=self.settings.max_iterations, stol=0.0)
         snes.setFromOptions()
         snes.setConvergenceTest(self._test)
-        ksp = PETSc.KSP().createPython(_Step(self.linear), self._comm)
+        ksp = PETSc.KSP().createPython(_Step(self._solve_step), self._comm)
         ksp.getPC().setType("none")
         ksp.setOperators(self.system.operator)
         snes.setKSP(ksp)
         return snes
 
+    def _residual(self, _: PETSc.SNES, y: PETSc.Vec, f: PETSc.Vec) -> None:
+        if self._warm:
+            self._f.copy(f)
+        else:
+            self.system.residual(y, f)
+        self._warm = False
+
+    def _linearise(self, _: PETSc.SNES, y: PETSc.Vec, *__: PETSc.Mat) -> None:
+        """Near the solution, the last Jacobian is as good as a new one."""
+        slow = len(self._steps) > 1 and self._steps[-1] > 0.05 * self._steps[-2]
+        if self._drift > _CHORD or slow:
+            self.system.linearise(y)
+            self._drift = 0.0
+
+    def _solve_step(self, b: PETSc.Vec, x: PETSc.Vec) -> bool:
+        """No more accurately than the step that is to be expected can use."""
+        expected = self._leverage * b.norm()
+        forcing = (
+            max(0.3 * self._tolerance / expected, min(expected / 10, 1e-3), _FORCING)
+            if expected
+            else 0.1
+        )
+        solved = self.linear.solve(b, x, min(forcing, 0.1), self._rounding)
+        self._leverage = self._change(self.y.array_r, x.array_r) / (b.norm() or 1.0)
+        return solved
+
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         """Judge by the steps, which unlike the residual do not feel a large pressure."""
         y, residual = snes.getSolution(), norms[2]
+        self._residual_norm = residual
         error = math.inf
         if iteration > 0:
             self.iterations += 1
@@ -149,6 +205,7 @@ class Newton:
                 f"  step {self.iterations}: residual {residual / (self._at_rest or 1):.1e}, "
                 f"correction {step:.1e}" + (f", damped to {damping:.2g}" if damping < 0.99 else "")
             )
+            self._drift += step
             self._crawls = self._crawls + 1 if damping < 0.2 else 0
         y.copy(self._previous)
         if not math.isfinite(residual):
@@ -176,19 +233,18 @@ class Newton:
 
     def _rounding(self) -> float:
         """The residual that rounding the iterate would cause."""
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], self.y.getLocalSize())
-        self._noise.array[:] = signs * self.y.array_r
+        self._noise.array[:] = self._signs * self.y.array_r
         self.system.operator.mult(self._noise, self._image)
         return float(2 * _EPSILON * (self._image.norm() + self._at_rest))
 
 
 class _Step:
-    """Lets SNES call a `LinearSolver` as if it were a KSP."""
+    """Lets SNES call a function as if it were a KSP."""
 
-    def __init__(self, linear: LinearSolver) -> None:
-        self._linear = linear
+    def __init__(self, solve: Callable[[PETSc.Vec, PETSc.Vec], bool]) -> None:
+        self._solve = solve
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        solved = self._linear.solve(b, x, _FORCING)
+        solved = self._solve(b, x)
         reasons = PETSc.KSP.ConvergedReason
         ksp.setConvergedReason(reasons.CONVERGED_RTOL if solved else reasons.DIVERGED_BREAKDOWN)

@@ -25,6 +25,31 @@ DIRECT = {
 }
 """A MUMPS factorisation as the preconditioner of GMRES, so that it can outlive its matrix."""
 
+LARGE: dict[int, dict[str, Any]] = {
+    2: {"pc_precision": "single"},
+    3: {"pc_precision": "single", "mat_mumps_icntl_7": 5},
+}
+"""For large problems, by dimension: cheaper factors, which precondition as well."""
+
+ITERATIVE = {
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 60,
+    "ksp_max_it": 2000,
+    "pc_fieldsplit_type": "multiplicative",
+}
+"""The following three are its parts. Their options take the name of a field as their prefix."""
+
+SMOOTHER = {"pc_type": "sor"}
+LAYER = {key: value for key, value in DIRECT.items() if key != "ksp_type"}
+GAMG = {
+    "pc_type": "gamg",
+    "pc_gamg_coarse_eq_limit": 200,
+    "pc_gamg_aggressive_coarsening": 0,
+    "pc_gamg_threshold": 0.01,
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_pc_type": "jacobi",  # SOR fails on the empty rows that small aggregates leave
+}
+
 _serial = itertools.count()
 
 
@@ -36,8 +61,13 @@ class Options:
         self.user = {name.lstrip("-"): value for name, value in user.items()}
         self._database = PETSc.Options(self.prefix)
         self._values: dict[str, Any] = {}
-        for name, value in (NEWTON | DIRECT | self.user).items():
+        for name, value in (NEWTON | self.user).items():
             self[name] = value
+
+    def suggest(self, preset: Mapping[str, Any]) -> None:
+        """Set those options that the user has not."""
+        for name in preset.keys() - self.user.keys():
+            self[name] = preset[name]
 
     def get(self, name: str) -> Any:
         return self._values.get(name)

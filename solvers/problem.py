@@ -9,6 +9,7 @@ from dolfinx.mesh import EntityMap
 
 from ..cases.datum import Array
 from .constraints import Constraint
+from .splits import Split
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class Problem:
     constraints: list[Constraint]
     """Where several constrain one dof, the first holds."""
     entity_maps: list[EntityMap]
+    pins: list[Constraint]
+    """Further constraints that only remove a null space, which an iteration need not do."""
+    splits: Callable[[], list[Split]]
     homotopy: Callable[[float], None] | None = None
     """Deforms a linear problem, at 0, into the real one, at 1. None if the real one is linear.
 

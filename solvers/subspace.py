@@ -106,7 +106,7 @@ def _relation(numbering: Numbering, problem: Problem) -> tuple[sparse.csr_array,
     """This rank's rows of x = C x + c, and which of them are free (x = x)."""
     free, values = np.ones(numbering.size, dtype=bool), np.zeros(numbering.size)
     rows, columns, weights = [], [], []
-    for constraint in problem.constraints:
+    for constraint in problem.constraints + problem.pins:
         local = numbering(constraint.space, constraint.dofs) - numbering.start
         mine = np.flatnonzero((local >= 0) & (local < numbering.size))
         mine = mine[free[local[mine]]]

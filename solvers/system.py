@@ -9,6 +9,7 @@ from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ..cases.datum import Array
 from .compiler import compile_forms
 from .local_matrix import LocalMatrix, local_matrices
 from .memory import release_heap
@@ -37,7 +38,7 @@ class System:
         self.blocks: Blocks = dict(zip(derivatives, matrices, strict=True))
         state = {*functions, *(unknown.previous for unknown in problem.unknowns)}
         self._varying = [block for block in matrices if state.intersection(block.coefficients)]
-        self._stale = matrices
+        self._stale, self.linearisations = matrices, 0
         self._x = self.subspace.offset.duplicate()
         sizes = self.subspace.matrix.getSizes()[1]
         product = _Product(self.blocks, self.subspace)
@@ -62,6 +63,17 @@ class System:
         owned = [unknown.function.x.array[: len(unknown.scale)] for unknown in self.unknowns]
         y.array[:] = np.concatenate(owned)[self.subspace.dofs] / self.subspace.scale
 
+    def block_of(self, space: fem.FunctionSpace) -> int:
+        return next(i for i, u in enumerate(self.unknowns) if u.function.function_space is space)
+
+    def entries(self, space: fem.FunctionSpace, dofs: Array) -> Array:
+        """The kept entries of y for local dofs: −1 for ghost, constrained and interior ones."""
+        block, kept = self.block_of(space), self.subspace.kept
+        counts = [len(unknown.scale) for unknown in self.unknowns]
+        entry = np.full(sum(counts) + 1, -1)
+        entry[self.subspace.dofs[:kept]] = np.arange(kept)
+        return entry[np.where(dofs < counts[block], sum(counts[:block]) + dofs, -1)]
+
     def residual(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
         with self._clock("assemble"):
             self.load(y)
@@ -77,6 +89,7 @@ class System:
             for block in self._stale:
                 block.assemble()
             self._stale = self._varying
+            self.linearisations += bool(self._varying)
 
     def destroy(self) -> None:
         for thing in (self.operator, self._x, self.subspace.matrix, self.subspace.offset):

@@ -23,6 +23,9 @@ CASES = {
     "marching": mixedflow.Case.read("mantle-convection", {"mesh.parameters.m": 8}),
     "kidney": mixedflow.Case.read("unfitted-3", {"mesh.refine": 1}),
     "background": mixedflow.Case.read("unfitted-1", {"probes.strip": [0.53, 0.53]}),
+    "iterative": manufactured("augmented", 1).set(
+        TALL | {"solver.linear": "iterative", "solver.tolerance": 1e-11}
+    ),
     "3D": manufactured_3d("augmented-strain", boundary=MIXED_BOUNDARY),
 }
 

@@ -26,18 +26,21 @@ def rates(row, *names):
     return {name: row[f"r_{name}"] for name in names}
 
 
+def launcher(ranks):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return [shutil.which("mpirun", path=path), "-n", str(ranks)] if ranks > 1 else []
+
+
 def python(*arguments, ranks=1, **variables):
     """Run Python in a new process, under mpirun if there are several ranks."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    launcher = [shutil.which("mpirun", path=path), "-n", str(ranks)] if ranks > 1 else []
     environment = {name: value for name, value in os.environ.items() if "PMI" not in name}
     return subprocess.run(
-        [*launcher, sys.executable, *map(str, arguments)],
+        [*launcher(ranks), sys.executable, *map(str, arguments)],
         env=environment | variables,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=300,
     )
 
 

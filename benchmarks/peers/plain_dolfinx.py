@@ -42,7 +42,9 @@ def read_mesh(folder):
 
 def tensors(t, spin):
     if len(t) == 2:
-        return ufl.as_matrix([[t[0], t[1]], [t[1], -t[0]]]), ufl.as_matrix([[0, spin[0]], [-spin[0], 0]])
+        return ufl.as_matrix([[t[0], t[1]], [t[1], -t[0]]]), ufl.as_matrix(
+            [[0, spin[0]], [-spin[0], 0]]
+        )
     strain = ufl.as_matrix([[t[0], t[2], t[3]], [t[2], t[1], t[4]], [t[3], t[4], -t[0] - t[1]]])
     a, b, c = spin
     return strain, ufl.as_matrix([[0, a, b], [-a, 0, c], [-b, -c, 0]])
@@ -85,7 +87,8 @@ def coupled(domain):
     lower = mesh.locate_entities(domain, 2, lambda p: p[1] < 1e-12)
     cut = mesh.locate_entities(domain, 1, lambda p: np.abs(p[1]) < 1e-12)
     (S, D, G), maps = zip(
-        *(mesh.create_submesh(domain, d, e)[:2] for d, e in ((2, upper), (2, lower), (1, cut))), strict=True
+        *(mesh.create_submesh(domain, d, e)[:2] for d, e in ((2, upper), (2, lower), (1, cut))),
+        strict=True,
     )
     topology.create_connectivity(2, 1)
     facets = topology.connectivity(2, 1).array.reshape(-1, 3)
@@ -96,7 +99,9 @@ def coupled(domain):
 
     degree = {"quadrature_degree": 3}
     dx = ufl.Measure("dx", domain, subdomain_data=[(1, upper), (2, lower)], metadata=degree)
-    ds = ufl.Measure("ds", domain, subdomain_data=[(1, side(upper)), (2, side(lower))], metadata=degree)
+    ds = ufl.Measure(
+        "ds", domain, subdomain_data=[(1, side(upper)), (2, side(lower))], metadata=degree
+    )
     spaces = [fem.functionspace(S, e) for e in fluid_elements("triangle", 2)]
     spaces += [fem.functionspace(D, e) for e in (("RT", 1), ("DG", 0))]
     spaces += [fem.functionspace(G, e) for e in (("P", 1, (2,)), ("P", 1))]
@@ -133,8 +138,13 @@ def coupled(domain):
     first = np.flatnonzero(np.arange(*spaces[6].dofmap.index_map.local_range) == 0)
     bcs.append(fem.dirichletbc(0.0, first.astype(np.int32), spaces[6]))
     problem = NonlinearProblem(
-        ufl.extract_blocks(F), unknowns, bcs=bcs, entity_maps=list(maps), kind="mpi",
-        petsc_options=OPTIONS, petsc_options_prefix="plain_",
+        ufl.extract_blocks(F),
+        unknowns,
+        bcs=bcs,
+        entity_maps=list(maps),
+        kind="mpi",
+        petsc_options=OPTIONS,
+        petsc_options_prefix="plain_",
     )
 
     def errors():
@@ -161,7 +171,9 @@ def convection(domain):
     unknowns, tests = ufl.split(w), ufl.TestFunctions(W)
     u, v, T, psi = unknowns[2], tests[2], unknowns[-1], tests[-1]
     stress = exp(-theta / 4) * sym(grad(U)) - outer(U, U) - P * ufl.Identity(d)
-    F, _, tau = fluid_form(unknowns, tests, lambda _: exp(-T / 4), (T - theta) * up - div(stress), kappa)
+    F, _, tau = fluid_form(
+        unknowns, tests, lambda _: exp(-T / 4), (T - theta) * up - div(stress), kappa
+    )
     source = dot(U, grad(theta)) - div(grad(theta))
     dx, ds = (ufl.Measure(kind, domain, metadata={"quadrature_degree": 3}) for kind in ("dx", "ds"))
     F = (F + dot(grad(T), grad(psi)) + (dot(u, grad(T)) - source) * psi) * dx
@@ -171,7 +183,11 @@ def convection(domain):
     rim, heat = mesh.exterior_facet_indices(domain.topology), W.sub(3 + d)
     given = fem.Function(heat.collapse()[0])
     given.interpolate(fem.Expression(theta, given.function_space.element.interpolation_points))
-    bcs = [fem.dirichletbc(given, fem.locate_dofs_topological((heat, given.function_space), d - 1, rim), heat)]
+    bcs = [
+        fem.dirichletbc(
+            given, fem.locate_dofs_topological((heat, given.function_space), d - 1, rim), heat
+        )
+    ]
     inlet = mesh.locate_entities_boundary(domain, d - 1, lambda p: np.isclose(p[0], 1))
     first = comm.allgather(len(inlet) > 0).index(True) == comm.rank
     row = W.sub(3).collapse()[0]
@@ -190,7 +206,10 @@ def main(name, folder):
     problem.solve()
     marks.append(time.perf_counter())
     report = {"errors": errors(), "iterations": problem.solver.getIterationNumber()}
-    spent = {event: PETSc.Log.Event(event).getPerfInfo()["time"] for event in ("SNESFunctionEval", "SNESJacobianEval", "PCSetUp", "PCApply")}
+    spent = {
+        event: PETSc.Log.Event(event).getPerfInfo()["time"]
+        for event in ("SNESFunctionEval", "SNESJacobianEval", "PCSetUp", "PCApply")
+    }
     report["seconds"] = {
         "mesh": marks[1] - marks[0],
         "assemble": spent["SNESFunctionEval"] + spent["SNESJacobianEval"],

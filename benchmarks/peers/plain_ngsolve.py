@@ -29,7 +29,10 @@ def read_mesh(folder):
     dim = arrays["points"].shape[1]
     mesh = netgen.Mesh(dim=dim)
     mesh.AddPoints(arrays["points"])
-    for key, names, d in (("cells", ("fluid", "porous"), dim), ("facets", ("walls", "sides", "cut"), dim - 1)):
+    for key, names, d in (
+        ("cells", ("fluid", "porous"), dim),
+        ("facets", ("walls", "sides", "cut"), dim - 1),
+    ):
         for number, name in enumerate(names):
             if len(rows := arrays[key][arrays[f"{key}_label"] == number]):
                 mesh.AddElements(d, mesh.AddRegion(name, d), rows.astype(np.int32), base=0)
@@ -106,13 +109,21 @@ def newton(w, constant, load, tangent, residual, free):
 
 def h1_error(u, exact, mesh, **where):
     e, slope = u - exact, Grad(u) - gradient(exact, mesh.dim).Reshape(tuple(Grad(u).dims))
-    return ng.Integrate((e * e + InnerProduct(slope, slope)).Compile(), mesh, order=3, **where) ** 0.5
+    return (
+        ng.Integrate((e * e + InnerProduct(slope, slope)).Compile(), mesh, order=3, **where) ** 0.5
+    )
 
 
 def coupled(mesh):
     x, y = X[:2]
-    traces = [ng.H1(mesh, order=1, definedon=mesh.Boundaries("cut"), dirichlet=d) for d in ("walls", "walls", "")]
-    porous = [ng.HDiv(mesh, order=0, RT=True, definedon="porous", dirichlet="sides"), ng.L2(mesh, order=0, definedon="porous")]
+    traces = [
+        ng.H1(mesh, order=1, definedon=mesh.Boundaries("cut"), dirichlet=d)
+        for d in ("walls", "walls", "")
+    ]
+    porous = [
+        ng.HDiv(mesh, order=0, RT=True, definedon="porous", dirichlet="sides"),
+        ng.L2(mesh, order=0, definedon="porous"),
+    ]
     W = ng.FESpace(fluid_spaces(mesh, 2, dirichlet="walls") + porous + traces)
     w, (trials, tests), kappa = ng.GridFunction(W), W.TnT(), (2 / 9, 2 / 9, 1 / 4, 1 / 16)
     a, b, now = (Fluid(parts, 2) for parts in (trials, tests, w.components))
@@ -134,7 +145,11 @@ def coupled(mesh):
         + (b.traction(n) * phi + (a.traction(n) + lam * n) * psi - phi[0] * psi[0]) * ds
         - (phi * n * xi + vD.Trace() * n * lam + uD.Trace() * n * xi) * ds
     )
-    load = -f * (kappa[1] * b.div - b.u) * dS - 2 * pi**2 * P * q * ng.dx("porous", bonus_intorder=3) + jump * psi * ds
+    load = (
+        -f * (kappa[1] * b.div - b.u) * dS
+        - 2 * pi**2 * P * q * ng.dx("porous", bonus_intorder=3)
+        + jump * psi * ds
+    )
     probe, t = b.t - kappa[0] * dev(b.sigma), now.t
     slope = -0.5 * (1 + InnerProduct(t, t)) ** -1.5 * InnerProduct(t, a.t)
     tangent = mu(t) * a.t + slope * t - OuterProduct(a.u, now.u) - OuterProduct(now.u, a.u)
@@ -142,8 +157,12 @@ def coupled(mesh):
     free = W.FreeDofs()
     free[next(i for i in W.Range(6) if free[i])] = False
     steps = newton(
-        w, constant, load, InnerProduct(tangent, probe).Compile() * dS + zero * lam * xi * ds + zero * p * q * dD,
-        InnerProduct(mu(t) * t - OuterProduct(now.u, now.u), probe).Compile() * dS, free,
+        w,
+        constant,
+        load,
+        InnerProduct(tangent, probe).Compile() * dS + zero * lam * xi * ds + zero * p * q * dD,
+        InnerProduct(mu(t) * t - OuterProduct(now.u, now.u), probe).Compile() * dS,
+        free,
     )
     uD = w.components[5]
     e, d = uD + CF((P.Diff(x), P.Diff(y))), div(uD) - 2 * pi**2 * P
@@ -180,7 +199,14 @@ def convection(mesh):
     free = W.FreeDofs()
     inlet = next(e for e in mesh.Elements(ng.BND) if all(mesh[v].point[0] == 1 for v in e.vertices))
     free[W.Range(3).start + W.components[3].GetDofNrs(inlet)[0]] = False
-    steps = newton(w, constant + a.u * b.u / 8 * ds, load, tangent.Compile() * dx, residual.Compile() * dx, free)
+    steps = newton(
+        w,
+        constant + a.u * b.u / 8 * ds,
+        load,
+        tangent.Compile() * dx,
+        residual.Compile() * dx,
+        free,
+    )
     return steps, {"u": h1_error(now.u, U, mesh), "phi": h1_error(T0, theta, mesh)}
 
 

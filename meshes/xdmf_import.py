@@ -1,0 +1,150 @@
+"""XDMF meshes, as DOLFINx and meshio write them. Runs on one rank."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ..cases import schema
+from ..cases.datum import Array
+from ..cases.errors import InputError
+from .cell_values import DATA, NUMBER
+from .elements import Elements, simplices, to_arrays
+from .tagged import Groups, Labels, MeshArrays
+
+_KINDS = {
+    "polyline": (1, 2),
+    "edge": (1, 2),
+    "triangle": (2, 3),
+    "tri": (2, 3),
+    "quadrilateral": (2, 4),
+    "quad": (2, 4),
+    "tetrahedron": (3, 4),
+    "tet": (3, 4),
+}
+"""The dimension and the number of vertices."""
+
+
+@dataclass(frozen=True)
+class _Grid:
+    dim: int
+    nodes: Array
+    rows: Array
+    attributes: dict[str, Array]
+
+
+def import_xdmf(table: schema.Mesh) -> tuple[MeshArrays, Labels]:
+    """The first attribute of whole numbers on the cells gives the regions, and so on the facets."""
+    assert table.file is not None
+    points, grids = _read(table.file)
+    if table.facet_file is not None:
+        grids += _read(table.facet_file)[1]
+    whole = max(grids, key=lambda grid: (grid.dim, len(grid.nodes)))
+    if whole.dim < 2:
+        raise InputError(
+            f"mesh.file: {table.file.name} has no cells. Name its facets as mesh.facet_file"
+        )
+    data = {
+        name: _spread(whole.nodes, grid, values)
+        for grid in grids
+        if grid.dim == whole.dim
+        for name, values in grid.attributes.items()
+    }
+    tags = next(
+        (values for values in data.values() if values.dtype.kind == "i"),
+        np.full(len(whole.nodes), -1),
+    )
+    facets, facet_tags = next(
+        (
+            (grid.nodes, values[grid.rows])
+            for grid in grids
+            if grid.dim == whole.dim - 1
+            for values in grid.attributes.values()
+            if values.dtype.kind == "i"
+        ),
+        (np.zeros((0, whole.dim), dtype=np.int64), np.zeros(0, dtype=np.int64)),
+    )
+    regions, cell_patch = Groups.numbered(tags.ravel(), table.regions)
+    sides, facet_patch = Groups.numbered(facet_tags.ravel(), table.boundaries)
+    arrays = to_arrays(
+        table.file.name,
+        np.arange(len(points)),
+        points,
+        Elements(whole.nodes, cell_patch, whole.rows),
+        Elements(facets, facet_patch, facet_patch),
+        table.scale,
+    )
+    arrays.cell_data.update(
+        {DATA + name: values for name, values in data.items()} | {NUMBER: whole.rows}
+    )
+    return arrays, Labels(regions, sides)
+
+
+def _spread(cells: Array, grid: _Grid, values: Array) -> Array:
+    """An attribute of some cells, listed in any order, on all of them."""
+    both = np.sort(np.vstack([cells, grid.nodes]), axis=1)
+    cell = np.unique(both, axis=0, return_inverse=True)[1]
+    table = np.full((len(both), *values.shape[1:]), -1 if values.dtype.kind == "i" else np.nan)
+    table[cell[len(cells) :]] = values[grid.rows]
+    return table[cell[: len(cells)]]
+
+
+def _read(path: Path) -> tuple[Array, list[_Grid]]:
+    try:
+        root = ElementTree.parse(path).getroot()
+        grids = [
+            _grid(path, grid) for grid in root.iter("Grid") if grid.find("Topology") is not None
+        ]
+        if not grids:
+            raise ValueError("it has no grid")
+        return _values(path, next(root.iter("Geometry"))).astype(float), grids
+    except InputError:
+        raise
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        IndexError,
+        StopIteration,
+        ElementTree.ParseError,
+    ) as error:
+        raise InputError(
+            f"mesh.file: cannot read {path} as XDMF ({error}). Keep its .h5 file beside it"
+        ) from None
+
+
+def _grid(path: Path, grid: ElementTree.Element) -> _Grid:
+    topology = grid.findall("Topology")[0]
+    kind = topology.get("TopologyType") or topology.get("Type", "")
+    dim, vertices = _KINDS.get(kind.lower().split("_")[0], (3, 0))
+    nodes = _values(path, topology)
+    attributes = {
+        attribute.get("Name", ""): _values(path, attribute)
+        for attribute in grid.findall("Attribute")
+        if attribute.get("Center") == "Cell"
+    }
+    if any(len(values) != len(nodes) for values in attributes.values()):
+        raise ValueError("an attribute does not match its cells")
+    return _Grid(
+        dim,
+        *simplices(nodes.reshape(len(nodes), -1).astype(np.int64), dim, vertices, kind),
+        attributes,
+    )
+
+
+def _values(path: Path, parent: ElementTree.Element) -> Array:
+    item = parent.findall("DataItem")[0]
+    text, shape = (item.text or "").strip(), [*map(int, item.attrib["Dimensions"].split())]
+    if item.get("Format") == "HDF":
+        import h5py
+
+        file, _, name = text.rpartition(":")
+        with h5py.File(path.parent / file, "r") as heavy:
+            values = heavy[name][()]
+    else:
+        values = np.array(text.split(), dtype=float)
+        declared = item.get("NumberType") or item.get("DataType") or ""
+        if "Int" in declared or (not declared and (values == values.round()).all()):
+            values = values.astype(np.int64)
+    return np.reshape(values.astype(np.int64 if values.dtype.kind in "iu" else float), shape)

@@ -1,0 +1,96 @@
+"""How much memory a problem will need, and so which linear solver it gets."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from mpi4py import MPI
+
+from ..cases.errors import InputError
+from .linear import LARGE_FROM
+from .problem import Problem
+
+_INDICES = 2**31 - 1
+_ITERATE_FROM = 500_000
+"""In 3D, the iterative solver is the faster one above so many unknowns. In 2D it never is."""
+
+# Bytes, fitted to the runs of `make bench`.
+_PER_RANK, _PER_ENTRY, _PER_UNKNOWN, _PER_KRYLOV_ENTRY = 220e6, 22, 600, 700
+_LEAST_PER_CELL = {2: 1500, 3: 5000}
+
+
+@dataclass(frozen=True)
+class Plan:
+    solver: str
+    memory: float
+    """The estimated peak, in bytes, on all ranks together."""
+    fallback: bool
+    """Whether a factorisation may be tried if the iterative solver fails."""
+
+
+def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Plan:
+    """Refuses what cannot be solved here."""
+    size = kept = entries = factors = 0.0
+    dim = problem.unknowns[0].function.function_space.mesh.geometry.dim
+    for unknown in problem.unknowns:
+        space = unknown.function.function_space
+        cells = space.mesh.topology.index_map(space.mesh.topology.dim).size_global
+        dofs = space.dofmap.index_map.size_global
+        outer = dofs - cells * unknown.interior.shape[1]
+        size, kept = size + dofs, kept + outer
+        entries += cells * space.element.space_dimension**2
+        if space.mesh.topology.dim == dim:
+            # The fill of nested dissection.
+            growth = 3.5 * math.log2(cells + 1) if dim == 2 else 4.6 * cells ** (1 / 3)
+            factors += outer**2 / cells * growth
+    if size > _INDICES:
+        raise InputError(
+            f"mesh: {size:.3g} unknowns overflow PETSc's 32-bit indices. Use a coarser mesh"
+        )
+    if entries / comm.size > _INDICES:
+        raise InputError(
+            f"mesh: the matrix overflows 32-bit indices on {comm.size} rank(s). Use at least "
+            f"{math.ceil(entries / _INDICES)} ranks, or a coarser mesh"
+        )
+    shared = comm.size * _PER_RANK + _PER_ENTRY * entries + _PER_UNKNOWN * size
+    needs = {
+        "direct": shared + 1.5 * factors * (4 if size > LARGE_FROM[dim] else 8),
+        "iterative": shared + _PER_KRYLOV_ENTRY * kept,
+    }
+    room = memory_limit(comm)
+    solver = wanted
+    if wanted == "auto":
+        slow = (dim == 3 and size > _ITERATE_FROM) or needs["direct"] > 0.9 * room
+        solver = "iterative" if slow and can_iterate else "direct"
+    if needs[solver] > room:
+        other = can_iterate and needs["iterative"] < room
+        _refuse(needs[solver], room, "solver.linear = 'iterative'" if other else "a coarser mesh")
+    return Plan(
+        solver, needs[solver], wanted == "auto" and solver != "direct" and needs["direct"] < room
+    )
+
+
+def check_cells(comm: MPI.Comm, cells: float, dim: int, degree: int) -> None:
+    """Refuse, before it is made, a mesh on which no scheme could be solved here."""
+    if cells * (dim + 1) > 2 * _INDICES:
+        raise InputError(f"mesh: {cells:.3g} cells overflow PETSc's 32-bit indices. Refine less")
+    if (least := cells * _LEAST_PER_CELL[dim] * (degree + 1) ** dim) > (room := memory_limit(comm)):
+        _refuse(least, room, "fewer refinements", "at least")
+
+
+def memory_limit(comm: MPI.Comm) -> float:
+    """The memory of all the nodes in use, or what a container allows of it."""
+    limit = psutil.virtual_memory().total
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
+    return float(sum(dict(comm.allgather((MPI.Get_processor_name(), limit))).values()))
+
+
+def _refuse(need: float, room: float, cure: str, qualifier: str = "about") -> None:
+    raise InputError(
+        f"mesh: this needs {qualifier} {need / 1e9:.3g} GB of memory, and there are "
+        f"{room / 1e9:.3g}. Use {cure}, or more nodes"
+    )

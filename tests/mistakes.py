@@ -1,0 +1,92 @@
+"""Bad input, each with words that its message must hold. Run under mpirun, it tries them all."""
+
+import contextlib
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from mesh_files import GEO, NUMBERS, arrays, plug_flow, save, write_msh2
+from mixedflow.drivers.cli import main
+
+ISLAND = "Rectangle(3) = {5, 0, 0, 1, 1}; Physical Surface(1) += {3};"
+BED, DISC = "channel-over-bed", "unfitted-2"
+
+# name: the case, its overrides, and the words
+MISTAKES = {
+    "key": (BED, ["fluid.viscosty=1"], "unknown key 'viscosty'. Did you mean 'viscosity'"),
+    "group": (
+        BED,
+        ["boundary.inlett.pressure=1"],
+        "no boundary group 'inlett'. Did you mean 'inlet'",
+    ),
+    "region": (BED, ["porous.porus.permeability=1"], "no region 'porus'. Did you mean 'porous'"),
+    "scheme": (BED, ["scheme=augmentd"], "Did you mean 'augmented'"),
+    "physics": ("filter", ["scheme=fully-mixed"], "Use 'augmented-strain'"),
+    "case": ("filtre", [], "Did you mean 'filter'"),
+    "indefinite": (
+        BED,
+        ["porous.porous.permeability=[[1,2],[2,1]]"],
+        "not symmetric positive definite",
+    ),
+    "no way out": ("step", ["boundary.inlet={velocity=[1,0]}", "boundary.outlet={}"], "no way out"),
+    "not finite": (BED, ["fluid.force=['sqrt(x - 0.001)', 0]"], "fluid.force: the value at"),
+    "probe": (BED, ["probes.a=[1, 1]"], "probes.a: the point (1, 1) lies outside"),
+    "conflict": (BED, ["boundary.inlet.velocity=[1,0]"], "conflict"),
+    "code": (BED, ["fluid.viscosity=__import__('os').getcwd()"], "not plain arithmetic"),
+    "long formula": (BED, ["fluid.viscosity=1" + "+x" * 6000], "longer than 10000"),
+    "deep formula": (BED, ["fluid.viscosity=" + "-" * 400 + "x"], "nests deeper"),
+    "large file": ("large.toml", [], "larger than 1 MB"),
+    "no temperature": ("heated-cavity", ["boundary={}"], "nothing sets the temperature"),
+    "empty domain": (DISC, ["mesh.level_set=x^2 + 1"], "the domain is empty"),
+    "leaves the box": (DISC, ["mesh.level_set=x^2 + y^2 - 1.2"], "leaves the box at"),
+    "net flow": (DISC, ["boundary.all.velocity=['x', 0]"], "flows out"),
+    "indices": ("heated-cube", ["mesh.refine=9"], "32-bit indices"),
+    "memory": ("heated-cavity", ["mesh.refine=9"], "GB of memory"),
+    "petsc": ("step", ["solver.petsc.pc_type=nonsense"], "PETSc refuses"),
+    "unjoined": ("unjoined.toml", [], "cells touch at (1, "),
+    "two regions": ("twice.toml", [], "lies in both"),
+    "no region": ("stray.toml", [], "lies in no physical group"),
+    "degenerate": ("flat.toml", [], "is degenerate"),
+    "cut off": ("island.toml", [], "cut off from the rest"),
+    "system command": ("command.toml", [], "system command"),
+    "not a mesh": ("step", ["mesh.file=text.msh"], "not a gmsh mesh"),
+    "cut short": ("step", ["mesh.file=short.msh"], "mesh"),
+    "cell count": ("good.toml", ["porous.sand.permeability={cells=[1,2]}"], "there are 2 values"),
+    "cell data": ("good.toml", ["porous.sand.permeability={mesh_data='K'}"], "no cell data 'K'"),
+}
+
+
+def write_files():
+    def case(name, file, **names):
+        Path(f"{name}.toml").write_text(
+            plug_flow(Path(file).rename(name + Path(file).suffix), **names).to_toml()
+        )
+
+    case("good", save())
+    case("unjoined", save(join=""))
+    case("twice", save('Physical Surface("fluid") = {1, 2};'))
+    case("stray", save("Rectangle(3) = {3, 0, 0, 1, 1}; Coherence; Mesh.SaveAll = 1;"))
+    case("island", save(ISLAND))
+    points, cells, *rest = arrays()
+    points[cells[0, 0]] = points[cells[0, 1:]].mean(axis=0)
+    case("flat", write_msh2(points, cells, *rest), **NUMBERS)
+    Path("model.geo").write_text(GEO + 'SystemCall "touch ran";')
+    case("command", "model.geo")
+    Path("text.msh").write_text("hello")
+    Path("short.msh").write_bytes(Path("good.msh").read_bytes()[:2000])
+    Path("large.toml").write_bytes(np.full(2_000_000, ord("#"), np.uint8).tobytes())
+
+
+def attempt(case, settings):
+    with contextlib.redirect_stderr(io.StringIO()) as text, contextlib.redirect_stdout(None):
+        status = main(["solve", case, "--quiet", *(f"--set={setting}" for setting in settings)])
+    return {"statuses": MPI.COMM_WORLD.allgather(status), "message": text.getvalue()}
+
+
+if __name__ == "__main__":
+    outcomes = {name: attempt(case, settings) for name, (case, settings, _) in MISTAKES.items()}
+    if MPI.COMM_WORLD.rank == 0:
+        Path("outcomes.json").write_text(json.dumps(outcomes))

@@ -1,0 +1,118 @@
+"""Stored results, pictures, reports and the command line."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import mixedflow
+from mesh_files import plug_flow, save
+from mixedflow import InputError
+from problems import manufactured, manufactured_3d
+from running import command
+
+PLAIN = {"output.pictures": False}
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def test_format_1_opens_whole():
+    result = mixedflow.load(FIXTURES / "format-1")
+    assert result.summary["format"] == 1
+    assert [row["dofs"] for row in result.history][-1] == result.summary["dofs"]
+    assert result.probe([0.5, 0.5]) == {
+        key: approx(value) for key, value in result.summary["probes"]["centre"].items()
+    }
+    blocks = result.grid()
+    assert sum(block.n_cells for block in blocks) == result.summary["cells"]
+    assert {"velocity", "pressure", "stress", "indicator", "region"} <= set(
+        blocks["fluid"].array_names
+    )
+
+
+def test_a_newer_or_damaged_result_is_refused():
+    folder = Path(shutil.copytree(FIXTURES / "format-1", "copy"))
+    (folder / "summary.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(InputError, match="newer mixedflow"):
+        mixedflow.load(folder)
+    with pytest.raises(InputError, match="no whole mixedflow result"):
+        mixedflow.load("nowhere")
+
+
+@pytest.mark.parametrize(
+    ("case", "point"),
+    [
+        (manufactured("primal-mixed", 2, angle=0), [0.31, 0.47]),
+        (manufactured_3d("primal-mixed", 1), [0.31, 0.47, 0.23]),
+    ],
+)
+def test_vtk_interpolates_the_stored_fields_as_we_do(case, point):
+    import pyvista
+
+    result = mixedflow.solve(case, out="run", set=PLAIN, quiet=True)
+    fluid = pyvista.read("run/fields.vtm")["fluid"][0]
+    seen = pyvista.PolyData([[*point, 0.0][:3]]).sample(fluid)["velocity"][0, : len(point)]
+    assert seen == approx(result.probe(point)["velocity"], abs=1e-5)
+    assert mixedflow.load("run").probe(point)["velocity"] == approx(result.probe(point)["velocity"])
+
+
+def test_an_earlier_result_is_replaced_only_by_force():
+    first = mixedflow.solve("step", out="run", set=PLAIN, quiet=True).summary["dofs"]
+    finer = PLAIN | {"mesh.refine": 1}
+    with pytest.raises(InputError, match="earlier result"):
+        mixedflow.solve("step", out="run", set=finer, quiet=True)
+    assert mixedflow.load("run").summary["dofs"] == first
+    Path("run/notes.txt").write_text("mine")
+    mixedflow.solve("step", out="run", set=finer, force=True, quiet=True)
+    assert mixedflow.load("run").summary["dofs"] > first
+    assert Path("run/notes.txt").read_text() == "mine"
+
+
+def test_a_rerun_takes_a_new_folder():
+    for _ in range(2):
+        assert command("solve", "step", "--set=output.pictures=false").returncode == 0
+    assert sorted(path.name for path in Path("output").iterdir()) == ["step", "step-2"]
+
+
+def test_a_name_stays_text_and_plot_draws():
+    import matplotlib.image
+
+    name = "<b>=1</b>"
+    case = plug_flow(save(rename=[('"out"', f'"{name}"')]), outlet=name).set({"title": name})
+    mixedflow.converge(case, levels=2, out="run", set=PLAIN, quiet=True)
+    assert command("plot", "run").returncode == 0
+    page = Path("run/report.html").read_text()
+    assert name not in page
+    assert "<td>&lt;b&gt;=1&lt;/b&gt;</td>" in page
+    assert page.count("data:image/png") >= 3
+    assert np.ptp(matplotlib.image.imread("run/pictures/pressure.png")[200:-200, :, 0]) > 0.3
+
+
+def test_latex_has_the_papers_symbols():
+    mixedflow.converge("navier-stokes-darcy-2", levels=2, out="run", set=PLAIN, quiet=True)
+    lines = Path("run/history.tex").read_text().splitlines()
+    assert r"$e(\sigma_S)$ & $r(\sigma_S)$" in lines[1]
+    assert lines[1].count("&") == lines[3].count("&")
+
+
+def test_without_opengl_the_solve_succeeds_and_says_why():
+    run = command(
+        "solve",
+        "step",
+        "--out=run",
+        VTK_DEFAULT_OPENGL_WINDOW="vtkEGLRenderWindow",
+        __EGL_VENDOR_LIBRARY_FILENAMES="none",
+    )
+    assert (run.returncode, "no picture of the fields" in run.stderr) == (0, True)
+    assert "no picture of the fields" in Path("run/report.html").read_text()
+
+
+def test_check_and_examples():
+    Path("mine.toml").write_text(command("examples", "heated-cavity").stdout)
+    run = command("check", "mine.toml", ranks=2)
+    assert run.returncode == 0
+    assert run.stdout.count("no slip, insulated") == 2
+    assert "GB" in run.stdout
+    assert mixedflow.check("step")["dofs"] == mixedflow.solve("step", quiet=True).summary["dofs"]

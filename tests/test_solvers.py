@@ -1,0 +1,125 @@
+"""Linear solvers, continuation, and the compile cache."""
+
+from pathlib import Path
+
+import pytest
+from dolfinx import jit
+from petsc4py import PETSc
+from pytest import approx
+
+import mixedflow
+from mixedflow import Case
+from mixedflow.solvers import compiler, sizing
+from problems import MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
+from running import solve
+
+ITERATED = {
+    "augmented": manufactured("augmented", 1),
+    "augmented, water": channel("augmented", 1e-12, 0.6).set({"boundary.bed_inlet": None}),
+    "augmented-strain": Case.read("navier-stokes-darcy-2"),
+    "augmented-strain, 3D": manufactured_3d("augmented-strain", boundary=MIXED_BOUNDARY),
+    "primal-mixed": manufactured("primal-mixed", 1),
+    "primal-mixed, 3D": manufactured_3d("primal-mixed", boundary=MIXED_BOUNDARY),
+    "boussinesq": cavity(),
+}
+
+
+@pytest.mark.parametrize("name", ITERATED)
+def test_the_iterative_solver_gives_the_direct_answer(name):
+    direct, iterative = (solve(ITERATED[name], solver__linear=s) for s in ("direct", "iterative"))
+    assert (iterative["linear_solver"], iterative["factorisations"]) == ("iterative", 0)
+    for key in ("rms_velocity", "errors", "heat_flow", "estimator"):
+        assert iterative[key] == approx(direct[key], rel=1e-6, abs=1e-16)
+
+
+@pytest.mark.parametrize("scheme", ["augmented", "primal-mixed"])
+def test_iterations_depend_little_on_the_mesh_and_the_permeability(scheme):
+    def count(refine, K):
+        settings = {"mesh__refine": refine, "porous__porous__permeability": K}
+        return solve(manufactured(scheme, 1), solver__linear="iterative", **settings)[
+            "linear_iterations"
+        ]
+
+    first = count(1, 1)
+    assert count(3, 1) < 1.5 * first
+    assert count(1, 1e-8) < 2 * first
+
+
+def test_auto_iterates_when_a_factorisation_does_not_fit(monkeypatch):
+    case = Case.read("heated-cube")
+    direct = mixedflow.check(case)
+    monkeypatch.setattr(sizing, "memory_limit", lambda _: direct["estimated_memory"])
+    assert (direct["linear_solver"], mixedflow.check(case)["linear_solver"]) == (
+        "direct",
+        "iterative",
+    )
+
+
+def test_continuation_gets_where_newton_alone_does_not():
+    with pytest.raises(mixedflow.NotConvergedError):
+        solve(cavity(1e6), solver__continuation=False)
+    assert solve(cavity(1e6))["heat_flow"]["right"] == approx(8.8, rel=0.1)
+
+
+def test_mumps_gets_more_workspace(capsys):
+    settings = {"mesh.refine": 2, "solver.petsc": {"mat_mumps_icntl_14": -60}}
+    flow = mixedflow.solve("channel-over-bed", set=settings).summary["flow"]["outlet"]
+    assert "ran out of workspace" in capsys.readouterr().out
+    assert flow == approx(1.061e-8, rel=1e-3)
+
+
+def test_petsc_options_are_used_and_do_not_leak(capsys):
+    before = PETSc.Options().getAll()
+    options = {"pc_factor_mat_solver_type": "superlu_dist", "ksp_typo": 1}
+    assert solve("step", solver__petsc=options)["flow"] == approx(solve("step")["flow"])
+    assert capsys.readouterr().err == "note: solver.petsc: PETSc did not use ksp_typo\n"
+    assert PETSc.Options().getAll() == before
+
+
+def test_a_sweep_starts_from_the_last_solution():
+    sets = [{"parameters.Ra": Ra} for Ra in (1e4, 2e4)] + [{"mesh.parameters.m": 6}]
+    _, second, third = (result.summary for result in mixedflow.sweep(cavity(), sets, quiet=True))
+    alone = solve(cavity(2e4))
+    assert second["heat_flow"] == approx(alone["heat_flow"])
+    assert second["iterations"] < alone["iterations"]
+    assert third["cells"] == 72
+
+
+def test_new_parameters_and_formulas_compile_nothing(monkeypatch):
+    compile_, seen = jit.ffcx_jit, set()
+
+    def watched(*arguments, **options):
+        compiled = compile_(*arguments, **options)
+        seen.add(compiled[1].__name__)
+        return compiled
+
+    monkeypatch.setattr(jit, "ffcx_jit", watched)
+    solve("navier-stokes-darcy-2")
+    kernels = set(seen)
+    solve(
+        "navier-stokes-darcy-2",
+        fluid__viscosity={
+            "law": "carreau",
+            "zero_shear": 2,
+            "infinite_shear": 0.3,
+            "time": 3,
+            "index": 0.7,
+        },
+        fluid__density=2,
+        porous__porous__permeability="1 + x^2",
+        exact__pressure="exp(x*y)",
+        mesh__size=0.2,
+    )
+    assert len(kernels) > 5
+    assert seen == kernels
+
+
+def test_a_killed_compile_does_not_block_the_next(tmp_path, monkeypatch):
+    options = compiler._options() | {"cache_dir": tmp_path}
+    monkeypatch.setattr(compiler, "_options", lambda: dict(options))
+    settings = {"scheme": "primal-mixed", "output__estimator": False}
+    flow = solve("step", **settings)["flow"]
+    finished = sorted(Path(tmp_path).glob("*.c.cached"))
+    finished[0].unlink()  # which leaves the .c file, as a kill does
+    assert solve("step", **settings)["flow"] == approx(flow)
+    assert finished[0].exists()
