@@ -1,5 +1,6 @@
 """Running a command for its time and memory, and putting tables into the manual."""
 
+import argparse
 import json
 import os
 import platform
@@ -8,16 +9,21 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
+from scipy.interpolate import make_interp_spline
+
+from mixedflow import Result, load
+
+type Run = dict[str, Any]
 
 ROOT = Path(__file__).parent.parent
-OUTPUT = ROOT / "output"
 MPIRUN = str(Path(sys.executable).with_name("mpirun"))
-RANKS = 2
+RANKS = int(os.environ.get("RANKS", 2))
 
 
 def measure(
@@ -56,18 +62,22 @@ def _resident(process: psutil.Process) -> int:
 
 
 def mixedflow(
-    case: object, settings: Mapping[str, Any], *study: object, ranks: int = RANKS
-) -> dict[str, Any]:
+    case: object,
+    settings: Mapping[str, Any],
+    *study: object,
+    ranks: int = RANKS,
+    inspect: Callable[[Result], Run] = lambda result: {},
+) -> Run:
     """Run the command. Returns the summary, with `history`, `wall` and `memory` added."""
-    from mixedflow import load
-
     with tempfile.TemporaryDirectory() as out:
         command = [MPIRUN, "-n", ranks, sys.executable, "-m", "mixedflow", *(study or ["solve"])]
         for key, value in {"output.pictures": False, "output.fields": False, **settings}.items():
             command += ["--set", f"{key}={json.dumps(value)}"]
         _, wall, memory = measure([*command, case, "--out", out])
         result = load(out)
-    return result.summary | {"history": result.history, "wall": wall, "memory": memory}
+    print(f"{case} {dict(settings)}: {result.summary['dofs']:,} unknowns, {wall:.1f} s", flush=True)
+    figures = {"history": result.history, "wall": wall, "memory": memory}
+    return result.summary | figures | inspect(result)
 
 
 def machine() -> str:
@@ -89,3 +99,26 @@ def publish(name: str, text: str) -> None:
     for page in (ROOT / "docs").rglob("*.md"):
         if pattern.search(content := page.read_text("utf-8")):
             page.write_text(pattern.sub(lambda m: f"{m[1]}{text}\n{m[2]}", content), "utf-8")
+
+
+def main(parts: Mapping[str, Callable[[], str]]) -> None:
+    """Publish the parts whose names begin as the arguments do, or else all."""
+    parser = argparse.ArgumentParser(epilog=f"The parts: {', '.join(parts)}")
+    parser.add_argument("parts", nargs="*", default=[""], metavar="PART")
+    wanted = tuple(parser.parse_args().parts)
+    if not (chosen := [name for name in parts if name.startswith(wanted)]):
+        parser.error(f"choose from {', '.join(parts)}")
+    for name in chosen:
+        publish(name, parts[name]())
+
+
+def slope(sizes: Sequence[float], errors: Sequence[float], dim: int) -> float:
+    """The order in h = size^(−1/d), by least squares."""
+    return float(-dim * np.polyfit(np.log(sizes), np.log(errors), 1)[0])
+
+
+def interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """Piecewise linear in the logarithms, and continued beyond the ends."""
+    return float(
+        np.exp(make_interp_spline(*np.log(sorted(zip(xs, ys, strict=True))).T, 1)(np.log(x)))
+    )

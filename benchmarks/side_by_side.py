@@ -12,9 +12,7 @@ from typing import Any
 from mixedflow import Case
 
 from .peer_inputs import write_inputs
-from .running import MPIRUN, RANKS, ROOT, measure, mixedflow, table
-
-type Run = dict[str, Any]
+from .running import MPIRUN, RANKS, ROOT, Run, measure, mixedflow, table
 
 PEERS = Path(__file__).parent / "peers"
 NGSOLVE = ROOT / ".venv/ngsolve"
@@ -29,7 +27,7 @@ _LONG = 100
 """A program that takes more seconds than this is run only once."""
 
 
-def compare(name: str, repeats: int) -> str:
+def compare(name: str, repeats: int = 3) -> str:
     script, case, mesh, small = PROBLEMS[name]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

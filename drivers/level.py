@@ -50,7 +50,7 @@ class Level:
         """`exact` is that of an earlier level, if there was one."""
         self._case, self._clock = case, clock
         self.scheme = SCHEMES[str(case.scheme)]
-        with clock("mesh"):
+        with clock("domain"):
             self.domain = domain = Domain(tagged, case)
         with clock("data"):
             self._check_probes()

@@ -67,17 +67,14 @@ class GmshFile:
         return snapped
 
     def _merge(self, gmsh: Any) -> None:
-        """Under another name, since gmsh runs any script NAME.opt that lies beside NAME."""
+        if self.is_script:
+            gmsh.parser.clear()
+            for name, value in self.variables.items():
+                gmsh.parser.setNumber(name, [value])
+            gmsh.merge(str(self.path))
+            return
+        # Under another name, since gmsh runs any script NAME.msh.opt that lies beside NAME.msh.
         with tempfile.TemporaryDirectory() as folder:
-            if self.is_script:
-                gmsh.parser.clear()
-                for name, value in self.variables.items():
-                    gmsh.parser.setNumber(name, [value])
-                # Read directly, a file that ends without a newline may lose its last statement.
-                wrapper = Path(folder, "model.geo")
-                wrapper.write_bytes(b'Include "%s";\n' % bytes(self.path.absolute()))
-                gmsh.merge(str(wrapper))
-                return
             link = Path(folder, "mesh.msh")
             link.symlink_to(self.path.resolve())
             gmsh.option.setNumber("Mesh.SwitchElementTags", int(self.by_group))
@@ -91,11 +88,9 @@ class GmshFile:
             raise InputError(f"mesh.file: there is no file {self.path}. Check the path")
         if self.path.suffix.lower() not in (".geo", ".msh"):
             raise InputError(f"mesh.file: {self.path.name} is not a .msh, .geo or .xdmf file")
-        if self.is_script and '"' in str(self.path.absolute()):
-            raise InputError(f"mesh.file: gmsh cannot read {self.path}. Take the quotes out of it")
         try:
             if self.is_script:
-                _refuse_commands(self.path.resolve(), set())
+                _check_script(self.path.resolve(), set())
                 return
             with self.path.open("rb") as file:
                 start = file.read(11)
@@ -142,8 +137,8 @@ def _entities_on(gmsh: Any, dim: int, first: int, second: int) -> list[tuple[int
     return [entity for entity in entities if "Discrete" not in gmsh.model.getType(*entity)]
 
 
-def _refuse_commands(path: Path, seen: set[Path]) -> None:
-    """Catch a script that starts programs. This guards against accidents; it is not a sandbox."""
+def _check_script(path: Path, seen: set[Path]) -> None:
+    """The ban on starting programs guards against accidents; it is not a sandbox."""
     seen.add(path)
     text = path.read_text("latin-1")
     if command := _COMMAND.search(_COMMENT.sub(" ", text)):
@@ -151,10 +146,15 @@ def _refuse_commands(path: Path, seen: set[Path]) -> None:
             f"mesh.file: {path.name} uses the system command '{command[1]}'. Remove it, or mesh "
             "the file with gmsh yourself and give the .msh"
         )
+    if _COMMENT.sub(" ", text).rpartition("\n")[2].count(";") > 1:
+        raise InputError(
+            f"mesh.file: {path.name} does not end with a newline, so gmsh would skip some of its "
+            "last line. Add one"
+        )
     for name in _INCLUDE.findall(text):
         included = (path.parent / name).resolve()
         if included not in seen and included.is_file():
-            _refuse_commands(included, seen)
+            _check_script(included, seen)
 
 
 def _import_gmsh() -> Any:

@@ -115,11 +115,16 @@ def vertex_correction(
     if coarse.stiffness is not None:
         operator.axpy(1.0, shop.assemble(coarse.stiffness))
     # Vertices that the split does not reach get an equation of their own.
+    # As a matrix, since PETSc takes quadratic time to insert missing diagonal entries.
     diagonal = shop.keep(operator.getDiagonal())
-    typical = diagonal.sum() / diagonal.getSize()
-    diagonal.array[:] = np.where(diagonal.array_r > 0, 1e-9 * diagonal.array_r, typical)
-    operator.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-    operator.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
+    typical, count = diagonal.sum() / diagonal.getSize(), diagonal.getLocalSize()
+    shift = sparse.diags_array(
+        np.where(diagonal.array_r > 0, 1e-9 * diagonal.array_r, typical),
+        offsets=diagonal.getOwnershipRange()[0],
+        shape=(count, diagonal.getSize()),
+    )
+    operator.axpy(1.0, shop.keep(to_petsc(shop.comm, shift.tocsr(), count)))
+    operator.setBlockSizes(width, width)
     if width > 1:
         points = coarse.space.tabulate_dof_coordinates()[: index_map.size_local, :width]
         position = shop.keep(

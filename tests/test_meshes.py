@@ -47,9 +47,7 @@ def test_a_script_with_an_include_and_no_final_newline():
     first, last = GEO.replace("Z", "0").replace("JOIN", "Coherence;").split("MeshSize")
     Path("my model").mkdir()
     Path("my model/shapes.geo").write_text(first)
-    Path("my model/model.geo").write_text(
-        'Include "shapes.geo"; MeshSize' + last.replace("\n", " ")
-    )
+    Path("my model/model.geo").write_text('Include "shapes.geo"; MeshSize' + last.rstrip())
     assert outflow(plug_flow("my model/model.geo")) == approx(PLUG)
 
 

@@ -1,0 +1,14 @@
+"""`make bench`: the tables of docs/performance.md and docs/choosing.md."""
+
+from functools import partial
+
+from . import scaling, side_by_side, timings
+from .running import machine, main
+
+if __name__ == "__main__":
+    main(
+        {"machine for timings": machine}
+        | {name: partial(side_by_side.compare, name) for name in side_by_side.PROBLEMS}
+        | timings.PARTS
+        | scaling.PARTS
+    )

@@ -1,0 +1,12 @@
+"""`make reproduce`: the tables of docs/verification.md and docs/adaptivity.md."""
+
+from . import adaptive, convection, printed
+from .running import machine, main
+
+if __name__ == "__main__":
+    main(
+        {"machine for verification": machine}
+        | printed.PARTS
+        | convection.PARTS
+        | {"adaptive": adaptive.compare}
+    )

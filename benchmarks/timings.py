@@ -1,0 +1,73 @@
+"""mixedflow's own times: on one and two ranks, for small cases, and scheme against scheme."""
+
+from typing import Any
+
+from .running import Run, mixedflow, table
+from .scaling import COUPLED, SQUARES, STOKES
+
+
+def _median(case: str, settings: dict[str, Any], ranks: int) -> Run:
+    runs = (mixedflow(case, settings, ranks=ranks) for _ in range(3))
+    return sorted(runs, key=lambda run: run["wall"])[1]
+
+
+def ranks() -> str:
+    mixedflow(SQUARES, {"mesh.refine": 2})  # fills the compile cache
+    runs = [_median(SQUARES, {"mesh.refine": 5}, count) for count in (1, 2)]
+    stages = [s for s, seconds in runs[0]["seconds"].items() if seconds > 0.5 and s != "total"]
+    rows = [
+        [run["ranks"], f"{run['wall']:.1f}", f"{runs[0]['wall'] / run['wall']:.2f}"]
+        + [f"{run[key] / 1e9:.2f}" for key in ("memory", "estimated_memory")]
+        + [f"{run['seconds'][stage]:.1f}" for stage in stages]
+        for run in runs
+    ]
+    return table(["ranks", "seconds", "speed-up", "GB", "GB estimated", *stages], rows)
+
+
+def small_cases() -> str:
+    rows = []
+    for case in ("step", "channel-over-bed", "navier-stokes-darcy-1", "boussinesq-1", "unfitted-2"):
+        run = _median(case, {"output.fields": True}, 1)
+        rows.append([f"`{case}`", f"{run['dofs']:,}", f"{run['wall']:.1f}"])
+    return table(["case", "unknowns", "seconds"], rows)
+
+
+def paths() -> str:
+    rows = []
+    for case, size in (("unfitted-1", 1 / 64), ("unfitted-2", 0.0116)):
+        run = _median(case, {"mesh.size": size}, 2)
+        spent, total = run["seconds"]["domain"], run["seconds"]["total"]
+        rows.append(
+            [
+                f"`{case}`",
+                f"{run['cells']:,}",
+                f"{spent:.2f}",
+                f"{total:.1f}",
+                f"{spent / total:.1%}",
+            ]
+        )
+    return table(["case", "cells", "sub-meshes and paths, s", "in all, s", "share"], rows)
+
+
+def schemes() -> str:
+    rows = []
+    for degree in (0, 1):
+        for scheme in [*COUPLED, "fully-mixed"]:
+            settings = STOKES | {"scheme": scheme, "degree": degree, "output.estimator": False}
+            mixedflow(SQUARES, settings)
+            for refine in (3 - degree, 4 - degree):
+                run = mixedflow(SQUARES, settings | {"mesh.refine": refine})
+                errors = [f"{run['errors'][field]:.1e}" for field in ("pS", "uD", "pD")]
+                rows.append(
+                    [
+                        f"`{scheme}`",
+                        degree,
+                        f"{run['dofs']:,}",
+                        *errors,
+                        f"{run['seconds']['total']:.1f}",
+                    ]
+                )
+    return table(["scheme", "k", "unknowns", "e(pS)", "e(uD)", "e(pD)", "seconds"], rows)
+
+
+PARTS = {"ranks": ranks, "small cases": small_cases, "paths": paths, "schemes": schemes}
