@@ -1,4 +1,5 @@
-# make demo | test | install | lint | reproduce | bench. Each target sets up .venv if need be.
+# make demo | test | install | lab | lint | reproduce | bench. Each sets up .venv if need be.
+# make docker | docker-lab | apptainer build and run the containers.
 
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
@@ -7,7 +8,7 @@ export PATH := $(BIN):$(PATH)
 FOLDERS := api cases cases/examples drivers formulations meshes meshes/geometries results solvers
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test lint reproduce clean
+.PHONY: demo install test lab lint check-wheel reproduce bench docker docker-lab apptainer clean
 
 demo: install
 	$(BIN)/mpirun -n 2 $(BIN)/mixedflow solve filter
@@ -25,6 +26,25 @@ lint: install
 reproduce: install
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)
 
+bench: install .venv/ngsolve/installed
+	$(BIN)/python -m benchmarks.bench $(ARGS)
+
+lab: install
+	$(INSTALL) jupyterlab
+	$(BIN)/jupyter lab notebooks $(ARGS)
+
+check-wheel: install
+	sh scripts/check-wheel.sh
+
+docker:
+	docker build --file containers/Dockerfile --tag mixedflow .
+
+docker-lab: docker
+	docker run --rm --interactive --tty --shm-size 1g --publish 127.0.0.1:8888:8888 mixedflow
+
+apptainer: docker
+	apptainer build --force mixedflow.sif containers/mixedflow.def
+
 clean:
 	rm -rf .venv build dist *.egg-info
 
@@ -37,4 +57,10 @@ clean:
 
 .venv/linked: .venv/installed $(FOLDERS)
 	@$(INSTALL) --no-build-isolation --no-deps --editable . --config-settings editable_mode=strict
+	@touch $@
+
+# A peer for the benchmarks. It brings libraries of its own, so it is kept apart.
+.venv/ngsolve/installed: | .venv/installed
+	$(BIN)/python -m venv $(@D)
+	$(@D)/bin/pip install --quiet ngsolve==6.2.2608 mkl==2026.2.2 numpy==2.5.5
 	@touch $@

@@ -1,9 +1,12 @@
 """Case files: finding, decoding and writing them, and the values given with --set."""
 
 import codecs
+import logging
 import os
+import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,8 @@ import numpy as np
 import tomli_w
 
 from .errors import InputError, suggest
+
+log = logging.getLogger("mixedflow")
 
 EXAMPLES = Path(__file__).parent / "examples"
 MAX_BYTES = 1_000_000
@@ -40,20 +45,33 @@ def read_tables(path: Path) -> dict[str, Any]:
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is larger than 1 MB. Is it a mesh? Name it under [mesh] file")
     try:
-        return tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+        text = _decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8") from None
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
+    try:
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))  # as pasted from a web page
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        number = re.search(r"at line (\d+)", str(error))
+        line = f". Correct this: {text.split('\n')[int(number[1]) - 1]:.60}" if number else ""
+        raise InputError(f"{path} is not valid TOML: {error}{line}") from None
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, path: Path) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
     if b"\0" in content[:2]:
         return content.decode("utf-16-le" if content[0] else "utf-16-be")
     try:
         return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    log.warning(
+        f"{path.name}: line {line} is not UTF-8, so the file is read as Windows-1252. If its "
+        "letters come out wrong, save it as UTF-8"
+    )
+    return content.decode("cp1252")
 
 
 def write_tables(tables: Mapping[str, Any]) -> str:

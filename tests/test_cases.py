@@ -104,6 +104,7 @@ SAVED = {
     "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
     "code page": CLEAN.encode("cp1252"),
     "CRLF": CLEAN.replace("\n", "\r\n").encode(),
+    "no-break spaces": CLEAN.replace(" ", "\N{NO-BREAK SPACE}").encode(),
     "caret": CLEAN.replace("**", "^").encode(),
     "quoted numbers": CLEAN.replace("= 1\n", '= "1"\n')
     .replace("1e-3", '"1e-3"')
@@ -116,6 +117,12 @@ SAVED = {
 def test_a_file_as_people_save_it(form):
     Path("case.toml").write_bytes(SAVED[form])
     assert tables_of(Case.read("case.toml")) == tables_of(Case(**tomllib.loads(CLEAN)))
+
+
+def test_a_guessed_code_page_is_noted(capsys):
+    Path("case.toml").write_bytes(SAVED["code page"])
+    mixedflow.check("case.toml")
+    assert "line 1 is not UTF-8" in capsys.readouterr().err
 
 
 def test_different_cases_are_told_apart():
