@@ -100,4 +100,13 @@ def _ratios(ours: list[Row], printed: list[Row], size: str, key: str) -> str:
     return f"{min(ratios):.3g}–{max(ratios):.3g}"
 
 
-PARTS = {name: partial(compare, name) for name in RUNS}
+def vorticity_weight() -> str:
+    """Table 7.3's fourth row, whose printed e(ρ) is 0.4855, with two values of κ₄."""
+    rows = []
+    for label, kappa in (("μ₁/8, as stated", 1 / 16), ("μ₁/4", 1 / 8)):
+        run = mixedflow("navier-stokes-darcy-3", {"mesh.refine": 3, "augmentation.kappa4": kappa})
+        rows.append([label, f"{run['dofs']:,}", f"{run['errors']['rhoS']:.3g}"])
+    return table(["κ₄", "dofs", "e(rhoS)"], rows)
+
+
+PARTS = {name: partial(compare, name) for name in RUNS} | {"vorticity": vorticity_weight}

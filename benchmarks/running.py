@@ -75,7 +75,9 @@ def mixedflow(
             command += ["--set", f"{key}={json.dumps(value)}"]
         _, wall, memory = measure([*command, case, "--out", out])
         result = load(out)
-    print(f"{case} {dict(settings)}: {result.summary['dofs']:,} unknowns, {wall:.1f} s", flush=True)
+    size = f"{result.summary['dofs']:,} unknowns, {wall:.1f} s, {memory / 1e9:.2f} GB"
+    estimate = result.summary["estimated_memory"] / 1e9
+    print(f"{case} {dict(settings)}: {size} ({estimate:.2f} estimated)", flush=True)
     figures = {"history": result.history, "wall": wall, "memory": memory}
     return result.summary | figures | inspect(result)
 

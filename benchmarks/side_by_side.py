@@ -16,32 +16,34 @@ from .running import MPIRUN, RANKS, ROOT, Run, measure, mixedflow, table
 
 PEERS = Path(__file__).parent / "peers"
 NGSOLVE = ROOT / ".venv/ngsolve"
-PROBLEMS: dict[str, tuple[str, str, dict[str, Any], dict[str, Any]]] = {
-    # The peers' script, the case, its mesh, and a small mesh that fills the compile caches.
-    "coupled": ("coupled", "navier-stokes-darcy-2", {"mesh.refine": 5}, {}),
-    "convection-2d": ("convection", "boussinesq-1", {"mesh.refine": 4}, {}),
-    "convection-3d": ("convection", "boussinesq-3", {"mesh.parameters.m": 4, "mesh.refine": 2}, {}),
+PROBLEMS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    # The peers' script, the case, and its mesh.
+    "coupled": ("coupled", "navier-stokes-darcy-2", {"mesh.refine": 5}),
+    "convection-2d": ("convection", "boussinesq-1", {"mesh.refine": 4}),
+    "small convection-3d": ("convection", "boussinesq-3", {"mesh.refine": 2}),
+    "convection-3d": ("convection", "boussinesq-3", {"mesh.parameters.m": 4, "mesh.refine": 2}),
 }
+_TOO_SLOW = ("convection-3d", "FreeFem++")
 _AGREEMENT = 0.03
 _LONG = 100
 """A program that takes more seconds than this is run only once."""
 
 
 def compare(name: str, repeats: int = 3) -> str:
-    script, case, mesh, small = PROBLEMS[name]
+    script, case, mesh = PROBLEMS[name]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        write_inputs(Case.read(case, small), folder)
-        for program in _programs(script, case, small, folder).values():
-            program()
+        write_inputs(Case.read(case), folder)
+        for program in _programs(script, case, {}, folder).values():
+            program()  # fills the compile caches
         write_inputs(Case.read(case, mesh), folder)
         programs = _programs(script, case, mesh, folder)
-        runs: dict[str, list[Run]] = {label: [] for label in programs}
+        runs: dict[str, list[Run]] = {label: [] for label in programs if (name, label) != _TOO_SLOW}
         for _ in range(repeats):
-            for label, program in programs.items():
-                if not runs[label] or runs[label][0]["wall"] < _LONG:
-                    runs[label].append(program())
-                    print(f"{name}, {label}: {runs[label][-1]['wall']:.1f} s", flush=True)
+            for label, done in runs.items():
+                if not done or done[0]["wall"] < _LONG:
+                    done.append(programs[label]())
+                    print(f"{name}, {label}: {done[-1]['wall']:.1f} s", flush=True)
     ours = runs["mixedflow"][0]
     for label, (run, *_) in runs.items():
         for field, error in run["errors"].items():

@@ -31,7 +31,7 @@ class View:
         self.flat = [axis for axis in range(3) if axis != self.axis]
         normal = np.eye(3)[self.axis]
         self.caption = "" if dim == 2 else f" at {'xyz'[self.axis]} = {centre[self.axis]:.3g}"
-        sheets = [part if dim == 2 else part.slice(normal, 1e-6 * normal) for part in parts]
+        sheets = [part if dim == 2 else part.slice(normal, origin=1e-6 * normal) for part in parts]
         self.sheets = [self._flatten(sheet) for sheet in sheets if sheet.n_cells]
         self.outlines = [self._flatten(_meshed(sheet), 0) for sheet in sheets if sheet.n_cells]
         """The cells themselves: not subdivided, and without a strip."""
@@ -41,7 +41,7 @@ class View:
         sheet = sheet.extract_surface(
             algorithm="dataset_surface", nonlinear_subdivision=subdivision
         )
-        sheet = sheet.triangulate()
+        sheet = sheet.triangulate().copy()
         sheet.points = np.c_[sheet.points[:, self.flat], np.zeros(sheet.n_points)]
         sheet["speed"] = np.linalg.norm(sheet["velocity"], axis=1)
         sheet["in_plane"] = np.c_[sheet["velocity"][:, self.flat], np.zeros(sheet.n_points)]

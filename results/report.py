@@ -68,7 +68,7 @@ def tables(summary: dict[str, Any]) -> dict[str, list[list[str]]]:
     """The figures that a user looks for first, by heading. The terminal shows them too."""
     flows = [*summary["flow"].items()]
     if summary["regions"]:
-        flows.append(("interface (fluid to porous)", summary["interface_flow"]))
+        flows.append(("interface (net, fluid to porous)", summary["interface_flow"]))
     probes = summary["probes"]
     quantities = list(dict.fromkeys(name for values in probes.values() for name in values))
     estimated = [("estimated, relative", summary["estimator"])] if summary["estimator"] else []

@@ -42,9 +42,10 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
         size, kept = size + dofs, kept + outer
         entries += cells * space.element.space_dimension**2
         if space.mesh.topology.dim == dim:
-            # The fill of nested dissection.
+            # The fill of nested dissection, whose separators hold only dofs that cells share.
             growth = 3.5 * math.log2(cells + 1) if dim == 2 else 4.6 * cells ** (1 / 3)
-            factors += outer**2 / cells * growth
+            shared = dofs - cells * len(space.ufl_element().entity_dofs[-1][0])
+            factors += (shared**2 * growth + outer**2) / cells
     if size > _INDICES:
         raise InputError(
             f"mesh: {size:.3g} unknowns overflow PETSc's 32-bit indices. Use a coarser mesh"
@@ -54,10 +55,10 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
             f"mesh: the matrix overflows 32-bit indices on {comm.size} rank(s). Use at least "
             f"{math.ceil(entries / _INDICES)} ranks, or a coarser mesh"
         )
-    shared = comm.size * _PER_RANK + _PER_ENTRY * entries + _PER_UNKNOWN * size
+    common = comm.size * _PER_RANK + _PER_ENTRY * entries + _PER_UNKNOWN * size
     needs = {
-        "direct": shared + 1.5 * factors * (4 if size > LARGE_FROM[dim] else 8),
-        "iterative": shared + _PER_KRYLOV_ENTRY * kept,
+        "direct": common + 1.5 * factors * (4 if size > LARGE_FROM[dim] else 8),
+        "iterative": common + _PER_KRYLOV_ENTRY * kept,
     }
     room = memory_limit(comm)
     solver = wanted

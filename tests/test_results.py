@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import matplotlib.image
 import numpy as np
 import pytest
 from pytest import approx
@@ -77,7 +78,6 @@ def test_a_rerun_takes_a_new_folder():
 
 
 def test_a_name_stays_text_and_plot_draws():
-    import matplotlib.image
 
     name = "<b>=1</b>"
     case = plug_flow(save(rename=[('"out"', f'"{name}"')]), outlet=name).set({"title": name})
@@ -88,6 +88,12 @@ def test_a_name_stays_text_and_plot_draws():
     assert "<td>&lt;b&gt;=1&lt;/b&gt;</td>" in page
     assert page.count("data:image/png") >= 3
     assert np.ptp(matplotlib.image.imread("run/pictures/pressure.png")[200:-200, :, 0]) > 0.3
+
+
+def test_a_3d_result_is_drawn_on_a_slice():
+    case = manufactured_3d("primal-mixed", exact=None, boundary={"top": {"velocity": [1, 0, 0]}})
+    mixedflow.solve(case, out="run", quiet=True)
+    assert np.ptp(matplotlib.image.imread("run/pictures/velocity.png")[:200, 450, 1]) > 0.3
 
 
 def test_latex_has_the_papers_symbols():

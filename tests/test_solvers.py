@@ -32,17 +32,15 @@ def test_the_iterative_solver_gives_the_direct_answer(name):
         assert iterative[key] == approx(direct[key], rel=1e-6, abs=1e-16)
 
 
-@pytest.mark.parametrize("scheme", ["augmented", "primal-mixed"])
-def test_iterations_depend_little_on_the_mesh_and_the_permeability(scheme):
+@pytest.mark.parametrize(("scheme", "degree"), [("augmented", 0), ("primal-mixed", 1)])
+def test_iterations_depend_little_on_the_mesh_and_the_permeability(scheme, degree):
     def count(refine, K):
-        settings = {"mesh__refine": refine, "porous__porous__permeability": K}
-        return solve(manufactured(scheme, 1), solver__linear="iterative", **settings)[
-            "linear_iterations"
-        ]
+        case = manufactured(scheme, degree).set({"solver.linear": "iterative"})
+        return solve(case, mesh__refine=refine, porous__porous__permeability=K)["linear_iterations"]
 
-    first = count(1, 1)
-    assert count(3, 1) < 1.5 * first
-    assert count(1, 1e-8) < 2 * first
+    first = count(2, 1)
+    assert count(4, 1) < 1.5 * first
+    assert count(2, 1e-8) < 2 * first
 
 
 def test_auto_iterates_when_a_factorisation_does_not_fit(monkeypatch):
