@@ -32,6 +32,7 @@ def _cubes(h: float) -> Row:
 
 
 _ESTIMATED = {"output.estimator": True}
+_TO_ROUNDING = {"solver.tolerance": 1e-12}
 RUNS: dict[str, Callable[[list[Row]], list[Run]]] = {
     **{f"navier_stokes_darcy_7_{i}": _refined(f"navier-stokes-darcy-{i}", 6) for i in (1, 2, 3)},
     **{
@@ -46,7 +47,7 @@ RUNS: dict[str, Callable[[list[Row]], list[Run]]] = {
         mixedflow("stokes-darcy-2", {}, "adapt", "--max-dofs", 600_000)
     ],
     **{
-        f"unfitted_6_{i}_k{k}": _refined(f"unfitted-{i}", 4 + i, degree=k)
+        f"unfitted_6_{i}_k{k}": _refined(f"unfitted-{i}", 4 + i, degree=k, **_TO_ROUNDING)
         for i in (1, 2)
         for k in (1, 2, 3)
     },

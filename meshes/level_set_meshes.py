@@ -89,7 +89,9 @@ def _background(level_set: LevelSet) -> tuple[Array, Array]:
     centres = np.arange(len(points)).reshape(len(x), len(y))[1::2, 1::2].reshape(-1, 1, 1)
     ring = np.array([-len(y) - 1, len(y) - 1, len(y) + 1, -len(y) + 1])
     cells = (centres + np.column_stack([0 * ring, ring, np.roll(ring, -1)])).reshape(-1, 3)
-    cells = cells[(level_set(points)[cells] <= 0).all(axis=1)]
+    # A vertex on the curve counts as outside, whichever way it is rounded.
+    values = level_set(points)
+    cells = cells[(values[cells] < 1e-12 * values.min()).all(axis=1)]
     probes = simplex.push_forward(points[cells], np.array([[0.5, 0], [0, 0.5], [0.5, 0.5]]))
     cells = cells[(level_set(probes) <= 0).all(axis=1)]
 
