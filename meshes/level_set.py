@@ -1,6 +1,7 @@
 """A plane domain given as the set where a function is negative."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -65,7 +66,12 @@ class LevelSet:
 
     def towards_curve(self, points: Array) -> Array:
         """Directions from points inside to about the nearest points of the curve."""
-        directions = self.normal(points)
+        # Between two parts of the curve, the function's own slope may point anywhere.
+        own, nearest = (
+            self.normal(points),
+            self.normal(self._tree.data[self._tree.query(points)[1]]),
+        )
+        directions = np.where(np.vecdot(own, nearest)[..., None] > 0.95, own, nearest)
         for _ in range(4):
             lengths = self.distance(points, directions, self.reach)
             directions = unit(directions + self.normal(points + lengths[..., None] * directions))
@@ -106,6 +112,10 @@ class LevelSet:
                 outward = cross(self.normal(curve), np.roll(curve, -1, axis=0) - curve).sum() > 0
                 curves.append(curve if outward else curve[::-1])
         return curves
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(np.vstack(self.curves()))
 
     def refuse(self, point: Array, cause: str, size: float = np.inf) -> NoReturn:
         raise InputError(

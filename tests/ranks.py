@@ -61,6 +61,7 @@ def adapted():
 if __name__ == "__main__":
     output = {name: figures(case) for name, case in CASES.items()}
     output["interface facets"] = interface_facets()
-    output["adapted"] = adapted()
+    if MPI.COMM_WORLD.size == 3:
+        output["adapted"] = adapted()
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(output))

@@ -19,7 +19,7 @@ def figures_on(count):
 @pytest.mark.parametrize("name", ranks.CASES)
 def test_ranks_agree(name):
     serial = ranks.figures(ranks.CASES[name])
-    floor = 1e-11 * max(abs(value) for key, value in serial.items() if key.startswith("flow"))
+    floor = 1e-11 * max(abs(value) for key, value in serial.items() if "flow." in key)
     for count in (2, 3):
         assert figures_on(count)[name] == pytest.approx(serial, rel=1e-8, abs=floor + 1e-14)
 

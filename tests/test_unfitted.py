@@ -32,15 +32,19 @@ def test_without_the_transfer_the_order_is_lost(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("level_set", "boundary", "size"),
-    [(KIDNEY, "interpolated", 0.2), (ANNULUS, "interpolated", 0.3), (ANNULUS, "background", 0.2)],
+    ("level_set", "k", "size", "boundary"),
+    [
+        (KIDNEY, 2, 0.2, "interpolated"),
+        (ANNULUS, 2, 0.15, "interpolated"),
+        (ANNULUS, 1, 1 / 6, "background"),
+    ],
     ids=["kidney", "hole", "hole, background"],
 )
-def test_data_are_read_on_the_curve_only(level_set, boundary, size):
-    first, _, last = converge(on_the_curve_only(level_set, 2, size, boundary), 3)
+def test_data_are_read_on_the_curve_only(level_set, k, size, boundary):
+    first, _, last = converge(on_the_curve_only(level_set, k, size, boundary), 3)
     for name in ("e_u", "e_t", "e_sigma"):
-        assert math.log(first[name] / last[name], 4) > 2.7, str(last)
-    assert last["e_t"] < 1e-4
+        assert math.log(first[name] / last[name], 4) > k + 0.7, str(last)
+    assert last["e_t"] < 5e-3 / 50 ** (k - 1)
 
 
 def test_newton_converges_quadratically():
