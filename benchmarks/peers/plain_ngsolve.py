@@ -7,6 +7,7 @@ interface multipliers live on the fine partition, and the boundary temperature i
 import json
 import sys
 import time
+from functools import partial
 
 import netgen.meshing as netgen
 import ngsolve as ng
@@ -101,9 +102,12 @@ def newton(w, constant, load, tangent, residual, free):
             return step
         timed("assemble", J.Assemble)
         J.mat.AsVector().data += A.mat.AsVector()
-        del inverse
-        inverse = timed("solve", lambda: J.mat.Inverse(free, inverse="pardiso"))
-        w.vec.data -= inverse * f
+        if inverse is None:
+            J.mat.inverse_flags = {"ordering": "parallel_metis", "refinement": 0}
+            inverse = timed("solve", lambda: J.mat.Inverse(free, inverse="pardiso"))
+        else:
+            timed("solve", inverse.Update)  # keeps the ordering
+        timed("solve", partial(inverse.MultAdd, -1, f, w.vec))
     raise RuntimeError("Newton's method did not converge")
 
 
@@ -153,14 +157,15 @@ def coupled(mesh):
     probe, t = b.t - kappa[0] * dev(b.sigma), now.t
     slope = -0.5 * (1 + InnerProduct(t, t)) ** -1.5 * InnerProduct(t, a.t)
     tangent = mu(t) * a.t + slope * t - OuterProduct(a.u, now.u) - OuterProduct(now.u, a.u)
-    zero = ng.Parameter(0)  # gives the tangent the pattern of the constant part
+    # PARDISO pivots statically, and fails on fine meshes unless the zero blocks are shifted.
+    shift = -1e-8 * lam * xi * ds - 1e-8 * p * q * dD
     free = W.FreeDofs()
     free[next(i for i in W.Range(6) if free[i])] = False
     steps = newton(
         w,
         constant,
         load,
-        InnerProduct(tangent, probe).Compile() * dS + zero * lam * xi * ds + zero * p * q * dD,
+        InnerProduct(tangent, probe).Compile() * dS + shift,
         InnerProduct(mu(t) * t - OuterProduct(now.u, now.u), probe).Compile() * dS,
         free,
     )
