@@ -27,7 +27,7 @@ def volumes(corners: Array) -> Array:
     edges = corners[:, 1:] - corners[:, :1]
     dim = edges.shape[1]
     if dim == edges.shape[2]:
-        return np.abs(np.linalg.det(edges)) / math.factorial(dim)
+        return np.abs(np.vecdot(_perpendicular(edges), edges[:, -1])) / math.factorial(dim)
     return np.linalg.norm(_perpendicular(edges), axis=1) / math.factorial(dim)
 
 
