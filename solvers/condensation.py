@@ -128,4 +128,6 @@ def _invert_blocks(matrix: sparse.csr_array, size: int) -> sparse.csr_array:
         inverses = np.linalg.inv(blocks)
     except np.linalg.LinAlgError:  # Newton has gone astray; the iteration will say so
         inverses = np.full_like(blocks, np.nan)
-    return sparse.bsr_array((inverses, places[:-1], places), matrix.shape).tocsr()
+    inverse = sparse.bsr_array((inverses, places[:-1], places), matrix.shape).tocsr()
+    inverse.eliminate_zeros()
+    return inverse.copy()

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..cases.datum import Array
 from .condensation import Condensation
+from .memory import release_heap
 from .multigrid import Inverse, Workshop, hdiv_correction, vertex_correction
 from .options import GAMG, LAYER, SMOOTHER, Options
 from .splits import Hdiv, Split, Term
@@ -26,6 +27,7 @@ class FieldSplit:
         self._matrix = shop.keep(
             to_petsc(system.comm, condensation.take_schur(), system.subspace.kept)
         )
+        release_heap()
         self._members = {split.name: self._kept(split.dofs) for split in splits}
         start = self._matrix.getOwnershipRange()[0]
         self._sets = {
@@ -35,8 +37,11 @@ class FieldSplit:
 
         self.ksp = shop.keep(PETSc.KSP().create(system.comm))
         self.ksp.setOptionsPrefix(options.prefix)
-        self.ksp.setOperators(self._matrix)
         splits = [split for split in splits if self._sets[split.name].getSize()]
+        sets = [self._sets[split.name] for split in splits]
+        sweep = SimpleNamespace(createSubMatrix=partial(self._piece, sets))
+        pieces = PETSc.Mat().createPython(self._matrix.getSizes(), sweep, system.comm)
+        self.ksp.setOperators(self._matrix, shop.keep(pieces))
         self.ksp.getPC().setType("fieldsplit")
         self.ksp.getPC().setFieldSplitIS(
             *((split.name, self._sets[split.name]) for split in splits)
@@ -45,6 +50,7 @@ class FieldSplit:
         self.ksp.setUp()
         for split, ksp in zip(splits, self.ksp.getPC().getFieldSplitSubKSP(), strict=True):
             inverse = self._inverse(split, ksp.getOperators()[1])
+            release_heap()
             ksp.getPC().setType("python")
             ksp.getPC().setPythonContext(
                 SimpleNamespace(apply=partial(_signed, inverse, split.sign))
@@ -52,6 +58,28 @@ class FieldSplit:
 
     def destroy(self) -> None:
         self._shop.destroy()
+
+    def _piece(
+        self, sets: list[PETSc.IS], _: PETSc.Mat, rows: PETSc.IS, columns: PETSc.IS, __: None
+    ) -> PETSc.Mat:
+        """What the sweep asks for: a diagonal block, or a field's rows.
+
+        Of those it needs only the earlier fields' columns. PETSc itself would copy them all.
+        """
+        shop = self._shop
+        if columns == rows:
+            return shop.keep(self._matrix.createSubMatrix(rows, rows))
+        before = [each.indices for each in sets[: sets.index(rows)]]
+        earlier = self._index_set(np.sort(np.concatenate([[], *before])))
+        block = shop.keep(self._matrix.createSubMatrix(rows, earlier))
+
+        def mult(_: PETSc.Mat, x: PETSc.Vec, out: PETSc.Vec) -> None:
+            part = x.getSubVector(earlier)
+            block.mult(part, out)
+            x.restoreSubVector(earlier, part)
+
+        sizes = (block.getSizes()[0], self._matrix.getSizes()[1])
+        return shop.keep(PETSc.Mat().createPython(sizes, SimpleNamespace(mult=mult), shop.comm))
 
     def _inverse(self, split: Split, block: PETSc.Mat) -> Inverse:
         shop, name, operator = self._shop, split.name, self._operator(split, block)

@@ -35,8 +35,9 @@ class IterativeSolver:
         self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, floor: Callable[[], float]
     ) -> bool:
         if self._parts is None or self._made_for != self._system.linearisations:
-            self.destroy()
             with self._clock("condense"):
+                self.destroy()
+                release_heap()
                 condensation = Condensation(self._system)
                 release_heap()
             with self._clock("precondition"):

@@ -18,9 +18,9 @@ from scipy import sparse
 from ..cases.datum import Array
 from ..meshes.parallel import global_indices
 from .compiler import compile_forms
-from .options import GAMG, Options
+from .options import GAMG, GAMG_VELOCITY_3D, Options
 from .splits import Hdiv, Vertices
-from .subspace import to_petsc
+from .subspace import detached, to_petsc
 
 type Inverse = Callable[[PETSc.Vec, PETSc.Vec], None]
 type Places = Callable[[fem.FunctionSpace, Array], tuple[Array, Array]]
@@ -111,7 +111,7 @@ def vertex_correction(
     local.eliminate_zeros()
     prolongation = shop.keep(to_petsc(shop.comm, local, width * index_map.size_local))
     prolongation.setBlockSizes(1, width)
-    operator = shop.keep(matrix.ptap(prolongation))
+    operator = shop.keep(detached(matrix.ptap(prolongation)))
     if coarse.stiffness is not None:
         operator.axpy(1.0, shop.assemble(coarse.stiffness))
     # Vertices that the split does not reach get an equation of their own.
@@ -131,7 +131,8 @@ def vertex_correction(
             PETSc.Vec().createWithArray(points.ravel(), bsize=width, comm=shop.comm)
         )
         operator.setNearNullSpace(shop.keep(PETSc.NullSpace().createRigidBody(position)))
-    return shop.through(prolongation, shop.pc(operator, f"{name}_coarse", GAMG))
+    preset = GAMG_VELOCITY_3D if width == 3 and coarse.stiffness is None else GAMG
+    return shop.through(prolongation, shop.pc(operator, f"{name}_coarse", preset))
 
 
 def hdiv_correction(shop: Workshop, name: str, coarse: Hdiv, places: Places) -> Inverse:

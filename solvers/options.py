@@ -37,7 +37,7 @@ ITERATIVE = {
     "ksp_max_it": 2000,
     "pc_fieldsplit_type": "multiplicative",
 }
-"""The following three are its parts. Their options take the name of a field as their prefix."""
+"""The following are its parts. Their options take the name of a field as their prefix."""
 
 SMOOTHER = {"pc_type": "sor"}
 LAYER = {key: value for key, value in DIRECT.items() if key != "ksp_type"}
@@ -49,6 +49,8 @@ GAMG = {
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_pc_type": "jacobi",  # SOR fails on the empty rows that small aggregates leave
 }
+GAMG_VELOCITY_3D = GAMG | {"pc_gamg_aggressive_coarsening": 1}
+"""With six rigid motions for each small aggregate, the second level would outweigh the first."""
 
 _serial = itertools.count()
 

@@ -16,8 +16,8 @@ _INDICES = 2**31 - 1
 _ITERATE_FROM = 500_000
 """In 3D, the iterative solver is the faster one above so many unknowns. In 2D it never is."""
 
-# Bytes, fitted to the runs of `make bench`.
-_PER_RANK, _PER_ENTRY, _PER_UNKNOWN, _PER_KRYLOV_ENTRY = 220e6, 22, 600, 700
+# Bytes, fitted to the runs of `make bench` like those in `plan`.
+_PER_RANK = 220e6
 _LEAST_PER_CELL = {2: 1500, 3: 5000}
 
 
@@ -55,10 +55,10 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
             f"mesh: the matrix overflows 32-bit indices on {comm.size} rank(s). Use at least "
             f"{math.ceil(entries / _INDICES)} ranks, or a coarser mesh"
         )
-    common = comm.size * _PER_RANK + _PER_ENTRY * entries + _PER_UNKNOWN * size
+    base, precision = comm.size * _PER_RANK, 4 if size > LARGE_FROM[dim] else 8
     needs = {
-        "direct": common + 1.5 * factors * (4 if size > LARGE_FROM[dim] else 8),
-        "iterative": common + _PER_KRYLOV_ENTRY * kept,
+        "direct": base + 22 * entries + 700 * size + 1.5 * precision * factors,
+        "iterative": base + 14 * entries + 400 * size + 3000 * kept,
     }
     room = memory_limit(comm)
     solver = wanted

@@ -80,11 +80,17 @@ def count_unknowns(comm: MPI.Comm, problem: Problem) -> int:
 
 
 def _product(left: PETSc.Mat, right: PETSc.Mat) -> PETSc.Mat:
-    """Destroys the factors. It returns a copy, since PETSc's product would keep them alive."""
-    product = left.matMult(right)
+    """Destroys the factors."""
+    product = detached(left.matMult(right))
+    left.destroy()
+    right.destroy()
+    return product
+
+
+def detached(product: PETSc.Mat) -> PETSc.Mat:
+    """A copy in place of PETSc's product, which keeps its factors and its workspace alive."""
     copy = product.copy()
-    for matrix in (product, left, right):
-        matrix.destroy()
+    product.destroy()
     return copy
 
 
