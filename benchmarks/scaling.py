@@ -60,4 +60,15 @@ def growth() -> str:
     return table(["scheme", "unknowns", "×", "seconds", "×", "GB", "×", "GB estimated"], rows)
 
 
-PARTS = {"iterations": iterations, "growth": growth, "permeability": permeability}
+def five_million() -> str:
+    run = _iterate("boussinesq", 3, 0, 39)
+    figures = f"{run['dofs']:,} unknowns in {run['wall']:.0f} s and {run['memory'] / 1e9:.1f} GB"
+    return f"`boussinesq-3` with 39 cubes a side solves for {figures}."
+
+
+PARTS = {
+    "iterations": iterations,
+    "growth": growth,
+    "permeability": permeability,
+    "five million": five_million,
+}

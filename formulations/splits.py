@@ -155,4 +155,6 @@ def _vertices(s: Setting, block: Block, name: str, laplacian: bool = False) -> V
             * s.dx
         )
         stiffness += 4 * mu / ufl.CellDiameter(mesh) * ufl.dot(u, v) * s.ds_velocity
-    return Vertices(space, (block.space, dofs[first]), sources, weights, stiffness)
+    # Six rigid motions make a heavy second level. Beside an interface, it pays for itself.
+    aggressive = element.block_size == 3 and s.domain.interface is None
+    return Vertices(space, (block.space, dofs[first]), sources, weights, stiffness, aggressive)

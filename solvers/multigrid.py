@@ -18,7 +18,7 @@ from scipy import sparse
 from ..cases.datum import Array
 from ..meshes.parallel import global_indices
 from .compiler import compile_forms
-from .options import GAMG, GAMG_VELOCITY_3D, Options
+from .options import GAMG, GAMG_AGGRESSIVE, Options
 from .splits import Hdiv, Vertices
 from .subspace import detached, to_petsc
 
@@ -131,7 +131,7 @@ def vertex_correction(
             PETSc.Vec().createWithArray(points.ravel(), bsize=width, comm=shop.comm)
         )
         operator.setNearNullSpace(shop.keep(PETSc.NullSpace().createRigidBody(position)))
-    preset = GAMG_VELOCITY_3D if width == 3 and coarse.stiffness is None else GAMG
+    preset = GAMG_AGGRESSIVE if coarse.aggressive else GAMG
     return shop.through(prolongation, shop.pc(operator, f"{name}_coarse", preset))
 
 

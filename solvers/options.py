@@ -49,8 +49,7 @@ GAMG = {
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_pc_type": "jacobi",  # SOR fails on the empty rows that small aggregates leave
 }
-GAMG_VELOCITY_3D = GAMG | {"pc_gamg_aggressive_coarsening": 1}
-"""With six rigid motions for each small aggregate, the second level would outweigh the first."""
+GAMG_AGGRESSIVE = GAMG | {"pc_gamg_aggressive_coarsening": 1}
 
 _serial = itertools.count()
 

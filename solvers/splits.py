@@ -26,6 +26,8 @@ class Vertices:
     """For each node, the local nodes of `space` from which it is interpolated, and how."""
     stiffness: ufl.Form | None = None
     """Is added to the split's own operator, as seen from `space`."""
+    aggressive: bool = False
+    """Whether to coarsen fast, which saves memory."""
 
 
 @dataclass(frozen=True)
