@@ -122,3 +122,11 @@ def test_check_and_examples():
     assert run.stdout.count("no slip, insulated") == 2
     assert "GB" in run.stdout
     assert mixedflow.check("step")["dofs"] == mixedflow.solve("step", quiet=True).summary["dofs"]
+
+
+def test_a_result_is_saved_later_and_not_over_another(tmp_path):
+    result = mixedflow.solve("step", quiet=True)
+    result.save(tmp_path / "step")
+    assert mixedflow.load(tmp_path / "step").summary["flow"] == result.summary["flow"]
+    with pytest.raises(mixedflow.InputError, match="earlier result"):
+        result.save(tmp_path / "step")
