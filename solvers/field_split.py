@@ -38,10 +38,12 @@ class FieldSplit:
         self.ksp = shop.keep(PETSc.KSP().create(system.comm))
         self.ksp.setOptionsPrefix(options.prefix)
         splits = [split for split in splits if self._sets[split.name].getSize()]
-        sets = [self._sets[split.name] for split in splits]
-        sweep = SimpleNamespace(createSubMatrix=partial(self._piece, sets))
-        pieces = PETSc.Mat().createPython(self._matrix.getSizes(), sweep, system.comm)
-        self.ksp.setOperators(self._matrix, shop.keep(pieces))
+        pieces = self._matrix
+        if options.get("pc_fieldsplit_type") == "multiplicative":
+            sets = [self._sets[split.name] for split in splits]
+            sweep = SimpleNamespace(createSubMatrix=partial(self._piece, sets))
+            pieces = shop.keep(PETSc.Mat().createPython(pieces.getSizes(), sweep, system.comm))
+        self.ksp.setOperators(self._matrix, pieces)
         self.ksp.getPC().setType("fieldsplit")
         self.ksp.getPC().setFieldSplitIS(
             *((split.name, self._sets[split.name]) for split in splits)
@@ -62,13 +64,13 @@ class FieldSplit:
     def _piece(
         self, sets: list[PETSc.IS], _: PETSc.Mat, rows: PETSc.IS, columns: PETSc.IS, __: None
     ) -> PETSc.Mat:
-        """What the sweep asks for: a diagonal block, or a field's rows.
+        """What a forward sweep asks for: a block, or a field's whole rows.
 
         Of those it needs only the earlier fields' columns. PETSc itself would copy them all.
         """
         shop = self._shop
-        if columns == rows:
-            return shop.keep(self._matrix.createSubMatrix(rows, rows))
+        if columns.getSize() < self._matrix.getSize()[1]:
+            return shop.keep(self._matrix.createSubMatrix(rows, columns))
         before = [each.indices for each in sets[: sets.index(rows)]]
         earlier = self._index_set(np.sort(np.concatenate([[], *before])))
         block = shop.keep(self._matrix.createSubMatrix(rows, earlier))

@@ -21,6 +21,11 @@ ITERATED = {
     "primal-mixed": manufactured("primal-mixed", 1),
     "primal-mixed, 3D": manufactured_3d("primal-mixed", boundary=MIXED_BOUNDARY),
     "boussinesq": cavity(),
+    "augmented, fluid only": Case.read("step", {"scheme": "augmented"}),
+    "primal-mixed, fluid only": Case.read("step", {"scheme": "primal-mixed"}),
+    "the user's own sweep": Case.read(
+        "step", {"scheme": "primal-mixed", "solver.petsc": {"pc_fieldsplit_type": "schur"}}
+    ),
 }
 
 
