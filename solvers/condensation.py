@@ -130,4 +130,4 @@ def _invert_blocks(matrix: sparse.csr_array, size: int) -> sparse.csr_array:
         inverses = np.full_like(blocks, np.nan)
     inverse = sparse.bsr_array((inverses, places[:-1], places), matrix.shape).tocsr()
     inverse.eliminate_zeros()
-    return inverse.copy()
+    return inverse.copy()  # frees the room that the zeros had

@@ -16,7 +16,7 @@ _INDICES = 2**31 - 1
 _ITERATE_FROM = 500_000
 """In 3D, the iterative solver is the faster one above so many unknowns. In 2D it never is."""
 
-# Bytes, fitted to the runs of `make bench` like those in `plan`.
+# These and the factors in `plan` are bytes, fitted to the runs of `make bench`.
 _PER_RANK = 220e6
 _LEAST_PER_CELL = {2: 1500, 3: 5000}
 
