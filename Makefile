@@ -5,7 +5,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
 # The editable install links each file, so it is redone when a folder gains or loses one.
-FOLDERS := api cases cases/examples drivers formulations meshes meshes/geometries results solvers
+FOLDERS := $(shell find api cases drivers formulations meshes results solvers -type d ! -name __pycache__)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo install test lab lint check-wheel reproduce bench docker docker-lab apptainer clean
