@@ -11,11 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from . import files
-from .datum import number, using
 from .errors import InputError
-from .formula import parse
-from .schema import Tables
-from .table import explain, name_data
+from .formulas.datum import number, using
+from .formulas.formula import parse
+from .tables.schema import Tables
+from .tables.table import explain, name_data
 
 _RESERVED = ("x", "y", "z", "pi", "shear_rate", "T")
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from .datum import Array, Datum
 from .errors import InputError, place
-from .formula import ELEMENTARY, Algebra
-from .schema import Tables
+from .formulas.datum import Array, Datum
+from .formulas.formula import ELEMENTARY, Algebra
+from .tables.schema import Tables
 
 _X = list(sympy.symbols("x y z", real=True))
 _SYMPY = Algebra(

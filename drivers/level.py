@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..cases.datum import Array
-from ..cases.schema import Tables
+from ..cases.formulas.datum import Array
+from ..cases.tables.schema import Tables
 from ..formulations import scales as scaling
 from ..formulations.data import Data
 from ..formulations.estimator import estimate

@@ -10,10 +10,10 @@ from typing import Any
 from mpi4py import MPI
 
 from ..cases.case import Case, tables_of
-from ..cases.datum import Array
 from ..cases.errors import InputError, NotConvergedError
-from ..cases.per_cell import PerCell
-from ..cases.schema import Tables
+from ..cases.formulas.datum import Array
+from ..cases.tables.per_cell import PerCell
+from ..cases.tables.schema import Tables
 from ..formulations.registry import settle
 from ..formulations.setting import is_nonlinear
 from ..meshes.parallel import together

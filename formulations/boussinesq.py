@@ -10,7 +10,7 @@ from typing import Any
 from ufl import dot
 
 from ..cases.errors import InputError
-from ..cases.schema import Tables
+from ..cases.tables.schema import Tables
 from . import stress
 from .augmented_strain import navier_stokes, strain_block
 from .conditions import Kind

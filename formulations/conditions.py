@@ -6,9 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..cases import schema
-from ..cases.datum import Array, Datum
 from ..cases.errors import InputError
+from ..cases.formulas.datum import Array, Datum
+from ..cases.tables import schema
 from ..meshes.domain import FLUID, Domain
 from ..meshes.parallel import together, total
 from ..meshes.simplex import tangential

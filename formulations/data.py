@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..cases.datum import Array, Datum
 from ..cases.errors import InputError, place
-from ..cases.schema import Porous, Tables
+from ..cases.formulas.datum import Array, Datum
+from ..cases.tables.schema import Porous, Tables
 from ..meshes import simplex
 from ..meshes.cell_values import PERMEABILITY
 from ..meshes.domain import Domain, Part

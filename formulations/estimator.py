@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes.parallel import total
 from .darcy_residuals import UNCOUNTED
 from .residuals import Residuals

@@ -3,7 +3,7 @@
 import numpy as np
 import ufl
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes.domain import Part
 from ..solvers.compiler import compile_expression
 from .sampling import viscosity_at

@@ -5,7 +5,7 @@ Those of `augmented` are equation 5.4 of Camaño, Gatica, Oyarzúa, Ruiz-Baier a
 
 import numpy as np
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from .evaluation import deviator, trace
 from .quadrature import transform
 from .residuals import Residuals, Weight, normal, tangent

@@ -9,7 +9,7 @@ from typing import Any
 from ufl import dev
 
 from ..cases.errors import InputError
-from ..cases.schema import Tables
+from ..cases.tables.schema import Tables
 from . import fluid_residuals, stress, tensors
 from .blocks import Block, Field
 from .elements import cell_bubbles, discontinuous, lagrange

@@ -5,7 +5,7 @@ Only the watched fields are guessed. The equations are linear in the others.
 
 import numpy as np
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes import simplex
 from ..meshes.parallel import together
 from .blocks import Block

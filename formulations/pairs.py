@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..cases.errors import InputError, suggest
-from ..cases.schema import Tables
+from ..cases.tables.schema import Tables
 from ..meshes import simplex
 from ..solvers.constraints import Constraint, confine
 from . import elements

@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from ..cases.errors import InputError, suggest
-from ..cases.schema import Tables
+from ..cases.tables.schema import Tables
 from . import augmented, augmented_strain, boussinesq, fully_mixed, primal_mixed, unfitted
 from .scheme import Scheme
 

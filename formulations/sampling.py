@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..cases.datum import Array, Datum
 from ..cases.errors import InputError, place
-from ..cases.schema import Tables
+from ..cases.formulas.datum import Array, Datum
+from ..cases.tables.schema import Tables
 
 
 def viscosity_at(

@@ -6,7 +6,7 @@ from typing import Any
 
 import ufl
 
-from ..cases.schema import Tables
+from ..cases.tables.schema import Tables
 from ..meshes.domain import Domain
 from ..solvers.constraints import Constraint
 from ..solvers.splits import Split

@@ -7,10 +7,10 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from ..cases.datum import Array
 from ..cases.errors import InputError
-from ..cases.formula import ELEMENTARY, Algebra
-from ..cases.schema import Tables
+from ..cases.formulas.datum import Array
+from ..cases.formulas.formula import ELEMENTARY, Algebra
+from ..cases.tables.schema import Tables
 from ..meshes.domain import FLUID, Part
 from .conditions import Kind
 from .data import Data

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes.paths import Paths
 from . import fluid_residuals
 from .evaluation import deviator, viscosity

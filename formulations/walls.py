@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import fem
 from scipy.spatial import KDTree
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes import simplex
 from ..meshes.coarse_curve import CORNER
 from ..meshes.parallel import gather, global_indices, together

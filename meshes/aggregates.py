@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import linalg, sparse
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from .coarse_curve import CORNER, macro_edges
 from .domain import components
 

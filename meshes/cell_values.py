@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..cases.datum import Array
 from ..cases.errors import InputError, place
-from ..cases.per_cell import PerCell
-from ..cases.schema import Tables
+from ..cases.formulas.datum import Array
+from ..cases.tables.per_cell import PerCell
+from ..cases.tables.schema import Tables
 from .tagged import Labels, MeshArrays
 
 NUMBER = "number"

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from .coarse_curve import curve_interpolation
 from .coarse_surface import surface_interpolation
 

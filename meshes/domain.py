@@ -6,9 +6,9 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 from scipy import sparse
 
-from ..cases.datum import Array
 from ..cases.errors import InputError, place
-from ..cases.schema import Tables
+from ..cases.formulas.datum import Array
+from ..cases.tables.schema import Tables
 from . import simplex
 from .parallel import accumulate, gather, global_indices, preceding, together, total
 from .paths import Paths

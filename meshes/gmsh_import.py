@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.datum import Array
 from ..cases.errors import InputError, place
+from ..cases.formulas.datum import Array
 from .cell_values import DATA, NUMBER
 from .elements import Elements, simplices, to_arrays
 from .gmsh_model import GmshFile

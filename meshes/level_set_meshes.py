@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..cases.datum import Array
 from ..cases.errors import InputError
+from ..cases.formulas.datum import Array
 from . import simplex
 from .gmsh_import import MAX_CELLS
 from .gmsh_model import gmsh_session

@@ -3,8 +3,8 @@
 import numpy as np
 from mpi4py import MPI
 
-from ..cases import schema
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
+from ..cases.tables import schema
 from .parallel import largest, total
 
 _TIE = 1 - 1e-6

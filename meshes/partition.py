@@ -8,7 +8,7 @@ bisection.
 import numpy as np
 from mpi4py import MPI
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 
 
 def partition(comm: MPI.Comm, centres: Array, porous: Array) -> Array:

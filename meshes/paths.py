@@ -8,7 +8,7 @@ in between they blend the directions at the two ends.
 import numpy as np
 from mpi4py import MPI
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from . import simplex
 from .level_set import LevelSet, cross, crossings
 from .parallel import gather, together

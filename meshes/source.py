@@ -7,9 +7,9 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
-from ..cases import schema
-from ..cases.datum import Array
 from ..cases.errors import InputError, suggest
+from ..cases.formulas.datum import Array
+from ..cases.tables import schema
 from .cell_values import NUMBER, cell_permeability
 from .gmsh_import import import_mesh
 from .gmsh_model import GmshFile

@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..cases import schema
-from ..cases.datum import Array
 from ..cases.errors import InputError
+from ..cases.formulas.datum import Array
+from ..cases.tables import schema
 from .cell_values import DATA, NUMBER
 from .elements import Elements, simplices, to_arrays
 from .tagged import Groups, Labels, MeshArrays

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..formulations.data import Data
 from ..formulations.residuals import squares
 from ..meshes import simplex

@@ -11,7 +11,7 @@ from dolfinx.cpp.io import perm_vtk
 from dolfinx.mesh import CellType
 from mpi4py import MPI
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes.parallel import together
 from .folder import writing
 from .samples import Samples

@@ -10,7 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes.parallel import owners, preceding, send
 from .system import System
 

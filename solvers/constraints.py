@@ -10,7 +10,7 @@ import numpy as np
 from dolfinx import fem
 from scipy import sparse
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 
 
 @dataclass(frozen=True)

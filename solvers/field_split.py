@@ -8,7 +8,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from .condensation import Condensation
 from .memory import release_heap
 from .multigrid import Inverse, Workshop, hdiv_correction, vertex_correction

@@ -15,7 +15,7 @@ from dolfinx.fem import petsc as fem_petsc
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from ..meshes.parallel import global_indices
 from .compiler import compile_forms
 from .options import GAMG, GAMG_AGGRESSIVE, Options

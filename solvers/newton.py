@@ -9,8 +9,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..cases import schema
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
+from ..cases.tables import schema
 from .iterative import IterativeSolver
 from .linear import DirectSolver
 from .options import Options

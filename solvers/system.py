@@ -9,7 +9,7 @@ from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..cases.datum import Array
+from ..cases.formulas.datum import Array
 from .compiler import compile_forms
 from .local_matrix import LocalMatrix, local_matrices
 from .memory import release_heap

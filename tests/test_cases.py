@@ -11,7 +11,7 @@ from pytest import approx
 import mixedflow
 from mixedflow import Case, InputError
 from mixedflow.cases.case import tables_of
-from mixedflow.cases.formula import Formula
+from mixedflow.cases.formulas.formula import Formula
 
 
 def random_formula(rng, depth):

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 from pydantic import ValidationError
 
-from .datum import formula
-from .errors import InputError, suggest
-from .formula import COORDINATES, Formula
+from ..errors import InputError, suggest
+from ..formulas.datum import formula
+from ..formulas.formula import COORDINATES, Formula
+from ..formulas.tracing import trace
 from .table import NonNegative, Positive, Table, explain
-from .tracing import trace
 
 VARIABLES = ("shear_rate", "T", *COORDINATES)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError, place
+from ..errors import InputError, place
 from .formula import COORDINATES, Algebra, Formula
 
 type Array = NDArray[Any]

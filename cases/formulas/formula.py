@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, suggest
+from ..errors import InputError, suggest
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200

@@ -14,8 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from .datum import Datum, number
-from .errors import InputError, suggest
+from ..errors import InputError, suggest
+from ..formulas.datum import Datum, number
 
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[Number, Field(gt=0)]

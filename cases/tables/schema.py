@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from .datum import Datum
-from .errors import InputError
-from .formula import Formula
+from ..errors import InputError
+from ..formulas.datum import Datum
+from ..formulas.formula import Formula
 from .per_cell import PerCell, read_permeability
 from .table import Number, Positive, Scalar, Table, Tensor, Vector
 from .viscosity import read_viscosity

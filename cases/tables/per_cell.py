@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .datum import Array, Datum
-from .errors import InputError, suggest
+from ..errors import InputError, suggest
+from ..formulas.datum import Array, Datum
 
 _SOURCES = ("mesh_data", "file", "cells")
 

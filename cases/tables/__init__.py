@@ -1,0 +1,1 @@
+"""The tables and keys of a case file, with their types, defaults and messages."""
