@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 from ..cases.errors import InputError
 from ..meshes.domain import FLUID
-from ..meshes.marking import mark
-from ..meshes.refine import refine_marked
+from ..meshes.refinement.marking import mark
+from ..meshes.refinement.refine import refine_marked
 from ..results.result import Result
 from ..solvers.subspace import count_unknowns
 from .study import CaseLike, Out, studying

@@ -11,9 +11,9 @@ from ..cases.errors import InputError, place
 from ..cases.formulas.datum import Array, Datum
 from ..cases.tables.schema import Porous, Tables
 from ..meshes import simplex
-from ..meshes.cell_values import PERMEABILITY
 from ..meshes.domain import Domain, Part
 from ..meshes.parallel import together
+from ..meshes.readers.cell_values import PERMEABILITY
 from .conditions import Conditions, Kind
 from .heat_data import HeatData
 from .quadrature import Quadrature

@@ -5,8 +5,8 @@ from functools import partial
 from ufl import dot, grad
 
 from ..meshes import simplex
-from ..meshes.aggregates import aggregate_interpolation
-from ..meshes.coarsening import canonical_nodes
+from ..meshes.coarse.aggregates import aggregate_interpolation
+from ..meshes.coarse.coarsening import canonical_nodes
 from ..meshes.parallel import gather, global_indices
 from ..meshes.tagged import connectivity
 from ..solvers.constraints import Constraint, fix, tie

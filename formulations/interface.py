@@ -8,7 +8,7 @@ from ufl import dot, grad
 from ..cases.errors import InputError, place
 from ..cases.formulas.datum import Array
 from ..meshes import simplex
-from ..meshes.coarsening import canonical_nodes, coarse_interpolation
+from ..meshes.coarse.coarsening import canonical_nodes, coarse_interpolation
 from ..meshes.domain import components
 from ..meshes.parallel import gather
 from ..solvers.constraints import Constraint, tie

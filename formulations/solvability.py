@@ -9,8 +9,8 @@ from ..cases.errors import InputError, place
 from ..cases.formulas.datum import Array
 from ..meshes import simplex
 from ..meshes.domain import Part
+from ..meshes.level_sets.paths import Paths
 from ..meshes.parallel import gather, together, total
-from ..meshes.paths import Paths
 from .conditions import OPEN_KINDS, Kind
 from .data import Data
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..cases.formulas.datum import Array
-from ..meshes.paths import Paths
+from ..meshes.level_sets.paths import Paths
 from . import fluid_residuals
 from .evaluation import deviator, viscosity
 from .residuals import Residuals, squares, whole

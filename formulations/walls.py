@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..cases.formulas.datum import Array
 from ..meshes import simplex
-from ..meshes.coarse_curve import CORNER
+from ..meshes.coarse.curve import CORNER
 from ..meshes.parallel import gather, global_indices, together
 from ..solvers.constraints import Constraint, confine
 from .blocks import Block

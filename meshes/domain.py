@@ -10,8 +10,8 @@ from ..cases.errors import InputError, place
 from ..cases.formulas.datum import Array
 from ..cases.tables.schema import Tables
 from . import simplex
+from .level_sets.paths import Paths
 from .parallel import accumulate, gather, global_indices, preceding, together, total
-from .paths import Paths
 from .tagged import TaggedMesh, connectivity, vertex_coordinates
 
 FLUID = -1

@@ -10,14 +10,16 @@ from mpi4py import MPI
 from ..cases.errors import InputError, suggest
 from ..cases.formulas.datum import Array
 from ..cases.tables import schema
-from .cell_values import NUMBER, cell_permeability
-from .gmsh_import import import_mesh
-from .gmsh_model import GmshFile
-from .level_set import LevelSet
-from .level_set_meshes import mesh_level_set
+from .level_sets.level_set import LevelSet
 from .parallel import accumulate, gather, local_count, together
 from .partition import partition
-from .refine import refine
+from .readers.cell_values import NUMBER, cell_permeability
+from .readers.gmsh_import import import_mesh
+from .readers.gmsh_model import GmshFile
+from .readers.level_set_meshes import mesh_level_set
+from .readers.validity import check_mesh
+from .readers.xdmf_import import import_xdmf
+from .refinement.refine import refine
 from .tagged import (
     UNTAGGED,
     Groups,
@@ -28,8 +30,6 @@ from .tagged import (
     distribute,
     vertex_coordinates,
 )
-from .validity import check_mesh
-from .xdmf_import import import_xdmf
 
 GEOMETRIES = Path(__file__).parent / "geometries"
 

@@ -18,7 +18,7 @@ from mpi4py import MPI
 
 from ..cases.errors import InputError, suggest
 from ..cases.formulas.datum import Array
-from .level_set import LevelSet
+from .level_sets.level_set import LevelSet
 from .parallel import global_indices, local_count, preceding, send
 
 UNTAGGED = -1

@@ -11,7 +11,7 @@ from ..formulations.setting import Setting
 from ..formulations.solvability import is_closed
 from ..meshes import simplex
 from ..meshes.parallel import together, total
-from ..meshes.splitting import macro_cells
+from ..meshes.refinement.splitting import macro_cells
 from .norms import volume
 from .samples import Samples, nodal_element
 from .strip import strip_patch

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..cases.errors import InputError
-from ..cases.formulas.datum import Array
-from . import simplex
+from ...cases.errors import InputError
+from ...cases.formulas.datum import Array
+from .. import simplex
+from ..level_sets.level_set import LevelSet, cross, crossings
+from ..tagged import MeshArrays
 from .gmsh_import import MAX_CELLS
 from .gmsh_model import gmsh_session
-from .level_set import LevelSet, cross, crossings
-from .tagged import MeshArrays
 
 _TURN = 0.6
 """The most by which the curve turns along one edge, in radians."""

@@ -6,12 +6,11 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
-from ..cases.errors import InputError, place
-from ..cases.formulas.datum import Array
-from .parallel import accumulate, global_indices, local_count, preceding, together, total
-from .partition import partition
-from .splitting import bisect, split_evenly
-from .tagged import (
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array
+from ..parallel import accumulate, global_indices, local_count, preceding, together, total
+from ..partition import partition
+from ..tagged import (
     UNTAGGED,
     MeshArrays,
     Snap,
@@ -20,6 +19,7 @@ from .tagged import (
     distribute,
     vertex_coordinates,
 )
+from .splitting import bisect, split_evenly
 
 _SKEW = np.eye(3) + 1e-6 * np.sqrt([[2, 3, 5], [3, 7, 11], [5, 11, 13]])
 """Lengths are measured after this map, so that no two edges of a cell have the same."""

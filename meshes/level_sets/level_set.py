@@ -7,10 +7,10 @@ from typing import NoReturn
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..cases.errors import InputError, place
-from ..cases.formulas.datum import Array, Datum
-from ..cases.tables import schema
-from .simplex import unit
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array, Datum
+from ...cases.tables import schema
+from ..simplex import unit
 
 _SCAN = 24
 

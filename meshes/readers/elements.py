@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cases.errors import InputError
-from ..cases.formulas.datum import Array
-from .tagged import MeshArrays
+from ...cases.errors import InputError
+from ...cases.formulas.datum import Array
+from ..tagged import MeshArrays
 
 log = logging.getLogger("mixedflow")
 

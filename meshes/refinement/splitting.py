@@ -7,8 +7,8 @@ numbers, which change with the number of ranks.
 import basix
 import numpy as np
 
-from ..cases.formulas.datum import Array
-from . import simplex
+from ...cases.formulas.datum import Array
+from .. import simplex
 
 _HALVES = [[0, 2], [2, 1]]
 _QUARTERS = [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]

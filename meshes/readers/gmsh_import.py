@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..cases.errors import InputError, place
-from ..cases.formulas.datum import Array
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array
+from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER
 from .elements import Elements, simplices, to_arrays
 from .gmsh_model import GmshFile
-from .tagged import Groups, Labels, MeshArrays
 
 log = logging.getLogger("mixedflow")
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..cases.errors import InputError, place
-from ..cases.formulas.datum import Array
-from . import simplex
-from .tagged import MeshArrays
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array
+from .. import simplex
+from ..tagged import MeshArrays
 
 
 def check_mesh(arrays: MeshArrays) -> None:

@@ -3,9 +3,9 @@
 import numpy as np
 from mpi4py import MPI
 
-from ..cases.formulas.datum import Array
-from ..cases.tables import schema
-from .parallel import largest, total
+from ...cases.formulas.datum import Array
+from ...cases.tables import schema
+from ..parallel import largest, total
 
 _TIE = 1 - 1e-6
 

@@ -6,12 +6,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..cases.errors import InputError
-from ..cases.formulas.datum import Array
-from ..cases.tables import schema
+from ...cases.errors import InputError
+from ...cases.formulas.datum import Array
+from ...cases.tables import schema
+from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER
 from .elements import Elements, simplices, to_arrays
-from .tagged import Groups, Labels, MeshArrays
 
 _KINDS = {
     "polyline": (1, 2),

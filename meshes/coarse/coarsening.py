@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ..cases.formulas.datum import Array
-from .coarse_curve import curve_interpolation
-from .coarse_surface import surface_interpolation
+from ...cases.formulas.datum import Array
+from .curve import curve_interpolation
+from .surface import surface_interpolation
 
 
 def canonical_nodes(names: Array, points: Array) -> tuple[Array, Array]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..cases.errors import InputError, place
-from ..cases.formulas.datum import Array
-from ..cases.tables.per_cell import PerCell
-from ..cases.tables.schema import Tables
-from .tagged import Labels, MeshArrays
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array
+from ...cases.tables.per_cell import PerCell
+from ...cases.tables.schema import Tables
+from ..tagged import Labels, MeshArrays
 
 NUMBER = "number"
 """The key of each cell's place in the user's mesh. The mesh's own data have the prefix below."""

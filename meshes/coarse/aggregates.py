@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy import linalg, sparse
 
-from ..cases.formulas.datum import Array
-from .coarse_curve import CORNER, macro_edges
-from .domain import components
+from ...cases.formulas.datum import Array
+from ..domain import components
+from .curve import CORNER, macro_edges
 
 
 def aggregate_interpolation(

@@ -1,0 +1,1 @@
+"""Coarser spaces on a gathered curve or surface, as the papers' multipliers need them."""

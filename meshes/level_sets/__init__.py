@@ -1,0 +1,1 @@
+"""Domains given by a level set, and the paths from a mesh's boundary to the true curve."""

@@ -1,0 +1,1 @@
+"""Marking and splitting cells, with the same outcome on any number of ranks."""
