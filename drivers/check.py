@@ -8,8 +8,8 @@ from mpi4py import MPI
 from ..formulations.conditions import HEAT_KINDS, Kind
 from ..meshes.domain import FLUID
 from ..meshes.parallel import total
+from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import memory_limit, plan
-from ..solvers.subspace import count_unknowns
 from .level import Level
 from .study import CaseLike, studying
 

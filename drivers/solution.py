@@ -13,8 +13,8 @@ from ..formulations.scheme import Discretisation, Scheme
 from ..formulations.setting import Setting
 from ..formulations.solvability import is_closed
 from ..results.fields import sample_fluid
-from ..solvers import continuation, marching
-from ..solvers.newton import Newton
+from ..solvers.nonlinear import continuation, marching
+from ..solvers.nonlinear.newton import Newton
 from ..solvers.problem import Problem
 from ..solvers.sizing import plan
 from ..solvers.stopwatch import Stopwatch

@@ -11,7 +11,7 @@ from ..meshes.domain import FLUID
 from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
 from ..results.result import Result
-from ..solvers.subspace import count_unknowns
+from ..solvers.assembly.subspace import count_unknowns
 from .study import CaseLike, Out, studying
 
 log = logging.getLogger("mixedflow")

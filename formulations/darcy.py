@@ -7,7 +7,7 @@ import ufl
 from dolfinx import fem, la
 from ufl import div, dot
 
-from ..solvers.compiler import compile_forms
+from ..solvers.assembly.compiler import compile_forms
 from ..solvers.constraints import Constraint, fix
 from . import darcy_residuals
 from .blocks import Block, Field

@@ -5,7 +5,7 @@ import ufl
 
 from ..cases.formulas.datum import Array
 from ..meshes.domain import Part
-from ..solvers.compiler import compile_expression
+from ..solvers.assembly.compiler import compile_expression
 from .sampling import viscosity_at
 from .scales import LEAST_SHEAR
 from .setting import Expr, Setting

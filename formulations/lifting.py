@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import fem
 from ufl import TestFunction, TrialFunction, dot, grad, inner
 
-from ..solvers.compiler import compile_forms
+from ..solvers.assembly.compiler import compile_forms
 from .elements import orthonormal
 from .setting import Expr, Setting
 

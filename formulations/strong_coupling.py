@@ -7,8 +7,8 @@ from scipy import sparse
 
 from ..cases.formulas.datum import Array
 from ..meshes.parallel import gather, global_indices
+from ..solvers.assembly.local_matrix import LocalMatrix, local_matrices
 from ..solvers.constraints import Constraint
-from ..solvers.local_matrix import LocalMatrix, local_matrices
 from .blocks import Block
 from .elements import orthonormal
 from .setting import Expr, Setting

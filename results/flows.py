@@ -7,7 +7,7 @@ from ..cases.formulas.datum import Array
 from ..formulations.setting import Expr, Setting
 from ..meshes.domain import Part
 from ..meshes.parallel import total
-from ..solvers.compiler import compile_forms
+from ..solvers.assembly.compiler import compile_forms
 
 type Flux = list[tuple[Expr, ufl.Measure]]
 

@@ -9,7 +9,7 @@ import psutil
 from mpi4py import MPI
 
 from ..cases.errors import InputError
-from .linear import LARGE_FROM
+from .linear.direct import LARGE_FROM
 from .problem import Problem
 
 _INDICES = 2**31 - 1

@@ -9,7 +9,8 @@ from pytest import approx
 
 import mixedflow
 from mixedflow import Case
-from mixedflow.solvers import compiler, sizing
+from mixedflow.solvers import sizing
+from mixedflow.solvers.assembly import compiler
 from problems import MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
 from running import solve
 

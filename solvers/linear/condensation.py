@@ -10,9 +10,9 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..cases.formulas.datum import Array
-from ..meshes.parallel import owners, preceding, send
-from .system import System
+from ...cases.formulas.datum import Array
+from ...meshes.parallel import owners, preceding, send
+from ..assembly.system import System
 
 
 class Condensation:

@@ -8,7 +8,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from ..cases.errors import InputError
+from ...cases.errors import InputError
 
 log = logging.getLogger("mixedflow")
 

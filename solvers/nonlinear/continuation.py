@@ -2,7 +2,7 @@
 
 import logging
 
-from ..cases.errors import NotConvergedError
+from ...cases.errors import NotConvergedError
 from .newton import Newton
 
 log = logging.getLogger("mixedflow")

@@ -8,14 +8,14 @@ from dolfinx import fem
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..cases.formulas.datum import Array
+from ...cases.formulas.datum import Array
+from ..assembly.subspace import to_petsc
+from ..assembly.system import System
+from ..memory import release_heap
+from ..splits import Hdiv, Split, Term
 from .condensation import Condensation
-from .memory import release_heap
 from .multigrid import Inverse, Workshop, hdiv_correction, vertex_correction
 from .options import GAMG, LAYER, SMOOTHER, Options
-from .splits import Hdiv, Split, Term
-from .subspace import to_petsc
-from .system import System
 
 
 class FieldSplit:

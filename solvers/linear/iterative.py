@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 from petsc4py import PETSc
 
+from ..assembly.system import System
+from ..memory import release_heap
+from ..splits import Split
+from ..stopwatch import Stopwatch
 from .condensation import Condensation
+from .direct import explain_reason
 from .field_split import FieldSplit
-from .linear import explain_reason
-from .memory import release_heap
 from .options import ITERATIVE, Options
-from .splits import Split
-from .stopwatch import Stopwatch
-from .system import System
 
 
 class IterativeSolver:

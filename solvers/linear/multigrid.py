@@ -15,12 +15,12 @@ from dolfinx.fem import petsc as fem_petsc
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..cases.formulas.datum import Array
-from ..meshes.parallel import global_indices
-from .compiler import compile_forms
+from ...cases.formulas.datum import Array
+from ...meshes.parallel import global_indices
+from ..assembly.compiler import compile_forms
+from ..assembly.subspace import detached, to_petsc
+from ..splits import Hdiv, Vertices
 from .options import GAMG, GAMG_AGGRESSIVE, Options
-from .splits import Hdiv, Vertices
-from .subspace import detached, to_petsc
 
 type Inverse = Callable[[PETSc.Vec, PETSc.Vec], None]
 type Places = Callable[[fem.FunctionSpace, Array], tuple[Array, Array]]

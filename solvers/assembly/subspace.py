@@ -8,9 +8,9 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..cases.formulas.datum import Array
-from ..meshes.parallel import global_indices, preceding
-from .problem import Problem
+from ...cases.formulas.datum import Array
+from ...meshes.parallel import global_indices, preceding
+from ..problem import Problem
 
 
 class Numbering:

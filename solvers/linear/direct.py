@@ -7,12 +7,12 @@ from types import SimpleNamespace
 from petsc4py import PETSc
 from scipy import sparse
 
+from ..assembly.subspace import to_petsc
+from ..assembly.system import System
+from ..memory import release_heap
+from ..stopwatch import Stopwatch
 from .condensation import Condensation
-from .memory import release_heap
 from .options import DIRECT, LARGE, Options
-from .stopwatch import Stopwatch
-from .subspace import to_petsc
-from .system import System
 
 log = logging.getLogger("mixedflow")
 

@@ -9,12 +9,12 @@ from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..cases.formulas.datum import Array
+from ...cases.formulas.datum import Array
+from ..memory import release_heap
+from ..problem import Problem
+from ..stopwatch import Stopwatch
 from .compiler import compile_forms
 from .local_matrix import LocalMatrix, local_matrices
-from .memory import release_heap
-from .problem import Problem
-from .stopwatch import Stopwatch
 from .subspace import Subspace
 
 type Blocks = dict[tuple[int, int], LocalMatrix]

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from ..cases.errors import NotConvergedError
+from ...cases.errors import NotConvergedError
 from .newton import Newton
 
 log = logging.getLogger("mixedflow")

@@ -9,14 +9,14 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..cases.formulas.datum import Array
-from ..cases.tables import schema
-from .iterative import IterativeSolver
-from .linear import DirectSolver
-from .options import Options
-from .problem import Problem
-from .stopwatch import Stopwatch
-from .system import System
+from ...cases.formulas.datum import Array
+from ...cases.tables import schema
+from ..assembly.system import System
+from ..linear.direct import DirectSolver
+from ..linear.iterative import IterativeSolver
+from ..linear.options import Options
+from ..problem import Problem
+from ..stopwatch import Stopwatch
 
 log = logging.getLogger("mixedflow")
 

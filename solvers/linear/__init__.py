@@ -1,0 +1,1 @@
+"""Solving with the Jacobian: condensation, then a factorisation or a preconditioned iteration."""
