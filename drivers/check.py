@@ -5,7 +5,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..formulations.conditions import HEAT_KINDS, Kind
+from ..formulations.data.conditions import HEAT_KINDS, Kind
 from ..meshes.domain import FLUID
 from ..meshes.parallel import total
 from ..solvers.assembly.subspace import count_unknowns

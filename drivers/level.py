@@ -8,15 +8,15 @@ from petsc4py import PETSc
 
 from ..cases.formulas.datum import Array
 from ..cases.tables.schema import Tables
-from ..formulations import scales as scaling
-from ..formulations.data import Data
-from ..formulations.estimator import estimate
-from ..formulations.gauge import remove_gauge
-from ..formulations.guess import export_guess
-from ..formulations.quadrature import Quadrature
-from ..formulations.registry import SCHEMES
+from ..formulations.data import scales as scaling
+from ..formulations.data.data import Data
+from ..formulations.data.gauge import remove_gauge
+from ..formulations.data.quadrature import Quadrature
+from ..formulations.data.solvability import ensure_solvable
+from ..formulations.estimators.estimator import estimate
+from ..formulations.schemes.registry import SCHEMES
 from ..formulations.setting import Setting
-from ..formulations.solvability import ensure_solvable
+from ..formulations.spaces.guess import export_guess
 from ..meshes.domain import Domain
 from ..meshes.parallel import together
 from ..meshes.tagged import TaggedMesh

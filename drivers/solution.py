@@ -6,12 +6,12 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from ..cases.errors import NotConvergedError
-from ..formulations import scales as scaling
-from ..formulations.data import Data
-from ..formulations.guess import import_guess, start_from_initial
+from ..formulations.data import scales as scaling
+from ..formulations.data.data import Data
+from ..formulations.data.solvability import is_closed
 from ..formulations.scheme import Discretisation, Scheme
 from ..formulations.setting import Setting
-from ..formulations.solvability import is_closed
+from ..formulations.spaces.guess import import_guess, start_from_initial
 from ..results.fields import sample_fluid
 from ..solvers.nonlinear import continuation, marching
 from ..solvers.nonlinear.newton import Newton

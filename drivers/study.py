@@ -14,7 +14,7 @@ from ..cases.errors import InputError, NotConvergedError
 from ..cases.formulas.datum import Array
 from ..cases.tables.per_cell import PerCell
 from ..cases.tables.schema import Tables
-from ..formulations.registry import settle
+from ..formulations.schemes.registry import settle
 from ..formulations.setting import is_nonlinear
 from ..meshes.parallel import together
 from ..meshes.source import finer, load_mesh

@@ -6,8 +6,8 @@ import ufl
 from ..cases.formulas.datum import Array
 from ..meshes.domain import Part
 from ..solvers.assembly.compiler import compile_expression
-from .sampling import viscosity_at
-from .scales import LEAST_SHEAR
+from .data.sampling import viscosity_at
+from .data.scales import LEAST_SHEAR
 from .setting import Expr, Setting
 
 type Fields = dict[str, Array]

@@ -10,9 +10,9 @@ from ..cases.tables.schema import Tables
 from ..meshes.domain import Domain
 from ..solvers.constraints import Constraint
 from ..solvers.splits import Split
-from .blocks import Block
-from .residuals import Residuals
+from .estimators.residuals import Residuals
 from .setting import Expr, Setting
+from .spaces.blocks import Block
 
 
 @dataclass

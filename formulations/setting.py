@@ -12,9 +12,9 @@ from ..cases.formulas.datum import Array
 from ..cases.formulas.formula import ELEMENTARY, Algebra
 from ..cases.tables.schema import Tables
 from ..meshes.domain import FLUID, Part
-from .conditions import Kind
-from .data import Data
-from .scales import LEAST_SHEAR, Scales
+from .data.conditions import Kind
+from .data.data import Data
+from .data.scales import LEAST_SHEAR, Scales
 
 type Expr = Any
 """A UFL expression. UFL carries no type hints."""

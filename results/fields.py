@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..formulations.data import Data
+from ..formulations.data.data import Data
+from ..formulations.data.gauge import Gauge
+from ..formulations.data.quadrature import graded_rules, transform
+from ..formulations.data.solvability import is_closed
 from ..formulations.evaluation import complete_fluid, evaluate
-from ..formulations.gauge import Gauge
-from ..formulations.quadrature import graded_rules, transform
 from ..formulations.scheme import Discretisation
 from ..formulations.setting import Setting
-from ..formulations.solvability import is_closed
 from ..meshes import simplex
 from ..meshes.parallel import together, total
 from ..meshes.refinement.splitting import macro_cells

@@ -7,8 +7,8 @@ import numpy as np
 from mpi4py import MPI
 
 from ..cases.formulas.datum import Array
-from ..formulations.data import Data
-from ..formulations.residuals import squares
+from ..formulations.data.data import Data
+from ..formulations.estimators.residuals import squares
 from ..meshes import simplex
 from ..meshes.parallel import together, total
 from .samples import Samples

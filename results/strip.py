@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..formulations.data import Data
+from ..formulations.data.data import Data
 from ..meshes import simplex
 from ..meshes.domain import Domain
 from ..meshes.parallel import together

@@ -9,10 +9,10 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..formulations.estimator import Estimate, error_weights
-from ..formulations.pairs import pair_name
+from ..formulations.estimators.estimator import Estimate, error_weights
 from ..formulations.scheme import Discretisation
 from ..formulations.setting import Setting
+from ..formulations.spaces.pairs import pair_name
 from ..meshes import simplex
 from ..meshes.parallel import largest
 from . import flows, norms

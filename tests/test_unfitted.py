@@ -9,7 +9,7 @@ from pytest import approx
 import mixedflow
 from mixedflow import Case, InputError
 from mixedflow.cases.case import tables_of
-from mixedflow.formulations import unfitted
+from mixedflow.formulations.schemes import unfitted
 from problems import ANNULUS, manufactured_3d, on_the_curve_only
 from running import converge, rates, solve
 

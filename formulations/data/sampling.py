@@ -1,0 +1,41 @@
+"""The values of a case's data at points (cell, point, coordinate), checked."""
+
+import numpy as np
+
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array, Datum
+from ...cases.tables.schema import Tables
+
+
+def viscosity_at(
+    case: Tables, points: Array, shear_rate: Array | float = 0.0, T: Array | float = 0.0
+) -> Array:
+    x, y, z = [*np.moveaxis(points, -1, 0), 0.0][:3]
+    return case.fluid.viscosity(x=x, y=y, z=z, shear_rate=shear_rate, T=T) + 0 * x * shear_rate * T
+
+
+def positive(values: Array, points: Array, key: str) -> Array:
+    if (bad := ~((values > 0) & np.isfinite(values))).any():
+        raise InputError(
+            f"{key}: must be positive, but is {values[bad][0]:g} at {place(points[bad][0])}"
+        )
+    return values
+
+
+def sample(datum: Datum | None, x: Array, rank: int) -> Array:
+    return np.zeros(x.shape[: 2 + rank]) if datum is None else datum(x, rank)
+
+
+def definite(datum: Datum, x: Array, strictly: bool = True) -> Array:
+    """The values of a matrix that has to be symmetric and positive (semi)definite."""
+    values = datum(x, 2)
+    size = np.abs(values).max(axis=(2, 3))
+    skew = np.abs(values - values.mT).max(axis=(2, 3)) > 1e-9 * size
+    least = np.linalg.eigvalsh(values)[..., 0]
+    if (bad := skew | (least <= 1e-15 * size if strictly else least < -1e-12 * size)).any():
+        raise InputError(
+            f"{datum.key}: not symmetric positive {'' if strictly else 'semi'}definite at "
+            f"{place(x[bad][0])}. Give a positive number, or a symmetric matrix with positive "
+            "eigenvalues"
+        )
+    return values

@@ -1,0 +1,159 @@
+"""The natural sizes of a problem, from which the κ and the scaling of the unknowns are made.
+
+All of them follow from the data, so that the scaled problem is the same in any units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from ...cases.formulas.datum import Array
+from ...meshes.domain import Domain
+from ...meshes.parallel import largest, together
+from .data import Data
+from .sampling import positive, viscosity_at
+
+LEAST_SHEAR = 1e-4
+"""Shear rates are √(2 e:e + ε²), with ε this share of the typical one, so that laws are smooth."""
+
+_SPREAD = 2.0
+"""Viscosity bounds go no further than this factor from the value at the typical shear rate."""
+
+
+@dataclass(frozen=True)
+class Scales:
+    length: float
+    shear_rate: float
+    viscosity: float
+    viscosity_bounds: tuple[float, float]
+
+    @property
+    def velocity(self) -> float:
+        return self.shear_rate * self.length
+
+    @property
+    def stress(self) -> float:
+        return self.viscosity * self.shear_rate
+
+
+def scales_at(data: Data, shear_rate: float) -> Scales:
+    """The scales of a flow with this typical shear rate.
+
+    The bounds are those of the condition μ₁ ≤ μ, μ + γ̇ μ′ ≤ μ₂, where the law has any.
+    """
+    case, comm = data.case, data.domain.comm
+    x, T = _sites(data)
+    with together(comm):
+        typical = positive(viscosity_at(case, x, shear_rate, T), x, "fluid.viscosity")
+    low = high = typical
+    if not case.fluid.newtonian:
+        for rate in shear_rate * np.logspace(-8, 8, 33):
+            value = viscosity_at(case, x, rate, T)
+            slope = value + (viscosity_at(case, x, rate * (1 + 1e-5), T) - value) / 1e-5
+            low, high = np.fmin(low, np.fmin(value, slope)), np.fmax(high, np.fmax(value, slope))
+    least = comm.allreduce(np.maximum(low, typical / _SPREAD).min(initial=np.inf), MPI.MIN)
+    most = largest(comm, np.minimum(high, typical * _SPREAD))
+    length = case.augmentation.length or data.domain.hydraulic_diameter
+    return Scales(length, shear_rate, _viscosity(data, shear_rate), (float(least), most))
+
+
+def rayleigh_number(data: Data, viscosity: float) -> float:
+    if data.heat is None:
+        return 0.0
+    return data.heat.lift * data.domain.hydraulic_diameter**3 / viscosity / data.heat.diffusivity
+
+
+def mean_resistance(data: Data) -> float:
+    """μ/K, as a geometric mean over the porous medium."""
+    assert data.domain.porous is not None
+    rule = data.rules[data.domain.porous]
+    logarithm = np.log(np.einsum("cqii->cq", data.resistance) / data.domain.dim)
+    return float(np.exp(rule.integral(logarithm) / rule.part.integral()))
+
+
+def heat_weight(data: Data, scales: Scales) -> float:
+    """μU²/(kΔT²), by which the energy of a typical temperature equals that of a typical flow."""
+    assert data.heat is not None
+    return (
+        scales.viscosity * (scales.velocity / data.heat.spread) ** 2 / data.heat.mean_conductivity
+    )
+
+
+def guess_shear_rate(data: Data) -> tuple[float, float]:
+    """A typical shear rate from the data, and whether stresses (1) or velocities (0) drive it."""
+    domain = data.domain
+    length = domain.hydraulic_diameter
+
+    def size(vectors: list[Array], scalars: list[Array]) -> float:
+        magnitudes = [np.linalg.norm(values, axis=2) for values in vectors] + scalars
+        return max(largest(domain.comm, values) for values in magnitudes)
+
+    sources = [data.source * length] if domain.porous else []
+    forces = [data.force * length] + ([data.porous_force * length] if domain.porous else [])
+    rate = 4 * size([data.velocity], [data.flux, *sources]) / length
+    stress = size([data.traction, *forces], [data.pore_pressure]) / 8
+    pushed = _solve_rate(data, stress, 1.0) if stress else 0.0
+    if data.heat:
+        # The Péclet number of a convection cell grows as Ra at first, and later as its root.
+        diffusion = data.heat.diffusivity / length**2
+        rayleigh = rayleigh_number(data, _viscosity(data, max(rate, pushed, diffusion)))
+        rate = max(rate, diffusion * max(1.0, min(rayleigh / 50, np.sqrt(rayleigh))))
+    return (max(rate, pushed) or 1.0), float(pushed > rate)
+
+
+def root_mean_square(domain: Domain, values: Array) -> float:
+    """Of values at some points of each fluid cell, or of its pieces."""
+    means = (
+        (values**2).reshape(domain.fluid.owned.stop, -1).mean(axis=1)
+        if values.size
+        else np.zeros(0)
+    )
+    return float(np.sqrt(domain.fluid.integral(means) / domain.fluid.integral()))
+
+
+def improve_shear_rate(
+    data: Data, trials: list[tuple[float, float]], response: float
+) -> float | None:
+    """A better typical shear rate, or None if the last trial's viscosity is good enough.
+
+    Each trial is a constant viscosity and the shear rate that came of it. The rate is taken to
+    vary as viscosity^−response, with the response measured once there are two trials.
+    """
+    viscosity, measured = trials[-1]
+    if not measured > 0:
+        return None
+    if len(trials) > 1:
+        changes = np.log(trials[-1]) - np.log(trials[-2])
+        response = float(np.clip(-changes[1] / changes[0], 0, 1))
+    rate = _solve_rate(data, measured * viscosity**response, response)
+    return rate if abs(np.log(_viscosity(data, rate) / viscosity)) > 0.4 else None
+
+
+def _solve_rate(data: Data, target: float, power: float) -> float:
+    """Solve γ̇ μ(γ̇)^power = target, by bisection."""
+    low, high = -100.0, 100.0
+    for _ in range(56):
+        middle = (low + high) / 2
+        if np.exp(middle) * _viscosity(data, np.exp(middle)) ** power < target:
+            low = middle
+        else:
+            high = middle
+    return float(np.exp(middle))
+
+
+def _viscosity(data: Data, shear_rate: float) -> float:
+    """The geometric mean over the fluid, and over its range of temperatures."""
+    (x, T), fluid = _sites(data), data.domain.fluid
+    with np.errstate(all="ignore"):
+        logarithm = np.log(viscosity_at(data.case, x, shear_rate, T)).mean(axis=1)
+        return float(np.exp(fluid.integral(logarithm) / fluid.integral()))
+
+
+def _sites(data: Data) -> tuple[Array, Array]:
+    """Where to look at the viscosity: in every cell if it varies, and at several temperatures."""
+    T = np.linspace(*data.heat.bounds, 9) if data.heat else np.zeros(1)
+    x = np.zeros((1, data.domain.dim))
+    if not data.case.fluid.viscosity.variables <= {"shear_rate", "T"}:
+        x = data.domain.fluid.corners.mean(axis=1)
+    return np.repeat(x[:, None], len(T), axis=1), T

@@ -1,0 +1,127 @@
+"""Whether the boundary conditions determine one flow."""
+
+import logging
+from itertools import combinations
+
+import numpy as np
+
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array
+from ...meshes import simplex
+from ...meshes.domain import Part
+from ...meshes.level_sets.paths import Paths
+from ...meshes.parallel import gather, together, total
+from .conditions import OPEN_KINDS, Kind
+from .data import Data
+
+log = logging.getLogger("mixedflow")
+
+_TOLERANCE = 0.02
+"""The share of the inflow that may go missing, as it does between differently meshed round ends."""
+
+
+def is_closed(data: Data) -> bool:
+    """Whether all flows across the boundary are prescribed, so that nothing sets the pressure."""
+    return not total(data.domain.comm, data.conditions.where(*OPEN_KINDS))
+
+
+def ensure_solvable(data: Data) -> None:
+    _check_pieces(data)
+    _check_rigid_motion(data)
+    if data.domain.paths is not None:
+        _check_curve(data, data.domain.paths)
+    elif is_closed(data):
+        _balance(data)
+
+
+def _check_pieces(data: Data) -> None:
+    domain = data.domain
+    piece = domain.boundary_pieces()
+    if len(np.unique(gather(domain.comm, np.unique(piece)))) == 1:
+        return
+    opened = gather(domain.comm, np.unique(piece[data.conditions.where(*OPEN_KINDS)]))
+    with together(domain.comm):
+        if (sealed := ~np.isin(piece, opened)).any():
+            raise InputError(
+                f"mesh: the piece at {place(domain.boundary.corners[sealed][0, 0])} is cut off "
+                "from the rest, and nothing sets its pressure level. Join it, or give one of its "
+                "boundaries a 'pressure'"
+            )
+
+
+def _check_rigid_motion(data: Data) -> None:
+    """Some boundary, or the porous medium, must resist every translation and rotation."""
+    domain, identity = data.domain, np.eye(data.domain.dim)
+
+    def stiffness(part: Part, projectors: Array) -> Array:
+        x = (part.corners.mean(axis=1) - domain.centre) / domain.hydraulic_diameter
+        motions = [np.broadcast_to(e, x.shape) for e in identity]
+        motions += [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]
+        modes = np.stack(motions, axis=2)
+        return part.integral(modes.mT @ projectors @ modes)
+
+    energy = stiffness(domain.boundary, data.conditions.held())
+    if domain.interface:
+        smooth = ~data.friction.any(axis=(1, 2, 3))[:, None, None]
+        along = simplex.tangential(domain.interface.normals)
+        energy = energy + stiffness(domain.interface, identity - smooth * along)
+    values = np.linalg.eigvalsh(energy)
+    if values[0] <= 1e-12 * values[-1]:
+        raise InputError(
+            "boundary: nothing holds the fluid, so it could slide or spin as a rigid body. Give "
+            "some boundary a 'velocity' (no slip is the default)"
+        )
+
+
+def _balance(data: Data) -> None:
+    """Refuse data whose flows do not balance, and share a small remainder among all the flows.
+
+    Otherwise the dof that pins the pressure would swallow the difference.
+    """
+    domain, rule = data.domain, data.rules[data.domain.boundary]
+    n = domain.boundary.normals[:, None]
+    normal_velocity = np.vecdot(data.velocity, n) * ~data.conditions.where(Kind.PRESSURE)[:, None]
+    outflows = [(rule, normal_velocity, 1), (rule, data.flux, 1)]
+    if domain.porous and domain.interface:
+        outflows += [(data.rules[domain.porous], data.source, -1)]
+        outflows += [(data.rules[domain.interface], data.mass_jump, 1)]
+    net = sum(sign * rule.integral(values) for rule, values, sign in outflows)
+    gross = sum(rule.integral(np.abs(values)) for rule, values, _ in outflows)
+    if net == 0:
+        return
+    if not data.case.manufactured:
+        _judge(
+            float(net), float(gross), float(rule.integral(np.linalg.norm(data.velocity, axis=2)))
+        )
+    data.velocity -= net / gross * np.abs(normal_velocity)[..., None] * n
+    for _, values, sign in outflows[1:]:
+        values -= sign * net / gross * np.abs(values)
+
+
+def _check_curve(data: Data, paths: Paths) -> None:
+    """On a level set, the balance is that over the true curve. The scheme absorbs a remainder."""
+    comm = data.domain.comm
+    if total(comm, ~data.conditions.where(Kind.VELOCITY)):
+        raise InputError("boundary: a level set takes only a 'velocity'. For more, give a mesh")
+    with together(comm):
+        velocity = data.boundary_velocity(paths.tips)
+    normal = np.vecdot(velocity, paths.normals)
+    net, gross, sliding = (
+        total(comm, (values * paths.lengths).sum(axis=1))
+        for values in (normal, np.abs(normal), np.linalg.norm(velocity, axis=2))
+    )
+    _judge(net, gross, sliding, "Balance the flows")
+
+
+def _judge(
+    net: float,
+    gross: float,
+    sliding: float,
+    cure: str = "Give an outlet a 'pressure', or balance the flows",
+) -> None:
+    flows = f"{(gross - net) / 2:.6g} flows in and {(gross + net) / 2:.6g} flows out"
+    if abs(net) > _TOLERANCE * gross / 2 + 1e-10 * sliding:
+        fault = "inflow has no way out" if net < 0 else "outflow has no supply"
+        raise InputError(f"boundary: {flows}, counting sources, and the net {fault}. {cure}")
+    if abs(net) > 1e-6 * (gross + sliding):
+        log.warning(f"boundary: {flows}; both are adjusted to meet")

@@ -1,0 +1,107 @@
+"""The terms of the error estimators in the porous medium and on the interface.
+
+Those of `porous_medium` and `multipliers` are equations 5.3 and 5.4 of Camaño, Gatica, Oyarzúa,
+Ruiz-Baier and Venegas, with the data that the paper takes to be zero.
+"""
+
+import numpy as np
+
+from ...cases.formulas.datum import Array
+from ..data.conditions import Kind
+from .fluid_residuals import mixed_gradient
+from .residuals import Facets, Residuals, Weight, normal, tangent
+
+UNCOUNTED = "sealed_wall_as_printed"
+"""The paper's h‖K⁻¹u·t‖² where the flux is given. The exact solution does not make it vanish."""
+
+
+def porous_medium(r: Residuals) -> None:
+    porous, wall, R, L, slope = r.porous, r.boundary, r.resistance, r.length, _slope(r)
+    porous.add("darcy_mass", r.data.source - porous["velocity_divergence"], R * L**2)
+    porous.add("darcy_law", porous.grad(porous["pressure"]) - slope, (porous.h / L) ** 2 / R)
+    porous.add("darcy_curl", porous.curl(slope), porous.h**2 / R)
+    porous.add_jump("darcy_jump", slope, tangent, 1 / R)
+
+    R, where = wall.weight(porous, R), r.data.conditions.where
+    _pore_pressure(
+        r, wall, "boundary", r.data.pore_pressure, where(Kind.PORE_PRESSURE) * wall.h / R
+    )
+    flux = normal(wall.trace(porous, porous["velocity"]), wall.n) - r.data.flux
+    wall.add(porous, "boundary_flux", flux, where(Kind.FLUX) * wall.h * R)
+    wall.add(
+        porous, UNCOUNTED, wall.along(wall.trace(porous, slope)), where(Kind.FLUX) * wall.h / R
+    )
+
+
+def multipliers(r: Residuals) -> None:
+    fluid, face = r.fluid, r.interface
+    mu, R, u = face.weight(fluid, r.mu), face.weight(r.porous, r.resistance), face["velocity"]
+    _pore_pressure(r, face, "interface", face["pressure"], face.h / R)
+    _mass(r, u)
+    face.add(
+        fluid,
+        "interface_force",
+        _traction(r, u) + face["pressure"][..., None] * face.n,
+        face.h / mu,
+    )
+    slope = face.along(face.trace(fluid, mixed_gradient(r))) - face.grad(u)
+    face.add(fluid, "interface_gradient", slope, mu * face.h)
+    face.add(
+        fluid,
+        "interface_velocity",
+        face.trace(fluid, fluid["velocity"]) - u,
+        mu * face.h / r.length**2,
+    )
+
+
+def strong_coupling(r: Residuals) -> None:
+    """The fluid's normal stress stands in for the multiplier λ.
+
+    A test function with a normal trace lives on both sides, so both sides stiffen its weight.
+    """
+    fluid, face, h = r.fluid, r.interface, r.interface.h
+    mu, R = face.weight(fluid, r.mu), face.weight(r.porous, r.resistance)
+    u = face.trace(fluid, fluid["velocity"])
+    traction = _traction(r, u)
+    _mass(r, u)
+    face.add(fluid, "interface_force", face.along(traction), h / mu)
+    _pore_pressure(
+        r,
+        face,
+        "interface",
+        -normal(traction, face.n),
+        h / (R + mu / h**2),
+        h / (R + mu / r.length**2),
+    )
+
+
+def _slope(r: Residuals) -> Array:
+    """∇p as the velocity has it."""
+    return r.data.porous_force - np.matvec(r.data.resistance, r.porous["velocity"])
+
+
+def _traction(r: Residuals, u: Array) -> Array:
+    """σn with the drag added, which the pore pressure should balance."""
+    stress = r.interface.trace(r.fluid, r.fluid["pseudostress"])
+    return normal(stress, r.interface.n) + np.matvec(r.data.friction, u) - r.data.force_jump
+
+
+def _mass(r: Residuals, u: Array) -> None:
+    """Either side could make up for this mismatch, so the softer one sets its weight."""
+    face, porous = r.interface, r.porous
+    mu, R = face.weight(r.fluid, r.mu), face.weight(porous, r.resistance)
+    leak = normal(u - face.trace(porous, porous["velocity"]), face.n) - r.data.mass_jump
+    face.add(porous, "interface_mass", leak, face.h / (1 / R + face.h**2 / mu))
+
+
+def _pore_pressure(
+    r: Residuals, facets: Facets, place: str, p: Array, weight: Weight, level: Weight | None = None
+) -> None:
+    """How far the pore pressure misses p, in its slope and (with the weight `level`) in value."""
+    porous = r.porous
+    slope = facets.along(facets.trace(porous, _slope(r))) - facets.grad(p)
+    facets.add(porous, f"{place}_pressure_slope", slope, weight)
+    excess = facets.trace(porous, porous["pressure"]) - p
+    facets.add(
+        porous, f"{place}_pressure", excess, (weight if level is None else level) / r.length**2
+    )

@@ -1,0 +1,88 @@
+"""The fluid's terms of the error estimators. docs/adaptivity.md lists them with their weights.
+
+Those of `augmented` are equation 5.4 of Camaño, Gatica, Oyarzúa, Ruiz-Baier and Venegas.
+"""
+
+import numpy as np
+
+from ...cases.formulas.datum import Array
+from ..data.quadrature import transform
+from ..evaluation import deviator, trace
+from .residuals import Residuals, Weight, normal, tangent
+
+
+def augmented(r: Residuals) -> None:
+    """The residuals of `peers`, and those by which the continuous velocity misses its gradient."""
+    fluid, gradient = r.fluid, r.fluid["velocity_gradient"]
+    strain = (gradient + gradient.mT) / 2
+    peers(r)
+    fluid.add("strain", strain - fluid["strain"], r.mu)
+    fluid.add("spin", gradient - strain - fluid["spin"], r.mu)
+
+
+def peers(r: Residuals) -> None:
+    fluid, sigma, G = r.fluid, r.fluid["pseudostress"], mixed_gradient(r)
+    equilibrium(r)
+    compatibility(r, G)
+    fluid.add("symmetry", sigma - sigma.mT, 1 / r.mu)
+    fluid.add("gradient", fluid.grad(fluid["velocity"]) - G, r.mu * (fluid.h / r.length) ** 2)
+    boundary_gradient(r, G)
+    boundary_values(r, r.boundary.h / r.length**2)
+
+
+def constitutive(r: Residuals) -> None:
+    fluid = r.fluid
+    viscous = r.setting.case.fluid.doubling * fluid["viscosity"][..., None, None]
+    rate = fluid["strain" if r.setting.case.fluid.stress == "symmetric" else "velocity_gradient"]
+    fluid.add("constitutive", viscous * rate - deviator(fluid["stress"]), 1 / r.mu)
+
+
+def primal(r: Residuals) -> None:
+    """The stress is replaced by its projection on each cell, and the rest is a term of its own.
+
+    The load enters by its projection too, which exists even where the load is not in L².
+    """
+    fluid, sigma = r.fluid, r.fluid["pseudostress"]
+    fluid.add("equilibrium", force(r) + fluid.div(sigma), fluid.h**2 / r.mu)
+    fluid.add_jump("stress_jump", sigma, normal, 1 / r.mu)
+    smooth = transform(fluid.rule.evaluator(fluid.rule.reference), sigma)
+    fluid.add("stress_oscillation", sigma - smooth, 1 / r.mu)
+    fluid.add("divergence", trace(fluid["velocity_gradient"]), r.mu)
+    boundary_values(r, 1 / r.boundary.h)
+
+
+def mixed_gradient(r: Residuals) -> Array:
+    """∇u as the stress and the spin have it."""
+    return r.fluid["strain"] + r.fluid["spin"]
+
+
+def force(r: Residuals) -> Array:
+    if (heat := r.data.heat) is None:
+        return r.data.force
+    return r.data.force + heat.buoyancy * (r.fluid["temperature"] - heat.level)[..., None]
+
+
+def equilibrium(r: Residuals) -> None:
+    r.fluid.add("equilibrium", force(r) + r.fluid["pseudostress_divergence"], r.length**2 / r.mu)
+
+
+def compatibility(r: Residuals, G: Array) -> None:
+    """How far G is from being a gradient."""
+    r.fluid.add("curl", r.fluid.curl(G), r.mu * r.fluid.h**2)
+    r.fluid.add_jump("gradient_jump", G, tangent, r.mu)
+
+
+def boundary_gradient(r: Residuals, G: Array) -> None:
+    wall, held = r.boundary, r.data.conditions.held()[:, None]
+    slope = wall.along(wall.trace(r.fluid, G)) - wall.grad(r.data.velocity)
+    wall.add(r.fluid, "boundary_gradient", held @ slope, wall.weight(r.fluid, r.mu) * wall.h)
+
+
+def boundary_values(r: Residuals, weight: Weight) -> None:
+    """The velocity in the directions in which it is given, and the traction in the others."""
+    fluid, wall, held = r.fluid, r.boundary, r.data.conditions.held()[:, None]
+    mu = wall.weight(fluid, r.mu)
+    slip = wall.trace(fluid, fluid["velocity"]) - r.data.velocity
+    wall.add(fluid, "boundary_velocity", np.matvec(held, slip), mu * weight)
+    excess = normal(wall.trace(fluid, fluid["stress"]), wall.n) - r.data.traction
+    wall.add(fluid, "boundary_traction", excess - np.matvec(held, excess), wall.h / mu)

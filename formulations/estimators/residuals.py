@@ -1,0 +1,189 @@
+"""What the terms of an error estimator are written with.
+
+Everything is an array (cell, point, ...) of values at the quadrature points of the data.
+Derivatives and traces are those of its polynomial projection. Jumps are summed over the facets'
+index map, so the mesh needs no ghost cells.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...cases.formulas.datum import Array
+from ...meshes import simplex
+from ...meshes.domain import Domain, Surface
+from ...meshes.parallel import accumulate, local_count
+from ..data.quadrature import Quadrature, transform
+from ..data.sampling import viscosity_at
+from ..evaluation import Fields, complete_fluid, evaluate, trace
+from ..setting import Expr, Setting
+
+type Weight = Array | float
+"""One for each cell."""
+
+
+class Cells:
+    """The fluid or the porous medium. `terms` holds each term's square on each cell."""
+
+    def __init__(self, domain: Domain, name: str, rule: Quadrature, fields: Fields) -> None:
+        self.name, self.rule, self.fields, self.part = name, rule, fields, rule.part
+        self._domain = domain
+        self.h = simplex.diameters(self.part.corners)
+        self.terms: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        return self.fields[name]
+
+    def grad(self, values: Array) -> Array:
+        return self.rule.gradient(values)
+
+    def div(self, values: Array) -> Array:
+        return trace(self.grad(values))
+
+    def curl(self, values: Array) -> Array:
+        return _antisymmetric(self.grad(values))
+
+    def squared(self, values: Array) -> Array:
+        return self.rule.means(squares(values)) * self.part.sizes
+
+    def add(self, name: str, residual: Array, weight: Weight) -> None:
+        """weight ‖residual‖² on each cell."""
+        self.book(name, np.arange(len(self.h)), weight * self.squared(residual))
+
+    def book(self, name: str, cells: Array, values: Array) -> None:
+        self.terms[name] = self.terms.get(name, 0.0) + np.bincount(cells, values, len(self.h))
+
+    def add_jump(
+        self,
+        name: str,
+        values: Array,
+        product: Callable[[Array, Array], Array],
+        weight: Weight,
+        power: int = 1,
+    ) -> None:
+        """weight h^power ‖[product(values, n)]‖² on the inner facets of each cell.
+
+        The weight is the harmonic mean of the two cells', which suits a jump in a coefficient.
+        """
+        dim, sides = self._domain.dim, self._sides
+        reference, weights = simplex.gauss(dim - 1, self.rule.degree // 2 * 2)
+        facets = self._domain.cell_facets[self.part.parents]
+        shape = product(values[:0, :1], np.zeros((0, 1, dim))).shape[2:]
+        jumps = np.zeros((local_count(self._domain.facet_map), len(reference), *shape))
+        for cells, local, points, normals in sides.groups(reference):
+            traces = transform(self.rule.evaluator(points), values[cells])
+            # Two cells of one group may share a facet.
+            np.add.at(jumps, facets[cells, local], product(traces, normals[:, None]))
+        means = squares(accumulate(self._domain.facet_map, jumps)) @ weights
+        inverses = np.repeat(np.broadcast_to(1 / weight, len(facets)), dim + 1)
+        sums = [np.bincount(facets.ravel(), w, len(jumps)) for w in (None, inverses)]
+        count, inverse = accumulate(self._domain.facet_map, np.column_stack(sums))[facets].T
+        shares = means[facets] * sides.sizes * sides.h**power * (2 * (count > 1) / inverse).T
+        self.book(name, np.arange(len(facets)), shares.sum(axis=1))
+
+    @cached_property
+    def _sides(self) -> simplex.Sides:
+        return simplex.Sides(self.part.corners)
+
+
+class Facets:
+    """The boundary or the interface. Each residual counts for the cell on one side."""
+
+    def __init__(self, domain: Domain, part: Surface, rule: Quadrature, fields: Fields) -> None:
+        self._domain, self.part, self.rule = domain, part, rule
+        self.n = part.normals[:, None]
+        self.tangential = simplex.tangential(self.n)
+        self.h = simplex.diameters(part.corners)
+        owned = np.arange(part.owned.stop)
+        self._fields = {name: self.part.shared(owned, values) for name, values in fields.items()}
+
+    def __getitem__(self, name: str) -> Array:
+        return self._fields[name]
+
+    def grad(self, values: Array) -> Array:
+        return self.rule.gradient(values)
+
+    def along(self, values: Array) -> Array:
+        """The tangential part of the last axis."""
+        return np.einsum("c...i,cij->c...j", values, self.tangential[:, 0])
+
+    def trace(self, side: Cells, values: Array, points: Array | None = None) -> Array:
+        """The values of the adjacent cells, on the facets or at other points (facet, point, d)."""
+        facets, cells = self._domain.adjacent(self.part, side.name)
+        x = (self.rule.points if points is None else points)[facets]
+        matrices = side.rule.evaluator(simplex.pull_back_each(side.part.corners[cells], x))
+        return self.part.shared(facets, np.einsum("fpq,fq...->fp...", matrices, values[cells]))
+
+    def weight(self, side: Cells, weight: Array) -> Array:
+        """The adjacent cells' weights, and 1 where there is no such cell."""
+        facets, cells = self._domain.adjacent(self.part, side.name)
+        shared = self.part.shared(facets, weight[cells])
+        return np.where(shared > 0, shared, 1.0)
+
+    def add(self, side: Cells, name: str, residual: Array, weight: Weight) -> None:
+        """weight ‖residual‖² on each facet."""
+        self.book(side, name, weight * self.rule.means(squares(residual)) * self.part.sizes)
+
+    def book(self, side: Cells, name: str, values: Array) -> None:
+        facets, cells = self._domain.adjacent(self.part, side.name)
+        side.book(name, cells, values[facets])
+
+
+class Residuals:
+    """A solution, ready to be put into the strong equations.
+
+    The weights `mu`, `resistance` and `length` give every term the unit of a dissipation.
+    """
+
+    def __init__(self, s: Setting, fields: dict[tuple[str, str], Expr]) -> None:
+        self.setting, self.data, self.length = s, s.data, s.scales.length
+        domain, rules = s.domain, s.data.rules
+
+        def values(name: str) -> Fields:
+            if not any(part == name for part, _ in fields):
+                return {}
+            return evaluate(s, fields, name, rules[getattr(domain, name)].reference)
+
+        self.volumes = {
+            name: Cells(domain, name, rules[part], values(name))
+            for name, part in domain.volumes.items()
+        }
+        self.fluid = self.volumes["fluid"]
+        x = self.fluid.rule.points
+        complete_fluid(s, self.fluid.fields, x)
+        T = self.fluid.fields.get("temperature", 0.0)
+        self.mu = self.fluid.rule.means(viscosity_at(s.case, x, s.scales.shear_rate, T))
+        self.boundary = Facets(domain, domain.boundary, rules[domain.boundary], values("boundary"))
+        if domain.interface:
+            self.porous = self.volumes["porous"]
+            self.interface = Facets(
+                domain, domain.interface, rules[domain.interface], values("interface")
+            )
+            self.resistance = self.porous.rule.means(trace(s.data.resistance)) / s.dim
+
+
+def squares(values: Array) -> Array:
+    """|value|² at each point."""
+    flat = values.reshape(*values.shape[:2], int(np.prod(values.shape[2:])))
+    return np.einsum("cqi,cqi->cq", flat, flat)
+
+
+def normal(values: Array, n: Array) -> Array:
+    """The normal component of a vector, or of each row of a tensor."""
+    return np.einsum("cq...i,ci->cq...", values, n[:, 0])
+
+
+def whole(values: Array, n: Array) -> Array:
+    """values ⊗ n, whose jump has the size of that of the values."""
+    return np.einsum("cq...,ci->cq...i", values, n[:, 0])
+
+
+def tangent(values: Array, n: Array) -> Array:
+    """values × n."""
+    return _antisymmetric(whole(values, n))
+
+
+def _antisymmetric(tensor: Array) -> Array:
+    i, j = np.triu_indices(tensor.shape[-1], 1)
+    return tensor[..., i, j] - tensor[..., j, i]

@@ -1,0 +1,52 @@
+"""The error estimator of Oyarzúa, Solano and Zúñiga: equations 5.2 to 5.4."""
+
+from functools import partial
+
+import numpy as np
+
+from ...cases.formulas.datum import Array
+from ...meshes.level_sets.paths import Paths
+from ..evaluation import deviator, viscosity
+from . import fluid_residuals
+from .residuals import Residuals, squares, whole
+
+
+def unfitted(r: Residuals) -> None:
+    fluid, t, u_star = r.fluid, r.fluid["velocity_gradient"], r.fluid["velocity"]
+    mismatch = fluid.grad(u_star) - t
+    fluid_residuals.equilibrium(r)
+    fluid_residuals.constitutive(r)
+    fluid_residuals.compatibility(r, t)
+    fluid.add("post_processing", fluid["raw_velocity"] - u_star, r.mu / r.length**2)
+    fluid.add("gradient", mismatch, r.mu)
+    fluid.add_jump("velocity_jump", u_star, whole, r.mu, power=-1)
+    if (paths := r.setting.domain.paths) is None:
+        fluid_residuals.boundary_gradient(r, t)
+        fluid_residuals.boundary_values(r, 1 / r.boundary.h)
+    else:
+        _curve(r, mismatch)
+        _strip(r, paths)
+
+
+def _curve(r: Residuals, mismatch: Array) -> None:
+    """Ψ, on the true curve. There dg/ds − t s = d(g − u*)/ds + (∇u* − t) s."""
+    fluid, wall = r.fluid, r.boundary
+    tips, mu = wall.rule.points + r.data.path, wall.weight(fluid, r.mu)
+    tangents = wall.grad(tips)
+    root = squares(tangents).clip(1e-4)[..., None] ** 0.25  # of the curve's length over the facet's
+    slip = r.data.velocity - wall.trace(fluid, fluid["velocity"], tips)
+    slope = wall.grad(slip) + wall.trace(fluid, mismatch, tips) @ tangents
+    wall.add(fluid, "boundary_velocity", slip * root, mu / wall.h)
+    wall.add(fluid, "boundary_gradient", slope / root[..., None], mu * wall.h)
+
+
+def _strip(r: Residuals, paths: Paths) -> None:
+    """Equilibrium and the constitutive law, for the fields extended from the mesh to the curve."""
+    fluid, wall, x = r.fluid, r.boundary, paths.strip_points
+    extended, mu = partial(wall.trace, fluid, points=x), wall.weight(fluid, r.mu)
+    t = extended(fluid["velocity_gradient"])
+    balance = r.data.strip_force + extended(fluid["pseudostress_divergence"])
+    law = viscosity(r.setting, x, t)[..., None, None] * t - deviator(extended(fluid["stress"]))
+    for name, residual, weight in (("equilibrium", balance, r.length**2), ("constitutive", law, 1)):
+        integrals = np.vecdot(squares(residual), paths.strip_areas.clip(0))
+        wall.book(fluid, f"strip_{name}", weight / mu * integrals)

@@ -1,0 +1,131 @@
+"""What the schemes with the stress as an unknown share: its space, equilibrium, and boundaries.
+
+σ is the pseudostress 2μe − ρ u⊗u − pI, and the spin is the papers' vorticity ω(u).
+"""
+
+from functools import partial
+
+import basix.ufl
+import numpy as np
+from ufl import div, dot, inner
+
+from ...cases.formulas.datum import Array
+from ...meshes import simplex
+from ...meshes.domain import FLUID
+from ...solvers.constraints import Constraint, confine
+from ..data.quadrature import transform
+from ..scheme import Discretisation, fields_on
+from ..setting import Expr, Setting
+from ..spaces import splits, tensors
+from ..spaces.blocks import Block, Field
+from ..spaces.elements import discontinuous, lagrange, raviart_thomas
+
+
+def stress_field(s: Setting, condensed: bool = False) -> Field:
+    """Each row in RT_k."""
+    element = basix.ufl.mixed_element([raviart_thomas(s.domain.fluid, s.degree)] * s.dim)
+    scale = s.scales.stress * s.domain.cell_size ** (s.dim - 1)
+    return Field(element, scale, tensors.rows, condensed=condensed)
+
+
+def augmented_fields(s: Setting) -> dict[str, Field]:
+    """Stress in RT_k, velocity in continuous P_{k+1}, and spin in P_k."""
+    part, k = s.domain.fluid, s.degree
+    spin = discontinuous(part, k, None if s.dim == 2 else 3)
+    return {
+        "sigma": stress_field(s, condensed=True),
+        "u": Field(lagrange(part, k + 1, s.dim), s.scales.velocity, watch=1, condensed=True),
+        "spin": Field(spin, s.scales.shear_rate, tensors.skew, condensed=True),
+    }
+
+
+def kappas(s: Setting, *defaults: float) -> list[float]:
+    """κ₁, κ₂, …: the user's, or else the scheme's defaults."""
+    given = (getattr(s.case.augmentation, f"kappa{i + 1}") for i in range(len(defaults)))
+    return [value or default for value, default in zip(given, defaults, strict=True)]
+
+
+def kinematics(strain: Expr, u: Expr, spin: Expr, tau: Expr) -> Expr:
+    """∇u = strain + spin, tested with τ and integrated by parts."""
+    return inner(strain + spin, tau) + dot(u, div(tau))
+
+
+def equilibrium(sigma: Expr, force: Expr, v: Expr, eta: Expr) -> Expr:
+    """−div σ = f, and the symmetry of σ."""
+    return -dot(div(sigma) + force, v) - inner(sigma, eta)
+
+
+def augmentation(
+    s: Setting, block: Block, strain: Expr, force: Expr, values: list[float]
+) -> Discretisation:
+    """The residuals of equilibrium, of the strain and of the spin, weighted with three κ."""
+    (sigma, tau), (u, v), (spin, eta) = block["sigma"], block["u"], block["spin"]
+    kappa = [s.number(value) for value in values]
+    integrand = (
+        kappa[0] * dot(div(sigma) + force, div(tau))
+        + kappa[1] * inner(tensors.strain(u) - strain, tensors.strain(v))
+        + kappa[2] * inner(spin - tensors.spin(u), eta)
+    )
+    return Discretisation(
+        terms=[integrand * s.dx],
+        splits=[partial(splits.augmented_fluid, s, block, values[0], values[2])],
+    )
+
+
+def stress_boundary(
+    s: Setting, stress: tuple[Expr, Expr], trace: tuple[Expr, Expr], carrier: Expr = None
+) -> Discretisation:
+    """−⟨τn, u⟩ on the outer boundary, where u is either given or an unknown `trace`.
+
+    Where it is unknown, its test function imposes the traction of the true stress σ + ρ u⊗u.
+    """
+    (sigma, tau), (u, v), n = stress, trace, s.n
+    g, traction = (s.coefficient(name, s.domain.boundary) for name in ("velocity", "traction"))
+    true_stress = sigma + s.momentum_flux(u, carrier) if s.case.fluid.inertia else sigma
+    return Discretisation(
+        terms=[
+            -dot(tau * n, g) * s.ds_velocity,
+            -dot(tau * n, u) * s.ds_traction,
+            dot(true_stress * n - traction, v) * s.ds_traction,
+        ],
+        outflow=[(dot(g, n), s.ds_velocity), (dot(u, n), s.ds_traction)],
+    )
+
+
+def facet_boundary(s: Setting, stress: tuple[Expr, Expr]) -> Discretisation:
+    """`stress_boundary` for a discontinuous velocity, whose trace is an unknown on each facet.
+
+    It lies in the space of σn, so that tractions hold as essential conditions would.
+    """
+    part = s.domain.boundary
+    block = Block(part, trace=Field(discontinuous(part, s.degree, s.dim), s.scales.velocity))
+    rule, nodes = s.data.rules[part], block.fields["trace"].element.basix_element.points
+    given = transform(rule.evaluator(nodes), s.data.velocity).reshape(-1, s.dim)
+    free = (np.eye(s.dim) - s.data.conditions.held()) * (part.region == FLUID)[:, None, None]
+    dofs = block.numbers[block.dofs("trace")].reshape(-1, s.dim)
+    return stress_boundary(s, stress, block["trace"]) + Discretisation(
+        blocks=[block],
+        constraints=[confine(block.space, dofs, np.repeat(free, len(nodes), axis=0), given)],
+    )
+
+
+def stress_fields(sigma: Expr, u: Expr, **others: Expr) -> dict[tuple[str, str], Expr]:
+    return fields_on(
+        "fluid",
+        velocity=u,
+        pseudostress=sigma,
+        pseudostress_divergence=div(sigma),
+        **others,
+    )
+
+
+def pin_stress(s: Setting, block: Block) -> tuple[float, Constraint]:
+    """Fix a dof that σ + cI would move. The pin is soft: a change without divergence evades it."""
+
+    def choose(corners: Array) -> int:
+        """The first moment of the first row, on the facet that best faces the x-axis."""
+        normals = simplex.normals(corners[simplex.facet_vertices(s.dim)], corners)
+        row = block.fields["sigma"].element.sub_elements[0]
+        return int(row.entity_dofs[s.dim - 1][np.abs(normals[:, 0]).argmax()][0])
+
+    return (s.domain.cell_size / s.scales.length) ** 2, block.pin("sigma", choose)

@@ -1,0 +1,1 @@
+"""One module for each scheme, and the registry that chooses among them. Start reading here."""

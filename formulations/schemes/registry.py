@@ -1,0 +1,75 @@
+"""The schemes by name, and the choice among them."""
+
+import logging
+from typing import Any
+
+from ...cases.errors import InputError, suggest
+from ...cases.tables.schema import Tables
+from ..scheme import Scheme
+from . import augmented, augmented_strain, boussinesq, fully_mixed, primal_mixed, unfitted
+
+log = logging.getLogger("mixedflow")
+
+SCHEMES: dict[str, Scheme] = {
+    "augmented": augmented.SCHEME,
+    "augmented-strain": augmented_strain.SCHEME,
+    "primal-mixed": primal_mixed.SCHEME,
+    "fully-mixed": fully_mixed.SCHEME,
+    "boussinesq": boussinesq.SCHEME,
+    "unfitted": unfitted.SCHEME,
+}
+"""A case that names no scheme gets the first one that can solve it."""
+
+
+def physics_of(case: Tables) -> set[str]:
+    stated = "stress" in case.fluid.model_fields_set
+    present = {
+        "porous regions": bool(case.porous),
+        "inertia": case.fluid.inertia,
+        "a shear-dependent viscosity": not case.fluid.newtonian,
+        "the symmetric stress": stated and case.fluid.stress == "symmetric",
+        "the gradient stress": case.fluid.stress == "gradient",
+        "heat": case.heat is not None,
+        "a level set": case.mesh.level_set is not None,
+        "the fixed-point method": case.solver.method == "fixed-point",
+        "a choice of elements": case.elements is not None and case.scheme is None,
+    }
+    return {name for name, there in present.items() if there}
+
+
+def settle(case: Tables) -> dict[str, Any]:
+    """The keys that the case leaves to be decided, the scheme among them."""
+    name = _choose(case)
+    scheme = SCHEMES[name]
+    if case.solver.linear == "iterative" and not scheme.iterative:
+        raise InputError(
+            f"solver.linear: '{name}' has no iterative solver. Use 'direct', or another scheme"
+        )
+    unused = [
+        f"augmentation.kappa{i}"
+        for i in range(scheme.kappas + 1, 6)
+        if getattr(case.augmentation, f"kappa{i}")
+    ]
+    if case.elements is not None and "a choice of elements" not in scheme.physics:
+        unused.append("elements")
+    if unused:
+        log.warning(f"'{name}' has no use for {', '.join(unused)}")
+    return {"scheme": name} | scheme.settle(case)
+
+
+def _choose(case: Tables) -> str:
+    needs = physics_of(case)
+    able = [name for name, scheme in SCHEMES.items() if needs <= scheme.physics]
+    if case.scheme is not None and case.scheme not in SCHEMES:
+        raise InputError(f"scheme: there is no '{case.scheme}'. {suggest(case.scheme, SCHEMES)}")
+    if not able:
+        raise InputError(
+            f"no scheme solves a problem with {' and '.join(sorted(needs))}. Leave one out"
+        )
+    name = case.scheme or able[0]
+    if lacking := needs - SCHEMES[name].physics:
+        raise InputError(
+            f"scheme: '{name}' cannot solve a problem with {' or '.join(sorted(lacking))}. "
+            f"Use '{able[0]}'"
+        )
+    return name

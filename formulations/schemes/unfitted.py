@@ -1,0 +1,111 @@
+"""Quasi-Newtonian Stokes flow in a curved domain, solved on a polygon that is near it.
+
+Oyarzúa, Solano and Zúñiga, "Analysis of an unfitted mixed finite element method for a class of
+quasi-Newtonian Stokes flow": equation 3.16. The paper's 2μ is the viscosity here. On a fitted mesh
+the paths have no length, and what remains is the plain dual-dual mixed method.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from ufl import SpatialCoordinate, as_vector, dev, div, dot, grad, inner
+
+from ...meshes.parallel import gather
+from ...solvers.constraints import Constraint
+from ..estimators import unfitted_residuals
+from ..physics import stress
+from ..scheme import Discretisation, Scheme, norm
+from ..setting import Expr, Setting
+from ..spaces import tensors
+from ..spaces.blocks import Block, Field
+from ..spaces.elements import discontinuous
+from ..spaces.lifting import lift_velocity
+
+
+def discretise(s: Setting) -> Discretisation:
+    part, k = s.domain.fluid, s.degree
+    gradient = discontinuous(part, k, s.dim**2 - 1)
+    block = Block(
+        part,
+        t=Field(gradient, s.scales.shear_rate, tensors.trace_free, watch=2, condensed=True),
+        sigma=stress.stress_field(s),
+        u=Field(discontinuous(part, k, s.dim), s.scales.velocity, watch=1),
+    )
+    (t, r), (sigma, tau), (u, v) = block["t"], block["sigma"], block["u"]
+    integrand = (
+        inner(s.viscosity(t) * t - dev(sigma), r)
+        + inner(t, tau)
+        + dot(u, div(tau))
+        - dot(div(sigma) + s.coefficient("force", part), v)
+    )
+    if s.domain.paths is None:
+        boundary = stress.facet_boundary(s, block["sigma"])
+        boundary.pins.append(stress.pin_stress(s, block))
+    else:
+        boundary = _transferred_boundary(s, block)
+    u_star, lift = lift_velocity(s, t, u)
+    return boundary + Discretisation(
+        blocks=[block],
+        terms=[integrand * s.dx],
+        afterwards=[lift],
+        fields=stress.stress_fields(sigma, u_star, velocity_gradient=t, raw_velocity=u),
+        residuals=[unfitted_residuals.unfitted],
+        norms={
+            "u": norm("fluid", "raw_velocity"),
+            "sigma": norm("fluid", "pseudostress", "pseudostress_divergence"),
+            "t": norm("fluid", "velocity_gradient"),
+            "ustar": norm("fluid", "velocity"),
+            "p": norm("fluid", "pressure"),
+        },
+    )
+
+
+def path_integral(t: Expr, d: Expr, degree: int) -> Expr:
+    """∫₀¹ t(x + εd) d dε for the polynomial t of the cell, by its Taylor series."""
+    total, derivative = 0, t
+    for j in range(degree + 1):
+        term = derivative
+        for _ in range(j + 1):
+            term = dot(term, d)
+        total, derivative = total + term / math.factorial(j + 1), grad(derivative)
+    return total
+
+
+def _transferred_boundary(s: Setting, block: Block) -> Discretisation:
+    """−⟨τn, g̃⟩ with g̃ = g(x̄) − ∫ t m, which is G_h and D_h together (equations 3.17 to 3.20).
+
+    The paper tests with ∫ tr τ = 0, which takes a multiplier ξ ∫ tr τ. Since ⟨τn, x⟩ = ∫ tr τ +
+    (x, div τ), that can stand on the boundary, where it couples few dofs, if u takes ξx afterwards.
+    """
+    part, n, ds = s.domain.boundary, s.n, s.ds_velocity
+    multiplier = Block(part, xi=Field(discontinuous(part, 0), s.scales.shear_rate))
+    (sigma, tau), (xi, zeta) = block["sigma"], multiplier["xi"]
+    centre = s.domain.centre
+    x = SpatialCoordinate(s.domain.mesh) - as_vector([s.number(c) for c in centre])
+    g, d = (s.coefficient(name, part) for name in ("velocity", "path"))
+    datum = g - path_integral(block["t"][0], d, s.degree) - xi * x
+
+    def shift_velocity() -> None:
+        value = gather(part.comm, multiplier.function.x.array[:1])[0]
+        dofs, points = block.nodes("u")
+        block.function.x.array[dofs] += value * (points - centre)
+
+    dofs = multiplier.numbers[multiplier.numbers > 0]
+    same = sparse.csr_array(np.ones((len(dofs), 1)))
+    return Discretisation(
+        blocks=[multiplier],
+        terms=[-dot(tau * n, datum) * ds, -dot(sigma * n, x) * zeta * ds],
+        constraints=[
+            Constraint(multiplier.space, dofs, 0.0 * dofs, same, multiplier.space, np.zeros(1, int))
+        ],
+        afterwards=[shift_velocity],
+        outflow=[(dot(datum, n), ds)],
+    )
+
+
+SCHEME = Scheme(
+    discretise,
+    physics=frozenset({"a level set", "a shear-dependent viscosity", "the gradient stress"}),
+    settle=lambda case: {"fluid.stress": "gradient"},
+)

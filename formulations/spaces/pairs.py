@@ -1,0 +1,130 @@
+"""The pairs of Stokes and Darcy elements for the primal-mixed scheme.
+
+Domínguez, Gatica, Márquez and Meddahi, Tables 3.1 and 3.2. A pair of order k + 1 has RT_k or
+BDM_{k+1} in the porous medium.
+"""
+
+import logging
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ...cases.errors import InputError, suggest
+from ...cases.tables.schema import Tables
+from ...meshes import simplex
+from ...solvers.constraints import Constraint, confine
+from ..data.conditions import Kind
+from ..setting import Setting
+from . import elements
+from .blocks import Block, Field
+
+log = logging.getLogger("mixedflow")
+
+
+@dataclass(frozen=True)
+class StokesElement:
+    """The velocity is continuous P_{k+1} plus bubbles."""
+
+    degree: int | None
+    """k, unless any k ≥ 1 will do."""
+    pressure: Literal["continuous", "discontinuous"]
+    cell_bubbles: bool = False
+    facet_bubbles: Literal["none", "normal", "full in 3D"] = "none"
+    interface_bubbles: bool = False
+    split: bool = False
+
+    def has_facet_bubbles(self, dim: int) -> bool:
+        return self.facet_bubbles == "normal" or (self.facet_bubbles != "none" and dim == 3)
+
+
+STOKES = {
+    "bernardi-raugel": StokesElement(
+        0, "discontinuous", facet_bubbles="normal", interface_bubbles=True
+    ),
+    "bernardi-raugel-inner": StokesElement(0, "discontinuous", facet_bubbles="normal"),
+    "mini": StokesElement(0, "continuous", cell_bubbles=True),
+    "taylor-hood": StokesElement(None, "continuous"),
+    # Without bubbles on the faces, this one is not stable in 3D.
+    "crouzeix-raviart": StokesElement(
+        1, "discontinuous", cell_bubbles=True, facet_bubbles="full in 3D"
+    ),
+    "p2-iso-p1": StokesElement(0, "continuous", split=True),
+}
+PAIRS = [f"{stokes}+{darcy}" for stokes in STOKES for darcy in ("rt", "bdm")]
+
+
+def settle(case: Tables) -> dict[str, Any]:
+    name = pair_name(case)
+    if name not in PAIRS:
+        raise InputError(f"elements: there is no pair '{name}'. {suggest(name, PAIRS)}")
+    own = STOKES[name.split("+")[0]].degree
+    degree = max(case.degree, 1) if own is None else own
+    if degree != case.degree and "degree" in case.model_fields_set:
+        log.warning(f"degree: '{name}' sets it to {degree}")
+    return {"degree": degree}
+
+
+def pair_of(case: Tables) -> tuple[StokesElement, str]:
+    stokes, darcy = pair_name(case).split("+")
+    return STOKES[stokes], darcy
+
+
+def pair_name(case: Tables) -> str:
+    return case.elements or ("taylor-hood+rt" if case.degree else "bernardi-raugel+rt")
+
+
+def field_degree(case: Tables, dim: int) -> int:
+    stokes = pair_of(case)[0]
+    return max(
+        case.degree + 1, (dim + 1) * stokes.cell_bubbles, dim * stokes.has_facet_bubbles(dim)
+    )
+
+
+def darcy_element(s: Setting) -> Any:
+    assert s.domain.porous is not None
+    if pair_of(s.case)[1] == "rt":
+        return elements.raviart_thomas(s.domain.porous, s.degree)
+    return elements.brezzi_douglas_marini(s.domain.porous, s.degree + 1)
+
+
+def stokes_block(s: Setting) -> Block:
+    """The fields u and p, and those whose names end in "bubble", which add to u."""
+    part, k, stokes, speed = s.domain.fluid, s.degree, pair_of(s.case)[0], s.scales.velocity
+    fields = {
+        "u": Field(
+            elements.lagrange(part, k + 1, s.dim, stokes.split), speed, watch=1, condensed=True
+        )
+    }
+    if stokes.cell_bubbles:
+        fields["cell_bubble"] = Field(elements.cell_bubbles(part, 0, s.dim), speed, condensed=True)
+    if stokes.has_facet_bubbles(s.dim):
+        fields["facet_bubble"] = Field(elements.facet_bubbles(part, s.dim), speed)
+    pressure = (
+        elements.lagrange(part, max(k, 1))
+        if stokes.pressure == "continuous"
+        else elements.discontinuous(part, k)
+    )
+    return Block(part, **fields, p=Field(pressure, s.scales.stress))
+
+
+def confine_facet_bubbles(s: Setting, block: Block) -> list[Constraint]:
+    """Bernardi and Raugel's point along their facet's normal. Walls have none."""
+    if "facet_bubble" not in block.fields:
+        return []
+    domain, stokes, corners = s.domain, pair_of(s.case)[0], block.part.corners
+    kind = np.full(len(domain.tagged.facet_patch), Kind.TRACTION)
+    kind[domain.boundary.parents] = s.data.conditions.kind
+    if domain.interface and not stokes.interface_bubbles:
+        kind[domain.interface.parents] = Kind.VELOCITY
+
+    first = np.unique(block.dofs("facet_bubble")[:, :: s.dim], return_index=True)[1]
+    cell, local = np.divmod(first, s.dim + 1)
+    facets = corners[cell[:, None], simplex.facet_vertices(s.dim)[local]]
+    free = np.eye(s.dim) - simplex.tangential(simplex.normals(facets, corners[cell, local]))
+    kind = kind[domain.cell_facets[block.part.parents[cell], local]]
+    if stokes.facet_bubbles != "normal":
+        free[kind == Kind.TRACTION] = np.eye(s.dim)
+    free[np.isin(kind, (Kind.VELOCITY, Kind.SLIP))] = 0.0
+    dofs = block.numbers[block.dofs("facet_bubble").reshape(-1, s.dim)[first]]
+    return [confine(block.space, dofs, free, np.zeros(dofs.shape))]

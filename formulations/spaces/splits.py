@@ -1,0 +1,160 @@
+"""The norms in which the schemes are stable, as preconditioners for the iterative solver.
+
+    stress        ‖τ‖²/μ + κ‖div τ‖²
+    velocity, T   their own H¹ blocks
+    trace φ       μ H^{1/2}, as the trace of a Laplacian in the fluid, with the friction
+    pressure      ‖q‖²/μ in the fluid, and (K/μ)‖∇q‖² in the porous medium
+    heat flux     h‖ξ‖²/k, which gives the temperature k‖ψ‖²/h on its boundary
+
+The mass balance on the interface gives the normal velocity γ‖v·n‖² there, and the pore pressure
+‖q‖²/γ, with γ = μ/max(h, √K). That is what keeps the iterations bounded for any K.
+"""
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from scipy import sparse
+
+from ...cases.formulas.datum import Array
+from ...meshes import simplex
+from ...meshes.domain import Surface
+from ...meshes.tagged import connectivity, vertex_coordinates
+from ...solvers.splits import Dofs, Hdiv, Split, Term, Vertices
+from ..data.scales import heat_weight, mean_resistance
+from ..setting import Setting
+from .blocks import Block
+
+
+def augmented_fluid(s: Setting, block: Block, kappa_div: float, kappa_spin: float) -> list[Split]:
+    rows = block.fields["sigma"].element.sub_elements
+    copies = [(block.space, dofs) for dofs in np.split(block.dofs("sigma"), s.dim, axis=1)]
+    # With the spin eliminated, the skew part of the stress has the weight 1/κ.
+    mass = (1 / s.scales.viscosity + 1 / kappa_spin) / 4
+    space = fem.functionspace(block.part.mesh, rows[0])
+    return [
+        Split("stress", copies, coarse=Hdiv(space, copies, mass, kappa_div)),
+        Split("velocity", _dofs(block, "u"), coarse=_vertices(s, block, "u")),
+    ]
+
+
+def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
+    data, part = s.data.heat, s.domain.boundary
+    assert data is not None
+    stiffness = 4 * data.mean_conductivity * (s.degree + 1) / simplex.diameters(part.corners)
+    w = heat_weight(s.data, s.scales)
+    penalty = _on_facets(s, fluid, "T", part, w * stiffness * data.fixed * part.sizes)
+    return [
+        Split("temperature", _dofs(fluid, "T"), added=[penalty], coarse=_vertices(s, fluid, "T")),
+        Split("heat_flux", _dofs(flux, "lam"), -1, [_mass(flux, "lam", w / stiffness)]),
+    ]
+
+
+def multipliers(s: Setting, porous: Block, block: Block) -> list[Split]:
+    part, mu, gamma = s.domain.interface, s.scales.viscosity, _gamma(s)
+    assert part is not None
+    across = gamma[:, None, None] * (np.eye(s.dim) - simplex.tangential(part.normals))
+    rough = (2 * s.degree + 2) * mu / simplex.diameters(part.corners)[:, None, None] * np.eye(s.dim)
+    pressures = _dofs(porous, "p") + _dofs(block, "lam")
+    return [
+        Split("darcy", _dofs(porous, "u")),
+        Split(
+            "trace",
+            _dofs(block, "phi"),
+            -1,
+            [_mass(block, "phi", across)],
+            coarse=_vertices(s, block, "phi", laplacian=True),
+            rough=[_mass(block, "phi", rough)],
+            weights=[_mass(block, "phi", 2 * gamma[:, None, None] * np.eye(s.dim))],
+        ),
+        Split(
+            "pore_pressure", pressures, -1, constrains=("darcy", "trace"), layer=_dofs(block, "lam")
+        ),
+    ]
+
+
+def primal(s: Setting, fluid: Block, porous: Block | None) -> list[Split]:
+    names = [name for name in fluid.fields if name != "p"]
+    weight = np.full(len(fluid.part.sizes), 1 / (s.case.fluid.doubling * s.scales.viscosity))
+    pressure = Split("pressure", _dofs(fluid, "p"), -1, [_mass(fluid, "p", weight)])
+    velocity, coarse, part = _dofs(fluid, *names), _vertices(s, fluid, "u"), s.domain.interface
+    if porous is None or part is None:
+        return [Split("velocity", velocity, coarse=coarse), pressure]
+    # The porous normal dofs on the interface follow the fluid's, and pass the penalty on.
+    penalty = _on_facets(s, porous, "u", part, _gamma(s) / part.sizes)
+    marks = fem.Function(fluid.space).x
+    for name in names:
+        marks.array[fluid.facet_dofs(name, s.domain.seen_from("fluid", part.parents))] = 1.0
+    marks.scatter_reverse(la.InsertMode.add)
+    layer = [(fluid.space, np.flatnonzero(marks.array))]
+    return [
+        Split("velocity", velocity, added=[penalty], coarse=coarse, layer=layer),
+        Split("darcy", _dofs(porous, "u")),
+        pressure,
+        Split("pore_pressure", _dofs(porous, "p"), -1, constrains=("velocity", "darcy")),
+    ]
+
+
+def _gamma(s: Setting) -> Array:
+    assert s.domain.interface is not None
+    root = np.sqrt(s.scales.viscosity / mean_resistance(s.data))
+    return s.scales.viscosity / simplex.diameters(s.domain.interface.corners).clip(
+        min(root, s.scales.length)
+    )
+
+
+def _dofs(block: Block, *names: str) -> list[Dofs]:
+    return [(block.space, block.dofs(name)) for name in names]
+
+
+def _mass(block: Block, name: str, weight: Array) -> Term:
+    """The mass matrix of a Lagrange field, with a number or a tensor for each cell."""
+    part, element = block.part, block.fields[name].element
+    points, weights = simplex.gauss(part.mesh.topology.dim, 2 * element.embedded_superdegree)
+    basis = element.basix_element.tabulate(0, points)[0, :, :, 0]
+    tensors = weight.reshape(-1, element.block_size, element.block_size) * part.sizes[:, None, None]
+    cells = np.einsum("mn,cij->cminj", basis.T * weights @ basis, tensors[part.owned])
+    dofs = block.dofs(name)[part.owned]
+    places = np.repeat(dofs, element.dim), np.tile(dofs, element.dim).ravel()
+    return block.space, sparse.csr_array((cells.ravel(), places), (len(block.numbers),) * 2)
+
+
+def _on_facets(s: Setting, block: Block, name: str, surface: Surface, weight: Array) -> Term:
+    """A diagonal matrix that shares each facet's weight among the field's dofs on it."""
+    side = "fluid" if block.part is s.domain.fluid else "porous"
+    dofs = block.facet_dofs(name, s.domain.seen_from(side, surface.parents))
+    shares = np.repeat(weight[s.domain.adjacent(surface, side)[0]] / dofs.shape[1], dofs.shape[1])
+    return block.space, sparse.diags_array(
+        np.bincount(dofs.ravel(), shares, len(block.numbers)) + 0.0
+    ).tocsr()
+
+
+def _vertices(s: Setting, block: Block, name: str, laplacian: bool = False) -> Vertices:
+    """Interpolation from the vertices of the whole mesh to the nodes of a Lagrange field."""
+    mesh, part, element = s.domain.mesh, block.part, block.fields[name].element
+    space = fem.functionspace(mesh, ("P", 1, element.reference_value_shape))
+    points = vertex_coordinates(mesh)
+    node_of = np.zeros(len(points), dtype=np.int64)
+    node_of[connectivity(mesh, s.dim, 0)] = space.dofmap.list
+
+    dofs = block.dofs(name).reshape(-1, element.block_size)
+    first = np.unique(dofs[:, 0], return_index=True)[1]
+    cell, local = np.divmod(first, element.basix_element.dim)
+    vertices = connectivity(mesh, part.mesh.topology.dim, 0)[part.parents[cell]]
+    reference = element.basix_element.points[local]
+    # The part may list a cell's vertices in another order.
+    distances = np.linalg.norm(part.corners[cell][:, :, None] - points[vertices][:, None], axis=3)
+    sources = node_of[np.take_along_axis(vertices, distances.argmin(axis=2), axis=1)]
+    weights = np.c_[1 - reference.sum(axis=1), reference].round(12)
+
+    stiffness = None
+    if laplacian:
+        u, v, mu = ufl.TrialFunction(space), ufl.TestFunction(space), s.number(s.scales.viscosity)
+        stiffness = (
+            mu
+            * (ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.dot(u, v) / s.number(s.scales.length**2))
+            * s.dx
+        )
+        stiffness += 4 * mu / ufl.CellDiameter(mesh) * ufl.dot(u, v) * s.ds_velocity
+    # Six rigid motions make a heavy second level. Beside an interface, it pays for itself.
+    aggressive = element.block_size == 3 and s.domain.interface is None
+    return Vertices(space, (block.space, dofs[first]), sources, weights, stiffness, aggressive)

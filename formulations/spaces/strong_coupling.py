@@ -1,0 +1,63 @@
+"""Mass conservation across the interface, built into the velocity space."""
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from scipy import sparse
+
+from ...cases.formulas.datum import Array
+from ...meshes.parallel import gather, global_indices
+from ...solvers.assembly.local_matrix import LocalMatrix, local_matrices
+from ...solvers.constraints import Constraint
+from ..setting import Expr, Setting
+from .blocks import Block
+from .elements import orthonormal
+
+
+def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) -> Constraint:
+    """u_D·n = Π(u·n − mass_jump), with Π the L² projection on the traces of the porous space.
+
+    `v` is the fluid's test velocity. With the moments M of both sides against an orthonormal
+    basis of those traces, the condition is M_D x_D + M_S x_S = m, and M_DᵀM_D is diagonal.
+    """
+    domain, part = s.domain, s.domain.interface
+    assert part is not None
+    element = porous.fields["u"].element
+    moments = fem.functionspace(part.mesh, orthonormal(part, element.embedded_subdegree))
+    xi = ufl.TrialFunction(moments)
+    forms = [
+        ufl.dot(v, s.n) * xi * s.ds_interface,
+        ufl.dot(porous["u"][1], s.n) * xi * s.ds_interface_porous,
+    ]
+    fluid_side, porous_side = local_matrices(domain.comm, forms, domain.entity_maps)
+    names = global_indices(moments.dofmap.index_map)
+    sources, M_S = _gathered(s, fluid_side, fluid.numbers, names)
+    dofs, M_D = _gathered(s, porous_side, porous.numbers, names)
+
+    rule = s.data.rules[part]
+    basis = moments.ufl_element().tabulate(0, rule.reference)[0]
+    jump = (s.data.mass_jump * rule.weights) @ basis * part.sizes[:, None]
+    m = np.zeros(len(dofs))
+    m[gather(domain.comm, names[moments.dofmap.list[part.owned]])] = gather(
+        domain.comm, jump[part.owned]
+    )
+
+    inverse = sparse.diags_array(1 / M_D.multiply(M_D).sum(axis=0)) @ M_D.T
+    weights = sparse.csr_array(-inverse @ M_S)
+    return Constraint(porous.space, dofs, inverse @ m, weights, fluid.space, sources)
+
+
+def _gathered(
+    s: Setting, matrix: LocalMatrix, dofs: Array, moments: Array
+) -> tuple[Array, sparse.csr_array]:
+    """The dofs that have a trace on the interface, and their moments, on every rank."""
+    entries = (matrix.assemble() @ sparse.eye_array(len(moments), format="csr")).tocoo()
+    largest = np.zeros(len(moments))
+    np.maximum.at(largest, entries.col, np.abs(entries.data))
+    real = np.abs(entries.data) > 1e-11 * largest[entries.col]
+    rows, columns, values = (
+        gather(s.domain.comm, array[real])
+        for array in (moments[entries.col], dofs[entries.row], entries.data)
+    )
+    used, columns = np.unique(columns, return_inverse=True)
+    return used, sparse.csr_array((values, (rows, columns)))

@@ -1,0 +1,48 @@
+"""Tensors from their independent components."""
+
+import math
+
+import ufl
+
+from ..setting import Expr
+
+
+def rows(components: Expr) -> Expr:
+    """A full tensor, row by row."""
+    dim = math.isqrt(components.ufl_shape[0])
+    return ufl.as_matrix([[components[dim * i + j] for j in range(dim)] for i in range(dim)])
+
+
+def symmetric_trace_free(c: Expr) -> Expr:
+    if c.ufl_shape == (2,):
+        return ufl.as_matrix([[c[0], c[1]], [c[1], -c[0]]])
+    return ufl.as_matrix([[c[0], c[2], c[3]], [c[2], c[1], c[4]], [c[3], c[4], -c[0] - c[1]]])
+
+
+def trace_free(c: Expr) -> Expr:
+    """Row by row, without the last entry."""
+    dim = math.isqrt(len(c) + 1)
+    return rows(ufl.as_vector([*c, -sum(c[i * (dim + 1)] for i in range(dim - 1))]))
+
+
+def row_curls(c: Expr) -> Expr:
+    """The tensor whose rows are the curls of scalars in 2D, and of vectors in 3D."""
+    if len(c) == 2:
+        return ufl.as_matrix([[b.dx(1), -b.dx(0)] for b in c])
+    return ufl.as_tensor([ufl.curl(rows(c)[i, :]) for i in range(3)])
+
+
+def skew(c: Expr) -> Expr:
+    if c.ufl_shape == ():
+        return ufl.as_matrix([[0, c], [-c, 0]])
+    return ufl.as_matrix([[0, c[0], c[1]], [-c[0], 0, c[2]], [-c[1], -c[2], 0]])
+
+
+def strain(u: Expr) -> Expr:
+    """e(u) = (∇u + ∇uᵀ)/2."""
+    return ufl.sym(ufl.grad(u))
+
+
+def spin(u: Expr) -> Expr:
+    """ω(u) = (∇u − ∇uᵀ)/2, the papers' vorticity."""
+    return ufl.skew(ufl.grad(u))
