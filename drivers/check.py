@@ -10,8 +10,8 @@ from ..meshes.domain import FLUID
 from ..meshes.parallel import total
 from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import memory_limit, plan
-from .level import Level
-from .study import CaseLike, studying
+from .steps.level import Level
+from .steps.study import CaseLike, studying
 
 _DEFAULTS = {Kind.VELOCITY: "no slip", Kind.FLUX: "sealed", Kind.HEAT_FLUX: "insulated"}
 

@@ -18,13 +18,14 @@ from mpi4py import MPI
 from ..cases import files
 from ..cases.case import Case
 from ..cases.errors import InputError, NotConvergedError, printable, suggest
-from ..results import history, report
-from ..results.folder import Destination
+from ..results.figures import history
+from ..results.files import report
+from ..results.files.folder import Destination
 from ..results.result import Result, plot
 from . import studies
 from .check import check
-from .progress import reporting
-from .study import resolve
+from .steps.progress import reporting
+from .steps.study import resolve
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 

@@ -12,7 +12,7 @@ from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
-from .study import CaseLike, Out, studying
+from .steps.study import CaseLike, Out, studying
 
 log = logging.getLogger("mixedflow")
 

@@ -11,14 +11,14 @@ from mpi4py import MPI
 
 from ..cases.errors import InputError
 from ..meshes.parallel import together
-from . import history as histories
-from . import vtk_files
-from .folder import SUMMARY, Destination, writing
-from .pictures import draw
-from .probes import probe
-from .report import write_report
-from .samples import Samples
-from .summary import FORMAT
+from .fields.samples import Samples
+from .figures import history as histories
+from .figures.probes import probe
+from .figures.summary import FORMAT
+from .files import vtk_files
+from .files.folder import SUMMARY, Destination, writing
+from .files.report import write_report
+from .pictures.drawing import draw
 
 if TYPE_CHECKING:
     import pyvista

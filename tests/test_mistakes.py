@@ -51,7 +51,8 @@ def test_a_missing_compiler_is_named(tmp_path):
 ONE_RANK_FAILS = """
 import mixedflow
 from mpi4py import MPI
-from mixedflow.drivers import cli, level
+from mixedflow.drivers import cli
+from mixedflow.drivers.steps import level
 if MPI.COMM_WORLD.rank == 1:
     level.remove_gauge = None
 """
@@ -68,7 +69,7 @@ FULL_DISK = """
 import errno, mixedflow
 from mpi4py import MPI
 from mixedflow.drivers import cli
-from mixedflow.results import vtk_files
+from mixedflow.results.files import vtk_files
 def full(*_):
     raise OSError(errno.ENOSPC, "No space left on device")
 if MPI.COMM_WORLD.rank == 1:

@@ -9,22 +9,22 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..cases.case import Case, tables_of
-from ..cases.errors import InputError, NotConvergedError
-from ..cases.formulas.datum import Array
-from ..cases.tables.per_cell import PerCell
-from ..cases.tables.schema import Tables
-from ..formulations.schemes.registry import settle
-from ..formulations.setting import is_nonlinear
-from ..meshes.parallel import together
-from ..meshes.source import finer, load_mesh
-from ..meshes.tagged import TaggedMesh
-from ..results.folder import Destination
-from ..results.history import Row, add_level
-from ..results.result import Result, store
-from ..solvers.memory import peak_memory, release_forms
-from ..solvers.sizing import check_cells
-from ..solvers.stopwatch import Stopwatch
+from ...cases.case import Case, tables_of
+from ...cases.errors import InputError, NotConvergedError
+from ...cases.formulas.datum import Array
+from ...cases.tables.per_cell import PerCell
+from ...cases.tables.schema import Tables
+from ...formulations.schemes.registry import settle
+from ...formulations.setting import is_nonlinear
+from ...meshes.parallel import together
+from ...meshes.source import finer, load_mesh
+from ...meshes.tagged import TaggedMesh
+from ...results.figures.history import Row, add_level
+from ...results.files.folder import Destination
+from ...results.result import Result, store
+from ...solvers.memory import peak_memory, release_forms
+from ...solvers.sizing import check_cells
+from ...solvers.stopwatch import Stopwatch
 from .level import Level
 from .progress import reporting
 from .solution import Solution

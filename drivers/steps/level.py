@@ -6,31 +6,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..cases.formulas.datum import Array
-from ..cases.tables.schema import Tables
-from ..formulations.data import scales as scaling
-from ..formulations.data.data import Data
-from ..formulations.data.gauge import remove_gauge
-from ..formulations.data.quadrature import Quadrature
-from ..formulations.data.solvability import ensure_solvable
-from ..formulations.estimators.estimator import estimate
-from ..formulations.schemes.registry import SCHEMES
-from ..formulations.setting import Setting
-from ..formulations.spaces.guess import export_guess
-from ..meshes.domain import Domain
-from ..meshes.parallel import together
-from ..meshes.tagged import TaggedMesh
-from ..results import fields
-from ..results.probes import locate, probe
-from ..results.samples import Samples
-from ..results.strip import with_strip
-from ..results.summary import summarise
-from ..solvers.problem import Problem
-from ..solvers.stopwatch import Stopwatch
+from ...cases.formulas.datum import Array
+from ...cases.tables.schema import Tables
+from ...formulations.data import scales as scaling
+from ...formulations.data.data import Data
+from ...formulations.data.gauge import remove_gauge
+from ...formulations.data.quadrature import Quadrature
+from ...formulations.data.solvability import ensure_solvable
+from ...formulations.estimators.estimator import estimate
+from ...formulations.schemes.registry import SCHEMES
+from ...formulations.setting import Setting
+from ...formulations.spaces.guess import export_guess
+from ...meshes.domain import Domain
+from ...meshes.parallel import together
+from ...meshes.tagged import TaggedMesh
+from ...results.fields import recovery
+from ...results.fields.samples import Samples
+from ...results.fields.strip import with_strip
+from ...results.figures.probes import locate, probe
+from ...results.figures.summary import summarise
+from ...solvers.problem import Problem
+from ...solvers.stopwatch import Stopwatch
 from .solution import Solution, find_solution, problem_of
 
 if TYPE_CHECKING:
-    from ..cases.exact import ExactSolution
+    from ...cases.exact import ExactSolution
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Level:
         with self._clock("estimate"):
             estimated = estimate(setting, scheme) if case.output.estimator else None
         with self._clock("results"):
-            parts = fields.recover(setting, scheme, self._gauge, self._degree)
+            parts = recovery.recover(setting, scheme, self._gauge, self._degree)
             summary = summarise(setting, scheme, parts, estimated) | solution.effort
             parts = {name: parts[name] for name in domain.volumes}
             indicators = np.zeros(len(domain.region))
@@ -117,7 +117,7 @@ class Level:
 def _exact_solution(case: Tables, domain: Domain) -> "ExactSolution | None":
     if case.exact is None:
         return None
-    from ..cases.exact import ExactSolution  # SymPy takes a while to import
+    from ...cases.exact import ExactSolution  # SymPy takes a while to import
 
     exact = ExactSolution(case, domain.dim)
     if not case.fluid.newtonian:

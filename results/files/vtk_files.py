@@ -11,10 +11,10 @@ from dolfinx.cpp.io import perm_vtk
 from dolfinx.mesh import CellType
 from mpi4py import MPI
 
-from ..cases.formulas.datum import Array
-from ..meshes.parallel import together
+from ...cases.formulas.datum import Array
+from ...meshes.parallel import together
+from ..fields.samples import Samples
 from .folder import writing
-from .samples import Samples
 
 INDEX = "fields.vtm"
 SAVED = ("velocity", "pressure", "temperature", "stress", "vorticity", "shear_rate", "viscosity")

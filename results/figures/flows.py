@@ -3,11 +3,11 @@
 import ufl
 from dolfinx import fem, la
 
-from ..cases.formulas.datum import Array
-from ..formulations.setting import Expr, Setting
-from ..meshes.domain import Part
-from ..meshes.parallel import total
-from ..solvers.assembly.compiler import compile_forms
+from ...cases.formulas.datum import Array
+from ...formulations.setting import Expr, Setting
+from ...meshes.domain import Part
+from ...meshes.parallel import total
+from ...solvers.assembly.compiler import compile_forms
 
 type Flux = list[tuple[Expr, ufl.Measure]]
 

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from ..cases.formulas.datum import Array
-from ..formulations.data.data import Data
-from ..formulations.estimators.residuals import squares
-from ..meshes import simplex
-from ..meshes.parallel import together, total
-from .samples import Samples
+from ...cases.formulas.datum import Array
+from ...formulations.data.data import Data
+from ...formulations.estimators.residuals import squares
+from ...meshes import simplex
+from ...meshes.parallel import together, total
+from ..fields.samples import Samples
 
 type Norms = dict[str, list[tuple[str, str]]]
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ..formulations.data.data import Data
-from ..formulations.data.gauge import Gauge
-from ..formulations.data.quadrature import graded_rules, transform
-from ..formulations.data.solvability import is_closed
-from ..formulations.evaluation import complete_fluid, evaluate
-from ..formulations.scheme import Discretisation
-from ..formulations.setting import Setting
-from ..meshes import simplex
-from ..meshes.parallel import together, total
-from ..meshes.refinement.splitting import macro_cells
-from .norms import volume
+from ...formulations.data.data import Data
+from ...formulations.data.gauge import Gauge
+from ...formulations.data.quadrature import graded_rules, transform
+from ...formulations.data.solvability import is_closed
+from ...formulations.evaluation import complete_fluid, evaluate
+from ...formulations.scheme import Discretisation
+from ...formulations.setting import Setting
+from ...meshes import simplex
+from ...meshes.parallel import together, total
+from ...meshes.refinement.splitting import macro_cells
+from ..figures.norms import volume
 from .samples import Samples, nodal_element
 from .strip import strip_patch
 

@@ -10,8 +10,8 @@ from typing import Any
 import basix
 import numpy as np
 
-from ..cases.formulas.datum import Array
-from ..meshes import simplex
+from ...cases.formulas.datum import Array
+from ...meshes import simplex
 
 _CHUNK = 20_000
 

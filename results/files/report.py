@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from .history import Row, to_cells
+from ..figures.history import Row, to_cells
 
 _PICTURES = {
     "velocity": "Speed and streamlines",

@@ -5,19 +5,19 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 
-from ..cases.errors import NotConvergedError
-from ..formulations.data import scales as scaling
-from ..formulations.data.data import Data
-from ..formulations.data.solvability import is_closed
-from ..formulations.scheme import Discretisation, Scheme
-from ..formulations.setting import Setting
-from ..formulations.spaces.guess import import_guess, start_from_initial
-from ..results.fields import sample_fluid
-from ..solvers.nonlinear import continuation, marching
-from ..solvers.nonlinear.newton import Newton
-from ..solvers.problem import Problem
-from ..solvers.sizing import plan
-from ..solvers.stopwatch import Stopwatch
+from ...cases.errors import NotConvergedError
+from ...formulations.data import scales as scaling
+from ...formulations.data.data import Data
+from ...formulations.data.solvability import is_closed
+from ...formulations.scheme import Discretisation, Scheme
+from ...formulations.setting import Setting
+from ...formulations.spaces.guess import import_guess, start_from_initial
+from ...results.fields.recovery import sample_fluid
+from ...solvers.nonlinear import continuation, marching
+from ...solvers.nonlinear.newton import Newton
+from ...solvers.problem import Problem
+from ...solvers.sizing import plan
+from ...solvers.stopwatch import Stopwatch
 
 log = logging.getLogger("mixedflow")
 

@@ -9,14 +9,14 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..formulations.estimators.estimator import Estimate, error_weights
-from ..formulations.scheme import Discretisation
-from ..formulations.setting import Setting
-from ..formulations.spaces.pairs import pair_name
-from ..meshes import simplex
-from ..meshes.parallel import largest
+from ...formulations.estimators.estimator import Estimate, error_weights
+from ...formulations.scheme import Discretisation
+from ...formulations.setting import Setting
+from ...formulations.spaces.pairs import pair_name
+from ...meshes import simplex
+from ...meshes.parallel import largest
+from ..fields.samples import Samples
 from . import flows, norms
-from .samples import Samples
 
 FORMAT = 1
 """The version of the stored result. docs/results.md describes it."""

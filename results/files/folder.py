@@ -11,8 +11,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from ..cases.errors import InputError
-from ..meshes.parallel import together
+from ...cases.errors import InputError
+from ...meshes.parallel import together
 
 SUMMARY = "summary.json"
 _OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}

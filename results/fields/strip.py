@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..formulations.data.data import Data
-from ..meshes import simplex
-from ..meshes.domain import Domain
-from ..meshes.parallel import together
+from ...formulations.data.data import Data
+from ...meshes import simplex
+from ...meshes.domain import Domain
+from ...meshes.parallel import together
 from .samples import Patch, Samples
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from ..cases.errors import InputError, place
-from ..cases.formulas.datum import Array
-from ..meshes import simplex
-from .samples import Samples
+from ...cases.errors import InputError, place
+from ...cases.formulas.datum import Array
+from ...meshes import simplex
+from ..fields.samples import Samples
 
 _PROBED = ("velocity", "pressure", "temperature")
 _SLACK = 0.1

@@ -1,0 +1,1 @@
+"""The folder of a result, and the files in it."""

@@ -1,0 +1,1 @@
+"""Pictures of a stored result, drawn in a process of their own."""
