@@ -16,7 +16,7 @@ from problems import manufactured, manufactured_3d
 from running import command
 
 PLAIN = {"output.pictures": False}
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def test_format_1_opens_whole():
