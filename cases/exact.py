@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import sympy
 
+from .arrays import Array
 from .errors import InputError, place
-from .formulas.datum import Array, Datum
+from .formulas.datum import Datum
 from .formulas.formula import ELEMENTARY, Algebra
 from .tables.schema import Tables
 

@@ -3,7 +3,7 @@
 import numpy as np
 import ufl
 
-from ..cases.formulas.datum import Array
+from ..cases.arrays import Array
 from ..meshes.domain import Part
 from ..solvers.assembly.compiler import compile_expression
 from .data.sampling import viscosity_at

@@ -7,8 +7,8 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from ..cases.arrays import Array
 from ..cases.errors import InputError
-from ..cases.formulas.datum import Array
 from ..cases.formulas.formula import ELEMENTARY, Algebra
 from ..cases.tables.schema import Tables
 from ..meshes.domain import FLUID, Part

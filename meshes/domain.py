@@ -6,8 +6,8 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 from scipy import sparse
 
+from ..cases.arrays import Array
 from ..cases.errors import InputError, place
-from ..cases.formulas.datum import Array
 from ..cases.tables.schema import Tables
 from . import simplex
 from .level_sets.paths import Paths

@@ -9,8 +9,8 @@ from dolfinx import la
 from dolfinx.common import IndexMap
 from mpi4py import MPI
 
+from ..cases.arrays import Array
 from ..cases.errors import InputError
-from ..cases.formulas.datum import Array
 
 
 @contextmanager

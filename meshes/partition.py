@@ -8,7 +8,7 @@ bisection.
 import numpy as np
 from mpi4py import MPI
 
-from ..cases.formulas.datum import Array
+from ..cases.arrays import Array
 
 
 def partition(comm: MPI.Comm, centres: Array, porous: Array) -> Array:

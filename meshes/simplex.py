@@ -7,7 +7,7 @@ from itertools import combinations, permutations
 import basix
 import numpy as np
 
-from ..cases.formulas.datum import Array
+from ..cases.arrays import Array
 
 CELLS = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
 

@@ -7,8 +7,8 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
+from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
-from ..cases.formulas.datum import Array
 from ..cases.tables import schema
 from .level_sets.level_set import LevelSet
 from .parallel import accumulate, gather, local_count, together

@@ -16,8 +16,8 @@ from dolfinx import graph, io
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
+from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
-from ..cases.formulas.datum import Array
 from .level_sets.level_set import LevelSet
 from .parallel import global_indices, local_count, preceding, send
 

@@ -10,7 +10,7 @@ import numpy as np
 from dolfinx import fem
 from scipy import sparse
 
-from ..cases.formulas.datum import Array
+from ..cases.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import ufl
 from dolfinx import fem
 from dolfinx.mesh import EntityMap
 
-from ..cases.formulas.datum import Array
+from ..cases.arrays import Array
 from .constraints import Constraint
 from .splits import Split
 

@@ -6,7 +6,7 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from ..cases.formulas.datum import Array
+from ..cases.arrays import Array
 
 type Dofs = tuple[fem.FunctionSpace, Array]
 """Local dofs of one unknown."""

@@ -8,12 +8,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError, place
 from .formula import COORDINATES, Algebra, Formula
-
-type Array = NDArray[Any]
 
 _parameters: ContextVar[Mapping[str, float]] = ContextVar("parameters")
 

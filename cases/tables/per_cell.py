@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, suggest
-from ..formulas.datum import Array, Datum
+from ..formulas.datum import Datum
 
 _SOURCES = ("mesh_data", "file", "cells")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from petsc4py import PETSc
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...cases.tables.schema import Tables
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data

@@ -9,9 +9,9 @@ from typing import Any
 
 from mpi4py import MPI
 
+from ...cases.arrays import Array
 from ...cases.case import Case, tables_of
 from ...cases.errors import InputError, NotConvergedError
-from ...cases.formulas.datum import Array
 from ...cases.tables.per_cell import PerCell
 from ...cases.tables.schema import Tables
 from ...formulations.schemes.registry import settle

@@ -6,8 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.formulas.datum import Array, Datum
+from ...cases.formulas.datum import Datum
 from ...cases.tables import schema
 from ...meshes.domain import FLUID, Domain
 from ...meshes.parallel import together, total

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array, Datum
+from ...cases.formulas.datum import Datum
 from ...cases.tables.schema import Porous, Tables
 from ...meshes import simplex
 from ...meshes.domain import Domain, Part

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mpi4py import MPI
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.formulas.datum import Array
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Part
 from ...meshes.parallel import largest, together

@@ -8,7 +8,7 @@ import basix.ufl
 import numpy as np
 from dolfinx import fem
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Part
 

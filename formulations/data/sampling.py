@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array, Datum
+from ...cases.formulas.datum import Datum
 from ...cases.tables.schema import Tables
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes.domain import Domain
 from ...meshes.parallel import largest, together
 from .data import Data

@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array
 from ...meshes import simplex
 from ...meshes.domain import Part
 from ...meshes.level_sets.paths import Paths

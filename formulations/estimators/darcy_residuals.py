@@ -6,7 +6,7 @@ Ruiz-Baier and Venegas, with the data that the paper takes to be zero.
 
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ..data.conditions import Kind
 from .fluid_residuals import mixed_gradient
 from .residuals import Facets, Residuals, Weight, normal, tangent

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes.parallel import total
 from ..data.scales import heat_weight, mean_resistance
 from ..scheme import Discretisation

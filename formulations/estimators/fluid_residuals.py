@@ -5,7 +5,7 @@ Those of `augmented` are equation 5.4 of Camaño, Gatica, Oyarzúa, Ruiz-Baier a
 
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ..data.quadrature import transform
 from ..evaluation import deviator, trace
 from .residuals import Residuals, Weight, normal, tangent

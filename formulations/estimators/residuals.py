@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Domain, Surface
 from ...meshes.parallel import accumulate, local_count

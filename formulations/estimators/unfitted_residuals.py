@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes.level_sets.paths import Paths
 from ..evaluation import deviator, viscosity
 from . import fluid_residuals

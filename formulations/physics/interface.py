@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from ufl import dot, grad
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array
 from ...meshes import simplex
 from ...meshes.coarse.coarsening import canonical_nodes, coarse_interpolation
 from ...meshes.domain import components

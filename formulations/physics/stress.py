@@ -9,7 +9,7 @@ import basix.ufl
 import numpy as np
 from ufl import div, dot, inner
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import FLUID
 from ...solvers.constraints import Constraint, confine

@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Part
 from ...meshes.parallel import gather, global_indices

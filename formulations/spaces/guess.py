@@ -5,7 +5,7 @@ Only the watched fields are guessed. The equations are linear in the others.
 
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.parallel import together
 from ..setting import Setting

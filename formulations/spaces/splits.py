@@ -15,7 +15,7 @@ import ufl
 from dolfinx import fem, la
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Surface
 from ...meshes.tagged import connectivity, vertex_coordinates

@@ -5,7 +5,7 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes.parallel import gather, global_indices
 from ...solvers.assembly.local_matrix import LocalMatrix, local_matrices
 from ...solvers.constraints import Constraint

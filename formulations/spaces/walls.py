@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import fem
 from scipy.spatial import KDTree
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.coarse.curve import CORNER
 from ...meshes.parallel import gather, global_indices, together

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import linalg, sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ..domain import components
 from .curve import CORNER, macro_edges
 

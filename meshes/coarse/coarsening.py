@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from .curve import curve_interpolation
 from .surface import surface_interpolation
 

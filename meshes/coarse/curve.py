@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 
 CORNER = np.radians(40)
 """Where a boundary turns by more than this, it has a corner and is not a smooth curve."""

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 
 
 def surface_interpolation(points: Array, cells: Array, reference: Array) -> sparse.csr_array:

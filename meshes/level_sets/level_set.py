@@ -7,8 +7,9 @@ from typing import NoReturn
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array, Datum
+from ...cases.formulas.datum import Datum
 from ...cases.tables import schema
 from ..simplex import unit
 

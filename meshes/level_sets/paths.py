@@ -8,7 +8,7 @@ in between they blend the directions at the two ends.
 import numpy as np
 from mpi4py import MPI
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from .. import simplex
 from ..parallel import gather, together
 from .level_set import LevelSet, cross, crossings

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array
 from ...cases.tables.per_cell import PerCell
 from ...cases.tables.schema import Tables
 from ..tagged import Labels, MeshArrays

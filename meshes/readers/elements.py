@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.formulas.datum import Array
 from ..tagged import MeshArrays
 
 log = logging.getLogger("mixedflow")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array
 from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER
 from .elements import Elements, simplices, to_arrays

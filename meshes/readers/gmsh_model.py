@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.formulas.datum import Array
 
 _COMMENT = re.compile(r'"(?:\\.|[^"\\])*"|\'[^\'\n]*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _COMMAND = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun|Exit)\b")

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.formulas.datum import Array
 from .. import simplex
 from ..level_sets.level_set import LevelSet, cross, crossings
 from ..tagged import MeshArrays

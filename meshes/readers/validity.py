@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array
 from .. import simplex
 from ..tagged import MeshArrays
 

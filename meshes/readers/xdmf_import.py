@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.formulas.datum import Array
 from ...cases.tables import schema
 from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER

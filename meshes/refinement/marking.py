@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...cases.tables import schema
 from ..parallel import largest, total
 

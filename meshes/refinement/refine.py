@@ -6,8 +6,8 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array
 from ..parallel import accumulate, global_indices, local_count, preceding, together, total
 from ..partition import partition
 from ..tagged import (

@@ -7,7 +7,7 @@ numbers, which change with the number of ranks.
 import basix
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from .. import simplex
 
 _HALVES = [[0, 2], [2, 1]]

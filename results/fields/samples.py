@@ -10,7 +10,7 @@ from typing import Any
 import basix
 import numpy as np
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes import simplex
 
 _CHUNK = 20_000

@@ -3,7 +3,7 @@
 import ufl
 from dolfinx import fem, la
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...formulations.setting import Expr, Setting
 from ...meshes.domain import Part
 from ...meshes.parallel import total

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...formulations.data.data import Data
 from ...formulations.estimators.residuals import squares
 from ...meshes import simplex

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Array
 from ...meshes import simplex
 from ..fields.samples import Samples
 

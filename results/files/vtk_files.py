@@ -11,7 +11,7 @@ from dolfinx.cpp.io import perm_vtk
 from dolfinx.mesh import CellType
 from mpi4py import MPI
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes.parallel import together
 from ..fields.samples import Samples
 from .folder import writing

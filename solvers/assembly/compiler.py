@@ -19,8 +19,8 @@ from dolfinx import fem, jit
 from dolfinx.mesh import EntityMap
 from mpi4py import MPI
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.formulas.datum import Array
 from ...meshes.parallel import together
 
 log = logging.getLogger("mixedflow")

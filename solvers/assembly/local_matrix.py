@@ -9,7 +9,7 @@ from dolfinx.mesh import EntityMap
 from mpi4py import MPI
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from .compiler import compile_forms
 
 

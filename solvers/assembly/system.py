@@ -9,7 +9,7 @@ from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ..memory import release_heap
 from ..problem import Problem
 from ..stopwatch import Stopwatch

@@ -8,7 +8,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ..assembly.subspace import to_petsc
 from ..assembly.system import System
 from ..memory import release_heap

@@ -15,7 +15,7 @@ from dolfinx.fem import petsc as fem_petsc
 from petsc4py import PETSc
 from scipy import sparse
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...meshes.parallel import global_indices
 from ..assembly.compiler import compile_forms
 from ..assembly.subspace import detached, to_petsc

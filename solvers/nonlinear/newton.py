@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ...cases.formulas.datum import Array
+from ...cases.arrays import Array
 from ...cases.tables import schema
 from ..assembly.system import System
 from ..linear.direct import DirectSolver
