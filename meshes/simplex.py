@@ -16,6 +16,31 @@ def reference_vertices(dim: int) -> Array:
     return np.vstack([np.zeros(dim), np.eye(dim)])
 
 
+def edge_vertices(dim: int) -> Array:
+    """The two vertices of each edge, in Basix's order."""
+    return np.array(basix.topology(CELLS[dim])[1])
+
+
+def reference_midpoints(dim: int) -> Array:
+    return reference_vertices(dim)[edge_vertices(dim)].mean(axis=1)
+
+
+def lattice(dim: int, degree: int) -> Array:
+    """The evenly spaced points of the reference simplex, degree + 1 along each edge."""
+    return basix.create_lattice(CELLS[dim], degree, basix.LatticeType.equispaced, True)
+
+
+def barycentric(reference: Array) -> Array:
+    """The weight of each vertex, on the last axis."""
+    return np.concatenate([1 - reference.sum(axis=-1, keepdims=True), reference], axis=-1)
+
+
+def polynomials(dim: int, degree: int, reference: Array) -> Array:
+    """(point, polynomial): orthonormal on the reference simplex, and sorted by degree."""
+    kind = basix.PolynomialType.legendre
+    return basix.tabulate_polynomials(kind, CELLS[dim], degree, np.ascontiguousarray(reference)).T
+
+
 def gauss(dim: int, degree: int) -> tuple[Array, Array]:
     """Points of the reference simplex, and weights that sum to one."""
     points, weights = basix.make_quadrature(CELLS[dim], degree)
@@ -27,8 +52,8 @@ def volumes(corners: Array) -> Array:
     edges = corners[:, 1:] - corners[:, :1]
     dim = edges.shape[1]
     if dim == edges.shape[2]:
-        return np.abs(np.vecdot(_perpendicular(edges), edges[:, -1])) / math.factorial(dim)
-    return np.linalg.norm(_perpendicular(edges), axis=1) / math.factorial(dim)
+        return np.abs(np.vecdot(perpendicular(edges), edges[:, -1])) / math.factorial(dim)
+    return np.linalg.norm(perpendicular(edges), axis=1) / math.factorial(dim)
 
 
 def diameters(corners: Array) -> Array:
@@ -38,7 +63,7 @@ def diameters(corners: Array) -> Array:
 
 def normals(facets: Array, behind: Array) -> Array:
     """Unit normals of facets, pointing away from the points `behind`."""
-    normal = _perpendicular(facets[:, 1:] - facets[:, :1])
+    normal = perpendicular(facets[:, 1:] - facets[:, :1])
     normal *= np.sign(np.einsum("fi,fi->f", normal, facets[:, 0] - behind))[:, None]
     return normal / np.linalg.norm(normal, axis=1, keepdims=True)
 
@@ -73,10 +98,11 @@ def tangential(normal: Array) -> Array:
     return np.eye(normal.shape[-1]) - normal[..., :, None] * normal[..., None, :]
 
 
-def _perpendicular(edges: Array) -> Array:
-    if edges.shape[2] == 2:
-        return edges[:, 0, ::-1] * [1.0, -1.0]
-    return np.cross(edges[:, 0], edges[:, 1])
+def perpendicular(edges: Array) -> Array:
+    """Normal to a facet's edges (..., edge, coordinate), and as long as what they span."""
+    if edges.shape[-1] == 2:
+        return edges[..., 0, ::-1] * [1.0, -1.0]
+    return np.cross(edges[..., 0, :], edges[..., 1, :])
 
 
 class Sides:

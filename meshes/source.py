@@ -1,5 +1,6 @@
 """The mesh that a case asks for, spread over the ranks."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,41 +11,66 @@ from mpi4py import MPI
 from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
 from ..cases.tables import schema
+from . import simplex
+from .curving import BOWS, mend
 from .level_sets.level_set import LevelSet
 from .parallel import accumulate, gather, local_count, together
 from .partition import partition
 from .readers.cell_values import NUMBER, cell_permeability
+from .readers.elements import midpoints_of
 from .readers.gmsh_import import import_mesh
 from .readers.gmsh_model import GmshFile
 from .readers.level_set_meshes import mesh_level_set
 from .readers.validity import check_mesh
 from .readers.xdmf_import import import_xdmf
 from .refinement.refine import refine
+from .shapes import Shapes
 from .tagged import (
     UNTAGGED,
     Groups,
     Labels,
     MeshArrays,
     TaggedMesh,
-    connectivity,
     distribute,
-    vertex_coordinates,
 )
+
+log = logging.getLogger("mixedflow")
 
 GEOMETRIES = Path(__file__).parent / "geometries"
 
 
-def load_mesh(case: schema.Tables, comm: MPI.Comm) -> TaggedMesh:
-    """The mesh before `mesh.refine` is applied."""
+def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> TaggedMesh:
+    """The mesh before `mesh.refine` is applied. Its cells are straight unless `curved`."""
     if case.mesh.level_set is not None:
         return _from_level_set(LevelSet.of(case.mesh), comm)
-    source = _from_file if case.mesh.dolfinx is None else _from_dolfinx
-    arrays, centres, labels = source(case.mesh, comm)
+    if case.mesh.dolfinx is None:
+        arrays, centres, labels = _from_file(case.mesh, comm, curved)
+    else:
+        arrays, centres, labels = _from_dolfinx(case.mesh)
     patches = [labels.regions.find(name, f"porous.{name}", "region") for name in case.porous]
     porous = np.isin(arrays.cell_patch, [patch for group in patches for patch in group])
     with together(comm):
-        arrays = replace(arrays, cell_data=cell_permeability(case, arrays, labels, centres))
-    return distribute(comm, arrays, labels, partition(comm, centres, porous))
+        cell_data = cell_permeability(case, arrays, labels, centres)
+    cell_data |= _bows(case.mesh, arrays, comm, curved)
+    ranks = partition(comm, centres, porous)
+    return mend(distribute(comm, replace(arrays, cell_data=cell_data), labels, ranks))
+
+
+def _bows(table: schema.Mesh, arrays: MeshArrays, comm: MPI.Comm, curved: bool) -> dict[str, Array]:
+    """The bows as cell data, on all ranks, if any cell has some and they are wanted."""
+    found = comm.allreduce(BOWS in arrays.cell_data, MPI.LOR)
+    if found and curved:
+        dim = arrays.points.shape[1]
+        straight = np.zeros((len(arrays.cells), len(simplex.edge_vertices(dim)), dim))
+        return {BOWS: arrays.cell_data.get(BOWS, straight)}
+    if found and table.order is None:
+        log.warning(
+            "the mesh has curved high-order cells; this scheme uses only their vertices, and "
+            "'conservative' their curves too"
+        )
+    if table.order == 2:
+        log.warning("mesh.order: the mesh has nothing curved to follow, so its cells stay straight")
+    return {}
 
 
 def finer(tagged: TaggedMesh) -> TaggedMesh:
@@ -63,7 +89,9 @@ def _from_level_set(level_set: LevelSet, comm: MPI.Comm) -> TaggedMesh:
     return distribute(comm, arrays, labels, partition(comm, centres, np.zeros(len(centres), bool)))
 
 
-def _from_file(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, Labels]:
+def _from_file(
+    table: schema.Mesh, comm: MPI.Comm, curved: bool
+) -> tuple[MeshArrays, Array, Labels]:
     bundled = {path.stem: path for path in sorted(GEOMETRIES.glob("*.geo"))}
     path = table.file or bundled.get(str(table.geometry))
     if path is None:
@@ -76,7 +104,8 @@ def _from_file(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, L
             if path.suffix.lower() in (".xdmf", ".xmf"):
                 arrays, labels = import_xdmf(table)
             else:
-                arrays, labels = import_mesh(GmshFile(path, variables, table.scale), table.size)
+                file = GmshFile(path, variables, table.scale)
+                arrays, labels = import_mesh(file, table.size, curved)
             check_mesh(arrays)
             header = arrays.points.shape[1], labels
     dim, labels = comm.bcast(header)
@@ -85,7 +114,7 @@ def _from_file(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, L
     return arrays, arrays.points[arrays.cells].mean(axis=1), labels
 
 
-def _from_dolfinx(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array, Labels]:
+def _from_dolfinx(table: schema.Mesh) -> tuple[MeshArrays, Array, Labels]:
     """A copy: the user's mesh is left as it is."""
     mesh = table.dolfinx
     if not isinstance(mesh, dolfinx_mesh.Mesh) or mesh.topology.cell_name() != {
@@ -98,9 +127,14 @@ def _from_dolfinx(table: schema.Mesh, comm: MPI.Comm) -> tuple[MeshArrays, Array
     facet_patch, sides = _read_tags(mesh, dim - 1, table.facet_tags, table.boundaries, "facet_tags")
     labels = Labels(regions, sides)
     arrays = TaggedMesh(mesh, cell_patch, facet_patch, labels).arrays()
-    centres = vertex_coordinates(mesh)[connectivity(mesh, dim, 0)[: len(arrays.cells)]].mean(axis=1)
-    numbers = {NUMBER: np.arange(len(arrays.cells))}
-    return replace(arrays, points=arrays.points * table.scale, cell_data=numbers), centres, labels
+    nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][: len(arrays.cells)], :dim] * table.scale
+    corners, cell_data = nodes[:, : dim + 1], {NUMBER: np.arange(len(nodes))}
+    if nodes.shape[1] > dim + 1:
+        reference = mesh.ufl_domain().ufl_coordinate_element().basix_element.points
+        bows = Shapes.through(corners, midpoints_of(nodes, reference, dim + 1)).bows
+        cell_data |= {} if bows is None else {BOWS: bows}
+    arrays = replace(arrays, points=arrays.points * table.scale, cell_data=cell_data)
+    return arrays, corners.mean(axis=1), labels
 
 
 def _read_tags(

@@ -120,6 +120,7 @@ class TaggedMesh:
 
 def connectivity(mesh: dolfinx_mesh.Mesh, dim: int, lower: int) -> Array:
     """For each entity of one dimension, its entities of a lower one."""
+    mesh.topology.create_entities(lower)
     mesh.topology.create_connectivity(dim, lower)
     width = math.comb(dim + 1, lower + 1)
     return mesh.topology.connectivity(dim, lower).array.reshape(-1, width)

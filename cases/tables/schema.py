@@ -44,6 +44,7 @@ class Mesh(Table):
     parameters: dict[str, Number] = Field(default_factory=dict)
     size: Positive | None = None
     scale: Positive = 1.0
+    order: Annotated[int, Field(ge=1, le=2)] | None = None
     refine: Annotated[int, Field(ge=0, le=12)] = 0
 
     @model_validator(mode="after")
@@ -132,8 +133,8 @@ class Boundary(Table):
 
 
 class Exact(Table):
-    velocity: Vector
-    pressure: Scalar
+    velocity: Vector | None = None
+    pressure: Scalar | None = None
     porous_pressure: Scalar | None = None
     temperature: Scalar | None = None
     singular_points: list[list[Number]] = Field(default_factory=list)
@@ -181,7 +182,8 @@ class Tables(Table):
     elements: str | None = None
     parameters: dict[str, float] = Field(default_factory=dict)
     mesh: Mesh
-    fluid: Fluid
+    fluid: Fluid = Field(default_factory=lambda: Fluid.model_validate({"viscosity": 1}))
+    """Without the table, no cell may be fluid. The unit viscosity then only scales unknowns."""
     porous: dict[str, Porous] = Field(default_factory=dict)
     interface: Interface = Field(default_factory=Interface)
     heat: Heat | None = None
@@ -198,9 +200,18 @@ class Tables(Table):
         """Whether the data are derived from the exact solution."""
         return self.exact is not None and self.exact.derive
 
+    @property
+    def has_fluid(self) -> bool:
+        """Whether there is a [fluid] table."""
+        return "fluid" in self.model_fields_set
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        if not (self.has_fluid or self.porous):
+            raise InputError("fluid: this key is required; add it")
         for name, porous in self.porous.items():
+            if porous.viscosity is None and not self.has_fluid:
+                raise InputError(f"porous.{name}.viscosity: give it here, or in a [fluid] table")
             if self.exact and isinstance(porous.permeability, PerCell):
                 raise InputError(f"porous.{name}.permeability: [exact] needs a formula here")
             if porous.viscosity is None and not self.fluid.newtonian:

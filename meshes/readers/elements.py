@@ -1,4 +1,4 @@
-"""From the elements of a mesh file to straight simplices. Runs on one rank."""
+"""From the elements of a mesh file to simplices. Runs on one rank."""
 
 import logging
 from dataclasses import dataclass
@@ -7,44 +7,90 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ..tagged import MeshArrays
+from .. import simplex
+from ..curving import BOWS, snap_edges
+from ..shapes import Shapes
+from ..tagged import MeshArrays, Snap
 
 log = logging.getLogger("mixedflow")
+
+_HALVES_OF_A_QUADRILATERAL = np.array([[0, 1, 2], [0, 2, 3]])
+_MOST_QUADRATIC_NODES = {2: 9, 3: 10}
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The numbered points of a file, with three coordinates each."""
+
+    tags: Array
+    coordinates: Array
+
+    def __getitem__(self, tags: Array) -> Array:
+        """NaN for a number that the file does not have."""
+        order = np.argsort(self.tags)
+        rows = order[np.searchsorted(self.tags, tags, sorter=order).clip(max=len(order) - 1)]
+        return np.where((self.tags[rows] == tags)[..., None], self.coordinates[rows], np.nan)
 
 
 @dataclass(frozen=True)
 class Elements:
-    """Simplices: their node numbers, their patches, and the elements that they come from."""
+    """Simplices: their vertices' numbers, their patches, and the elements that they come from."""
 
     nodes: Array
     patches: Array
     origins: Array
+    midpoints: Array | None = None
+    """(simplex, edge, coordinate), if the file has cells of a higher order."""
 
 
 def simplices(nodes: Array, dim: int, vertices: int, kind: str) -> tuple[Array, Array]:
     """The simplices for elements of one kind, and the row of each one's element."""
-    if nodes.shape[1] > vertices and dim > 1:
-        log.warning("the mesh has high-order cells; only their vertices are used")
-    rows = np.arange(len(nodes))
     if dim == 2 and vertices == 4:
         log.warning("the mesh has quadrilaterals; each is split into two triangles")
-        return nodes[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3), np.repeat(rows, 2)
-    if vertices != dim + 1:
+    elif vertices != dim + 1:
         raise InputError(f"mesh: it has cells of type '{kind}'. Mesh it with tetrahedra")
-    return nodes[:, :vertices], rows
+    pieces = _pieces(dim, vertices)
+    return nodes[:, pieces].reshape(-1, dim + 1), np.repeat(np.arange(len(nodes)), len(pieces))
+
+
+def midpoints_of(points: Array, reference: Array, vertices: int) -> Array:
+    """The middle of each edge of the `simplices`, (simplex, edge, coordinate).
+
+    `points` are the elements' nodes, (element, node, coordinate), and `reference` their places in
+    the reference element. The first few are the `vertices`.
+    """
+    dim = reference.shape[1]
+    ends = reference[_pieces(dim, vertices)[:, simplex.edge_vertices(dim)]].reshape(-1, 2, dim)
+    weights = np.array([_midpoint_weights(reference, start, end) for start, end in ends])
+    if len(reference) > _MOST_QUADRATIC_NODES[dim]:
+        log.warning("the mesh has high-order cells; their curves are kept to second order")
+    return (weights @ points).reshape(-1, len(simplex.edge_vertices(dim)), points.shape[2])
+
+
+def _pieces(dim: int, vertices: int) -> Array:
+    """An element's vertices, by simplex."""
+    return np.arange(vertices)[None] if vertices == dim + 1 else _HALVES_OF_A_QUADRILATERAL
+
+
+def _midpoint_weights(reference: Array, start: Array, end: Array) -> Array:
+    """Of each node, in the polynomial through the nodes of one edge."""
+    along = (reference - start) @ (end - start) / np.sum((end - start) ** 2)
+    on_edge = np.isclose(reference, start + along[:, None] * (end - start)).all(axis=1)
+    weights = np.zeros(len(reference))
+    weights[on_edge] = np.linalg.inv(np.vander(along[on_edge] - 0.5))[-1]
+    return weights
 
 
 def to_arrays(
-    name: str, tags: Array, coordinates: Array, cells: Elements, facets: Elements, scale: float
+    name: str, nodes: Nodes, cells: Elements, facets: Elements, scale: float
 ) -> MeshArrays:
     """Without the nodes that no cell uses, and in the plane if the cells are triangles."""
     dim = cells.nodes.shape[1] - 1
     used, vertices = np.unique(cells.nodes, return_inverse=True)
-    if not np.isin(used, tags).all():
+    if not np.isin(used, nodes.tags).all():
         raise InputError(f"mesh: cells of {name} use nodes that it does not have. Save it again")
-    order = np.argsort(tags)
-    points = coordinates[order[np.searchsorted(tags, used, sorter=order)]]
-    if not np.isfinite(points).all():
+    points = nodes[used]
+    if not all(np.isfinite(each).all() for each in (points, cells.midpoints) if each is not None):
         raise InputError(f"mesh: some coordinates in {name} are not finite. Save it again")
     if np.ptp(points[:, dim:], axis=0).sum() > 1e-9 * np.ptp(points, axis=0).max():
         raise InputError(
@@ -52,10 +98,39 @@ def to_arrays(
             "3D one, put the volumes in a physical group"
         )
     attached = np.isin(facets.nodes, used).all(axis=1)
-    return MeshArrays(
+    arrays = MeshArrays(
         points[:, :dim] * scale,
         vertices,
         cells.patches,
         np.searchsorted(used, facets.nodes[attached]),
         facets.patches[attached],
     )
+    if cells.midpoints is not None:
+        bow(arrays, cells.midpoints[..., :dim] * scale)
+    return arrays
+
+
+def bow(arrays: MeshArrays, midpoints: Array) -> None:
+    """Let the cells' edges pass through these points, (cell, edge, coordinate)."""
+    if (bows := Shapes.through(arrays.points[arrays.cells], midpoints).bows) is not None:
+        arrays.cell_data[BOWS] = bows
+
+
+def bow_to_geometry(arrays: MeshArrays, snap: Snap) -> None:
+    """Put the edges of the tagged facets on the geometry."""
+    dim = arrays.points.shape[1]
+    of_facets, of_cells = (
+        np.sort(each[:, simplex.edge_vertices(each.shape[1] - 1)], axis=2)
+        for each in (arrays.facets, arrays.cells)
+    )
+    facet_names, cell_names = (each @ [len(arrays.points), 1] for each in (of_facets, of_cells))
+    names, snapped = snap_edges(
+        snap,
+        facet_names.ravel(),
+        arrays.points[of_facets].mean(axis=2).reshape(-1, dim),
+        np.repeat(arrays.facet_patch, facet_names.shape[1]),
+    )
+    midpoints = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS)).midpoints
+    tagged = np.isin(cell_names, names)
+    midpoints[tagged] = snapped[np.searchsorted(names, cell_names[tagged])]
+    bow(arrays, midpoints)

@@ -1,7 +1,8 @@
-"""From a gmsh model to arrays of straight triangles or tetrahedra."""
+"""From a gmsh model to arrays of triangles or tetrahedra."""
 
 import logging
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER
-from .elements import Elements, simplices, to_arrays
+from .elements import Elements, Nodes, bow_to_geometry, midpoints_of, simplices, to_arrays
 from .gmsh_model import GmshFile
 
 log = logging.getLogger("mixedflow")
@@ -18,8 +19,11 @@ log = logging.getLogger("mixedflow")
 MAX_CELLS = 2e8
 
 
-def import_mesh(file: GmshFile, size: float | None) -> tuple[MeshArrays, Labels]:
-    """Read a .msh, or mesh a .geo with cells no larger than `size`. Runs on one rank."""
+def import_mesh(file: GmshFile, size: float | None, curved: bool) -> tuple[MeshArrays, Labels]:
+    """Read a .msh, or mesh a .geo with cells no larger than `size`. Runs on one rank.
+
+    With `curved`, the cells of a .geo follow its geometry.
+    """
     with file.opened() as gmsh:
         if file.is_script:
             _generate(gmsh, size)
@@ -32,22 +36,22 @@ def import_mesh(file: GmshFile, size: float | None) -> tuple[MeshArrays, Labels]
                 "put its surfaces or volumes in physical groups"
             )
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        nodes = Nodes(tags.astype(np.int64), coordinates.reshape(-1, 3))
         (cells, regions), (facets, sides) = (
-            _elements(gmsh, d, file.by_group) for d in (dim, dim - 1)
+            _elements(gmsh, d, file.by_group, nodes if d == dim else None) for d in (dim, dim - 1)
         )
-        labels = Labels(regions, sides, file.snap if file.is_script else None)
-        data = _element_data(gmsh, cells.origins)
         shared = any(
             len(gmsh.model.getPhysicalGroupsForEntity(*e)) > 1 for e in gmsh.model.getEntities()
         )
-    if shared and file.is_version_2 and not file.by_group:
-        # This format tags elements, and converters often put different groups in one entity.
-        return import_mesh(replace(file, by_group=True), size)
-    arrays = to_arrays(
-        file.path.name, tags.astype(np.int64), coordinates.reshape(-1, 3), cells, facets, file.scale
-    )
-    arrays.cell_data.update(data | {NUMBER: np.unique(cells.origins, return_inverse=True)[1]})
-    return arrays, labels
+        if not (shared and file.is_version_2 and not file.by_group):
+            arrays = to_arrays(file.path.name, nodes, cells, facets, file.scale)
+            arrays.cell_data.update(_element_data(gmsh, cells.origins))
+            arrays.cell_data[NUMBER] = np.unique(cells.origins, return_inverse=True)[1]
+            if curved and file.is_script:
+                bow_to_geometry(arrays, partial(file.snap_in, gmsh))
+            return arrays, Labels(regions, sides, file.snap if file.is_script else None)
+    # MSH 2 tags elements, and converters often put different groups in one entity.
+    return import_mesh(replace(file, by_group=True), size, curved)
 
 
 def _generate(gmsh: Any, size: float | None) -> None:
@@ -70,36 +74,51 @@ def _generate(gmsh: Any, size: float | None) -> None:
     gmsh.model.mesh.generate(dim)
 
 
-def _elements(gmsh: Any, dim: int, by_group: bool) -> tuple[Elements, Groups]:
-    """All elements of one dimension. A patch is an entity, or `by_group` a set of groups."""
-    blocks = [np.zeros((0, dim + 3), dtype=np.int64)]
-    for _, entity in gmsh.model.getEntities(dim):
-        for kind, tags, nodes in zip(*gmsh.model.mesh.getElements(dim, entity), strict=True):
-            name, _, _, width, _, vertices = gmsh.model.mesh.getElementProperties(kind)
-            block, rows = simplices(nodes.reshape(-1, width), dim, vertices, name)
-            blocks.append(
-                np.column_stack([block, np.full(len(block), entity), tags[rows]]).astype(np.int64)
-            )
-    table = np.concatenate(blocks)
+def _elements(gmsh: Any, dim: int, by_group: bool, nodes: Nodes | None) -> tuple[Elements, Groups]:
+    """All elements of one dimension. A patch is an entity, or `by_group` a set of groups.
+
+    With the `nodes`, elements of a higher order keep their midpoints.
+    """
+    found = _by_entity(gmsh, dim, nodes)
     groups = Groups()
     if not by_group:
         for _, number in gmsh.model.getPhysicalGroups(dim):
             entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
             groups.add(number, _name(gmsh, dim, number), np.abs(entities).tolist())
-        return Elements(table[:, :-2], table[:, -2], table[:, -1]), groups
+        return found, groups
 
     # MSH 2 writes an element once for each of its groups.
     _, first, same = np.unique(
-        np.sort(table[:, :-2], axis=1), axis=0, return_index=True, return_inverse=True
+        np.sort(found.nodes, axis=1), axis=0, return_index=True, return_inverse=True
     )
-    numbers, column = np.unique(table[:, -2], return_inverse=True)
+    numbers, column = np.unique(found.patches, return_inverse=True)
     member = np.zeros((len(first), len(numbers)), dtype=bool)
     member[same, column] = True
     sets, patches = np.unique(member, axis=0, return_inverse=True)
     for number, holders in zip(numbers.tolist(), sets.T, strict=True):
         if number:
             groups.add(number, _name(gmsh, dim, number), np.flatnonzero(holders).tolist())
-    return Elements(table[first, :-2], patches, table[first, -1]), groups
+    midpoints = None if found.midpoints is None else found.midpoints[first]
+    return Elements(found.nodes[first], patches, found.origins[first], midpoints), groups
+
+
+def _by_entity(gmsh: Any, dim: int, nodes: Nodes | None) -> Elements:
+    mesh = gmsh.model.mesh
+    high_order = any(mesh.getElementProperties(kind)[2] > 1 for kind in mesh.getElementTypes(dim))
+    blocks, midpoints = [np.zeros((0, dim + 3), dtype=np.int64)], []
+    for _, entity in gmsh.model.getEntities(dim):
+        for kind, tags, numbers in zip(*mesh.getElements(dim, entity), strict=True):
+            name, _, _, width, reference, vertices = mesh.getElementProperties(kind)
+            numbers = numbers.reshape(-1, width).astype(np.int64)
+            block, rows = simplices(numbers, dim, vertices, name)
+            patches, origins = np.full(len(block), entity), tags[rows].astype(np.int64)
+            blocks.append(np.column_stack([block, patches, origins]))
+            if high_order and nodes is not None:
+                midpoints.append(midpoints_of(nodes[numbers], reference.reshape(-1, dim), vertices))
+    table = np.concatenate(blocks)
+    return Elements(
+        table[:, :-2], table[:, -2], table[:, -1], np.concatenate(midpoints) if midpoints else None
+    )
 
 
 def _element_data(gmsh: Any, elements: Array) -> dict[str, Array]:

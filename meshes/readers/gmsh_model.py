@@ -49,21 +49,25 @@ class GmshFile:
 
     def snap(self, points: Array, patches: Array) -> Array:
         """The nearest points of the geometry. An edge between two surfaces goes to their curve."""
+        with self.opened() as gmsh:
+            return self.snap_in(gmsh, points, patches)
+
+    def snap_in(self, gmsh: Any, points: Array, patches: Array) -> Array:
+        """`snap`, while the file is open."""
         dim = points.shape[1]
         snapped = points.copy()
-        with self.opened() as gmsh:
+        for pair in np.unique(patches, axis=0):
+            entities = _entities_on(gmsh, dim, *map(int, pair))
+            if all(gmsh.model.getType(*e) in ("Line", "Plane") for e in entities):
+                continue
+            chosen = (patches == pair).all(axis=1)
             level = gmsh.model.getBoundingBox(*gmsh.model.getEntities(0)[0])[2]
-            for pair in np.unique(patches, axis=0):
-                chosen = (patches == pair).all(axis=1)
-                start = np.full((chosen.sum(), 3), level)
-                start[:, :dim] = points[chosen] / self.scale
-                entities = _entities_on(gmsh, dim, *map(int, pair))
-                if all(gmsh.model.getType(*e) in ("Line", "Plane") for e in entities):
-                    continue
-                found = [gmsh.model.getClosestPoint(*e, start.ravel())[0] for e in entities]
-                ends = np.reshape(found, (len(entities), -1, 3))
-                best = np.linalg.norm(ends - start, axis=2).argmin(axis=0)
-                snapped[chosen] = ends[best, np.arange(len(start)), :dim] * self.scale
+            start = np.full((chosen.sum(), 3), level)
+            start[:, :dim] = points[chosen] / self.scale
+            found = [gmsh.model.getClosestPoint(*e, start.ravel())[0] for e in entities]
+            ends = np.reshape(found, (len(entities), -1, 3))
+            best = np.linalg.norm(ends - start, axis=2).argmin(axis=0)
+            snapped[chosen] = ends[best, np.arange(len(start)), :dim] * self.scale
         return snapped
 
     def _merge(self, gmsh: Any) -> None:

@@ -1,5 +1,6 @@
 """XDMF meshes, as DOLFINx and meshio write them. Runs on one rank."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,9 +10,12 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.tables import schema
+from .. import simplex
 from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER
-from .elements import Elements, simplices, to_arrays
+from .elements import Elements, Nodes, midpoints_of, simplices, to_arrays
+
+log = logging.getLogger("mixedflow")
 
 _KINDS = {
     "polyline": (1, 2),
@@ -24,6 +28,14 @@ _KINDS = {
     "tet": (3, 4),
 }
 """The dimension and the number of vertices."""
+_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+_QUADRATIC = {
+    (2, 6): (simplex.reference_vertices(2), [[0, 1], [1, 2], [2, 0]]),
+    (2, 8): (_SQUARE, [[0, 1], [1, 2], [2, 3], [3, 0]]),
+    (2, 9): (_SQUARE, [[0, 1], [1, 2], [2, 3], [3, 0], [0, 2]]),
+    (3, 10): (simplex.reference_vertices(3), [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]),
+}
+"""By dimension and number of nodes: the vertices, and the two that each further node is between."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,9 @@ class _Grid:
     nodes: Array
     rows: Array
     attributes: dict[str, Array]
+    elements: Array
+    """All the nodes of each element, and not only its vertices."""
+    vertices: int
 
 
 def import_xdmf(table: schema.Mesh) -> tuple[MeshArrays, Labels]:
@@ -67,11 +82,11 @@ def import_xdmf(table: schema.Mesh) -> tuple[MeshArrays, Labels]:
     )
     regions, cell_patch = Groups.numbered(tags.ravel(), table.regions)
     sides, facet_patch = Groups.numbered(facet_tags.ravel(), table.boundaries)
+    nodes = Nodes(np.arange(len(points)), points)
     arrays = to_arrays(
         table.file.name,
-        np.arange(len(points)),
-        points,
-        Elements(whole.nodes, cell_patch, whole.rows),
+        nodes,
+        Elements(whole.nodes, cell_patch, whole.rows, _midpoints(whole, nodes)),
         Elements(facets, facet_patch, facet_patch),
         table.scale,
     )
@@ -79,6 +94,18 @@ def import_xdmf(table: schema.Mesh) -> tuple[MeshArrays, Labels]:
         {DATA + name: values for name, values in data.items()} | {NUMBER: whole.rows}
     )
     return arrays, Labels(regions, sides)
+
+
+def _midpoints(grid: _Grid, nodes: Nodes) -> Array | None:
+    width = grid.elements.shape[1]
+    if width == grid.vertices:
+        return None
+    if (grid.dim, width) not in _QUADRATIC:
+        log.warning("the mesh has high-order cells; only their vertices are used")
+        return None
+    corners, between = _QUADRATIC[grid.dim, width]
+    reference = np.vstack([corners, corners[between].mean(axis=1)])
+    return midpoints_of(nodes[grid.elements], reference, grid.vertices)
 
 
 def _spread(cells: Array, grid: _Grid, values: Array) -> Array:
@@ -126,11 +153,8 @@ def _grid(path: Path, grid: ElementTree.Element) -> _Grid:
     }
     if any(len(values) != len(nodes) for values in attributes.values()):
         raise ValueError("an attribute does not match its cells")
-    return _Grid(
-        dim,
-        *simplices(nodes.reshape(len(nodes), -1).astype(np.int64), dim, vertices, kind),
-        attributes,
-    )
+    elements = nodes.reshape(len(nodes), -1).astype(np.int64)
+    return _Grid(dim, *simplices(elements, dim, vertices, kind), attributes, elements, vertices)
 
 
 def _values(path: Path, parent: ElementTree.Element) -> Array:

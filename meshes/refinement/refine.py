@@ -1,41 +1,58 @@
 """Refinement that keeps the tags. New vertices follow a known curved geometry."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from dolfinx import mesh as dolfinx_mesh
-from mpi4py import MPI
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ..parallel import accumulate, global_indices, local_count, preceding, together, total
+from .. import simplex
+from ..curving import (
+    BOWS,
+    cell_shapes,
+    chord_midpoints,
+    edge_midpoints,
+    facet_edges,
+    follow_geometry,
+)
+from ..parallel import accumulate, local_count, preceding, together, total
 from ..partition import partition
+from ..shapes import Shapes
 from ..tagged import (
     UNTAGGED,
     MeshArrays,
-    Snap,
     TaggedMesh,
     connectivity,
     distribute,
     vertex_coordinates,
 )
-from .splitting import bisect, split_evenly
+from .splitting import bisect, reference_nodes, split_evenly
 
 _SKEW = np.eye(3) + 1e-6 * np.sqrt([[2, 3, 5], [3, 7, 11], [5, 11, 13]])
 """Lengths are measured after this map, so that no two edges of a cell have the same."""
+_LEAST_VOLUME = 1e-3
+"""A child that keeps less than this share of its volume on a curved wall is as good as folded."""
+
+
+@dataclass(frozen=True)
+class _Children:
+    arrays: MeshArrays
+    parents: Array
+    centres: Array
 
 
 def refine(tagged: TaggedMesh) -> TaggedMesh:
     """Halve every edge. Children stay on their parent's rank."""
-    return distribute(tagged.comm, _children(tagged, None)[0], tagged.labels)
+    return follow_geometry(distribute(tagged.comm, _children(tagged, None).arrays, tagged.labels))
 
 
 def refine_marked(tagged: TaggedMesh, marked: Array, porous: Array) -> TaggedMesh:
     """Halve the edges of the marked cells, by longest-edge bisection, and share the cells anew."""
-    arrays, parents, centres = _children(tagged, _priorities(tagged.mesh, marked))
-    return distribute(
-        tagged.comm, arrays, tagged.labels, partition(tagged.comm, centres, porous[parents])
-    )
+    children = _children(tagged, _priorities(tagged.mesh, marked))
+    ranks = partition(tagged.comm, children.centres, porous[children.parents])
+    return follow_geometry(distribute(tagged.comm, children.arrays, tagged.labels, ranks))
 
 
 def _priorities(mesh: dolfinx_mesh.Mesh, marked: Array) -> Array:
@@ -59,78 +76,67 @@ def _priorities(mesh: dolfinx_mesh.Mesh, marked: Array) -> Array:
         halved[needed] = True
 
 
-def _children(tagged: TaggedMesh, priority: Array | None) -> tuple[MeshArrays, Array, Array]:
-    """The new cells, with their parents and their centres."""
-    mesh, comm = tagged.mesh, tagged.comm
-    dim = mesh.topology.dim
-    mesh.topology.create_entities(1)
-    vertices, edges = mesh.topology.index_map(0), mesh.topology.index_map(1)
-    count = local_count(vertices)
-    points = vertex_coordinates(mesh)
-    straight = np.vstack([points, points[connectivity(mesh, 1, 0)].mean(axis=1)])
+def _children(tagged: TaggedMesh, priority: Array | None) -> _Children:
+    """Split at the edges of positive priority, or at all of them.
+
+    The nodes are this rank's vertices, followed by the midpoints of its edges.
+    """
+    mesh, dim = tagged.mesh, tagged.mesh.topology.dim
+    vertices = vertex_coordinates(mesh)
+    count = len(vertices)
+    points = np.vstack([vertices, edge_midpoints(tagged)])
+    straight = np.vstack([vertices, chord_midpoints(mesh)])
     split = partial(split_evenly, points=straight)
     if priority is not None:
         split = partial(bisect, priority=np.r_[np.zeros(count), priority])
 
     owned = mesh.topology.index_map(dim).size_local
-    nodes = np.hstack([connectivity(mesh, dim, 0), count + connectivity(mesh, dim, 1)])[:owned]
-    marked = np.flatnonzero(tagged.facet_patch != UNTAGGED)
-    facet_edges = marked[:, None] if dim == 2 else connectivity(mesh, 2, 1)[marked]
-    cells, parents = split(nodes)
-    facets, facet_parents = split(
-        np.hstack([connectivity(mesh, dim - 1, 0)[marked], count + facet_edges])
-    )
+    cell_nodes = np.hstack([connectivity(mesh, dim, 0), count + connectivity(mesh, dim, 1)])[:owned]
+    cells, parents = split(cell_nodes)
+    marked = tagged.facet_patch != UNTAGGED
+    facet_nodes = np.hstack([connectivity(mesh, dim - 1, 0), count + facet_edges(mesh)])[marked]
+    facets, facet_parents = split(facet_nodes)
+    with together(tagged.comm):
+        _check_orientation(straight[cells], points[cells])
 
-    points = straight.copy()
-    if tagged.labels.snap is not None:
-        patches = np.repeat(tagged.facet_patch[marked], facet_edges.shape[1])
-        midpoints, numbers = points[count:], global_indices(edges)
-        _snap(comm, tagged.labels.snap, midpoints, numbers, facet_edges.ravel(), patches)
-        with together(comm):
-            _check_orientation(straight[cells], points[cells])
-
-    # Each rank numbers its own vertices, and then its own halved edges.
-    mine = np.r_[
-        np.arange(count) < vertices.size_local, np.arange(local_count(edges)) < edges.size_local
-    ]
-    if priority is not None:
-        mine[count:] &= priority > 0
-    numbers = mine * (preceding(comm, mine.sum()) + np.cumsum(mine) - 1)
-    numbers = np.r_[
-        accumulate(vertices, numbers[:count]), accumulate(edges, numbers[count:])
-    ].astype(np.int64)
+    cell_data = {name: rows[parents] for name, rows in tagged.cell_data.items()}
+    if BOWS in cell_data:
+        places = (cells[:, :, None] == cell_nodes[parents, None]).argmax(axis=2)
+        cell_data[BOWS] = _inherited_bows(cell_shapes(tagged)[parents], places)
+    mine, numbers = _number_nodes(mesh, priority)
     arrays = MeshArrays(
         points[mine],
         numbers[cells],
         tagged.cell_patch[parents],
         numbers[facets],
         tagged.facet_patch[marked][facet_parents],
-        {name: rows[parents] for name, rows in tagged.cell_data.items()},
+        cell_data,
     )
-    return arrays, parents, points[cells].mean(axis=1)
+    return _Children(arrays, parents, points[cells].mean(axis=1))
 
 
-def _snap(
-    comm: MPI.Comm, snap: Snap, midpoints: Array, numbers: Array, edges: Array, patches: Array
-) -> None:
-    """Move the midpoints of tagged edges, in place. Only the first rank opens the geometry."""
-    shares = comm.gather((numbers[edges], midpoints[edges], patches))
-    answer = None
-    with together(comm):
-        if shares is not None:
-            names, points, patches = (np.concatenate(rows) for rows in zip(*shares, strict=True))
-            order = np.lexsort([patches, names])
-            names, first, counts = np.unique(names[order], return_index=True, return_counts=True)
-            pairs = patches[order[np.column_stack([first, first + counts - 1])]]
-            answer = names, snap(points[order[first]], pairs)
-    names, points = comm.bcast(answer)
-    moved = np.isin(numbers, names)
-    midpoints[moved] = points[np.searchsorted(names, numbers[moved])]
+def _inherited_bows(parents: Shapes, places: Array) -> Array:
+    """The bows with which children fill their parents. `places` are their vertices' nodes there."""
+    ends = reference_nodes(parents.dim)[places][:, simplex.edge_vertices(parents.dim)]
+    chords = (parents.points(ends[:, :, 0]) + parents.points(ends[:, :, 1])) / 2
+    assert parents.bows is not None
+    curved = parents.bows.any(axis=(1, 2))[:, None, None]
+    return (parents.points(ends.mean(axis=2)) - chords) * curved
+
+
+def _number_nodes(mesh: dolfinx_mesh.Mesh, priority: Array | None) -> tuple[Array, Array]:
+    """Which nodes are this rank's new vertices, and the global number of every node in use."""
+    maps = [mesh.topology.index_map(dim) for dim in (0, 1)]
+    own_vertices, own_edges = (np.arange(local_count(each)) < each.size_local for each in maps)
+    mine = np.r_[own_vertices, own_edges if priority is None else own_edges & (priority > 0)]
+    numbers = mine * (preceding(mesh.comm, mine.sum()) + np.cumsum(mine) - 1)
+    shared = map(accumulate, maps, np.split(numbers, [len(own_vertices)]))
+    return mine, np.concatenate(list(shared)).astype(np.int64)
 
 
 def _check_orientation(before: Array, after: Array) -> None:
     old, new = (np.linalg.det(corners[:, 1:] - corners[:, :1]) for corners in (before, after))
-    if (folded := new / old < 1e-3).any():
+    if (folded := new / old < _LEAST_VOLUME).any():
         raise InputError(
             f"mesh: refining folds the cell at {place(before[folded][0].mean(axis=0))}, which is "
             "too large for the curved boundary there. Start from a smaller mesh.size"

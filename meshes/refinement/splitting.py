@@ -4,7 +4,6 @@ The children depend on their parent's shape alone. DOLFINx's bisection breaks ti
 numbers, which change with the number of ranks.
 """
 
-import basix
 import numpy as np
 
 from ...cases.arrays import Array
@@ -43,7 +42,7 @@ def bisect(nodes: Array, priority: Array) -> tuple[Array, Array]:
     Neighbours see the same priorities, and so split their common face alike.
     """
     dim = _DIMENSION[nodes.shape[1]]
-    pairs = _edges(dim)
+    pairs = simplex.edge_vertices(dim)
     midpoint = np.zeros((nodes.shape[1],) * 2, dtype=np.int64)
     midpoint[*pairs.T] = midpoint[*pairs.T[::-1]] = dim + 1 + np.arange(len(pairs))
     parents, local = np.arange(len(nodes)), np.tile(np.arange(dim + 1), (len(nodes), 1))
@@ -65,10 +64,8 @@ def bisect(nodes: Array, priority: Array) -> tuple[Array, Array]:
 
 def macro_cells(dim: int) -> Array:
     """The pieces of the reference cell on which Basix's macro elements are smooth."""
-    vertices = simplex.reference_vertices(dim)
-    nodes = np.vstack([vertices, vertices[_edges(dim)].mean(axis=1)])
-    return nodes[np.array(_QUARTERS) if dim == 2 else _EIGHTHS[1]]
+    return reference_nodes(dim)[np.array(_QUARTERS) if dim == 2 else _EIGHTHS[1]]
 
 
-def _edges(dim: int) -> Array:
-    return np.array(basix.topology(simplex.CELLS[dim])[1])
+def reference_nodes(dim: int) -> Array:
+    return np.vstack([simplex.reference_vertices(dim), simplex.reference_midpoints(dim)])

@@ -1,0 +1,211 @@
+"""Curved cells.
+
+A `TaggedMesh` stays straight, and carries the bows of its cells' edges as cell data. Only the mesh
+on which forms are assembled has a quadratic geometry.
+"""
+
+import logging
+from dataclasses import replace
+
+import basix
+import numpy as np
+from dolfinx import fem
+from dolfinx import mesh as dolfinx_mesh
+
+from ..cases.arrays import Array
+from ..cases.errors import place
+from . import simplex
+from .parallel import accumulate, gather, global_indices, local_count, together, total
+from .shapes import Shapes
+from .tagged import UNTAGGED, Snap, TaggedMesh, connectivity, vertex_coordinates
+
+log = logging.getLogger("mixedflow")
+
+BOWS = "bows"
+"""The key of the cell data. A mesh without them is straight."""
+
+_LEAST_JACOBIAN = 0.2
+"""A cell is mended where its Jacobian falls below this share of the straight cell's."""
+_LATTICE = 4
+"""The Jacobian is cubic at most, so that it cannot dip far between the points of this lattice."""
+_MAX_LAYERS = 40
+"""A wall's curve is handed on through so many layers of thin cells."""
+_HALVINGS = 3
+"""A bow that is still too large after so many halvings is dropped."""
+
+
+def cell_shapes(tagged: TaggedMesh) -> Shapes:
+    mesh = tagged.mesh
+    corners = vertex_coordinates(mesh)[connectivity(mesh, mesh.topology.dim, 0)]
+    return Shapes(corners, tagged.cell_data.get(BOWS))
+
+
+def curved_mesh(tagged: TaggedMesh) -> dolfinx_mesh.Mesh:
+    """The mesh with its true geometry. It shares the straight one's topology."""
+    if BOWS not in tagged.cell_data:
+        return tagged.mesh
+    variant = basix.LagrangeVariant.equispaced
+    element = fem.coordinate_element(tagged.mesh.topology.cell_type, 2, int(variant))
+    mesh = fem.interpolate_geometry(tagged.mesh, element)
+    dim, geometry = mesh.topology.dim, mesh.geometry
+    geometry.x[geometry.dofmaps[0][:, dim + 1 :], :dim] = cell_shapes(tagged).midpoints
+    return mesh
+
+
+def edge_midpoints(tagged: TaggedMesh) -> Array:
+    """The middle of each edge, on the true geometry where that is known. (edge, coordinate)."""
+    midpoints = chord_midpoints(tagged.mesh) + _edge_bows(tagged)
+    if tagged.labels.snap is not None:
+        _snap_tagged(tagged, tagged.labels.snap, midpoints)
+    return midpoints
+
+
+def follow_geometry(tagged: TaggedMesh) -> TaggedMesh:
+    """With the edges of a curved mesh's tagged facets put on the true geometry, and mended."""
+    if BOWS not in tagged.cell_data:
+        return tagged
+    return mend(_with_bows(tagged, edge_midpoints(tagged) - chord_midpoints(tagged.mesh)))
+
+
+def snap_edges(snap: Snap, names: Array, midpoints: Array, patches: Array) -> tuple[Array, Array]:
+    """The distinct edges, in order, and their midpoints on the geometry.
+
+    The arguments have one row for each edge of each facet.
+    """
+    order = np.lexsort([patches, names])
+    edges, first, counts = np.unique(names[order], return_index=True, return_counts=True)
+    lowest_and_highest = patches[order[np.column_stack([first, first + counts - 1])]]
+    return edges, snap(midpoints[order[first]], lowest_and_highest)
+
+
+def mend(tagged: TaggedMesh) -> TaggedMesh:
+    """Without inverted cells.
+
+    A thin cell on a curved wall is cured by bending its inner edges too, which keeps the geometry.
+    Where that fails, its edges are flattened.
+    """
+    if BOWS not in tagged.cell_data or not total(tagged.comm, _pinched(tagged)):
+        return tagged
+    bent = _bend_inner_edges(tagged)
+    if not total(tagged.comm, pinched := _pinched(bent)):
+        log.warning(
+            "mesh: thin cells on a curved wall would be inverted; they are bent to follow it"
+        )
+        return bent
+    centres = gather(tagged.comm, cell_shapes(bent).corners[pinched].mean(axis=1))
+    log.warning(
+        f"mesh: {len(centres)} curved cell(s) would be inverted, and are made straighter; one is "
+        f"at {place(min(centres, key=tuple))}. A finer mesh there follows the geometry better"
+    )
+    return _flatten(bent)
+
+
+def _bend_inner_edges(tagged: TaggedMesh) -> TaggedMesh:
+    """Give the straight inner edges of pinched cells the curvature of their other edges."""
+    mesh = tagged.mesh
+    edges, edge_map = connectivity(mesh, mesh.topology.dim, 1), mesh.topology.index_map(1)
+    on_surface = _on_surface(tagged)
+    for _ in range(_MAX_LAYERS):
+        bows, pinched = _edge_bows(tagged), _pinched(tagged)
+        curved = bows.any(axis=1)
+        wishes = np.zeros((len(bows), bows.shape[1] + 1))
+        wanted = _continued_bows(cell_shapes(tagged)[pinched], curved[edges[pinched]])
+        np.add.at(wishes, edges[pinched], np.dstack([wanted, np.ones(wanted.shape[:2])]))
+        wishes = accumulate(edge_map, wishes)
+        bending = wishes[:, :-1].any(axis=1) & ~curved & ~on_surface
+        if not total(tagged.comm, bending):
+            break
+        bows[bending] = wishes[bending, :-1] / wishes[bending, -1:]
+        tagged = _with_bows(tagged, bows)
+    return tagged
+
+
+def _continued_bows(shapes: Shapes, curved: Array) -> Array:
+    """Bows for all edges, (cell, edge, coordinate), from those that are `curved`, (cell, edge).
+
+    A bow is a quadratic form in its edge's chord. This is the smallest form that fits.
+    """
+    assert shapes.bows is not None
+    ends = shapes.corners[:, simplex.edge_vertices(shapes.dim)]
+    chords = ends[:, :, 1] - ends[:, :, 0]
+    overlaps = (chords @ chords.mT) ** 2 * curved[:, None, :]
+    # Edges that are nearly parallel say the same, and their difference is noise.
+    return overlaps @ np.linalg.pinv(overlaps * curved[:, :, None], rtol=1e-3) @ shapes.bows
+
+
+def _flatten(tagged: TaggedMesh) -> TaggedMesh:
+    mesh = tagged.mesh
+    edges, edge_map = connectivity(mesh, mesh.topology.dim, 1), mesh.topology.index_map(1)
+    halvings = np.zeros(local_count(edge_map))
+    while total(tagged.comm, pinched := _pinched(tagged)):
+        guilty = accumulate(edge_map, np.bincount(edges[pinched].ravel(), None, len(halvings))) > 0
+        halvings += guilty
+        factor = np.where(guilty, 0.5, 1.0) * (halvings <= _HALVINGS)
+        tagged = _with_bows(tagged, factor[:, None] * _edge_bows(tagged))
+    return tagged
+
+
+def _pinched(tagged: TaggedMesh) -> Array:
+    """Which cells are inverted somewhere, or nearly so."""
+    shapes = cell_shapes(tagged)
+    curved = tagged.cell_data[BOWS].any(axis=(1, 2))
+    reference = simplex.lattice(shapes.dim, _LATTICE)
+    true, straight = (
+        np.linalg.det(each.jacobians(reference))
+        for each in (shapes[curved], Shapes(shapes.corners[curved]))
+    )
+    pinched = np.zeros(len(shapes), dtype=bool)
+    pinched[curved] = (true / straight).min(axis=1) < _LEAST_JACOBIAN
+    return pinched
+
+
+def _on_surface(tagged: TaggedMesh) -> Array:
+    """Which edges lie on the boundary, or on a tagged facet."""
+    topology = tagged.mesh.topology
+    surface = tagged.facet_patch != UNTAGGED
+    surface[dolfinx_mesh.exterior_facet_indices(topology)] = True
+    edges = facet_edges(tagged.mesh)[surface].ravel()
+    edge_map = topology.index_map(1)
+    return accumulate(edge_map, np.bincount(edges, None, local_count(edge_map))) > 0
+
+
+def facet_edges(mesh: dolfinx_mesh.Mesh) -> Array:
+    """(facet, edge). In 2D a facet is its own edge."""
+    if mesh.topology.dim == 2:
+        return np.arange(local_count(mesh.topology.index_map(1)))[:, None]
+    return connectivity(mesh, 2, 1)
+
+
+def chord_midpoints(mesh: dolfinx_mesh.Mesh) -> Array:
+    mesh.topology.create_entities(1)
+    return vertex_coordinates(mesh)[connectivity(mesh, 1, 0)].mean(axis=1)
+
+
+def _edge_bows(tagged: TaggedMesh) -> Array:
+    """(edge, coordinate)."""
+    mesh, dim = tagged.mesh, tagged.mesh.topology.dim
+    edges = connectivity(mesh, dim, 1)
+    bows = np.zeros((local_count(mesh.topology.index_map(1)), dim))
+    bows[edges] = tagged.cell_data.get(BOWS, 0.0)
+    return bows
+
+
+def _with_bows(tagged: TaggedMesh, edge_bows: Array) -> TaggedMesh:
+    edges = connectivity(tagged.mesh, tagged.mesh.topology.dim, 1)
+    return replace(tagged, cell_data=tagged.cell_data | {BOWS: edge_bows[edges]})
+
+
+def _snap_tagged(tagged: TaggedMesh, snap: Snap, midpoints: Array) -> None:
+    """Move the midpoints of tagged edges, in place. Only the first rank opens the geometry."""
+    comm, numbers = tagged.comm, global_indices(tagged.mesh.topology.index_map(1))
+    marked = tagged.facet_patch != UNTAGGED
+    edges = facet_edges(tagged.mesh)[marked]
+    patches = np.repeat(tagged.facet_patch[marked], edges.shape[1])
+    shares = comm.gather((numbers[edges.ravel()], midpoints[edges.ravel()], patches))
+    answer = None
+    with together(comm):
+        if shares is not None:
+            answer = snap_edges(snap, *map(np.concatenate, zip(*shares, strict=True)))
+    names, points = comm.bcast(answer)
+    moved = np.isin(numbers, names)
+    midpoints[moved] = points[np.searchsorted(names, numbers[moved])]
