@@ -12,6 +12,7 @@ from .arrays import Array
 from .errors import InputError, place
 from .formulas.datum import Datum
 from .formulas.formula import ELEMENTARY, Algebra
+from .quantities import Quantity
 from .tables.schema import Tables
 
 _X = list(sympy.symbols("x y z", real=True))
@@ -30,7 +31,7 @@ _SYMPY = Algebra(
 )
 
 
-class Quantity:
+class Symbolic:
     """An array of SymPy expressions, evaluated at points of shape (..., d)."""
 
     def __init__(self, name: str, value: Any) -> None:
@@ -55,7 +56,7 @@ class Quantity:
         return values.reshape(points.shape[:-1] + self.formulas.shape)
 
 
-type Quantities = dict[str, Quantity]
+type Quantities = dict[Quantity, Symbolic]
 
 
 class ExactSolution:
@@ -70,12 +71,13 @@ class ExactSolution:
         self.least_shear_rate = 0.0
 
     @property
-    def shear_rate(self) -> Quantity:
-        return Quantity("shear rate", sympy.sqrt(self._kinematics[3]))
+    def shear_rate(self) -> Symbolic:
+        return Symbolic("shear rate", sympy.sqrt(self._kinematics[3]))
 
     @cached_property
     def _kinematics(self) -> tuple[Array, Array, Array, Any]:
         """u, ∇u, the tensor that the viscosity multiplies, and the shear rate squared."""
+        assert self._exact.velocity is not None
         u = self._build(self._exact.velocity, 1)
         gradient = self._grad(u)
         deformation = gradient + gradient.T if self._case.fluid.stress == "symmetric" else gradient
@@ -87,6 +89,7 @@ class ExactSolution:
         """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u) − b(T − T₀)."""
         fluid = self._case.fluid
         u, gradient, deformation, square = self._kinematics
+        assert self._exact.pressure is not None
         rate = sympy.sqrt(square + self.least_shear_rate**2)
         p, strain = self._build(self._exact.pressure), (gradient + gradient.T) / 2
         stress = self._viscosity(rate) * deformation - np.eye(self._dim, dtype=int) * p
@@ -169,4 +172,6 @@ class ExactSolution:
 
 
 def _quantities(**values: Any) -> Quantities:
-    return {name: Quantity(name.replace("_", " "), value) for name, value in values.items()}
+    return {
+        Quantity(name): Symbolic(name.replace("_", " "), value) for name, value in values.items()
+    }

@@ -6,8 +6,8 @@ from typing import Any
 from mpi4py import MPI
 
 from ..formulations.data.conditions import HEAT_KINDS, Kind
-from ..meshes.domain import FLUID
 from ..meshes.parallel import total
+from ..meshes.regions import FLUID
 from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import memory_limit, plan
 from .steps.level import Level
@@ -29,7 +29,9 @@ def check(
         for number, name in enumerate(
             ["fluid", *(f"porous.{name}" for name in tables.porous)], FLUID
         ):
-            part = domain.volumes[name.split(".")[0]]
+            part = domain.fluid if number == FLUID else domain.porous
+            if not part:
+                continue
             inside = part.region == number
             regions[name] = {
                 "cells": int(total(comm, inside)),
@@ -45,7 +47,7 @@ def check(
             "estimated_memory": int(chosen.memory),
             "available_memory": int(memory_limit(comm)),
             "regions": regions,
-            "interface_area": float(domain.interface.integral()) if domain.interface else 0.0,
+            "interface_area": float(domain.interface.integral()),
             "boundaries": _boundaries(level),
         }
 

@@ -7,9 +7,9 @@ from typing import Any
 from mpi4py import MPI
 
 from ..cases.errors import InputError
-from ..meshes.domain import FLUID
 from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
+from ..meshes.regions import FLUID
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
 from .steps.study import CaseLike, Out, studying

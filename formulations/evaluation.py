@@ -4,20 +4,21 @@ import numpy as np
 import ufl
 
 from ..cases.arrays import Array
-from ..meshes.domain import Part
+from ..cases.quantities import Quantity as Q
+from ..meshes.domain import Place
 from ..solvers.assembly.compiler import compile_expression
 from .data.sampling import viscosity_at
 from .data.scales import LEAST_SHEAR
-from .setting import Expr, Setting
+from .expressions import Expr
+from .setting import Setting
 
-type Fields = dict[str, Array]
+type FieldKey = tuple[Place, Q]
+type Fields = dict[Q, Array]
 
 
-def evaluate(
-    s: Setting, fields: dict[tuple[str, str], Expr], name: str, reference: Array
-) -> Fields:
+def evaluate(s: Setting, fields: dict[FieldKey, Expr], name: Place, reference: Array) -> Fields:
     """The fields of one part, at the same reference points in each of its owned cells."""
-    part: Part = getattr(s.domain, name)
+    part = s.domain.part(name)
     chosen = {field: value for (where, field), value in fields.items() if where == name}
     entries = [
         value[i] if i else value for value in chosen.values() for i in np.ndindex(value.ufl_shape)
@@ -36,27 +37,27 @@ def complete_fluid(s: Setting, fields: Fields, x: Array) -> None:
     """Add whichever of strain, spin, viscosity, stresses and pressure the scheme lacks."""
     fluid, identity = s.case.fluid, np.eye(s.dim)
     if s.data.heat:
-        fields["temperature"] = fields["temperature"] + s.data.heat.level
-    if "spin" not in fields:
-        gradient = fields["velocity_gradient"]
-        fields["spin"] = (gradient - gradient.mT) / 2
-        fields["strain"] = gradient - fields["spin"]
-    elif "strain" not in fields:
+        fields[Q.TEMPERATURE] = fields[Q.TEMPERATURE] + s.data.heat.level
+    if Q.SPIN not in fields:
+        gradient = fields[Q.VELOCITY_GRADIENT]
+        fields[Q.SPIN] = (gradient - gradient.mT) / 2
+        fields[Q.STRAIN] = gradient - fields[Q.SPIN]
+    elif Q.STRAIN not in fields:
         twice = 2 * viscosity_at(s.case, x)[..., None, None]
-        fields["strain"] = deviator(fields["pseudostress"]) / twice
+        fields[Q.STRAIN] = deviator(fields[Q.PSEUDOSTRESS]) / twice
 
-    rate = fields["strain" if fluid.stress == "symmetric" else "velocity_gradient"]
-    fields["shear_rate"] = shear_rate(s, rate)
-    fields["viscosity"] = viscosity(s, x, rate, fields.get("temperature", 0.0))
-    u = fields["velocity"]
+    rate = fields[Q.STRAIN if fluid.stress == "symmetric" else Q.VELOCITY_GRADIENT]
+    fields[Q.SHEAR_RATE] = shear_rate(s, rate)
+    fields[Q.VISCOSITY] = viscosity(s, x, rate, fields.get(Q.TEMPERATURE, 0.0))
+    u = fields[Q.VELOCITY]
     inertia = fluid.density * u[..., :, None] * u[..., None, :] if fluid.inertia else 0.0
-    if "pressure" in fields:
-        viscous = fluid.doubling * fields["viscosity"][..., None, None] * rate
-        fields["stress"] = viscous - fields["pressure"][..., None, None] * identity
-        fields["pseudostress"] = fields["stress"] - inertia
+    if Q.PRESSURE in fields:
+        viscous = fluid.doubling * fields[Q.VISCOSITY][..., None, None] * rate
+        fields[Q.STRESS] = viscous - fields[Q.PRESSURE][..., None, None] * identity
+        fields[Q.PSEUDOSTRESS] = fields[Q.STRESS] - inertia
     else:
-        fields["stress"] = fields["pseudostress"] + inertia
-        fields["pressure"] = -trace(fields["stress"]) / s.dim
+        fields[Q.STRESS] = fields[Q.PSEUDOSTRESS] + inertia
+        fields[Q.PRESSURE] = -trace(fields[Q.STRESS]) / s.dim
 
 
 def shear_rate(s: Setting, rate: Array) -> Array:

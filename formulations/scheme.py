@@ -2,79 +2,163 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from enum import StrEnum
+from typing import Any, TypedDict, Unpack, cast
 
 import ufl
 
+from ..cases.quantities import Quantity as Q
 from ..cases.tables.schema import Tables
-from ..meshes.domain import Domain
+from ..meshes.domain import Domain, Place
 from ..solvers.constraints import Constraint
 from ..solvers.splits import Split
+from .data.quadrature import Sampling
 from .estimators.residuals import Residuals
-from .setting import Expr, Setting
+from .evaluation import FieldKey
+from .expressions import Expr
+from .setting import Setting
 from .spaces.blocks import Block
+
+type Pin = tuple[float, Constraint]
+"""A way to fix the pressure level, and its stiffness."""
+type Flux = list[tuple[Expr, ufl.Measure]]
+"""Normal components, each with the facets on which it holds."""
+type Norms = dict[str, list[FieldKey]]
+"""For each error, as named in the paper's tables, the fields in its norm."""
 
 
 @dataclass
-class Discretisation:
-    """The fluid's, the porous medium's and the interface's shares are made apart, and added."""
+class Equations:
+    """Find the blocks' fields that meet the constraints and make the terms sum to zero."""
 
     blocks: list[Block] = field(default_factory=list)
     terms: list[ufl.Form] = field(default_factory=list)
+    """Each is linear in the test functions of one block."""
     constraints: list[Constraint] = field(default_factory=list)
-    pins: list[tuple[float, Constraint]] = field(default_factory=list)
-    """Ways to fix the pressure level, each with its stiffness. A closed domain takes the stiffest.
+    pins: list[Pin] = field(default_factory=list)
+    """A closed domain takes the stiffest.
 
     The papers use multipliers for mean values instead; results are shifted to match.
     """
-    fields: dict[tuple[str, str], Expr] = field(default_factory=dict)
-    """By part and name. The names are those of `ExactSolution`."""
-    norms: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
-    """For each error, as named in the paper's tables, the fields in its norm."""
+
+
+@dataclass
+class Outputs:
+    """What is read off the solution."""
+
+    fields: dict[FieldKey, Expr] = field(default_factory=dict)
+    norms: Norms = field(default_factory=dict)
     residuals: list[Callable[[Residuals], None]] = field(default_factory=list)
     """Each adds some terms of the error estimator."""
-    splits: list[Callable[[], list[Split]]] = field(default_factory=list)
-    """For the iterative solver, in the order of its sweep."""
     afterwards: list[Callable[[], None]] = field(default_factory=list)
-    """Post-processing, which fills functions that `fields` uses."""
-    outflow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
-    """The normal velocity that the scheme conserves, on each kind of boundary."""
-    interface_flow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
-    heat_flow: list[tuple[Expr, ufl.Measure]] = field(default_factory=list)
+    """Post-processing, which fills functions that the other outputs use."""
+    outflow: Flux = field(default_factory=list)
+    """The normal velocity that the scheme conserves."""
+    interface_flow: Flux = field(default_factory=list)
+    heat_flow: Flux = field(default_factory=list)
 
-    def fluid_block(self, domain: Domain) -> Block:
-        return next(block for block in self.blocks if block.part is domain.fluid)
+
+@dataclass
+class Hints:
+    """For the iterative solver."""
+
+    splits: list[Callable[[], list[Split]]] = field(default_factory=list)
+    """In the order of its sweep."""
+
+
+class Discretisation:
+    """A sum of shares: the fluid's, the porous medium's and the interface's are made apart.
+
+    A short scheme may give the entries of `Equations` and `Outputs` as keywords instead.
+    """
+
+    def __init__(self, *shares: Equations | Outputs | Hints, **entries: Any) -> None:
+        self.equations, self.outputs, self.hints = Equations(), Outputs(), Hints()
+        of_equations = {name: entries.pop(name) for name in vars(self.equations) if name in entries}
+        for share in (*shares, Equations(**of_equations), Outputs(**entries)):
+            self._add(share)
 
     def __add__(self, other: "Discretisation") -> "Discretisation":
-        return Discretisation(
-            **{
-                name: mine | theirs if isinstance(mine, dict) else mine + theirs
-                for (name, mine), theirs in zip(
-                    vars(self).items(), vars(other).values(), strict=True
-                )
-            }
-        )
+        mine = (self.equations, self.outputs, self.hints)
+        return Discretisation(*mine, other.equations, other.outputs, other.hints)
+
+    def _add(self, share: Equations | Outputs | Hints) -> None:
+        match share:
+            case Equations():
+                self.equations.blocks += share.blocks
+                self.equations.terms += share.terms
+                self.equations.constraints += share.constraints
+                self.equations.pins += share.pins
+            case Outputs():
+                self.outputs.fields |= share.fields
+                self.outputs.norms |= share.norms
+                self.outputs.residuals += share.residuals
+                self.outputs.afterwards += share.afterwards
+                self.outputs.outflow += share.outflow
+                self.outputs.interface_flow += share.interface_flow
+                self.outputs.heat_flow += share.heat_flow
+            case Hints():
+                self.hints.splits += share.splits
 
 
-def fields_on(part: str, **fields: Expr) -> dict[tuple[str, str], Expr]:
-    return {(part, name): value for name, value in fields.items()}
+class SolvedFields(TypedDict, total=False):
+    """The quantities that a scheme may give. `evaluation.complete_fluid` derives the others."""
+
+    velocity: Expr
+    raw_velocity: Expr
+    velocity_gradient: Expr
+    velocity_divergence: Expr
+    strain: Expr
+    spin: Expr
+    pressure: Expr
+    pressure_gradient: Expr
+    pseudostress: Expr
+    pseudostress_divergence: Expr
+    temperature: Expr
+    temperature_gradient: Expr
+    heat_flux: Expr
 
 
-def norm(part: str, *names: str) -> list[tuple[str, str]]:
+def fields_on(part: Place, **fields: Unpack[SolvedFields]) -> dict[FieldKey, Expr]:
+    return {(part, cast(Q, name)): cast(Expr, value) for name, value in fields.items()}
+
+
+def norm(part: Place, *names: Q) -> list[FieldKey]:
     return [(part, name) for name in names]
+
+
+class Physics(StrEnum):
+    """What a case may ask of a scheme, in the words of the messages."""
+
+    POROUS = "porous regions"
+    NO_FLUID = "no free fluid"
+    INERTIA = "inertia"
+    SHEAR_DEPENDENCE = "a shear-dependent viscosity"
+    SYMMETRIC_STRESS = "the symmetric stress"
+    GRADIENT_STRESS = "the gradient stress"
+    HEAT = "heat"
+    CURVED_CELLS = "curved cells"
+    LEVEL_SET = "a level set"
+    FIXED_POINT = "the fixed-point method"
+    ELEMENTS = "a choice of elements"
 
 
 @dataclass(frozen=True)
 class Scheme:
     discretise: Callable[[Setting], Discretisation]
-    physics: frozenset[str]
-    """What it can solve, in the words of `registry.physics_of`."""
+    physics: frozenset[Physics]
+    """What it can solve."""
     kappas: int = 0
     iterative: bool = False
-    """Whether it gives `splits`."""
-    field_degree: Callable[[Tables, int], int] = lambda case, dim: case.degree + 1
-    """The highest polynomial degree among its fields, for a case and a dimension."""
-    split: Callable[[Tables], bool] = lambda case: False
-    """Whether its fields are polynomials only on the once refined cells."""
+    """Whether it gives `Hints.splits`."""
+    field_degree: Callable[[Tables, Domain], int] = lambda case, domain: case.degree + 1
+    """The highest polynomial degree among its fields."""
+    sampling: Callable[[Tables, Domain], Sampling] | None = None
+    """How it wants its data, if not as `plain_sampling` has them."""
     settle: Callable[[Tables], dict[str, Any]] = lambda case: {}
     """Checks the keys that concern it, and gives values for those that it decides."""
+
+
+def plain_sampling(case: Tables, field_degree: int) -> Sampling:
+    """Exact for a product of two fields, and an order better than the scheme for the data."""
+    return Sampling(max(2 * case.degree + 3, 2 * field_degree))

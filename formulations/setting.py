@@ -1,7 +1,7 @@
 """What every scheme is written with: measures, normals, and the data as UFL objects."""
 
-from operator import attrgetter
-from typing import Any
+from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import ufl
@@ -11,15 +11,15 @@ from ..cases.arrays import Array
 from ..cases.errors import InputError
 from ..cases.formulas.formula import ELEMENTARY, Algebra
 from ..cases.tables.schema import Tables
-from ..meshes.domain import FLUID, Part
+from ..meshes.domain import Part, Place
+from ..meshes.regions import FLUID
 from .data.conditions import Kind
 from .data.data import Data
 from .data.scales import LEAST_SHEAR, Scales
-
-type Expr = Any
-"""A UFL expression. UFL carries no type hints."""
+from .expressions import Expr
 
 _CAPACITY = 128
+"""How many numbers the forms may hold."""
 
 
 class Setting:
@@ -32,7 +32,7 @@ class Setting:
         self.n = ufl.FacetNormal(self.domain.mesh)
         self._numbers = fem.Constant(self.domain.mesh, np.zeros(_CAPACITY))
         self._used = 0
-        self._coefficients: dict[str, fem.Function] = {}
+        self._coefficients: dict[int, tuple[Array, fem.Function]] = {}
         self.progress = self.number(1.0)
         """From 0, for Stokes flow of constant viscosity, to 1, for the real problem."""
         self.frequency = self.number(0.0)
@@ -59,24 +59,21 @@ class Setting:
         """In units of one over the typical shear rate."""
         self._numbers.value[1] = self.scales.shear_rate / step
 
-    def coefficient(self, name: str, part: Part | None) -> fem.Function:
-        """One of the arrays of `Data`."""
-        assert part is not None
-        if name not in self._coefficients:
-            self._coefficients[name] = self.data.rules[part].coefficient(
-                attrgetter(name)(self.data)
-            )
-        return self._coefficients[name]
+    def coefficient(self, values: Array | Literal["force", "traction"], part: Part) -> Expr:
+        """Values at a part's quadrature points, such as an array of `data`. Two go by name too."""
+        if isinstance(values, str):
+            values = {"force": self.data.fluid.force, "traction": self.data.boundary.traction}[
+                values
+            ]
+        if id(values) not in self._coefficients:
+            self._coefficients[id(values)] = values, self.data.rules[part].coefficient(values)
+        return self._coefficients[id(values)][1]
 
     @property
     def nonlinear(self) -> bool:
-        return is_nonlinear(self.case)
+        return bool(self.domain.fluid) and is_nonlinear(self.case)
 
-    def momentum_flux(self, u: Expr, carrier: Expr = None) -> Expr:
-        """ρ u⊗w, with w = u unless another velocity carries the momentum."""
-        return self.progress * self.density * ufl.outer(u, u if carrier is None else carrier)
-
-    def viscosity(self, rate: Expr = None, temperature: Expr = None) -> Expr:
+    def viscosity(self, rate: Expr | None = None, temperature: Expr | None = None) -> Expr:
         """μ(γ̇, T, x). On the way from rest, it is blended with a constant.
 
         `rate` is e(u), with γ̇ = √(2 e:e + ε²); for the gradient stress, ∇u, with γ̇ = √(∇u:∇u + ε²).
@@ -98,11 +95,11 @@ class Setting:
         domain, where = self.domain, self.data.conditions.where
         region = domain.region[: domain.mesh.topology.index_map(self.dim).size_local]
         boundary = domain.boundary.parents
-        interface = domain.interface.parents if domain.interface else boundary[:0]
+        interface = domain.interface.parents
 
         def measures(kind: str, *entities: Array) -> list[ufl.Measure]:
             data = [(i, rows.astype(np.int32).ravel()) for i, rows in enumerate(entities)]
-            metadata = {"quadrature_degree": self.data.degree}
+            metadata = {"quadrature_degree": self.data.sampling.degree}
             measure = ufl.Measure(kind, domain.mesh, subdomain_data=data, metadata=metadata)
             return [measure(i) for i in range(len(entities))]
 
@@ -118,12 +115,12 @@ class Setting:
             self.ds_interface_porous,
         ) = measures(
             "ds",
-            domain.seen_from("fluid", boundary[where(Kind.VELOCITY)]),
-            domain.seen_from("fluid", boundary[where(Kind.PRESSURE, Kind.TRACTION, Kind.SLIP)]),
-            domain.seen_from("porous", boundary[where(Kind.FLUX)]),
-            domain.seen_from("porous", boundary[where(Kind.PORE_PRESSURE)]),
-            domain.seen_from("fluid", interface),
-            domain.seen_from("porous", interface),
+            domain.seen_from(Place.FLUID, boundary[where(Kind.VELOCITY)]),
+            domain.seen_from(Place.FLUID, boundary[where(Kind.PRESSURE, Kind.TRACTION, Kind.SLIP)]),
+            domain.seen_from(Place.POROUS, boundary[where(Kind.FLUX)]),
+            domain.seen_from(Place.POROUS, boundary[where(Kind.PORE_PRESSURE)]),
+            domain.seen_from(Place.FLUID, interface),
+            domain.seen_from(Place.POROUS, interface),
         )
 
 
@@ -131,7 +128,7 @@ def is_nonlinear(case: Tables) -> bool:
     return case.fluid.inertia or not case.fluid.newtonian or case.heat is not None
 
 
-def ufl_algebra(number: Any) -> Algebra:
+def ufl_algebra(number: Callable[[float], Expr]) -> Algebra:
     return Algebra(
         number=number,
         functions={

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from ..cases.errors import InputError
+from ..meshes.domain import Place
 from ..meshes.parallel import together
 from .fields.samples import Samples
 from .figures import history as histories
@@ -36,7 +37,7 @@ class Result:
         comm: MPI.Comm,
         case: str,
         summary: dict[str, Any],
-        parts: dict[str, Samples],
+        parts: dict[Place, Samples],
         history: list[histories.Row] | None = None,
     ) -> None:
         self.summary, self.history = summary, history or []
@@ -48,7 +49,7 @@ class Result:
         return probe(self._comm, self._stored_parts(), point)
 
     def grid(self) -> "pyvista.MultiBlock":
-        """This rank's fields for PyVista, in blocks named "fluid" and "porous"."""
+        """This rank's fields for PyVista, in blocks named Place.FLUID and Place.POROUS."""
         return vtk_files.to_pyvista(self._stored_parts())
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
@@ -58,7 +59,7 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result of {self.summary['scheme']} with {self.summary['dofs']} unknowns>"
 
-    def _stored_parts(self) -> dict[str, Samples]:
+    def _stored_parts(self) -> dict[Place, Samples]:
         if not self._parts:
             raise InputError("this result has no fields. Solve again with output.fields = true")
         return self._parts

@@ -25,6 +25,8 @@ class Unknown:
     """For each owned cell, dofs that can be eliminated within it before a linear solve."""
     previous: fem.Function | None = None
     """Where the forms read the last iterate, if they do."""
+    derived: bool = False
+    """Whether the constraints give all its dofs."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,10 @@ class Problem:
     """Further constraints that only remove a null space, which an iteration need not do."""
     splits: Callable[[], list[Split]]
     homotopy: Callable[[float], None] | None = None
-    """Deforms a linear problem, at 0, into the real one, at 1. None if the real one is linear.
-
-    It may change only those blocks of the Jacobian that depend on the unknowns.
-    """
+    """Deforms a linear problem, at 0, into the real one, at 1. None if the real one is linear."""
     first_stride: float = 1.0
     """How far along the homotopy Newton's method can be expected to get from its start."""
     time_step: Callable[[float], None] | None = None
     """Sets the step, in the problem's own unit of time, of a pseudo-time derivative."""
+    dials: tuple[object, ...] = ()
+    """The UFL expressions that `homotopy` and `time_step` set."""

@@ -11,14 +11,16 @@ from ...cases.tables.schema import Tables
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
 from ...formulations.data.gauge import remove_gauge
-from ...formulations.data.quadrature import Quadrature
+from ...formulations.data.quadrature import Quadrature, Sampling
 from ...formulations.data.solvability import ensure_solvable
 from ...formulations.estimators.estimator import estimate
+from ...formulations.scheme import plain_sampling
 from ...formulations.schemes.registry import SCHEMES
 from ...formulations.setting import Setting
 from ...formulations.spaces.guess import export_guess
-from ...meshes.domain import Domain
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
+from ...meshes.shapes import Shapes
 from ...meshes.tagged import TaggedMesh
 from ...results.fields import recovery
 from ...results.fields.samples import Samples
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Outcome:
     summary: dict[str, Any]
-    parts: dict[str, Samples]
+    parts: dict[Place, Samples]
     indicators: Array
     """For each cell of the whole mesh."""
 
@@ -54,11 +56,10 @@ class Level:
             self.domain = domain = Domain(tagged, case)
         with clock("data"):
             self._check_probes()
-            self._degree = self.scheme.field_degree(case, domain.dim)
+            self._degree = self.scheme.field_degree(case, domain)
             exact = exact or _exact_solution(case, domain)
             self._exact_rate = exact.least_shear_rate / scaling.LEAST_SHEAR if exact else 0.0
-            quadrature = max(2 * case.degree + 3, 2 * self._degree)
-            self.data = Data(case, domain, quadrature, self.scheme.split(case), exact)
+            self.data = Data(case, domain, self._sampling(), exact)
             self._gauge = remove_gauge(self.data)
             ensure_solvable(self.data)
 
@@ -81,37 +82,50 @@ class Level:
         tagged = self.domain.tagged
         if not (solution.setting.nonlinear and self._case.solver.nested):
             return tagged
-        guess = export_guess(solution.setting, solution.scheme.fluid_block(self.domain))
+        guess = export_guess(solution.setting, solution.scheme.equations.blocks)
         return replace(tagged, cell_data=tagged.cell_data | guess)
 
     def report(self, solution: Solution) -> Outcome:
-        case, domain, setting, scheme = self._case, self.domain, solution.setting, solution.scheme
+        case, domain = self._case, self.domain
+        setting, outputs = solution.setting, solution.scheme.outputs
         with self._clock("results"):
-            for step in scheme.afterwards:
+            for step in outputs.afterwards:
                 step()
         with self._clock("estimate"):
-            estimated = estimate(setting, scheme) if case.output.estimator else None
+            estimated = (
+                estimate(setting, outputs.fields, outputs.residuals)
+                if case.output.estimator
+                else None
+            )
         with self._clock("results"):
-            parts = recovery.recover(setting, scheme, self._gauge, self._degree)
-            summary = summarise(setting, scheme, parts, estimated) | solution.effort
+            parts = recovery.recover(setting, outputs, self._gauge, self._degree)
+            summary = summarise(setting, outputs, parts, estimated) | solution.effort
             parts = {name: parts[name] for name in domain.volumes}
             indicators = np.zeros(len(domain.region))
             for name, values in estimated.indicators.items() if estimated else ():
                 indicators[domain.volumes[name].parents] = values
-                pieces = len(parts[name].corners) // max(len(values), 1)
+                pieces = len(parts[name].shapes) // max(len(values), 1)
                 parts[name].per_cell["indicator"] = np.repeat(values / np.sqrt(pieces or 1), pieces)
-            parts["fluid"] = with_strip(domain, parts["fluid"])
+            if domain.paths:
+                parts[Place.FLUID] = with_strip(domain, parts[Place.FLUID])
             summary["probes"] = {
                 name: probe(domain.comm, parts, x) for name, x in case.probes.items()
             }
         return Outcome(summary, parts, indicators)
 
+    def _sampling(self) -> Sampling:
+        case, own = self._case, self.scheme.sampling
+        sampling = own(case, self.domain) if own else plain_sampling(case, self._degree)
+        return replace(sampling, singular=case.exact.singular_points if case.exact else ())
+
     def _check_probes(self) -> None:
-        corners = {name: part.corners for name, part in self.domain.volumes.items()}
+        shapes: dict[str, Shapes] = {
+            name: part.shapes for name, part in self.domain.volumes.items()
+        }
         if self.domain.paths is not None:
-            corners["strip"] = self.domain.paths.triangles()[1]
+            shapes["strip"] = Shapes(self.domain.paths.triangles()[1])
         for name, point in self._case.probes.items():
-            locate(self.domain.comm, corners, point, f"probes.{name}")
+            locate(self.domain.comm, shapes, point, f"probes.{name}")
 
 
 def _exact_solution(case: Tables, domain: Domain) -> "ExactSolution | None":
@@ -120,9 +134,9 @@ def _exact_solution(case: Tables, domain: Domain) -> "ExactSolution | None":
     from ...cases.exact import ExactSolution  # SymPy takes a while to import
 
     exact = ExactSolution(case, domain.dim)
-    if not case.fluid.newtonian:
+    if not case.fluid.newtonian and case.exact.velocity:
         with together(domain.comm):
-            rates = exact.shear_rate(Quadrature(domain.fluid, 2).points)
+            rates = exact.shear_rate(Quadrature(domain.fluid, Sampling(2)).points)
         exact.least_shear_rate = scaling.LEAST_SHEAR * (
             scaling.root_mean_square(domain, rates) or 1.0
         )

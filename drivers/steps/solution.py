@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from ...cases.errors import NotConvergedError
+from ...cases.quantities import Quantity as Q
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
 from ...formulations.data.solvability import is_closed
@@ -83,23 +84,24 @@ def find_solution(
 
 
 def _mean_rate(s: Setting, discrete: Discretisation, scheme: Scheme) -> float:
-    samples = sample_fluid(s, discrete, scheme.field_degree(s.case, s.dim))
-    return scaling.root_mean_square(s.domain, samples.fields["shear_rate"])
+    samples = sample_fluid(s, discrete.outputs, scheme.field_degree(s.case, s.domain))
+    return scaling.root_mean_square(s.domain, samples.fields[Q.SHEAR_RATE])
 
 
 def problem_of(s: Setting, scheme: Discretisation) -> Problem:
-    pins = sorted(scheme.pins, key=lambda pin: pin[0])[-1:] if is_closed(s.data) else []
+    pins = sorted(scheme.equations.pins, key=lambda pin: pin[0])[-1:] if is_closed(s.data) else []
     rayleigh = scaling.rayleigh_number(s.data, s.scales.viscosity)
     return Problem(
-        [block.unknown() for block in scheme.blocks],
-        scheme.terms,
-        scheme.constraints,
+        [block.unknown() for block in scheme.equations.blocks],
+        scheme.equations.terms,
+        scheme.equations.constraints,
         s.domain.entity_maps,
         [pin for _, pin in pins],
-        lambda: [split for make in scheme.splits for split in make()],
+        lambda: [split for make in scheme.hints.splits for split in make()],
         s.set_progress if s.nonlinear else None,
         math.sqrt(_EASY_RAYLEIGH / max(rayleigh, _EASY_RAYLEIGH)),
         s.set_time_step,
+        (s.progress, s.frequency),
     )
 
 
@@ -107,13 +109,13 @@ def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> boo
     """Every way but the one from rest. Returns whether it took one, and arrived."""
     if not s.nonlinear:
         return False
-    fluid = scheme.fluid_block(s.domain)
+    blocks = scheme.equations.blocks
     lagged = s.case.solver.method == "fixed-point"
-    if not lagged and import_guess(s, fluid):
+    if not lagged and import_guess(s, blocks):
         if continuation.resume(newton):
             return True
         log.info("  the coarser solution was no good guess; starting again")
-    started = start_from_initial(s, fluid)
+    started = start_from_initial(s, blocks)
     if started:
         newton.system.adopt(newton.y)
     if lagged:

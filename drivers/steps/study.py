@@ -101,7 +101,7 @@ class Study:
     def level(self) -> Level:
         release_forms()
         level = Level(self.tables, self.mesh, self.clock, self._exact)
-        self._exact = level.data.exact
+        self._exact = level.data.exact and level.data.exact.solution
         return level
 
     def solve(self, level: Level, record: bool = True) -> tuple[Result, Array]:

@@ -10,9 +10,11 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.formulas.datum import Datum
 from ...cases.tables import schema
-from ...meshes.domain import FLUID, Domain
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together, total
+from ...meshes.regions import FLUID
 from ...meshes.simplex import tangential
+from .quadrature import Sites
 
 log = logging.getLogger("mixedflow")
 
@@ -31,6 +33,11 @@ class Kind(IntEnum):
     def key(self) -> str:
         return self.name.lower().removeprefix("pore_")
 
+    @property
+    def rank(self) -> int:
+        """Of its values. Those of a slip wall are its traction."""
+        return int(self in (Kind.VELOCITY, Kind.TRACTION, Kind.SLIP))
+
 
 FLUID_KINDS = (Kind.VELOCITY, Kind.PRESSURE, Kind.TRACTION, Kind.SLIP)
 POROUS_KINDS = (Kind.FLUX, Kind.PORE_PRESSURE)
@@ -42,10 +49,10 @@ OPEN_KINDS = (Kind.PRESSURE, Kind.TRACTION, Kind.PORE_PRESSURE)
 class Conditions:
     """Arrays run over the facets of `domain.boundary`."""
 
-    def __init__(self, case: schema.Tables, domain: Domain) -> None:
+    def __init__(self, case: schema.Tables, domain: Domain, thermal: Kind) -> None:
+        """`thermal` is the condition on the heat where the case gives none."""
         self._case, self.domain = case, domain
         fluid = domain.boundary.region == FLUID
-        thermal = Kind.TEMPERATURE if case.manufactured else Kind.HEAT_FLUX
         # One row for the flow, and one for the heat.
         self._kinds = np.array(
             [np.where(fluid, Kind.VELOCITY, Kind.FLUX), [thermal] * len(fluid)], int
@@ -70,24 +77,26 @@ class Conditions:
         """Where this condition holds because the case says so, and not by default."""
         return self.where(kind) & (self._tables[int(kind in HEAT_KINDS)] >= 0)
 
-    def held(self) -> Array:
-        """Projectors on the directions in which the fluid's velocity is prescribed."""
-        identity, along = np.eye(self.domain.dim), tangential(self.domain.boundary.normals)
-        held = {Kind.VELOCITY: identity, Kind.PRESSURE: along, Kind.SLIP: identity - along}
-        return np.sum([self.where(kind)[:, None, None] * P for kind, P in held.items()], axis=0)
+    def held(self, normals: Array) -> Array:
+        """Projectors on the directions in which the fluid's velocity is prescribed.
 
-    def values(self, kind: Kind, points: Array, exact: Callable[[Array], Array]) -> Array:
-        """The values at points (facet, point, d), on the facets of one kind, and zero elsewhere.
-
-        `exact` gives the exact solution's values on a selection of the facets.
+        The normals have the shape (facet, ..., d).
         """
-        rank = int(kind in (Kind.VELOCITY, Kind.TRACTION))
-        values = np.zeros(points.shape[: 2 + rank])
-        for facets, datum in self._data(kind):
-            if isinstance(datum, Datum):
-                values[facets] = datum(points[facets], rank)
-            elif datum == "exact" or self._case.manufactured:
-                values[facets] = exact(facets)
+        identity, along = np.eye(self.domain.dim), tangential(normals)
+        held = np.zeros_like(along)
+        held[self.where(Kind.VELOCITY)] = identity
+        for kind, projectors in ((Kind.PRESSURE, along), (Kind.SLIP, identity - along)):
+            held[self.where(kind)] = projectors[self.where(kind)]
+        return held
+
+    def values(
+        self, kind: Kind, sites: Sites, read: Callable[[Kind, object, Sites], Array | float]
+    ) -> Array:
+        """What `read` makes of the case's entries, on the facets of one kind. Zero elsewhere."""
+        values = np.zeros(sites.points.shape[: 2 + kind.rank])
+        for facets, given in self._data(kind):
+            if (rows := facets[sites.cells]).any() or isinstance(given, Datum):
+                values[rows] = read(kind, given, sites[rows])
         return values
 
     def _data(self, kind: Kind) -> Iterator[tuple[Array, object]]:
@@ -137,7 +146,7 @@ class Conditions:
 
 
 def _wrong_side(name: str, kind: Kind) -> str:
-    side, keys = ("porous", "'velocity'") if kind in POROUS_KINDS else ("fluid", "'flux'")
+    side, keys = (Place.POROUS, "'velocity'") if kind in POROUS_KINDS else (Place.FLUID, "'flux'")
     return (
         f"boundary.{name}.{kind.key}: this group borders no {side} cell. Give it {keys} or "
         "'pressure'"

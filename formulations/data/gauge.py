@@ -26,31 +26,32 @@ class Gauge:
 
 
 def remove_gauge(data: Data) -> Gauge:
-    """Take the gauge out of the data, and return it. The buoyancy at `heat.level` is a force."""
-    case, domain = data.case, data.domain
-    weight = np.zeros(domain.dim)
-    if case.fluid.force and case.fluid.force.constant is not None:
-        weight += case.fluid.force.constant
-    if case.heat and data.heat and case.heat.buoyancy:
-        excess = data.heat.level - case.heat.reference_temperature
-        data.force += excess * data.heat.buoyancy
-        if case.heat.buoyancy.constant is not None:
-            weight += excess * case.heat.buoyancy.constant
-    gauge = Gauge(0.0, 0 * weight if case.manufactured else weight)
-    data.force -= gauge.gradient
-    data.strip_force -= gauge.gradient
-    if domain.porous:
-        data.porous_force -= gauge.gradient
-
-    rule, n = data.rules[domain.boundary], domain.boundary.normals[:, None]
-    opened = data.conditions.where(*OPEN_KINDS)
-    if area := domain.boundary.integral(opened):
-        pressure = data.pore_pressure - np.vecdot(data.traction, n) - gauge(rule.points)
+    """Take the gauge out of the data, and return it."""
+    gauge = Gauge(0.0, _remove_weight(data))
+    boundary, where = data.boundary, data.conditions.where
+    rule, n = boundary.rule, boundary.rule.normals
+    opened = where(*OPEN_KINDS)
+    if area := data.domain.boundary.integral(opened):
+        pressure = boundary.pore_pressure - np.vecdot(boundary.traction, n) - gauge(rule.points)
         gauge = gauge.raised(float(rule.integral(pressure * opened[:, None]) / area))
     pressure = gauge(rule.points)
-    fluid = data.conditions.where(Kind.PRESSURE, Kind.TRACTION)
-    if data.case.manufactured:
-        fluid |= data.conditions.where(Kind.SLIP)
-    data.traction[fluid] += (pressure[..., None] * n)[fluid]
-    data.pore_pressure -= pressure * data.conditions.where(Kind.PORE_PRESSURE)[:, None]
+    pushed = where(Kind.PRESSURE, Kind.TRACTION, *data.loads.sliding)
+    boundary.traction[pushed] += (pressure[..., None] * n)[pushed]
+    boundary.pore_pressure -= pressure * where(Kind.PORE_PRESSURE)[:, None]
     return gauge
+
+
+def _remove_weight(data: Data) -> Array:
+    """The buoyancy at `heat.level` counts too. Without a fluid, it is the pores' mean force."""
+    excess = 0.0
+    if data.case.heat and data.heat:
+        excess = data.heat.level - data.case.heat.reference_temperature
+        data.fluid.force += excess * data.heat.buoyancy
+    weight = np.zeros(data.domain.dim)
+    if data.domain.fluid:
+        weight += data.loads.weight(excess)
+    else:
+        weight += data.porous.rule.integral(data.porous.force) / data.domain.porous.integral()
+    for force in (data.fluid.force, data.fluid.strip_force, data.porous.force):
+        force -= weight
+    return weight

@@ -1,21 +1,17 @@
 """The data of the heat equation, and the sizes that follow from them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from mpi4py import MPI
 
-from ...cases.arrays import Array
 from ...cases.errors import InputError
+from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Part
 from ...meshes.parallel import largest, together
 from .conditions import Conditions, Kind
+from .loads import Loads
 from .quadrature import Quadrature
 from .sampling import definite, positive, sample
-
-if TYPE_CHECKING:
-    from ...cases.exact import ExactSolution
 
 
 class HeatData:
@@ -33,21 +29,17 @@ class HeatData:
         case: Tables,
         rules: dict[Part, Quadrature],
         conditions: Conditions,
-        exact: "ExactSolution | None",
+        loads: Loads,
     ) -> None:
         assert case.heat is not None
         heat, domain = case.heat, conditions.domain
         inside, outside = rules[domain.fluid], rules[domain.boundary]
-        x, y, n = inside.points, outside.points, domain.boundary.normals[:, None]
+        x, exact = inside.points, loads.exact
         self.fixed = conditions.where(Kind.TEMPERATURE)
         if not (area := domain.boundary.integral(self.fixed)):
             raise InputError(
                 "boundary: nothing sets the temperature. Give some group a 'temperature'"
             )
-
-        def known(name: str, points: Array) -> Array:
-            assert exact is not None
-            return exact.fluid[name](points)
 
         with together(domain.comm):
             self.conductivity = definite(heat.conductivity, x)
@@ -55,18 +47,12 @@ class HeatData:
             if heat.capacity:
                 self.capacity = positive(heat.capacity(x), x, "heat.capacity")
             self.buoyancy = sample(heat.buoyancy, x, 1)
-            self.source = (
-                known("heat_source", x) if case.manufactured else sample(heat.source, x, 0)
-            )
-            self.temperature = conditions.values(
-                Kind.TEMPERATURE, y, lambda rows: known("temperature", y[rows])
-            )
-            self.flux = conditions.values(
-                Kind.HEAT_FLUX, y, lambda rows: np.vecdot(known("conduction", y[rows]), n[rows])
-            )
+            self.source = loads.heat_source(x)
+            self.temperature = conditions.values(Kind.TEMPERATURE, outside.sites, loads.boundary)
+            self.flux = conditions.values(Kind.HEAT_FLUX, outside.sites, loads.boundary)
             seen = [self.temperature[self.fixed].ravel()]
             seen += [heat.initial(x).ravel()] if heat.initial else []
-            seen += [known("temperature", x).ravel()] if exact else []
+            seen += [exact.fluid(Q.TEMPERATURE, x).ravel()] if exact else []
 
         volume = domain.fluid.integral()
         trace = np.trace(self.conductivity, axis1=2, axis2=3)

@@ -1,6 +1,7 @@
 """Data held at quadrature points, so that kernels do not depend on the formulas behind them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import basix
@@ -10,32 +11,94 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import Part
+from ...meshes.domain import Part, Surface
 
 _RADIAL_POINTS = 16
+_FINE_DEGREE = 15
+"""Integrates a smooth load to rounding. It is also the last of Basix's lean rules in 3D."""
+_CHUNK = 2000
+"""So many cells are sampled at once by the fine rule."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a scheme wants its data."""
+
+    degree: int
+    split: bool = False
+    """Whether the rule is to be exact for piecewise polynomials on the once refined cell."""
+    robust: bool = False
+    """Whether loads are projected by a fine rule, so that a gradient does no work on a flow."""
+    singular: Sequence[Sequence[float]] = ()
+    """Vertices at which loads are projected by a graded rule."""
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The same reference points in some cells of a part."""
+
+    part: Part
+    cells: Array
+    reference: Array
+    points: Array
+    """(cell, point, coordinate)."""
+
+    @classmethod
+    def on(cls, part: Part, reference: Array, cells: Array | None = None) -> "Sites":
+        cells = np.arange(len(part.sizes)) if cells is None else cells
+        return cls(part, cells, reference, part.shapes[cells].points(reference))
+
+    def __getitem__(self, rows: Array) -> "Sites":
+        return replace(self, cells=self.cells[rows], points=self.points[rows])
+
+    @property
+    def region(self) -> Array:
+        return self.part.region[self.cells]
+
+    @property
+    def normals(self) -> Array:
+        assert isinstance(self.part, Surface)
+        return self.part.normals_at(self.reference, self.cells)
+
+
+type Function = Callable[[Sites], Array]
+"""Gives values (cell, point, ...)."""
 
 
 class Quadrature:
-    """One rule on every cell of a part. Values have shape (cell, point, ...).
+    """One rule on every cell of a part. Values have shape (cell, point, ...)."""
 
-    A `split` rule is exact for piecewise polynomials on the once refined cell.
-    """
-
-    def __init__(self, part: Part, degree: int, split: bool = False) -> None:
-        self.part, self.degree = part, degree
-        pieces = basix.PolysetType.macroedge if split else basix.PolysetType.standard
+    def __init__(self, part: Part, sampling: Sampling) -> None:
+        self.part, self.degree, self._sampling = part, sampling.degree, sampling
+        pieces = basix.PolysetType.macroedge if sampling.split else basix.PolysetType.standard
         self.reference, self._weights = basix.make_quadrature(
-            part.cell, degree, polyset_type=pieces
+            part.cell, self.degree, polyset_type=pieces
         )
         self.weights = self._weights / self._weights.sum()
         self._spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}
 
     @property
+    def sites(self) -> Sites:
+        return Sites.on(self.part, self.reference)
+
+    @property
     def points(self) -> Array:
-        return simplex.push_forward(self.part.corners, self.reference)
+        return self.part.shapes.points(self.reference)
+
+    @cached_property
+    def normals(self) -> Array:
+        """On a surface: (facet, point, coordinate), with one point if the mesh is straight."""
+        return self.sites.normals
+
+    @cached_property
+    def densities(self) -> Array:
+        return self.part.shapes.densities(self.reference)
 
     def means(self, values: Array) -> Array:
-        return np.einsum("q,cq...->c...", self.weights, values)
+        if self.part.shapes.bows is None:
+            return np.einsum("q,cq...->c...", self.weights, values)
+        shares = self.weights * self.densities / self.part.sizes[:, None]
+        return np.einsum("cq,cq...->c...", shares, values)
 
     def integral(self, values: Array) -> Array:
         return self.part.integral(self.means(values))
@@ -62,33 +125,51 @@ class Quadrature:
         slopes = [
             transform(D @ self._projector, values) for D in self._polynomials(self.reference)[1:]
         ]
-        flat = np.stack(slopes, axis=-1).reshape(
-            len(values), int(np.prod(values.shape[1:])), len(slopes)
-        )
-        return (flat @ self._dual_edges).reshape(*values.shape, self.part.corners.shape[2])
+        inverse = self._inverse_jacobians
+        rows = int(np.prod(values.shape[1:])) // inverse.shape[1]
+        flat = np.stack(slopes, axis=-1).reshape(*inverse.shape[:2], rows, len(slopes))
+        return (flat @ inverse).reshape(*values.shape, inverse.shape[3])
 
-    def sample(
-        self, function: Callable[[Array, Array], Array], singular: list[list[float]]
-    ) -> Array:
-        """The values of function(cells, points).
+    def load(self, function: Function, constant: bool = False) -> Array:
+        """Values with which this rule gives a force's or a pressure's work on a velocity.
 
-        At a singular point they are those of its projection, which a graded rule finds.
+        They are the function's own, but where the `Sampling` asks for those of its projection.
         """
-        values = function(np.arange(len(self.part.corners)), self.points)
-        for cells, reference, weights in graded_rules(self.part.corners, singular, self.degree):
-            fine = function(cells, simplex.push_forward(self.part.corners[cells], reference))
+        values, count = function(self.sites), len(self.part.sizes)
+        rules = graded_rules(self.part.corners, self._sampling.singular, self.degree)
+        if self._sampling.robust and not constant:
+            chunks = np.split(np.arange(count), range(_CHUNK, count, _CHUNK))
+            fine = simplex.gauss(self.part.shapes.dim, _FINE_DEGREE)
+            rules = [(cells, *fine) for cells in chunks] + rules
+        for cells, reference, weights in rules:
+            own, finer = (Sites.on(self.part, each, cells) for each in (self.reference, reference))
             moments = self._polynomials(reference)[0].T * weights * self._weights.sum()
-            values[cells] = transform(self._polynomials(self.reference)[0] @ moments, fine)
+            projector = self._polynomials(self.reference)[0] @ moments
+            values[cells] = self._project(projector, function(finer), finer, own)
         return values
+
+    def _project(self, projector: Array, values: Array, source: Sites, target: Sites) -> Array:
+        """A force is projected in the components that meet a Piola-mapped polynomial."""
+        if values.ndim == 2 or self.part.shapes.bows is None:
+            return transform(projector, values)
+        if isinstance(self.part, Surface):
+            across = np.vecdot(values, source.normals)[..., None]
+            along = transform(projector, values - across * source.normals)
+            along = np.matvec(simplex.tangential(target.normals), along)
+            return along + transform(projector, across) * target.normals
+        shapes = self.part.shapes[source.cells]
+        covariant = transform(projector, np.vecmat(values, shapes.jacobians(source.reference)))
+        return np.vecmat(covariant, np.linalg.inv(shapes.jacobians(target.reference)))
 
     @cached_property
     def _projector(self) -> Array:
         return self._polynomials(self.reference)[0].T * self._weights
 
     @cached_property
-    def _dual_edges(self) -> Array:
-        edges = self.part.corners[:, 1:] - self.part.corners[:, :1]
-        return np.linalg.solve(edges @ edges.mT, edges)
+    def _inverse_jacobians(self) -> Array:
+        """(cell, point, dim, coordinate). On a surface, the pseudo-inverse."""
+        J = self.part.shapes.jacobians(self.reference)
+        return np.linalg.solve(J.mT @ J, J.mT)
 
     def _polynomials(self, reference: Array) -> Array:
         """(derivative, point, polynomial): orthonormal, of the highest degree that fits."""
@@ -104,7 +185,7 @@ def transform(matrix: Array, values: Array) -> Array:
 
 
 def graded_rules(
-    corners: Array, singular: list[list[float]], degree: int
+    corners: Array, singular: Sequence[Sequence[float]], degree: int
 ) -> list[tuple[Array, Array, Array]]:
     """Cells with a vertex at a singular point, with reference points and weights that sum to one.
 

@@ -1,11 +1,15 @@
 """The values of a case's data at points (cell, point, coordinate), checked."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+
 import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum
-from ...cases.tables.schema import Tables
+from ...cases.tables.schema import Porous, Tables
+from .quadrature import Sites
 
 
 def viscosity_at(
@@ -39,4 +43,17 @@ def definite(datum: Datum, x: Array, strictly: bool = True) -> Array:
             f"{place(x[bad][0])}. Give a positive number, or a symmetric matrix with positive "
             "eigenvalues"
         )
+    return values
+
+
+def by_table(case: Tables, sites: Sites, read: Callable[[Porous, Array], Array]) -> Array:
+    """What `read` gives for each porous region's table, at the points in that region."""
+    return by_region(sites.region, sites.points, [partial(read, t) for t in case.porous.values()])
+
+
+def by_region(region: Array, x: Array, functions: Sequence[Callable[[Array], Array]]) -> Array:
+    pieces = [function(x[region == index]) for index, function in enumerate(functions)]
+    values = np.empty((len(x), *pieces[0].shape[1:]))
+    for index, piece in enumerate(pieces):
+        values[region == index] = piece
     return values

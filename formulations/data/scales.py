@@ -43,6 +43,9 @@ def scales_at(data: Data, shear_rate: float) -> Scales:
     The bounds are those of the condition μ₁ ≤ μ, μ + γ̇ μ′ ≤ μ₂, where the law has any.
     """
     case, comm = data.case, data.domain.comm
+    length = case.augmentation.length or data.domain.hydraulic_diameter
+    if not data.domain.fluid:
+        return Scales(length, shear_rate, 1.0, (1.0, 1.0))
     x, T = _sites(data)
     with together(comm):
         typical = positive(viscosity_at(case, x, shear_rate, T), x, "fluid.viscosity")
@@ -54,7 +57,6 @@ def scales_at(data: Data, shear_rate: float) -> Scales:
             low, high = np.fmin(low, np.fmin(value, slope)), np.fmax(high, np.fmax(value, slope))
     least = comm.allreduce(np.maximum(low, typical / _SPREAD).min(initial=np.inf), MPI.MIN)
     most = largest(comm, np.minimum(high, typical * _SPREAD))
-    length = case.augmentation.length or data.domain.hydraulic_diameter
     return Scales(length, shear_rate, _viscosity(data, shear_rate), (float(least), most))
 
 
@@ -66,9 +68,8 @@ def rayleigh_number(data: Data, viscosity: float) -> float:
 
 def mean_resistance(data: Data) -> float:
     """μ/K, as a geometric mean over the porous medium."""
-    assert data.domain.porous is not None
-    rule = data.rules[data.domain.porous]
-    logarithm = np.log(np.einsum("cqii->cq", data.resistance) / data.domain.dim)
+    rule = data.porous.rule
+    logarithm = np.log(np.einsum("cqii->cq", data.porous.resistance) / data.domain.dim)
     return float(np.exp(rule.integral(logarithm) / rule.part.integral()))
 
 
@@ -89,10 +90,10 @@ def guess_shear_rate(data: Data) -> tuple[float, float]:
         magnitudes = [np.linalg.norm(values, axis=2) for values in vectors] + scalars
         return max(largest(domain.comm, values) for values in magnitudes)
 
-    sources = [data.source * length] if domain.porous else []
-    forces = [data.force * length] + ([data.porous_force * length] if domain.porous else [])
-    rate = 4 * size([data.velocity], [data.flux, *sources]) / length
-    stress = size([data.traction, *forces], [data.pore_pressure]) / 8
+    sources = [data.porous.source * length]
+    forces = [data.fluid.force * length, data.porous.force * length]
+    rate = 4 * size([data.boundary.velocity], [data.boundary.flux, *sources]) / length
+    stress = size([data.boundary.traction, *forces], [data.boundary.pore_pressure]) / 8
     pushed = _solve_rate(data, stress, 1.0) if stress else 0.0
     if data.heat:
         # The Péclet number of a convection cell grows as Ra at first, and later as its root.

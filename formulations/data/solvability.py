@@ -27,7 +27,8 @@ def is_closed(data: Data) -> bool:
 
 def ensure_solvable(data: Data) -> None:
     _check_pieces(data)
-    _check_rigid_motion(data)
+    if data.domain.fluid:
+        _check_rigid_motion(data)
     if data.domain.paths is not None:
         _check_curve(data, data.domain.paths)
     elif is_closed(data):
@@ -60,9 +61,9 @@ def _check_rigid_motion(data: Data) -> None:
         modes = np.stack(motions, axis=2)
         return part.integral(modes.mT @ projectors @ modes)
 
-    energy = stiffness(domain.boundary, data.conditions.held())
+    energy = stiffness(domain.boundary, data.conditions.held(domain.boundary.normals))
     if domain.interface:
-        smooth = ~data.friction.any(axis=(1, 2, 3))[:, None, None]
+        smooth = ~data.interface.friction.any(axis=(1, 2, 3))[:, None, None]
         along = simplex.tangential(domain.interface.normals)
         energy = energy + stiffness(domain.interface, identity - smooth * along)
     values = np.linalg.eigvalsh(energy)
@@ -78,22 +79,26 @@ def _balance(data: Data) -> None:
 
     Otherwise the dof that pins the pressure would swallow the difference.
     """
-    domain, rule = data.domain, data.rules[data.domain.boundary]
-    n = domain.boundary.normals[:, None]
-    normal_velocity = np.vecdot(data.velocity, n) * ~data.conditions.where(Kind.PRESSURE)[:, None]
-    outflows = [(rule, normal_velocity, 1), (rule, data.flux, 1)]
-    if domain.porous and domain.interface:
-        outflows += [(data.rules[domain.porous], data.source, -1)]
-        outflows += [(data.rules[domain.interface], data.mass_jump, 1)]
+    rule = data.boundary.rule
+    n = rule.normals
+    normal_velocity = np.vecdot(data.boundary.velocity, n)
+    outflows = [
+        (rule, normal_velocity, 1),
+        (rule, data.boundary.flux, 1),
+        (data.porous.rule, data.porous.source, -1),
+        (data.interface.rule, data.interface.mass_jump, 1),
+    ]
     net = sum(sign * rule.integral(values) for rule, values, sign in outflows)
     gross = sum(rule.integral(np.abs(values)) for rule, values, _ in outflows)
     if net == 0:
         return
     if not data.case.manufactured:
         _judge(
-            float(net), float(gross), float(rule.integral(np.linalg.norm(data.velocity, axis=2)))
+            float(net),
+            float(gross),
+            float(rule.integral(np.linalg.norm(data.boundary.velocity, axis=2))),
         )
-    data.velocity -= net / gross * np.abs(normal_velocity)[..., None] * n
+    data.boundary.velocity -= net / gross * np.abs(normal_velocity)[..., None] * n
     for _, values, sign in outflows[1:]:
         values -= sign * net / gross * np.abs(values)
 

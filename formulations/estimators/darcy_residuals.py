@@ -7,6 +7,8 @@ Ruiz-Baier and Venegas, with the data that the paper takes to be zero.
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
+from ...meshes.domain import Place
 from ..data.conditions import Kind
 from .fluid_residuals import mixed_gradient
 from .residuals import Facets, Residuals, Weight, normal, tangent
@@ -17,16 +19,20 @@ UNCOUNTED = "sealed_wall_as_printed"
 
 def porous_medium(r: Residuals) -> None:
     porous, wall, R, L, slope = r.porous, r.boundary, r.resistance, r.length, _slope(r)
-    porous.add("darcy_mass", r.data.source - porous["velocity_divergence"], R * L**2)
-    porous.add("darcy_law", porous.grad(porous["pressure"]) - slope, (porous.h / L) ** 2 / R)
+    porous.add("darcy_mass", r.data.porous.source - porous[Q.VELOCITY_DIVERGENCE], R * L**2)
+    porous.add("darcy_law", porous.grad(porous[Q.PRESSURE]) - slope, (porous.h / L) ** 2 / R)
     porous.add("darcy_curl", porous.curl(slope), porous.h**2 / R)
     porous.add_jump("darcy_jump", slope, tangent, 1 / R)
 
     R, where = wall.weight(porous, R), r.data.conditions.where
     _pore_pressure(
-        r, wall, "boundary", r.data.pore_pressure, where(Kind.PORE_PRESSURE) * wall.h / R
+        r,
+        wall,
+        Place.BOUNDARY,
+        r.data.boundary.pore_pressure,
+        where(Kind.PORE_PRESSURE) * wall.h / R,
     )
-    flux = normal(wall.trace(porous, porous["velocity"]), wall.n) - r.data.flux
+    flux = normal(wall.trace(porous, porous[Q.VELOCITY]), wall.n) - r.data.boundary.flux
     wall.add(porous, "boundary_flux", flux, where(Kind.FLUX) * wall.h * R)
     wall.add(
         porous, UNCOUNTED, wall.along(wall.trace(porous, slope)), where(Kind.FLUX) * wall.h / R
@@ -35,13 +41,13 @@ def porous_medium(r: Residuals) -> None:
 
 def multipliers(r: Residuals) -> None:
     fluid, face = r.fluid, r.interface
-    mu, R, u = face.weight(fluid, r.mu), face.weight(r.porous, r.resistance), face["velocity"]
-    _pore_pressure(r, face, "interface", face["pressure"], face.h / R)
+    mu, R, u = face.weight(fluid, r.mu), face.weight(r.porous, r.resistance), face[Q.VELOCITY]
+    _pore_pressure(r, face, Place.INTERFACE, face[Q.PRESSURE], face.h / R)
     _mass(r, u)
     face.add(
         fluid,
         "interface_force",
-        _traction(r, u) + face["pressure"][..., None] * face.n,
+        _traction(r, u) + face[Q.PRESSURE][..., None] * face.n,
         face.h / mu,
     )
     slope = face.along(face.trace(fluid, mixed_gradient(r))) - face.grad(u)
@@ -49,7 +55,7 @@ def multipliers(r: Residuals) -> None:
     face.add(
         fluid,
         "interface_velocity",
-        face.trace(fluid, fluid["velocity"]) - u,
+        face.trace(fluid, fluid[Q.VELOCITY]) - u,
         mu * face.h / r.length**2,
     )
 
@@ -61,14 +67,14 @@ def strong_coupling(r: Residuals) -> None:
     """
     fluid, face, h = r.fluid, r.interface, r.interface.h
     mu, R = face.weight(fluid, r.mu), face.weight(r.porous, r.resistance)
-    u = face.trace(fluid, fluid["velocity"])
+    u = face.trace(fluid, fluid[Q.VELOCITY])
     traction = _traction(r, u)
     _mass(r, u)
     face.add(fluid, "interface_force", face.along(traction), h / mu)
     _pore_pressure(
         r,
         face,
-        "interface",
+        Place.INTERFACE,
         -normal(traction, face.n),
         h / (R + mu / h**2),
         h / (R + mu / r.length**2),
@@ -77,20 +83,24 @@ def strong_coupling(r: Residuals) -> None:
 
 def _slope(r: Residuals) -> Array:
     """∇p as the velocity has it."""
-    return r.data.porous_force - np.matvec(r.data.resistance, r.porous["velocity"])
+    return r.data.porous.force - np.matvec(r.data.porous.resistance, r.porous[Q.VELOCITY])
 
 
 def _traction(r: Residuals, u: Array) -> Array:
     """σn with the drag added, which the pore pressure should balance."""
-    stress = r.interface.trace(r.fluid, r.fluid["pseudostress"])
-    return normal(stress, r.interface.n) + np.matvec(r.data.friction, u) - r.data.force_jump
+    stress = r.interface.trace(r.fluid, r.fluid[Q.PSEUDOSTRESS])
+    return (
+        normal(stress, r.interface.n)
+        + np.matvec(r.data.interface.friction, u)
+        - r.data.interface.force_jump
+    )
 
 
 def _mass(r: Residuals, u: Array) -> None:
     """Either side could make up for this mismatch, so the softer one sets its weight."""
     face, porous = r.interface, r.porous
     mu, R = face.weight(r.fluid, r.mu), face.weight(porous, r.resistance)
-    leak = normal(u - face.trace(porous, porous["velocity"]), face.n) - r.data.mass_jump
+    leak = normal(u - face.trace(porous, porous[Q.VELOCITY]), face.n) - r.data.interface.mass_jump
     face.add(porous, "interface_mass", leak, face.h / (1 / R + face.h**2 / mu))
 
 
@@ -101,7 +111,7 @@ def _pore_pressure(
     porous = r.porous
     slope = facets.along(facets.trace(porous, _slope(r))) - facets.grad(p)
     facets.add(porous, f"{place}_pressure_slope", slope, weight)
-    excess = facets.trace(porous, porous["pressure"]) - p
+    excess = facets.trace(porous, porous[Q.PRESSURE]) - p
     facets.add(
         porous, f"{place}_pressure", excess, (weight if level is None else level) / r.length**2
     )

@@ -6,6 +6,7 @@ Those of `augmented` are equation 5.4 of Camaño, Gatica, Oyarzúa, Ruiz-Baier a
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
 from ..data.quadrature import transform
 from ..evaluation import deviator, trace
 from .residuals import Residuals, Weight, normal, tangent
@@ -13,28 +14,28 @@ from .residuals import Residuals, Weight, normal, tangent
 
 def augmented(r: Residuals) -> None:
     """The residuals of `peers`, and those by which the continuous velocity misses its gradient."""
-    fluid, gradient = r.fluid, r.fluid["velocity_gradient"]
+    fluid, gradient = r.fluid, r.fluid[Q.VELOCITY_GRADIENT]
     strain = (gradient + gradient.mT) / 2
     peers(r)
-    fluid.add("strain", strain - fluid["strain"], r.mu)
-    fluid.add("spin", gradient - strain - fluid["spin"], r.mu)
+    fluid.add("strain", strain - fluid[Q.STRAIN], r.mu)
+    fluid.add("spin", gradient - strain - fluid[Q.SPIN], r.mu)
 
 
 def peers(r: Residuals) -> None:
-    fluid, sigma, G = r.fluid, r.fluid["pseudostress"], mixed_gradient(r)
+    fluid, sigma, G = r.fluid, r.fluid[Q.PSEUDOSTRESS], mixed_gradient(r)
     equilibrium(r)
     compatibility(r, G)
     fluid.add("symmetry", sigma - sigma.mT, 1 / r.mu)
-    fluid.add("gradient", fluid.grad(fluid["velocity"]) - G, r.mu * (fluid.h / r.length) ** 2)
+    fluid.add("gradient", fluid.grad(fluid[Q.VELOCITY]) - G, r.mu * (fluid.h / r.length) ** 2)
     boundary_gradient(r, G)
     boundary_values(r, r.boundary.h / r.length**2)
 
 
 def constitutive(r: Residuals) -> None:
     fluid = r.fluid
-    viscous = r.setting.case.fluid.doubling * fluid["viscosity"][..., None, None]
-    rate = fluid["strain" if r.setting.case.fluid.stress == "symmetric" else "velocity_gradient"]
-    fluid.add("constitutive", viscous * rate - deviator(fluid["stress"]), 1 / r.mu)
+    viscous = r.setting.case.fluid.doubling * fluid[Q.VISCOSITY][..., None, None]
+    rate = fluid[Q.STRAIN if r.setting.case.fluid.stress == "symmetric" else Q.VELOCITY_GRADIENT]
+    fluid.add("constitutive", viscous * rate - deviator(fluid[Q.STRESS]), 1 / r.mu)
 
 
 def primal(r: Residuals) -> None:
@@ -42,28 +43,28 @@ def primal(r: Residuals) -> None:
 
     The load enters by its projection too, which exists even where the load is not in L².
     """
-    fluid, sigma = r.fluid, r.fluid["pseudostress"]
+    fluid, sigma = r.fluid, r.fluid[Q.PSEUDOSTRESS]
     fluid.add("equilibrium", force(r) + fluid.div(sigma), fluid.h**2 / r.mu)
     fluid.add_jump("stress_jump", sigma, normal, 1 / r.mu)
     smooth = transform(fluid.rule.evaluator(fluid.rule.reference), sigma)
     fluid.add("stress_oscillation", sigma - smooth, 1 / r.mu)
-    fluid.add("divergence", trace(fluid["velocity_gradient"]), r.mu)
+    fluid.add("divergence", trace(fluid[Q.VELOCITY_GRADIENT]), r.mu)
     boundary_values(r, 1 / r.boundary.h)
 
 
 def mixed_gradient(r: Residuals) -> Array:
     """∇u as the stress and the spin have it."""
-    return r.fluid["strain"] + r.fluid["spin"]
+    return r.fluid[Q.STRAIN] + r.fluid[Q.SPIN]
 
 
 def force(r: Residuals) -> Array:
     if (heat := r.data.heat) is None:
-        return r.data.force
-    return r.data.force + heat.buoyancy * (r.fluid["temperature"] - heat.level)[..., None]
+        return r.data.fluid.force
+    return r.data.fluid.force + heat.buoyancy * (r.fluid[Q.TEMPERATURE] - heat.level)[..., None]
 
 
 def equilibrium(r: Residuals) -> None:
-    r.fluid.add("equilibrium", force(r) + r.fluid["pseudostress_divergence"], r.length**2 / r.mu)
+    r.fluid.add("equilibrium", force(r) + r.fluid[Q.PSEUDOSTRESS_DIVERGENCE], r.length**2 / r.mu)
 
 
 def compatibility(r: Residuals, G: Array) -> None:
@@ -73,16 +74,16 @@ def compatibility(r: Residuals, G: Array) -> None:
 
 
 def boundary_gradient(r: Residuals, G: Array) -> None:
-    wall, held = r.boundary, r.data.conditions.held()[:, None]
-    slope = wall.along(wall.trace(r.fluid, G)) - wall.grad(r.data.velocity)
+    wall, held = r.boundary, r.data.conditions.held(r.boundary.n)
+    slope = wall.along(wall.trace(r.fluid, G)) - wall.grad(r.data.boundary.velocity)
     wall.add(r.fluid, "boundary_gradient", held @ slope, wall.weight(r.fluid, r.mu) * wall.h)
 
 
 def boundary_values(r: Residuals, weight: Weight) -> None:
     """The velocity in the directions in which it is given, and the traction in the others."""
-    fluid, wall, held = r.fluid, r.boundary, r.data.conditions.held()[:, None]
+    fluid, wall, held = r.fluid, r.boundary, r.data.conditions.held(r.boundary.n)
     mu = wall.weight(fluid, r.mu)
-    slip = wall.trace(fluid, fluid["velocity"]) - r.data.velocity
+    slip = wall.trace(fluid, fluid[Q.VELOCITY]) - r.data.boundary.velocity
     wall.add(fluid, "boundary_velocity", np.matvec(held, slip), mu * weight)
-    excess = normal(wall.trace(fluid, fluid["stress"]), wall.n) - r.data.traction
+    excess = normal(wall.trace(fluid, fluid[Q.STRESS]), wall.n) - r.data.boundary.traction
     wall.add(fluid, "boundary_traction", excess - np.matvec(held, excess), wall.h / mu)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...cases.quantities import Quantity as Q
 from ..data.scales import heat_weight
 from .residuals import Residuals, normal
 
@@ -10,18 +11,20 @@ def heat(r: Residuals) -> None:
     fluid, wall, data = r.fluid, r.boundary, r.data.heat
     assert data is not None
     w, k = heat_weight(r.data, r.setting.scales), data.mean_conductivity
-    gradient = fluid["temperature_gradient"]
+    gradient = fluid[Q.TEMPERATURE_GRADIENT]
     flux = -np.matvec(data.conductivity, gradient)
-    carried = data.capacity * np.vecdot(fluid["velocity"], gradient)
+    carried = data.capacity * np.vecdot(fluid[Q.VELOCITY], gradient)
     fluid.add("heat_balance", data.source - carried - fluid.div(flux), w / k * fluid.h**2)
     fluid.add_jump("heat_flux_jump", flux, normal, w / k)
 
-    outward = np.where(data.fixed[:, None], wall["heat_flux"], data.flux)
+    conducted = normal(wall.trace(fluid, flux), wall.n)
+    multiplier = wall.fields.get(Q.HEAT_FLUX, conducted)
+    outward = np.where(data.fixed[:, None], multiplier, data.flux)
     wall.add(
         fluid,
         "boundary_heat_flux",
-        normal(wall.trace(fluid, flux), wall.n) - outward,
+        conducted - outward,
         w / k * wall.h,
     )
-    excess = wall.trace(fluid, fluid["temperature"]) - data.level - data.temperature
+    excess = wall.trace(fluid, fluid[Q.TEMPERATURE]) - data.level - data.temperature
     wall.add(fluid, "boundary_temperature", excess, data.fixed * w * k / wall.h)

@@ -11,13 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
-from ...meshes.domain import Domain, Surface
+from ...meshes.domain import Domain, Place, Surface
 from ...meshes.parallel import accumulate, local_count
 from ..data.quadrature import Quadrature, transform
 from ..data.sampling import viscosity_at
-from ..evaluation import Fields, complete_fluid, evaluate, trace
-from ..setting import Expr, Setting
+from ..evaluation import FieldKey, Fields, complete_fluid, evaluate, trace
+from ..expressions import Expr
+from ..setting import Setting
 
 type Weight = Array | float
 """One for each cell."""
@@ -26,13 +28,13 @@ type Weight = Array | float
 class Cells:
     """The fluid or the porous medium. `terms` holds each term's square on each cell."""
 
-    def __init__(self, domain: Domain, name: str, rule: Quadrature, fields: Fields) -> None:
+    def __init__(self, domain: Domain, name: Place, rule: Quadrature, fields: Fields) -> None:
         self.name, self.rule, self.fields, self.part = name, rule, fields, rule.part
         self._domain = domain
         self.h = simplex.diameters(self.part.corners)
         self.terms: dict[str, Array] = {}
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: Q) -> Array:
         return self.fields[name]
 
     def grad(self, values: Array) -> Array:
@@ -92,27 +94,27 @@ class Facets:
 
     def __init__(self, domain: Domain, part: Surface, rule: Quadrature, fields: Fields) -> None:
         self._domain, self.part, self.rule = domain, part, rule
-        self.n = part.normals[:, None]
+        self.n = rule.normals
         self.tangential = simplex.tangential(self.n)
         self.h = simplex.diameters(part.corners)
         owned = np.arange(part.owned.stop)
-        self._fields = {name: self.part.shared(owned, values) for name, values in fields.items()}
+        self.fields = {name: self.part.shared(owned, values) for name, values in fields.items()}
 
-    def __getitem__(self, name: str) -> Array:
-        return self._fields[name]
+    def __getitem__(self, name: Q) -> Array:
+        return self.fields[name]
 
     def grad(self, values: Array) -> Array:
         return self.rule.gradient(values)
 
     def along(self, values: Array) -> Array:
         """The tangential part of the last axis."""
-        return np.einsum("c...i,cij->c...j", values, self.tangential[:, 0])
+        return np.einsum("cq...i,cqij->cq...j", values, self.tangential)
 
     def trace(self, side: Cells, values: Array, points: Array | None = None) -> Array:
         """The values of the adjacent cells, on the facets or at other points (facet, point, d)."""
         facets, cells = self._domain.adjacent(self.part, side.name)
         x = (self.rule.points if points is None else points)[facets]
-        matrices = side.rule.evaluator(simplex.pull_back_each(side.part.corners[cells], x))
+        matrices = side.rule.evaluator(side.part.shapes[cells].pull_back(x))
         return self.part.shared(facets, np.einsum("fpq,fq...->fp...", matrices, values[cells]))
 
     def weight(self, side: Cells, weight: Array) -> Array:
@@ -136,31 +138,33 @@ class Residuals:
     The weights `mu`, `resistance` and `length` give every term the unit of a dissipation.
     """
 
-    def __init__(self, s: Setting, fields: dict[tuple[str, str], Expr]) -> None:
+    def __init__(self, s: Setting, fields: dict[FieldKey, Expr]) -> None:
         self.setting, self.data, self.length = s, s.data, s.scales.length
         domain, rules = s.domain, s.data.rules
 
-        def values(name: str) -> Fields:
+        def values(name: Place) -> Fields:
             if not any(part == name for part, _ in fields):
                 return {}
-            return evaluate(s, fields, name, rules[getattr(domain, name)].reference)
+            return evaluate(s, fields, name, rules[domain.part(name)].reference)
 
-        self.volumes = {
-            name: Cells(domain, name, rules[part], values(name))
-            for name, part in domain.volumes.items()
-        }
-        self.fluid = self.volumes["fluid"]
-        x = self.fluid.rule.points
-        complete_fluid(s, self.fluid.fields, x)
-        T = self.fluid.fields.get("temperature", 0.0)
-        self.mu = self.fluid.rule.means(viscosity_at(s.case, x, s.scales.shear_rate, T))
-        self.boundary = Facets(domain, domain.boundary, rules[domain.boundary], values("boundary"))
-        if domain.interface:
-            self.porous = self.volumes["porous"]
-            self.interface = Facets(
-                domain, domain.interface, rules[domain.interface], values("interface")
+        self.fluid, self.porous = (
+            Cells(domain, name, rules[domain.part(name)], values(name))
+            for name in (Place.FLUID, Place.POROUS)
+        )
+        self.volumes = {cells.name: cells for cells in (self.fluid, self.porous) if cells.part}
+        self.boundary, self.interface = (
+            Facets(domain, part, rules[part], values(name))
+            for name, part in (
+                (Place.BOUNDARY, domain.boundary),
+                (Place.INTERFACE, domain.interface),
             )
-            self.resistance = self.porous.rule.means(trace(s.data.resistance)) / s.dim
+        )
+        x = self.fluid.rule.points
+        if domain.fluid:
+            complete_fluid(s, self.fluid.fields, x)
+        T = self.fluid.fields.get(Q.TEMPERATURE, 0.0)
+        self.mu = self.fluid.rule.means(viscosity_at(s.case, x, s.scales.shear_rate, T))
+        self.resistance = self.porous.rule.means(trace(s.data.porous.resistance)) / s.dim
 
 
 def squares(values: Array) -> Array:
@@ -171,12 +175,12 @@ def squares(values: Array) -> Array:
 
 def normal(values: Array, n: Array) -> Array:
     """The normal component of a vector, or of each row of a tensor."""
-    return np.einsum("cq...i,ci->cq...", values, n[:, 0])
+    return np.einsum("cq...i,cqi->cq...", values, n)
 
 
 def whole(values: Array, n: Array) -> Array:
     """values ⊗ n, whose jump has the size of that of the values."""
-    return np.einsum("cq...,ci->cq...i", values, n[:, 0])
+    return np.einsum("cq...,cqi->cq...i", values, n)
 
 
 def tangent(values: Array, n: Array) -> Array:

@@ -1,72 +1,95 @@
 """Darcy flow in mixed form, as every coupled scheme has it."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import ufl
 from dolfinx import fem, la
 from ufl import div, dot
 
+from ...cases.quantities import Quantity as Q
+from ...meshes.domain import Place
 from ...solvers.assembly.compiler import compile_forms
 from ...solvers.constraints import Constraint, fix
 from ..data.conditions import Kind
 from ..data.scales import mean_resistance
 from ..estimators import darcy_residuals
-from ..scheme import Discretisation, fields_on, norm
-from ..setting import Expr, Setting
-from ..spaces.blocks import Block, Field
-from ..spaces.elements import discontinuous, raviart_thomas
+from ..expressions import Expr
+from ..scheme import Discretisation, Equations, Outputs, fields_on, norm
+from ..setting import Setting
+from ..spaces.blocks import Block, Field, cell_pressure
+from ..spaces.elements import raviart_thomas
 
 
-def darcy(s: Setting, element: Any = None) -> tuple[Block, Discretisation]:
-    """(μK⁻¹u, v) − (p, div v) + ⟨p_Γ, v·n⟩ = (f, v) and (div u, q) = (source, q).
+@dataclass(frozen=True)
+class Darcy:
+    """The blocks of the velocity u and the pressure p, and their share of a scheme."""
 
-    The spaces are RT_k and P_k, unless another H(div) element is given. The flux is essential.
-    """
-    part, boundary = s.domain.porous, s.domain.boundary
-    assert part is not None
+    velocity: Block
+    pressure: Block
+    share: Discretisation
+
+
+def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
+    """In RT_k and P_k, unless another H(div) element is given. The flux is essential."""
+    part = s.domain.porous
     element = element or raviart_thomas(part, s.degree)
     # Scaled by √K/L, Darcy's energy compares with the fluid's.
     root = math.sqrt(s.scales.viscosity / mean_resistance(s.data)) / s.scales.length
-    block = Block(
-        part,
-        u=Field(element, s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)),
-        p=Field(discontinuous(part, element.embedded_superdegree - 1), s.scales.stress / root),
+    flow = s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)
+    k = element.embedded_superdegree - 1
+    velocity = Block(part, u=Field(element, flow, condensed=condensed))
+    pressure = Block(part, p=cell_pressure(part, k, s.scales.stress / root, condensed))
+    (u, v), (p, q) = velocity["u"], pressure["p"]
+    equations = Equations(
+        blocks=[velocity, pressure],
+        terms=[resistance(s, u, v), drive(s, p, v), mass_balance(s, u, q)],
+        constraints=[_prescribed_flux(s, velocity)],
+        pins=[(root**2, pressure.pin("p"))],
     )
-    (u, v), (p, q) = block["u"], block["p"]
-    R, f, source = (s.coefficient(name, part) for name in ("resistance", "porous_force", "source"))
-    return block, Discretisation(
-        blocks=[block],
-        terms=[
-            (dot(R * u - f, v) - p * div(v) - (div(u) - source) * q) * s.dx_porous,
-            s.coefficient("pore_pressure", boundary) * dot(v, s.n) * s.ds_pore_pressure,
-        ],
-        constraints=[_prescribed_flux(s, block)],
-        pins=[(root**2, block.pin("p"))],
-        fields=fields_on("porous", velocity=u, velocity_divergence=div(u), pressure=p),
+    outputs = Outputs(
+        fields=fields_on(Place.POROUS, velocity=u, velocity_divergence=div(u), pressure=p),
         norms={
-            "uD": norm("porous", "velocity", "velocity_divergence"),
-            "pD": norm("porous", "pressure"),
+            "uD": norm(Place.POROUS, Q.VELOCITY, Q.VELOCITY_DIVERGENCE),
+            "pD": norm(Place.POROUS, Q.PRESSURE),
         },
         residuals=[darcy_residuals.porous_medium],
         outflow=[(dot(u, s.n), s.ds_flux), (dot(u, s.n), s.ds_pore_pressure)],
         interface_flow=[(-dot(u, s.n), s.ds_interface_porous)],
     )
+    return Darcy(velocity, pressure, Discretisation(equations, outputs))
 
 
-def _facet_moments(s: Setting, block: Block, flux: Expr) -> Expr:
-    """Integrated over facets, this gives the dofs of the velocity whose u·n projects `flux`.
+def resistance(s: Setting, u: Expr, v: Expr) -> ufl.Form:
+    """(μK⁻¹u, v)."""
+    return dot(s.coefficient(s.data.porous.resistance, s.domain.porous) * u, v) * s.dx_porous
 
-    The normal traces of the basis are orthogonal, and each has the squared norm |F̂|/|F|.
-    """
-    return math.factorial(s.dim - 1) * ufl.FacetArea(s.domain.mesh) * flux * dot(block["u"][1], s.n)
+
+def drive(s: Setting, p: Expr, v: Expr) -> ufl.Form:
+    """(∇p − f, v) = −(p, div v) − (f, v) + ⟨p_Γ, v·n⟩."""
+    f = s.coefficient(s.data.porous.force, s.domain.porous)
+    given = s.coefficient(s.data.boundary.pore_pressure, s.domain.boundary)
+    return -(p * div(v) + dot(f, v)) * s.dx_porous + given * dot(v, s.n) * s.ds_pore_pressure
+
+
+def mass_balance(s: Setting, u: Expr, q: Expr) -> ufl.Form:
+    """(source − div u, q)."""
+    return (s.coefficient(s.data.porous.source, s.domain.porous) - div(u)) * q * s.dx_porous
 
 
 def _prescribed_flux(s: Setting, block: Block) -> Constraint:
-    domain = s.domain
-    moments = _facet_moments(s, block, s.coefficient("flux", domain.boundary)) * s.ds_flux
+    """The dofs of the velocity whose u·n projects the given flux.
+
+    On the reference facet, the basis has orthonormal normal traces. The Piola map divides them by
+    the facet's stretch, which the integrand makes up for.
+    """
+    domain, boundary = s.domain, s.data.boundary
+    stretch = math.factorial(s.dim - 1) * boundary.rule.densities
+    flux = s.coefficient(stretch * boundary.flux, domain.boundary)
+    moments = flux * dot(block["u"][1], s.n) * s.ds_flux
     values = fem.assemble_vector(*compile_forms(domain.comm, [moments], domain.entity_maps))
     values.scatter_reverse(la.InsertMode.add)
     facets = domain.boundary.parents[s.data.conditions.where(Kind.FLUX)]
-    dofs = block.facet_dofs("u", domain.seen_from("porous", facets)).ravel()
+    dofs = block.facet_dofs("u", domain.seen_from(Place.POROUS, facets)).ravel()
     return fix(block.space, block.numbers[dofs], values.array[dofs])

@@ -1,20 +1,28 @@
-"""Heat in primal form, with the boundary flux as a multiplier on a coarser partition."""
+"""The terms of c u·∇T − div(k∇T) = source, for a continuous temperature.
+
+Schemes test them with `weighted` functions, which gives them the units of the fluid's terms.
+"""
 
 from functools import partial
 
+import ufl
 from ufl import dot, grad
 
+from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
 from ...meshes.coarse.aggregates import aggregate_interpolation
 from ...meshes.coarse.coarsening import canonical_nodes
+from ...meshes.domain import Place
 from ...meshes.parallel import gather, global_indices
 from ...meshes.tagged import connectivity
 from ...solvers.constraints import Constraint, fix, tie
+from ..data.heat_data import HeatData
 from ..data.quadrature import transform
 from ..data.scales import heat_weight
 from ..estimators import heat_residuals
-from ..scheme import Discretisation, fields_on, norm
-from ..setting import Expr, Setting
+from ..expressions import Expr
+from ..scheme import Discretisation, Equations, Hints, Outputs, fields_on, norm
+from ..setting import Setting
 from ..spaces import splits
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous, lagrange
@@ -22,52 +30,104 @@ from ..spaces.elements import discontinuous, lagrange
 
 def temperature_field(s: Setting) -> Field:
     """T − `heat.level`, in continuous P_{k+1}."""
-    assert s.data.heat is not None
-    return Field(
-        lagrange(s.domain.fluid, s.degree + 1), s.data.heat.spread, watch=3, condensed=True
+    return Field(lagrange(s.domain.fluid, s.degree + 1), _data(s).spread, watch=3, condensed=True)
+
+
+def temperature(s: Setting, excess: Expr) -> Expr:
+    """T, from the unknown."""
+    return excess + s.number(_data(s).level)
+
+
+def buoyancy(s: Setting, excess: Expr) -> Expr:
+    """b(T − level). The rest of b(T − T₀) is part of the fluid's force."""
+    return s.progress * s.coefficient(_data(s).buoyancy, s.domain.fluid) * excess
+
+
+def conducted(s: Setting, T: Expr) -> Expr:
+    """−k∇T."""
+    return -s.coefficient(_data(s).conductivity, s.domain.fluid) * grad(T)
+
+
+def conduction(s: Setting, T: Expr, psi: Expr) -> ufl.Form:
+    """(k∇T, ∇ψ)."""
+    return -dot(conducted(s, T), grad(psi)) * s.dx
+
+
+def advection(s: Setting, u: Expr, T: Expr, psi: Expr) -> ufl.Form:
+    """(c u·∇T, ψ)."""
+    capacity = s.coefficient(_data(s).capacity, s.domain.fluid)
+    return s.progress * capacity * dot(u, grad(T)) * psi * s.dx
+
+
+def storage(s: Setting, T: Expr, previous: Expr, psi: Expr) -> ufl.Form:
+    """(c ∂T/∂t, ψ), over a step of pseudo-time."""
+    capacity = s.coefficient(_data(s).capacity, s.domain.fluid)
+    return s.frequency * capacity * (T - previous) * psi * s.dx
+
+
+def heating(s: Setting, psi: Expr) -> ufl.Form:
+    """−(source, ψ)."""
+    return -s.coefficient(_data(s).source, s.domain.fluid) * psi * s.dx
+
+
+def boundary_loss(s: Setting, flux: Expr, psi: Expr) -> ufl.Form:
+    """⟨−k∇T·n, ψ⟩."""
+    return flux * psi * (s.ds_velocity + s.ds_traction)
+
+
+def weighted(s: Setting, test: Expr) -> Expr:
+    """A test function, times a number that changes no solution."""
+    return s.number(heat_weight(s.data, s.scales)) * test
+
+
+def temperature_outputs(T: Expr, name: str) -> Outputs:
+    """`name` is that of its error."""
+    return Outputs(
+        fields=fields_on(Place.FLUID, temperature=T, temperature_gradient=grad(T)),
+        norms={name: norm(Place.FLUID, Q.TEMPERATURE, Q.TEMPERATURE_GRADIENT)},
+        residuals=[heat_residuals.heat],
     )
 
 
-def heat(s: Setting, fluid: Block, carried: Expr) -> Discretisation:
-    """(k∇T, ∇ψ) + (c u·∇T, ψ) + ⟨λ, ψ⟩ = (source, ψ) and ⟨ξ, T − T_Γ⟩ = 0, with λ = −k∇T·n.
+def heat_with_multiplier(s: Setting, fluid: Block, carried: Expr) -> Discretisation:
+    """The flux λ = −k∇T·n is an unknown, whose test function ξ imposes ⟨ξ, T − T_Γ⟩ = 0.
 
     `carried` is the temperature in the convective term. Where the flux is given, so is λ.
     """
-    data, part = s.data.heat, s.domain.boundary
-    assert data is not None
+    data, part = _data(s), s.domain.boundary
     scale = data.mean_conductivity * data.spread / s.scales.length
     block = Block(part, lam=Field(discontinuous(part, s.degree), scale))
-    (T, psi), (lam, xi), u = fluid["T"], block["lam"], fluid["u"][0]
-    k, c, source = (
-        s.coefficient(f"heat.{name}", fluid.part) for name in ("conductivity", "capacity", "source")
-    )
-    change = s.frequency * (T - fluid.previous("T")) + s.progress * dot(u, grad(carried))
-    # The weight changes no solution. It gives these equations the units of the fluid's.
-    weight, ds = s.number(heat_weight(s.data, s.scales)), s.ds_velocity + s.ds_traction
-    return Discretisation(
+    T, lam, u = fluid["T"][0], block["lam"][0], fluid["u"][0]
+    psi, xi = weighted(s, fluid["T"][1]), weighted(s, block["lam"][1])
+    equations = Equations(
         blocks=[block],
         terms=[
-            weight * (dot(k * grad(T), grad(psi)) + (c * change - source) * psi) * s.dx,
-            weight * lam * psi * ds,
-            weight * (T - s.coefficient("heat.temperature", part)) * xi * ds,
+            conduction(s, T, psi),
+            advection(s, u, carried, psi),
+            storage(s, T, fluid.previous("T"), psi),
+            heating(s, psi),
+            boundary_loss(s, lam, psi),
+            (T - s.coefficient(data.temperature, part)) * xi * (s.ds_velocity + s.ds_traction),
         ],
         constraints=_confine_flux(s, block),
-        fields=fields_on("fluid", temperature=T, temperature_gradient=grad(T))
-        | fields_on("boundary", heat_flux=lam),
-        norms={
-            "phi": norm("fluid", "temperature", "temperature_gradient"),
-            "lambda": norm("boundary", "heat_flux"),
-        },
-        residuals=[heat_residuals.heat],
-        splits=[partial(splits.heat, s, fluid, block)],
+    )
+    flux = Outputs(
+        fields=fields_on(Place.BOUNDARY, heat_flux=lam),
+        norms={"lambda": norm(Place.BOUNDARY, Q.HEAT_FLUX)},
         heat_flow=[(lam, s.ds_velocity), (lam, s.ds_traction)],
     )
+    hints = Hints([partial(splits.heat, s, fluid, block)])
+    return Discretisation(equations, temperature_outputs(T, "phi"), flux, hints)
+
+
+def _data(s: Setting) -> HeatData:
+    assert s.data.heat is not None
+    return s.data.heat
 
 
 def _confine_flux(s: Setting, block: Block) -> list[Constraint]:
     """Where the temperature is fixed, λ is one polynomial on each aggregate of facets."""
-    data, part = s.data.heat, s.domain.boundary
-    assert data is not None
+    data, part = _data(s), s.domain.boundary
     nodes, dofs = block.fields["lam"].element.basix_element.points, block.numbers[block.dofs("lam")]
     given = transform(s.data.rules[part].evaluator(nodes), data.flux)
     vertices = global_indices(part.mesh.topology.index_map(0))[

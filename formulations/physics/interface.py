@@ -3,18 +3,22 @@
 from functools import partial
 
 import numpy as np
+import ufl
 from ufl import dot, grad
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
+from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
 from ...meshes.coarse.coarsening import canonical_nodes, coarse_interpolation
-from ...meshes.domain import components
+from ...meshes.domain import Place
+from ...meshes.graphs import components
 from ...meshes.parallel import gather
 from ...solvers.constraints import Constraint, tie
 from ..estimators import darcy_residuals
-from ..scheme import Discretisation, fields_on, norm
-from ..setting import Expr, Setting
+from ..expressions import Expr, Pair
+from ..scheme import Discretisation, Equations, Hints, Outputs, fields_on, norm
+from ..setting import Setting
 from ..spaces import splits
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import lagrange
@@ -24,52 +28,71 @@ from .darcy import darcy
 
 def drag(s: Setting, u: Expr) -> Expr:
     """−σn − p_D n: the Beavers–Joseph–Saffman friction, less any manufactured residual."""
+    part, data = s.domain.interface, s.data.interface
+    return s.coefficient(data.friction, part) * u - s.coefficient(data.force_jump, part)
+
+
+def friction(s: Setting, u: Expr, v: Expr) -> ufl.Form:
+    """⟨drag, v⟩. Where u·n is built into the spaces, the pore pressure's terms cancel."""
+    return dot(drag(s, u), v) * s.ds_interface
+
+
+def traces(s: Setting, tau: Expr, phi: Expr, v_D: Expr, lam: Expr) -> list[ufl.Form]:
+    """⟨τn, φ⟩ and ⟨v_D·n, λ⟩, from integrating by parts. Each n leaves the side of its measure."""
+    return [dot(tau * s.n, phi) * s.ds_interface, dot(v_D, s.n) * lam * s.ds_interface_porous]
+
+
+def force_balance(s: Setting, sigma: Expr, phi: Expr, lam: Expr, psi: Expr) -> ufl.Form:
+    """⟨σn + λn + drag, ψ⟩."""
+    return dot(sigma * s.n + lam * s.n + drag(s, -phi), psi) * s.ds_interface
+
+
+def mass_balance(s: Setting, phi: Expr, u_D: Expr, xi: Expr) -> ufl.Form:
+    """⟨(u − u_D)·n − mass_jump, ξ⟩."""
+    jump = s.coefficient(s.data.interface.mass_jump, s.domain.interface)
+    return (
+        -(dot(phi, s.n) + jump) * xi * s.ds_interface + dot(u_D, s.n) * xi * s.ds_interface_porous
+    )
+
+
+def porous_coupling(s: Setting, stress: Pair, walls: WallNodes) -> Discretisation:
+    """Darcy flow, joined to a fluid's stress by the traces φ = −u and λ = p_D on Σ."""
     part = s.domain.interface
-    return s.coefficient("friction", part) * u - s.coefficient("force_jump", part)
-
-
-def porous_coupling(s: Setting, stress: tuple[Expr, Expr], walls: WallNodes) -> Discretisation:
-    """Darcy flow, joined to a fluid's stress by the traces φ = −u and λ = p_D on Σ.
-
-    ⟨τn, φ⟩ and −⟨v_D·n, λ⟩ come from integrating by parts. Testing with ψ balances the forces,
-    and testing with ξ the mass. The normal of a measure leaves the side that it is taken from.
-    """
-    part = s.domain.interface
-    if part is None:
+    if not part:
         return Discretisation()
-    porous, flow = darcy(s)
+    porous = darcy(s)
     block = Block(
         part,
         phi=Field(lagrange(part, s.degree + 1, s.dim), s.scales.velocity),
         lam=Field(lagrange(part, s.degree + 1), s.scales.stress),
     )
-    (sigma, tau), (u_D, v_D) = stress, porous["u"]
+    (sigma, tau), (u_D, v_D) = stress, porous.velocity["u"]
     (phi, psi), (lam, xi) = block["phi"], block["lam"]
-    n, ds, ds_porous = s.n, s.ds_interface, s.ds_interface_porous
-    return flow + Discretisation(
+    equations = Equations(
         blocks=[block],
         terms=[
-            dot(tau * n, phi) * ds,
-            dot(v_D, n) * lam * ds_porous,
-            dot(sigma * n + lam * n + drag(s, -phi), psi) * ds,
-            -(dot(phi, n) + s.coefficient("mass_jump", part)) * xi * ds,
-            dot(u_D, n) * xi * ds_porous,
+            *traces(s, tau, phi, v_D, lam),
+            force_balance(s, sigma, phi, lam, psi),
+            mass_balance(s, phi, u_D, xi),
         ],
         constraints=[walls.constrain(block, "phi", sign=-1), *_coarsen(block, walls)],
+    )
+    outputs = Outputs(
         fields=fields_on(
-            "interface",
+            Place.INTERFACE,
             velocity=-phi,
             velocity_gradient=-grad(phi),
             pressure=lam,
             pressure_gradient=grad(lam),
         ),
-        splits=[partial(splits.multipliers, s, porous, block)],
         residuals=[darcy_residuals.multipliers],
         norms={
-            "phi": norm("interface", "velocity", "velocity_gradient"),
-            "lambda": norm("interface", "pressure", "pressure_gradient"),
+            "phi": norm(Place.INTERFACE, Q.VELOCITY, Q.VELOCITY_GRADIENT),
+            "lambda": norm(Place.INTERFACE, Q.PRESSURE, Q.PRESSURE_GRADIENT),
         },
     )
+    hints = Hints([partial(splits.multipliers, s, porous.velocity, porous.pressure, block)])
+    return porous.share + Discretisation(equations, outputs, hints)
 
 
 def _coarsen(block: Block, walls: WallNodes) -> list[Constraint]:

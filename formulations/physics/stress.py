@@ -7,18 +7,23 @@ from functools import partial
 
 import basix.ufl
 import numpy as np
-from ufl import div, dot, inner
+import ufl
+from ufl import dev, div, dot, inner
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import FLUID
-from ...solvers.constraints import Constraint, confine
+from ...meshes.domain import Place
+from ...meshes.regions import FLUID
+from ...solvers.constraints import confine
 from ..data.quadrature import transform
-from ..scheme import Discretisation, fields_on
-from ..setting import Expr, Setting
+from ..evaluation import FieldKey
+from ..expressions import Expr, Pair
+from ..scheme import Discretisation, Equations, Hints, Outputs, Pin, fields_on
+from ..setting import Setting
 from ..spaces import splits, tensors
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous, lagrange, raviart_thomas
+from . import fluid
 
 
 def stress_field(s: Setting, condensed: bool = False) -> Field:
@@ -45,14 +50,41 @@ def kappas(s: Setting, *defaults: float) -> list[float]:
     return [value or default for value, default in zip(given, defaults, strict=True)]
 
 
-def kinematics(strain: Expr, u: Expr, spin: Expr, tau: Expr) -> Expr:
-    """∇u = strain + spin, tested with τ and integrated by parts."""
-    return inner(strain + spin, tau) + dot(u, div(tau))
+def kinematics(s: Setting, gradient: Expr, u: Expr, tau: Expr) -> ufl.Form:
+    """(G, τ) + (u, div τ): ∇u = G, integrated by parts. G is mostly the strain plus the spin."""
+    return (inner(gradient, tau) + dot(u, div(tau))) * s.dx
 
 
-def equilibrium(sigma: Expr, force: Expr, v: Expr, eta: Expr) -> Expr:
-    """−div σ = f, and the symmetry of σ."""
-    return -dot(div(sigma) + force, v) - inner(sigma, eta)
+def equilibrium(s: Setting, sigma: Expr, force: Expr, v: Expr) -> ufl.Form:
+    """−(div σ + f, v)."""
+    return -dot(div(sigma) + force, v) * s.dx
+
+
+def symmetry(s: Setting, sigma: Expr, eta: Expr) -> ufl.Form:
+    """−(σ, η), for skew η."""
+    return -inner(sigma, eta) * s.dx
+
+
+def constitutive_law(s: Setting, deviator: Expr, sigma: Expr, r: Expr) -> ufl.Form:
+    """(deviator − σᵈ, r), where the law gives the deviator."""
+    return inner(deviator - dev(sigma), r) * s.dx
+
+
+def newtonian_strain(s: Setting, sigma: Expr) -> Expr:
+    """σᵈ/2μ."""
+    return dev(sigma) / (2 * s.viscosity())
+
+
+def balance_laws(
+    s: Setting, block: Block, stress: Pair, strain: Expr, force: Expr
+) -> list[ufl.Form]:
+    """Kinematics, equilibrium and symmetry, for a block with the fields u and spin."""
+    (sigma, tau), (u, v), (spin, eta) = stress, block["u"], block["spin"]
+    return [
+        kinematics(s, strain + spin, u, tau),
+        equilibrium(s, sigma, force, v),
+        symmetry(s, sigma, eta),
+    ]
 
 
 def augmentation(
@@ -67,32 +99,31 @@ def augmentation(
         + kappa[2] * inner(spin - tensors.spin(u), eta)
     )
     return Discretisation(
-        terms=[integrand * s.dx],
-        splits=[partial(splits.augmented_fluid, s, block, values[0], values[2])],
+        Equations(terms=[integrand * s.dx]),
+        Hints([partial(splits.augmented_fluid, s, block, values[0], values[2])]),
     )
 
 
 def stress_boundary(
-    s: Setting, stress: tuple[Expr, Expr], trace: tuple[Expr, Expr], carrier: Expr = None
+    s: Setting, stress: Pair, trace: Pair, carrier: Expr | None = None
 ) -> Discretisation:
     """−⟨τn, u⟩ on the outer boundary, where u is either given or an unknown `trace`.
 
     Where it is unknown, its test function imposes the traction of the true stress σ + ρ u⊗u.
     """
     (sigma, tau), (u, v), n = stress, trace, s.n
-    g, traction = (s.coefficient(name, s.domain.boundary) for name in ("velocity", "traction"))
-    true_stress = sigma + s.momentum_flux(u, carrier) if s.case.fluid.inertia else sigma
-    return Discretisation(
-        terms=[
-            -dot(tau * n, g) * s.ds_velocity,
-            -dot(tau * n, u) * s.ds_traction,
-            dot(true_stress * n - traction, v) * s.ds_traction,
-        ],
-        outflow=[(dot(g, n), s.ds_velocity), (dot(u, n), s.ds_traction)],
-    )
+    g, traction = fluid.boundary_velocity(s), fluid.traction(s)
+    true_stress = sigma + fluid.momentum_flux(s, u, carrier) if s.case.fluid.inertia else sigma
+    terms = [
+        -dot(tau * n, g) * s.ds_velocity,
+        -dot(tau * n, u) * s.ds_traction,
+        dot(true_stress * n - traction, v) * s.ds_traction,
+    ]
+    outflow = [(dot(g, n), s.ds_velocity), (dot(u, n), s.ds_traction)]
+    return Discretisation(Equations(terms=terms), Outputs(outflow=outflow))
 
 
-def facet_boundary(s: Setting, stress: tuple[Expr, Expr]) -> Discretisation:
+def facet_boundary(s: Setting, stress: Pair) -> Discretisation:
     """`stress_boundary` for a discontinuous velocity, whose trace is an unknown on each facet.
 
     It lies in the space of σn, so that tractions hold as essential conditions would.
@@ -100,26 +131,24 @@ def facet_boundary(s: Setting, stress: tuple[Expr, Expr]) -> Discretisation:
     part = s.domain.boundary
     block = Block(part, trace=Field(discontinuous(part, s.degree, s.dim), s.scales.velocity))
     rule, nodes = s.data.rules[part], block.fields["trace"].element.basix_element.points
-    given = transform(rule.evaluator(nodes), s.data.velocity).reshape(-1, s.dim)
-    free = (np.eye(s.dim) - s.data.conditions.held()) * (part.region == FLUID)[:, None, None]
+    given = transform(rule.evaluator(nodes), s.data.boundary.velocity).reshape(-1, s.dim)
+    free = (np.eye(s.dim) - s.data.conditions.held(part.normals)) * (part.region == FLUID)[
+        :, None, None
+    ]
+    free = np.repeat(free, len(nodes), axis=0)
     dofs = block.numbers[block.dofs("trace")].reshape(-1, s.dim)
     return stress_boundary(s, stress, block["trace"]) + Discretisation(
-        blocks=[block],
-        constraints=[confine(block.space, dofs, np.repeat(free, len(nodes), axis=0), given)],
+        Equations([block], constraints=[confine(block.space, dofs, free, given)])
     )
 
 
-def stress_fields(sigma: Expr, u: Expr, **others: Expr) -> dict[tuple[str, str], Expr]:
+def stress_fields(sigma: Expr, u: Expr) -> dict[FieldKey, Expr]:
     return fields_on(
-        "fluid",
-        velocity=u,
-        pseudostress=sigma,
-        pseudostress_divergence=div(sigma),
-        **others,
+        Place.FLUID, velocity=u, pseudostress=sigma, pseudostress_divergence=div(sigma)
     )
 
 
-def pin_stress(s: Setting, block: Block) -> tuple[float, Constraint]:
+def pin_stress(s: Setting, block: Block) -> Pin:
     """Fix a dof that σ + cI would move. The pin is soft: a change without divergence evades it."""
 
     def choose(corners: Array) -> int:

@@ -4,12 +4,14 @@ Camaño, Gatica, Oyarzúa, Ruiz-Baier and Venegas, "New fully-mixed finite eleme
 Stokes–Darcy coupling", section 4.
 """
 
-from ufl import dev, grad
+from ufl import grad
 
+from ...cases.quantities import Quantity as Q
+from ...meshes.domain import Place
 from ..estimators import fluid_residuals
-from ..physics import stress
+from ..physics import fluid, stress
 from ..physics.interface import porous_coupling
-from ..scheme import Discretisation, Scheme, norm
+from ..scheme import Discretisation, Equations, Outputs, Physics, Scheme, fields_on, norm
 from ..setting import Setting
 from ..spaces.blocks import Block
 from ..spaces.walls import wall_nodes
@@ -23,32 +25,36 @@ def discretise(s: Setting) -> Discretisation:
     kappa = stress.kappas(s, s.scales.length**2 / s.scales.viscosity, 2 * nu, nu / 2)
 
     block = Block(s.domain.fluid, **stress.augmented_fields(s))
-    (sigma, tau), (u, v), (gamma, eta) = block["sigma"], block["u"], block["spin"]
-    force, walls = s.coefficient("force", s.domain.fluid), wall_nodes(s)
-    strain = dev(sigma) / (2 * s.viscosity())
-    integrand = stress.kinematics(strain, u, gamma, tau) + stress.equilibrium(sigma, force, v, eta)
-    fluid = Discretisation(
+    sigma, u, gamma = (block[name][0] for name in ("sigma", "u", "spin"))
+    strain, force, walls = stress.newtonian_strain(s, sigma), fluid.force(s), wall_nodes(s)
+    equations = Equations(
         blocks=[block],
-        terms=[integrand * s.dx],
+        terms=stress.balance_laws(s, block, block["sigma"], strain, force),
         constraints=[walls.constrain(block, "u")],
         pins=[stress.pin_stress(s, block)],
-        fields=stress.stress_fields(sigma, u, spin=gamma, velocity_gradient=grad(u)),
+    )
+    outputs = Outputs(
+        fields=stress.stress_fields(sigma, u)
+        | fields_on(Place.FLUID, spin=gamma, velocity_gradient=grad(u)),
         residuals=[fluid_residuals.augmented],
         norms={
-            "sigmaS": norm("fluid", "pseudostress", "pseudostress_divergence"),
-            "uS": norm("fluid", "velocity", "velocity_gradient"),
-            "gammaS": norm("fluid", "spin"),
-            "pS": norm("fluid", "pressure"),
+            "sigmaS": norm(Place.FLUID, Q.PSEUDOSTRESS, Q.PSEUDOSTRESS_DIVERGENCE),
+            "uS": norm(Place.FLUID, Q.VELOCITY, Q.VELOCITY_GRADIENT),
+            "gammaS": norm(Place.FLUID, Q.SPIN),
+            "pS": norm(Place.FLUID, Q.PRESSURE),
         },
     )
-    fluid += stress.augmentation(s, block, strain, force, kappa)
-    boundary = stress.stress_boundary(s, block["sigma"], block["u"])
-    return fluid + boundary + porous_coupling(s, block["sigma"], walls)
+    return (
+        Discretisation(equations, outputs)
+        + stress.augmentation(s, block, strain, force, kappa)
+        + stress.stress_boundary(s, block["sigma"], block["u"])
+        + porous_coupling(s, block["sigma"], walls)
+    )
 
 
 SCHEME = Scheme(
     discretise,
-    physics=frozenset({"porous regions", "the symmetric stress"}),
+    physics=frozenset({Physics.POROUS, Physics.SYMMETRIC_STRESS}),
     kappas=3,
     iterative=True,
 )

@@ -5,13 +5,16 @@ Navier–Stokes/Darcy coupled problem with nonlinear viscosity": equations 2.16 
 section 6. The paper's μ is twice the dynamic viscosity.
 """
 
-from ufl import dev, grad, inner
+from ufl import dev, grad
 
+from ...cases.quantities import Quantity as Q
+from ...meshes.domain import Place
 from ..estimators import fluid_residuals
-from ..physics import stress
+from ..expressions import Expr
+from ..physics import fluid, stress
 from ..physics.interface import porous_coupling
-from ..scheme import Discretisation, Scheme, norm
-from ..setting import Expr, Setting
+from ..scheme import Discretisation, Equations, Outputs, Physics, Scheme, fields_on, norm
+from ..setting import Setting
 from ..spaces import tensors
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous
@@ -30,29 +33,35 @@ def strain_block(s: Setting, **others: Field) -> Block:
 
 
 def navier_stokes(
-    s: Setting, block: Block, viscosity: Expr, force: Expr, kappa: list[float], carrier: Expr = None
+    s: Setting,
+    block: Block,
+    viscosity: Expr,
+    force: Expr,
+    kappa: list[float],
+    carrier: Expr | None = None,
 ) -> Discretisation:
     """The forms a₁ and a₂ of equation 2.19, less the load, with the outer boundary's terms."""
-    (t, r), (sigma, tau), (u, v), (rho, eta) = (block[f] for f in ("t", "sigma", "u", "spin"))
-    constitutive = 2 * viscosity * t - dev(sigma)
+    (t, r), (sigma, tau), u, rho = block["t"], block["sigma"], block["u"][0], block["spin"][0]
+    deviator = 2 * viscosity * t
     if s.case.fluid.inertia:
-        constitutive -= dev(s.momentum_flux(u, carrier))
-    integrand = (
-        inner(constitutive, r - s.number(kappa[0]) * dev(tau))
-        + stress.kinematics(t, u, rho, tau)
-        + stress.equilibrium(sigma, force, v, eta)
+        deviator -= dev(fluid.momentum_flux(s, u, carrier))
+    equations = Equations(
+        blocks=[block],
+        terms=[
+            stress.constitutive_law(s, deviator, sigma, r - s.number(kappa[0]) * dev(tau)),
+            *stress.balance_laws(s, block, block["sigma"], t, force),
+        ],
+        pins=[stress.pin_stress(s, block)],
     )
-    boundary = stress.stress_boundary(s, block["sigma"], block["u"], carrier)
+    outputs = Outputs(
+        fields=stress.stress_fields(sigma, u)
+        | fields_on(Place.FLUID, spin=rho, strain=t, velocity_gradient=grad(u)),
+        residuals=[fluid_residuals.augmented, fluid_residuals.constitutive],
+    )
     return (
         stress.augmentation(s, block, t, force, kappa[1:4])
-        + boundary
-        + Discretisation(
-            blocks=[block],
-            terms=[integrand * s.dx],
-            pins=[stress.pin_stress(s, block)],
-            fields=stress.stress_fields(sigma, u, spin=rho, strain=t, velocity_gradient=grad(u)),
-            residuals=[fluid_residuals.augmented, fluid_residuals.constitutive],
-        )
+        + stress.stress_boundary(s, block["sigma"], block["u"], carrier)
+        + Discretisation(equations, outputs)
     )
 
 
@@ -63,23 +72,24 @@ def discretise(s: Setting) -> Discretisation:
     kappa = stress.kappas(s, kappa1, kappa1 * s.scales.length**2, mu1 / 2, mu1 / 8)
 
     block, walls = strain_block(s), wall_nodes(s)
-    force = s.coefficient("force", s.domain.fluid)
-    fluid = navier_stokes(s, block, s.viscosity(block["t"][0]), force, kappa)
-    fluid.constraints.append(walls.constrain(block, "u"))
-    fluid.norms = {
-        "tS": norm("fluid", "strain"),
-        "sigmaS": norm("fluid", "pseudostress", "pseudostress_divergence"),
-        "uS": norm("fluid", "velocity", "velocity_gradient"),
-        "rhoS": norm("fluid", "spin"),
-        "pS": norm("fluid", "pressure"),
+    norms = {
+        "tS": norm(Place.FLUID, Q.STRAIN),
+        "sigmaS": norm(Place.FLUID, Q.PSEUDOSTRESS, Q.PSEUDOSTRESS_DIVERGENCE),
+        "uS": norm(Place.FLUID, Q.VELOCITY, Q.VELOCITY_GRADIENT),
+        "rhoS": norm(Place.FLUID, Q.SPIN),
+        "pS": norm(Place.FLUID, Q.PRESSURE),
     }
-    return fluid + porous_coupling(s, block["sigma"], walls)
+    return (
+        navier_stokes(s, block, s.viscosity(block["t"][0]), fluid.force(s), kappa)
+        + Discretisation(Equations(constraints=[walls.constrain(block, "u")]), Outputs(norms=norms))
+        + porous_coupling(s, block["sigma"], walls)
+    )
 
 
 SCHEME = Scheme(
     discretise,
     physics=frozenset(
-        {"porous regions", "the symmetric stress", "inertia", "a shear-dependent viscosity"}
+        {Physics.POROUS, Physics.SYMMETRIC_STRESS, Physics.INERTIA, Physics.SHEAR_DEPENDENCE}
     ),
     kappas=4,
     iterative=True,

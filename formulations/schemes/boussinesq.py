@@ -10,11 +10,12 @@ from typing import Any
 from ufl import dot
 
 from ...cases.errors import InputError
+from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
+from ...meshes.domain import Place
 from ..data.conditions import Kind
-from ..physics import stress
-from ..physics.heat import heat, temperature_field
-from ..scheme import Discretisation, Scheme, norm
+from ..physics import fluid, heat, stress
+from ..scheme import Discretisation, Equations, Outputs, Physics, Scheme, norm
 from ..setting import Setting
 from ..spaces.walls import wall_nodes
 from .augmented_strain import navier_stokes, strain_block
@@ -25,32 +26,30 @@ def discretise(s: Setting) -> Discretisation:
     (mu1, mu2), L = (2 * bound for bound in s.scales.viscosity_bounds), s.scales.length
     kappa = stress.kappas(s, mu1 / mu2**2, mu1 / mu2**2 * L**2, mu1 / 2, mu1 / 4, mu1 / 4 / L)
 
-    block = strain_block(s, T=temperature_field(s))
+    block = strain_block(s, T=heat.temperature_field(s))
     u, v = block["u"]
     # The fixed-point map of section 2.2 takes these three from the last iterate.
     lagged = s.case.solver.method == "fixed-point"
     t, w, T = (block.previous(name) if lagged else block[name][0] for name in ("t", "u", "T"))
 
-    assert s.data.heat is not None
-    viscosity = s.viscosity(t, T + s.number(s.data.heat.level))
-    f, b = (s.coefficient(name, s.domain.fluid) for name in ("force", "heat.buoyancy"))
-    force = f + s.progress * b * T - s.frequency * s.density * (u - block.previous("u"))
-    datum = Discretisation(
-        terms=[
-            s.number(kappa[4])
-            * dot(u - s.coefficient("velocity", s.domain.boundary), v)
-            * s.ds_velocity
-        ],
+    viscosity = s.viscosity(t, heat.temperature(s, T))
+    force = fluid.force(s) + heat.buoyancy(s, T) - fluid.acceleration(s, u, block.previous("u"))
+    walls = Equations(
+        terms=[s.number(kappa[4]) * dot(u - fluid.boundary_velocity(s), v) * s.ds_velocity],
         constraints=[wall_nodes(s, kinds=(Kind.PRESSURE, Kind.SLIP)).constrain(block, "u")],
-        norms={
-            "t": norm("fluid", "strain"),
-            "sigma": norm("fluid", "pseudostress", "pseudostress_divergence"),
-            "u": norm("fluid", "velocity", "velocity_gradient"),
-            "p": norm("fluid", "pressure"),
-            "gamma": norm("fluid", "spin"),
-        },
     )
-    return navier_stokes(s, block, viscosity, force, kappa, w) + datum + heat(s, block, T)
+    norms = {
+        "t": norm(Place.FLUID, Q.STRAIN),
+        "sigma": norm(Place.FLUID, Q.PSEUDOSTRESS, Q.PSEUDOSTRESS_DIVERGENCE),
+        "u": norm(Place.FLUID, Q.VELOCITY, Q.VELOCITY_GRADIENT),
+        "p": norm(Place.FLUID, Q.PRESSURE),
+        "gamma": norm(Place.FLUID, Q.SPIN),
+    }
+    return (
+        navier_stokes(s, block, viscosity, force, kappa, w)
+        + Discretisation(walls, Outputs(norms=norms))
+        + heat.heat_with_multiplier(s, block, T)
+    )
 
 
 def _settle(case: Tables) -> dict[str, Any]:
@@ -65,11 +64,11 @@ SCHEME = Scheme(
     discretise,
     physics=frozenset(
         {
-            "heat",
-            "inertia",
-            "a shear-dependent viscosity",
-            "the symmetric stress",
-            "the fixed-point method",
+            Physics.HEAT,
+            Physics.INERTIA,
+            Physics.SHEAR_DEPENDENCE,
+            Physics.SYMMETRIC_STRESS,
+            Physics.FIXED_POINT,
         }
     ),
     kappas=5,

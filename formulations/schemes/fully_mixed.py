@@ -6,14 +6,14 @@ Stokes–Darcy coupling", section 3. The paper has k = 0; k = 1 is the next memb
 
 from typing import Any
 
-from ufl import dev
-
 from ...cases.errors import InputError
+from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
+from ...meshes.domain import Place
 from ..estimators import fluid_residuals
-from ..physics import stress
+from ..physics import fluid, stress
 from ..physics.interface import porous_coupling
-from ..scheme import Discretisation, Scheme, norm
+from ..scheme import Discretisation, Equations, Outputs, Physics, Scheme, fields_on, norm
 from ..setting import Setting
 from ..spaces import tensors
 from ..spaces.blocks import Block, Field
@@ -42,24 +42,28 @@ def discretise(s: Setting) -> Discretisation:
     """Equation 3.2. The bubbles have no normal trace, and so no part in the facet terms."""
     block = peers(s)
     sigma, tau = (a + b for a, b in zip(block["sigma"], block["bubble"], strict=True))
-    (u, v), (gamma, eta) = block["u"], block["spin"]
-    strain, force = dev(sigma) / (2 * s.viscosity()), s.coefficient("force", s.domain.fluid)
-    integrand = stress.kinematics(strain, u, gamma, tau) + stress.equilibrium(sigma, force, v, eta)
-    fluid = Discretisation(
+    strain = stress.newtonian_strain(s, sigma)
+    equations = Equations(
         blocks=[block],
-        terms=[integrand * s.dx],
+        terms=stress.balance_laws(s, block, (sigma, tau), strain, fluid.force(s)),
         pins=[stress.pin_stress(s, block)],
-        fields=stress.stress_fields(sigma, u, spin=gamma),
+    )
+    outputs = Outputs(
+        fields=stress.stress_fields(sigma, block["u"][0])
+        | fields_on(Place.FLUID, spin=block["spin"][0]),
         residuals=[fluid_residuals.peers],
         norms={
-            "sigmaS": norm("fluid", "pseudostress", "pseudostress_divergence"),
-            "uS": norm("fluid", "velocity"),
-            "gammaS": norm("fluid", "spin"),
-            "pS": norm("fluid", "pressure"),
+            "sigmaS": norm(Place.FLUID, Q.PSEUDOSTRESS, Q.PSEUDOSTRESS_DIVERGENCE),
+            "uS": norm(Place.FLUID, Q.VELOCITY),
+            "gammaS": norm(Place.FLUID, Q.SPIN),
+            "pS": norm(Place.FLUID, Q.PRESSURE),
         },
     )
-    boundary = stress.facet_boundary(s, block["sigma"])
-    return fluid + boundary + porous_coupling(s, block["sigma"], wall_nodes(s))
+    return (
+        Discretisation(equations, outputs)
+        + stress.facet_boundary(s, block["sigma"])
+        + porous_coupling(s, block["sigma"], wall_nodes(s))
+    )
 
 
 def _settle(case: Tables) -> dict[str, Any]:
@@ -70,7 +74,7 @@ def _settle(case: Tables) -> dict[str, Any]:
 
 SCHEME = Scheme(
     discretise,
-    physics=frozenset({"porous regions", "the symmetric stress"}),
-    field_degree=lambda case, dim: dim + case.degree,
+    physics=frozenset({Physics.POROUS, Physics.SYMMETRIC_STRESS}),
+    field_degree=lambda case, domain: domain.dim + case.degree,
     settle=_settle,
 )

@@ -4,79 +4,86 @@ Domínguez, Gatica, Márquez and Meddahi, "A primal-mixed formulation for the st
 quasi-Newtonian fluids with porous media": equations 2.12 and 3.9.
 """
 
+from dataclasses import replace
 from functools import partial
 
-from ufl import div, dot, grad, inner
+from ufl import div, grad
 
+from ...cases.tables.schema import Tables
+from ...meshes.domain import Domain
+from ..data.quadrature import Sampling
 from ..data.solvability import is_closed
-from ..estimators import darcy_residuals, fluid_residuals
+from ..estimators import darcy_residuals
+from ..physics import fluid, interface
 from ..physics.darcy import darcy
-from ..physics.interface import drag
-from ..scheme import Discretisation, Scheme, fields_on, norm
+from ..scheme import (
+    Discretisation,
+    Equations,
+    Hints,
+    Outputs,
+    Physics,
+    Scheme,
+    plain_sampling,
+)
 from ..setting import Setting
-from ..spaces import pairs, splits, tensors
+from ..spaces import pairs, splits
 from ..spaces.elements import lagrange
 from ..spaces.strong_coupling import project_normal_velocity
 from ..spaces.walls import wall_nodes
 
 
 def discretise(s: Setting) -> Discretisation:
-    domain, n, block = s.domain, s.n, pairs.stokes_block(s)
-    pieces = [block[name] for name in block.fields if name != "p"]
-    (u, v), (p, q) = map(sum, zip(*pieces, strict=True)), block["p"]
-    trace = lagrange(domain.boundary, s.degree + 1, split=pairs.pair_of(s.case)[0].split)
+    block = pairs.stokes_block(s)
+    (u, v), (p, q) = pairs.velocity(block), block["p"]
+    trace = lagrange(s.domain.boundary, s.degree + 1, split=pairs.pair_of(s.case)[0].split)
     walls = wall_nodes(s, trace, conserve=True)
-
-    rate = tensors.strain(u) if s.case.fluid.stress == "symmetric" else grad(u)
-    flux = s.case.fluid.doubling * s.viscosity(rate) * rate
-    force, traction = (
-        s.coefficient("force", domain.fluid),
-        s.coefficient("traction", domain.boundary),
-    )
-    if s.case.fluid.inertia:
-        flux -= s.momentum_flux(u)
-        traction -= s.momentum_flux(u) * n
     # Testing with pressures of mean zero would spread a leak of the boundary values in this way.
-    leak = s.number(walls.leak * is_closed(s.data) / float(domain.fluid.integral()))
-    fluid = Discretisation(
+    leak = s.number(walls.leak * is_closed(s.data) / float(s.domain.fluid.integral()))
+    equations = Equations(
         blocks=[block],
         terms=[
-            (inner(flux, grad(v)) - p * div(v) - (div(u) - leak) * q - dot(force, v)) * s.dx,
-            -dot(traction, v) * s.ds_traction,
+            fluid.viscosity(s, fluid.viscous_stress(s, u), v),
+            *([fluid.convection(s, u, v)] if s.case.fluid.inertia else []),
+            fluid.pressure(s, p, div(v)),
+            fluid.continuity(s, div(u) - leak, q),
+            fluid.load(s, fluid.force(s), v),
+            fluid.boundary_load(s, v),
         ],
         constraints=[walls.constrain(block, "u"), *pairs.confine_facet_bubbles(s, block)],
         pins=[(1.0, block.pin("p"))],
-        fields=fields_on("fluid", velocity=u, velocity_gradient=grad(u), pressure=p),
-        norms={
-            "uS": norm("fluid", "velocity", "velocity_gradient"),
-            "pS": norm("fluid", "pressure"),
-        },
-        residuals=[fluid_residuals.primal],
-        outflow=[(dot(u, n), s.ds_velocity), (dot(u, n), s.ds_traction)],
     )
-    if domain.interface is None:
-        return fluid + Discretisation(splits=[partial(splits.primal, s, block, None)])
+    free_flow = Discretisation(equations, fluid.primal_outputs(s, u, grad(u), p))
+    if not s.domain.interface:
+        return free_flow + Discretisation(Hints([partial(splits.primal, s, block, block)]))
 
-    porous, flow = darcy(s, pairs.darcy_element(s))
-    pressure = fluid.norms["pS"] + flow.norms["pD"]
-    coupling = Discretisation(
-        terms=[dot(drag(s, u), v) * s.ds_interface],
-        constraints=[project_normal_velocity(s, block, v, porous)],
-        norms={"p": pressure, "total": fluid.norms["uS"] + flow.norms["uD"] + pressure},
-        splits=[partial(splits.primal, s, block, porous)],
+    porous = darcy(s, pairs.darcy_element(s))
+    coupling = Equations(
+        terms=[interface.friction(s, u, v)],
+        constraints=[project_normal_velocity(s, block, v, porous.velocity)],
+    )
+    norms = free_flow.outputs.norms | porous.share.outputs.norms
+    pressure = norms["pS"] + norms["pD"]
+    outputs = Outputs(
+        norms={"p": pressure, "total": norms["uS"] + norms["uD"] + pressure},
         residuals=[darcy_residuals.strong_coupling],
     )
-    return fluid + flow + coupling
+    hints = Hints([partial(splits.primal, s, block, block, (porous.velocity, porous.pressure))])
+    return free_flow + porous.share + Discretisation(coupling, outputs, hints)
+
+
+def _sampling(case: Tables, domain: Domain) -> Sampling:
+    plain = plain_sampling(case, pairs.field_degree(case, domain))
+    return replace(plain, split=pairs.pair_of(case)[0].split)
 
 
 SCHEME = Scheme(
     discretise,
     physics=frozenset(
-        {"porous regions", "inertia", "a shear-dependent viscosity", "a choice of elements"}
-        | {"the symmetric stress", "the gradient stress"}
+        {Physics.POROUS, Physics.INERTIA, Physics.SHEAR_DEPENDENCE, Physics.ELEMENTS}
+        | {Physics.SYMMETRIC_STRESS, Physics.GRADIENT_STRESS}
     ),
     field_degree=pairs.field_degree,
-    split=lambda case: pairs.pair_of(case)[0].split,
+    sampling=_sampling,
     iterative=True,
     settle=pairs.settle,
 )

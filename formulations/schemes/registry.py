@@ -5,7 +5,7 @@ from typing import Any
 
 from ...cases.errors import InputError, suggest
 from ...cases.tables.schema import Tables
-from ..scheme import Scheme
+from ..scheme import Physics, Scheme
 from . import augmented, augmented_strain, boussinesq, fully_mixed, primal_mixed, unfitted
 
 log = logging.getLogger("mixedflow")
@@ -24,15 +24,15 @@ SCHEMES: dict[str, Scheme] = {
 def physics_of(case: Tables) -> set[str]:
     stated = "stress" in case.fluid.model_fields_set
     present = {
-        "porous regions": bool(case.porous),
-        "inertia": case.fluid.inertia,
-        "a shear-dependent viscosity": not case.fluid.newtonian,
-        "the symmetric stress": stated and case.fluid.stress == "symmetric",
-        "the gradient stress": case.fluid.stress == "gradient",
-        "heat": case.heat is not None,
-        "a level set": case.mesh.level_set is not None,
-        "the fixed-point method": case.solver.method == "fixed-point",
-        "a choice of elements": case.elements is not None and case.scheme is None,
+        Physics.POROUS: bool(case.porous),
+        Physics.INERTIA: case.fluid.inertia,
+        Physics.SHEAR_DEPENDENCE: not case.fluid.newtonian,
+        Physics.SYMMETRIC_STRESS: stated and case.fluid.stress == "symmetric",
+        Physics.GRADIENT_STRESS: case.fluid.stress == "gradient",
+        Physics.HEAT: case.heat is not None,
+        Physics.LEVEL_SET: case.mesh.level_set is not None,
+        Physics.FIXED_POINT: case.solver.method == "fixed-point",
+        Physics.ELEMENTS: case.elements is not None and case.scheme is None,
     }
     return {name for name, there in present.items() if there}
 
@@ -50,7 +50,7 @@ def settle(case: Tables) -> dict[str, Any]:
         for i in range(scheme.kappas + 1, 6)
         if getattr(case.augmentation, f"kappa{i}")
     ]
-    if case.elements is not None and "a choice of elements" not in scheme.physics:
+    if case.elements is not None and Physics.ELEMENTS not in scheme.physics:
         unused.append("elements")
     if unused:
         log.warning(f"'{name}' has no use for {', '.join(unused)}")

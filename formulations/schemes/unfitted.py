@@ -9,14 +9,17 @@ import math
 
 import numpy as np
 from scipy import sparse
-from ufl import SpatialCoordinate, as_vector, dev, div, dot, grad, inner
+from ufl import SpatialCoordinate, as_vector, dot, grad
 
+from ...cases.quantities import Quantity as Q
+from ...meshes.domain import Place
 from ...meshes.parallel import gather
 from ...solvers.constraints import Constraint
 from ..estimators import unfitted_residuals
-from ..physics import stress
-from ..scheme import Discretisation, Scheme, norm
-from ..setting import Expr, Setting
+from ..expressions import Expr
+from ..physics import fluid, stress
+from ..scheme import Discretisation, Equations, Outputs, Physics, Scheme, fields_on, norm
+from ..setting import Setting
 from ..spaces import tensors
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous
@@ -33,37 +36,36 @@ def discretise(s: Setting) -> Discretisation:
         u=Field(discontinuous(part, k, s.dim), s.scales.velocity, watch=1),
     )
     (t, r), (sigma, tau), (u, v) = block["t"], block["sigma"], block["u"]
-    integrand = (
-        inner(s.viscosity(t) * t - dev(sigma), r)
-        + inner(t, tau)
-        + dot(u, div(tau))
-        - dot(div(sigma) + s.coefficient("force", part), v)
-    )
+    terms = [
+        stress.constitutive_law(s, s.viscosity(t) * t, sigma, r),
+        stress.kinematics(s, t, u, tau),
+        stress.equilibrium(s, sigma, fluid.force(s), v),
+    ]
     if s.domain.paths is None:
         boundary = stress.facet_boundary(s, block["sigma"])
-        boundary.pins.append(stress.pin_stress(s, block))
+        boundary.equations.pins.append(stress.pin_stress(s, block))
     else:
         boundary = _transferred_boundary(s, block)
     u_star, lift = lift_velocity(s, t, u)
-    return boundary + Discretisation(
-        blocks=[block],
-        terms=[integrand * s.dx],
+    outputs = Outputs(
         afterwards=[lift],
-        fields=stress.stress_fields(sigma, u_star, velocity_gradient=t, raw_velocity=u),
+        fields=stress.stress_fields(sigma, u_star)
+        | fields_on(Place.FLUID, velocity_gradient=t, raw_velocity=u),
         residuals=[unfitted_residuals.unfitted],
         norms={
-            "u": norm("fluid", "raw_velocity"),
-            "sigma": norm("fluid", "pseudostress", "pseudostress_divergence"),
-            "t": norm("fluid", "velocity_gradient"),
-            "ustar": norm("fluid", "velocity"),
-            "p": norm("fluid", "pressure"),
+            "u": norm(Place.FLUID, Q.RAW_VELOCITY),
+            "sigma": norm(Place.FLUID, Q.PSEUDOSTRESS, Q.PSEUDOSTRESS_DIVERGENCE),
+            "t": norm(Place.FLUID, Q.VELOCITY_GRADIENT),
+            "ustar": norm(Place.FLUID, Q.VELOCITY),
+            "p": norm(Place.FLUID, Q.PRESSURE),
         },
     )
+    return boundary + Discretisation(Equations([block], terms), outputs)
 
 
 def path_integral(t: Expr, d: Expr, degree: int) -> Expr:
     """∫₀¹ t(x + εd) d dε for the polynomial t of the cell, by its Taylor series."""
-    total, derivative = 0, t
+    total, derivative = 0 * d, t
     for j in range(degree + 1):
         term = derivative
         for _ in range(j + 1):
@@ -83,7 +85,7 @@ def _transferred_boundary(s: Setting, block: Block) -> Discretisation:
     (sigma, tau), (xi, zeta) = block["sigma"], multiplier["xi"]
     centre = s.domain.centre
     x = SpatialCoordinate(s.domain.mesh) - as_vector([s.number(c) for c in centre])
-    g, d = (s.coefficient(name, part) for name in ("velocity", "path"))
+    g, d = fluid.boundary_velocity(s), s.coefficient(s.data.boundary.path, part)
     datum = g - path_integral(block["t"][0], d, s.degree) - xi * x
 
     def shift_velocity() -> None:
@@ -93,19 +95,20 @@ def _transferred_boundary(s: Setting, block: Block) -> Discretisation:
 
     dofs = multiplier.numbers[multiplier.numbers > 0]
     same = sparse.csr_array(np.ones((len(dofs), 1)))
-    return Discretisation(
+    equations = Equations(
         blocks=[multiplier],
         terms=[-dot(tau * n, datum) * ds, -dot(sigma * n, x) * zeta * ds],
         constraints=[
             Constraint(multiplier.space, dofs, 0.0 * dofs, same, multiplier.space, np.zeros(1, int))
         ],
-        afterwards=[shift_velocity],
-        outflow=[(dot(datum, n), ds)],
+    )
+    return Discretisation(
+        equations, Outputs(afterwards=[shift_velocity], outflow=[(dot(datum, n), ds)])
     )
 
 
 SCHEME = Scheme(
     discretise,
-    physics=frozenset({"a level set", "a shear-dependent viscosity", "the gradient stress"}),
+    physics=frozenset({Physics.LEVEL_SET, Physics.SHEAR_DEPENDENCE, Physics.GRADIENT_STRESS}),
     settle=lambda case: {"fluid.stress": "gradient"},
 )

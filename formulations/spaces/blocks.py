@@ -1,4 +1,4 @@
-"""Finite element fields, gathered into one block for each part of the domain."""
+"""Finite element fields, gathered into the blocks of the system."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ import ufl
 from dolfinx import fem
 
 from ...cases.arrays import Array
-from ...meshes import simplex
 from ...meshes.domain import Part
 from ...meshes.parallel import gather, global_indices
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Unknown
-from ..setting import Expr
+from ..expressions import Expr, Pair
+from .elements import discontinuous, nodes_of, orthonormal
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,16 @@ class Field:
     """A positive number if Newton's convergence is to be judged on this field."""
     condensed: bool = False
     """Whether its dofs inside a cell can be solved for there, with those of the like fields."""
+    keeps_mean: bool = False
+    """Whether condensation leaves it the first dof of each cell, as a pressure needs."""
+    derived: bool = False
+    """Whether constraints give all its dofs from those of other fields."""
+
+
+def cell_pressure(part: Part, degree: int, scale: float, condensed: bool) -> Field:
+    """Discontinuous. The dofs inside a cell can balance all of its divergence but the mean."""
+    element = (orthonormal if condensed else discontinuous)(part, degree)
+    return Field(element, scale, condensed=condensed, keeps_mean=True)
 
 
 class Block:
@@ -54,7 +64,7 @@ class Block:
         self.numbers = global_indices(self.space.dofmap.index_map)
         """The global index of each local dof."""
 
-    def __getitem__(self, name: str) -> tuple[Expr, Expr]:
+    def __getitem__(self, name: str) -> Pair:
         return self._pairs[name]
 
     def previous(self, name: str) -> Expr:
@@ -69,13 +79,18 @@ class Block:
         """A field's local dofs, cell by cell."""
         return self.space.dofmap.list[:, self._columns[name]]
 
-    def nodes(self, name: str) -> tuple[Array, Array]:
-        """The nodes of a Lagrange field: their local dofs (node, component) and their positions."""
+    def nodal_dofs(self, name: str) -> tuple[Array, Array, Array]:
+        """A field's Lagrange nodes: their local dofs (node, component), a cell, and where in it."""
         element = self.fields[name].element
-        dofs = self.dofs(name).reshape(-1, element.block_size)
-        first = np.unique(dofs[:, 0], return_index=True)[1]
-        points = simplex.push_forward(self.part.corners, element.basix_element.points)
-        return dofs[first], points.reshape(-1, points.shape[2])[first]
+        nodal, reference = nodes_of(element)
+        dofs = self.dofs(name).reshape(-1, element.basix_element.dim, element.block_size)[:, nodal]
+        cell, local = np.divmod(np.unique(dofs[:, :, 0], return_index=True)[1], len(nodal))
+        return dofs[cell, local], cell, reference[local]
+
+    def nodes(self, name: str) -> tuple[Array, Array]:
+        """The local dofs (node, component) and the positions of a field's Lagrange nodes."""
+        dofs, cell, reference = self.nodal_dofs(name)
+        return dofs, self.part.shapes[cell].points(reference[:, None])[:, 0]
 
     def cells(self, parents: Array) -> Array:
         """This block's numbers for cells of the parent mesh."""
@@ -101,7 +116,7 @@ class Block:
         interior = [
             self._columns[name].start + dof
             for name, field in self.fields.items()
-            for dof in field.element.entity_dofs[-1][0]
+            for dof in field.element.entity_dofs[-1][0][field.keeps_mean :]
             if field.condensed
         ]
         return Unknown(
@@ -110,4 +125,5 @@ class Block:
             watch[:owned],
             self.space.dofmap.list[self.part.owned][:, interior],
             vars(self).get("_previous"),
+            all(field.derived for field in self.fields.values()),
         )

@@ -6,6 +6,7 @@ import basix
 import basix.ufl
 import numpy as np
 
+from ...cases.arrays import Array
 from ...meshes.domain import Part
 
 
@@ -64,3 +65,10 @@ def facet_bubbles(part: Part, components: int) -> Any:
         dim,
     )
     return basix.ufl.blocked_element(scalar, shape=(components,))
+
+
+def nodes_of(element: Any) -> tuple[Array, Array]:
+    """Those of a scalar or blocked element's functions whose dof is a value, and at which point."""
+    weights = element.basix_element.interpolation_matrix
+    nodal = np.flatnonzero((np.abs(weights) > 1e-12).sum(axis=1) == 1)
+    return nodal, element.basix_element.points[weights[nodal].argmax(axis=1)]

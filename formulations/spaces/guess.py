@@ -13,52 +13,58 @@ from .blocks import Block
 
 _CORNERS = "guess.corners"
 _RIPPLE = 1e-3
+"""As a share of the range of temperatures."""
 
 
-def export_guess(s: Setting, fluid: Block) -> dict[str, Array]:
+def export_guess(s: Setting, blocks: list[Block]) -> dict[str, Array]:
     """Rows for the mesh's cells to hand on to their children."""
-    rows = {_CORNERS: fluid.part.corners}
-    rows |= {f"guess.{name}": fluid.function.x.array[fluid.dofs(name)] for name in _watched(fluid)}
+    rows = {_CORNERS: s.domain.fluid.corners}
+    for block, name in _watched(blocks):
+        rows[f"guess.{name}"] = block.function.x.array[block.dofs(name)]
     spread = {}
     for key, values in rows.items():
         spread[key] = np.zeros((len(s.domain.region), *values.shape[1:]))
-        spread[key][fluid.part.parents] = values
+        spread[key][s.domain.fluid.parents] = values
     return spread
 
 
-def import_guess(s: Setting, fluid: Block) -> bool:
+def import_guess(s: Setting, blocks: list[Block]) -> bool:
     """Interpolate what the cells have inherited. Returns whether there was any."""
-    inherited, part = s.domain.tagged.cell_data, fluid.part
+    inherited, part = s.domain.tagged.cell_data, s.domain.fluid
     if _CORNERS not in inherited:
         return False
-    for name in _watched(fluid):
-        element = fluid.fields[name].element.basix_element
-        nodes = simplex.push_forward(part.corners, element.points)
-        reference = simplex.pull_back_each(inherited[_CORNERS][part.parents], nodes)
-        basis = element.tabulate(0, reference.reshape(-1, s.dim)).reshape(
-            -1, element.dim, element.dim
+    for block, name in _watched(blocks):
+        element, width = (
+            block.fields[name].element.basix_element,
+            block.fields[name].element.block_size,
         )
-        dofs = fluid.dofs(name).reshape(
-            len(nodes), element.dim, fluid.fields[name].element.block_size
-        )
-        fluid.function.x.array[dofs] = basis @ inherited[f"guess.{name}"][part.parents].reshape(
-            dofs.shape
-        )
+        points = simplex.push_forward(part.corners, element.points)
+        in_parent = simplex.pull_back_each(inherited[_CORNERS][part.parents], points)
+        basis = element.tabulate(0, in_parent.reshape(-1, s.dim))
+        basis = basis.reshape(*points.shape[:2], element.dim)
+        dofs = block.dofs(name).reshape(len(points), element.dim, width)
+        values = basis @ inherited[f"guess.{name}"][part.parents].reshape(dofs.shape)
+        block.function.x.array[dofs] = element.interpolation_matrix @ values
     return True
 
 
-def start_from_initial(s: Setting, fluid: Block) -> bool:
+def start_from_initial(s: Setting, blocks: list[Block]) -> bool:
     """Rest, at `heat.initial`, if that is given. A slight ripple tips over an unstable state."""
     if s.case.heat is None or s.case.heat.initial is None or s.data.heat is None:
         return False
-    dofs, x = fluid.nodes("T")
+    for block in blocks:
+        block.function.x.array[:] = 0.0
+    block = next(block for block in blocks if "T" in block.fields)
+    dofs, x = block.nodes("T")
     with together(s.domain.comm):
         T = s.case.heat.initial(x) - s.data.heat.level
+    # Its direction shares no symmetry with a box.
     ripple = np.sin((x - s.domain.centre) @ np.sqrt([7.0, 2.0, 3.0])[: s.dim] / s.scales.length)
-    fluid.function.x.array[:] = 0.0
-    fluid.function.x.array[dofs[:, 0]] = T + _RIPPLE * s.data.heat.spread * ripple
+    block.function.x.array[dofs[:, 0]] = T + _RIPPLE * s.data.heat.spread * ripple
     return True
 
 
-def _watched(block: Block) -> list[str]:
-    return [name for name, field in block.fields.items() if field.watch]
+def _watched(blocks: list[Block]) -> list[tuple[Block, str]]:
+    return [
+        (block, name) for block in blocks for name, field in block.fields.items() if field.watch
+    ]

@@ -8,7 +8,8 @@ from dolfinx import fem
 from ufl import TestFunction, TrialFunction, dot, grad, inner
 
 from ...solvers.assembly.compiler import compile_forms
-from ..setting import Expr, Setting
+from ..expressions import Expr
+from ..setting import Setting
 from .elements import orthonormal
 
 

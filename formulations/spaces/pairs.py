@@ -8,16 +8,15 @@ import logging
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
 from ...cases.errors import InputError, suggest
 from ...cases.tables.schema import Tables
-from ...meshes import simplex
-from ...solvers.constraints import Constraint, confine
-from ..data.conditions import Kind
+from ...meshes.domain import Domain
+from ...solvers.constraints import Constraint
+from ..expressions import Pair
 from ..setting import Setting
 from . import elements
 from .blocks import Block, Field
+from .walls import confine_bubbles
 
 log = logging.getLogger("mixedflow")
 
@@ -74,15 +73,14 @@ def pair_name(case: Tables) -> str:
     return case.elements or ("taylor-hood+rt" if case.degree else "bernardi-raugel+rt")
 
 
-def field_degree(case: Tables, dim: int) -> int:
-    stokes = pair_of(case)[0]
+def field_degree(case: Tables, domain: Domain) -> int:
+    stokes, dim = pair_of(case)[0], domain.dim
     return max(
         case.degree + 1, (dim + 1) * stokes.cell_bubbles, dim * stokes.has_facet_bubbles(dim)
     )
 
 
 def darcy_element(s: Setting) -> Any:
-    assert s.domain.porous is not None
     if pair_of(s.case)[1] == "rt":
         return elements.raviart_thomas(s.domain.porous, s.degree)
     return elements.brezzi_douglas_marini(s.domain.porous, s.degree + 1)
@@ -108,23 +106,20 @@ def stokes_block(s: Setting) -> Block:
     return Block(part, **fields, p=Field(pressure, s.scales.stress))
 
 
+def velocity(block: Block) -> Pair:
+    """The sum of a `stokes_block`'s u and its bubbles."""
+    u, v = block["u"]
+    for name in ("cell_bubble", "facet_bubble"):
+        if name in block.fields:
+            u, v = u + block[name][0], v + block[name][1]
+    return u, v
+
+
 def confine_facet_bubbles(s: Setting, block: Block) -> list[Constraint]:
     """Bernardi and Raugel's point along their facet's normal. Walls have none."""
     if "facet_bubble" not in block.fields:
         return []
-    domain, stokes, corners = s.domain, pair_of(s.case)[0], block.part.corners
-    kind = np.full(len(domain.tagged.facet_patch), Kind.TRACTION)
-    kind[domain.boundary.parents] = s.data.conditions.kind
-    if domain.interface and not stokes.interface_bubbles:
-        kind[domain.interface.parents] = Kind.VELOCITY
-
-    first = np.unique(block.dofs("facet_bubble")[:, :: s.dim], return_index=True)[1]
-    cell, local = np.divmod(first, s.dim + 1)
-    facets = corners[cell[:, None], simplex.facet_vertices(s.dim)[local]]
-    free = np.eye(s.dim) - simplex.tangential(simplex.normals(facets, corners[cell, local]))
-    kind = kind[domain.cell_facets[block.part.parents[cell], local]]
-    if stokes.facet_bubbles != "normal":
-        free[kind == Kind.TRACTION] = np.eye(s.dim)
-    free[np.isin(kind, (Kind.VELOCITY, Kind.SLIP))] = 0.0
-    dofs = block.numbers[block.dofs("facet_bubble").reshape(-1, s.dim)[first]]
-    return [confine(block.space, dofs, free, np.zeros(dofs.shape))]
+    stokes = pair_of(s.case)[0]
+    dofs = block.dofs("facet_bubble").reshape(-1, s.dim + 1, s.dim)
+    normal_only = stokes.facet_bubbles == "normal"
+    return [confine_bubbles(s, block, dofs, normal_only, stokes.interface_bubbles)]

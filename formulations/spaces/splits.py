@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import Surface
+from ...meshes.domain import Place, Surface
 from ...meshes.tagged import connectivity, vertex_coordinates
 from ...solvers.splits import Dofs, Hdiv, Split, Term, Vertices
 from ..data.scales import heat_weight, mean_resistance
@@ -49,12 +49,11 @@ def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
     ]
 
 
-def multipliers(s: Setting, porous: Block, block: Block) -> list[Split]:
+def multipliers(s: Setting, porous: Block, pores: Block, block: Block) -> list[Split]:
     part, mu, gamma = s.domain.interface, s.scales.viscosity, _gamma(s)
-    assert part is not None
     across = gamma[:, None, None] * (np.eye(s.dim) - simplex.tangential(part.normals))
     rough = (2 * s.degree + 2) * mu / simplex.diameters(part.corners)[:, None, None] * np.eye(s.dim)
-    pressures = _dofs(porous, "p") + _dofs(block, "lam")
+    pressures = _dofs(pores, "p") + _dofs(block, "lam")
     return [
         Split("darcy", _dofs(porous, "u")),
         Split(
@@ -72,30 +71,33 @@ def multipliers(s: Setting, porous: Block, block: Block) -> list[Split]:
     ]
 
 
-def primal(s: Setting, fluid: Block, porous: Block | None) -> list[Split]:
+def primal(
+    s: Setting, fluid: Block, pressures: Block, darcy: tuple[Block, Block] | None = None
+) -> list[Split]:
+    """For the blocks with the fluid's velocity and pressure, and those of the porous medium."""
     names = [name for name in fluid.fields if name != "p"]
     weight = np.full(len(fluid.part.sizes), 1 / (s.case.fluid.doubling * s.scales.viscosity))
-    pressure = Split("pressure", _dofs(fluid, "p"), -1, [_mass(fluid, "p", weight)])
+    pressure = Split("pressure", _dofs(pressures, "p"), -1, [_mass(pressures, "p", weight)])
     velocity, coarse, part = _dofs(fluid, *names), _vertices(s, fluid, "u"), s.domain.interface
-    if porous is None or part is None:
+    if darcy is None:
         return [Split("velocity", velocity, coarse=coarse), pressure]
+    porous, pores = darcy
     # The porous normal dofs on the interface follow the fluid's, and pass the penalty on.
     penalty = _on_facets(s, porous, "u", part, _gamma(s) / part.sizes)
     marks = fem.Function(fluid.space).x
     for name in names:
-        marks.array[fluid.facet_dofs(name, s.domain.seen_from("fluid", part.parents))] = 1.0
+        marks.array[fluid.facet_dofs(name, s.domain.seen_from(Place.FLUID, part.parents))] = 1.0
     marks.scatter_reverse(la.InsertMode.add)
     layer = [(fluid.space, np.flatnonzero(marks.array))]
     return [
         Split("velocity", velocity, added=[penalty], coarse=coarse, layer=layer),
         Split("darcy", _dofs(porous, "u")),
         pressure,
-        Split("pore_pressure", _dofs(porous, "p"), -1, constrains=("velocity", "darcy")),
+        Split("pore_pressure", _dofs(pores, "p"), -1, constrains=("velocity", "darcy")),
     ]
 
 
 def _gamma(s: Setting) -> Array:
-    assert s.domain.interface is not None
     root = np.sqrt(s.scales.viscosity / mean_resistance(s.data))
     return s.scales.viscosity / simplex.diameters(s.domain.interface.corners).clip(
         min(root, s.scales.length)
@@ -120,7 +122,7 @@ def _mass(block: Block, name: str, weight: Array) -> Term:
 
 def _on_facets(s: Setting, block: Block, name: str, surface: Surface, weight: Array) -> Term:
     """A diagonal matrix that shares each facet's weight among the field's dofs on it."""
-    side = "fluid" if block.part is s.domain.fluid else "porous"
+    side = Place.FLUID if block.part is s.domain.fluid else Place.POROUS
     dofs = block.facet_dofs(name, s.domain.seen_from(side, surface.parents))
     shares = np.repeat(weight[s.domain.adjacent(surface, side)[0]] / dofs.shape[1], dofs.shape[1])
     return block.space, sparse.diags_array(
@@ -136,15 +138,12 @@ def _vertices(s: Setting, block: Block, name: str, laplacian: bool = False) -> V
     node_of = np.zeros(len(points), dtype=np.int64)
     node_of[connectivity(mesh, s.dim, 0)] = space.dofmap.list
 
-    dofs = block.dofs(name).reshape(-1, element.block_size)
-    first = np.unique(dofs[:, 0], return_index=True)[1]
-    cell, local = np.divmod(first, element.basix_element.dim)
+    dofs, cell, reference = block.nodal_dofs(name)
     vertices = connectivity(mesh, part.mesh.topology.dim, 0)[part.parents[cell]]
-    reference = element.basix_element.points[local]
     # The part may list a cell's vertices in another order.
     distances = np.linalg.norm(part.corners[cell][:, :, None] - points[vertices][:, None], axis=3)
     sources = node_of[np.take_along_axis(vertices, distances.argmin(axis=2), axis=1)]
-    weights = np.c_[1 - reference.sum(axis=1), reference].round(12)
+    weights = simplex.barycentric(reference).round(12)
 
     stiffness = None
     if laplacian:
@@ -157,4 +156,4 @@ def _vertices(s: Setting, block: Block, name: str, laplacian: bool = False) -> V
         stiffness += 4 * mu / ufl.CellDiameter(mesh) * ufl.dot(u, v) * s.ds_velocity
     # Six rigid motions make a heavy second level. Beside an interface, it pays for itself.
     aggressive = element.block_size == 3 and s.domain.interface is None
-    return Vertices(space, (block.space, dofs[first]), sources, weights, stiffness, aggressive)
+    return Vertices(space, (block.space, dofs), sources, weights, stiffness, aggressive)

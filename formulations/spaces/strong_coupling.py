@@ -9,7 +9,8 @@ from ...cases.arrays import Array
 from ...meshes.parallel import gather, global_indices
 from ...solvers.assembly.local_matrix import LocalMatrix, local_matrices
 from ...solvers.constraints import Constraint
-from ..setting import Expr, Setting
+from ..expressions import Expr
+from ..setting import Setting
 from .blocks import Block
 from .elements import orthonormal
 
@@ -21,12 +22,14 @@ def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) ->
     basis of those traces, the condition is M_D x_D + M_S x_S = m, and M_DᵀM_D is diagonal.
     """
     domain, part = s.domain, s.domain.interface
-    assert part is not None
     element = porous.fields["u"].element
     moments = fem.functionspace(part.mesh, orthonormal(part, element.embedded_subdegree))
     xi = ufl.TrialFunction(moments)
+    # Exactly: on a curved facet, n ds is a polynomial of degree d − 1.
+    degree = max(s.data.sampling.degree, max(s.degree + 1, s.dim) + s.dim + s.degree)
+    ds = s.ds_interface(metadata={"quadrature_degree": degree}) if domain.curved else s.ds_interface
     forms = [
-        ufl.dot(v, s.n) * xi * s.ds_interface,
+        ufl.dot(v, s.n) * xi * ds,
         ufl.dot(porous["u"][1], s.n) * xi * s.ds_interface_porous,
     ]
     fluid_side, porous_side = local_matrices(domain.comm, forms, domain.entity_maps)
@@ -36,7 +39,7 @@ def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) ->
 
     rule = s.data.rules[part]
     basis = moments.ufl_element().tabulate(0, rule.reference)[0]
-    jump = (s.data.mass_jump * rule.weights) @ basis * part.sizes[:, None]
+    jump = (s.data.interface.mass_jump * rule.densities * rule.weights) @ basis
     m = np.zeros(len(dofs))
     m[gather(domain.comm, names[moments.dofmap.list[part.owned]])] = gather(
         domain.comm, jump[part.owned]

@@ -4,7 +4,7 @@ import math
 
 import ufl
 
-from ..setting import Expr
+from ..expressions import Expr
 
 
 def rows(components: Expr) -> Expr:

@@ -17,6 +17,9 @@ from ..setting import Setting
 from .blocks import Block
 from .elements import lagrange
 
+_SAME_NODE = 1e-4
+"""Points closer than this share of the smallest facet are one node, but for rounding."""
+
 
 @dataclass(frozen=True)
 class WallNodes:
@@ -56,64 +59,93 @@ def wall_nodes(
 
     With `conserve`, the nodal values are adjusted to carry the data's flow through each patch.
     """
-    domain, data = setting.domain, setting.data
-    boundary = domain.boundary
-    element = element or lagrange(boundary, setting.degree + 1)
-    points = simplex.push_forward(boundary.corners, element.basix_element.points)
+    element = element or lagrange(setting.domain.boundary, setting.degree + 1)
+    records = _records(setting, element, setting.data.conditions.where(*kinds))
+    first = _leading(records)
+    free = _free_directions(records)
+    free[records.kind[first] == Kind.VELOCITY] = 0.0
+    value = records.velocity[first]
+    for patch in np.unique(records.patch[records.kind == Kind.VELOCITY]) if conserve else ():
+        _match_flow(value, records, records.patch == patch)
+    leak = np.sum(value[records.node] * records.area) - records.flow.sum()
+    reach = _SAME_NODE * records.size.min(initial=np.inf) ** (1 / (setting.dim - 1))
+    return WallNodes(records.point[first], value, free, reach, leak)
+
+
+@dataclass(frozen=True)
+class _Records:
+    """One row for each node of each wall facet, of all ranks."""
+
+    node: Array
+    """Its number among the distinct nodes."""
+    point: Array
+    velocity: Array
+    normal: Array
+    area: Array
+    """The normal, times the integral of the node's basis function over the facet."""
+    flow: Array
+    """The same share of the data's flow through the facet."""
+    kind: Array
+    size: Array
+    patch: Array
+
+
+def _records(s: Setting, element: Any, chosen: Array) -> _Records:
+    domain, data, boundary = s.domain, s.data, s.domain.boundary
+    reference, rule = element.basix_element.points, data.boundary.rule
+    points = boundary.shapes.points(reference)
     with together(domain.comm):
         velocity = data.boundary_velocity(points)
-    dofmap, rule = fem.functionspace(boundary.mesh, element).dofmap, data.rules[boundary]
-    held = np.flatnonzero(data.conditions.where(*kinds)[boundary.owned])
+    dofmap = fem.functionspace(boundary.mesh, element).dofmap
+    normals = boundary.normals_at(reference)
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
-    flows = rule.means(np.vecdot(data.velocity, boundary.normals[:, None]))[:, None] * shares
+    flows = rule.means(np.vecdot(data.boundary.velocity, rule.normals))
+    facets = np.flatnonzero(chosen[boundary.owned])
 
-    # One record for each node of each facet.
-    numbers, points, velocity, shares, flows = (
-        gather(domain.comm, values[held].reshape(-1, *values.shape[2:]))
-        for values in (
-            global_indices(dofmap.index_map)[dofmap.list],
-            points,
-            velocity,
-            shares,
-            flows,
-        )
+    def rows(values: Array) -> Array:
+        """From an array (facet, node, ...), in which the nodes may share one entry."""
+        each = np.broadcast_to(values[facets], (len(facets), element.dim, *values.shape[2:]))
+        return gather(domain.comm, each.reshape(-1, *values.shape[2:]))
+
+    numbers = rows(global_indices(dofmap.index_map)[dofmap.list])
+    return _Records(
+        node=np.unique(numbers, return_inverse=True)[1],
+        point=rows(points),
+        velocity=rows(velocity),
+        normal=rows(normals),
+        area=rows(shares[..., None] * normals),
+        flow=rows(shares * flows[:, None]),
+        kind=rows(data.conditions.kind[:, None]),
+        size=rows(boundary.sizes[:, None]),
+        patch=rows(domain.tagged.facet_patch[boundary.parents, None]),
     )
-    patches = domain.tagged.facet_patch[boundary.parents]
-    kind, normals, sizes, patch = (
-        gather(domain.comm, np.repeat(values[held], element.dim, axis=0))
-        for values in (data.conditions.kind, boundary.normals, boundary.sizes, patches)
-    )
-    node = np.unique(numbers, return_inverse=True)[1]
-    # Where data disagree at a node, a velocity condition wins, and among those the slowest.
-    order = np.lexsort([*velocity.T, np.linalg.norm(velocity, axis=1), kind, node])
-    first = order[np.unique(node[order], return_index=True)[1]]
-
-    free = _free_directions(node, kind, normals, sizes)
-    free[kind[first] == Kind.VELOCITY] = 0.0
-    value, areas = velocity[first], shares[:, None] * normals
-    for number in np.unique(patch[kind == Kind.VELOCITY]) if conserve else ():
-        _match_flow(value, node, areas, patch == number, flows[patch == number].sum())
-    reach = 1e-4 * sizes.min(initial=np.inf) ** (1 / (domain.dim - 1))
-    return WallNodes(points[first], value, free, reach, np.sum(value[node] * areas) - flows.sum())
 
 
-def _match_flow(value: Array, node: Array, areas: Array, mine: Array, flow: float) -> None:
-    """Rescale the normal velocity at a patch's inner nodes, in place."""
-    area = np.zeros_like(value)
-    np.add.at(area, node[mine], areas[mine])
-    missing = flow - np.sum(value * area)
+def _leading(records: _Records) -> Array:
+    """For each node, the record whose value holds: a velocity condition's, and the slowest."""
+    speed = np.linalg.norm(records.velocity, axis=1)
+    order = np.lexsort([*records.velocity.T, speed, records.kind, records.node])
+    return order[np.unique(records.node[order], return_index=True)[1]]
+
+
+def _match_flow(value: Array, records: _Records, mine: Array) -> None:
+    """Rescale the normal velocity at the inner nodes of one patch's records, in place."""
+    node, area = records.node, np.zeros_like(value)
+    np.add.at(area, node[mine], records.area[mine])
+    missing = records.flow[mine].sum() - np.sum(value * area)
     area[node[~mine]] = 0.0
     speed = np.abs(np.vecdot(value, simplex.unit(area)))
     if (carried := speed @ np.linalg.norm(area, axis=1)) > abs(missing):
         value += missing / carried * speed[:, None] * simplex.unit(area)
 
 
-def _free_directions(node: Array, kind: Array, normals: Array, sizes: Array) -> Array:
+def _free_directions(records: _Records) -> Array:
     """Along a slip wall, and across a pressure boundary.
 
     A node's normal is the area-weighted mean of its facets', so that no mass leaks through a
     curved wall. At a corner, the conditions of all sides hold.
     """
+    node, kind, normals, sizes = records.node, records.kind, records.normal, records.size
     count, dim = node.max(initial=-1) + 1, normals.shape[1]
 
     def survey(facets: Array) -> tuple[Array, Array, Array]:
@@ -139,3 +171,24 @@ def _free_directions(node: Array, kind: Array, normals: Array, sizes: Array) -> 
 
 def _outer(vectors: Array) -> Array:
     return vectors[:, :, None] * vectors[:, None, :]
+
+
+def confine_bubbles(
+    s: Setting, block: Block, dofs: Array, normal_only: bool = True, on_interface: bool = True
+) -> Constraint:
+    """For vector bubbles with the local `dofs` (cell, facet, component). Walls have none."""
+    domain, corners = s.domain, block.part.corners
+    kinds = np.full(len(domain.tagged.facet_patch), Kind.TRACTION)
+    kinds[domain.boundary.parents] = s.data.conditions.kind
+    if not on_interface:
+        kinds[domain.interface.parents] = Kind.VELOCITY
+
+    cell, local = np.divmod(np.unique(dofs[:, :, 0], return_index=True)[1], s.dim + 1)
+    facets = corners[cell[:, None], simplex.facet_vertices(s.dim)[local]]
+    free = _outer(simplex.normals(facets, corners[cell, local]))
+    kind = kinds[domain.cell_facets[block.part.parents[cell], local]]
+    if not normal_only:
+        free[kind == Kind.TRACTION] = np.eye(s.dim)
+    free[np.isin(kind, (Kind.VELOCITY, Kind.SLIP))] = 0.0
+    numbers = block.numbers[dofs[cell, local]]
+    return confine(block.space, numbers, free, np.zeros(numbers.shape))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...cases.arrays import Array
-from ..domain import components
+from ..graphs import components
 from .curve import CORNER, macro_edges
 
 

@@ -2,76 +2,85 @@
 
 import numpy as np
 
+from ...cases.quantities import Quantity as Q
 from ...formulations.data.data import Data
 from ...formulations.data.gauge import Gauge
 from ...formulations.data.quadrature import graded_rules, transform
 from ...formulations.data.solvability import is_closed
 from ...formulations.evaluation import complete_fluid, evaluate
-from ...formulations.scheme import Discretisation
+from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes import simplex
+from ...meshes.domain import Place
 from ...meshes.parallel import together, total
 from ...meshes.refinement.splitting import macro_cells
-from ..figures.norms import volume
+from ...meshes.shapes import Shapes
 from .samples import Samples, nodal_element
 from .strip import strip_patch
 
 
-def recover(s: Setting, scheme: Discretisation, gauge: Gauge, degree: int) -> dict[str, Samples]:
+def recover(s: Setting, outputs: Outputs, gauge: Gauge, degree: int) -> dict[Place, Samples]:
     """All fields, by part, with the gauge put back into the pressures and stresses.
 
     `degree` is the highest among the fluid's.
     """
     parts = {
-        name: sample_fluid(s, scheme, degree)
-        if name == "fluid"
-        else _sample(s, scheme, name, s.degree + 1)
-        for name in dict.fromkeys(part for part, _ in scheme.fields)
+        name: sample_fluid(s, outputs, degree)
+        if name == Place.FLUID
+        else _sample(s, outputs, name, max(s.degree + 1, 2 * s.domain.curved))
+        for name in dict.fromkeys(part for part, _ in outputs.fields)
     }
-    fluid = parts["fluid"]
-    for cells, reference, weights in graded_rules(fluid.corners, s.data.singular, s.data.degree):
-        fluid.patches.append(fluid.patch(cells, reference, weights))
-        fluid.patches.append(fluid.patch(cells, fluid.rule[0], -fluid.rule[1]))
-    if s.domain.paths is not None:
-        fluid.patches.append(strip_patch(s.data, fluid))
+    if s.domain.fluid:
+        _add_patches(s, parts[Place.FLUID])
     if is_closed(s.data):
         gauge = gauge.raised(_level(s.data, parts, gauge))
     for samples in parts.values():
         pressure = gauge(samples.points)
-        if "pressure" in samples.fields:
-            samples.fields["pressure"] += pressure
-        for name in {"stress", "pseudostress"} & samples.fields.keys():
+        if Q.PRESSURE in samples.fields:
+            samples.fields[Q.PRESSURE] += pressure
+        for name in {Q.STRESS, Q.PSEUDOSTRESS} & samples.fields.keys():
             samples.fields[name] -= pressure[..., None, None] * np.eye(s.dim)
     return parts
 
 
-def sample_fluid(s: Setting, scheme: Discretisation, degree: int) -> Samples:
+def _add_patches(s: Setting, fluid: Samples) -> None:
+    """Graded rules in place of the plain ones at singular points, and a level set's strip."""
+    for cells, reference, weights in graded_rules(
+        fluid.shapes.corners, s.data.sampling.singular, s.data.sampling.degree
+    ):
+        fluid.patches.append(fluid.patch(cells, reference, weights))
+        fluid.patches.append(fluid.patch(cells, fluid.rule[0], -fluid.rule[1]))
+    if s.domain.paths is not None:
+        fluid.patches.append(strip_patch(s.data, fluid))
+
+
+def sample_fluid(s: Setting, outputs: Outputs, degree: int) -> Samples:
     samples = (
-        _sample_pieces(s, scheme, degree) if s.data.split else _sample(s, scheme, "fluid", degree)
+        _sample_pieces(s, outputs, degree)
+        if s.data.sampling.split
+        else _sample(s, outputs, Place.FLUID, degree)
     )
     complete_fluid(s, samples.fields, samples.points)
-    spin = samples.fields["spin"]
-    samples.fields["vorticity"] = 2 * (
+    spin = samples.fields[Q.SPIN]
+    samples.fields[Q.VORTICITY] = 2 * (
         spin[..., 1, 0] if s.dim == 2 else spin[..., [2, 0, 1], [1, 2, 0]]
     )
     return samples
 
 
-def _sample(s: Setting, scheme: Discretisation, name: str, degree: int) -> Samples:
-    part = getattr(s.domain, name)
-    fields = evaluate(s, scheme.fields, name, nodal_element(part.mesh.topology.dim, degree).points)
-    return Samples(
-        part.corners[part.owned], degree, fields, {"region": part.region[part.owned] + 1}
-    )
+def _sample(s: Setting, outputs: Outputs, name: Place, degree: int) -> Samples:
+    part = s.domain.part(name)
+    fields = evaluate(s, outputs.fields, name, nodal_element(part.mesh.topology.dim, degree).points)
+    return Samples(part.shapes[part.owned], degree, fields, {"region": part.region[part.owned] + 1})
 
 
-def _sample_pieces(s: Setting, scheme: Discretisation, degree: int) -> Samples:
+def _sample_pieces(s: Setting, outputs: Outputs, degree: int) -> Samples:
     """For a macro element. Gradients jump between its pieces, so they are read inside them."""
     element, pieces = nodal_element(s.dim, degree), macro_cells(s.dim)
     inner = (element.points + element.points.mean(axis=0)) / 2
     to_nodes = np.linalg.inv(element.tabulate(0, inner)[0, :, :, 0])
     values = evaluate(
-        s, scheme.fields, "fluid", simplex.push_forward(pieces, inner).reshape(-1, s.dim)
+        s, outputs.fields, Place.FLUID, simplex.push_forward(pieces, inner).reshape(-1, s.dim)
     )
     fields = {
         name: transform(to_nodes, v.reshape(-1, len(inner), *v.shape[2:]))
@@ -80,22 +89,24 @@ def _sample_pieces(s: Setting, scheme: Discretisation, degree: int) -> Samples:
     corners = simplex.push_forward(s.domain.fluid.corners, pieces.reshape(-1, s.dim)).reshape(
         -1, s.dim + 1, s.dim
     )
-    return Samples(corners, degree, fields, {"region": np.zeros(len(corners), dtype=np.int64)})
+    return Samples(
+        Shapes(corners), degree, fields, {"region": np.zeros(len(corners), dtype=np.int64)}
+    )
 
 
-def _level(data: Data, parts: dict[str, Samples], gauge: Gauge) -> float:
+def _level(data: Data, parts: dict[Place, Samples], gauge: Gauge) -> float:
     """The shift that gives the pressure the mean of the exact one, or else zero.
 
     The mean is over the porous medium, if there is one. On a level set it is over the true domain,
     which makes the shift the constant ω of Oyarzúa, Solano and Zúñiga.
     """
-    name = "porous" if "porous" in parts else "fluid"
+    name = Place.POROUS if Place.POROUS in parts else Place.FLUID
     samples, comm, sums = parts[name], data.domain.comm, [0.0]
     with together(comm):
         for patch in samples.quadrature():
             wanted = (
-                data.exact_field(name, "pressure", patch.cells, patch.points) if data.exact else 0.0
+                data.exact.on(name, Q.PRESSURE, patch.cells, patch.points) if data.exact else 0.0
             )
-            missing = wanted - samples.on(patch, "pressure") - gauge(patch.points)
+            missing = wanted - samples.on(patch, Q.PRESSURE) - gauge(patch.points)
             sums.append(np.sum(patch.weights * missing))
-    return float(total(comm, sums) / volume(comm, samples))
+    return float(total(comm, sums) / samples.volume(comm))

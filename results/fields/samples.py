@@ -9,9 +9,13 @@ from typing import Any
 
 import basix
 import numpy as np
+from mpi4py import MPI
 
 from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
+from ...meshes.parallel import total
+from ...meshes.shapes import Shapes
 
 _CHUNK = 20_000
 
@@ -25,7 +29,7 @@ class Patch:
     """The same for all cells, or for each its own."""
     points: Array
     weights: Array
-    known: dict[str, Array] = field(default_factory=dict)
+    known: dict[Q, Array] = field(default_factory=dict)
     """Fields whose values here are not those of the cells' polynomials."""
 
 
@@ -33,29 +37,29 @@ class Patch:
 class Samples:
     """Piecewise polynomials on some cells. Each field has shape (cell, node, ...)."""
 
-    corners: Array
+    shapes: Shapes
     degree: int
-    fields: dict[str, Array]
+    fields: dict[Q, Array]
     per_cell: dict[str, Array] = field(default_factory=dict)
     patches: list[Patch] = field(default_factory=list)
     """Corrections to the cells' own rules: for a strip, or at a singular point."""
 
     @property
     def element(self) -> Any:
-        return nodal_element(self.corners.shape[1] - 1, self.degree)
+        return nodal_element(self.shapes.dim, self.degree)
 
     @property
     def points(self) -> Array:
-        return simplex.push_forward(self.corners, self.element.points)
+        return self.shapes.points(self.element.points)
 
-    def at(self, name: str, reference: Array, cells: slice | Array = slice(None)) -> Array:
+    def at(self, name: Q, reference: Array, cells: slice | Array = slice(None)) -> Array:
         """Values (cell, point, ...) at reference points (point, d) or (cell, point, d)."""
         values, points = self.fields[name][cells], reference.reshape(-1, reference.shape[-1])
         basis = self.element.tabulate(0, points).reshape(*reference.shape[:-1], values.shape[1])
         flat = values.reshape(*values.shape[:2], int(np.prod(values.shape[2:])))
         return (basis @ flat).reshape(len(values), reference.shape[-2], *values.shape[2:])
 
-    def on(self, patch: Patch, name: str) -> Array:
+    def on(self, patch: Patch, name: Q) -> Array:
         return (
             patch.known[name]
             if name in patch.known
@@ -64,18 +68,24 @@ class Samples:
 
     def patch(self, cells: slice | Array, reference: Array, weights: Array) -> Patch:
         """From a rule on the reference cell whose weights sum to one."""
-        corners = self.corners[cells]
-        points = simplex.push_forward(corners, reference)
-        return Patch(cells, reference, points, np.outer(simplex.volumes(corners), weights))
+        shapes = self.shapes[cells]
+        return Patch(
+            cells, reference, shapes.points(reference), shapes.densities(reference) * weights
+        )
 
     @property
     def rule(self) -> tuple[Array, Array]:
-        return simplex.gauss(self.corners.shape[1] - 1, 2 * self.degree + 3)
+        return simplex.gauss(self.shapes.dim, 2 * self.degree + 3)
+
+    def volume(self, comm: MPI.Comm) -> float:
+        """Of the true domain."""
+        corrections = [patch.weights.ravel() for patch in self.patches]
+        return float(total(comm, np.concatenate([self.shapes.sizes, *corrections])))
 
     def quadrature(self) -> Iterator[Patch]:
         """Patches that cover the true domain, a few cells at a time."""
-        for start in range(0, len(self.corners), _CHUNK):
-            yield self.patch(slice(start, min(start + _CHUNK, len(self.corners))), *self.rule)
+        for start in range(0, len(self.shapes), _CHUNK):
+            yield self.patch(slice(start, min(start + _CHUNK, len(self.shapes))), *self.rule)
         yield from (patch for patch in self.patches if patch.weights.size)
 
 

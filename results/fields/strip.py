@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cases.quantities import Quantity as Q
 from ...formulations.data.data import Data
 from ...meshes import simplex
-from ...meshes.domain import Domain
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
+from ...meshes.shapes import Shapes
 from .samples import Patch, Samples
 
 
@@ -18,36 +20,37 @@ def strip_patch(data: Data, samples: Samples) -> Patch:
     """
     domain, paths = data.domain, data.domain.paths
     assert paths is not None
-    cells = domain.adjacent(domain.boundary, "fluid")[1]
+    cells = domain.adjacent(domain.boundary, Place.FLUID)[1]
     x, rest = paths.strip_points, paths.strip_paths
 
-    def extended(name: str, share: float = 0.0) -> np.ndarray:
+    def extended(name: Q, share: float = 0.0) -> np.ndarray:
         return samples.at(
-            name, simplex.pull_back_each(samples.corners[cells], x + share * rest), cells
+            name, simplex.pull_back_each(samples.shapes.corners[cells], x + share * rest), cells
         )
 
     with together(domain.comm):
         u = data.boundary_velocity(x + rest)
     for (share,), weight in zip(*simplex.gauss(1, samples.degree), strict=True):
-        u -= weight * np.matvec(extended("velocity_gradient", share), rest)
-    u = np.where(paths.strip_areas[..., None] > 0, u, extended("raw_velocity"))
-    reference = simplex.pull_back_each(samples.corners[cells], x)
-    return Patch(cells, reference, x, paths.strip_areas, {"raw_velocity": u})
+        u -= weight * np.matvec(extended(Q.VELOCITY_GRADIENT, share), rest)
+    u = np.where(paths.strip_areas[..., None] > 0, u, extended(Q.RAW_VELOCITY))
+    reference = simplex.pull_back_each(samples.shapes.corners[cells], x)
+    return Patch(cells, reference, x, paths.strip_areas, {Q.RAW_VELOCITY: u})
 
 
 def with_strip(domain: Domain, samples: Samples) -> Samples:
     """With further cells that fill the strip, for probes, files and pictures."""
-    if domain.paths is None:
-        return samples
+    assert domain.paths is not None
     facets, corners = domain.paths.triangles()
-    cells = domain.adjacent(domain.boundary, "fluid")[1][facets]
+    cells = domain.adjacent(domain.boundary, Place.FLUID)[1][facets]
     nodes = simplex.push_forward(corners, samples.element.points)
-    reference = simplex.pull_back_each(samples.corners[cells], nodes)
+    reference = simplex.pull_back_each(samples.shapes.corners[cells], nodes)
     fields = {
         name: np.concatenate([values, samples.at(name, reference, cells)])
         for name, values in samples.fields.items()
     }
     per_cell = {name: np.r_[values, values[cells]] for name, values in samples.per_cell.items()}
-    per_cell["strip"] = np.repeat(np.array([0, 1], np.uint8), [len(samples.corners), len(cells)])
-    corners = np.concatenate([samples.corners, corners])
-    return replace(samples, corners=corners, fields=fields, per_cell=per_cell, patches=[])
+    per_cell["strip"] = np.repeat(
+        np.array([0, 1], np.uint8), [len(samples.shapes.corners), len(cells)]
+    )
+    corners = np.concatenate([samples.shapes.corners, corners])
+    return replace(samples, shapes=Shapes(corners), fields=fields, per_cell=per_cell, patches=[])

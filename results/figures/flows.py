@@ -4,12 +4,11 @@ import ufl
 from dolfinx import fem, la
 
 from ...cases.arrays import Array
-from ...formulations.setting import Expr, Setting
+from ...formulations.scheme import Flux
+from ...formulations.setting import Setting
 from ...meshes.domain import Part
 from ...meshes.parallel import total
 from ...solvers.assembly.compiler import compile_forms
-
-type Flux = list[tuple[Expr, ufl.Measure]]
 
 
 def boundary_flows(

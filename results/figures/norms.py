@@ -7,24 +7,20 @@ import numpy as np
 from mpi4py import MPI
 
 from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
 from ...formulations.data.data import Data
 from ...formulations.estimators.residuals import squares
-from ...meshes import simplex
+from ...formulations.evaluation import FieldKey
+from ...formulations.scheme import Norms
+from ...meshes.domain import Place
 from ...meshes.parallel import together, total
 from ..fields.samples import Samples
-
-type Norms = dict[str, list[tuple[str, str]]]
-
-
-def volume(comm: MPI.Comm, samples: Samples) -> float:
-    corrections = [patch.weights.ravel() for patch in samples.patches]
-    return float(total(comm, np.concatenate([simplex.volumes(samples.corners), *corrections])))
 
 
 def l2_norm(
     comm: MPI.Comm,
     samples: Samples,
-    name: str,
+    name: Q,
     subtract: Callable[[slice | Array, Array], Array] | None = None,
 ) -> float:
     sums = [0.0]
@@ -37,19 +33,18 @@ def l2_norm(
     return float(np.sqrt(max(total(comm, sums), 0.0)))
 
 
-def field_errors(
-    data: Data, parts: dict[str, Samples], norms: Norms
-) -> dict[tuple[str, str], float]:
+def field_errors(data: Data, parts: dict[Place, Samples], norms: Norms) -> dict[FieldKey, float]:
     """The L² error of each field that is in any of the norms."""
+    assert data.exact is not None
     return {
         (part, name): l2_norm(
-            data.domain.comm, parts[part], name, partial(data.exact_field, part, name)
+            data.domain.comm, parts[part], name, partial(data.exact.on, part, name)
         )
         for part, name in dict.fromkeys(field for fields in norms.values() for field in fields)
     }
 
 
-def combine(errors: dict[tuple[str, str], float], norms: Norms) -> dict[str, float]:
+def combine(errors: dict[FieldKey, float], norms: Norms) -> dict[str, float]:
     """The papers' errors. The H^{1/2} norm on the interface is taken as √(‖e‖₀ ‖e‖₁).
 
     By the interpolation inequality, that bounds the true norm from above.
@@ -57,6 +52,6 @@ def combine(errors: dict[tuple[str, str], float], norms: Norms) -> dict[str, flo
     result = {}
     for label, fields in norms.items():
         whole = np.linalg.norm([errors[field] for field in fields])
-        fractional = fields[0][0] == "interface"
+        fractional = fields[0][0] == Place.INTERFACE
         result[label] = float(np.sqrt(errors[fields[0]] * whole) if fractional else whole)
     return result

@@ -9,11 +9,13 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ...cases.quantities import Quantity as Q
 from ...formulations.estimators.estimator import Estimate, error_weights
-from ...formulations.scheme import Discretisation
+from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.pairs import pair_name
 from ...meshes import simplex
+from ...meshes.domain import Place
 from ...meshes.parallel import largest
 from ..fields.samples import Samples
 from . import flows, norms
@@ -23,14 +25,13 @@ FORMAT = 1
 
 
 def summarise(
-    setting: Setting, scheme: Discretisation, parts: dict[str, Samples], estimate: Estimate | None
+    setting: Setting, outputs: Outputs, parts: dict[Place, Samples], estimate: Estimate | None
 ) -> dict[str, Any]:
     case, domain, comm = setting.case, setting.domain, setting.domain.comm
     volumes = domain.volumes.values()
-    rms = norms.l2_norm(comm, parts["fluid"], "velocity") / np.sqrt(
-        norms.volume(comm, parts["fluid"])
-    )
-    errors = norms.field_errors(setting.data, parts, scheme.norms) if case.exact else {}
+    flowing = parts[Place.FLUID if domain.fluid else Place.POROUS]
+    rms = norms.l2_norm(comm, flowing, Q.VELOCITY) / np.sqrt(flowing.volume(comm))
+    errors = norms.field_errors(setting.data, parts, outputs.norms) if case.exact else {}
     effectivity = None
     if errors and estimate and estimate.value:
         weights = error_weights(setting)
@@ -38,12 +39,12 @@ def summarise(
         effectivity = float(np.sqrt(square) / estimate.size / estimate.value)
     data, balances = setting.data, {}
     heat_flow: dict[str, float] = {}
-    sources = float(data.rules[domain.porous].integral(data.source)) if domain.porous else 0.0
-    flow, balances["volume"] = flows.boundary_flows(setting, scheme.outflow, sources)
+    sources = float(data.porous.rule.integral(data.porous.source))
+    flow, balances["volume"] = flows.boundary_flows(setting, outputs.outflow, sources)
     if data.heat:
         sources = float(data.rules[domain.fluid].integral(data.heat.source))
         heat_flow, balances["conducted heat"] = flows.boundary_flows(
-            setting, scheme.heat_flow, sources
+            setting, outputs.heat_flow, sources
         )
     return {
         "format": FORMAT,
@@ -57,11 +58,11 @@ def summarise(
         "ranks": comm.size,
         "converged": True,
         "flow": flow,
-        "interface_flow": flows.interface_flow(setting, scheme.interface_flow),
+        "interface_flow": flows.interface_flow(setting, outputs.interface_flow),
         "heat_flow": heat_flow,
         "balances": balances,
         "rms_velocity": float(rms),
-        "errors": norms.combine(errors, scheme.norms) if errors else {},
+        "errors": norms.combine(errors, outputs.norms) if errors else {},
         "estimator": estimate and estimate.value,
         "estimator_terms": estimate.terms if estimate else {},
         "effectivity": effectivity,

@@ -12,24 +12,28 @@ from dolfinx.mesh import CellType
 from mpi4py import MPI
 
 from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
+from ...meshes import simplex
+from ...meshes.domain import Place
 from ...meshes.parallel import together
-from ..fields.samples import Samples
+from ...meshes.shapes import Shapes
+from ..fields.samples import Samples, nodal_element
 from .folder import writing
 
 INDEX = "fields.vtm"
-SAVED = ("velocity", "pressure", "temperature", "stress", "vorticity", "shear_rate", "viscosity")
+SAVED = (Q.VELOCITY, Q.PRESSURE, Q.TEMPERATURE, Q.STRESS, Q.VORTICITY, Q.SHEAR_RATE, Q.VISCOSITY)
 
 _CELL_TYPES = {(2, False): 5, (3, False): 10, (2, True): 69, (3, True): 71}
 _TYPES = {"float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
 
 
-def write_fields(comm: MPI.Comm, folder: Path, parts: dict[str, Samples]) -> None:
+def write_fields(comm: MPI.Comm, folder: Path, parts: dict[Place, Samples]) -> None:
     """Cells share no points, so that jumps are kept."""
     written = []
     with together(comm), writing(folder):
         (folder / "fields").mkdir(exist_ok=True)
         for name, samples in parts.items():
-            if len(samples.corners):
+            if len(samples.shapes):
                 written.append((name, f"fields/{name}-{comm.rank}.vtu"))
                 _write_piece(folder / written[-1][1], _arrays(samples))
     pieces = [piece for share in comm.allgather(written) for piece in share]
@@ -38,7 +42,7 @@ def write_fields(comm: MPI.Comm, folder: Path, parts: dict[str, Samples]) -> Non
             _write_index(folder / INDEX, list(parts), pieces)
 
 
-def to_pyvista(parts: dict[str, Samples]) -> Any:
+def to_pyvista(parts: dict[Place, Samples]) -> Any:
     import pyvista
 
     blocks = pyvista.MultiBlock()
@@ -49,11 +53,11 @@ def to_pyvista(parts: dict[str, Samples]) -> Any:
         grid = pyvista.UnstructuredGrid(cells, arrays["Cells"]["types"], arrays["Points"]["points"])
         grid.point_data.update(arrays["PointData"])
         grid.cell_data.update(arrays["CellData"])
-        blocks[name] = grid
+        blocks[name.value] = grid
     return blocks
 
 
-def read_fields(folder: Path, dim: int) -> dict[str, Samples]:
+def read_fields(folder: Path, dim: int) -> dict[Place, Samples]:
     if not (folder / INDEX).exists():
         return {}
     import pyvista
@@ -63,7 +67,7 @@ def read_fields(folder: Path, dim: int) -> dict[str, Samples]:
         grids = [pyvista.read(folder / piece.attrib["file"]) for piece in block]
         if not all(grid.n_cells for grid in grids):
             raise ValueError(f"the {block.attrib['name']} fields are damaged")
-        parts[block.attrib["name"]] = _samples(grids, dim)
+        parts[Place(block.attrib["name"])] = _samples(grids, dim)
     return parts
 
 
@@ -75,10 +79,13 @@ def _samples(grids: list[Any], dim: int) -> Samples:
         rank = {1: 0, 3: 1, 9: 2}[values[0].size]
         return values.reshape((-1, width) + (3,) * rank)[(slice(None),) * 2 + (slice(dim),) * rank]
 
+    nodes = nodal([grid.points for grid in grids])
+    degree = next(k for k in itertools.count(1) if math.comb(k + dim, dim) >= width)
+    to_midpoints = nodal_element(dim, degree).tabulate(0, simplex.reference_midpoints(dim))
     return Samples(
-        nodal([grid.points for grid in grids])[:, : dim + 1],
-        next(k for k in itertools.count(1) if math.comb(k + dim, dim) >= width),
-        {name: nodal([grid[name] for grid in grids]) for name in grids[0].point_data},
+        Shapes.through(nodes[:, : dim + 1], to_midpoints[0, :, :, 0] @ nodes),
+        degree,
+        {Q(name): nodal([grid[name] for grid in grids]) for name in grids[0].point_data},
         {name: np.concatenate([grid[name] for grid in grids]) for name in grids[0].cell_data},
     )
 
@@ -95,7 +102,7 @@ def _arrays(samples: Samples) -> dict[str, dict[str, Array]]:
             "offsets": width * np.arange(1, count + 1),
             "types": np.full(count, _CELL_TYPES[dim, samples.degree > 1], dtype=np.uint8),
         },
-        "PointData": {name: _in_space(fields[name]) for name in SAVED if name in fields},
+        "PointData": {name.value: _in_space(fields[name]) for name in SAVED if name in fields},
         "CellData": samples.per_cell,
     }
 
@@ -136,10 +143,10 @@ def _in_space(values: Array) -> Array:
     return np.pad(values, padding).reshape((-1, 3**rank) if rank else -1)
 
 
-def _write_index(path: Path, parts: list[str], pieces: list[tuple[str, str]]) -> None:
+def _write_index(path: Path, parts: list[Place], pieces: list[tuple[Place, str]]) -> None:
     root = _root("vtkMultiBlockDataSet")
     for index, part in enumerate(parts):
-        block = ElementTree.SubElement(root[0], "Block", index=str(index), name=part)
+        block = ElementTree.SubElement(root[0], "Block", index=str(index), name=part.value)
         for number, file in enumerate(file for name, file in pieces if name == part):
             ElementTree.SubElement(block, "DataSet", index=str(number), file=file)
     path.write_bytes(ElementTree.tostring(root))

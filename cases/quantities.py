@@ -1,0 +1,34 @@
+"""The names that exact solutions, schemes and results give to their fields."""
+
+from enum import StrEnum, auto
+
+
+class Quantity(StrEnum):
+    VELOCITY = auto()
+    RAW_VELOCITY = auto()
+    """Before post-processing, where a scheme has any."""
+    VELOCITY_GRADIENT = auto()
+    VELOCITY_DIVERGENCE = auto()
+    STRAIN = auto()
+    """e(u) = (∇u + ∇uᵀ)/2."""
+    SPIN = auto()
+    """(∇u − ∇uᵀ)/2, which the papers call the vorticity."""
+    VORTICITY = auto()
+    """curl u."""
+    SHEAR_RATE = auto()
+    VISCOSITY = auto()
+    PRESSURE = auto()
+    PRESSURE_GRADIENT = auto()
+    STRESS = auto()
+    """σ = 2μe − pI."""
+    PSEUDOSTRESS = auto()
+    """σ − ρ u⊗u."""
+    PSEUDOSTRESS_DIVERGENCE = auto()
+    FORCE = auto()
+    TEMPERATURE = auto()
+    TEMPERATURE_GRADIENT = auto()
+    CONDUCTION = auto()
+    """−k∇T."""
+    HEAT_FLUX = auto()
+    """The conduction's outward component, on the boundary."""
+    HEAT_SOURCE = auto()

@@ -1,0 +1,90 @@
+"""The fluid's terms in velocity and pressure. Each is a form, with its formula.
+
+They sum to the weak form of ρ(u·∇)u − div σ = f + b(T − T₀) and div u = 0.
+"""
+
+import ufl
+from ufl import dot, grad, inner
+
+from ...cases.quantities import Quantity as Q
+from ...meshes.domain import Place
+from ..estimators import fluid_residuals
+from ..expressions import Expr
+from ..scheme import Outputs, fields_on, norm
+from ..setting import Setting
+from ..spaces import tensors
+
+
+def viscous_stress(s: Setting, u: Expr, temperature: Expr | None = None) -> Expr:
+    """2μ e(u), or μ∇u for the gradient stress."""
+    rate = tensors.strain(u) if s.case.fluid.stress == "symmetric" else grad(u)
+    return s.case.fluid.doubling * s.viscosity(rate, temperature) * rate
+
+
+def viscosity(s: Setting, stress: Expr, v: Expr) -> ufl.Form:
+    """(τ, ∇v), for the viscous stress τ."""
+    return inner(stress, grad(v)) * s.dx
+
+
+def pressure(s: Setting, p: Expr, div_v: Expr) -> ufl.Form:
+    """−(p, div v)."""
+    return -p * div_v * s.dx
+
+
+def continuity(s: Setting, div_u: Expr, q: Expr) -> ufl.Form:
+    """−(div u, q)."""
+    return -div_u * q * s.dx
+
+
+def force(s: Setting) -> Expr:
+    """f, less the weight of the fluid at rest."""
+    return s.coefficient(s.data.fluid.force, s.domain.fluid)
+
+
+def load(s: Setting, f: Expr, v: Expr) -> ufl.Form:
+    """−(f, v)."""
+    return -dot(f, v) * s.dx
+
+
+def traction(s: Setting) -> Expr:
+    """σn, where the boundary gives it or its normal part."""
+    return s.coefficient(s.data.boundary.traction, s.domain.boundary)
+
+
+def boundary_velocity(s: Setting) -> Expr:
+    return s.coefficient(s.data.boundary.velocity, s.domain.boundary)
+
+
+def boundary_load(s: Setting, v: Expr) -> ufl.Form:
+    """−⟨σn, v⟩."""
+    return -dot(traction(s), v) * s.ds_traction
+
+
+def momentum_flux(s: Setting, u: Expr, carrier: Expr | None = None) -> Expr:
+    """ρ u⊗w, with w = u unless another velocity carries the momentum."""
+    return s.progress * s.density * ufl.outer(u, u if carrier is None else carrier)
+
+
+def convection(s: Setting, u: Expr, v: Expr) -> ufl.Form:
+    """−(ρ u⊗u, ∇v) + ⟨ρ (u·n) u, v⟩. The interface has no such term: it balances σ − ρ u⊗u."""
+    flux = momentum_flux(s, u)
+    return -inner(flux, grad(v)) * s.dx + dot(flux * s.n, v) * s.ds_traction
+
+
+def acceleration(s: Setting, u: Expr, previous: Expr) -> Expr:
+    """ρ ∂u/∂t, over a step of pseudo-time."""
+    return s.frequency * s.density * (u - previous)
+
+
+def primal_outputs(s: Setting, velocity: Expr, gradient: Expr, p: Expr) -> Outputs:
+    """Those of any scheme in velocity and pressure."""
+    outflow = dot(velocity, s.n)
+    return Outputs(
+        fields=fields_on(Place.FLUID, velocity=velocity, velocity_gradient=gradient, pressure=p),
+        norms={
+            "uS": norm(Place.FLUID, Q.VELOCITY, Q.VELOCITY_GRADIENT),
+            "pS": norm(Place.FLUID, Q.PRESSURE),
+        },
+        residuals=[fluid_residuals.primal],
+        outflow=[(outflow, s.ds_velocity), (outflow, s.ds_traction)],
+    )
