@@ -5,12 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 from mpi4py import MPI
 
 from ..cases.errors import InputError
 from .linear.direct import LARGE_FROM
-from .problem import Problem
+from .problem import Problem, Unknown
 
 _INDICES = 2**31 - 1
 _ITERATE_FROM = 500_000
@@ -32,20 +33,11 @@ class Plan:
 
 def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Plan:
     """Refuses what cannot be solved here."""
-    size = kept = entries = factors = 0.0
     dim = problem.unknowns[0].function.function_space.mesh.geometry.dim
+    by_mesh: dict[int, list[Unknown]] = {}
     for unknown in problem.unknowns:
-        space = unknown.function.function_space
-        cells = space.mesh.topology.index_map(space.mesh.topology.dim).size_global
-        dofs = space.dofmap.index_map.size_global
-        outer = dofs - cells * unknown.interior.shape[1]
-        size, kept = size + dofs, kept + outer
-        entries += cells * space.element.space_dimension**2
-        if space.mesh.topology.dim == dim:
-            # The fill of nested dissection, whose separators hold only dofs that cells share.
-            growth = 3.5 * math.log2(cells + 1) if dim == 2 else 4.6 * cells ** (1 / 3)
-            shared = dofs - cells * len(space.ufl_element().entity_dofs[-1][0])
-            factors += (shared**2 * growth + outer**2) / cells
+        by_mesh.setdefault(id(unknown.function.function_space.mesh), []).append(unknown)
+    size, kept, entries, factors = np.sum([_counts(each) for each in by_mesh.values()], axis=0)
     if size > _INDICES:
         raise InputError(
             f"mesh: {size:.3g} unknowns overflow PETSc's 32-bit indices. Use a coarser mesh"
@@ -71,6 +63,28 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
     return Plan(
         solver, needs[solver], wanted == "auto" and solver != "direct" and needs["direct"] < room
     )
+
+
+def _counts(unknowns: list[Unknown]) -> tuple[float, float, float, float]:
+    """On one sub-mesh: the unknowns, the kept ones, and the entries of matrices and of factors."""
+    mesh = unknowns[0].function.function_space.mesh
+    dim = mesh.topology.dim
+    cells = float(mesh.topology.index_map(dim).size_global)
+    size = kept = shared = width = 0.0
+    for unknown in unknowns:
+        space = unknown.function.function_space
+        width += space.element.space_dimension
+        if not unknown.derived:
+            dofs = space.dofmap.index_map.size_global
+            size += dofs
+            kept += dofs - cells * unknown.interior.shape[1]
+            shared += dofs - cells * len(space.ufl_element().entity_dofs[-1][0])
+    factors = 0.0
+    if dim == mesh.geometry.dim:
+        # The fill of nested dissection, whose separators hold only dofs that cells share.
+        growth = 3.5 * math.log2(cells + 1) if dim == 2 else 4.6 * cells ** (1 / 3)
+        factors = (shared**2 * growth + kept**2) / cells
+    return size, kept, cells * width**2, factors
 
 
 def check_cells(comm: MPI.Comm, cells: float, dim: int, degree: int) -> None:

@@ -10,7 +10,10 @@ from scipy import sparse
 
 from ...cases.arrays import Array
 from ...meshes.parallel import global_indices, preceding
-from ..problem import Problem
+from ..problem import Problem, Unknown
+
+_MAX_SQUARINGS = 4
+"""Each doubles the length of the chains of constraints that are resolved."""
 
 
 class Numbering:
@@ -47,8 +50,10 @@ class Subspace:
         offset.array[:] = values
         relations = _substitute(relations, offset, free)
 
-        starts = np.cumsum([0, *(len(unknown.scale) for unknown in unknowns)])
-        interior = np.concatenate([u.interior.ravel() + starts[i] for i, u in enumerate(unknowns)])
+        groups = _interior_groups(unknowns)
+        self.interior_shapes = [group.shape for group in groups]
+        """For each sub-mesh with interior unknowns: its owned cells, and how many each has."""
+        interior = np.concatenate([np.zeros(0, int), *(group.ravel() for group in groups)])
         assert free[interior].all()
         free[interior] = False
         self.kept = int(free.sum())
@@ -72,6 +77,17 @@ class Subspace:
         spread.mult(offset, self.offset)
         offset.destroy()
         self.matrix = _product(spread, _product(relations, to_petsc(comm, selection, count)))
+
+
+def _interior_groups(unknowns: list[Unknown]) -> list[Array]:
+    """For each sub-mesh, the interior dofs of all its blocks, (cell, dof), among the owned ones."""
+    starts = np.cumsum([0, *(len(unknown.scale) for unknown in unknowns)])
+    groups: dict[int, list[Array]] = {}
+    for unknown, start in zip(unknowns, starts, strict=False):
+        if unknown.interior.shape[1]:
+            mesh = unknown.function.function_space.mesh
+            groups.setdefault(id(mesh), []).append(start + unknown.interior)
+    return [np.hstack(group) for group in groups.values()]
 
 
 def count_unknowns(comm: MPI.Comm, problem: Problem) -> int:
@@ -98,7 +114,7 @@ def _substitute(relations: PETSc.Mat, offset: PETSc.Vec, free: Array) -> PETSc.M
     """Put x = C x + c into itself, until only free dofs stand on the right."""
     probe, image = relations.createVecs()
     probe.array[:] = ~free * np.random.default_rng(0).uniform(1, 2, len(free))
-    for _ in range(4):
+    for _ in range(_MAX_SQUARINGS):
         relations.mult(probe, image)
         if image.norm() == 0.0:
             return relations

@@ -8,6 +8,7 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
+from ufl.corealg.traversal import unique_pre_traversal
 
 from ...cases.arrays import Array
 from ..memory import release_heap
@@ -37,7 +38,11 @@ class System:
             release_heap()
         self.blocks: Blocks = dict(zip(derivatives, matrices, strict=True))
         state = {*functions, *(unknown.previous for unknown in problem.unknowns)}
-        self._varying = [block for block in matrices if state.intersection(block.coefficients)]
+        self._varying = [
+            block
+            for block, form in zip(matrices, derivatives.values(), strict=True)
+            if state.intersection(block.coefficients) or _uses(form, problem.dials)
+        ]
         self._stale, self.linearisations = matrices, 0
         self._x = self.subspace.offset.duplicate()
         sizes = self.subspace.matrix.getSizes()[1]
@@ -112,6 +117,12 @@ def _derivatives(
         for j, u in enumerate(functions)
         if (integrals := [k for k in row.integrals() if u in ufl.Form([k]).coefficients()])
     }
+
+
+def _uses(form: ufl.Form, expressions: tuple[object, ...]) -> bool:
+    wanted = set(expressions)
+    nodes = (unique_pre_traversal(integral.integrand()) for integral in form.integrals())
+    return any(node in wanted for each in nodes for node in each)
 
 
 class _Product:
