@@ -25,7 +25,7 @@ from ..results.result import Result, plot
 from . import studies
 from .check import check
 from .steps.progress import reporting
-from .steps.study import resolve
+from .steps.study import read_case
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -176,7 +176,9 @@ def _examples(arguments: argparse.Namespace) -> None:
 
 def _case(arguments: argparse.Namespace) -> Case:
     with reporting(MPI.COMM_WORLD, quiet=True):
-        return resolve(arguments.case, dict(map(files.read_setting, arguments.set)), MPI.COMM_WORLD)
+        return read_case(
+            arguments.case, dict(map(files.read_setting, arguments.set)), MPI.COMM_WORLD
+        )
 
 
 def _study_arguments(arguments: argparse.Namespace) -> dict[str, Any]:

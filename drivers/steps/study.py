@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
@@ -14,9 +14,11 @@ from ...cases.case import Case, tables_of
 from ...cases.errors import InputError, NotConvergedError
 from ...cases.tables.per_cell import PerCell
 from ...cases.tables.schema import Tables
-from ...formulations.schemes.registry import settle
+from ...formulations.scheme import Physics
+from ...formulations.schemes.registry import SCHEMES, settle
 from ...formulations.setting import is_nonlinear
-from ...meshes.parallel import together
+from ...meshes.parallel import together, total
+from ...meshes.regions import FLUID, regions_of
 from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.history import Row, add_level
@@ -29,17 +31,19 @@ from .level import Level
 from .progress import reporting
 from .solution import Solution
 
+if TYPE_CHECKING:
+    from ...cases.exact import ExactSolution
+
 log = logging.getLogger("mixedflow")
 
 type CaseLike = Case | str | os.PathLike[str]
 type Out = str | os.PathLike[str] | Destination | None
 
 
-def resolve(case: CaseLike, overrides: Mapping[str, Any] | None, comm: MPI.Comm) -> Case:
-    """The case with its overrides applied and its scheme chosen."""
+def read_case(case: CaseLike, overrides: Mapping[str, Any] | None, comm: MPI.Comm) -> Case:
+    """The case with its overrides applied."""
     with together(comm):
         case = case.set(overrides or {}) if isinstance(case, Case) else Case.read(case, overrides)
-        case = case.set(settle(tables_of(case)))
     return case
 
 
@@ -50,13 +54,30 @@ class Study:
 
     def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm) -> None:
         self.clock = Stopwatch()
-        self.case, self.tables, self.comm = case, tables_of(case), comm
-        self._exact: Any = None
+        self._asked, self.comm = case, comm
+        self._exact: ExactSolution | None = None
         self.history: list[Row] = []
         self._destination, self._shear_rate = destination, 0.0
+        self._settle()
+
+    def _settle(self, *found: Physics) -> None:
+        """Choose the scheme, and fill in the keys that it decides."""
+        with together(self.comm):
+            self.case = self._asked.set(settle(tables_of(self._asked), found))
+        self.tables = tables = tables_of(self.case)
         log.info(
-            f"{case.name}: {self.tables.scheme}, degree {self.tables.degree}, {comm.size} rank(s)"
+            f"{self.case.name}: {tables.scheme}, degree {tables.degree}, {self.comm.size} rank(s)"
         )
+
+    def _load_mesh(self) -> None:
+        """If it turns out to be all porous, the scheme is chosen again."""
+        physics = SCHEMES[str(self.tables.scheme)].physics
+        curved = Physics.CURVED_CELLS in physics and self.tables.mesh.order != 1
+        self.mesh = load_mesh(self.tables, self.comm, curved)
+        has_fluid = total(self.comm, regions_of(self.mesh, self.tables) == FLUID)
+        if not has_fluid and Physics.NO_FLUID not in physics:
+            self._settle(Physics.NO_FLUID)
+            self._load_mesh()
 
     def prepare(self, guess: bool = True, beyond: int = 0) -> None:
         """Load the mesh and apply `mesh.refine`, if that and `beyond` more refinements can fit.
@@ -64,7 +85,7 @@ class Study:
         A mesh on the way, 8 or 16 times smaller, gives a guess.
         """
         with self.clock("mesh"):
-            self.mesh = load_mesh(self.tables, self.comm)
+            self._load_mesh()
         dim = self.mesh.mesh.topology.dim
         growth = 2.0 ** min(dim * (self.tables.mesh.refine + beyond), 300)
         check_cells(
@@ -101,7 +122,7 @@ class Study:
     def level(self) -> Level:
         release_forms()
         level = Level(self.tables, self.mesh, self.clock, self._exact)
-        self._exact = level.data.exact and level.data.exact.solution
+        self._exact = level.data.exact.solution if level.data.exact else None
         return level
 
     def solve(self, level: Level, record: bool = True) -> tuple[Result, Array]:
@@ -151,7 +172,7 @@ def studying(
         given = tables_of(case).mesh.dolfinx if isinstance(case, Case) else None
         comm = getattr(given, "comm", MPI.COMM_WORLD)
     with reporting(comm, quiet):
-        case = resolve(case, overrides, comm)
+        case = read_case(case, overrides, comm)
         if out is not None and not isinstance(out, Destination):
             out = Destination(comm, out, force)
         try:

@@ -120,6 +120,11 @@ class Quadrature:
         matrix = self._polynomials(flat)[0] @ self._projector
         return matrix.reshape(*reference.shape[:-1], len(self.weights))
 
+    def at(self, values: Array, cells: Array, points: Array) -> Array:
+        """The projection of some cells' values, at points (cell, point, d) in or near them."""
+        matrices = self.evaluator(self.part.shapes[cells].pull_back(points))
+        return np.einsum("cpq,cq...->cp...", matrices, values)
+
     def gradient(self, values: Array) -> Array:
         """The gradient of the projection, on a new last axis. On a surface it is tangential."""
         slopes = [

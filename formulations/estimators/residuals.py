@@ -114,8 +114,7 @@ class Facets:
         """The values of the adjacent cells, on the facets or at other points (facet, point, d)."""
         facets, cells = self._domain.adjacent(self.part, side.name)
         x = (self.rule.points if points is None else points)[facets]
-        matrices = side.rule.evaluator(side.part.shapes[cells].pull_back(x))
-        return self.part.shared(facets, np.einsum("fpq,fq...->fp...", matrices, values[cells]))
+        return self.part.shared(facets, side.rule.at(values[cells], cells, x))
 
     def weight(self, side: Cells, weight: Array) -> Array:
         """The adjacent cells' weights, and 1 where there is no such cell."""

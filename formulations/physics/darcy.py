@@ -39,7 +39,9 @@ def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
     root = math.sqrt(s.scales.viscosity / mean_resistance(s.data)) / s.scales.length
     flow = s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)
     k = element.embedded_superdegree - 1
-    velocity = Block(part, u=Field(element, flow, condensed=condensed))
+    velocity = Block(
+        part, u=Field(element, flow, watch=int(not s.domain.fluid), condensed=condensed)
+    )
     pressure = Block(part, p=cell_pressure(part, k, s.scales.stress / root, condensed))
     (u, v), (p, q) = velocity["u"], pressure["p"]
     equations = Equations(

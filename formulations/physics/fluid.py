@@ -71,6 +71,23 @@ def convection(s: Setting, u: Expr, v: Expr) -> ufl.Form:
     return -inner(flux, grad(v)) * s.dx + dot(flux * s.n, v) * s.ds_traction
 
 
+def rotation(s: Setting, u: Expr, w: Expr, z: Expr) -> ufl.Form:
+    """(ρ curl u × w, z). It does no work, since it vanishes for z = w."""
+    return s.progress * s.density * dot((grad(u) - grad(u).T) * w, z) * s.dx
+
+
+def dynamic_pressure(s: Setting, w: Expr, z: Expr, div_z: Expr) -> ufl.Form:
+    """(∇(ρ|w|²/2), z), integrated by parts. With `rotation`, it makes up ρ(u·∇)u."""
+    energy = s.progress * s.density * dot(w, w) / 2
+    return pressure(s, energy, div_z) + energy * dot(z, s.n) * (s.ds_traction + s.ds_interface)
+
+
+def surface_load(s: Setting, t: Expr, v: Expr, z: Expr, ds: ufl.Measure) -> list[ufl.Form]:
+    """−⟨t, v⟩, with the normal part tested by z, as the pressure is."""
+    across = dot(t, s.n)
+    return [-dot(t - across * s.n, v) * ds, -across * dot(z, s.n) * ds]
+
+
 def acceleration(s: Setting, u: Expr, previous: Expr) -> Expr:
     """ρ ∂u/∂t, over a step of pseudo-time."""
     return s.frequency * s.density * (u - previous)

@@ -3,19 +3,23 @@
 Schemes test them with `weighted` functions, which gives them the units of the fluid's terms.
 """
 
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import ufl
 from ufl import dot, grad
 
+from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
 from ...meshes.coarse.aggregates import aggregate_interpolation
 from ...meshes.coarse.coarsening import canonical_nodes
 from ...meshes.domain import Place
-from ...meshes.parallel import gather, global_indices
+from ...meshes.parallel import gather, global_indices, together
 from ...meshes.tagged import connectivity
 from ...solvers.constraints import Constraint, fix, tie
+from ..data.conditions import Kind
 from ..data.heat_data import HeatData
 from ..data.quadrature import transform
 from ..data.scales import heat_weight
@@ -26,6 +30,7 @@ from ..setting import Setting
 from ..spaces import splits
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous, lagrange
+from ..spaces.reactions import Trace, reaction
 
 
 def temperature_field(s: Setting) -> Field:
@@ -43,14 +48,9 @@ def buoyancy(s: Setting, excess: Expr) -> Expr:
     return s.progress * s.coefficient(_data(s).buoyancy, s.domain.fluid) * excess
 
 
-def conducted(s: Setting, T: Expr) -> Expr:
-    """−k∇T."""
-    return -s.coefficient(_data(s).conductivity, s.domain.fluid) * grad(T)
-
-
 def conduction(s: Setting, T: Expr, psi: Expr) -> ufl.Form:
     """(k∇T, ∇ψ)."""
-    return -dot(conducted(s, T), grad(psi)) * s.dx
+    return dot(s.coefficient(_data(s).conductivity, s.domain.fluid) * grad(T), grad(psi)) * s.dx
 
 
 def advection(s: Setting, u: Expr, T: Expr, psi: Expr) -> ufl.Form:
@@ -118,6 +118,51 @@ def heat_with_multiplier(s: Setting, fluid: Block, carried: Expr) -> Discretisat
     )
     hints = Hints([partial(splits.heat, s, fluid, block)])
     return Discretisation(equations, temperature_outputs(T, "phi"), flux, hints)
+
+
+def heat_with_reactions(s: Setting, block: Block, w: Expr) -> Discretisation:
+    """A given temperature is essential, and its heat flow is what the weak form leaves there."""
+    data, boundary, (T, test) = _data(s), s.domain.boundary, block["T"]
+    given = s.coefficient(data.flux, boundary)
+
+    def balance(psi: Expr, outward: Expr) -> list[ufl.Form]:
+        terms = [conduction(s, T, psi), advection(s, w, T, psi), heating(s, psi)]
+        return [*terms, boundary_loss(s, outward, psi)]
+
+    psi = weighted(s, test)
+    equations = Equations(
+        blocks=[block],
+        terms=[*balance(psi, given), storage(s, T, block.previous("T"), psi)],
+        constraints=[_fix_temperature(s, block)],
+    )
+    rough = given - dot(s.coefficient(_conormal(s), boundary), grad(T))
+    correction, correct = reaction(s, block, "T", sum(balance(test, rough)), data.fixed)
+    flow = Outputs(
+        afterwards=[correct],
+        heat_flow=[(rough + correction, ds) for ds in (s.ds_velocity, s.ds_traction)],
+    )
+    hints = Hints([partial(splits.temperature, s, block)])
+    return Discretisation(equations, temperature_outputs(T, "T"), flow, hints)
+
+
+def _conormal(s: Setting) -> Array:
+    """kn on the facets with a given temperature, from the projection of k on their cells."""
+    data, domain, wall = _data(s), s.domain, s.data.boundary.rule
+    cells = domain.adjacent(domain.boundary, Place.FLUID)[1]
+    k = s.data.fluid.rule.at(data.conductivity[cells], cells, wall.points)
+    return data.fixed[:, None, None] * np.matvec(k, wall.normals)
+
+
+def _fix_temperature(s: Setting, block: Block) -> Constraint:
+    """A node between facets that disagree takes their mean."""
+    data, trace = _data(s), Trace(s.domain, block, "T")
+    sites = replace(s.data.boundary.rule.sites, points=trace.points)
+    with together(s.domain.comm):
+        values = s.data.boundary_values(Kind.TEMPERATURE, sites) - data.level
+    fixed = data.fixed[:, None]
+    sums, counts = trace.gathered(fixed * values), trace.gathered(fixed)
+    dofs = np.flatnonzero(counts)
+    return fix(block.space, block.numbers[dofs], sums[dofs] / counts[dofs])
 
 
 def _data(s: Setting) -> HeatData:

@@ -26,15 +26,24 @@ from ..spaces.walls import WallNodes
 from .darcy import darcy
 
 
+def friction(s: Setting, u: Expr) -> Expr:
+    """Of Beavers, Joseph and Saffman. It acts along the interface."""
+    return s.coefficient(s.data.interface.friction, s.domain.interface) * u
+
+
+def force_jump(s: Setting) -> Expr:
+    """σn + friction u + p_D n, which is zero unless the case is manufactured."""
+    return s.coefficient(s.data.interface.force_jump, s.domain.interface)
+
+
 def drag(s: Setting, u: Expr) -> Expr:
-    """−σn − p_D n: the Beavers–Joseph–Saffman friction, less any manufactured residual."""
-    part, data = s.domain.interface, s.data.interface
-    return s.coefficient(data.friction, part) * u - s.coefficient(data.force_jump, part)
+    """−σn − p_D n."""
+    return friction(s, u) - force_jump(s)
 
 
-def friction(s: Setting, u: Expr, v: Expr) -> ufl.Form:
-    """⟨drag, v⟩. Where u·n is built into the spaces, the pore pressure's terms cancel."""
-    return dot(drag(s, u), v) * s.ds_interface
+def resisted(s: Setting, force: Expr, v: Expr) -> ufl.Form:
+    """⟨force, v⟩. Where u·n is built into the spaces, the pore pressure's terms cancel."""
+    return dot(force, v) * s.ds_interface
 
 
 def traces(s: Setting, tau: Expr, phi: Expr, v_D: Expr, lam: Expr) -> list[ufl.Form]:

@@ -1,16 +1,27 @@
 """The schemes by name, and the choice among them."""
 
 import logging
+from collections.abc import Iterable
 from typing import Any
 
 from ...cases.errors import InputError, suggest
 from ...cases.tables.schema import Tables
 from ..scheme import Physics, Scheme
-from . import augmented, augmented_strain, boussinesq, fully_mixed, primal_mixed, unfitted
+from . import (
+    augmented,
+    augmented_strain,
+    boussinesq,
+    conservative,
+    fully_mixed,
+    primal_mixed,
+    unfitted,
+)
 
 log = logging.getLogger("mixedflow")
 
+DEFAULT = "conservative"
 SCHEMES: dict[str, Scheme] = {
+    DEFAULT: conservative.SCHEME,
     "augmented": augmented.SCHEME,
     "augmented-strain": augmented_strain.SCHEME,
     "primal-mixed": primal_mixed.SCHEME,
@@ -18,13 +29,15 @@ SCHEMES: dict[str, Scheme] = {
     "boussinesq": boussinesq.SCHEME,
     "unfitted": unfitted.SCHEME,
 }
-"""A case that names no scheme gets the first one that can solve it."""
+"""A case that names no scheme gets the first one that can solve it, but see `_asks_for_a_paper`."""
 
 
-def physics_of(case: Tables) -> set[str]:
+def physics_of(case: Tables) -> set[Physics]:
     stated = "stress" in case.fluid.model_fields_set
     present = {
         Physics.POROUS: bool(case.porous),
+        Physics.NO_FLUID: not case.has_fluid,
+        Physics.CURVED_CELLS: case.mesh.order == 2,
         Physics.INERTIA: case.fluid.inertia,
         Physics.SHEAR_DEPENDENCE: not case.fluid.newtonian,
         Physics.SYMMETRIC_STRESS: stated and case.fluid.stress == "symmetric",
@@ -37,9 +50,12 @@ def physics_of(case: Tables) -> set[str]:
     return {name for name, there in present.items() if there}
 
 
-def settle(case: Tables) -> dict[str, Any]:
-    """The keys that the case leaves to be decided, the scheme among them."""
-    name = _choose(case)
+def settle(case: Tables, found: Iterable[Physics] = ()) -> dict[str, Any]:
+    """The keys that the case leaves to be decided, the scheme among them.
+
+    `found` is what only its mesh could tell.
+    """
+    name = _choose(case, physics_of(case) | set(found))
     scheme = SCHEMES[name]
     if case.solver.linear == "iterative" and not scheme.iterative:
         raise InputError(
@@ -57,8 +73,15 @@ def settle(case: Tables) -> dict[str, Any]:
     return {"scheme": name} | scheme.settle(case)
 
 
-def _choose(case: Tables) -> str:
-    needs = physics_of(case)
+def _asks_for_a_paper(case: Tables) -> bool:
+    """Whether a case is the kind that studies the papers' schemes, so that those come first."""
+    stated = case.model_fields_set
+    return (
+        case.exact is not None or "augmentation" in stated or case.degree > conservative.MAX_DEGREE
+    )
+
+
+def _choose(case: Tables, needs: set[Physics]) -> str:
     able = [name for name, scheme in SCHEMES.items() if needs <= scheme.physics]
     if case.scheme is not None and case.scheme not in SCHEMES:
         raise InputError(f"scheme: there is no '{case.scheme}'. {suggest(case.scheme, SCHEMES)}")
@@ -66,7 +89,8 @@ def _choose(case: Tables) -> str:
         raise InputError(
             f"no scheme solves a problem with {' and '.join(sorted(needs))}. Leave one out"
         )
-    name = case.scheme or able[0]
+    papers = [name for name in able if name != DEFAULT]
+    name = case.scheme or (papers[0] if papers and _asks_for_a_paper(case) else able[0])
     if lacking := needs - SCHEMES[name].physics:
         raise InputError(
             f"scheme: '{name}' cannot solve a problem with {' or '.join(sorted(lacking))}. "

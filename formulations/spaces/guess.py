@@ -31,7 +31,7 @@ def export_guess(s: Setting, blocks: list[Block]) -> dict[str, Array]:
 def import_guess(s: Setting, blocks: list[Block]) -> bool:
     """Interpolate what the cells have inherited. Returns whether there was any."""
     inherited, part = s.domain.tagged.cell_data, s.domain.fluid
-    if _CORNERS not in inherited:
+    if any(f"guess.{name}" not in inherited for _, name in _watched(blocks)):
         return False
     for block, name in _watched(blocks):
         element, width = (

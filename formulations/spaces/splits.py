@@ -49,6 +49,17 @@ def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
     ]
 
 
+def temperature(s: Setting, block: Block) -> list[Split]:
+    return [Split("temperature", _dofs(block, "T"), coarse=_vertices(s, block, "T"))]
+
+
+def porous_alone(velocity: Block, pressure: Block) -> list[Split]:
+    return [
+        Split("darcy", _dofs(velocity, "u")),
+        Split("pore_pressure", _dofs(pressure, "p"), -1, constrains=("darcy",)),
+    ]
+
+
 def multipliers(s: Setting, porous: Block, pores: Block, block: Block) -> list[Split]:
     part, mu, gamma = s.domain.interface, s.scales.viscosity, _gamma(s)
     across = gamma[:, None, None] * (np.eye(s.dim) - simplex.tangential(part.normals))

@@ -62,6 +62,7 @@ def summarise(
         "heat_flow": heat_flow,
         "balances": balances,
         "rms_velocity": float(rms),
+        "divergence": _divergence(setting, parts),
         "errors": norms.combine(errors, outputs.norms) if errors else {},
         "estimator": estimate and estimate.value,
         "estimator_terms": estimate.terms if estimate else {},
@@ -69,6 +70,17 @@ def summarise(
         "regions": list(case.porous),
         "versions": _versions(),
     }
+
+
+def _divergence(s: Setting, parts: dict[Place, Samples]) -> float | None:
+    """‖div u‖ over ‖∇u‖ + ‖u‖/L in the fluid, for a scheme that gives its divergence."""
+    if not s.domain.fluid or Q.VELOCITY_DIVERGENCE not in parts[Place.FLUID].fields:
+        return None
+    divergence, gradient, velocity = (
+        norms.l2_norm(s.domain.comm, parts[Place.FLUID], name)
+        for name in (Q.VELOCITY_DIVERGENCE, Q.VELOCITY_GRADIENT, Q.VELOCITY)
+    )
+    return divergence / (gradient + velocity / s.scales.length or 1.0)
 
 
 def _versions() -> dict[str, str]:

@@ -1,0 +1,157 @@
+"""The default scheme: a continuous velocity u, and its H(div) interpolant w = Πu for every flux.
+
+It is not from the five papers. It keeps the strong coupling of Domínguez, Gatica, Márquez and
+Meddahi. As in Linke's reconstruction, whatever is a force or a flux meets z = Πv, so that a
+gradient moves nothing. Convection has the rotational form of Linke and Merdon.
+docs/schemes/conservative.md has the equations and the sources.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from ufl import grad
+
+from ...cases.errors import InputError
+from ...cases.tables.schema import Tables
+from ...meshes.domain import Domain, Place
+from ...solvers.constraints import Constraint
+from ..data.quadrature import Sampling
+from ..estimators import darcy_residuals
+from ..expressions import Expr
+from ..physics import fluid, heat, interface
+from ..physics.darcy import Darcy, darcy
+from ..scheme import (
+    Discretisation,
+    Equations,
+    Hints,
+    Outputs,
+    Physics,
+    Scheme,
+    fields_on,
+    plain_sampling,
+)
+from ..setting import Setting
+from ..spaces import enriched, splits
+from ..spaces.blocks import Block, Field, cell_pressure
+from ..spaces.elements import brezzi_douglas_marini
+from ..spaces.reconstruction import Reconstruction
+from ..spaces.strong_coupling import project_normal_velocity
+from ..spaces.walls import confine_bubbles, wall_nodes
+
+MAX_DEGREE = 3
+_DEFAULT_DEGREE = 1
+
+
+def discretise(s: Setting) -> Discretisation:
+    if not s.domain.fluid:
+        porous = _porous_medium(s)
+        hints = Hints([partial(splits.porous_alone, porous.velocity, porous.pressure)])
+        return porous.share + Discretisation(hints)
+    part, element = s.domain.fluid, enriched.enriched_lagrange(s.dim, s.degree + 1)
+    velocity = Block(part, u=Field(element, s.scales.velocity, watch=1, condensed=True))
+    pressure = Block(part, p=cell_pressure(part, s.degree, s.scales.stress, condensed=True))
+    temperature = Block(part, T=heat.temperature_field(s)) if s.data.heat else None
+    flux = Reconstruction(s, velocity)
+
+    scheme = _free_flow(s, velocity, flux, pressure, temperature["T"][0] if temperature else None)
+    darcy_blocks = None
+    if s.domain.porous:
+        porous = _porous_medium(s)
+        scheme += porous.share + _coupling(s, velocity, flux, porous)
+        darcy_blocks = porous.velocity, porous.pressure
+    scheme += Discretisation(Hints([partial(splits.primal, s, velocity, pressure, darcy_blocks)]))
+    if temperature:
+        scheme += heat.heat_with_reactions(s, temperature, flux.velocity[0])
+    return scheme
+
+
+def _free_flow(
+    s: Setting, velocity: Block, flux: Reconstruction, pressure: Block, T: Expr | None
+) -> Discretisation:
+    (u, v), (p, q) = velocity["u"], pressure["p"]
+    (w, z), (div_w, div_z) = flux.velocity, flux.divergence
+    stress = fluid.viscous_stress(s, u, None if T is None else heat.temperature(s, T))
+    terms = [
+        fluid.viscosity(s, stress, v),
+        fluid.pressure(s, p, div_z),
+        fluid.continuity(s, div_w, q),
+        fluid.load(s, fluid.force(s), z),
+        *fluid.surface_load(s, fluid.traction(s), v, z, s.ds_traction),
+    ]
+    if s.case.fluid.inertia:
+        terms += [
+            fluid.rotation(s, u, w, z),
+            fluid.dynamic_pressure(s, w, z, div_z),
+            fluid.load(s, -fluid.acceleration(s, w, flux.previous), z),
+        ]
+    if T is not None:
+        terms.append(fluid.load(s, heat.buoyancy(s, T), z))
+    equations = Equations(
+        blocks=[velocity, flux.block, pressure],
+        terms=terms,
+        constraints=[*_confine(s, velocity), flux.constraint],
+        pins=[(1.0, pressure.pin("p"))],
+    )
+    conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=div_w))
+    return Discretisation(equations, fluid.primal_outputs(s, w, grad(u), p), conserved)
+
+
+def _confine(s: Setting, velocity: Block) -> list[Constraint]:
+    """The walls hold the nodes, and a facet's bubble points along its normal."""
+    constraints = [wall_nodes(s).constrain(velocity, "u")]
+    if enriched.has_facet_bubbles(s.dim, s.degree + 1):
+        on_facets = np.array(velocity.fields["u"].element.entity_dofs[s.dim - 1])
+        constraints.append(confine_bubbles(s, velocity, velocity.dofs("u")[:, on_facets]))
+    return constraints
+
+
+def _porous_medium(s: Setting) -> Darcy:
+    """In BDM_m, like Πu, so that the two are one field in H(div)."""
+    return darcy(s, brezzi_douglas_marini(s.domain.porous, s.degree + 1), condensed=True)
+
+
+def _coupling(s: Setting, velocity: Block, flux: Reconstruction, porous: Darcy) -> Discretisation:
+    (u, v), z = velocity["u"], flux.velocity[1]
+    pushing = interface.force_jump(s)
+    if s.case.fluid.inertia:
+        pushing += fluid.momentum_flux(s, u) * s.n
+    equations = Equations(
+        terms=[
+            interface.resisted(s, interface.friction(s, u), v),
+            *fluid.surface_load(s, pushing, v, z, s.ds_interface),
+        ],
+        constraints=[project_normal_velocity(s, velocity, v, porous.velocity)],
+    )
+    return Discretisation(equations, Outputs(residuals=[darcy_residuals.strong_coupling]))
+
+
+def _field_degree(case: Tables, domain: Domain) -> int:
+    """That of Πu or of ∇u, and at least that of the geometry."""
+    m = case.degree + 1
+    return max(m, enriched.highest_degree(domain.dim, m) - 1, 2 * domain.curved)
+
+
+def _sampling(case: Tables, domain: Domain) -> Sampling:
+    """Exact for the viscous term, and for a product of three fields with one derivative."""
+    m = case.degree + 1
+    plain = plain_sampling(case, enriched.highest_degree(domain.dim, m) - 1)
+    return Sampling(max(plain.degree, 3 * m - 1), robust=True)
+
+
+def _settle(case: Tables) -> dict[str, Any]:
+    if case.heat and case.porous:
+        raise InputError("no scheme solves a problem with heat and porous regions. Leave one out")
+    if case.degree > MAX_DEGREE:
+        raise InputError(f"degree: 'conservative' has degrees 0 to {MAX_DEGREE}. Lower it")
+    return {} if "degree" in case.model_fields_set else {"degree": _DEFAULT_DEGREE}
+
+
+SCHEME = Scheme(
+    discretise,
+    physics=frozenset(Physics) - {Physics.LEVEL_SET, Physics.FIXED_POINT, Physics.ELEMENTS},
+    iterative=True,
+    field_degree=_field_degree,
+    sampling=_sampling,
+    settle=_settle,
+)

@@ -1,0 +1,165 @@
+"""The BDM_m interpolant Πu of a continuous velocity, as a field that constraints derive from u.
+
+Πu has the moments of u·n against P_m on each facet, and those of u against the Nédélec space of
+degree m − 1 in each cell. Its divergence is the projection of div u on P_{m−1}. Where the boundary
+prescribes the flow, Πu·n takes the moments of the data instead.
+
+It is stored cell by cell as ŵ in a nodal P_m^d, with Πu = Jŵ/|det J|. Basix's own BDM basis has
+every component in every function, and its matrices take d² times as long to assemble.
+"""
+
+import math
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from scipy import linalg, sparse
+from ufl import grad
+
+from ...cases.arrays import Array
+from ...meshes import simplex
+from ...meshes.domain import Place
+from ...meshes.shapes import Shapes
+from ...solvers.constraints import Constraint
+from ..data.conditions import Kind
+from ..expressions import Expr
+from ..setting import Setting
+from .blocks import Block, Field
+from .elements import discontinuous
+from .enriched import highest_degree
+
+_ROUNDING = 1e-13
+"""An entry of the reference matrices, which are of size one, is zero if it is below this."""
+
+
+class Reconstruction:
+    """`velocity` is (Πu, Πv), and `divergence` is (div Πu, div Πv)."""
+
+    def __init__(self, s: Setting, source: Block) -> None:
+        part = source.part
+        field = Field(discontinuous(part, s.degree + 1, s.dim), 1.0, derived=True)
+        self.block = Block(part, w=field)
+        self._J = ufl.Jacobian(part.mesh)
+        self._volume = abs(ufl.JacobianDeterminant(part.mesh))
+        w, z = self.block["w"]
+        self.velocity = self._piola(w), self._piola(z)
+        self.divergence = self._divergence(w), self._divergence(z)
+        self.constraint = _derive(s, source, self.block)
+
+    @property
+    def previous(self) -> Expr:
+        """Πu at the last iterate."""
+        return self._piola(self.block.previous("w"))
+
+    def _piola(self, reference: Expr) -> Expr:
+        return self._J * reference / self._volume
+
+    def _divergence(self, reference: Expr) -> Expr:
+        """From the reference divergence, so that no derivative of J is needed."""
+        return ufl.tr(grad(reference) * self._J) / self._volume
+
+
+class _Moments:
+    """The dofs of BDM_m on the reference cell: `per_facet` for each facet, and then the cell's.
+
+    `weights` (moment, point, component) make them of a vector's values at `points`.
+    """
+
+    def __init__(self, dim: int, m: int) -> None:
+        # For P_m, times an enriched velocity, times the adjugate of a curved cell's Jacobian.
+        degree = m + highest_degree(dim, m) + dim - 1
+        shares = [_facet_moments(dim, m, facet, degree) for facet in range(dim + 1)]
+        self.per_facet = len(shares[0][1])
+        if m > 1:
+            x, weights = basix.make_quadrature(simplex.CELLS[dim], degree)
+            nedelec = basix.ufl.element("N1curl", simplex.CELLS[dim], m - 1).basix_element
+            shares.append((x, np.einsum("q,qic->iqc", weights, nedelec.tabulate(0, x)[0])))
+        self.points = np.vstack([x for x, _ in shares])
+        by_component = [linalg.block_diag(*(w[..., c] for _, w in shares)) for c in range(dim)]
+        self.weights = np.stack(by_component, axis=2)
+
+    def of(self, scalars: Array) -> Array:
+        """(moment, function, component), for scalars (point, function) times each unit vector."""
+        return np.einsum("iqc,qj->ijc", self.weights, scalars, optimize=True)
+
+
+def _facet_moments(dim: int, m: int, facet: int, degree: int) -> tuple[Array, Array]:
+    """Points on a facet, and the weights of ∫ u·n q ds for orthonormal q."""
+    vertices = simplex.reference_vertices(dim)
+    corners = vertices[None, simplex.facet_vertices(dim)[facet]]
+    stretch = math.factorial(dim - 1) * simplex.volumes(corners)
+    normal = stretch * simplex.normals(corners, vertices[[facet]])[0]
+    x, weights = basix.make_quadrature(simplex.CELLS[dim - 1], degree)
+    tests = simplex.polynomials(dim - 1, m, x).T * weights
+    return simplex.push_forward(corners, x)[0], tests[..., None] * normal
+
+
+def _derive(s: Setting, source: Block, target: Block) -> Constraint:
+    """ŵ = Π(|det J| J⁻¹ u), in groups of cells that share the reference matrices."""
+    part, moments = source.part, _Moments(s.dim, s.degree + 1)
+    u_basis, w_basis = (
+        block.fields[name].element.basix_element.tabulate(0, moments.points)[0, :, :, 0]
+        for block, name in ((source, "u"), (target, "w"))
+    )
+    to_nodes = np.linalg.inv(moments.of(w_basis).reshape(len(moments.weights), -1))
+    given, values = _prescribed(s, moments)
+    bows = part.shapes.bows
+    curved = np.zeros(len(given), dtype=bool) if bows is None else bows.any(axis=(1, 2))
+    groups, group = np.unique(np.column_stack([curved, given]), axis=0, return_inverse=True)
+    u_dofs = source.dofs("u").reshape(len(given), u_basis.shape[1], s.dim)
+    pieces = [sparse.csr_array((0, len(source.numbers)))]
+    for number, (is_curved, *facets) in enumerate(groups):
+        cells, taken = np.flatnonzero(group == number), np.ones(len(to_nodes))
+        taken[np.flatnonzero(np.repeat(facets, moments.per_facet))] = 0.0
+        basis, adjugates = _adjugates(part.shapes[cells], moments.points, is_curved)
+        of_u = np.stack([moments.of(u_basis * each[:, None]) for each in basis.T], axis=2)
+        reference = np.tensordot(to_nodes * taken, of_u, 1)
+        pieces.append(_rows(reference, adjugates, u_dofs[cells], len(source.numbers)))
+    order = np.argsort(group, kind="stable")
+    dofs = target.numbers[target.dofs("w")[order]].ravel()
+    offsets = (values[order] @ to_nodes[:, : values.shape[1]].T).ravel()
+    weights = sparse.vstack(pieces, format="csr")
+    return Constraint(target.space, dofs, offsets, weights, source.space, source.numbers)
+
+
+def _adjugates(shapes: Shapes, at: Array, curved: bool) -> tuple[Array, Array]:
+    """|det J| J⁻¹ as a polynomial: a basis (point, a) and coefficients (cell, a, row, column)."""
+    degree = shapes.dim - 1 if curved else 0
+    element = basix.ufl.element("DG", simplex.CELLS[shapes.dim], degree).basix_element
+    J = shapes.jacobians(element.points)
+    adjugates = np.abs(np.linalg.det(J))[..., None, None] * np.linalg.inv(J)
+    return element.tabulate(0, at)[0, :, :, 0], adjugates
+
+
+def _rows(reference: Array, adjugates: Array, u_dofs: Array, width: int) -> sparse.csr_array:
+    """The rows of Π for some cells, from the `reference` (ŵ dof, u function, a, row)."""
+    reference[np.abs(reference) < _ROUNDING] = 0.0
+    row, function = np.nonzero(reference.any(axis=(2, 3)))
+    cells, dim = len(u_dofs), u_dofs.shape[2]
+    values = reference[row, function].reshape(len(row), -1) @ adjugates.reshape(cells, -1, dim)
+    lengths = np.tile(dim * np.bincount(row, minlength=len(reference)), cells)
+    entries = (values.ravel(), u_dofs[:, function].ravel(), np.r_[0, np.cumsum(lengths)])
+    return sparse.csr_array(entries, (len(lengths), width))
+
+
+def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Array]:
+    """Which facets have their flow given, (cell, facet), and its moments, (cell, moment)."""
+    domain, rule, dim = s.domain, s.data.boundary.rule, s.dim
+    facets, cells = domain.adjacent(domain.boundary, Place.FLUID)
+    local = domain.seen_from(Place.FLUID, domain.boundary.parents)[:, 1]
+    chosen = s.data.conditions.where(Kind.VELOCITY, Kind.SLIP)[facets]
+    facets, cells, local = facets[chosen], cells[chosen], local[chosen]
+
+    # The boundary lists a facet's vertices in another order than its cell does.
+    x = simplex.push_forward(domain.boundary.corners[facets], rule.reference)
+    in_cell = simplex.barycentric(simplex.pull_back_each(domain.fluid.corners[cells], x))
+    on_facet = np.take_along_axis(in_cell, simplex.facet_vertices(dim)[local, None, 1:], axis=2)
+    tests = simplex.polynomials(dim - 1, s.degree + 1, on_facet.reshape(-1, dim - 1))
+    flows = np.vecdot(s.data.boundary.velocity, rule.normals) * rule.densities * rule.weights
+
+    given = np.zeros((len(domain.fluid.sizes), dim + 1), dtype=bool)
+    values = np.zeros((*given.shape, moments.per_facet))
+    given[cells, local] = True
+    values[cells, local] = np.vecmat(flows[facets], tests.reshape(*x.shape[:2], moments.per_facet))
+    return given, values.reshape(len(given), (dim + 1) * moments.per_facet)
