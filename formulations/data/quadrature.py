@@ -71,9 +71,10 @@ class Quadrature:
     def __init__(self, part: Part, sampling: Sampling) -> None:
         self.part, self.degree, self._sampling = part, sampling.degree, sampling
         pieces = basix.PolysetType.macroedge if sampling.split else basix.PolysetType.standard
-        self.reference, self._weights = basix.make_quadrature(
-            part.cell, self.degree, polyset_type=pieces
-        )
+        # Some of the default rules have negative weights, which can make a square negative.
+        kinds = basix.QuadratureType
+        kind = kinds.xiao_gimbutas if sampling.robust and part.shapes.dim > 1 else kinds.default
+        self.reference, self._weights = basix.make_quadrature(part.cell, self.degree, kind, pieces)
         self.weights = self._weights / self._weights.sum()
         self._spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}
 
