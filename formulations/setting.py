@@ -62,9 +62,7 @@ class Setting:
     def coefficient(self, values: Array | Literal["force", "traction"], part: Part) -> Expr:
         """Values at a part's quadrature points, such as an array of `data`. Two go by name too."""
         if isinstance(values, str):
-            values = {"force": self.data.fluid.force, "traction": self.data.boundary.traction}[
-                values
-            ]
+            values = {"force": self.data.fluid.force, "traction": self.data.boundary.load}[values]
         if id(values) not in self._coefficients:
             self._coefficients[id(values)] = values, self.data.rules[part].coefficient(values)
         return self._coefficients[id(values)][1]
@@ -99,7 +97,10 @@ class Setting:
 
         def measures(kind: str, *entities: Array) -> list[ufl.Measure]:
             data = [(i, rows.astype(np.int32).ravel()) for i, rows in enumerate(entities)]
-            metadata = {"quadrature_degree": self.data.sampling.degree}
+            sampling = self.data.sampling
+            metadata = {
+                "quadrature_degree": sampling.degree if kind == "dx" else sampling.facet_degree
+            }
             measure = ufl.Measure(kind, domain.mesh, subdomain_data=data, metadata=metadata)
             return [measure(i) for i in range(len(entities))]
 
@@ -113,6 +114,7 @@ class Setting:
             self.ds_pore_pressure,
             self.ds_interface,
             self.ds_interface_porous,
+            self.ds_rim,
         ) = measures(
             "ds",
             domain.seen_from(Place.FLUID, boundary[where(Kind.VELOCITY)]),
@@ -121,6 +123,9 @@ class Setting:
             domain.seen_from(Place.POROUS, boundary[where(Kind.PORE_PRESSURE)]),
             domain.seen_from(Place.FLUID, interface),
             domain.seen_from(Place.POROUS, interface),
+            domain.seen_from(
+                Place.FLUID, boundary[where(Kind.VELOCITY, Kind.PRESSURE) & domain.rim]
+            ),
         )
 
 

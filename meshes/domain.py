@@ -154,6 +154,18 @@ class Domain:
         surface = self.boundary.integral(wetted) + self.interface.integral()
         return float(2 * self.dim * (self.fluid or self.porous).integral() / surface)
 
+    @cached_property
+    def rim(self) -> Array:
+        """Which facets of the boundary touch the interface."""
+        vertices, vertex_map = (
+            connectivity(self.mesh, self.dim - 1, 0),
+            self.mesh.topology.index_map(0),
+        )
+        touched = np.bincount(
+            vertices[self.interface.parents].ravel(), None, local_count(vertex_map)
+        )
+        return accumulate(vertex_map, touched)[vertices[self.boundary.parents]].any(axis=1)
+
     def on_boundary(self, patches: list[int]) -> Array:
         """Which boundary facets lie in these patches."""
         return np.isin(self.tagged.facet_patch[self.boundary.parents], patches)
@@ -171,17 +183,23 @@ class Domain:
             cells[cells >= 0], True
         )
 
-    def boundary_pieces(self) -> Array:
-        """For each boundary facet, the number of the connected piece of the mesh that it bounds."""
-        cells = self.cell_facets[: self.mesh.topology.index_map(self.dim).size_local]
-        count, piece = components(cells[:, :-1], cells[:, 1:], len(self.tagged.facet_patch))
-        piece += preceding(self.comm, count)
-        shared = self.mesh.topology.interprocess_facets()
+    def pieces(self, cells: Array) -> tuple[int, Array]:
+        """The connected pieces that some of the owned cells form with those of the other ranks.
+
+        Returns their number, and for each facet its piece, or −1 if it has none of the cells.
+        """
+        used, nodes = np.unique(self.cell_facets[cells], return_inverse=True)
+        count, local = components(nodes[:, :-1], nodes[:, 1:], len(used))
+        piece = np.full(local_count(self.facet_map), -1)
+        piece[used] = local + preceding(self.comm, count)
+        # Pieces of two ranks are one if they share a facet.
+        shared = np.intersect1d(self.mesh.topology.interprocess_facets(), used)
         names = global_indices(self.facet_map)[shared]
         links = gather(self.comm, np.column_stack([names, piece[shared]]))
         _, first, same = np.unique(links[:, 0], return_index=True, return_inverse=True)
-        _, merged = components(links[:, 1], links[first[same], 1], self.comm.allreduce(count))
-        return merged[piece[self.boundary.parents]]
+        count, merged = components(links[:, 1], links[first[same], 1], self.comm.allreduce(count))
+        piece[used] = merged[piece[used]]
+        return count, piece
 
     @property
     def _all_parts(self) -> dict[Place, Part]:

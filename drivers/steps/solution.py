@@ -5,6 +5,8 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...cases.errors import NotConvergedError
 from ...cases.quantities import Quantity as Q
 from ...formulations.data import scales as scaling
@@ -13,6 +15,7 @@ from ...formulations.data.solvability import is_closed
 from ...formulations.scheme import Discretisation, Scheme
 from ...formulations.setting import Setting
 from ...formulations.spaces.guess import import_guess, start_from_initial
+from ...meshes.parallel import largest
 from ...results.fields.recovery import sample_fluid
 from ...solvers.nonlinear import continuation, marching
 from ...solvers.nonlinear.newton import Newton
@@ -23,6 +26,8 @@ from ...solvers.stopwatch import Stopwatch
 log = logging.getLogger("mixedflow")
 
 _MAX_CALIBRATIONS = 6
+_STEPS_FROM_INITIAL = 400
+_STEPS_AS_A_LAST_RESORT = 200
 _EASY_RAYLEIGH = 3e3
 """Newton's method gets this far from pure conduction."""
 
@@ -71,7 +76,7 @@ def find_solution(
                         if better := scaling.improve_shear_rate(data, trials, response):
                             rate = better
                             continue
-                    continuation.finish(newton)
+                    _finish(setting, discrete, scheme, newton)
                 newton.options.report_unused()
                 return Solution(
                     setting, discrete, newton.effort() | {"estimated_memory": int(chosen.memory)}
@@ -81,6 +86,42 @@ def find_solution(
                 raise
         log.warning("the iterative solver did not converge; trying the direct one")
         return find_solution(data, scheme, known_rate, clock, "direct")
+
+
+def _finish(s: Setting, discrete: Discretisation, scheme: Scheme, newton: Newton) -> None:
+    """Continuation, and pseudo-time from where that ends."""
+    reached = continuation.finish(newton)
+    if reached == 1:
+        return
+    failure, way = newton.failure, ""
+    if newton.settings.continuation:
+        samples = sample_fluid(s, discrete.outputs, scheme.field_degree(s.case, s.domain))
+        speed = largest(s.domain.comm, np.linalg.norm(samples.fields[Q.VELOCITY], axis=2))
+        way = f" Continuation reached {_numbers_reached(s, speed, reached)}."
+        if any(unknown.previous is not None for unknown in newton.problem.unknowns):
+            log.info("  continuation is stuck; following the flow in pseudo-time")
+            s.set_progress(1.0)
+            unit = s.scales.velocity / (speed or s.scales.velocity)
+            if marching.march(newton, _STEPS_AS_A_LAST_RESORT, unit):
+                return
+            way += " The flow did not settle in pseudo-time either."
+    raise NotConvergedError(
+        f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher degree or "
+        "a larger solver.max_iterations; a fast flow may have no steady state"
+    )
+
+
+def _numbers_reached(s: Setting, speed: float, progress: float) -> str:
+    """The homotopy scales inertia, buoyancy and the advection of heat each by its progress."""
+    length = s.domain.hydraulic_diameter
+    if rayleigh := scaling.rayleigh_number(s.data, s.scales.viscosity):
+        numbers = f"{progress**2 * rayleigh:.3g} out of {rayleigh:.3g}"
+        return f"a Rayleigh number of {numbers}, by the length {length:.3g}"
+    if s.case.fluid.inertia:
+        reynolds = s.case.fluid.density * speed * length / s.scales.viscosity
+        numbers = f"{progress * reynolds:.3g} out of about {reynolds:.3g}"
+        return f"a Reynolds number of {numbers}, by the largest speed and the length {length:.3g}"
+    return f"{progress:.1%} of the way from a constant viscosity"
 
 
 def _mean_rate(s: Setting, discrete: Discretisation, scheme: Scheme) -> float:
@@ -120,6 +161,9 @@ def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> boo
         newton.system.adopt(newton.y)
     if lagged:
         marching.fixed_point(newton)
-    elif started:
-        marching.march(newton)
+    elif started and not marching.march(newton, _STEPS_FROM_INITIAL):
+        raise NotConvergedError(
+            "the flow from heat.initial did not settle. Try a finer mesh or a higher degree; it "
+            "may have no stable steady state"
+        )
     return lagged or started

@@ -59,11 +59,16 @@ class BoundaryData:
     rule: Quadrature
     velocity: Array
     traction: Array
-    """Also −pn, where a pressure is given."""
+    pressure: Array
     flux: Array
     pore_pressure: Array
     path: Array
     """On a level set, the way to the curve, where the velocity is read."""
+
+    @property
+    def load(self) -> Array:
+        """σn, as far as a traction or a pressure gives it."""
+        return self.traction - self.pressure[..., None] * self.rule.normals
 
 
 class Data:
@@ -110,11 +115,11 @@ class Data:
 
         x, paths = rule.points, self.domain.paths
         path = paths.vectors(rule.reference[:, 0]) if paths else 0 * x
-        pushing = -load(Kind.PRESSURE)[..., None] * rule.normals
         return BoundaryData(
             rule,
             self.boundary_velocity(x + path),
-            load(Kind.TRACTION) + load(Kind.SLIP) + pushing,
+            load(Kind.TRACTION) + load(Kind.SLIP),
+            load(Kind.PRESSURE),
             self.boundary_values(Kind.FLUX, rule.sites),
             load(Kind.PORE_PRESSURE),
             path,

@@ -7,6 +7,7 @@ drown in rounding; beside a hydrostatic pressure, in the discretisation error.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from mpi4py import MPI
 
 from ...cases.arrays import Array
 from .conditions import OPEN_KINDS, Kind
@@ -28,17 +29,42 @@ class Gauge:
 def remove_gauge(data: Data) -> Gauge:
     """Take the gauge out of the data, and return it."""
     gauge = Gauge(0.0, _remove_weight(data))
+    boundary = data.boundary
+    _lower(data, gauge(boundary.rule.points))
+    everywhere = np.zeros(len(boundary.flux), dtype=int)
+    level = open_levels(data, data.conditions.where(*OPEN_KINDS), everywhere, 1)[0]
+    if np.isnan(level):
+        return gauge
+    _lower(data, np.full(boundary.flux.shape, level))
+    return gauge.raised(float(level))
+
+
+def open_levels(data: Data, facets: Array, piece: Array, count: int) -> Array:
+    """The mean given pressure on some facets of the boundary, for each piece. NaN if it has none.
+
+    The mean of a constant is that constant to the last digit, so that it cancels.
+    """
+    boundary, comm = data.boundary, data.domain.comm
+    pushing = np.vecdot(boundary.traction, boundary.rule.normals)
+    given = (boundary.pressure + boundary.pore_pressure - pushing)[facets]
+    highest, own = np.full(count, -np.inf), np.full(count, -np.inf)
+    np.maximum.at(own, piece[facets], given[:, 0])
+    comm.Allreduce(own, highest, MPI.MAX)
+    below = (given - highest[piece[facets], None]) @ boundary.rule.weights
+    sizes = data.domain.boundary.sizes[facets]
+    sums, areas = (
+        comm.allreduce(np.bincount(piece[facets], w, count)) for w in (below * sizes, sizes)
+    )
+    return highest + sums / np.where(areas > 0, areas, np.nan)
+
+
+def _lower(data: Data, pressure: Array) -> None:
+    """Take a pressure, (facet, point), out of the boundary's data."""
     boundary, where = data.boundary, data.conditions.where
-    rule, n = boundary.rule, boundary.rule.normals
-    opened = where(*OPEN_KINDS)
-    if area := data.domain.boundary.integral(opened):
-        pressure = boundary.pore_pressure - np.vecdot(boundary.traction, n) - gauge(rule.points)
-        gauge = gauge.raised(float(rule.integral(pressure * opened[:, None]) / area))
-    pressure = gauge(rule.points)
-    pushed = where(Kind.PRESSURE, Kind.TRACTION, *data.loads.sliding)
-    boundary.traction[pushed] += (pressure[..., None] * n)[pushed]
+    pushed = where(Kind.TRACTION, *({Kind.SLIP} & set(data.loads.sliding)))
+    boundary.traction[pushed] += (pressure[..., None] * boundary.rule.normals)[pushed]
+    boundary.pressure -= pressure * where(Kind.PRESSURE)[:, None]
     boundary.pore_pressure -= pressure * where(Kind.PORE_PRESSURE)[:, None]
-    return gauge
 
 
 def _remove_weight(data: Data) -> Array:

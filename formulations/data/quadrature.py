@@ -31,6 +31,11 @@ class Sampling:
     """Whether loads are projected by a fine rule, so that a gradient does no work on a flow."""
     singular: Sequence[Sequence[float]] = ()
     """Vertices at which loads are projected by a graded rule."""
+    least_facet_degree: int = 0
+
+    @property
+    def facet_degree(self) -> int:
+        return max(self.degree, self.least_facet_degree)
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,8 @@ class Quadrature:
     """One rule on every cell of a part. Values have shape (cell, point, ...)."""
 
     def __init__(self, part: Part, sampling: Sampling) -> None:
-        self.part, self.degree, self._sampling = part, sampling.degree, sampling
+        self.part, self._sampling = part, sampling
+        self.degree = sampling.facet_degree if isinstance(part, Surface) else sampling.degree
         pieces = basix.PolysetType.macroedge if sampling.split else basix.PolysetType.standard
         # Some of the default rules have negative weights, which can make a square negative.
         kinds = basix.QuadratureType
@@ -157,7 +163,8 @@ class Quadrature:
     def _project(self, projector: Array, values: Array, source: Sites, target: Sites) -> Array:
         """A force is projected in the components that meet a Piola-mapped polynomial."""
         if values.ndim == 2 or self.part.shapes.bows is None:
-            return transform(projector, values)
+            # A constant stays exactly what it is, so that a large level can be taken out later.
+            return values[:, :1] + transform(projector, values - values[:, :1])
         if isinstance(self.part, Surface):
             across = np.vecdot(values, source.normals)[..., None]
             along = transform(projector, values - across * source.normals)

@@ -73,6 +73,11 @@ def mean_resistance(data: Data) -> float:
     return float(np.exp(rule.integral(logarithm) / rule.part.integral()))
 
 
+def pore_ratio(data: Data, scales: Scales) -> float:
+    """√K/L, for the mean resistance."""
+    return float(np.sqrt(scales.viscosity / mean_resistance(data)) / scales.length)
+
+
 def heat_weight(data: Data, scales: Scales) -> float:
     """μU²/(kΔT²), by which the energy of a typical temperature equals that of a typical flow."""
     assert data.heat is not None
@@ -93,7 +98,7 @@ def guess_shear_rate(data: Data) -> tuple[float, float]:
     sources = [data.porous.source * length]
     forces = [data.fluid.force * length, data.porous.force * length]
     rate = 4 * size([data.boundary.velocity], [data.boundary.flux, *sources]) / length
-    stress = size([data.boundary.traction, *forces], [data.boundary.pore_pressure]) / 8
+    stress = size([data.boundary.load, *forces], [data.boundary.pore_pressure]) / 8
     pushed = _solve_rate(data, stress, 1.0) if stress else 0.0
     if data.heat:
         # The Péclet number of a convection cell grows as Ra at first, and later as its root.

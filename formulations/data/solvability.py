@@ -37,8 +37,9 @@ def ensure_solvable(data: Data) -> None:
 
 def _check_pieces(data: Data) -> None:
     domain = data.domain
-    piece = domain.boundary_pieces()
-    if len(np.unique(gather(domain.comm, np.unique(piece)))) == 1:
+    count, pieces = domain.pieces(np.arange(len(domain.region)))
+    piece = pieces[domain.boundary.parents]
+    if count == 1:
         return
     opened = gather(domain.comm, np.unique(piece[data.conditions.where(*OPEN_KINDS)]))
     with together(domain.comm):

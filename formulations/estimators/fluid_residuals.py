@@ -85,5 +85,5 @@ def boundary_values(r: Residuals, weight: Weight) -> None:
     mu = wall.weight(fluid, r.mu)
     slip = wall.trace(fluid, fluid[Q.VELOCITY]) - r.data.boundary.velocity
     wall.add(fluid, "boundary_velocity", np.matvec(held, slip), mu * weight)
-    excess = normal(wall.trace(fluid, fluid[Q.STRESS]), wall.n) - r.data.boundary.traction
+    excess = normal(wall.trace(fluid, fluid[Q.STRESS]), wall.n) - r.data.boundary.load
     wall.add(fluid, "boundary_traction", excess - np.matvec(held, excess), wall.h / mu)

@@ -13,7 +13,7 @@ from ...meshes.domain import Place
 from ...solvers.assembly.compiler import compile_forms
 from ...solvers.constraints import Constraint, fix
 from ..data.conditions import Kind
-from ..data.scales import mean_resistance
+from ..data.scales import pore_ratio
 from ..estimators import darcy_residuals
 from ..expressions import Expr
 from ..scheme import Discretisation, Equations, Outputs, fields_on, norm
@@ -36,7 +36,7 @@ def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
     part = s.domain.porous
     element = element or raviart_thomas(part, s.degree)
     # Scaled by √K/L, Darcy's energy compares with the fluid's.
-    root = math.sqrt(s.scales.viscosity / mean_resistance(s.data)) / s.scales.length
+    root = pore_ratio(s.data, s.scales)
     flow = s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)
     k = element.embedded_superdegree - 1
     velocity = Block(

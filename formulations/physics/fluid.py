@@ -3,6 +3,7 @@
 They sum to the weak form of ρ(u·∇)u − div σ = f + b(T − T₀) and div u = 0.
 """
 
+import numpy as np
 import ufl
 from ufl import dot, grad, inner
 
@@ -17,8 +18,11 @@ from ..spaces import tensors
 
 def viscous_stress(s: Setting, u: Expr, temperature: Expr | None = None) -> Expr:
     """2μ e(u), or μ∇u for the gradient stress."""
-    rate = tensors.strain(u) if s.case.fluid.stress == "symmetric" else grad(u)
-    return s.case.fluid.doubling * s.viscosity(rate, temperature) * rate
+    return s.case.fluid.doubling * s.viscosity(_rate(s, u), temperature) * _rate(s, u)
+
+
+def _rate(s: Setting, u: Expr) -> Expr:
+    return tensors.strain(u) if s.case.fluid.stress == "symmetric" else grad(u)
 
 
 def viscosity(s: Setting, stress: Expr, v: Expr) -> ufl.Form:
@@ -48,7 +52,7 @@ def load(s: Setting, f: Expr, v: Expr) -> ufl.Form:
 
 def traction(s: Setting) -> Expr:
     """σn, where the boundary gives it or its normal part."""
-    return s.coefficient(s.data.boundary.traction, s.domain.boundary)
+    return s.coefficient(s.data.boundary.load, s.domain.boundary)
 
 
 def boundary_velocity(s: Setting) -> Expr:
@@ -86,6 +90,22 @@ def surface_load(s: Setting, t: Expr, v: Expr, z: Expr, ds: ufl.Measure) -> list
     """−⟨t, v⟩, with the normal part tested by z, as the pressure is."""
     across = dot(t, s.n)
     return [-dot(t - across * s.n, v) * ds, -across * dot(z, s.n) * ds]
+
+
+def weak_no_slip(s: Setting, u: Expr, v: Expr, temperature: Expr | None) -> ufl.Form:
+    """⟨γμ(u − g) − τn, v⟩ along the walls at the interface's rim: Nitsche's method, incomplete.
+
+    γ is twice the constant of the trace inequality of Warburton and Hesthaven.
+    """
+    domain, boundary = s.domain, s.domain.boundary
+    facets, cells = domain.adjacent(boundary, Place.FLUID)
+    degree = s.degree + s.dim - 1
+    gamma = np.zeros(s.data.boundary.flux.shape)
+    gamma[facets] = (boundary.sizes[facets] / domain.fluid.sizes[cells])[:, None]
+    gamma *= 2 * (degree + 1) * (degree + s.dim) / s.dim
+    mu, stress = s.viscosity(_rate(s, u), temperature), viscous_stress(s, u, temperature)
+    force = s.coefficient(gamma, boundary) * mu * (u - boundary_velocity(s)) - stress * s.n
+    return dot(force - dot(force, s.n) * s.n, v) * s.ds_rim
 
 
 def acceleration(s: Setting, u: Expr, previous: Expr) -> Expr:

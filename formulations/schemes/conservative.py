@@ -20,6 +20,7 @@ from ..data.quadrature import Sampling
 from ..estimators import darcy_residuals
 from ..expressions import Expr
 from ..physics import fluid, heat, interface
+from ..physics.chambers import Chambers
 from ..physics.darcy import Darcy, darcy
 from ..scheme import (
     Discretisation,
@@ -36,7 +37,7 @@ from ..spaces import enriched, splits
 from ..spaces.blocks import Block, Field, cell_pressure
 from ..spaces.elements import brezzi_douglas_marini
 from ..spaces.reconstruction import Reconstruction
-from ..spaces.strong_coupling import project_normal_velocity
+from ..spaces.strong_coupling import project_normal_velocity, stiffen
 from ..spaces.walls import confine_bubbles, wall_nodes
 
 MAX_DEGREE = 3
@@ -54,13 +55,12 @@ def discretise(s: Setting) -> Discretisation:
     temperature = Block(part, T=heat.temperature_field(s)) if s.data.heat else None
     flux = Reconstruction(s, velocity)
 
-    scheme = _free_flow(s, velocity, flux, pressure, temperature["T"][0] if temperature else None)
-    darcy_blocks = None
+    T = temperature["T"][0] if temperature else None
+    scheme = _free_flow(s, velocity, flux, pressure, T)
     if s.domain.porous:
-        porous = _porous_medium(s)
-        scheme += porous.share + _coupling(s, velocity, flux, porous)
-        darcy_blocks = porous.velocity, porous.pressure
-    scheme += Discretisation(Hints([partial(splits.primal, s, velocity, pressure, darcy_blocks)]))
+        scheme += _coupling(s, velocity, flux, pressure, T)
+    else:
+        scheme += _fluid_alone(s, velocity, flux, pressure)
     if temperature:
         scheme += heat.heat_with_reactions(s, temperature, flux.velocity[0])
     return scheme
@@ -69,6 +69,7 @@ def discretise(s: Setting) -> Discretisation:
 def _free_flow(
     s: Setting, velocity: Block, flux: Reconstruction, pressure: Block, T: Expr | None
 ) -> Discretisation:
+    """All of the fluid's terms but those that depend on the level of its pressure."""
     (u, v), (p, q) = velocity["u"], pressure["p"]
     (w, z), (div_w, div_z) = flux.velocity, flux.divergence
     stress = fluid.viscous_stress(s, u, None if T is None else heat.temperature(s, T))
@@ -77,7 +78,6 @@ def _free_flow(
         fluid.pressure(s, p, div_z),
         fluid.continuity(s, div_w, q),
         fluid.load(s, fluid.force(s), z),
-        *fluid.surface_load(s, fluid.traction(s), v, z, s.ds_traction),
     ]
     if s.case.fluid.inertia:
         terms += [
@@ -91,15 +91,29 @@ def _free_flow(
         blocks=[velocity, flux.block, pressure],
         terms=terms,
         constraints=[*_confine(s, velocity), flux.constraint],
-        pins=[(1.0, pressure.pin("p"))],
     )
     conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=div_w))
     return Discretisation(equations, fluid.primal_outputs(s, w, grad(u), p), conserved)
 
 
+def _fluid_alone(
+    s: Setting, velocity: Block, flux: Reconstruction, pressure: Block
+) -> Discretisation:
+    v, z = velocity["u"][1], flux.velocity[1]
+    equations = Equations(
+        terms=fluid.surface_load(s, fluid.traction(s), v, z, s.ds_traction),
+        pins=[(1.0, pressure.pin("p"))],
+    )
+    return Discretisation(equations, Hints([partial(splits.primal, s, velocity, pressure)]))
+
+
 def _confine(s: Setting, velocity: Block) -> list[Constraint]:
-    """The walls hold the nodes, and a facet's bubble points along its normal."""
-    constraints = [wall_nodes(s).constrain(velocity, "u")]
+    """The walls hold the nodes, and a facet's bubble points along its normal.
+
+    At the rim of the interface, no slip holds only weakly. The true flow into a tight medium falls
+    to zero within a layer that no mesh resolves, and a node that is held would block a whole cell.
+    """
+    constraints = [wall_nodes(s, loose_rim=True).constrain(velocity, "u")]
     if enriched.has_facet_bubbles(s.dim, s.degree + 1):
         on_facets = np.array(velocity.fields["u"].element.entity_dofs[s.dim - 1])
         constraints.append(confine_bubbles(s, velocity, velocity.dofs("u")[:, on_facets]))
@@ -111,19 +125,33 @@ def _porous_medium(s: Setting) -> Darcy:
     return darcy(s, brezzi_douglas_marini(s.domain.porous, s.degree + 1), condensed=True)
 
 
-def _coupling(s: Setting, velocity: Block, flux: Reconstruction, porous: Darcy) -> Discretisation:
+def _coupling(
+    s: Setting, velocity: Block, flux: Reconstruction, pressure: Block, T: Expr | None
+) -> Discretisation:
+    """The porous medium, the interface, and the levels of pressure that it separates."""
     (u, v), z = velocity["u"], flux.velocity[1]
+    porous, chambers = _porous_medium(s), Chambers(s)
     pushing = interface.force_jump(s)
     if s.case.fluid.inertia:
         pushing += fluid.momentum_flux(s, u) * s.n
+    stiffen(s, velocity)
     equations = Equations(
         terms=[
             interface.resisted(s, interface.friction(s, u), v),
             *fluid.surface_load(s, pushing, v, z, s.ds_interface),
+            *fluid.surface_load(s, chambers.traction, v, z, s.ds_traction),
+            fluid.weak_no_slip(s, u, v, None if T is None else heat.temperature(s, T)),
         ],
         constraints=[project_normal_velocity(s, velocity, v, porous.velocity)],
     )
-    return Discretisation(equations, Outputs(residuals=[darcy_residuals.strong_coupling]))
+    outputs = Outputs(
+        fields=fields_on(Place.FLUID, pressure=pressure["p"][0] + chambers.level),
+        residuals=[darcy_residuals.strong_coupling],
+    )
+    levels = chambers.share(pressure, flux.velocity)
+    blocks = [porous.velocity, porous.pressure, *levels.equations.blocks]
+    hints = Hints([partial(splits.primal, s, velocity, pressure, *blocks)])
+    return porous.share + levels + Discretisation(equations, outputs, hints)
 
 
 def _field_degree(case: Tables, domain: Domain) -> int:
@@ -133,10 +161,13 @@ def _field_degree(case: Tables, domain: Domain) -> int:
 
 
 def _sampling(case: Tables, domain: Domain) -> Sampling:
-    """Exact for the viscous term, and for a product of three fields with one derivative."""
-    m = case.degree + 1
-    plain = plain_sampling(case, enriched.highest_degree(domain.dim, m) - 1)
-    return Sampling(max(plain.degree, 3 * m - 1), robust=True)
+    """Exact for the viscous term, for convection, and for the moments of u·n on curved facets."""
+    m, dim = case.degree + 1, domain.dim
+    plain = plain_sampling(case, enriched.highest_degree(dim, m) - 1)
+    moments = max(m, dim) + m + (dim - 1) * domain.curved
+    return Sampling(
+        max(plain.degree, 3 * m - 1), robust=True, least_facet_degree=max(3 * m, moments)
+    )
 
 
 def _settle(case: Tables) -> dict[str, Any]:

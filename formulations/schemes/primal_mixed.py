@@ -67,7 +67,7 @@ def discretise(s: Setting) -> Discretisation:
         norms={"p": pressure, "total": norms["uS"] + norms["uD"] + pressure},
         residuals=[darcy_residuals.strong_coupling],
     )
-    hints = Hints([partial(splits.primal, s, block, block, (porous.velocity, porous.pressure))])
+    hints = Hints([partial(splits.primal, s, block, block, porous.velocity, porous.pressure)])
     return free_flow + porous.share + Discretisation(coupling, outputs, hints)
 
 

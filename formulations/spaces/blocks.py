@@ -12,8 +12,8 @@ import ufl
 from dolfinx import fem
 
 from ...cases.arrays import Array
-from ...meshes.domain import Part
-from ...meshes.parallel import gather, global_indices
+from ...meshes.domain import Domain, Part, Place, Surface
+from ...meshes.parallel import accumulate, gather, global_indices
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Unknown
 from ..expressions import Expr, Pair
@@ -63,6 +63,8 @@ class Block:
         }
         self.numbers = global_indices(self.space.dofmap.index_map)
         """The global index of each local dof."""
+        self.stiffness = np.zeros(len(self.numbers))
+        """By how many times other blocks stiffen each dof beyond what its field's scale expects."""
 
     def __getitem__(self, name: str) -> Pair:
         return self._pairs[name]
@@ -101,6 +103,14 @@ class Block:
         closure = np.array(self.fields[name].element.entity_closure_dofs[-2])
         return self.dofs(name)[self.cells(pairs[:, 0])[:, None], closure[pairs[:, 1]]]
 
+    def facet_means(self, domain: Domain, surface: Surface, name: str, values: Array) -> Array:
+        """For each local dof of a fluid's field, the mean of the values of its facets, or zero."""
+        dofs = self.facet_dofs(name, domain.seen_from(Place.FLUID, surface.parents))
+        each = np.repeat(values[domain.adjacent(surface, Place.FLUID)[0]], dofs.shape[1])
+        sums = [np.bincount(dofs.ravel(), weights, len(self.numbers)) for weights in (each, None)]
+        total, count = accumulate(self.space.dofmap.index_map, np.column_stack(sums)).T
+        return total / count.clip(1)
+
     def pin(self, name: str, choose: Callable[[Array], int] = lambda corners: 0) -> Constraint:
         """Set one dof of a field to zero. `choose` picks it, given the corners of some cell."""
         dofs = np.zeros(0, dtype=np.int64)
@@ -112,6 +122,8 @@ class Block:
         scale, watch = np.ones(len(self.numbers)), np.zeros(len(self.numbers), dtype=np.int8)
         for name, field in self.fields.items():
             scale[self.dofs(name)], watch[self.dofs(name)] = field.scale, field.watch
+        scale /= np.sqrt(1 + self.stiffness)
+        watch[self.stiffness > 1] = 0
         owned = self.space.dofmap.index_map.size_local
         interior = [
             self._columns[name].start + dof

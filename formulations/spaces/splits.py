@@ -12,7 +12,7 @@ The mass balance on the interface gives the normal velocity γ‖v·n‖² there
 
 import numpy as np
 import ufl
-from dolfinx import fem, la
+from dolfinx import fem
 from scipy import sparse
 
 from ...cases.arrays import Array
@@ -20,7 +20,7 @@ from ...meshes import simplex
 from ...meshes.domain import Place, Surface
 from ...meshes.tagged import connectivity, vertex_coordinates
 from ...solvers.splits import Dofs, Hdiv, Split, Term, Vertices
-from ..data.scales import heat_weight, mean_resistance
+from ..data.scales import heat_weight, pore_ratio
 from ..setting import Setting
 from .blocks import Block
 
@@ -82,34 +82,31 @@ def multipliers(s: Setting, porous: Block, pores: Block, block: Block) -> list[S
     ]
 
 
-def primal(
-    s: Setting, fluid: Block, pressures: Block, darcy: tuple[Block, Block] | None = None
-) -> list[Split]:
-    """For the blocks with the fluid's velocity and pressure, and those of the porous medium."""
+def primal(s: Setting, fluid: Block, pressures: Block, *darcy: Block) -> list[Split]:
+    """For the blocks with the fluid's velocity and pressure, and then the porous medium's."""
     names = [name for name in fluid.fields if name != "p"]
     weight = np.full(len(fluid.part.sizes), 1 / (s.case.fluid.doubling * s.scales.viscosity))
     pressure = Split("pressure", _dofs(pressures, "p"), -1, [_mass(pressures, "p", weight)])
     velocity, coarse, part = _dofs(fluid, *names), _vertices(s, fluid, "u"), s.domain.interface
-    if darcy is None:
+    if not darcy:
         return [Split("velocity", velocity, coarse=coarse), pressure]
-    porous, pores = darcy
+    porous, *others = darcy
+    pores = [dofs for block in others for dofs in _dofs(block, *block.fields)]
     # The porous normal dofs on the interface follow the fluid's, and pass the penalty on.
     penalty = _on_facets(s, porous, "u", part, _gamma(s) / part.sizes)
-    marks = fem.Function(fluid.space).x
-    for name in names:
-        marks.array[fluid.facet_dofs(name, s.domain.seen_from(Place.FLUID, part.parents))] = 1.0
-    marks.scatter_reverse(la.InsertMode.add)
-    layer = [(fluid.space, np.flatnonzero(marks.array))]
+    ones = np.ones(len(part.sizes))
+    marks = sum(fluid.facet_means(s.domain, part, name, ones) for name in names)
+    layer = [(fluid.space, np.flatnonzero(marks))]
     return [
         Split("velocity", velocity, added=[penalty], coarse=coarse, layer=layer),
         Split("darcy", _dofs(porous, "u")),
         pressure,
-        Split("pore_pressure", _dofs(pores, "p"), -1, constrains=("velocity", "darcy")),
+        Split("pore_pressure", pores, -1, constrains=("velocity", "darcy")),
     ]
 
 
 def _gamma(s: Setting) -> Array:
-    root = np.sqrt(s.scales.viscosity / mean_resistance(s.data))
+    root = pore_ratio(s.data, s.scales) * s.scales.length
     return s.scales.viscosity / simplex.diameters(s.domain.interface.corners).clip(
         min(root, s.scales.length)
     )

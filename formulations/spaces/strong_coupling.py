@@ -6,6 +6,8 @@ from dolfinx import fem
 from scipy import sparse
 
 from ...cases.arrays import Array
+from ...meshes import simplex
+from ...meshes.domain import Place
 from ...meshes.parallel import gather, global_indices
 from ...solvers.assembly.local_matrix import LocalMatrix, local_matrices
 from ...solvers.constraints import Constraint
@@ -25,11 +27,8 @@ def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) ->
     element = porous.fields["u"].element
     moments = fem.functionspace(part.mesh, orthonormal(part, element.embedded_subdegree))
     xi = ufl.TrialFunction(moments)
-    # Exactly: on a curved facet, n ds is a polynomial of degree d − 1.
-    degree = max(s.data.sampling.degree, max(s.degree + 1, s.dim) + s.dim + s.degree)
-    ds = s.ds_interface(metadata={"quadrature_degree": degree}) if domain.curved else s.ds_interface
     forms = [
-        ufl.dot(v, s.n) * xi * ds,
+        ufl.dot(v, s.n) * xi * s.ds_interface,
         ufl.dot(porous["u"][1], s.n) * xi * s.ds_interface_porous,
     ]
     fluid_side, porous_side = local_matrices(domain.comm, forms, domain.entity_maps)
@@ -64,3 +63,12 @@ def _gathered(
     )
     used, columns = np.unique(columns, return_inverse=True)
     return used, sparse.csr_array((values, (rows, columns)))
+
+
+def stiffen(s: Setting, fluid: Block) -> None:
+    """The fluid's dofs on the interface move the porous medium too, which is h²/K times stiffer."""
+    domain, part = s.domain, s.domain.interface
+    facets, cells = domain.adjacent(part, Place.POROUS)
+    resistance = part.shared(facets, np.trace(s.data.porous.resistance[cells, 0], axis1=1, axis2=2))
+    ratio = resistance / s.dim * simplex.diameters(part.corners) ** 2 / s.scales.viscosity
+    fluid.stiffness += fluid.facet_means(domain, part, "u", ratio)

@@ -1,6 +1,6 @@
 """Essential conditions on a continuous velocity, on walls of any direction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.coarse.curve import CORNER
-from ...meshes.parallel import gather, global_indices, together
+from ...meshes.parallel import accumulate, gather, global_indices, local_count, together
+from ...meshes.regions import FLUID
 from ...solvers.constraints import Constraint, confine
 from ..data.conditions import Kind
 from ..setting import Setting
@@ -54,16 +55,22 @@ def wall_nodes(
     element: Any = None,
     kinds: tuple[Kind, ...] = (Kind.VELOCITY, Kind.PRESSURE, Kind.SLIP),
     conserve: bool = False,
+    loose_rim: bool = False,
 ) -> WallNodes:
     """The nodes of an element on the boundary, P_{k+1} by default, for these kinds of condition.
 
     With `conserve`, the nodal values are adjusted to carry the data's flow through each patch.
+    With `loose_rim`, the nodes on the interface are held only across the wall.
     """
     element = element or lagrange(setting.domain.boundary, setting.degree + 1)
     records = _records(setting, element, setting.data.conditions.where(*kinds))
     first = _leading(records)
-    free = _free_directions(records)
-    free[records.kind[first] == Kind.VELOCITY] = 0.0
+    kind = records.kind.copy()
+    if loose_rim:
+        kind[records.on_rim & (records.kind == Kind.VELOCITY)] = Kind.SLIP
+        kind[records.on_rim & (records.kind == Kind.PRESSURE)] = Kind.TRACTION
+    free = _free_directions(replace(records, kind=kind))
+    free[kind[first] == Kind.VELOCITY] = 0.0
     value = records.velocity[first]
     for patch in np.unique(records.patch[records.kind == Kind.VELOCITY]) if conserve else ():
         _match_flow(value, records, records.patch == patch)
@@ -88,6 +95,8 @@ class _Records:
     kind: Array
     size: Array
     patch: Array
+    on_rim: Array
+    """Whether the porous medium's boundary has the node too."""
 
 
 def _records(s: Setting, element: Any, chosen: Array) -> _Records:
@@ -101,6 +110,8 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
     flows = rule.means(np.vecdot(data.boundary.velocity, rule.normals))
     facets = np.flatnonzero(chosen[boundary.owned])
+    porous = dofmap.list[boundary.region != FLUID].ravel()
+    on_rim = accumulate(dofmap.index_map, np.bincount(porous, None, local_count(dofmap.index_map)))
 
     def rows(values: Array) -> Array:
         """From an array (facet, node, ...), in which the nodes may share one entry."""
@@ -118,6 +129,7 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
         kind=rows(data.conditions.kind[:, None]),
         size=rows(boundary.sizes[:, None]),
         patch=rows(domain.tagged.facet_patch[boundary.parents, None]),
+        on_rim=rows(on_rim[dofmap.list] > 0),
     )
 
 

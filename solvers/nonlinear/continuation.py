@@ -9,6 +9,8 @@ log = logging.getLogger("mixedflow")
 
 _ROUGH = 1e-3
 """The tolerance on the way. Only the last stage is solved in full."""
+_EASY = 4
+"""After a stage of so few steps, the stride is doubled."""
 _MAX_FAILURES = 10
 _MAX_STAGES = 60
 
@@ -27,14 +29,17 @@ def start(newton: Newton) -> None:
 def resume(newton: Newton) -> bool:
     """Newton's method from the values that the unknown functions have now."""
     newton.system.adopt(newton.y)
-    return newton.step(1e-3) and newton.solve(newton.settings.tolerance, warm=True)
+    return newton.step(_ROUGH) and newton.solve(newton.settings.tolerance, warm=True)
 
 
-def finish(newton: Newton) -> None:
-    """Follow the homotopy to its end: in one stride if Newton can, else in shorter ones."""
+def finish(newton: Newton) -> float:
+    """Follow the homotopy: in one stride if Newton can, else in shorter ones.
+
+    Returns how far it got, and leaves the unknowns at that solution. 1 is all the way.
+    """
     homotopy = newton.problem.homotopy
     if homotopy is None:
-        return
+        return 1.0
     reached, stride, failures = 0.0, newton.problem.first_stride, 0
     if not newton.settings.continuation:
         stride = 1.0
@@ -48,19 +53,17 @@ def finish(newton: Newton) -> None:
         before = newton.iterations
         if newton.solve(newton.settings.tolerance if target == 1 else _ROUGH):
             if target == 1:
-                return
+                return 1.0
             slope.waxpy(-1.0, safe, newton.y)
             slope.scale(1 / (target - reached))
             newton.y.copy(safe)
-            stride = (target - reached) * (2 if newton.iterations - before <= 4 else 1)
+            stride = (target - reached) * (2 if newton.iterations - before <= _EASY else 1)
             reached = target
             continue
         failures += 1
         if not newton.settings.continuation or failures == _MAX_FAILURES:
             break
         stride = (target - reached) / 3
-    way = f" Continuation got {reached:.1%} of the way." if newton.settings.continuation else ""
-    raise NotConvergedError(
-        f"Newton's method did not converge: {newton.failure}.{way} Try a finer mesh, a higher "
-        "degree or a larger solver.max_iterations; a fast flow may have no steady state"
-    )
+    safe.copy(newton.y)
+    newton.system.load(newton.y)
+    return reached

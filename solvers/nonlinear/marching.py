@@ -9,31 +9,36 @@ from .newton import Newton
 log = logging.getLogger("mixedflow")
 
 _FIRST_STEP = 0.1
+_SHORTEST_STEP = 1e-7
 _CHANGE = 0.25
 """The relative change that a step aims at, in the field that changes most."""
-_MAX_STEPS = 400
+_CALM = 2e-2
+"""Newton's method is tried once the relative change in a unit of time is below this."""
+_ROUGH = 1e-3
+"""The relative residual of a step's linear solve."""
 
 
-def march(newton: Newton) -> None:
+def march(newton: Newton, max_steps: int, unit: float = 1.0) -> bool:
     """Follow the flow in time, by linearly implicit Euler steps, until Newton's method can finish.
 
     A long step would damp a growing mode, and end on an unstable state. Holding the relative
-    change of the velocity prevents that, however weak the motion still is.
+    change of the velocity prevents that, however weak the motion still is. `unit` is the flow's
+    own time, in the problem's. Returns whether it arrived.
     """
     time_step = newton.problem.time_step
     assert time_step is not None
-    step, before, calm = _FIRST_STEP, newton.y.copy(), 2e-2
-    for _ in range(_MAX_STEPS):
+    step, before, calm = _FIRST_STEP, newton.y.copy(), _CALM
+    for _ in range(max_steps):
         newton.y.copy(before)
         newton.system.remember(before)
-        time_step(step)
-        solved = newton.step(1e-3)
+        time_step(step * unit)
+        solved = newton.step(_ROUGH)
         changes = newton.changes(newton.y.array_r, newton.y.array_r - before.array_r)
         change = float(changes.max(initial=0.0))
         # The velocity may jump however short the step is, but then the temperature does not.
         if not (solved and changes.min(initial=math.inf) < _CHANGE):
             before.copy(newton.y)
-            if (step := step / 3) < 1e-7:
+            if (step := step / 3) < _SHORTEST_STEP:
                 break
             continue
         log.info(f"  step {newton.iterations}: pseudo-time step {step:.2g}, change {change:.1e}")
@@ -41,14 +46,11 @@ def march(newton: Newton) -> None:
             newton.y.copy(before)
             time_step(math.inf)
             if newton.solve(newton.settings.tolerance):
-                return
+                return True
             before.copy(newton.y)
             calm /= 10
         step *= min(max(_CHANGE / (change or 1), 0.5), 2.0)
-    raise NotConvergedError(
-        "the flow from heat.initial did not settle. Try a finer mesh or a higher degree; it may "
-        "have no stable steady state"
-    )
+    return False
 
 
 def fixed_point(newton: Newton) -> None:

@@ -1,0 +1,144 @@
+"""The pressure level of each connected piece of the fluid, kept apart from the rest of p.
+
+Across a tight medium, the pressure changes L²/K times as much as the viscous stress amounts to:
+1e18 times for a metre of water over clay. If the cells' pressures held that level, rounding would
+leave nothing of the flow. So a chamber's level acts only on the interface. It is known where the
+chamber has an opening, and is else an unknown, found from the chamber's mass balance.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from dolfinx import fem
+from mpi4py import MPI
+from scipy import sparse
+from ufl import dot
+
+from ...cases.arrays import Array
+from ...meshes.domain import Place
+from ...meshes.parallel import gather, largest
+from ...solvers.constraints import Constraint, fix
+from ..data.conditions import Kind
+from ..data.gauge import open_levels
+from ..data.scales import pore_ratio
+from ..data.solvability import is_closed
+from ..expressions import Expr, Pair
+from ..scheme import Discretisation, Equations, Outputs
+from ..setting import Setting
+from ..spaces.blocks import Block, Field
+from ..spaces.elements import discontinuous
+
+_TIGHT = 1e-8
+"""Above this K/L², half of the digits are left without unknown levels, whose rows are dense."""
+
+
+class Chambers:
+    """For a fluid beside a porous medium. `traction` is the boundary's, for p less its level."""
+
+    def __init__(self, s: Setting) -> None:
+        domain, data = s.domain, s.data
+        self._s = s
+        self._count, self._piece = domain.pieces(domain.fluid.parents)
+        piece = self._piece[domain.boundary.parents]
+        opened = data.conditions.where(Kind.PRESSURE, Kind.TRACTION)
+        levels = open_levels(data, opened, piece, self._count)
+        if is_closed(data):
+            levels[0] = 0.0
+        permeability = s.scales.viscosity / largest(domain.comm, data.porous.resistance)
+        self._floating = np.isnan(levels) & (permeability < _TIGHT * s.scales.length**2)
+        self._levels = np.nan_to_num(levels)
+
+        n, level = data.boundary.rule.normals, (opened * self._levels[piece])[:, None]
+        on_pressure = data.conditions.where(Kind.PRESSURE)[:, None]
+        lowered = replace(
+            data.boundary,
+            pressure=data.boundary.pressure - on_pressure * level,
+            traction=data.boundary.traction + (~on_pressure * level)[..., None] * n,
+        )
+        self.traction = s.coefficient(lowered.load, domain.boundary)
+        # On the interface, a rank may hold a facet without its fluid cell.
+        facets = domain.adjacent(domain.interface, Place.FLUID)[0]
+        beside = self._piece[domain.interface.parents[facets]]
+        self._on_interface = domain.interface.shared(facets, beside).astype(int)
+        self.block: Block | None = None
+        """That of the unknown levels, once `share` has made it."""
+        self.level = fem.Function(fem.functionspace(domain.fluid.mesh, ("DG", 0)))
+        """In each cell, once the outputs' post-processing has run."""
+
+    def share(self, pressure: Block, flux: Pair) -> Discretisation:
+        """−⟨level, z·n⟩ on the interface, and the equations for the unknown levels."""
+        s, (w, z) = self._s, flux
+        known = self._per_facet(self._levels)
+        equations = Equations(terms=[-known * dot(z, s.n) * s.ds_interface])
+        if self._floating.any():
+            self.block = self._unknown_levels(pressure, equations, w, z)
+        if is_closed(s.data):
+            equations.pins.append((1.0, self._pin(pressure, np.arange(self._count) == 0)))
+        return Discretisation(equations, Outputs(afterwards=[self._fill]))
+
+    def _unknown_levels(self, pressure: Block, equations: Equations, w: Expr, z: Expr) -> Block:
+        """⟨w·n, ζ⟩ = what the walls let in. That implies one cell's balance, whose p is pinned."""
+        s, part = self._s, self._s.domain.interface
+        root = pore_ratio(s.data, s.scales)
+        block = Block(part, level=Field(discontinuous(part, 0), s.scales.stress / root))
+        level, zeta = block["level"]
+        equations.blocks.append(block)
+        equations.terms += [
+            -level * dot(z, s.n) * s.ds_interface,
+            (self._per_facet(self._inflow_densities()) - dot(w, s.n)) * zeta * s.ds_interface,
+        ]
+        dofs, piece = block.numbers[block.dofs("level")[:, 0]], self._on_interface
+        leaders = self._first(dofs, piece)
+        follows = self._floating[piece] & (dofs != leaders[piece])
+        same = sparse.eye_array(self._count, format="csr")[piece[follows]]
+        equations.constraints += [
+            fix(block.space, (known := dofs[~self._floating[piece]]), np.zeros(len(known))),
+            Constraint(
+                block.space, dofs[follows], np.zeros(follows.sum()), same, block.space, leaders
+            ),
+            self._pin(pressure, self._floating),
+        ]
+        return block
+
+    def _inflow_densities(self) -> Array:
+        """For each chamber, what enters through its walls, over the area of its interface."""
+        domain, boundary = self._s.domain, self._s.data.boundary
+        flows = boundary.rule.means(np.vecdot(boundary.velocity, boundary.rule.normals))
+        walls = self._piece[domain.boundary.parents, None] == np.arange(self._count)
+        area = domain.interface.integral(self._on_interface[:, None] == np.arange(self._count))
+        return -domain.boundary.integral(walls * flows[:, None]) / np.where(area > 0, area, np.inf)
+
+    def _pin(self, pressure: Block, chambers: Array) -> Constraint:
+        """The mean of p in one cell of each of these chambers."""
+        dofs = self._first(pressure.numbers[pressure.dofs("p")[:, 0]], self._in_cells)[chambers]
+        return fix(pressure.space, dofs, np.zeros(len(dofs)))
+
+    def _fill(self) -> None:
+        levels = self._levels
+        if self.block is not None:
+            part, values = (
+                self.block.part,
+                self.block.function.x.array[self.block.dofs("level")[:, 0]],
+            )
+            found = np.zeros(self._count)
+            found[gather(part.comm, self._on_interface)] = gather(part.comm, values)
+            levels = levels + found
+        self.level.x.array[self.level.function_space.dofmap.list[:, 0]] = levels[self._in_cells]
+
+    @property
+    def _in_cells(self) -> Array:
+        domain = self._s.domain
+        return self._piece[domain.cell_facets[domain.fluid.parents, 0]]
+
+    def _per_facet(self, values: Array) -> Expr:
+        """A value for each chamber, as a coefficient on the interface."""
+        rule = self._s.data.interface.rule
+        at_points = np.outer(values[self._on_interface], np.ones(len(rule.weights)))
+        return self._s.coefficient(at_points, rule.part)
+
+    def _first(self, dofs: Array, piece: Array) -> Array:
+        """The lowest of each chamber's dofs, on all ranks."""
+        own, lowest = np.full((2, self._count), np.iinfo(np.int64).max)
+        np.minimum.at(own, piece, dofs)
+        self._s.domain.comm.Allreduce(own, lowest, MPI.MIN)
+        return lowest
