@@ -133,6 +133,7 @@ class Physics(StrEnum):
     POROUS = "porous regions"
     NO_FLUID = "no free fluid"
     INERTIA = "inertia"
+    TRUE_INTERFACE_STRESS = "interface.inertia = false"
     SHEAR_DEPENDENCE = "a shear-dependent viscosity"
     SYMMETRIC_STRESS = "the symmetric stress"
     GRADIENT_STRESS = "the gradient stress"

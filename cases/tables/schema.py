@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from ..errors import InputError
 from ..formulas.datum import Datum
 from ..formulas.formula import Formula
+from ..quantities import Quantity
 from .per_cell import PerCell, read_permeability
 from .table import Number, Positive, Scalar, Table, Tensor, Vector
 from .viscosity import read_viscosity
@@ -90,6 +91,12 @@ class Porous(Table):
 class Interface(Table):
     slip: Scalar | None = None
     friction: Tensor | None = None
+    inertia: bool = True
+
+    @property
+    def balanced(self) -> Quantity:
+        """The stress that the pore pressure and the friction balance."""
+        return Quantity.PSEUDOSTRESS if self.inertia else Quantity.STRESS
 
     @model_validator(mode="after")
     def _one_law(self) -> Self:

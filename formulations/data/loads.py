@@ -169,7 +169,8 @@ class Manufactured(Loads):
         known, sites, n = self._known, rule.sites, rule.normals
         u = known.fluid(Q.VELOCITY, sites.points)
         u_D = known.porous(Q.VELOCITY, sites.region, sites.points)
-        stress = rule.load(lambda at: np.matvec(known.fluid(Q.PSEUDOSTRESS, at.points), at.normals))
+        name = self._case.interface.balanced
+        stress = rule.load(lambda at: np.matvec(known.fluid(name, at.points), at.normals))
         p_D = known.porous(Q.PRESSURE, sites.region, sites.points)
         return np.vecdot(u - u_D, n), stress + np.matvec(friction, u) + p_D[..., None] * n
 

@@ -88,7 +88,7 @@ def _slope(r: Residuals) -> Array:
 
 def _traction(r: Residuals, u: Array) -> Array:
     """σn with the drag added, which the pore pressure should balance."""
-    stress = r.interface.trace(r.fluid, r.fluid[Q.PSEUDOSTRESS])
+    stress = r.interface.trace(r.fluid, r.fluid[r.setting.case.interface.balanced])
     return (
         normal(stress, r.interface.n)
         + np.matvec(r.data.interface.friction, u)

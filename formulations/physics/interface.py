@@ -41,6 +41,22 @@ def drag(s: Setting, u: Expr) -> Expr:
     return friction(s, u) - force_jump(s)
 
 
+def arriving_momentum(s: Setting, u: Expr) -> Expr:
+    """ρ(u·n)u, which the interface takes up if it balances σ − ρ u⊗u.
+
+    Along the interface, that is a friction of −ρu·n. Where it outweighs the real one, the flow
+    has a layer of thickness μ/(ρu·n), whose viscous stress makes up for it. A cell of size h can
+    supply only μ/h, so the rest is left out. On a mesh that resolves the layer, nothing is.
+    """
+    data, part, n = s.data.interface, s.domain.interface, s.n
+    least_friction = np.linalg.eigvalsh(data.friction)[..., 1]
+    viscous = s.scales.viscosity / simplex.diameters(part.corners)[:, None]
+    across = dot(u, n)
+    mass_flux = s.progress * s.density * across
+    bearable = ufl.min_value(mass_flux, s.coefficient(least_friction + viscous, part))
+    return mass_flux * across * n + bearable * (u - across * n)
+
+
 def resisted(s: Setting, force: Expr, v: Expr) -> ufl.Form:
     """⟨force, v⟩. Where u·n is built into the spaces, the pore pressure's terms cancel."""
     return dot(force, v) * s.ds_interface

@@ -132,8 +132,8 @@ def _coupling(
     (u, v), z = velocity["u"], flux.velocity[1]
     porous, chambers = _porous_medium(s), Chambers(s)
     pushing = interface.force_jump(s)
-    if s.case.fluid.inertia:
-        pushing += fluid.momentum_flux(s, u) * s.n
+    if s.case.fluid.inertia and s.case.interface.inertia:
+        pushing += interface.arriving_momentum(s, u)
     stiffen(s, velocity)
     equations = Equations(
         terms=[

@@ -39,6 +39,9 @@ def physics_of(case: Tables) -> set[Physics]:
         Physics.NO_FLUID: not case.has_fluid,
         Physics.CURVED_CELLS: case.mesh.order == 2,
         Physics.INERTIA: case.fluid.inertia,
+        Physics.TRUE_INTERFACE_STRESS: bool(case.porous)
+        and case.fluid.inertia
+        and not case.interface.inertia,
         Physics.SHEAR_DEPENDENCE: not case.fluid.newtonian,
         Physics.SYMMETRIC_STRESS: stated and case.fluid.stress == "symmetric",
         Physics.GRADIENT_STRESS: case.fluid.stress == "gradient",
