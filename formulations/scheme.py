@@ -40,6 +40,8 @@ class Equations:
 
     The papers use multipliers for mean values instead; results are shifted to match.
     """
+    switches: list[Callable[[], None]] = field(default_factory=list)
+    """Each sets coefficients that follow the unknowns in jumps, and so have no derivative."""
 
 
 @dataclass
@@ -89,6 +91,7 @@ class Discretisation:
                 self.equations.terms += share.terms
                 self.equations.constraints += share.constraints
                 self.equations.pins += share.pins
+                self.equations.switches += share.switches
             case Outputs():
                 self.outputs.fields |= share.fields
                 self.outputs.norms |= share.norms

@@ -1,6 +1,6 @@
 """What a scheme hands to the solver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import ufl
@@ -50,3 +50,5 @@ class Problem:
     """Sets the step, in the problem's own unit of time, of a pseudo-time derivative."""
     dials: tuple[object, ...] = ()
     """The UFL expressions that `homotopy` and `time_step` set."""
+    switches: Sequence[Callable[[], None]] = ()
+    """To be called whenever the unknowns have changed."""

@@ -143,6 +143,7 @@ def problem_of(s: Setting, scheme: Discretisation) -> Problem:
         math.sqrt(_EASY_RAYLEIGH / max(rayleigh, _EASY_RAYLEIGH)),
         s.set_time_step,
         (s.progress, s.frequency),
+        scheme.equations.switches,
     )
 
 

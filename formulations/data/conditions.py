@@ -58,7 +58,8 @@ class Conditions:
             [np.where(fluid, Kind.VELOCITY, Kind.FLUX), [thermal] * len(fluid)], int
         )
         self._tables = np.full(self._kinds.shape, -1)
-        self.kind = self._kinds[0]
+        self.kind, self.table = self._kinds[0], self._tables[0]
+        """Of the flow's condition: its kind, and the number of the case's table that gives it."""
         self.groups = {
             name: facets
             for name, patches in domain.tagged.labels.boundaries.patches.items()

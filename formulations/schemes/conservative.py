@@ -20,6 +20,7 @@ from ..data.quadrature import Sampling
 from ..estimators import darcy_residuals
 from ..expressions import Expr
 from ..physics import fluid, heat, interface
+from ..physics.backflow import backflow
 from ..physics.chambers import Chambers
 from ..physics.darcy import Darcy, darcy
 from ..scheme import (
@@ -93,7 +94,8 @@ def _free_flow(
         constraints=[*_confine(s, velocity), flux.constraint],
     )
     conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=div_w))
-    return Discretisation(equations, fluid.primal_outputs(s, w, grad(u), p), conserved)
+    outlets = backflow(s, u, v, flux.velocity) if s.case.fluid.inertia else Equations()
+    return Discretisation(equations, outlets, fluid.primal_outputs(s, w, grad(u), p), conserved)
 
 
 def _fluid_alone(

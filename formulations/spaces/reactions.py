@@ -4,13 +4,14 @@ They converge twice as fast as the gradient of the field does, and they balance 
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 
 from ...cases.arrays import Array
-from ...meshes.domain import Domain, Place
+from ...meshes.domain import Domain, Part, Place
 from ...meshes.parallel import accumulate, local_count
 from ...solvers.assembly.compiler import compile_forms
 from ..expressions import Expr
@@ -53,3 +54,22 @@ def reaction(
         density.x.array[density.function_space.dofmap.list[held, 0]] = -shares.sum(axis=1)
 
     return density, compute
+
+
+class FacetFlows:
+    """Integrals over each facet of a surface. Calling it gives those of the owned facets."""
+
+    def __init__(self, domain: Domain, surface: Part, densities: list[tuple[Expr, ufl.Measure]]):
+        self._domain, self._surface = domain, surface
+        self._space = fem.functionspace(surface.mesh, ("DG", 0))
+        test = ufl.TestFunction(self._space)
+        self._form = sum(density * test * measure for density, measure in densities)
+
+    def __call__(self) -> Array:
+        flows = fem.assemble_vector(self._compiled)
+        flows.scatter_reverse(la.InsertMode.add)
+        return flows.array[self._space.dofmap.list[self._surface.owned, 0]]
+
+    @cached_property
+    def _compiled(self) -> fem.Form:
+        return compile_forms(self._domain.comm, [self._form], self._domain.entity_maps)[0]

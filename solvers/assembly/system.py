@@ -26,6 +26,7 @@ class System:
 
     def __init__(self, comm: MPI.Comm, problem: Problem, clock: Stopwatch) -> None:
         self.comm, self.unknowns, self._clock = comm, problem.unknowns, clock
+        self._switches = problem.switches
         functions = [unknown.function for unknown in problem.unknowns]
         self.dim = functions[0].function_space.mesh.geometry.dim
         with clock("setup"):
@@ -55,6 +56,8 @@ class System:
         self.subspace.matrix.multAdd(y, self.subspace.offset, self._x)
         for unknown, block in zip(self.unknowns, self.subspace.blocks, strict=True):
             unknown.function.x.array[:] = self._x.array_r[block]
+        for switch in self._switches:
+            switch()
 
     def remember(self, y: PETSc.Vec) -> None:
         """Make y the previous iterate."""
