@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...cases.arrays import Array
+from ...cases.errors import NotConvergedError
 from ...cases.tables.schema import Tables
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
@@ -15,7 +16,7 @@ from ...formulations.data.quadrature import Quadrature, Sampling
 from ...formulations.data.solvability import ensure_solvable
 from ...formulations.estimators.estimator import estimate
 from ...formulations.scheme import plain_sampling
-from ...formulations.schemes.registry import SCHEMES
+from ...formulations.schemes.registry import SCHEMES, advice
 from ...formulations.setting import Setting
 from ...formulations.spaces.guess import export_guess
 from ...meshes.domain import Domain, Place
@@ -27,6 +28,7 @@ from ...results.fields.samples import Samples
 from ...results.fields.strip import with_strip
 from ...results.figures.probes import locate, probe
 from ...results.figures.summary import summarise
+from ...results.figures.trust import doubt
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
 from .solution import Solution, find_solution, problem_of
@@ -65,9 +67,12 @@ class Level:
 
     def solve(self, shear_rate: float = 0.0) -> Solution:
         """`shear_rate` is the typical one, if a coarser mesh has told."""
-        solution = find_solution(
-            self.data, self.scheme, self._exact_rate or shear_rate, self._clock
-        )
+        try:
+            solution = find_solution(
+                self.data, self.scheme, self._exact_rate or shear_rate, self._clock
+            )
+        except NotConvergedError as error:
+            raise NotConvergedError(f"{error}{advice(self._case)}") from None
         PETSc.garbage_cleanup(self.domain.comm)
         return solution
 
@@ -100,6 +105,10 @@ class Level:
         with self._clock("results"):
             parts = recovery.recover(setting, outputs, self._gauge, self._degree)
             summary = summarise(setting, outputs, parts, estimated) | solution.effort
+            summary["warning"] = None
+            if domain.fluid and (reason := doubt(setting, outputs, parts[Place.FLUID])):
+                cure = advice(case) or ". Use a finer mesh or a higher degree"
+                summary["warning"] = f"'{case.scheme}' may be far off here, as {reason}{cure}"
             parts = {name: parts[name] for name in domain.volumes}
             indicators = np.zeros(len(domain.region))
             for name, values in estimated.indicators.items() if estimated else ():

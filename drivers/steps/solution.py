@@ -4,8 +4,7 @@ import logging
 import math
 from contextlib import closing
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from ...cases.errors import NotConvergedError
 from ...cases.quantities import Quantity as Q
@@ -15,19 +14,19 @@ from ...formulations.data.solvability import is_closed
 from ...formulations.scheme import Discretisation, Scheme
 from ...formulations.setting import Setting
 from ...formulations.spaces.guess import import_guess, start_from_initial
-from ...meshes.parallel import largest
 from ...results.fields.recovery import sample_fluid
+from ...results.fields.samples import Samples
 from ...solvers.nonlinear import continuation, marching
 from ...solvers.nonlinear.newton import Newton
 from ...solvers.problem import Problem
 from ...solvers.sizing import plan
 from ...solvers.stopwatch import Stopwatch
+from . import homotopy
 
 log = logging.getLogger("mixedflow")
 
 _MAX_CALIBRATIONS = 6
 _STEPS_FROM_INITIAL = 400
-_STEPS_AS_A_LAST_RESORT = 200
 _EASY_RAYLEIGH = 3e3
 """Newton's method gets this far from pure conduction."""
 
@@ -49,7 +48,8 @@ def find_solution(
     """
     case, domain = data.case, data.domain
     rate, response = known_rate or 1.0, 0.0
-    if not known_rate and (case.heat or not case.fluid.newtonian):
+    calibrates = bool(domain.fluid) and not (case.fluid.newtonian or known_rate)
+    if calibrates or (case.heat and not known_rate):
         rate, response = scaling.guess_shear_rate(data)
     trials: list[tuple[float, float]] = []
     while True:
@@ -57,6 +57,7 @@ def find_solution(
             setting = Setting(data, scaling.scales_at(data, rate))
             discrete = scheme.discretise(setting)
             problem = problem_of(setting, discrete)
+        sample = partial(sample_fluid, setting, discrete.outputs, scheme.field_degree(case, domain))
         chosen = plan(domain.comm, problem, linear or case.solver.linear, scheme.iterative)
         settings = case.solver.model_copy(update={"linear": chosen.solver})
         try:
@@ -69,14 +70,12 @@ def find_solution(
                     log.info(f"{size}, {chosen.solver} solver")
                 if trials or not _solve_from_guess(setting, discrete, newton):
                     continuation.start(newton)
-                    if not (case.fluid.newtonian or known_rate) and len(trials) < _MAX_CALIBRATIONS:
-                        trials.append(
-                            (setting.scales.viscosity, _mean_rate(setting, discrete, scheme))
-                        )
+                    if calibrates and len(trials) < _MAX_CALIBRATIONS:
+                        trials.append((setting.scales.viscosity, _mean_rate(setting, sample())))
                         if better := scaling.improve_shear_rate(data, trials, response):
                             rate = better
                             continue
-                    _finish(setting, discrete, scheme, newton)
+                    homotopy.finish(setting, newton, sample)
                 newton.options.report_unused()
                 return Solution(
                     setting, discrete, newton.effort() | {"estimated_memory": int(chosen.memory)}
@@ -88,44 +87,7 @@ def find_solution(
         return find_solution(data, scheme, known_rate, clock, "direct")
 
 
-def _finish(s: Setting, discrete: Discretisation, scheme: Scheme, newton: Newton) -> None:
-    """Continuation, and pseudo-time from where that ends."""
-    reached = continuation.finish(newton)
-    if reached == 1:
-        return
-    failure, way = newton.failure, ""
-    if newton.settings.continuation:
-        samples = sample_fluid(s, discrete.outputs, scheme.field_degree(s.case, s.domain))
-        speed = largest(s.domain.comm, np.linalg.norm(samples.fields[Q.VELOCITY], axis=2))
-        way = f" Continuation reached {_numbers_reached(s, speed, reached)}."
-        if any(unknown.previous is not None for unknown in newton.problem.unknowns):
-            log.info("  continuation is stuck; following the flow in pseudo-time")
-            s.set_progress(1.0)
-            unit = s.scales.velocity / (speed or s.scales.velocity)
-            if marching.march(newton, _STEPS_AS_A_LAST_RESORT, unit):
-                return
-            way += " The flow did not settle in pseudo-time either."
-    raise NotConvergedError(
-        f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher degree or "
-        "a larger solver.max_iterations; a fast flow may have no steady state"
-    )
-
-
-def _numbers_reached(s: Setting, speed: float, progress: float) -> str:
-    """The homotopy scales inertia, buoyancy and the advection of heat each by its progress."""
-    length = s.domain.hydraulic_diameter
-    if rayleigh := scaling.rayleigh_number(s.data, s.scales.viscosity):
-        numbers = f"{progress**2 * rayleigh:.3g} out of {rayleigh:.3g}"
-        return f"a Rayleigh number of {numbers}, by the length {length:.3g}"
-    if s.case.fluid.inertia:
-        reynolds = s.case.fluid.density * speed * length / s.scales.viscosity
-        numbers = f"{progress * reynolds:.3g} out of about {reynolds:.3g}"
-        return f"a Reynolds number of {numbers}, by the largest speed and the length {length:.3g}"
-    return f"{progress:.1%} of the way from a constant viscosity"
-
-
-def _mean_rate(s: Setting, discrete: Discretisation, scheme: Scheme) -> float:
-    samples = sample_fluid(s, discrete.outputs, scheme.field_degree(s.case, s.domain))
+def _mean_rate(s: Setting, samples: Samples) -> float:
     return scaling.root_mean_square(s.domain, samples.fields[Q.SHEAR_RATE])
 
 

@@ -137,6 +137,8 @@ class Study:
 
     def store(self, result: Result, last: bool = True, keep: bool = False) -> Result:
         """Pictures are drawn for the `last` level. With `keep`, each has its own folder too."""
+        if last and result.summary["warning"]:
+            log.warning(result.summary["warning"])
         result.summary["seconds"] = self.comm.bcast(self.clock.read())
         result.summary["peak_memory"] = peak_memory(self.comm)
         if self._destination is not None:

@@ -151,5 +151,6 @@ def _check_resolved(points: Array, cells: Array, coarse: Array, walls: WallNodes
     if stuck := np.setdiff1d(np.arange(count), usable).tolist():
         raise InputError(
             f"mesh: the interface at {place(points[piece == stuck[0]].mean(axis=0))} has too few "
-            "facets for its multipliers. Refine it to at least four across, or raise the degree"
+            "facets for its multipliers. Refine it to at least four across, or use scheme = "
+            "'conservative'"
         )

@@ -76,6 +76,12 @@ def settle(case: Tables, found: Iterable[Physics] = ()) -> dict[str, Any]:
     return {"scheme": name} | scheme.settle(case)
 
 
+def advice(case: Tables) -> str:
+    """A sentence that names the default scheme, if another is in use and the default could be."""
+    able = physics_of(case) <= SCHEMES[DEFAULT].physics
+    return f". Try scheme = '{DEFAULT}'" if able and case.scheme != DEFAULT else ""
+
+
 def _asks_for_a_paper(case: Tables) -> bool:
     """Whether a case is the kind that studies the papers' schemes, so that those come first."""
     stated = case.model_fields_set

@@ -20,7 +20,7 @@ from ...meshes.parallel import largest
 from ..fields.samples import Samples
 from . import flows, norms
 
-FORMAT = 1
+FORMAT = 2
 """The version of the stored result. docs/results.md describes it."""
 
 

@@ -42,9 +42,10 @@ def write_report(
         f"{summary['ranks']} rank(s). Values are in the units of the case."
     )
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
-    terms = summary["estimator_terms"]
+    terms, warning = summary["estimator_terms"], summary.get("warning")
     body = [
         f"<h1>{title}</h1><p>{escape(facts)}</p>",
+        f"<p><strong>{escape(warning)}.</strong></p>" if warning else "",
         f"<p>There is no picture of the fields: {escape(excuse)}.</p>" if excuse else "",
         *(_figure(folder / "pictures" / f"{name}.png", text) for name, text in _PICTURES.items()),
         *(_table(heading, rows) for heading, rows in tables(summary).items()),

@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 import pyvista
 
-from ...cases.quantities import Quantity as Q
-
 WIDTH = 1400
 INK = "#1c2430"
 
@@ -45,7 +43,7 @@ class View:
         )
         sheet = sheet.triangulate().copy()
         sheet.points = np.c_[sheet.points[:, self.flat], np.zeros(sheet.n_points)]
-        sheet["speed"] = np.linalg.norm(sheet[Q.VELOCITY], axis=1)
+        sheet["speed"] = np.linalg.norm(sheet["velocity"], axis=1)
         sheet["in_plane"] = np.c_[sheet["velocity"][:, self.flat], np.zeros(sheet.n_points)]
         if "indicator" in sheet.cell_data:
             sheet.cell_data["log_indicator"] = np.log10(sheet["indicator"].clip(1e-17))

@@ -36,7 +36,7 @@ def test_formats_and_options(extra):
 
 @pytest.mark.parametrize(
     ("extra", "notice"),
-    [("Mesh.ElementOrder = 2;", "high-order"), ("Mesh.RecombineAll = 1;", "quadrilaterals")],
+    [("Mesh.ElementOrder = 3;", "high-order"), ("Mesh.RecombineAll = 1;", "quadrilaterals")],
 )
 def test_other_cells_are_converted_with_a_notice(extra, notice, capsys):
     assert outflow(plug_flow(save(extra))) == approx(PLUG)

@@ -1,0 +1,67 @@
+"""The way from Stokes flow to the real one, and what to tell the user if it ends too soon."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from ...cases.errors import NotConvergedError
+from ...cases.quantities import Quantity as Q
+from ...formulations.data import scales as scaling
+from ...formulations.setting import Setting
+from ...meshes.parallel import largest
+from ...results.fields.samples import Samples
+from ...solvers.nonlinear import continuation, marching
+from ...solvers.nonlinear.newton import Newton
+
+log = logging.getLogger("mixedflow")
+
+_MAX_TIME_STEPS = 200
+_DARCY_LIMIT = 1.0
+"""Above this Reynolds number of the pores, the interface's inertia can outweigh its friction."""
+
+
+def finish(s: Setting, newton: Newton, sample: Callable[[], Samples]) -> None:
+    """Continuation, and pseudo-time from where that ends. `sample` gives the fluid's fields."""
+    reached = continuation.finish(newton)
+    if reached == 1:
+        return
+    failure, way = newton.failure, ""
+    if newton.settings.continuation:
+        speed = largest(s.domain.comm, np.linalg.norm(sample().fields[Q.VELOCITY], axis=2))
+        way = f" Continuation reached {_numbers_reached(s, speed, reached)}."
+        if any(unknown.previous is not None for unknown in newton.problem.unknowns):
+            log.info("  continuation is stuck; following the flow in pseudo-time")
+            s.set_progress(1.0)
+            unit = s.scales.velocity / (speed or s.scales.velocity)
+            if marching.march(newton, _MAX_TIME_STEPS, unit):
+                return
+            way += " The flow did not settle in pseudo-time either."
+        way += _beyond_darcy(s, speed)
+    raise NotConvergedError(
+        f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher degree or "
+        "a larger solver.max_iterations; a fast flow may have no steady state"
+    )
+
+
+def _numbers_reached(s: Setting, speed: float, progress: float) -> str:
+    """The homotopy scales inertia, buoyancy and the advection of heat each by its progress."""
+    length = s.domain.hydraulic_diameter
+    if rayleigh := scaling.rayleigh_number(s.data, s.scales.viscosity):
+        numbers = f"{progress**2 * rayleigh:.3g} out of {rayleigh:.3g}"
+        return f"a Rayleigh number of {numbers}, by the length {length:.3g}"
+    if s.case.fluid.inertia:
+        reynolds = s.case.fluid.density * speed * length / s.scales.viscosity
+        numbers = f"{progress * reynolds:.3g} out of about {reynolds:.3g}"
+        return f"a Reynolds number of {numbers}, by the largest speed and the length {length:.3g}"
+    return f"{progress:.1%} of the way from a constant viscosity"
+
+
+def _beyond_darcy(s: Setting, speed: float) -> str:
+    if not (s.domain.porous and s.case.fluid.inertia):
+        return ""
+    pore = scaling.pore_ratio(s.data, s.scales) * s.scales.length
+    if (reynolds := s.case.fluid.density * speed * pore / s.scales.viscosity) < _DARCY_LIMIT:
+        return ""
+    cure = "; interface.inertia = false is more stable" if s.case.interface.inertia else ""
+    return f" The pores' Reynolds number is up to {reynolds:.2g}, beyond Darcy's law{cure}."
