@@ -1,11 +1,12 @@
 """`make reproduce`: the tables of docs/verification.md and docs/adaptivity.md."""
 
-from . import adaptive, convection, printed
+from . import adaptive, convection, default_scheme, printed
 from .running import machine, main
 
 if __name__ == "__main__":
     main(
         {"machine for verification": machine}
+        | default_scheme.PARTS
         | printed.PARTS
         | convection.PARTS
         | {"adaptive": adaptive.compare}

@@ -15,6 +15,8 @@ from .running import table
 _FLUIDS = {"water": (1e-3, 998.0), "air": (1.8e-5, 1.2), "oil": (0.08, 880.0)}
 """Viscosity and density."""
 _COUNT = 120
+_PORE_REYNOLDS = 4.0
+"""The largest ρU√K/μ. Beyond it Darcy's law fails, and the interface's inertia is unstable."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,10 @@ class Draw:
             return float(low * (high / low) ** np.clip(rng.uniform(-1 / 6, 7 / 6), 0, 1))
 
         ranges = [(1e-3, 3.0), (1e-18, 1e-7), (1e-3, 300.0), (1.0, 1e7)]
-        values = [between(*ends) for ends in ranges]
-        return cls(str(rng.choice(list(_FLUIDS))), *values, float(rng.uniform(0, 2 * math.pi)))
+        width, permeability, reynolds, outlet = (between(*ends) for ends in ranges)
+        permeability = min(permeability, (_PORE_REYNOLDS * width / reynolds) ** 2)
+        fluid, angle = str(rng.choice(list(_FLUIDS))), float(rng.uniform(0, 2 * math.pi))
+        return cls(fluid, width, permeability, reynolds, outlet, angle)
 
     @property
     def speed(self) -> float:

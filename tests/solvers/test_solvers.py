@@ -8,9 +8,12 @@ from petsc4py import PETSc
 from pytest import approx
 
 import mixedflow
+import real_flows
 from mixedflow import Case
+from mixedflow.drivers.steps import homotopy
 from mixedflow.solvers import sizing
 from mixedflow.solvers.assembly import compiler
+from mixedflow.solvers.nonlinear import continuation
 from problems import MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
 from running import solve
 
@@ -21,7 +24,10 @@ ITERATED = {
     "augmented-strain, 3D": manufactured_3d("augmented-strain", boundary=MIXED_BOUNDARY),
     "primal-mixed": manufactured("primal-mixed", 1),
     "primal-mixed, 3D": manufactured_3d("primal-mixed", boundary=MIXED_BOUNDARY),
-    "boussinesq": cavity(),
+    "boussinesq": cavity(scheme="boussinesq"),
+    "conservative": manufactured("conservative", 1),
+    "conservative, heat": cavity(),
+    "conservative, pores alone": real_flows.AQUIFER.set({"boundary.bed_inlet": None}),
     "augmented, fluid only": Case.read("step", {"scheme": "augmented"}),
     "primal-mixed, fluid only": Case.read("step", {"scheme": "primal-mixed"}),
     "the user's own sweep": Case.read(
@@ -63,6 +69,20 @@ def test_continuation_gets_where_newton_alone_does_not():
     with pytest.raises(mixedflow.NotConvergedError):
         solve(cavity(1e6), solver__continuation=False)
     assert solve(cavity(1e6))["heat_flow"]["right"] == approx(8.8, rel=0.1)
+
+
+def test_pseudo_time_gets_where_continuation_does_not(monkeypatch, capsys):
+    case = real_flows.LID.set({"mesh.parameters.m": 12})
+    expected = solve(case)["rms_velocity"]
+    monkeypatch.setattr(continuation, "_MAX_STAGES", 1)
+    assert mixedflow.solve(case).summary["rms_velocity"] == approx(expected, rel=1e-6)
+    assert "pseudo-time" in capsys.readouterr().out
+
+
+def test_a_failure_names_the_number_that_was_reached(monkeypatch):
+    monkeypatch.setattr(homotopy, "_MAX_TIME_STEPS", 3)
+    with pytest.raises(mixedflow.NotConvergedError, match=r"Rayleigh number of \S+ out of 1e\+14"):
+        solve(cavity(1e14, 4))
 
 
 def test_mumps_gets_more_workspace(capsys):

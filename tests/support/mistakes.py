@@ -24,7 +24,9 @@ MISTAKES = {
     ),
     "region": (BED, ["porous.porus.permeability=1"], "no region 'porus'. Did you mean 'porous'"),
     "scheme": (BED, ["scheme=augmentd"], "Did you mean 'augmented'"),
-    "physics": ("filter", ["scheme=fully-mixed"], "Use 'augmented-strain'"),
+    "physics": ("filter", ["scheme=fully-mixed"], "Use 'conservative'"),
+    "degree": (BED, ["scheme=conservative", "degree=4"], "degrees 0 to 3"),
+    "no fluid table": ("dry.toml", [], "is in no porous region. Add a [fluid] table"),
     "case": ("filtre", [], "Did you mean 'filter'"),
     "indefinite": (
         BED,
@@ -67,6 +69,8 @@ def write_files():
         )
 
     case("good", save())
+    dry = plug_flow("good.msh").set({"fluid": None, "porous.sand.viscosity": 1})
+    Path("dry.toml").write_text(dry.to_toml())
     case("unjoined", save(join=""))
     case("twice", save('Physical Surface("fluid") = {1, 2};'))
     case("stray", save("Rectangle(3) = {3, 0, 0, 1, 1}; Coherence; Mesh.SaveAll = 1;"))

@@ -4,7 +4,7 @@ import math
 
 from mixedflow import Case
 
-COUPLED = ["augmented", "augmented-strain", "fully-mixed", "primal-mixed"]
+COUPLED = ["augmented", "augmented-strain", "fully-mixed", "primal-mixed", "conservative"]
 
 UNIT_BED = {"porous": {"porous": {"permeability": 1}}, "interface": {"slip": 1}}
 
@@ -54,6 +54,7 @@ def shiue(scheme):
     source = "(pi^2*(exp(y) - exp(1)*y) - exp(y))*cos(pi*x)"
     return Case(
         scheme=scheme,
+        degree=0,
         mesh={"geometry": "channel-over-bed", "size": 0.25},
         fluid={"viscosity": 1, "force": [*map(lowered, force)]},
         porous={"porous": {"permeability": 1, "source": lowered(source)}},
@@ -130,8 +131,10 @@ MIXED_BOUNDARY = {
 }
 
 
-def cavity(Ra=1e4, m=10):
-    return Case.read("heated-cavity", {"parameters.Ra": Ra, "mesh.parameters.m": m})
+def cavity(Ra=1e4, m=10, scheme=None):
+    return Case.read(
+        "heated-cavity", {"scheme": scheme, "parameters.Ra": Ra, "mesh.parameters.m": m}
+    )
 
 
 ANNULUS = "(x^2 + y^2 - 0.8^2) * ((x - 0.1)^2 + y^2 - 0.3^2)"

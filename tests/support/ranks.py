@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 import mixedflow
+import real_flows
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
 from mixedflow.meshes.source import load_mesh
@@ -19,7 +20,20 @@ CASES = {
     **{f"{scheme}, tall": manufactured(scheme, 1).set(TALL) for scheme in COUPLED},
     **{f"{scheme}, water": channel(scheme).set({"boundary.bed_inlet": None}) for scheme in COUPLED},
     "nonlinear, curved": mixedflow.Case.read("navier-stokes-darcy-1", {"mesh.refine": 1}),
-    "convection": cavity(),
+    "convection": cavity(scheme="boussinesq"),
+    "default, convection": cavity(),
+    "default, pipe": real_flows.PIPE,
+    "default, pores alone": real_flows.AQUIFER.set({"boundary.bed_inlet": None}),
+    "default, tight filter": real_flows.WATER_FILTER.set({"porous.filter.permeability": 1e-14}),
+    "default, thin curved cells": mixedflow.Case(
+        mesh={
+            "file": real_flows.GEOMETRIES / "annulus.geo",
+            "parameters": {"across": 7, "growth": 1.7},
+            "refine": 1,
+        },
+        fluid={"viscosity": 1},
+        boundary={"shaft": {"pressure": "x"}},
+    ),
     "marching": mixedflow.Case.read("mantle-convection", {"mesh.parameters.m": 8}),
     "kidney": mixedflow.Case.read("unfitted-3", {"mesh.refine": 1}),
     "background": mixedflow.Case.read("unfitted-1", {"probes.strip": [0.53, 0.53]}),

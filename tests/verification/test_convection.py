@@ -7,6 +7,8 @@ from mixedflow import Case
 from problems import cavity
 from running import converge, rates, solve
 
+both_schemes = pytest.mark.parametrize("scheme", ["boussinesq", "conservative"])
+
 
 @pytest.mark.parametrize(("degree", "cap"), [(0, 0.5), (1, 0.02)])
 def test_rate(degree, cap):
@@ -42,17 +44,19 @@ def test_the_fixed_point_is_newtons_solution():
 
 
 @pytest.mark.parametrize(("Ra", "nusselt"), [(1e3, 1.118), (1e4, 2.243), (1e6, 8.825)])
-def test_heated_cavity(Ra, nusselt):
-    heat = solve(cavity(Ra, 28 if Ra > 1e5 else 12))["heat_flow"]
+@both_schemes
+def test_heated_cavity(scheme, Ra, nusselt):
+    heat = solve(cavity(Ra, 28 if Ra > 1e5 else 12, scheme))["heat_flow"]
     assert heat["right"] == approx(nusselt, rel=0.003)
     assert -heat["left"] == approx(heat["right"], rel=1e-3)
 
 
-def test_air_in_si_units_has_the_same_nusselt_number():
+@both_schemes
+def test_air_in_si_units_has_the_same_nusselt_number(scheme):
     side, warmer, k, density, capacity = 0.02, 12.0, 0.026, 1.2, 1206.0
     diffusivity = k / capacity
     viscosity, buoyancy = 0.71 * diffusivity * density, density * 9.81 / 293
-    air = cavity().set(
+    air = cavity(scheme=scheme).set(
         {
             "mesh.scale": side,
             "fluid": {
@@ -71,7 +75,10 @@ def test_air_in_si_units_has_the_same_nusselt_number():
             "probes.centre": [side / 2, side / 2],
         }
     )
-    si, plain = solve(air), solve(cavity(buoyancy * warmer * side**3 / viscosity / diffusivity))
+    si, plain = (
+        solve(air),
+        solve(cavity(buoyancy * warmer * side**3 / viscosity / diffusivity, scheme=scheme)),
+    )
     assert si["heat_flow"]["right"] / (k * warmer) == approx(plain["heat_flow"]["right"], rel=1e-6)
     assert si["estimator"] == approx(plain["estimator"], rel=1e-5)
     assert si["probes"]["centre"]["temperature"] == approx(296, abs=1e-3)
@@ -84,31 +91,39 @@ def test_air_in_si_units_has_the_same_nusselt_number():
         ({"parameters.contrast": 1000, "mesh.parameters.m": 24}, 10.0660, 480.4334),
     ],
 )
-def test_blankenbach(settings, nusselt, speed):
-    summary = solve(Case.read("mantle-convection", {"mesh.parameters.m": 12} | settings))
+@both_schemes
+def test_blankenbach(scheme, settings, nusselt, speed):
+    summary = solve(
+        Case.read("mantle-convection", {"mesh.parameters.m": 12} | settings), scheme=scheme
+    )
     assert summary["heat_flow"]["top"] == approx(nusselt, rel=0.005)
     assert summary["rms_velocity"] == approx(speed, rel=0.005)
 
 
-def test_a_layer_below_the_critical_rayleigh_number_comes_to_rest():
-    summary = solve("mantle-convection", parameters__Ra=500, mesh__parameters__m=8)
+@both_schemes
+def test_a_layer_below_the_critical_rayleigh_number_comes_to_rest(scheme):
+    summary = solve("mantle-convection", parameters__Ra=500, mesh__parameters__m=8, scheme=scheme)
     assert summary["heat_flow"]["top"] == approx(1, rel=1e-3)
 
 
-def test_sources_and_heated_walls_leave_through_the_cold_one():
-    heat = solve(cavity(1e3), boundary__left={"heat_flux": -2}, heat__source=3)["heat_flow"]
+@both_schemes
+def test_sources_and_heated_walls_leave_through_the_cold_one(scheme):
+    heat = solve(cavity(1e3, scheme=scheme), boundary__left={"heat_flux": -2}, heat__source=3)[
+        "heat_flow"
+    ]
     assert heat["left"] == approx(-2)
     assert heat["right"] == approx(5, rel=1e-3)
 
 
-def test_a_stream_carries_heat_to_the_outlet():
+@both_schemes
+def test_a_stream_carries_heat_to_the_outlet(scheme):
     """Plug flow with a source warms up linearly, so that only the inlet conducts."""
     walls = {name: {"slip": True} for name in ("top", "bottom")}
     ends = {
         "left": {"velocity": [2, 0], "temperature": 300},
         "right": {"pressure": 0, "heat_flux": -0.5},
     }
-    case = cavity(0).set({"heat.source": 1, "boundary": walls | ends})
+    case = cavity(0, scheme=scheme).set({"heat.source": 1, "boundary": walls | ends})
     summary = solve(case)
     assert summary["probes"]["centre"]["temperature"] == approx(300.25, abs=1e-7)
     assert summary["heat_flow"]["left"] == approx(0.5, rel=1e-6)

@@ -51,7 +51,7 @@ def test_shiue(scheme):
     assert last["e_pD"] < 0.02
 
 
-@pytest.mark.parametrize("scheme", ["augmented-strain", "primal-mixed"])
+@pytest.mark.parametrize("scheme", ["augmented-strain", "primal-mixed", "conservative"])
 @pytest.mark.parametrize("index", [0.4, 1.5])
 def test_power_law_channel(scheme, index):
     case, flow = power_law_channel(scheme, index)

@@ -1,0 +1,108 @@
+"""The conservative scheme: its rates, its indifference to the pressure, and hard cold starts."""
+
+import numpy as np
+
+from mixedflow import Case, Result, converge, solve
+
+from . import si_cases
+from .running import table
+
+_EXACT = {
+    2: {
+        "velocity": ["2*cos(x + 2*y) + y", "-cos(x + 2*y)"],
+        "pressure": "size*sin(2*x - y)",
+        "porous_pressure": "cos(x + y^2)",
+    },
+    3: {
+        "velocity": ["sin(y + z)", "cos(x - z)", "sin(x + y)"],
+        "pressure": "size*sin(x + y - z)",
+        "porous_pressure": "cos(x + y + z)",
+    },
+}
+# The dimension, the geometry, its first size, and the number of meshes for each degree.
+_DOMAINS = {
+    "2D": (2, "channel-over-bed", 0.25, [5, 5, 4, 4]),
+    "2D, curved wall": (2, "tombstone", 0.25, [5, 5, 4, 4]),
+    "3D": (3, "stacked-cubes", 0.5, [4, 3, 3, 2]),
+    "3D, curved interface": (3, "sphere-in-cube", 0.45, [3, 2, 2, 2]),
+}
+
+
+def rates() -> str:
+    rows = []
+    for name, (dim, geometry, size, levels) in _DOMAINS.items():
+        for degree, count in enumerate(levels):
+            case = Case(
+                scheme="conservative",
+                degree=degree,
+                parameters={"size": 1},
+                mesh={"geometry": geometry, "size": size},
+                fluid={"viscosity": 0.7, "density": 0.3, "inertia": dim == 2},
+                porous={"porous": {"permeability": 0.5}},
+                exact=_EXACT[dim],
+                output={"estimator": False},
+            )
+            result = converge(case, levels=count, quiet=True)
+            first, last = result.history[0], result.history[-1]
+            pressed = solve(case, set={"parameters.size": 1e6}, quiet=True).summary["errors"]["uS"]
+            rows.append(
+                [name, degree, f"{last['dofs']:,}"]
+                + [f"{last[f'r_{field}']:.2f}" for field in ("uS", "pS", "uD", "pD")]
+                + [f"{result.summary['divergence']:.0e}", f"{abs(pressed / first['e_uS'] - 1):.0e}"]
+            )
+            print(rows[-1], flush=True)
+    orders = ["∇u", "p", "u in the pores", "p in the pores"]
+    return table(["domain", "k", "unknowns", *orders, "divergence", "change with 10⁶ p"], rows)
+
+
+def gartling(**mesh: float) -> Case:
+    """Gartling's backward-facing step at Re = 800."""
+    return Case(
+        degree=3,
+        mesh={"geometry": "rectangle", "parameters": {"y0": -0.5, "length": 30}} | mesh,
+        fluid={"viscosity": 1 / 800, "inertia": True},
+        boundary={"left": {"velocity": ["max(0, 24*y*(0.5 - y))", 0]}, "right": {"pressure": 0}},
+    )
+
+
+def lid(reynolds: float, **mesh: float) -> Case:
+    return Case(
+        mesh={"geometry": "rectangle"} | mesh,
+        fluid={"viscosity": 1 / reynolds, "inertia": True},
+        boundary={"top": {"velocity": [1, 0]}},
+    )
+
+
+def _turning_points(result: Result, y: float) -> list[float]:
+    """Where the flow beside a wall turns round, beyond the corner's eddy."""
+    x = np.linspace(1, 14, 1301)
+    u = np.array([result.probe([each, y])["velocity"][0] for each in x])
+    return x[1:][np.diff(np.sign(u)) != 0].tolist()
+
+
+def cold_starts() -> str:
+    def row(name: str, result: Result, figure: str, ours: str, reference: str) -> list[object]:
+        summary = result.summary
+        return [name, f"{summary['dofs']:,}", summary["iterations"], figure, ours, reference]
+
+    cavity = solve("heated-cavity", set={"parameters.Ra": 1e8}, quiet=True)
+    step = solve(gartling(size=0.125), quiet=True)
+    ends = ", ".join(f"{x:.2f}" for y in (-0.499, 0.499) for x in _turning_points(step, y))
+    driven = solve(lid(5000, size=0.02), quiet=True)
+    slowest = min(driven.probe([0.5, y])["velocity"][0] for y in np.linspace(0.05, 0.1, 51))
+    nusselt = f"{cavity.summary['heat_flow']['right']:.3f}"
+    rows = [
+        row("Heated cavity, Ra = 10⁸", cavity, "Nu", nusselt, "30.225 (Le Quéré)"),
+        row(
+            "Step, Re = 800, k = 3",
+            step,
+            "ends of the eddies",
+            ends,
+            "6.10, 4.85, 10.48 (Gartling)",
+        ),
+        row("Lid, Re = 5000", driven, "least u on the centre line", f"{slowest:.3f}", ""),
+    ]
+    return table(["case", "unknowns", "steps", "figure", "ours", "reference"], rows)
+
+
+PARTS = {"default rates": rates, "cold starts": cold_starts, "si sweep": si_cases.sweep}
