@@ -1,6 +1,7 @@
 """Mixed finite element solvers for coupled flow.
 
-The names exported here are the public API. The sub-packages are internal.
+The names exported here are the public API. The sub-packages are internal, but for the few
+names with which users write a scheme, which docs/api.md lists.
 """
 
 import os as _os

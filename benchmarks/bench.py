@@ -2,13 +2,14 @@
 
 from functools import partial
 
-from . import scaling, side_by_side, timings
+from . import overviews, scaling, side_by_side, timings
 from .running import machine, main
 
 if __name__ == "__main__":
     main(
         {"machine for timings": machine}
         | {name: partial(side_by_side.compare, name) for name in side_by_side.PROBLEMS}
+        | {"plot of times": partial(overviews.times, list(side_by_side.PROBLEMS))}
         | timings.PARTS
         | scaling.PARTS
     )

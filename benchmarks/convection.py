@@ -1,5 +1,7 @@
 """The standard benchmarks of convection, each from a cold start."""
 
+from functools import partial
+
 import numpy as np
 
 from mixedflow import Result
@@ -21,29 +23,31 @@ _MANTLE = {
 }  # Blankenbach and others
 
 
-def cavity() -> str:
+def cavity(scheme: str) -> str:
     rows = []
     for Ra, references in _CAVITY.items():
         run = mixedflow(
-            "heated-cavity", {"parameters.Ra": Ra, "output.fields": True}, inspect=_maxima
+            "heated-cavity",
+            {"scheme": scheme, "parameters.Ra": Ra, "output.fields": True},
+            inspect=_maxima,
         )
         found = (run["heat_flow"]["right"], *run["maxima"])
         rows.append([f"{Ra:.0e}", *map(_beside, found, references), *_effort(run)])
     return table(["Ra", "Nu", "max u", "max v", *_EFFORT], rows)
 
 
-def cube() -> str:
+def cube(scheme: str) -> str:
     rows = []
     for Ra, nusselt in _CUBE.items():
-        run = mixedflow("heated-cube", {"parameters.Ra": Ra})
+        run = mixedflow("heated-cube", {"scheme": scheme, "parameters.Ra": Ra})
         rows.append([f"{Ra:.0e}", _beside(run["heat_flow"]["right"], nusselt), *_effort(run)])
     return table(["Ra", "Nu", *_EFFORT], rows)
 
 
-def mantle() -> str:
+def mantle(scheme: str) -> str:
     rows = []
     for name, (contrast, *references) in _MANTLE.items():
-        run = mixedflow("mantle-convection", {"parameters.contrast": contrast})
+        run = mixedflow("mantle-convection", {"scheme": scheme, "parameters.contrast": contrast})
         found = (run["heat_flow"]["top"], run["rms_velocity"])
         rows.append([name, *map(_beside, found, references), *_effort(run)])
     return table(["case", "Nu", "Vrms", *_EFFORT], rows)
@@ -83,4 +87,6 @@ def _effort(run: Run) -> list[object]:
     return [f"{imbalance:.0e}", f"{run['dofs']:,}", run["iterations"], f"{run['wall']:.0f}"]
 
 
-PARTS = {"cavity": cavity, "cube": cube, "mantle": mantle, "fixed-point": fixed_point}
+STANDARD = {"cavity": cavity, "cube": cube, "mantle": mantle}
+PARTS = {name: partial(part, "boussinesq") for name, part in STANDARD.items()}
+PARTS["fixed-point"] = partial(fixed_point)

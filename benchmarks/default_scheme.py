@@ -1,10 +1,12 @@
 """The conservative scheme: its rates, its indifference to the pressure, and hard cold starts."""
 
+from functools import partial
+
 import numpy as np
 
 from mixedflow import Case, Result, converge, solve
 
-from . import si_cases
+from . import convection, si_cases
 from .running import table
 
 _EXACT = {
@@ -105,4 +107,12 @@ def cold_starts() -> str:
     return table(["case", "unknowns", "steps", "figure", "ours", "reference"], rows)
 
 
-PARTS = {"default rates": rates, "cold starts": cold_starts, "si sweep": si_cases.sweep}
+PARTS = {
+    "default rates": rates,
+    "default cold starts": cold_starts,
+    "default sweep": si_cases.sweep,
+    **{
+        f"default {name}": partial(part, "conservative")
+        for name, part in convection.STANDARD.items()
+    },
+}

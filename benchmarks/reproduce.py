@@ -1,6 +1,6 @@
 """`make reproduce`: the tables of docs/verification.md and docs/adaptivity.md."""
 
-from . import adaptive, convection, default_scheme, printed
+from . import adaptive, convection, default_scheme, overviews, printed
 from .running import machine, main
 
 if __name__ == "__main__":
@@ -9,5 +9,5 @@ if __name__ == "__main__":
         | default_scheme.PARTS
         | printed.PARTS
         | convection.PARTS
-        | {"adaptive": adaptive.compare}
+        | {"adaptive": adaptive.compare, "verdicts": overviews.verdicts}
     )

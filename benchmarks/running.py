@@ -97,10 +97,25 @@ def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
 def publish(name: str, text: str) -> None:
     """Replace what stands between <!-- name --> and <!-- end --> in the manual."""
     print(f"\n{name}\n{text}\n", flush=True)
-    pattern = re.compile(f"(<!-- {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
-    for page in (ROOT / "docs").rglob("*.md"):
-        if pattern.search(content := page.read_text("utf-8")):
-            page.write_text(pattern.sub(lambda m: f"{m[1]}{text}\n{m[2]}", content), "utf-8")
+    for page, pattern in _places(name):
+        content = pattern.sub(lambda m: f"{m[1]}{text}\n{m[3]}", page.read_text("utf-8"))
+        page.write_text(content, "utf-8")
+
+
+def published(name: str) -> list[dict[str, str]]:
+    """The rows of a table in the manual, by the names of its columns."""
+    page, pattern = _places(name)[0]
+    lines = pattern.findall(page.read_text("utf-8"))[0][1].splitlines()
+    header, _, *rows = (
+        [cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line.startswith("|")
+    )
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def _places(name: str) -> list[tuple[Path, re.Pattern[str]]]:
+    pattern = re.compile(f"(<!-- {re.escape(name)} -->\n)(.*?)(<!-- end -->)", re.DOTALL)
+    pages = sorted((ROOT / "docs").rglob("*.md"))
+    return [(page, pattern) for page in pages if pattern.search(page.read_text("utf-8"))]
 
 
 def main(parts: Mapping[str, Callable[[], str]]) -> None:

@@ -52,7 +52,7 @@ def paths() -> str:
 def schemes() -> str:
     rows = []
     for degree in (0, 1):
-        for scheme in [*COUPLED, "fully-mixed"]:
+        for scheme in ["conservative", *COUPLED, "fully-mixed"]:
             settings = STOKES | {"scheme": scheme, "degree": degree, "output.estimator": False}
             mixedflow(SQUARES, settings)
             for refine in (3 - degree, 4 - degree):
