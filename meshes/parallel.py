@@ -12,6 +12,9 @@ from mpi4py import MPI
 from ..cases.arrays import Array
 from ..cases.errors import InputError
 
+_BISECTIONS = 40
+"""They find a level to 1e-12 of the largest value."""
+
 
 @contextmanager
 def together(comm: MPI.Comm) -> Iterator[None]:
@@ -74,3 +77,18 @@ def global_indices(index_map: IndexMap) -> Array:
 
 def local_count(index_map: IndexMap) -> int:
     return index_map.size_local + index_map.num_ghosts
+
+
+def threshold(comm: MPI.Comm, values: Array, weights: Array, wanted: float) -> float:
+    """The least level up to which the values of all ranks have the `wanted` weight."""
+    order = np.argsort(values)
+    ordered, sums = values[order], np.r_[0, np.cumsum(weights[order])]
+    high = largest(comm, values)
+    low = -high
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if comm.allreduce(sums[np.searchsorted(ordered, middle, "right")]) < wanted:
+            low = middle
+        else:
+            high = middle
+    return high

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..cases.arrays import Array
+from .parallel import threshold
 
 
 def partition(comm: MPI.Comm, centres: Array, porous: Array) -> Array:
@@ -30,21 +31,7 @@ def _bisect(comm: MPI.Comm, points: Array, parts: int) -> Array:
     direction[np.argmax(comm.allreduce((offsets**2).sum(axis=0)))] = 1.0
     distance = offsets @ direction
     first = parts // 2
-    beyond = distance > _quantile(comm, distance, count * first / parts)
+    beyond = distance > threshold(comm, distance, np.ones(len(points)), count * first / parts)
     part[~beyond] = _bisect(comm, points[~beyond], first)
     part[beyond] = first + _bisect(comm, points[beyond], parts - first)
     return part
-
-
-def _quantile(comm: MPI.Comm, values: Array, count: float) -> float:
-    """The value below which `count` of all ranks' values lie."""
-    ordered = np.sort(values)
-    high = comm.allreduce(np.abs(values).max(initial=0.0), MPI.MAX)
-    low = -high
-    for _ in range(40):
-        middle = (low + high) / 2
-        if comm.allreduce(int(np.searchsorted(ordered, middle, "right"))) < count:
-            low = middle
-        else:
-            high = middle
-    return float(high)

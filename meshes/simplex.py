@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import basix
 import numpy as np
@@ -13,7 +13,7 @@ CELLS = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellTy
 
 
 def reference_vertices(dim: int) -> Array:
-    return np.vstack([np.zeros(dim), np.eye(dim)])
+    return np.array(basix.geometry(CELLS[dim]))
 
 
 def edge_vertices(dim: int) -> Array:
@@ -39,6 +39,13 @@ def polynomials(dim: int, degree: int, reference: Array) -> Array:
     """(point, polynomial): orthonormal on the reference simplex, and sorted by degree."""
     kind = basix.PolynomialType.legendre
     return basix.tabulate_polynomials(kind, CELLS[dim], degree, np.ascontiguousarray(reference)).T
+
+
+def monomials(points: Array, degree: int) -> Array:
+    """The products of the coordinates up to a degree, on the last axis. The first is 1."""
+    exponents = product(range(degree + 1), repeat=points.shape[-1])
+    powers = np.array([each for each in exponents if sum(each) <= degree])
+    return np.prod(points[..., None, :] ** powers, axis=-1)
 
 
 def gauss(dim: int, degree: int) -> tuple[Array, Array]:
@@ -73,19 +80,14 @@ def push_forward(corners: Array, reference: Array) -> Array:
     return corners[:, :1] + reference @ (corners[:, 1:] - corners[:, :1])
 
 
-def pull_back(corners: Array, point: Array) -> Array:
-    """The reference coordinates of one point, as seen from each cell."""
-    return pull_back_each(corners, np.reshape(point, (-1, 1, corners.shape[2])))[:, 0]
-
-
 def pull_back_each(corners: Array, points: Array) -> Array:
     """The reference coordinates of points (cell, point, coordinate), each seen from its cell."""
     return (points - corners[:, :1]) @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
 
 
 def facet_vertices(dim: int) -> Array:
-    """The vertices of each facet of a cell. Facet i faces vertex i, as in Basix."""
-    return np.array([[v for v in range(dim + 1) if v != facet] for facet in range(dim + 1)])
+    """The vertices of each facet of a cell. In 2D and 3D, facet i faces vertex i."""
+    return np.array(basix.topology(CELLS[dim])[dim - 1])
 
 
 def unit(vectors: Array) -> Array:

@@ -12,6 +12,11 @@ from scipy import sparse
 
 from ..cases.arrays import Array
 
+_ROUNDING = 1e-14
+"""Smaller weights are those of walls that lie along an axis."""
+_TIE_BREAK = 1e-6
+"""So that all ranks choose alike on a diagonal wall."""
+
 
 @dataclass(frozen=True)
 class Constraint:
@@ -42,15 +47,15 @@ def tie(space: fem.FunctionSpace, dofs: Array, interpolation: sparse.csr_array) 
 def confine(space: fem.FunctionSpace, dofs: Array, free: Array, values: Array) -> Constraint:
     """Let the vector at each node differ from `values` only in the range of the projector `free`.
 
-    Its best aligned components stay free, and the others follow them.
+    `dofs` and `values` have the shape (node, component).
+    The best aligned components stay free, and the others follow them.
     """
     count, dim = dofs.shape
-    rank = np.rint(np.trace(free, axis1=1, axis2=2))
-    alignment = np.diagonal(free, axis1=1, axis2=2) + 1e-6 * np.arange(dim)
-    leads = np.argsort(np.argsort(-alignment, axis=1), axis=1) < rank[:, None]
+    leads = _leading_components(free)
+    # (node, component, leading component): the change in the range that moves only that leader.
     both = leads[:, :, None] & leads[:, None, :]
     follow = (free * leads[:, None, :]) @ np.linalg.inv(np.where(both, free, np.eye(dim)))
-    follow[np.abs(follow) < 1e-14] = 0.0
+    follow[np.abs(follow) < _ROUNDING] = 0.0
     columns = np.arange(count * dim).reshape(count, 1, dim).repeat(dim, axis=1)[~leads]
     weights = sparse.csr_array(
         (follow[~leads].ravel(), columns.ravel(), dim * np.arange(len(columns) + 1)),
@@ -58,3 +63,10 @@ def confine(space: fem.FunctionSpace, dofs: Array, free: Array, values: Array) -
     )
     offsets = values - np.einsum("nij,nj->ni", follow, values)
     return Constraint(space, dofs[~leads], offsets[~leads], weights, space, dofs.ravel())
+
+
+def _leading_components(free: Array) -> Array:
+    """(node, component): as many as the projector's rank, and those of which it keeps the most."""
+    kept = np.diagonal(free, axis1=1, axis2=2)
+    places = np.argsort(np.argsort(-kept - _TIE_BREAK * np.arange(kept.shape[1]), axis=1), axis=1)
+    return np.asarray(places < np.rint(kept.sum(axis=1))[:, None])

@@ -16,6 +16,9 @@ from ..setting import Setting
 from .blocks import Block
 from .elements import orthonormal
 
+_ROUNDING = 1e-11
+"""A moment below this share of the largest is that of a function with no trace on the facet."""
+
 
 def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) -> Constraint:
     """u_D·n = Π(u·n − mass_jump), with Π the L² projection on the traces of the porous space.
@@ -56,7 +59,7 @@ def _gathered(
     entries = (matrix.assemble() @ sparse.eye_array(len(moments), format="csr")).tocoo()
     largest = np.zeros(len(moments))
     np.maximum.at(largest, entries.col, np.abs(entries.data))
-    real = np.abs(entries.data) > 1e-11 * largest[entries.col]
+    real = np.abs(entries.data) > _ROUNDING * largest[entries.col]
     rows, columns, values = (
         gather(s.domain.comm, array[real])
         for array in (moments[entries.col], dofs[entries.row], entries.data)

@@ -1,11 +1,10 @@
 """A coarser partition of a gathered boundary, for discontinuous polynomials."""
 
-from itertools import product
-
 import numpy as np
 from scipy import linalg, sparse
 
 from ...cases.arrays import Array
+from .. import simplex
 from ..graphs import components
 from .curve import CORNER, macro_edges
 
@@ -25,20 +24,9 @@ def aggregate_interpolation(
         owner = _stars(facets[order], normals[order], labels[order])
         groups = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
 
-    width, dim = nodes.shape[1], points.shape[1] - 1
-    powers = np.array([p for p in product(range(degree + 1), repeat=dim) if sum(p) <= degree])
-    rows, columns, weights = [], [], []
+    width, rows, columns, weights = nodes.shape[1], [], [], []
     for group in (order[group] for group in groups):
-        # Polynomials in coordinates along the aggregate's principal directions.
-        corners = points[facets[group]].reshape(-1, dim + 1)
-        _, extent, axes = np.linalg.svd(corners - corners.mean(axis=0), full_matrices=False)
-        along = (
-            (nodes[group].reshape(-1, dim + 1) - corners.mean(axis=0)) @ axes[:dim].T / extent[:dim]
-        )
-        monomials = np.prod(along[:, None] ** powers, axis=2)
-        kept = linalg.qr(monomials.T, mode="r", pivoting=True)[1][: len(powers)]
-        lagrange = monomials @ np.linalg.inv(monomials[kept])
-        lagrange[kept] = np.eye(len(kept))
+        kept, lagrange = _lagrange_basis(points[facets[group]], nodes[group], degree)
         names = (width * group[:, None] + np.arange(width)).ravel()
         rows.append(np.repeat(names, len(kept)))
         columns.append(np.tile(names[kept], len(names)))
@@ -47,32 +35,63 @@ def aggregate_interpolation(
     return sparse.csr_array((np.concatenate(weights), places), shape=(len(facets) * width,) * 2)
 
 
+def _lagrange_basis(corners: Array, nodes: Array, degree: int) -> tuple[Array, Array]:
+    """For one aggregate: the nodes that best determine a polynomial, and their basis at all nodes.
+
+    The polynomials are in coordinates along the aggregate's principal directions.
+    """
+    corners, nodes = (each.reshape(-1, each.shape[2]) for each in (corners, nodes))
+    centre = corners.mean(axis=0)
+    _, extent, axes = np.linalg.svd(corners - centre, full_matrices=False)
+    monomials = simplex.monomials((nodes - centre) @ axes[:-1].T / extent[:-1], degree)
+    kept = linalg.qr(monomials.T, mode="r", pivoting=True)[1][: monomials.shape[1]]
+    lagrange = monomials @ np.linalg.inv(monomials[kept])
+    lagrange[kept] = np.eye(len(kept))
+    return kept, lagrange
+
+
 def _stars(facets: Array, normals: Array, labels: Array) -> Array:
     """An aggregate for each triangle: a vertex's whole star, and what is left over beside it.
 
     The hat function of that vertex is what holds the aggregate's multiplier.
     """
-    edges = np.sort(facets[:, [[0, 1], [1, 2], [0, 2]]], axis=2).reshape(-1, 2)
-    order = np.lexsort(edges.T)
-    twin = np.flatnonzero(~np.diff(edges[order], axis=0).any(axis=1))
-    one, other = order[twin], order[twin + 1]
-    alike = np.vecdot(normals[one // 3], normals[other // 3]) > np.cos(CORNER)
-    alike &= labels[one // 3] == labels[other // 3]
-    rim = np.ones(len(edges), dtype=bool)
-    rim[one[alike]] = rim[other[alike]] = False
+    edges = np.sort(facets[:, simplex.edge_vertices(2)], axis=2).reshape(-1, 2)
+    twins = _twins(edges)
+    neighbours = twins // 3
+    one, other = neighbours.T
+    smooth = np.vecdot(normals[one], normals[other]) > np.cos(CORNER)
+    smooth &= labels[one] == labels[other]
+    on_rims = np.delete(edges, twins[smooth].ravel(), axis=0)
+    owner = _disjoint_stars(facets, np.setdiff1d(facets, on_rims))
+    # The rest join a neighbour: on the same smooth piece if they can, and else any.
+    for pairs in (neighbours[smooth], neighbours):
+        _spread(owner, pairs)
+    # A piece without any star is one aggregate.
+    piece = components(one, other, len(facets))[1]
+    return np.unique(np.where(owner < 0, -1 - piece, owner), return_inverse=True)[1]
 
+
+def _twins(edges: Array) -> Array:
+    """The pairs of rows, (pair, 2), that list the same edge."""
+    order = np.lexsort(edges.T)
+    first = np.flatnonzero(~np.diff(edges[order], axis=0).any(axis=1))
+    return np.column_stack([order[first], order[first + 1]])
+
+
+def _disjoint_stars(facets: Array, centres: Array) -> Array:
+    """For each triangle its star's centre, or −1. A centre is skipped if its star is not free."""
     incidence = (facets.ravel(), np.arange(facets.size) // 3)
     stars = sparse.csr_array((np.ones(facets.size), incidence))
     owner = np.full(len(facets), -1)
-    for vertex in np.setdiff1d(facets, edges[rim]):
+    for vertex in centres:
         star = stars.indices[stars.indptr[vertex] : stars.indptr[vertex + 1]]
         if (owner[star] < 0).all():
             owner[star] = vertex
+    return owner
 
-    # The rest join a neighbour: on the same smooth piece if they can, and else any.
-    for usable in (alike, np.ones_like(alike)):
-        a, b = np.r_[one[usable], other[usable]] // 3, np.r_[other[usable], one[usable]] // 3
-        while (joining := (owner[a] < 0) & (owner[b] >= 0)).any():
-            np.maximum.at(owner, a[joining], owner[b[joining]])
-    piece = components(one // 3, other // 3, len(facets))[1]
-    return np.unique(np.where(owner < 0, -1 - piece, owner), return_inverse=True)[1]
+
+def _spread(owner: Array, pairs: Array) -> None:
+    """Give triangles without an owner that of a neighbour, layer by layer, in place."""
+    taker, giver = np.vstack([pairs, pairs[:, ::-1]]).T
+    while (joining := (owner[taker] < 0) & (owner[giver] >= 0)).any():
+        np.maximum.at(owner, taker[joining], owner[giver[joining]])

@@ -7,6 +7,9 @@ from ...cases.arrays import Array
 from .curve import curve_interpolation
 from .surface import surface_interpolation
 
+_GRID = np.e * 1e7
+"""Positions are rounded to so many steps, lest noise break a tie. No node sits on so odd a grid."""
+
 
 def canonical_nodes(names: Array, points: Array) -> tuple[Array, Array]:
     """Number nodes by their position, which unlike their names does not depend on the partition.
@@ -16,8 +19,7 @@ def canonical_nodes(names: Array, points: Array) -> tuple[Array, Array]:
     """
     _, first, node = np.unique(names.ravel(), return_index=True, return_inverse=True)
     offsets = points[first] - points.min(axis=0)
-    # Rounded, so that noise cannot break a tie; on an odd grid, so that nothing sits on its lines.
-    grid = np.rint(offsets / offsets.max() * (np.e * 1e7))
+    grid = np.rint(offsets / offsets.max() * _GRID)
     order = np.lexsort(grid.T[::-1])
     return first[order], np.argsort(order)[node].reshape(names.shape)
 

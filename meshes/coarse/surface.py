@@ -5,33 +5,38 @@ Here every other Lagrange node is kept, and the rest are interpolated from kept 
 weights that reproduce polynomials of the full degree.
 """
 
-from itertools import product
+import itertools
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from ...cases.arrays import Array
+from .. import simplex
+
+_FALL_OFF = 4
+"""A node counts with this power of its inverse distance, so that the nearest ones decide."""
+_DAMPINGS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-6)
+"""Singular values below the damping are suppressed. The least that keeps the weights tame wins."""
+_TAME = 2.1
+"""The weights' sizes may sum to this plus the degree, as the cost of extrapolating grows with it.
+
+It is no whole number, which the weights of a regular mesh could sum to but for rounding.
+"""
 
 
 def surface_interpolation(points: Array, cells: Array, reference: Array) -> sparse.csr_array:
     """Row i gives the value at node i from those at the kept nodes.
 
-    `cells` lists each triangle's Lagrange nodes, and `reference` their reference coordinates.
+    `cells` (triangle, node) lists the Lagrange nodes, and `reference` their places in a triangle.
     """
-    degree = round((np.sqrt(8 * len(reference) + 1) - 3) / 2)
-    lattice = np.rint(degree * np.c_[1 - reference.sum(axis=1), reference]).astype(int)
-    first, second = np.nonzero(np.abs(lattice[:, None] - lattice).sum(axis=2) == 2)
-    shape = (len(points), len(points))
-    links = (cells[:, first].ravel(), cells[:, second].ravel())
-    graph = sparse.csr_array((np.ones(len(links[0])), links), shape=shape)
-
+    degree = next(k for k in itertools.count(1) if math.comb(k + 2, 2) == len(reference))
+    lattice = np.rint(degree * simplex.barycentric(reference)).astype(int)
+    graph = _neighbours(cells, lattice, len(points))
     kept = _independent_nodes(graph, cells, lattice)
     others = np.flatnonzero(~kept)
-    reach = graph[others]
-    for _ in range(degree + 1):
-        reach = reach + reach @ graph
-    stencils = sparse.csr_array(reach @ sparse.diags_array(kept.astype(float)))
-    stencils.eliminate_zeros()
+    stencils = _kept_nearby(graph, kept, steps=degree + 2)
 
     rows, columns, weights = [np.flatnonzero(kept)], [np.flatnonzero(kept)], [np.ones(kept.sum())]
     widths = np.diff(stencils.indptr)
@@ -42,19 +47,20 @@ def surface_interpolation(points: Array, cells: Array, reference: Array) -> spar
         columns.append(near.ravel())
         weights.append(_weights(points[near] - points[others[batch], None], degree).ravel())
     entries = (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array((np.concatenate(weights), entries), shape=shape)
+    return sparse.csr_array((np.concatenate(weights), entries), shape=graph.shape)
+
+
+def _neighbours(cells: Array, lattice: Array, count: int) -> sparse.csr_array:
+    """The graph of nodes that are one step apart: two of their `lattice` indices differ by one."""
+    first, second = np.nonzero(np.abs(lattice[:, None] - lattice).sum(axis=2) == 2)
+    links = (cells[:, first].ravel(), cells[:, second].ravel())
+    return sparse.csr_array((np.ones(len(links[0])), links), shape=(count, count))
 
 
 def _independent_nodes(graph: sparse.csr_array, cells: Array, lattice: Array) -> Array:
     """A maximal set of nodes that are not neighbours, chosen apart on the rim and inside it."""
-    sides = [np.flatnonzero(lattice[:, side] == 0) for side in range(3)]
-    nodes = np.concatenate([cells[:, side] for side in sides])
-    _, edge, count = np.unique(
-        np.sort(nodes[:, :2], axis=1), axis=0, return_inverse=True, return_counts=True
-    )
     everything = np.arange(graph.shape[0])
-    rim = np.isin(everything, nodes[count[edge] == 1])
-    vertex = np.isin(everything, cells[:, :3])
+    rim, vertex = np.isin(everything, _rim(cells, lattice)), np.isin(everything, cells[:, :3])
     kept, blocked = np.zeros((2, len(everything)), dtype=bool)
     for node in np.argsort(~vertex, kind="stable"):
         if not blocked[node]:
@@ -64,27 +70,49 @@ def _independent_nodes(graph: sparse.csr_array, cells: Array, lattice: Array) ->
     return kept
 
 
+def _rim(cells: Array, lattice: Array) -> Array:
+    """The nodes, (edge, node), of the edges that have only one triangle."""
+    nodes = np.concatenate([cells[:, lattice[:, side] == 0] for side in range(3)])
+    ends = np.sort(nodes[:, :2], axis=1)
+    _, edge, triangles = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
+    return nodes[triangles[edge] == 1]
+
+
+def _kept_nearby(graph: sparse.csr_array, kept: Array, steps: int) -> sparse.csr_array:
+    """A row for each node that is not kept, with the kept ones within so many steps of it."""
+    reach = graph[np.flatnonzero(~kept)]
+    for _ in range(steps - 1):
+        reach = reach + reach @ graph
+    stencils = sparse.csr_array(reach @ sparse.diags_array(kept.astype(float)))
+    stencils.eliminate_zeros()
+    return stencils
+
+
 def _weights(offsets: Array, degree: int) -> Array:
-    """Moving least squares at the origin. The weights sum to one.
+    """Moving least squares at the origin: (stencil, node) from `offsets` (stencil, node, 3).
 
     The fit is damped just enough to keep the weights small: on a curved surface some polynomials
     in x, y, z nearly vanish, and cannot be told from the others.
     """
-    distance = np.linalg.norm(offsets, axis=2)
-    unit = np.median(distance, axis=1)[:, None]
-    closeness = (distance / unit) ** -4
+    typical = np.median(np.linalg.norm(offsets, axis=2), axis=1)
+    scaled = offsets / typical[:, None, None]
+    closeness = np.linalg.norm(scaled, axis=2) ** -_FALL_OFF
     closeness /= closeness.sum(axis=1, keepdims=True)
-    powers = np.array([p for p in product(range(degree + 1), repeat=3) if 0 < sum(p) <= degree])
-    monomials = np.prod((offsets / unit[..., None])[:, :, None] ** powers, axis=3)
-    mean = np.einsum("nj,njm->nm", closeness, monomials)
-    root = np.sqrt(closeness)
-    left, singular, right = np.linalg.svd(
-        root[..., None] * (monomials - mean[:, None]), full_matrices=False
-    )
     weights = closeness.copy()
-    for damping in (1e-1, 1e-2, 1e-3, 1e-4, 1e-6):
-        gain = singular**3 / (singular**4 + damping**4)
-        trial = closeness - root * np.einsum("njs,ns,nsm,nm->nj", left, gain, right, mean)
-        tame = np.abs(trial).sum(axis=1) < 2.1 + degree
+    for trial in _damped_fits(simplex.monomials(scaled, degree)[..., 1:], closeness):
+        tame = np.abs(trial).sum(axis=1) < _TAME + degree
         weights[tame] = trial[tame]
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _damped_fits(monomials: Array, closeness: Array) -> Iterator[Array]:
+    """For each damping, the weighted mean less what the fitted `monomials` add to it.
+
+    They have the shape (stencil, node, monomial), and vanish at the origin.
+    """
+    mean, root = np.vecmat(closeness, monomials), np.sqrt(closeness)
+    centred = root[..., None] * (monomials - mean[:, None])
+    left, singular, right = np.linalg.svd(centred, full_matrices=False)
+    for damping in _DAMPINGS:
+        inverse = singular**3 / (singular**4 + damping**4)
+        yield closeness - root * np.matvec(left, inverse * np.matvec(right, mean))

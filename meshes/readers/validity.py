@@ -37,7 +37,7 @@ def _check_joined(facets: Array, cells: Array) -> None:
     outside = centres + step * simplex.normals(facets, cells.mean(axis=1))
     _, near = KDTree(centres).query(outside, k=min(8, len(centres)))
     for others in near.T:
-        reference = simplex.pull_back(cells[others], outside)
+        reference = simplex.pull_back_each(cells[others], outside[:, None])[:, 0]
         inside = (reference.min(axis=1) > 0) & (reference.sum(axis=1) < 1)
         if inside.any():
             raise InputError(

@@ -5,9 +5,10 @@ from mpi4py import MPI
 
 from ...cases.arrays import Array
 from ...cases.tables import schema
-from ..parallel import largest, total
+from ..parallel import largest, threshold, total
 
 _TIE = 1 - 1e-6
+"""Indicators this close are equal but for rounding, as those of symmetric cells are."""
 
 
 def mark(comm: MPI.Comm, indicators: Array, settings: schema.Adapt) -> Array:
@@ -15,15 +16,8 @@ def mark(comm: MPI.Comm, indicators: Array, settings: schema.Adapt) -> Array:
 
     Dörfler's takes the largest ones, until they hold that share of the squared estimator.
     """
-    low, high = 0.0, largest(comm, indicators)
     if settings.marking == "maximum":
-        return indicators >= _TIE * settings.fraction * high
+        return indicators >= _TIE * settings.fraction * largest(comm, indicators)
     squares = indicators**2
-    wanted = settings.fraction * total(comm, squares)
-    for _ in range(40):
-        middle = (low + high) / 2
-        if total(comm, squares[indicators >= middle]) >= wanted:
-            low = middle
-        else:
-            high = middle
-    return np.asarray(indicators >= _TIE * low)
+    least = -threshold(comm, -indicators, squares, settings.fraction * total(comm, squares))
+    return np.asarray(indicators >= _TIE * least)

@@ -9,9 +9,11 @@ import numpy as np
 from ...cases.arrays import Array
 from .. import simplex
 
+# The children, as nodes of their parent.
 _HALVES = [[0, 2], [2, 1]]
 _QUARTERS = [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]
 _TIPS = [[0, 9, 8, 7], [9, 1, 6, 5], [8, 6, 2, 4], [7, 5, 4, 3]]
+# Without its tips, a tetrahedron is an octahedron. Each diagonal has a ring of nodes around it.
 _DIAGONALS = np.array([[4, 9], [5, 8], [6, 7]])
 _EQUATORS = [[5, 6, 8, 7], [4, 6, 9, 7], [4, 5, 9, 8]]
 _EIGHTHS = np.array(
@@ -21,6 +23,9 @@ _EIGHTHS = np.array(
     ]
 )
 _DIMENSION = {3: 1, 6: 2, 10: 3}
+"""By the number of nodes."""
+_FIRST_OF_EQUALS = 1 + 1e-7 * np.arange(3)
+"""Factors on the diagonals' lengths, which rounding cannot outweigh."""
 
 
 def split_evenly(nodes: Array, points: Array) -> tuple[Array, Array]:
@@ -29,9 +34,9 @@ def split_evenly(nodes: Array, points: Array) -> tuple[Array, Array]:
     if dim < 3:
         children = nodes[:, _HALVES if dim == 1 else _QUARTERS]
     else:
-        # A tetrahedron's core is cut along its shortest diagonal, the first of any equal ones.
+        # A tetrahedron's core is cut along its shortest diagonal.
         ends = points[nodes[:, _DIAGONALS]]
-        lengths = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2) * (1 + 1e-7 * np.arange(3))
+        lengths = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2) * _FIRST_OF_EQUALS
         children = nodes[rows[:, None, None], _EIGHTHS[lengths.argmin(axis=1)]]
     return children.reshape(-1, dim + 1), np.repeat(rows, 2**dim)
 
@@ -42,24 +47,36 @@ def bisect(nodes: Array, priority: Array) -> tuple[Array, Array]:
     Neighbours see the same priorities, and so split their common face alike.
     """
     dim = _DIMENSION[nodes.shape[1]]
-    pairs = simplex.edge_vertices(dim)
-    midpoint = np.zeros((nodes.shape[1],) * 2, dtype=np.int64)
-    midpoint[*pairs.T] = midpoint[*pairs.T[::-1]] = dim + 1 + np.arange(len(pairs))
-    parents, local = np.arange(len(nodes)), np.tile(np.arange(dim + 1), (len(nodes), 1))
+    midpoints = _midpoint_table(dim)
+    first, second = simplex.edge_vertices(dim).T
+    # The pieces that are still to be looked at: their parents, and their vertices' nodes there.
+    parents, pieces = np.arange(len(nodes)), np.tile(np.arange(dim + 1), (len(nodes), 1))
     done = []
-    for _ in range(len(pairs) + 1):
-        # An edge that is none of the parent's gets node 0: a vertex, which has no priority.
-        candidates = midpoint[local[:, pairs[:, 0]], local[:, pairs[:, 1]]]
+    for _ in range(len(first) + 1):
+        candidates = midpoints[pieces[:, first], pieces[:, second]]
         urgency = priority[nodes[parents[:, None], candidates]]
         final = urgency.max(axis=1) <= 0
-        done.append((nodes[parents[final, None], local[final]], parents[final]))
-        edge, rows = urgency[~final].argmax(axis=1), np.arange((~final).sum())
-        halves = np.stack([local[~final]] * 2)
-        for half, end in zip(halves, pairs[edge].T, strict=True):
-            half[rows, end] = candidates[~final][rows, edge]
-        parents, local = np.tile(parents[~final], 2), halves.reshape(-1, dim + 1)
+        done.append((nodes[parents[final, None], pieces[final]], parents[final]))
+        pieces = _halves(pieces[~final], urgency[~final].argmax(axis=1), candidates[~final])
+        parents = np.tile(parents[~final], 2)
     children, origins = zip(*done, strict=True)
     return np.concatenate(children), np.concatenate(origins)
+
+
+def _midpoint_table(dim: int) -> Array:
+    """The node between two nodes. Where there is none it is 0: a vertex, which has no priority."""
+    first, second = simplex.edge_vertices(dim).T
+    table = np.zeros((dim + 1 + len(first),) * 2, dtype=np.int64)
+    table[first, second] = table[second, first] = dim + 1 + np.arange(len(first))
+    return table
+
+
+def _halves(pieces: Array, edge: Array, midpoints: Array) -> Array:
+    """All first halves, then all second ones. In each, a midpoint replaces one end of the edge."""
+    rows, halves = np.arange(len(pieces)), np.stack([pieces, pieces])
+    for half, end in zip(halves, simplex.edge_vertices(pieces.shape[1] - 1)[edge].T, strict=True):
+        half[rows, end] = midpoints[rows, edge]
+    return halves.reshape(-1, pieces.shape[1])
 
 
 def macro_cells(dim: int) -> Array:

@@ -26,6 +26,7 @@ from ...meshes.parallel import together
 log = logging.getLogger("mixedflow")
 
 _FLAGS = ["-O2", "-g0", "-fno-math-errno"]
+"""On the benchmarks, -O3 -march=native gains nothing."""
 
 
 def _options() -> dict[str, Any]:

@@ -19,10 +19,12 @@ log = logging.getLogger("mixedflow")
 _WORN = 15
 """A factorisation costs some 30 to 100 iterations. After a solve this long, it is renewed."""
 _GIVE_UP = 30
+"""So many iterations show that the factors are not those of this matrix."""
 LARGE_FROM = {2: 1_000_000, 3: 60_000}
 """With more unknowns than this, by dimension, the factors are tried in single precision first."""
 _WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -20)
 _MOST_SPARE = 3200
+"""In per cent: the spare workspace is doubled up to this."""
 _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 

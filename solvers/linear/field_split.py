@@ -13,8 +13,10 @@ from ..assembly.subspace import to_petsc
 from ..assembly.system import System
 from ..memory import release_heap
 from ..splits import Hdiv, Split, Term
+from .auxiliary_space import hdiv_correction
 from .condensation import Condensation
-from .multigrid import Inverse, Workshop, hdiv_correction, vertex_correction
+from .inverses import Inverse, Workshop
+from .multigrid import vertex_correction
 from .options import GAMG, LAYER, SMOOTHER, Options
 
 

@@ -23,13 +23,20 @@ DIRECT = {
     "mat_mumps_icntl_14": 30,  # spare workspace, in per cent
     "mat_mumps_icntl_20": 0,  # a centralised right-hand side; the distributed one can crash
 }
-"""A MUMPS factorisation as the preconditioner of GMRES, so that it can outlive its matrix."""
+"""A MUMPS factorisation as the preconditioner of GMRES, so that it can outlive its matrix.
+
+On the benchmarks, nothing is gained by other orderings, an analysis by blocks, or a lower pivot
+threshold.
+"""
 
 LARGE: dict[int, dict[str, Any]] = {
     2: {"pc_precision": "single"},
     3: {"pc_precision": "single", "mat_mumps_icntl_7": 5},
 }
-"""For large problems, by dimension: cheaper factors, which precondition as well."""
+"""For large problems, by dimension: cheaper factors, which precondition as well.
+
+Low-rank factors save no time at the sizes that fit on one node.
+"""
 
 ITERATIVE = {
     "ksp_type": "fgmres",

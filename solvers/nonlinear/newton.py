@@ -25,6 +25,20 @@ _FORCING = 1e-4
 """The relative residual to which Newton's linear systems are solved."""
 _CHORD = 0.005
 """After a relative change below this, the Jacobian is kept."""
+_SLOW = 0.05
+"""It is renewed all the same after a step that is more than this share of the one before."""
+_FINAL = 1e-8
+"""The relative residual for a problem that is linear."""
+_LOOSEST, _LOOSE = 0.1, 1e-3
+"""Relative residuals: enough for a last small correction, and for any step far from the end."""
+_NEAR_ROUNDING = 1e3
+"""A residual within this factor of its estimated rounding error cannot be expected to fall."""
+_FULL_STEP, _CRAWL = 0.99, 0.2
+"""Shares of a step that the line search takes."""
+_MAX_CRAWLS = 3
+"""After so many short steps in a row, continuation is the cheaper way."""
+_NOISE = 1e-6
+"""A watched field smaller than this share of the largest one is measured against that."""
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -78,10 +92,10 @@ class Newton:
         final = self.problem.homotopy is None
         self.y.zeroEntries()
         self._at_rest = 0.0
-        if not self.step(1e-8 if final else _FORCING):
+        if not self.step(_FINAL if final else _FORCING):
             return False
         log.info(f"  step {self.iterations}: linear solve")
-        floor = min(1e3 * self._rounding(), 1e-2 * self._at_rest)
+        floor = min(_NEAR_ROUNDING * self._rounding(), 1e-2 * self._at_rest)
         if not self._f.norm() <= max(10 * _FORCING * self._at_rest, floor):
             self.failure = "the linear system is singular, or was not solved accurately"
             return False
@@ -100,7 +114,7 @@ class Newton:
     def _polish(self) -> bool:
         """Iterative refinement. Forms cancel a large pressure far better than their matrix does."""
         last = math.inf
-        while self._correct(0.1 if last == math.inf else _FORCING):
+        while self._correct(_LOOSEST if last == math.inf else _FORCING):
             change = self._change(self.y.array_r, self._previous.array_r)
             if change <= self.settings.tolerance or not change < last / 4:
                 return True
@@ -123,7 +137,7 @@ class Newton:
         reason = snes.getConvergedReason()
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
         self.system.load(self.y)
-        if reason > 0 or (stalled and self._residual_norm <= 1e3 * self._rounding()):
+        if reason > 0 or (stalled and self._residual_norm <= _NEAR_ROUNDING * self._rounding()):
             return True
         self.failure = self.linear.failure or {
             _Reason.DIVERGED_MAX_IT: f"it used all {snes.getIterationNumber()} steps allowed",
@@ -169,20 +183,19 @@ class Newton:
 
     def _linearise(self, _: PETSc.SNES, y: PETSc.Vec, *__: PETSc.Mat) -> None:
         """Near the solution, the last Jacobian is as good as a new one."""
-        slow = len(self._steps) > 1 and self._steps[-1] > 0.05 * self._steps[-2]
+        slow = len(self._steps) > 1 and self._steps[-1] > _SLOW * self._steps[-2]
         if self._drift > _CHORD or slow:
             self.system.linearise(y)
             self._drift = 0.0
 
     def _solve_step(self, b: PETSc.Vec, x: PETSc.Vec) -> bool:
         """No more accurately than the step that is to be expected can use."""
-        expected = self._leverage * b.norm()
-        forcing = (
-            max(0.3 * self._tolerance / expected, min(expected / 10, 1e-3), _FORCING)
-            if expected
-            else 0.1
-        )
-        solved = self.linear.solve(b, x, min(forcing, 0.1), self._rounding)
+        forcing = _LOOSEST
+        if expected := self._leverage * b.norm():
+            to_finish = 0.3 * self._tolerance / expected
+            to_stay_quadratic = min(expected / 10, _LOOSE)
+            forcing = min(max(to_finish, to_stay_quadratic, _FORCING), _LOOSEST)
+        solved = self.linear.solve(b, x, forcing, self._rounding)
         self._leverage = self._change(self.y.array_r, x.array_r) / (b.norm() or 1.0)
         return solved
 
@@ -190,32 +203,35 @@ class Newton:
         """Judge by the steps, which unlike the residual do not feel a large pressure."""
         y, residual = snes.getSolution(), norms[2]
         self._residual_norm = residual
-        error = math.inf
-        if iteration > 0:
-            self.iterations += 1
-            self._steps.append(step := self._change(y.array_r, snes.getSolutionUpdate().array_r))
-            rate = step / self._steps[-2] if iteration > 1 and self._steps[-2] > 0 else 1.0
-            damping = (
-                self._change(y.array_r, y.array_r - self._previous.array_r) / step
-                if step > 0
-                else 1.0
-            )
-            error = step * rate / (1 - rate) if rate < 0.5 and damping > 0.99 else step
-            log.info(
-                f"  step {self.iterations}: residual {residual / (self._at_rest or 1):.1e}, "
-                f"correction {step:.1e}" + (f", damped to {damping:.2g}" if damping < 0.99 else "")
-            )
-            self._drift += step
-            self._crawls = self._crawls + 1 if damping < 0.2 else 0
+        error = (
+            self._judge_step(y.array_r, snes.getSolutionUpdate().array_r) if iteration else math.inf
+        )
         y.copy(self._previous)
         if not math.isfinite(residual):
             return int(_Reason.DIVERGED_DTOL)
         if error <= self._tolerance or residual <= self._rounding():
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
-        if self._crawls == 3 and self.settings.continuation:
+        if self._crawls == _MAX_CRAWLS and self.settings.continuation:
             return int(_Reason.DIVERGED_LINE_SEARCH)
         limit = snes.getTolerances()[3]
         return int(_Reason.DIVERGED_MAX_IT if iteration >= limit else _Reason.ITERATING)
+
+    def _judge_step(self, y: Array, update: Array) -> float:
+        """Book and report a step. Returns the relative error that it is estimated to leave."""
+        self.iterations += 1
+        step = self._change(y, update)
+        rate = step / self._steps[-1] if self._steps and self._steps[-1] > 0 else 1.0
+        damping = self._change(y, y - self._previous.array_r) / step if step > 0 else 1.0
+        self._steps.append(step)
+        self._drift += step
+        self._crawls = self._crawls + 1 if damping < _CRAWL else 0
+        log.info(
+            f"  step {self.iterations}: residual {self._residual_norm / (self._at_rest or 1):.1e}, "
+            f"correction {step:.1e}"
+            + (f", damped to {damping:.2g}" if damping < _FULL_STEP else "")
+        )
+        # While full steps shrink fast, the remaining ones sum to no more than a geometric series.
+        return step * rate / (1 - rate) if rate < 0.5 and damping > _FULL_STEP else step
 
     def _sizes(self, y: Array) -> Array:
         """The norm of each watched field."""
@@ -226,7 +242,7 @@ class Newton:
     def changes(self, y: Array, step: Array) -> Array:
         """The relative size of a step in each watched field. One that is mere noise gets little."""
         size = self._sizes(y)
-        return (self._sizes(step) / size.clip(1e-6 * size.max() + 1e-300))[size > 0]
+        return (self._sizes(step) / size.clip(_NOISE * size.max() + 1e-300))[size > 0]
 
     def _change(self, y: Array, step: Array) -> float:
         return float(self.changes(y, step).max(initial=0.0))
