@@ -25,8 +25,8 @@ _EXACT = {
 _DOMAINS = {
     "2D": (2, "channel-over-bed", 0.25, [5, 5, 4, 4]),
     "2D, curved wall": (2, "tombstone", 0.25, [5, 5, 4, 4]),
-    "3D": (3, "stacked-cubes", 0.5, [4, 3, 3, 2]),
-    "3D, curved interface": (3, "sphere-in-cube", 0.45, [3, 2, 2, 2]),
+    "3D": (3, "stacked-cubes", 0.5, [3, 3, 2, 2]),
+    "3D, curved interface": (3, "sphere-in-cube", 0.3, [2, 2, 2, 2]),
 }
 
 
@@ -42,6 +42,7 @@ def rates() -> str:
                 fluid={"viscosity": 0.7, "density": 0.3, "inertia": dim == 2},
                 porous={"porous": {"permeability": 0.5}},
                 exact=_EXACT[dim],
+                solver={"tolerance": 1e-12},
                 output={"estimator": False},
             )
             result = converge(case, levels=count, quiet=True)

@@ -47,8 +47,9 @@ def curved_mesh(tagged: TaggedMesh) -> dolfinx_mesh.Mesh:
     variant = basix.LagrangeVariant.equispaced
     element = fem.coordinate_element(tagged.mesh.topology.cell_type, 2, int(variant))
     mesh = fem.interpolate_geometry(tagged.mesh, element)
-    dim, geometry = mesh.topology.dim, mesh.geometry
-    geometry.x[geometry.dofmaps[0][:, dim + 1 :], :dim] = cell_shapes(tagged).midpoints
+    # The vertices too: interpolation rounds them, and not alike on all ranks.
+    shapes, geometry = cell_shapes(tagged), mesh.geometry
+    geometry.x[geometry.dofmaps[0], : shapes.dim] = np.hstack([shapes.corners, shapes.midpoints])
     return mesh
 
 

@@ -11,8 +11,10 @@ from . import simplex
 
 _STRAIGHT = 1e-6
 """An edge that bows by less than this share of its length is straight, but for a file's digits."""
-_PULL_BACK_STEPS = 8
-"""Newton's method starts from the straight cell, and doubles its digits at each step."""
+_PULL_BACK_STEPS = 12
+"""Newton's method mostly needs four. Far outside a cell, there may be no answer."""
+_ARRIVED = 1e-9
+"""After a step as small as this, the next would be rounding."""
 _SIZE_DEGREE = 6
 """Exact for volumes, and far better than the geometry for lengths and areas."""
 
@@ -85,14 +87,16 @@ class Shapes:
 
     def pull_back(self, points: Array) -> Array:
         """The reference coordinates of points (cell, point, coordinate) in or near their cells."""
-        reference = simplex.pull_back_each(self.corners, points)
         if self.bows is None:
-            return reference
+            return simplex.pull_back_each(self.corners, points)
+        # In a thin, bent cell the straight one is no guide across its thickness.
+        reference = np.full(points.shape, 1 / (self.dim + 1))
         for _ in range(_PULL_BACK_STEPS):
             missed = points - self.points(reference)
             step = np.linalg.solve(self.jacobians(reference), missed[..., None])[..., 0]
-            # Far outside a cell the map folds over, and a point must not run off.
-            reference = reference + step.clip(-1, 1)
+            reference += step
+            if not (np.abs(step) > _ARRIVED).any():
+                break
         return reference
 
 
