@@ -7,16 +7,17 @@ import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError
+from ..cases.errors import InputError, place
 from ..cases.tables.schema import Tables
 from . import simplex
 from .curving import BOWS, curved_mesh
 from .graphs import components
 from .level_sets.paths import Paths
 from .parallel import accumulate, gather, global_indices, local_count, preceding, total
+from .periodic import matches, unmatched
 from .regions import FLUID, regions_of
 from .shapes import Shapes
-from .tagged import TaggedMesh, connectivity, vertex_coordinates
+from .tagged import Period, TaggedMesh, connectivity, vertex_coordinates
 
 
 class Place(StrEnum):
@@ -157,14 +158,43 @@ class Domain:
     @cached_property
     def rim(self) -> Array:
         """Which facets of the boundary touch the interface."""
-        vertices, vertex_map = (
-            connectivity(self.mesh, self.dim - 1, 0),
-            self.mesh.topology.index_map(0),
+        return self._touching(self.dim - 1, self.boundary.parents, self.interface.parents)
+
+    @cached_property
+    def at_fluid_surface(self) -> Array:
+        """Which of the fluid's cells touch the boundary or the interface."""
+        surface = np.r_[self.boundary.parents, self.interface.parents]
+        return self._touching(self.dim, self.fluid.parents, surface)
+
+    def _touching(self, dim: int, entities: Array, facets: Array) -> Array:
+        """Which of some entities share a vertex with some facets, of any rank."""
+        vertex_map = self.mesh.topology.index_map(0)
+        vertices = connectivity(self.mesh, self.dim - 1, 0)[facets].ravel()
+        touched = accumulate(vertex_map, np.bincount(vertices, None, local_count(vertex_map)))
+        return touched[connectivity(self.mesh, dim, 0)[entities]].any(axis=1)
+
+    def across(
+        self, period: Period, facets: Array, points: Array, rows: Array
+    ) -> tuple[Array, Array]:
+        """The rows of a period's image and, in the same order, those of its origin. On all ranks.
+
+        `rows` and `points` have the shape (facet, node, ...), for some facets of the boundary.
+        """
+        # Drawn towards its facet's centre, each node has a place of its own.
+        places = (points + self.boundary.corners[facets].mean(axis=1, keepdims=True)) / 2
+        (here, image), (there, origin) = (
+            [
+                gather(self.comm, each[self.on_boundary(side)[facets]].reshape(-1, *each.shape[2:]))
+                for each in (places, rows)
+            ]
+            for side in (period.image, period.origin)
         )
-        touched = np.bincount(
-            vertices[self.interface.parents].ravel(), None, local_count(vertex_map)
-        )
-        return accumulate(vertex_map, touched)[vertices[self.boundary.parents]].any(axis=1)
+        if len(lonely := unmatched(there + period.shift, here)):
+            raise InputError(
+                f"boundary: the periodic sides differ at {place(min(lonely, key=tuple))}. Let the "
+                "fluid and the porous regions meet both sides in the same places"
+            )
+        return image, origin[matches(here, there + period.shift)]
 
     def on_boundary(self, patches: list[int]) -> Array:
         """Which boundary facets lie in these patches."""
@@ -197,7 +227,16 @@ class Domain:
         names = global_indices(self.facet_map)[shared]
         links = gather(self.comm, np.column_stack([names, piece[shared]]))
         _, first, same = np.unique(links[:, 0], return_index=True, return_inverse=True)
-        count, merged = components(links[:, 1], links[first[same], 1], self.comm.allreduce(count))
+        joined = [(links[:, 1], links[first[same], 1])]
+        # So are those that meet across periodic sides.
+        outer = np.flatnonzero(piece[self.boundary.parents] >= 0)
+        centres = self.boundary.corners[outer].mean(axis=1, keepdims=True)
+        for period in self.tagged.labels.periods:
+            joined.append(
+                self.across(period, outer, centres, piece[self.boundary.parents[outer], None])
+            )
+        one, other = np.hstack(joined)
+        count, merged = components(one, other, self.comm.allreduce(count))
         piece[used] = merged[piece[used]]
         return count, piece
 

@@ -10,3 +10,10 @@ def components(first: Array, second: Array, size: int) -> tuple[int, Array]:
     """The number of connected pieces of a graph, given as pairs, and the piece of each node."""
     links = sparse.coo_array((np.ones(first.size), (first.ravel(), second.ravel())), (size, size))
     return sparse.csgraph.connected_components(links, directed=False)
+
+
+def twins(rows: Array) -> Array:
+    """The pairs of equal rows, (pair, 2), such as the facets that two cells share."""
+    order = np.lexsort(rows.T)
+    first = np.flatnonzero(~np.diff(rows[order], axis=0).any(axis=1))
+    return np.column_stack([order[first], order[first + 1]])

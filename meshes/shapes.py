@@ -83,7 +83,8 @@ class Shapes:
         J = self.jacobians(reference)
         if J.shape[2] == self.dim:
             return np.abs(np.linalg.det(J)) / math.factorial(self.dim)
-        return np.linalg.norm(simplex.perpendicular(J.mT), axis=2) / math.factorial(self.dim)
+        spanned = J[..., 0] if self.dim == 1 else simplex.perpendicular(J.mT)
+        return np.linalg.norm(spanned, axis=2) / math.factorial(self.dim)
 
     def pull_back(self, points: Array) -> Array:
         """The reference coordinates of points (cell, point, coordinate) in or near their cells."""

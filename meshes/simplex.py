@@ -58,6 +58,8 @@ def volumes(corners: Array) -> Array:
     """Length, area or volume."""
     edges = corners[:, 1:] - corners[:, :1]
     dim = edges.shape[1]
+    if dim == 1:
+        return np.linalg.norm(edges[:, 0], axis=1)
     if dim == edges.shape[2]:
         return np.abs(np.vecdot(perpendicular(edges), edges[:, -1])) / math.factorial(dim)
     return np.linalg.norm(perpendicular(edges), axis=1) / math.factorial(dim)

@@ -12,10 +12,12 @@ from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
 from ..cases.tables import schema
 from . import simplex
+from .baffles import cut_open
 from .curving import BOWS, mend
 from .level_sets.level_set import LevelSet
 from .parallel import accumulate, gather, local_count, together
 from .partition import partition
+from .periodic import periodic_pairs, with_periods
 from .readers.cell_values import NUMBER, cell_permeability
 from .readers.elements import midpoints_of
 from .readers.gmsh_import import import_mesh
@@ -44,7 +46,7 @@ def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> Tagg
     if case.mesh.level_set is not None:
         return _from_level_set(LevelSet.of(case.mesh), comm)
     if case.mesh.dolfinx is None:
-        arrays, centres, labels = _from_file(case.mesh, comm, curved)
+        arrays, centres, labels = _from_file(case, comm, curved)
     else:
         arrays, centres, labels = _from_dolfinx(case.mesh)
     patches = [labels.regions.find(name, f"porous.{name}", "region") for name in case.porous]
@@ -53,7 +55,8 @@ def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> Tagg
         cell_data = cell_permeability(case, arrays, labels, centres)
     cell_data |= _bows(case.mesh, arrays, comm, curved)
     ranks = partition(comm, centres, porous)
-    return mend(distribute(comm, replace(arrays, cell_data=cell_data), labels, ranks))
+    tagged = distribute(comm, replace(arrays, cell_data=cell_data), labels, ranks)
+    return with_periods(mend(cut_open(tagged, case)), case)
 
 
 def _bows(table: schema.Mesh, arrays: MeshArrays, comm: MPI.Comm, curved: bool) -> dict[str, Array]:
@@ -90,8 +93,9 @@ def _from_level_set(level_set: LevelSet, comm: MPI.Comm) -> TaggedMesh:
 
 
 def _from_file(
-    table: schema.Mesh, comm: MPI.Comm, curved: bool
+    case: schema.Tables, comm: MPI.Comm, curved: bool
 ) -> tuple[MeshArrays, Array, Labels]:
+    table = case.mesh
     bundled = {path.stem: path for path in sorted(GEOMETRIES.glob("*.geo"))}
     path = table.file or bundled.get(str(table.geometry))
     if path is None:
@@ -105,7 +109,7 @@ def _from_file(
                 arrays, labels = import_xdmf(table)
             else:
                 file = GmshFile(path, variables, table.scale)
-                arrays, labels = import_mesh(file, table.size, curved)
+                arrays, labels = import_mesh(file, table.size, curved, periodic_pairs(case))
             check_mesh(arrays)
             header = arrays.points.shape[1], labels
     dim, labels = comm.bcast(header)

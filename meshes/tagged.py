@@ -61,6 +61,15 @@ class Groups:
 
 
 @dataclass(frozen=True)
+class Period:
+    """The patches `image` are those of `origin`, moved by `shift`."""
+
+    origin: list[int]
+    image: list[int]
+    shift: Array
+
+
+@dataclass(frozen=True)
 class Labels:
     """What patches mean. Refinement and redistribution leave this alone."""
 
@@ -68,6 +77,7 @@ class Labels:
     boundaries: Groups
     snap: Snap | None = None
     level_set: LevelSet | None = None
+    periods: tuple[Period, ...] = ()
 
 
 @dataclass(frozen=True)

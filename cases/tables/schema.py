@@ -1,5 +1,6 @@
 """The tables of a case file. docs/case-file.md describes every key."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -14,12 +15,19 @@ from .per_cell import PerCell, read_permeability
 from .table import Number, Positive, Scalar, Table, Tensor, Vector
 from .viscosity import read_viscosity
 
+_FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")
+
 type Derived = Literal["exact"]
 """A boundary value to be taken from the [exact] solution."""
 
 
 def _boundary_value(rank: int) -> Callable[[Any], Datum | Derived]:
     return lambda v: "exact" if isinstance(v, str) and v == "exact" else Datum(v, (rank,))
+
+
+def _group_name(value: Any) -> Any:
+    """A group may go by its number."""
+    return str(value) if type(value) is int else value
 
 
 def _group_names(value: Any) -> tuple[str, ...]:
@@ -86,6 +94,14 @@ class Porous(Table):
     viscosity: Scalar | None = None
     source: Scalar | None = None
     force: Vector | None = None
+    forchheimer: Scalar | None = None
+    density: Positive | None = None
+
+    @property
+    def inertial(self) -> bool:
+        """Whether Forchheimer's term is there."""
+        c_F = self.forchheimer
+        return c_F is not None and (c_F.constant is None or bool(c_F.constant.any()))
 
 
 class Interface(Table):
@@ -119,24 +135,32 @@ class Boundary(Table):
     pressure: BoundaryScalar | None = None
     traction: BoundaryVector | None = None
     slip: bool = False
+    inflow: Number | None = None
+    periodic: Annotated[str, BeforeValidator(_group_name)] | None = None
     flux: BoundaryScalar | None = None
     temperature: BoundaryScalar | None = None
     heat_flux: BoundaryScalar | None = None
 
     def given(self, *keys: str) -> list[str]:
         """Those of the keys that the user set."""
-        return [key for key in keys if getattr(self, key) not in (None, False)]
+        return [key for key in keys if all(getattr(self, key) is not no for no in (None, False))]
 
     @model_validator(mode="after")
     def _no_conflict(self) -> Self:
         for rivals in (
-            ("velocity", "pressure", "traction", "slip"),
-            ("flux", "pressure"),
-            ("temperature", "heat_flux"),
+            ("velocity", "pressure", "traction", "slip", "inflow", "periodic"),
+            ("flux", "pressure", "inflow", "periodic"),
+            ("temperature", "heat_flux", "periodic"),
         ):
             if len(given := self.given(*rivals)) > 1:
                 raise InputError(f"'{given[0]}' and '{given[1]}' conflict; keep one of them")
         return self
+
+
+class Line(Table):
+    start: list[Number] = Field(alias="from")
+    end: list[Number] = Field(alias="to")
+    points: Annotated[int, Field(ge=2, le=100_000)] = 200
 
 
 class Exact(Table):
@@ -196,6 +220,7 @@ class Tables(Table):
     heat: Heat | None = None
     boundary: dict[str, Boundary] = Field(default_factory=dict)
     probes: dict[str, list[Number]] = Field(default_factory=dict)
+    lines: dict[str, Line] = Field(default_factory=dict)
     exact: Exact | None = None
     augmentation: Augmentation = Field(default_factory=Augmentation)
     solver: Solver = Field(default_factory=Solver)
@@ -219,6 +244,8 @@ class Tables(Table):
         for name, porous in self.porous.items():
             if porous.viscosity is None and not self.has_fluid:
                 raise InputError(f"porous.{name}.viscosity: give it here, or in a [fluid] table")
+            if porous.inertial and porous.density is None and not self.has_fluid:
+                raise InputError(f"porous.{name}.density: 'forchheimer' needs it; add it")
             if self.exact and isinstance(porous.permeability, PerCell):
                 raise InputError(f"porous.{name}.permeability: [exact] needs a formula here")
             if porous.viscosity is None and not self.fluid.newtonian:
@@ -232,6 +259,12 @@ class Tables(Table):
             raise InputError("exact.temperature: this key is required with a [heat] table")
         if self.heat is None and "T" in self.fluid.viscosity.variables:
             raise InputError("fluid.viscosity: it uses the temperature T, so add a [heat] table")
+        for name in self.lines:
+            if not _FILE_NAME.fullmatch(name):
+                raise InputError(
+                    f"lines.{name}: this names a file, so use up to 100 letters, digits, spaces "
+                    "and _ - + = . and begin with a letter or a digit"
+                )
         for name, boundary in self.boundary.items():
             if self.heat is None and (keys := boundary.given("temperature", "heat_flux")):
                 raise InputError(f"boundary.{name}.{keys[0]}: this needs a [heat] table")

@@ -33,11 +33,12 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         if not isinstance(table, Mapping):
-            raise InputError(f"expected a table, with keys from: {', '.join(cls.model_fields)}")
+            raise InputError(f"expected a table, with keys from: {', '.join(known)}")
         for key in table:
-            if key not in cls.model_fields:
-                raise InputError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+            if key not in known:
+                raise InputError(f"unknown key '{key}'. {suggest(str(key), known)}")
         return table
 
 

@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 
 from ...cases.arrays import Array
 from .. import simplex
-from ..graphs import components
+from ..graphs import components, twins
 from .curve import CORNER, macro_edges
 
 
@@ -56,26 +56,19 @@ def _stars(facets: Array, normals: Array, labels: Array) -> Array:
     The hat function of that vertex is what holds the aggregate's multiplier.
     """
     edges = np.sort(facets[:, simplex.edge_vertices(2)], axis=2).reshape(-1, 2)
-    twins = _twins(edges)
-    neighbours = twins // 3
+    pairs = twins(edges)
+    neighbours = pairs // 3
     one, other = neighbours.T
     smooth = np.vecdot(normals[one], normals[other]) > np.cos(CORNER)
     smooth &= labels[one] == labels[other]
-    on_rims = np.delete(edges, twins[smooth].ravel(), axis=0)
+    on_rims = np.delete(edges, pairs[smooth].ravel(), axis=0)
     owner = _disjoint_stars(facets, np.setdiff1d(facets, on_rims))
     # The rest join a neighbour: on the same smooth piece if they can, and else any.
-    for pairs in (neighbours[smooth], neighbours):
-        _spread(owner, pairs)
+    for usable in (neighbours[smooth], neighbours):
+        _spread(owner, usable)
     # A piece without any star is one aggregate.
     piece = components(one, other, len(facets))[1]
     return np.unique(np.where(owner < 0, -1 - piece, owner), return_inverse=True)[1]
-
-
-def _twins(edges: Array) -> Array:
-    """The pairs of rows, (pair, 2), that list the same edge."""
-    order = np.lexsort(edges.T)
-    first = np.flatnonzero(~np.diff(edges[order], axis=0).any(axis=1))
-    return np.column_stack([order[first], order[first + 1]])
 
 
 def _disjoint_stars(facets: Array, centres: Array) -> Array:

@@ -13,20 +13,24 @@ from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER
 from .elements import Elements, Nodes, bow_to_geometry, midpoints_of, simplices, to_arrays
 from .gmsh_model import GmshFile
+from .gmsh_periodic import match_sides
 
 log = logging.getLogger("mixedflow")
 
 MAX_CELLS = 2e8
 
 
-def import_mesh(file: GmshFile, size: float | None, curved: bool) -> tuple[MeshArrays, Labels]:
+def import_mesh(
+    file: GmshFile, size: float | None, curved: bool, periodic: list[tuple[str, str]]
+) -> tuple[MeshArrays, Labels]:
     """Read a .msh, or mesh a .geo with cells no larger than `size`. Runs on one rank.
 
-    With `curved`, the cells of a .geo follow its geometry.
+    With `curved`, the cells of a .geo follow its geometry. Its `periodic` sides get equal meshes.
     """
     with file.opened() as gmsh:
         if file.is_script:
             _generate(gmsh, size)
+            match_sides(gmsh, _entity_groups(gmsh, gmsh.model.getDimension() - 1), periodic)
         elif size is not None:
             log.warning("mesh.size has no effect on a .msh file; mesh.refine splits its cells")
         dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
@@ -51,7 +55,7 @@ def import_mesh(file: GmshFile, size: float | None, curved: bool) -> tuple[MeshA
                 bow_to_geometry(arrays, partial(file.snap_in, gmsh))
             return arrays, Labels(regions, sides, file.snap if file.is_script else None)
     # MSH 2 tags elements, and converters often put different groups in one entity.
-    return import_mesh(replace(file, by_group=True), size, curved)
+    return import_mesh(replace(file, by_group=True), size, curved, periodic)
 
 
 def _generate(gmsh: Any, size: float | None) -> None:
@@ -80,12 +84,8 @@ def _elements(gmsh: Any, dim: int, by_group: bool, nodes: Nodes | None) -> tuple
     With the `nodes`, elements of a higher order keep their midpoints.
     """
     found = _by_entity(gmsh, dim, nodes)
-    groups = Groups()
     if not by_group:
-        for _, number in gmsh.model.getPhysicalGroups(dim):
-            entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
-            groups.add(number, _name(gmsh, dim, number), np.abs(entities).tolist())
-        return found, groups
+        return found, _entity_groups(gmsh, dim)
 
     # MSH 2 writes an element once for each of its groups.
     _, first, same = np.unique(
@@ -95,11 +95,20 @@ def _elements(gmsh: Any, dim: int, by_group: bool, nodes: Nodes | None) -> tuple
     member = np.zeros((len(first), len(numbers)), dtype=bool)
     member[same, column] = True
     sets, patches = np.unique(member, axis=0, return_inverse=True)
+    groups = Groups()
     for number, holders in zip(numbers.tolist(), sets.T, strict=True):
         if number:
             groups.add(number, _name(gmsh, dim, number), np.flatnonzero(holders).tolist())
     midpoints = None if found.midpoints is None else found.midpoints[first]
     return Elements(found.nodes[first], patches, found.origins[first], midpoints), groups
+
+
+def _entity_groups(gmsh: Any, dim: int) -> Groups:
+    groups = Groups()
+    for _, number in gmsh.model.getPhysicalGroups(dim):
+        entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
+        groups.add(number, _name(gmsh, dim, number), np.abs(entities).tolist())
+    return groups
 
 
 def _by_entity(gmsh: Any, dim: int, nodes: Nodes | None) -> Elements:

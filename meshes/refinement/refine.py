@@ -19,6 +19,7 @@ from ..curving import (
 )
 from ..parallel import accumulate, local_count, preceding, together, total
 from ..partition import partition
+from ..periodic import mirrored
 from ..shapes import Shapes
 from ..tagged import (
     UNTAGGED,
@@ -50,17 +51,18 @@ def refine(tagged: TaggedMesh) -> TaggedMesh:
 
 def refine_marked(tagged: TaggedMesh, marked: Array, porous: Array) -> TaggedMesh:
     """Halve the edges of the marked cells, by longest-edge bisection, and share the cells anew."""
-    children = _children(tagged, _priorities(tagged.mesh, marked))
+    children = _children(tagged, _priorities(tagged, marked))
     ranks = partition(tagged.comm, children.centres, porous[children.parents])
     return follow_geometry(distribute(tagged.comm, children.arrays, tagged.labels, ranks))
 
 
-def _priorities(mesh: dolfinx_mesh.Mesh, marked: Array) -> Array:
+def _priorities(tagged: TaggedMesh, marked: Array) -> Array:
     """The length of each edge to be halved, and 0 for the others.
 
     A triangle that loses any edge also loses its longest, which keeps the angles from closing.
+    Periodic sides lose the same edges.
     """
-    dim = mesh.topology.dim
+    mesh, dim = tagged.mesh, tagged.mesh.topology.dim
     mesh.topology.create_entities(1)
     ends = vertex_coordinates(mesh)[connectivity(mesh, 1, 0)]
     lengths = np.linalg.norm((ends[:, 1] - ends[:, 0]) @ _SKEW[:dim, :dim], axis=1)
@@ -70,10 +72,11 @@ def _priorities(mesh: dolfinx_mesh.Mesh, marked: Array) -> Array:
     halved[connectivity(mesh, dim, 1)[marked]] = True
     while True:
         halved = accumulate(mesh.topology.index_map(1), halved) > 0
-        needed = longest[halved[triangles].any(axis=1)]
-        if not total(mesh.comm, ~halved[needed]):
+        needed = mirrored(tagged, halved).copy()
+        needed[longest[halved[triangles].any(axis=1)]] = True
+        if not total(mesh.comm, needed & ~halved):
             return lengths * halved
-        halved[needed] = True
+        halved = needed
 
 
 def _children(tagged: TaggedMesh, priority: Array | None) -> _Children:
