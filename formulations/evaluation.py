@@ -5,10 +5,9 @@ import ufl
 
 from ..cases.arrays import Array
 from ..cases.quantities import Quantity as Q
-from ..meshes.domain import Place
+from ..meshes.domain import Place, Surface
 from ..solvers.assembly.compiler import compile_expression
-from .data.sampling import viscosity_at
-from .data.scales import LEAST_SHEAR
+from .data.sampling import LEAST_SHEAR, viscosity_at
 from .expressions import Expr
 from .setting import Setting
 
@@ -16,21 +15,50 @@ type FieldKey = tuple[Place, Q]
 type Fields = dict[Q, Array]
 
 
-def evaluate(s: Setting, fields: dict[FieldKey, Expr], name: Place, reference: Array) -> Fields:
-    """The fields of one part, at the same reference points in each of its owned cells."""
+def evaluate(
+    s: Setting,
+    fields: dict[FieldKey, Expr],
+    name: Place,
+    reference: Array,
+    cells: Array | None = None,
+) -> Fields:
+    """The fields of one part, at the same reference points in some cells, or in all owned ones."""
     part = s.domain.part(name)
     chosen = {field: value for (where, field), value in fields.items() if where == name}
     entries = [
         value[i] if i else value for value in chosen.values() for i in np.ndindex(value.ufl_shape)
     ]
     expression = compile_expression(part.comm, ufl.as_vector(entries), reference)
-    values = expression.eval(part.mesh, np.arange(part.owned.stop, dtype=np.int32))
+    cells = np.arange(part.owned.stop) if cells is None else cells
+    values = expression.eval(part.mesh, cells.astype(np.int32))
     arrays, start = {}, 0
     for field, value in chosen.items():
         stop = start + int(np.prod(value.ufl_shape))
         arrays[field] = values[:, :, start:stop].reshape(*values.shape[:2], *value.ufl_shape)
         start = stop
     return arrays
+
+
+class Side:
+    """A surface, as the fluid or the porous medium has it. Arrays have a row for every facet.
+
+    They are zero on the facets that do not border that side.
+    """
+
+    def __init__(self, s: Setting, surface: Surface, place: Place) -> None:
+        self._s, self._surface, self._place = s, surface, place
+        self._rule = s.data.rules[s.domain.part(place)]
+        self._facets, self.cells = s.domain.adjacent(surface, place)
+
+    def evaluate(self, fields: dict[FieldKey, Expr], reference: Array) -> Fields:
+        """The side's fields, at the same reference points of each facet."""
+        inside = evaluate(self._s, fields, self._place, self._rule.reference, self.cells)
+        return {name: self.project(values, reference) for name, values in inside.items()}
+
+    def project(self, values: Array, reference: Array) -> Array:
+        """From values at the quadrature points of the `cells`."""
+        points = self._surface.shapes[self._facets].points(reference)
+        return self._surface.shared(self._facets, self._rule.at(values, self.cells, points))
 
 
 def complete_fluid(s: Setting, fields: Fields, x: Array) -> None:

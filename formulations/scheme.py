@@ -7,6 +7,7 @@ from typing import Any, TypedDict, Unpack, cast
 
 import ufl
 
+from ..cases.arrays import Array
 from ..cases.quantities import Quantity as Q
 from ..cases.tables.schema import Tables
 from ..meshes.domain import Domain, Place
@@ -18,6 +19,7 @@ from .evaluation import FieldKey
 from .expressions import Expr
 from .setting import Setting
 from .spaces.blocks import Block
+from .spaces.reactions import RoughFlux
 
 type Pin = tuple[float, Constraint]
 """A way to fix the pressure level, and its stiffness."""
@@ -58,6 +60,8 @@ class Outputs:
     """The normal velocity that the scheme conserves."""
     interface_flow: Flux = field(default_factory=list)
     heat_flow: Flux = field(default_factory=list)
+    reactions: Callable[[list[RoughFlux]], list[Array]] | None = None
+    """Corrects σn on the boundary and on the interface, by the residual of the weak form."""
 
 
 @dataclass
@@ -100,6 +104,7 @@ class Discretisation:
                 self.outputs.outflow += share.outflow
                 self.outputs.interface_flow += share.interface_flow
                 self.outputs.heat_flow += share.heat_flow
+                self.outputs.reactions = share.reactions or self.outputs.reactions
             case Hints():
                 self.hints.splits += share.splits
 
@@ -140,6 +145,8 @@ class Physics(StrEnum):
     SHEAR_DEPENDENCE = "a shear-dependent viscosity"
     SYMMETRIC_STRESS = "the symmetric stress"
     GRADIENT_STRESS = "the gradient stress"
+    FORCHHEIMER = "Forchheimer's term"
+    PERIODIC = "periodic sides"
     HEAT = "heat"
     CURVED_CELLS = "curved cells"
     LEVEL_SET = "a level set"

@@ -15,7 +15,8 @@ from ..meshes.domain import Part, Place
 from ..meshes.regions import FLUID
 from .data.conditions import Kind
 from .data.data import Data
-from .data.scales import LEAST_SHEAR, Scales
+from .data.sampling import LEAST_SHEAR
+from .data.scales import Scales
 from .expressions import Expr
 
 _CAPACITY = 128
@@ -23,7 +24,10 @@ _CAPACITY = 128
 
 
 class Setting:
-    """All forms integrate over the parent mesh. Each facet measure is taken from one side."""
+    """All forms integrate over the parent mesh. Each facet measure is taken from one side.
+
+    Periodic sides have no boundary terms, and so are part of `ds_velocity` and `ds_flux`.
+    """
 
     def __init__(self, data: Data, scales: Scales) -> None:
         self.data, self.scales = data, scales
@@ -69,7 +73,9 @@ class Setting:
 
     @property
     def nonlinear(self) -> bool:
-        return bool(self.domain.fluid) and is_nonlinear(self.case)
+        return (
+            is_nonlinear(self.case) if self.domain.fluid else self.data.porous.form_drag is not None
+        )
 
     def viscosity(self, rate: Expr | None = None, temperature: Expr | None = None) -> Expr:
         """μ(γ̇, T, x). On the way from rest, it is blended with a constant.
@@ -117,9 +123,9 @@ class Setting:
             self.ds_rim,
         ) = measures(
             "ds",
-            domain.seen_from(Place.FLUID, boundary[where(Kind.VELOCITY)]),
+            domain.seen_from(Place.FLUID, boundary[where(Kind.VELOCITY, Kind.PERIODIC)]),
             domain.seen_from(Place.FLUID, boundary[where(Kind.PRESSURE, Kind.TRACTION, Kind.SLIP)]),
-            domain.seen_from(Place.POROUS, boundary[where(Kind.FLUX)]),
+            domain.seen_from(Place.POROUS, boundary[where(Kind.FLUX, Kind.PERIODIC)]),
             domain.seen_from(Place.POROUS, boundary[where(Kind.PORE_PRESSURE)]),
             domain.seen_from(Place.FLUID, interface),
             domain.seen_from(Place.POROUS, interface),
@@ -130,7 +136,8 @@ class Setting:
 
 
 def is_nonlinear(case: Tables) -> bool:
-    return case.fluid.inertia or not case.fluid.newtonian or case.heat is not None
+    inertia = case.fluid.inertia or any(table.inertial for table in case.porous.values())
+    return inertia or not case.fluid.newtonian or case.heat is not None
 
 
 def ufl_algebra(number: Callable[[float], Expr]) -> Algebra:

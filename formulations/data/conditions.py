@@ -12,6 +12,7 @@ from ...cases.formulas.datum import Datum
 from ...cases.tables import schema
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together, total
+from ...meshes.periodic import periodic_pairs
 from ...meshes.regions import FLUID
 from ...meshes.simplex import tangential
 from .quadrature import Sites
@@ -28,6 +29,7 @@ class Kind(IntEnum):
     PORE_PRESSURE = 5
     TEMPERATURE = 6
     HEAT_FLUX = 7
+    PERIODIC = 8
 
     @property
     def key(self) -> str:
@@ -67,9 +69,14 @@ class Conditions:
         }
         if "all" in case.boundary:
             self.groups.setdefault("all", np.ones(len(fluid), dtype=bool))
+        self.inflows: dict[str, Array] = {}
+        """The facets of each table that has this key. Their kind is a velocity, or a flux."""
         # A named group overrides `all`, so that goes first.
         for name in sorted(case.boundary, key=lambda name: name != "all"):
             self._apply(name, fluid)
+        for number, (name, table) in enumerate(case.boundary.items()):
+            if table.inflow is not None:
+                self.inflows[name] = self.table == number
 
     def where(self, *kinds: Kind) -> Array:
         return np.isin(self._kinds, kinds).any(axis=0)
@@ -108,30 +115,38 @@ class Conditions:
                 yield self.where(kind) & (tables == index), getattr(table, kind.key)
 
     def _apply(self, name: str, fluid: Array) -> None:
-        table, names = self._case.boundary[name], list(self._case.boundary)
-        facets = self._facets(name)
+        table, facets = self._case.boundary[name], self._facets(name)
         for row, kinds, side in (
             (0, FLUID_KINDS, fluid),
             (0, POROUS_KINDS, ~fluid),
             (1, HEAT_KINDS, fluid),
         ):
-            chosen = facets & side
             for kind in (kind for kind in kinds if table.given(kind.key)):
-                if kind.key != "pressure" and not total(self.domain.comm, chosen):
+                if kind.key != "pressure" and not total(self.domain.comm, facets & side):
                     raise InputError(_wrong_side(name, kind))
-                with together(self.domain.comm):
-                    for other in np.unique(self._tables[row, chosen]):
-                        if other >= 0 and names[other] != "all":
-                            raise InputError(
-                                f"boundary.{name}: it shares facets with '{names[other]}', and "
-                                "their conditions conflict. Keep one of the two"
-                            )
-                self._kinds[row, chosen], self._tables[row, chosen] = kind, names.index(name)
+                self._set(name, row, facets & side, kind)
+        if table.inflow is not None:
+            self._set(name, 0, facets & fluid, Kind.VELOCITY)
+            self._set(name, 0, facets & ~fluid, Kind.FLUX)
+        if table.periodic and (table.periodic, name) in periodic_pairs(self._case):
+            for row in range(len(self._kinds)):
+                self._set(name, row, facets | self._facets(table.periodic), Kind.PERIODIC)
         if table.given("velocity", "traction") and not table.given("flux"):
             datum = table.velocity or table.traction
             moves = not isinstance(datum, Datum) or datum.constant is None or datum.constant.any()
             if moves and name != "all" and total(self.domain.comm, facets & ~fluid):
                 log.warning(f"boundary.{name}: its porous part is sealed, as it has no 'flux'")
+
+    def _set(self, name: str, row: int, facets: Array, kind: Kind) -> None:
+        names = list(self._case.boundary)
+        with together(self.domain.comm):
+            for other in np.unique(self._tables[row, facets]):
+                if other >= 0 and names[other] != "all":
+                    raise InputError(
+                        f"boundary.{name}: it shares facets with '{names[other]}', and their "
+                        "conditions conflict. Keep one of the two"
+                    )
+        self._kinds[row, facets], self._tables[row, facets] = kind, names.index(name)
 
     def _facets(self, name: str) -> Array:
         if name in self.groups:
@@ -140,8 +155,8 @@ class Conditions:
         facets = self.domain.on_boundary(groups.find(name, f"boundary.{name}", "boundary group"))
         if not total(self.domain.comm, facets):
             raise InputError(
-                f"boundary.{name}: this group is not on the outer boundary. Remove the table; the "
-                "interface is found from the regions, and takes its law from [interface]"
+                f"boundary.{name}: this group is the interface, or has no facets. Remove the "
+                "table; the interface is found from the regions, and its law is in [interface]"
             )
         return facets
 

@@ -17,6 +17,7 @@ from ...meshes.parallel import together
 from . import materials
 from .conditions import Conditions, Kind
 from .heat_data import HeatData
+from .inflow import Profile
 from .loads import loads_of
 from .quadrature import Quadrature, Sampling, Sites
 from .sampling import by_table, sample
@@ -38,6 +39,8 @@ class PorousData:
     rule: Quadrature
     resistance: Array
     """μK⁻¹."""
+    form_drag: Array | None
+    """ρ c_F/√K, if any region has Forchheimer's term."""
     force: Array
     source: Array
 
@@ -85,18 +88,31 @@ class Data:
         inside, beside = materials.cellwise_permeability(domain) or (None, None)
         with together(domain.comm):
             self.fluid = self._fluid(self.rules[domain.fluid])
-            self.boundary = self._boundary(self.rules[domain.boundary])
             self.porous = self._porous(self.rules[domain.porous], inside)
             self.interface = self._interface(self.rules[domain.interface], beside)
         self.heat = HeatData(case, self.rules, self.conditions, self.loads) if case.heat else None
+        self._profiles = [
+            Profile(self, facets, case.boundary[name].inflow or 0.0)
+            for name, facets in self.conditions.inflows.items()
+        ]
+        with together(domain.comm):
+            self.boundary = self._boundary(self.rules[domain.boundary])
 
     def boundary_values(self, kind: Kind, sites: Sites) -> Array:
         """Those of one kind of condition, and zero where it does not hold."""
-        return self.conditions.values(kind, sites, self.loads.boundary)
+        values = self.conditions.values(kind, sites, self.loads.boundary)
+        for profile in self._profiles:
+            values += profile.values(kind, sites)
+        return values
 
-    def boundary_velocity(self, points: Array) -> Array:
-        """At points (facet, point, d). Only its held components matter on an open facet."""
-        sites = replace(self.rules[self.domain.boundary].sites, points=points)
+    def velocity_on_curve(self, points: Array) -> Array:
+        """On a level set, at points (facet, point, d) that the paths lead to."""
+        return self.boundary_velocity(
+            replace(self.rules[self.domain.boundary].sites, points=points)
+        )
+
+    def boundary_velocity(self, sites: Sites) -> Array:
+        """Only its held components matter on an open facet."""
         velocity = self.boundary_values(Kind.VELOCITY, sites)
         if (sliding := self.conditions.where(*self.loads.sliding)).any():
             velocity[sliding] = self.loads.boundary(Kind.VELOCITY, None, sites[sliding])
@@ -117,7 +133,7 @@ class Data:
         path = paths.vectors(rule.reference[:, 0]) if paths else 0 * x
         return BoundaryData(
             rule,
-            self.boundary_velocity(x + path),
+            self.velocity_on_curve(x + path) if paths else self.boundary_velocity(rule.sites),
             load(Kind.TRACTION) + load(Kind.SLIP),
             load(Kind.PRESSURE),
             self.boundary_values(Kind.FLUX, rule.sites),
@@ -127,14 +143,19 @@ class Data:
 
     def _porous(self, rule: Quadrature, cellwise: Array | None) -> PorousData:
         if not rule.part:
-            return PorousData(rule, *(self._nothing(rule, rank) for rank in (2, 1, 0)))
+            return PorousData(
+                rule, self._nothing(rule, 2), None, self._nothing(rule, 1), self._nothing(rule, 0)
+            )
         forces = [table.force for table in self.case.porous.values()]
         force = rule.load(
             lambda sites: by_table(self.case, sites, lambda table, x: sample(table.force, x, 1)),
             all(force is None or force.constant is not None for force in forces),
         )
         resistance = materials.resistance(self.case, rule, cellwise)
-        return PorousData(rule, resistance, force, self.loads.source(rule.sites))
+        form_drag = materials.form_drag(self.case, rule, cellwise)
+        if form_drag is not None:
+            force += self.loads.against_form_drag(rule.sites, form_drag)
+        return PorousData(rule, resistance, form_drag, force, self.loads.source(rule.sites))
 
     def _interface(self, rule: Quadrature, cellwise: Array | None) -> InterfaceData:
         if not rule.part:

@@ -78,6 +78,10 @@ def _remove_weight(data: Data) -> Array:
         weight += data.loads.weight(excess)
     else:
         weight += data.porous.rule.integral(data.porous.force) / data.domain.porous.integral()
+    # Along a period, the pressure cannot take up a force.
+    if periods := data.domain.tagged.labels.periods:
+        shifts = np.array([period.shift for period in periods])
+        weight -= np.linalg.pinv(shifts) @ shifts @ weight
     for force in (data.fluid.force, data.fluid.strip_force, data.porous.force):
         force -= weight
     return weight

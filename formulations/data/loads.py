@@ -16,6 +16,7 @@ from ...cases.tables.schema import Tables
 from ...meshes import simplex
 from ...meshes.domain import Domain, Place
 from .conditions import Kind
+from .materials import forchheimer_force
 from .quadrature import Quadrature, Sites
 from .sampling import by_region, by_table, sample
 
@@ -86,6 +87,7 @@ class ExactFields:
                 return self.fluid(Q.TEMPERATURE, x)
             case Kind.HEAT_FLUX:
                 return np.vecdot(self.fluid(Q.CONDUCTION, x), sites.normals)
+        raise ValueError(f"{kind.key} has no value")
 
 
 class Loads:
@@ -117,6 +119,10 @@ class Loads:
     def source(self, sites: Sites) -> Array:
         """In the pores."""
         return by_table(self._case, sites, lambda table, x: sample(table.source, x, 0))
+
+    def against_form_drag(self, sites: Sites, form_drag: Array) -> Array | float:
+        """A force in the pores, beside the case's own."""
+        return 0.0
 
     def heat_source(self, points: Array) -> Array:
         return sample(self._case.heat.source if self._case.heat else None, points, 0)
@@ -158,6 +164,12 @@ class Manufactured(Loads):
 
     def source(self, sites: Sites) -> Array:
         return self._known.porous(Q.VELOCITY_DIVERGENCE, sites.region, sites.points)
+
+    def against_form_drag(self, sites: Sites, form_drag: Array) -> Array | float:
+        """The exact velocity is the one of Darcy's law."""
+        return forchheimer_force(
+            form_drag, self._known.porous(Q.VELOCITY, sites.region, sites.points)
+        )
 
     def heat_source(self, points: Array) -> Array:
         return self._known.fluid(Q.HEAT_SOURCE, points)

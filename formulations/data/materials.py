@@ -9,9 +9,10 @@ from ...cases.formulas.datum import Datum
 from ...cases.tables.schema import Porous, Tables
 from ...meshes import simplex
 from ...meshes.domain import Domain, Place
+from ...meshes.parallel import together
 from ...meshes.readers.cell_values import PERMEABILITY
-from .quadrature import Quadrature
-from .sampling import by_table, definite, positive, viscosity_at
+from .quadrature import Quadrature, Sites
+from .sampling import by_table, definite, not_negative, positive, viscosity_at
 
 
 def cellwise_permeability(domain: Domain) -> tuple[Array, Array] | None:
@@ -35,25 +36,58 @@ def resistance(case: Tables, rule: Quadrature, cellwise: Array | None) -> Array:
     return values if cellwise is None else values @ np.linalg.inv(cellwise[:, None])
 
 
+def form_drag(case: Tables, rule: Quadrature, cellwise: Array | None) -> Array | None:
+    """ρ c_F K^(−1/2), or None if no region has Forchheimer's term."""
+    if not any(table.inertial for table in case.porous.values()):
+        return None
+
+    def coefficient(table: Porous, x: Array) -> Array:
+        return (table.density or case.fluid.density) * not_negative(table.forchheimer, x)
+
+    inverse_root = _inverse_root(_permeability_at(case, rule.sites, cellwise))
+    return by_table(case, rule.sites, coefficient)[..., None, None] * inverse_root
+
+
+def forchheimer_force(form_drag: Array, u: Array) -> Array:
+    return np.linalg.norm(u, axis=-1, keepdims=True) * np.matvec(form_drag, u)
+
+
 def friction(case: Tables, rule: Quadrature, cellwise: Array | None) -> Array:
     """α μ / √(t·Kt) along K's principal directions in the tangent plane, unless it is given."""
     law, sites, along = case.interface, rule.sites, simplex.tangential(rule.normals)
     x, identity = sites.points, np.eye(along.shape[-1])
     if law.friction is not None:
         return along @ definite(law.friction, x, strictly=False) @ along
-    K = by_table(case, sites, _permeability)
-    if cellwise is not None:
-        K = K @ cellwise[:, None]
+    K = _permeability_at(case, sites, cellwise)
     # Any positive value will do across the interface. One of K's own size rounds least.
     size = np.trace(K, axis1=2, axis2=3)[..., None, None]
-    values, t = np.linalg.eigh(along @ K @ along + size * (identity - along))
-    inverse_root = along @ (t / np.sqrt(values)[..., None, :]) @ t.mT @ along
+    inverse_root = along @ _inverse_root(along @ K @ along + size * (identity - along)) @ along
     alpha = definite(law.slip, x, strictly=False) if law.slip else identity
     if case.fluid.newtonian:
         viscosity = _fluid_viscosity(case, x)
     else:
         viscosity = by_table(case, sites, partial(_pore_viscosity, case))
     return viscosity[..., None, None] * alpha @ inverse_root
+
+
+def mean_permeability(case: Tables, domain: Domain) -> float:
+    """The geometric mean over the porous medium, of the mean of K's principal values."""
+    centres = Sites.on(domain.porous, np.full((1, domain.dim), 1 / (domain.dim + 1)))
+    cellwise = cellwise_permeability(domain)
+    with together(domain.comm):
+        K = _permeability_at(case, centres, cellwise[0] if cellwise else None)[:, 0]
+    logarithms = np.log(np.trace(K, axis1=1, axis2=2) / domain.dim)
+    return float(np.exp(domain.porous.integral(logarithms) / domain.porous.integral()))
+
+
+def _inverse_root(matrices: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors / np.sqrt(values)[..., None, :]) @ vectors.mT
+
+
+def _permeability_at(case: Tables, sites: Sites, cellwise: Array | None) -> Array:
+    K = by_table(case, sites, _permeability)
+    return K if cellwise is None else K @ cellwise[:, None]
 
 
 def _permeability(table: Porous, x: Array) -> Array:

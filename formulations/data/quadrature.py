@@ -118,8 +118,12 @@ class Quadrature:
             )
             self._spaces[shape] = fem.functionspace(self.part.mesh, element)
         function = fem.Function(self._spaces[shape])
-        function.x.array.reshape(-1, *shape)[function.function_space.dofmap.list] = values
+        self.fill(function, values)
         return function
+
+    def fill(self, coefficient: fem.Function, values: Array) -> None:
+        dofs = coefficient.function_space.dofmap.list
+        coefficient.x.array.reshape(-1, *values.shape[2:])[dofs] = values
 
     def evaluator(self, reference: Array) -> Array:
         """The matrix from values to those of their projection at other points (..., d)."""

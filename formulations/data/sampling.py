@@ -11,6 +11,9 @@ from ...cases.formulas.datum import Datum
 from ...cases.tables.schema import Porous, Tables
 from .quadrature import Sites
 
+LEAST_SHEAR = 1e-4
+"""Shear rates are √(2 e:e + ε²), with ε this share of the typical one, so that laws are smooth."""
+
 
 def viscosity_at(
     case: Tables, points: Array, shear_rate: Array | float = 0.0, T: Array | float = 0.0
@@ -29,6 +32,15 @@ def positive(values: Array, points: Array, key: str) -> Array:
 
 def sample(datum: Datum | None, x: Array, rank: int) -> Array:
     return np.zeros(x.shape[: 2 + rank]) if datum is None else datum(x, rank)
+
+
+def not_negative(datum: Datum | None, x: Array) -> Array:
+    values = sample(datum, x, 0)
+    if datum and (bad := values < 0).any():
+        raise InputError(
+            f"{datum.key}: must not be negative, but is {values[bad][0]:g} at {place(x[bad][0])}"
+        )
+    return values
 
 
 def definite(datum: Datum, x: Array, strictly: bool = True) -> Array:

@@ -14,9 +14,6 @@ from ...meshes.parallel import largest, together
 from .data import Data
 from .sampling import positive, viscosity_at
 
-LEAST_SHEAR = 1e-4
-"""Shear rates are √(2 e:e + ε²), with ε this share of the typical one, so that laws are smooth."""
-
 _SPREAD = 2.0
 """Viscosity bounds go no further than this factor from the value at the typical shear rate."""
 

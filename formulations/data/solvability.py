@@ -55,11 +55,15 @@ def _check_rigid_motion(data: Data) -> None:
     """Some boundary, or the porous medium, must resist every translation and rotation."""
     domain, identity = data.domain, np.eye(data.domain.dim)
 
+    def motions(points: Array) -> Array:
+        """(point, component, motion)."""
+        x = (points - domain.centre) / domain.hydraulic_diameter
+        translations = [np.broadcast_to(e, x.shape) for e in identity]
+        rotations = [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]
+        return np.stack(translations + rotations, axis=2)
+
     def stiffness(part: Part, projectors: Array) -> Array:
-        x = (part.corners.mean(axis=1) - domain.centre) / domain.hydraulic_diameter
-        motions = [np.broadcast_to(e, x.shape) for e in identity]
-        motions += [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]
-        modes = np.stack(motions, axis=2)
+        modes = motions(part.corners.mean(axis=1))
         return part.integral(modes.mT @ projectors @ modes)
 
     energy = stiffness(domain.boundary, data.conditions.held(domain.boundary.normals))
@@ -67,6 +71,10 @@ def _check_rigid_motion(data: Data) -> None:
         smooth = ~data.interface.friction.any(axis=(1, 2, 3))[:, None, None]
         along = simplex.tangential(domain.interface.normals)
         energy = energy + stiffness(domain.interface, identity - smooth * along)
+    # A rotation that does not repeat across periodic sides is ruled out.
+    for period in domain.tagged.labels.periods:
+        change = np.diff(motions(np.array([0 * period.shift, period.shift])), axis=0)[0]
+        energy = energy + domain.boundary.integral() * change.T @ change
     values = np.linalg.eigvalsh(energy)
     if values[0] <= 1e-12 * values[-1]:
         raise InputError(
@@ -107,10 +115,10 @@ def _balance(data: Data) -> None:
 def _check_curve(data: Data, paths: Paths) -> None:
     """On a level set, the balance is that over the true curve. The scheme absorbs a remainder."""
     comm = data.domain.comm
-    if total(comm, ~data.conditions.where(Kind.VELOCITY)):
+    if total(comm, ~data.conditions.where(Kind.VELOCITY)) or data.conditions.inflows:
         raise InputError("boundary: a level set takes only a 'velocity'. For more, give a mesh")
     with together(comm):
-        velocity = data.boundary_velocity(paths.tips)
+        velocity = data.velocity_on_curve(paths.tips)
     normal = np.vecdot(velocity, paths.normals)
     net, gross, sliding = (
         total(comm, (values * paths.lengths).sum(axis=1))

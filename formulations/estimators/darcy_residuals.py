@@ -10,6 +10,7 @@ from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
 from ..data.conditions import Kind
+from ..data.materials import forchheimer_force
 from .fluid_residuals import mixed_gradient
 from .residuals import Facets, Residuals, Weight, normal, tangent
 
@@ -83,7 +84,9 @@ def strong_coupling(r: Residuals) -> None:
 
 def _slope(r: Residuals) -> Array:
     """∇p as the velocity has it."""
-    return r.data.porous.force - np.matvec(r.data.porous.resistance, r.porous[Q.VELOCITY])
+    data, u = r.data.porous, r.porous[Q.VELOCITY]
+    inertial = 0.0 if data.form_drag is None else forchheimer_force(data.form_drag, u)
+    return data.force - np.matvec(data.resistance, u) - inertial
 
 
 def _traction(r: Residuals, u: Array) -> Array:

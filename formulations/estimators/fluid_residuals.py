@@ -7,6 +7,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
+from ..data.conditions import Kind
 from ..data.quadrature import transform
 from ..evaluation import deviator, trace
 from .residuals import Residuals, Weight, normal, tangent
@@ -86,4 +87,5 @@ def boundary_values(r: Residuals, weight: Weight) -> None:
     slip = wall.trace(fluid, fluid[Q.VELOCITY]) - r.data.boundary.velocity
     wall.add(fluid, "boundary_velocity", np.matvec(held, slip), mu * weight)
     excess = normal(wall.trace(fluid, fluid[Q.STRESS]), wall.n) - r.data.boundary.load
-    wall.add(fluid, "boundary_traction", excess - np.matvec(held, excess), wall.h / mu)
+    loaded = ~r.data.conditions.where(Kind.PERIODIC)
+    wall.add(fluid, "boundary_traction", excess - np.matvec(held, excess), loaded * wall.h / mu)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...cases.quantities import Quantity as Q
+from ..data.conditions import Kind
 from ..data.scales import heat_weight
 from .residuals import Residuals, normal
 
@@ -19,7 +20,8 @@ def heat(r: Residuals) -> None:
 
     conducted = normal(wall.trace(fluid, flux), wall.n)
     multiplier = wall.fields.get(Q.HEAT_FLUX, conducted)
-    outward = np.where(data.fixed[:, None], multiplier, data.flux)
+    unknown = data.fixed | r.data.conditions.where(Kind.PERIODIC)
+    outward = np.where(unknown[:, None], multiplier, data.flux)
     wall.add(
         fluid,
         "boundary_heat_flux",

@@ -18,8 +18,12 @@ from ..estimators import darcy_residuals
 from ..expressions import Expr
 from ..scheme import Discretisation, Equations, Outputs, fields_on, norm
 from ..setting import Setting
+from ..spaces import periodicity
 from ..spaces.blocks import Block, Field, cell_pressure
 from ..spaces.elements import raviart_thomas
+
+_TINY = 1e-200
+"""Keeps the derivative of |u| finite at rest."""
 
 
 @dataclass(frozen=True)
@@ -39,15 +43,14 @@ def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
     root = pore_ratio(s.data, s.scales)
     flow = s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)
     k = element.embedded_superdegree - 1
-    velocity = Block(
-        part, u=Field(element, flow, watch=int(not s.domain.fluid), condensed=condensed)
-    )
+    watch = 0 if s.domain.fluid and s.data.porous.form_drag is None else 4
+    velocity = Block(part, u=Field(element, flow, watch=watch, condensed=condensed))
     pressure = Block(part, p=cell_pressure(part, k, s.scales.stress / root, condensed))
     (u, v), (p, q) = velocity["u"], pressure["p"]
     equations = Equations(
         blocks=[velocity, pressure],
-        terms=[resistance(s, u, v), drive(s, p, v), mass_balance(s, u, q)],
-        constraints=[_prescribed_flux(s, velocity)],
+        terms=[resistance(s, u, v), *form_drag(s, u, v), drive(s, p, v), mass_balance(s, u, q)],
+        constraints=[*periodicity.repeat_flux(s, velocity), _prescribed_flux(s, velocity)],
         pins=[(root**2, pressure.pin("p"))],
     )
     outputs = Outputs(
@@ -66,6 +69,17 @@ def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
 def resistance(s: Setting, u: Expr, v: Expr) -> ufl.Form:
     """(μK⁻¹u, v)."""
     return dot(s.coefficient(s.data.porous.resistance, s.domain.porous) * u, v) * s.dx_porous
+
+
+def form_drag(s: Setting, u: Expr, v: Expr) -> list[ufl.Form]:
+    """(ρ c_F K^(−1/2) |u| u, v), Forchheimer's term, if the case has it."""
+    if s.data.porous.form_drag is None:
+        return []
+    drag, speed = (
+        s.coefficient(s.data.porous.form_drag, s.domain.porous),
+        ufl.sqrt(dot(u, u) + _TINY),
+    )
+    return [s.progress * speed * dot(drag * u, v) * s.dx_porous]
 
 
 def drive(s: Setting, p: Expr, v: Expr) -> ufl.Form:

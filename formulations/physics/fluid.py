@@ -82,8 +82,17 @@ def rotation(s: Setting, u: Expr, w: Expr, z: Expr) -> ufl.Form:
 
 def dynamic_pressure(s: Setting, w: Expr, z: Expr, div_z: Expr) -> ufl.Form:
     """(∇(ρ|w|²/2), z), integrated by parts. With `rotation`, it makes up ρ(u·∇)u."""
-    energy = s.progress * s.density * dot(w, w) / 2
-    return pressure(s, energy, div_z) + energy * dot(z, s.n) * (s.ds_traction + s.ds_interface)
+    open_sides = s.ds_traction + s.ds_interface
+    return pressure(s, _kinetic_energy(s, w), div_z) + energy_flow(s, w, z, open_sides)
+
+
+def energy_flow(s: Setting, w: Expr, z: Expr, ds: ufl.Measure) -> ufl.Form:
+    """⟨ρ|w|²/2, z·n⟩."""
+    return _kinetic_energy(s, w) * dot(z, s.n) * ds
+
+
+def _kinetic_energy(s: Setting, w: Expr) -> Expr:
+    return s.progress * s.density * dot(w, w) / 2
 
 
 def surface_load(s: Setting, t: Expr, v: Expr, z: Expr, ds: ufl.Measure) -> list[ufl.Form]:

@@ -24,13 +24,15 @@ from ..data.heat_data import HeatData
 from ..data.quadrature import transform
 from ..data.scales import heat_weight
 from ..estimators import heat_residuals
+from ..evaluation import Side
 from ..expressions import Expr
 from ..scheme import Discretisation, Equations, Hints, Outputs, fields_on, norm
 from ..setting import Setting
 from ..spaces import splits
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous, lagrange
-from ..spaces.reactions import Trace, reaction
+from ..spaces.periodicity import repeat_values
+from ..spaces.reactions import RoughFlux, Trace, assembled, balance, repeating
 
 
 def temperature_field(s: Setting) -> Field:
@@ -38,9 +40,9 @@ def temperature_field(s: Setting) -> Field:
     return Field(lagrange(s.domain.fluid, s.degree + 1), _data(s).spread, watch=3, condensed=True)
 
 
-def temperature(s: Setting, excess: Expr) -> Expr:
-    """T, from the unknown."""
-    return excess + s.number(_data(s).level)
+def temperature(s: Setting, excess: Expr | None) -> Expr | None:
+    """T, from the unknown, if the case has one."""
+    return None if excess is None else excess + s.number(_data(s).level)
 
 
 def buoyancy(s: Setting, excess: Expr) -> Expr:
@@ -123,44 +125,56 @@ def heat_with_multiplier(s: Setting, fluid: Block, carried: Expr) -> Discretisat
 def heat_with_reactions(s: Setting, block: Block, w: Expr) -> Discretisation:
     """A given temperature is essential, and its heat flow is what the weak form leaves there."""
     data, boundary, (T, test) = _data(s), s.domain.boundary, block["T"]
-    given = s.coefficient(data.flux, boundary)
+    given, psi = s.coefficient(data.flux, boundary), weighted(s, test)
 
-    def balance(psi: Expr, outward: Expr) -> list[ufl.Form]:
-        terms = [conduction(s, T, psi), advection(s, w, T, psi), heating(s, psi)]
-        return [*terms, boundary_loss(s, outward, psi)]
+    def volume_terms(psi: Expr) -> list[ufl.Form]:
+        return [conduction(s, T, psi), advection(s, w, T, psi), heating(s, psi)]
 
-    psi = weighted(s, test)
     equations = Equations(
         blocks=[block],
-        terms=[*balance(psi, given), storage(s, T, block.previous("T"), psi)],
-        constraints=[_fix_temperature(s, block)],
+        terms=[
+            *volume_terms(psi),
+            storage(s, T, block.previous("T"), psi),
+            boundary_loss(s, given, psi),
+        ],
+        constraints=[*repeat_values(s, block, "T"), _fix_temperature(s, block)],
     )
-    rough = given - dot(s.coefficient(_conormal(s), boundary), grad(T))
-    correction, correct = reaction(s, block, "T", sum(balance(test, rough)), data.fixed)
+    outward = s.coefficient(np.zeros(data.flux.shape), boundary)
+
+    def find_outward() -> None:
+        rule, fixed = s.data.boundary.rule, data.fixed[:, None]
+        rough = _rough_flux(s, T)[..., None]
+        residual = -assembled(s.domain, sum(volume_terms(test)))
+        flux = RoughFlux(rule, repeating(s.domain, rule, rough), fixed[..., None])
+        correction = balance(s.domain, block, "T", residual, [flux])[0]
+        rule.fill(outward, flux.values[..., 0] + correction)
+
     flow = Outputs(
-        afterwards=[correct],
-        heat_flow=[(rough + correction, ds) for ds in (s.ds_velocity, s.ds_traction)],
+        afterwards=[find_outward],
+        heat_flow=[(outward, ds) for ds in (s.ds_velocity, s.ds_traction)],
     )
     hints = Hints([partial(splits.temperature, s, block)])
     return Discretisation(equations, temperature_outputs(T, "T"), flow, hints)
 
 
-def _conormal(s: Setting) -> Array:
-    """kn on the facets with a given temperature, from the projection of k on their cells."""
-    data, domain, wall = _data(s), s.domain, s.data.boundary.rule
-    cells = domain.adjacent(domain.boundary, Place.FLUID)[1]
-    k = s.data.fluid.rule.at(data.conductivity[cells], cells, wall.points)
-    return data.fixed[:, None, None] * np.matvec(k, wall.normals)
+def _rough_flux(s: Setting, T: Expr) -> Array:
+    """−k∇T·n on the boundary, or its given value."""
+    data, wall = _data(s), s.data.boundary.rule
+    side = Side(s, s.domain.boundary, Place.FLUID)
+    gradient = side.evaluate(fields_on(Place.FLUID, temperature_gradient=grad(T)), wall.reference)
+    k = side.project(data.conductivity[side.cells], wall.reference)
+    conducted = -np.vecdot(np.matvec(k, gradient[Q.TEMPERATURE_GRADIENT]), wall.normals)
+    return np.where(s.data.conditions.where(Kind.HEAT_FLUX)[:, None], data.flux, conducted)
 
 
 def _fix_temperature(s: Setting, block: Block) -> Constraint:
     """A node between facets that disagree takes their mean."""
-    data, trace = _data(s), Trace(s.domain, block, "T")
+    data, trace = _data(s), Trace(s.domain, s.domain.boundary, block, "T")
     sites = replace(s.data.boundary.rule.sites, points=trace.points)
     with together(s.domain.comm):
-        values = s.data.boundary_values(Kind.TEMPERATURE, sites) - data.level
-    fixed = data.fixed[:, None]
-    sums, counts = trace.gathered(fixed * values), trace.gathered(fixed)
+        values = s.data.conditions.values(Kind.TEMPERATURE, sites, s.data.loads.boundary)
+    fixed = data.fixed[:, None, None]
+    sums, counts = trace.gathered(fixed * (values[..., None] - data.level)), trace.gathered(fixed)
     dofs = np.flatnonzero(counts)
     return fix(block.space, block.numbers[dofs], sums[dofs] / counts[dofs])
 

@@ -6,13 +6,17 @@ gradient moves nothing. Convection has the rotational form of Linke and Merdon.
 docs/schemes/conservative.md has the equations and the sources.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+import ufl
 from ufl import grad
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError
+from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place
 from ...solvers.constraints import Constraint
@@ -37,6 +41,8 @@ from ..setting import Setting
 from ..spaces import enriched, splits
 from ..spaces.blocks import Block, Field, cell_pressure
 from ..spaces.elements import brezzi_douglas_marini
+from ..spaces.periodicity import repeat_values
+from ..spaces.reactions import RoughFlux, assembled, balance
 from ..spaces.reconstruction import Reconstruction
 from ..spaces.strong_coupling import project_normal_velocity, stiffen
 from ..spaces.walls import confine_bubbles, wall_nodes
@@ -57,53 +63,74 @@ def discretise(s: Setting) -> Discretisation:
     flux = Reconstruction(s, velocity)
 
     T = temperature["T"][0] if temperature else None
-    scheme = _free_flow(s, velocity, flux, pressure, T)
-    if s.domain.porous:
-        scheme += _coupling(s, velocity, flux, pressure, T)
-    else:
-        scheme += _fluid_alone(s, velocity, flux, pressure)
+    unknowns = _Fluid(velocity, flux, pressure, T)
+    scheme = _free_flow(s, unknowns)
+    scheme += _coupling(s, unknowns) if s.domain.porous else _fluid_alone(s, unknowns)
+    p = scheme.outputs.fields[Place.FLUID, Q.PRESSURE]
+    scheme += Discretisation(Outputs(reactions=partial(_reactions, s, unknowns, p)))
     if temperature:
         scheme += heat.heat_with_reactions(s, temperature, flux.velocity[0])
     return scheme
 
 
-def _free_flow(
-    s: Setting, velocity: Block, flux: Reconstruction, pressure: Block, T: Expr | None
-) -> Discretisation:
-    """All of the fluid's terms but those that depend on the level of its pressure."""
-    (u, v), (p, q) = velocity["u"], pressure["p"]
-    (w, z), (div_w, div_z) = flux.velocity, flux.divergence
-    stress = fluid.viscous_stress(s, u, None if T is None else heat.temperature(s, T))
-    terms = [
-        fluid.viscosity(s, stress, v),
-        fluid.pressure(s, p, div_z),
-        fluid.continuity(s, div_w, q),
-        fluid.load(s, fluid.force(s), z),
-    ]
-    if s.case.fluid.inertia:
-        terms += [
-            fluid.rotation(s, u, w, z),
-            fluid.dynamic_pressure(s, w, z, div_z),
-            fluid.load(s, -fluid.acceleration(s, w, flux.previous), z),
-        ]
-    if T is not None:
-        terms.append(fluid.load(s, heat.buoyancy(s, T), z))
-    equations = Equations(
-        blocks=[velocity, flux.block, pressure],
-        terms=terms,
-        constraints=[*_confine(s, velocity), flux.constraint],
+@dataclass(frozen=True)
+class _Fluid:
+    velocity: Block
+    flux: Reconstruction
+    pressure: Block
+    T: Expr | None
+    """The temperature, less its level."""
+
+
+def _momentum(s: Setting, unknowns: _Fluid, p: Expr) -> tuple[ufl.Form, list[ufl.Form]]:
+    """The steady balance in the volume: its term in v, and those in z."""
+    (u, v), (w, z), div_z = (
+        unknowns.velocity["u"],
+        unknowns.flux.velocity,
+        unknowns.flux.divergence[1],
     )
-    conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=div_w))
-    outlets = backflow(s, u, v, flux.velocity) if s.case.fluid.inertia else Equations()
-    return Discretisation(equations, outlets, fluid.primal_outputs(s, w, grad(u), p), conserved)
+    forces = [fluid.pressure(s, p, div_z), fluid.load(s, fluid.force(s), z)]
+    if s.case.fluid.inertia:
+        forces += [fluid.rotation(s, u, w, z), fluid.dynamic_pressure(s, w, z, div_z)]
+    if unknowns.T is not None:
+        forces.append(fluid.load(s, heat.buoyancy(s, unknowns.T), z))
+    stress = fluid.viscous_stress(s, u, heat.temperature(s, unknowns.T))
+    return fluid.viscosity(s, stress, v), forces
 
 
-def _fluid_alone(
-    s: Setting, velocity: Block, flux: Reconstruction, pressure: Block
-) -> Discretisation:
-    v, z = velocity["u"][1], flux.velocity[1]
+def _free_flow(s: Setting, unknowns: _Fluid) -> Discretisation:
+    """All of the fluid's terms but those that depend on the level of its pressure."""
+    velocity, flux = unknowns.velocity, unknowns.flux
+    (u, v), (p, q), (w, z) = velocity["u"], unknowns.pressure["p"], flux.velocity
+    viscous, forces = _momentum(s, unknowns, p)
     equations = Equations(
-        terms=fluid.surface_load(s, fluid.traction(s), v, z, s.ds_traction),
+        blocks=[velocity, flux.block, unknowns.pressure],
+        terms=[viscous, *forces, fluid.continuity(s, flux.divergence[0], q)],
+        constraints=[*repeat_values(s, velocity, "u"), *_confine(s, velocity), flux.constraint],
+    )
+    conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=flux.divergence[0]))
+    share = Discretisation(equations, fluid.primal_outputs(s, w, grad(u), p), conserved)
+    if s.case.fluid.inertia:
+        marching = Equations(terms=[fluid.load(s, -fluid.acceleration(s, w, flux.previous), z)])
+        share += Discretisation(marching, backflow(s, u, v, flux.velocity))
+    return share
+
+
+def _reactions(s: Setting, unknowns: _Fluid, p: Expr, rough: list[RoughFlux]) -> list[Array]:
+    """The momentum balance, tested with functions that move the walls too."""
+    domain, flux = s.domain, unknowns.flux
+    viscous, forces = _momentum(s, unknowns, p)
+    if s.case.fluid.inertia:
+        forces.append(fluid.energy_flow(s, *flux.velocity, s.ds_velocity))
+    cells = np.flatnonzero(domain.at_fluid_surface)
+    residual = assembled(domain, viscous) + flux.tested(assembled(domain, sum(forces)), cells)
+    return balance(domain, unknowns.velocity, "u", residual, rough)
+
+
+def _fluid_alone(s: Setting, unknowns: _Fluid) -> Discretisation:
+    velocity, pressure, z = unknowns.velocity, unknowns.pressure, unknowns.flux.velocity[1]
+    equations = Equations(
+        terms=fluid.surface_load(s, fluid.traction(s), velocity["u"][1], z, s.ds_traction),
         pins=[(1.0, pressure.pin("p"))],
     )
     return Discretisation(equations, Hints([partial(splits.primal, s, velocity, pressure)]))
@@ -127,10 +154,9 @@ def _porous_medium(s: Setting) -> Darcy:
     return darcy(s, brezzi_douglas_marini(s.domain.porous, s.degree + 1), condensed=True)
 
 
-def _coupling(
-    s: Setting, velocity: Block, flux: Reconstruction, pressure: Block, T: Expr | None
-) -> Discretisation:
+def _coupling(s: Setting, unknowns: _Fluid) -> Discretisation:
     """The porous medium, the interface, and the levels of pressure that it separates."""
+    velocity, flux, pressure = unknowns.velocity, unknowns.flux, unknowns.pressure
     (u, v), z = velocity["u"], flux.velocity[1]
     porous, chambers = _porous_medium(s), Chambers(s)
     pushing = interface.force_jump(s)
@@ -142,7 +168,7 @@ def _coupling(
             interface.resisted(s, interface.friction(s, u), v),
             *fluid.surface_load(s, pushing, v, z, s.ds_interface),
             *fluid.surface_load(s, chambers.traction, v, z, s.ds_traction),
-            fluid.weak_no_slip(s, u, v, None if T is None else heat.temperature(s, T)),
+            fluid.weak_no_slip(s, u, v, heat.temperature(s, unknowns.T)),
         ],
         constraints=[project_normal_velocity(s, velocity, v, porous.velocity)],
     )

@@ -45,6 +45,8 @@ def physics_of(case: Tables) -> set[Physics]:
         Physics.SHEAR_DEPENDENCE: not case.fluid.newtonian,
         Physics.SYMMETRIC_STRESS: stated and case.fluid.stress == "symmetric",
         Physics.GRADIENT_STRESS: case.fluid.stress == "gradient",
+        Physics.FORCHHEIMER: any(table.inertial for table in case.porous.values()),
+        Physics.PERIODIC: any(table.periodic for table in case.boundary.values()),
         Physics.HEAT: case.heat is not None,
         Physics.LEVEL_SET: case.mesh.level_set is not None,
         Physics.FIXED_POINT: case.solver.method == "fixed-point",

@@ -19,7 +19,7 @@ _RIPPLE = 1e-3
 def export_guess(s: Setting, blocks: list[Block]) -> dict[str, Array]:
     """Rows for the mesh's cells to hand on to their children."""
     rows = {_CORNERS: s.domain.fluid.corners}
-    for block, name in _watched(blocks):
+    for block, name in _watched(s, blocks):
         rows[f"guess.{name}"] = block.function.x.array[block.dofs(name)]
     spread = {}
     for key, values in rows.items():
@@ -31,9 +31,9 @@ def export_guess(s: Setting, blocks: list[Block]) -> dict[str, Array]:
 def import_guess(s: Setting, blocks: list[Block]) -> bool:
     """Interpolate what the cells have inherited. Returns whether there was any."""
     inherited, part = s.domain.tagged.cell_data, s.domain.fluid
-    if any(f"guess.{name}" not in inherited for _, name in _watched(blocks)):
+    if not part or any(f"guess.{name}" not in inherited for _, name in _watched(s, blocks)):
         return False
-    for block, name in _watched(blocks):
+    for block, name in _watched(s, blocks):
         element, width = (
             block.fields[name].element.basix_element,
             block.fields[name].element.block_size,
@@ -64,7 +64,7 @@ def start_from_initial(s: Setting, blocks: list[Block]) -> bool:
     return True
 
 
-def _watched(blocks: list[Block]) -> list[tuple[Block, str]]:
-    return [
-        (block, name) for block in blocks for name, field in block.fields.items() if field.watch
-    ]
+def _watched(s: Setting, blocks: list[Block]) -> list[tuple[Block, str]]:
+    """Of the fluid. The flow in the pores follows from theirs."""
+    fluid = [block for block in blocks if block.part is s.domain.fluid]
+    return [(block, name) for block in fluid for name, field in block.fields.items() if field.watch]

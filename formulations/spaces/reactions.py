@@ -3,57 +3,126 @@
 They converge twice as fast as the gradient of the field does, and they balance exactly.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import ufl
 from dolfinx import fem, la
 
 from ...cases.arrays import Array
-from ...meshes.domain import Domain, Part, Place
-from ...meshes.parallel import accumulate, local_count
+from ...meshes import simplex
+from ...meshes.domain import Domain, Part, Place, Surface
+from ...meshes.parallel import accumulate, global_indices, local_count
 from ...solvers.assembly.compiler import compile_forms
+from ..data.quadrature import Quadrature
 from ..expressions import Expr
-from ..setting import Setting
 from .blocks import Block
+from .elements import nodes_of
+
+_UNHELD = 1e-12
+"""The share of a node's residual for a facet that holds nothing, beside one that does."""
 
 
 class Trace:
-    """The dofs of a scalar Lagrange field on each facet of the boundary, (facet, node)."""
+    """A continuous field of the fluid on those facets of a surface that border this rank's cells.
 
-    def __init__(self, domain: Domain, block: Block, name: str) -> None:
-        self._map = block.space.dofmap.index_map
-        self.dofs = block.facet_dofs(name, domain.seen_from(Place.FLUID, domain.boundary.parents))
-        dofs, points = block.nodes(name)
-        self.points = points[np.searchsorted(dofs[:, 0], self.dofs)]
+    `dofs` has the shape (facet, node, component), and `points` (facet, node, coordinate). With
+    `nodal`, bubbles are left out.
+    """
+
+    def __init__(
+        self, domain: Domain, surface: Surface, block: Block, name: str, nodal: bool = False
+    ):
+        self.surface, self._map = surface, block.space.dofmap.index_map
+        self.facets, self._cells = domain.adjacent(surface, Place.FLUID)
+        self._part, element = block.part, block.fields[name].element
+        self._element = scalar = element.basix_element
+        closure = np.array(scalar.entity_closure_dofs[-2])
+        if nodal:
+            closure = closure[np.isin(closure, nodes_of(element)[0])].reshape(len(closure), -1)
+        self._functions = closure[domain.seen_from(Place.FLUID, surface.parents)[:, 1]]
+        dofs = block.dofs(name).reshape(-1, scalar.dim, element.block_size)
+        self.dofs = dofs[self._cells[:, None], self._functions]
+        places = scalar.points[scalar.interpolation_matrix.argmax(axis=1)]
+        self.points = block.part.shapes[self._cells].points(places[self._functions])
 
     def gathered(self, values: Array) -> Array:
-        """For each local dof, the sum over the facets that have it, on all ranks."""
-        each = np.broadcast_to(values, self.dofs.shape).ravel()
-        return accumulate(self._map, np.bincount(self.dofs.ravel(), each, local_count(self._map)))
+        """From (facet, node, component, ...) to each local dof's sum over all ranks' facets."""
+        sums = np.zeros((local_count(self._map), *values.shape[3:]))
+        np.add.at(sums, self.dofs, values)
+        return accumulate(self._map, sums)
+
+    def moments(self, rule: Quadrature, values: Array) -> Array:
+        """(facet, node, component): the integrals of the surface's values times each function."""
+        x = simplex.push_forward(self.surface.corners[self.facets], rule.reference)
+        inside = simplex.pull_back_each(self._part.corners[self._cells], x)
+        basis = self._element.tabulate(0, inside.reshape(-1, x.shape[2]))
+        basis = basis.reshape(*x.shape[:2], self._element.dim)
+        basis = np.take_along_axis(basis, self._functions[:, None], axis=2)
+        weights = (rule.densities * rule.weights)[self.facets]
+        return np.einsum("fq,fqn,fqc->fnc", weights, basis, values[self.facets])
 
 
-def reaction(
-    s: Setting, block: Block, name: str, residual: ufl.Form, held: Array
-) -> tuple[Expr, Callable[[], None]]:
-    """A flux density on the `held` facets that cancels a residual, and the call that computes it.
+@dataclass(frozen=True)
+class RoughFlux:
+    """What is known of a flux through the facets of a surface, without the weak form."""
 
-    Each node's residual is shared among its facets by their size. So that this is fair to groups
-    that meet at the node, the residual should already hold a rough flux through them.
+    rule: Quadrature
+    values: Array
+    """(facet, point, component)."""
+    held: Array
+    """(facet, component, component): projectors on what an essential condition decides."""
+
+
+def balance(
+    domain: Domain, block: Block, name: str, residual: Array, fluxes: list[RoughFlux]
+) -> list[Array]:
+    """Densities (facet, component) that correct each rough flux, so that they make up the residual.
+
+    `residual` is this rank's share of the volume terms, for each local dof. What the rough fluxes
+    leave of it at a node goes to the facets there that hold it, by their size. Since that is
+    little, groups that meet at the node each get their due.
     """
-    domain, boundary = s.domain, s.domain.boundary
-    density = fem.Function(fem.functionspace(boundary.mesh, ("DG", 0)))
+    traces = [
+        Trace(domain, cast(Surface, flux.rule.part), block, name, nodal=True) for flux in fluxes
+    ]
+    left = accumulate(block.space.dofmap.index_map, residual)
+    identity = np.eye(traces[0].dofs.shape[2])
+    weights, claims = [], np.zeros((len(left), len(identity)))
+    for trace, flux in zip(traces, fluxes, strict=True):
+        left -= trace.gathered(trace.moments(flux.rule, flux.values))
+        weights.append(flux.held[trace.facets] + _UNHELD * identity)
+        sizes = trace.surface.sizes[trace.facets, None, None]
+        claims += trace.gathered((sizes * weights[-1])[:, None])
+    densities = []
+    for trace, weight in zip(traces, weights, strict=True):
+        per_size = np.linalg.solve(claims[trace.dofs], left[trace.dofs][..., None])[..., 0]
+        densities.append(
+            trace.surface.shared(trace.facets, np.matvec(weight, per_size.sum(axis=1)))
+        )
+    return densities
 
-    def compute() -> None:
-        trace = Trace(domain, block, name)
-        vector = fem.assemble_vector(*compile_forms(domain.comm, [residual], domain.entity_maps))
-        left = accumulate(block.space.dofmap.index_map, vector.array)
-        areas = trace.gathered((held * boundary.sizes)[:, None])
-        shares = left[trace.dofs[held]] / areas[trace.dofs[held]]
-        density.x.array[density.function_space.dofmap.list[held, 0]] = -shares.sum(axis=1)
 
-    return density, compute
+def repeating(domain: Domain, rule: Quadrature, values: Array) -> Array:
+    """A rough flux through the fluid's boundary, made equal and opposite on periodic sides."""
+    values, boundary = values.copy(), domain.boundary
+    facets = domain.adjacent(boundary, Place.FLUID)[0]
+    names, means = global_indices(boundary.index_map), rule.means(values)
+    centres = boundary.corners[facets].mean(axis=1, keepdims=True)
+    for period in domain.tagged.labels.periods:
+        image, origin = domain.across(period, facets, centres, means[facets, None])
+        pair = domain.across(period, facets, centres, names[facets, None])
+        for numbers, sign in zip(pair, (1, -1), strict=True):
+            _, mine, rows = np.intersect1d(names, numbers, return_indices=True)
+            values[mine] = sign * (image - origin)[rows, None] / 2
+    return values
+
+
+def assembled(domain: Domain, form: ufl.Form) -> Array:
+    """This rank's share of a linear form."""
+    return fem.assemble_vector(*compile_forms(domain.comm, [form], domain.entity_maps)).array
 
 
 class FacetFlows:

@@ -45,12 +45,62 @@ class Reconstruction:
         w, z = self.block["w"]
         self.velocity = self._piola(w), self._piola(z)
         self.divergence = self._divergence(w), self._divergence(z)
-        self.constraint = _derive(s, source, self.block)
+        self._source, self._moments = source, _Moments(s.dim, s.degree + 1)
+        self._u_basis, w_basis = (
+            each.element.basix_element.tabulate(0, self._moments.points)[0, :, :, 0]
+            for each in (source.fields["u"], field)
+        )
+        of_w = self._moments.of(w_basis)
+        self._to_nodes = np.linalg.inv(of_w.reshape(len(of_w), -1))
+        given, values = _prescribed(s, self._moments)
+        dofs, weights = self._matrix(np.arange(len(given)), given)
+        offsets = np.zeros(len(self.block.numbers))
+        offsets[self.block.dofs("w")] = values @ self._to_nodes[:, : values.shape[1]].T
+        self.constraint = Constraint(
+            self.block.space,
+            self.block.numbers[dofs],
+            offsets[dofs],
+            weights,
+            source.space,
+            source.numbers,
+        )
 
     @property
     def previous(self) -> Expr:
         """Πu at the last iterate."""
         return self._piola(self.block.previous("w"))
+
+    def tested(self, residual: Array, cells: Array) -> Array:
+        """From a residual against the functions of w, that against those of u, in some cells.
+
+        Here Πv keeps its normal component on every facet, as it must to measure a force.
+        """
+        dofs, weights = self._matrix(
+            cells, np.zeros((len(cells), self._moments.dim + 1), dtype=bool)
+        )
+        return weights.T @ residual[dofs]
+
+    def _matrix(self, cells: Array, given: Array) -> tuple[Array, sparse.csr_array]:
+        """The local dofs of w in some cells, and their rows of ŵ = Π(|det J| J⁻¹ u).
+
+        The facets that are `given`, (cell, facet), take no moments from u.
+        """
+        moments, source, basis = self._moments, self._source, self._u_basis
+        shapes = source.part.shapes[cells]
+        curved = np.zeros(len(cells), bool) if shapes.bows is None else shapes.bows.any(axis=(1, 2))
+        # The cells of a group share their reference matrices.
+        groups, group = np.unique(np.column_stack([curved, given]), axis=0, return_inverse=True)
+        u_dofs = source.dofs("u")[cells].reshape(len(cells), basis.shape[1], moments.dim)
+        pieces = [sparse.csr_array((0, len(source.numbers)))]
+        for number, (is_curved, *facets) in enumerate(groups):
+            members, taken = np.flatnonzero(group == number), np.ones(len(self._to_nodes))
+            taken[np.flatnonzero(np.repeat(facets, moments.per_facet))] = 0.0
+            factors, adjugates = _adjugates(shapes[members], moments.points, is_curved)
+            of_u = np.stack([moments.of(basis * each[:, None]) for each in factors.T], axis=2)
+            reference = np.tensordot(self._to_nodes * taken, of_u, 1)
+            pieces.append(_rows(reference, adjugates, u_dofs[members], len(source.numbers)))
+        dofs = self.block.dofs("w")[cells[np.argsort(group, kind="stable")]]
+        return dofs.ravel(), sparse.vstack(pieces, format="csr")
 
     def _piola(self, reference: Expr) -> Expr:
         return self._J * reference / self._volume
@@ -70,7 +120,7 @@ class _Moments:
         # For P_m, times an enriched velocity, times the adjugate of a curved cell's Jacobian.
         degree = m + highest_degree(dim, m) + dim - 1
         shares = [_facet_moments(dim, m, facet, degree) for facet in range(dim + 1)]
-        self.per_facet = len(shares[0][1])
+        self.dim, self.per_facet = dim, len(shares[0][1])
         if m > 1:
             x, weights = basix.make_quadrature(simplex.CELLS[dim], degree)
             nedelec = basix.ufl.element("N1curl", simplex.CELLS[dim], m - 1).basix_element
@@ -93,34 +143,6 @@ def _facet_moments(dim: int, m: int, facet: int, degree: int) -> tuple[Array, Ar
     x, weights = basix.make_quadrature(simplex.CELLS[dim - 1], degree)
     tests = simplex.polynomials(dim - 1, m, x).T * weights
     return simplex.push_forward(corners, x)[0], tests[..., None] * normal
-
-
-def _derive(s: Setting, source: Block, target: Block) -> Constraint:
-    """ŵ = Π(|det J| J⁻¹ u), in groups of cells that share the reference matrices."""
-    part, moments = source.part, _Moments(s.dim, s.degree + 1)
-    u_basis, w_basis = (
-        block.fields[name].element.basix_element.tabulate(0, moments.points)[0, :, :, 0]
-        for block, name in ((source, "u"), (target, "w"))
-    )
-    to_nodes = np.linalg.inv(moments.of(w_basis).reshape(len(moments.weights), -1))
-    given, values = _prescribed(s, moments)
-    bows = part.shapes.bows
-    curved = np.zeros(len(given), dtype=bool) if bows is None else bows.any(axis=(1, 2))
-    groups, group = np.unique(np.column_stack([curved, given]), axis=0, return_inverse=True)
-    u_dofs = source.dofs("u").reshape(len(given), u_basis.shape[1], s.dim)
-    pieces = [sparse.csr_array((0, len(source.numbers)))]
-    for number, (is_curved, *facets) in enumerate(groups):
-        cells, taken = np.flatnonzero(group == number), np.ones(len(to_nodes))
-        taken[np.flatnonzero(np.repeat(facets, moments.per_facet))] = 0.0
-        basis, adjugates = _adjugates(part.shapes[cells], moments.points, is_curved)
-        of_u = np.stack([moments.of(u_basis * each[:, None]) for each in basis.T], axis=2)
-        reference = np.tensordot(to_nodes * taken, of_u, 1)
-        pieces.append(_rows(reference, adjugates, u_dofs[cells], len(source.numbers)))
-    order = np.argsort(group, kind="stable")
-    dofs = target.numbers[target.dofs("w")[order]].ravel()
-    offsets = (values[order] @ to_nodes[:, : values.shape[1]].T).ravel()
-    weights = sparse.vstack(pieces, format="csr")
-    return Constraint(target.space, dofs, offsets, weights, source.space, source.numbers)
 
 
 def _adjugates(shapes: Shapes, at: Array, curved: bool) -> tuple[Array, Array]:

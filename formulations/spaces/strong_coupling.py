@@ -3,6 +3,7 @@
 import numpy as np
 import ufl
 from dolfinx import fem
+from mpi4py import MPI
 from scipy import sparse
 
 from ...cases.arrays import Array
@@ -36,8 +37,8 @@ def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) ->
     ]
     fluid_side, porous_side = local_matrices(domain.comm, forms, domain.entity_maps)
     names = global_indices(moments.dofmap.index_map)
-    sources, M_S = _gathered(s, fluid_side, fluid.numbers, names)
-    dofs, M_D = _gathered(s, porous_side, porous.numbers, names)
+    sources, M_S = gathered_moments(s, fluid_side, fluid.numbers, names)
+    dofs, M_D = gathered_moments(s, porous_side, porous.numbers, names)
 
     rule = s.data.rules[part]
     basis = moments.ufl_element().tabulate(0, rule.reference)[0]
@@ -52,10 +53,10 @@ def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) ->
     return Constraint(porous.space, dofs, inverse @ m, weights, fluid.space, sources)
 
 
-def _gathered(
+def gathered_moments(
     s: Setting, matrix: LocalMatrix, dofs: Array, moments: Array
 ) -> tuple[Array, sparse.csr_array]:
-    """The dofs that have a trace on the interface, and their moments, on every rank."""
+    """The dofs that have a trace on a surface, and their moments, on every rank."""
     entries = (matrix.assemble() @ sparse.eye_array(len(moments), format="csr")).tocoo()
     largest = np.zeros(len(moments))
     np.maximum.at(largest, entries.col, np.abs(entries.data))
@@ -65,7 +66,8 @@ def _gathered(
         for array in (moments[entries.col], dofs[entries.row], entries.data)
     )
     used, columns = np.unique(columns, return_inverse=True)
-    return used, sparse.csr_array((values, (rows, columns)))
+    count = int(s.domain.comm.allreduce(moments.max(initial=-1), MPI.MAX)) + 1
+    return used, sparse.csr_array((values, (rows, columns)), shape=(count, len(used)))
 
 
 def stiffen(s: Setting, fluid: Block) -> None:

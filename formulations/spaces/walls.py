@@ -14,6 +14,7 @@ from ...meshes.parallel import accumulate, gather, global_indices, local_count, 
 from ...meshes.regions import FLUID
 from ...solvers.constraints import Constraint, confine
 from ..data.conditions import Kind
+from ..data.quadrature import Sites
 from ..setting import Setting
 from .blocks import Block
 from .elements import lagrange
@@ -102,9 +103,9 @@ class _Records:
 def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     domain, data, boundary = s.domain, s.data, s.domain.boundary
     reference, rule = element.basix_element.points, data.boundary.rule
-    points = boundary.shapes.points(reference)
+    sites = Sites.on(boundary, reference)
     with together(domain.comm):
-        velocity = data.boundary_velocity(points)
+        velocity = data.boundary_velocity(sites)
     dofmap = fem.functionspace(boundary.mesh, element).dofmap
     normals = boundary.normals_at(reference)
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
@@ -121,7 +122,7 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     numbers = rows(global_indices(dofmap.index_map)[dofmap.list])
     return _Records(
         node=np.unique(numbers, return_inverse=True)[1],
-        point=rows(points),
+        point=rows(sites.points),
         velocity=rows(velocity),
         normal=rows(normals),
         area=rows(shares[..., None] * normals),

@@ -14,6 +14,7 @@ from scipy import sparse
 from ...cases.arrays import Array
 from ...meshes.parallel import owners, preceding, send
 from ..assembly.system import System
+from ..block_diagonal import invert_blocks
 
 type _Stack = list[sparse.csr_array]
 """The rows of a matrix, for one block of the system after another."""
@@ -127,7 +128,7 @@ class Condensation:
         """For the `columns` of P that belong to one sub-mesh's interiors, `size` to a cell."""
         inside = self._by_block(columns)
         image = self._apply_jacobian(inside)
-        inverse = _invert_blocks(_test(inside, image), size)
+        inverse = invert_blocks(_test(inside, image), size)
         in_y = slice(self._kept + where.start, self._kept + where.stop)
         return _Interior(in_y, inverse, _test(keep, image), inverse @ _test(inside, kept_image))
 
@@ -161,18 +162,3 @@ def _test(columns: _Stack, image: _Stack) -> sparse.csr_array:
 def _plus(one: sparse.csr_array, other: sparse.csr_array) -> sparse.csr_array:
     """Without a copy, if the first is empty."""
     return one + other if one.nnz else other
-
-
-def _invert_blocks(matrix: sparse.csr_array, size: int) -> sparse.csr_array:
-    """The inverse of a block diagonal matrix."""
-    entries = matrix.tocoo()
-    blocks = np.zeros((matrix.shape[0] // size, size, size))
-    blocks[entries.row // size, entries.row % size, entries.col % size] = entries.data
-    places = np.arange(len(blocks) + 1, dtype=np.int32)
-    try:
-        inverses = np.linalg.inv(blocks)
-    except np.linalg.LinAlgError:  # Newton has gone astray; the iteration will say so
-        inverses = np.full_like(blocks, np.nan)
-    inverse = sparse.bsr_array((inverses, places[:-1], places), matrix.shape).tocsr()
-    inverse.eliminate_zeros()
-    return inverse.copy()  # frees the room that the zeros had

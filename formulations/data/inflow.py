@@ -1,0 +1,191 @@
+"""The developed flow through a cross-section, for a given flow rate.
+
+Under a pressure gradient G, the speed φ solves −div(μ∇φ) = G on the section. It vanishes at walls,
+slips at the interface, and is free elsewhere. In the pores it is KG/μ, taken as one mean value. The
+section is a surface, so every rank gathers and solves all of it.
+"""
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+import basix.ufl
+import numpy as np
+from dolfinx import fem
+from scipy import sparse
+from scipy.sparse import linalg
+
+from ...cases.arrays import Array
+from ...meshes import simplex
+from ...meshes.domain import Place
+from ...meshes.parallel import accumulate, gather, global_indices, local_count, preceding
+from ...meshes.regions import FLUID
+from ...meshes.shapes import Shapes
+from .conditions import Kind
+from .quadrature import Sites
+from .sampling import LEAST_SHEAR, positive, viscosity_at
+
+if TYPE_CHECKING:
+    from .data import Data
+
+log = logging.getLogger("mixedflow")
+
+_TOLERANCE = 1e-9
+_MAX_ITERATIONS = 200
+_DAMPING = 0.7
+"""In the logarithm of the viscosity. Picard's method then converges for power laws up to 2.8."""
+_ANCHOR = 1e-11
+"""A drag, relative to the viscous one, which makes the speed uniform where no wall holds it."""
+
+
+class Profile:
+    """For the facets `chosen` of the boundary. `flow` enters through them."""
+
+    def __init__(self, data: "Data", chosen: Array, flow: float) -> None:
+        self._domain = domain = data.domain
+        boundary = domain.boundary
+        self._element = basix.ufl.element("P", boundary.cell, max(data.case.degree + 1, 2))
+        self._dofmap = fem.functionspace(boundary.mesh, self._element).dofmap
+        self._fluid, self._porous = (
+            chosen & side for side in (boundary.region == FLUID, boundary.region != FLUID)
+        )
+        self._speeds = np.zeros(self._dofmap.list.shape)
+        self._pore_speed = 0.0
+        if not flow:
+            return
+        area = float(boundary.integral(self._porous))
+        conductance = self._pore_conductance(data)
+        gradient = flow / conductance if conductance else 0.0
+        if boundary.integral(self._fluid):
+            gradient = self._solve(data, flow, conductance)
+        self._pore_speed = gradient * conductance / area if area else 0.0
+        # The schemes measure the flow with their own rule.
+        rule = data.rules[boundary]
+        carried = float(rule.integral(self._speed(rule.sites)))
+        self._speeds *= flow / carried
+        self._pore_speed *= flow / carried
+
+    def values(self, kind: Kind, sites: Sites) -> Array | float:
+        """Its share of the boundary's values of one kind."""
+        if kind == Kind.VELOCITY:
+            return -(self._fluid[sites.cells, None] * self._speed(sites))[..., None] * sites.normals
+        return -self._pore_speed * self._porous[sites.cells, None] if kind == Kind.FLUX else 0.0
+
+    def _speed(self, sites: Sites) -> Array:
+        basis = self._element.tabulate(0, sites.reference)[0]
+        return (
+            self._speeds[sites.cells] @ basis.T + self._pore_speed * self._porous[sites.cells, None]
+        )
+
+    def _pore_conductance(self, data: "Data") -> float:
+        """∫ n·(K/μ)n over the porous facets."""
+        boundary = self._domain.boundary
+        facets, cells = self._domain.adjacent(boundary, Place.POROUS)
+        n, mobility = boundary.normals[facets], np.zeros(len(boundary.sizes))
+        resistance = data.porous.resistance[cells].mean(axis=1)
+        mobility[facets] = np.vecdot(n, np.matvec(np.linalg.inv(resistance), n))
+        return float(boundary.integral(mobility * self._porous))
+
+    def _solve(self, data: "Data", flow: float, conductance: float) -> float:
+        """Set the speeds in the fluid, and return G."""
+        section = self._section(data)
+        area = section.weights.sum()
+        typical = abs(flow) / area / area ** (1 / (self._domain.dim - 1))
+        T = data.heat.level if data.heat else 0.0
+        viscosity = viscosity_at(data.case, section.points, typical, T)
+        for _ in range(_MAX_ITERATIONS):
+            unit, carried = section.solve(positive(viscosity, section.points, "fluid.viscosity"))
+            gradient = flow / (carried + conductance)
+            rate = np.hypot(section.slopes(gradient * unit), LEAST_SHEAR * typical)
+            change = viscosity_at(data.case, section.points, rate, T) / viscosity
+            if np.abs(change - 1).max() < _TOLERANCE:
+                break
+            viscosity = viscosity * change**_DAMPING
+        else:
+            log.warning("inflow: the profile of this viscosity law is only approximate")
+        start = preceding(self._domain.comm, int(self._fluid.sum()))
+        self._speeds[self._fluid] = (
+            gradient * unit[section.nodes[start : start + self._fluid.sum()]]
+        )
+        return gradient
+
+    def _section(self, data: "Data") -> "_Section":
+        domain, boundary = self._domain, self._domain.boundary
+        dofs, dof_map = self._dofmap.list, self._dofmap.index_map
+
+        def rows(values: Array) -> Array:
+            return gather(domain.comm, values[self._fluid])
+
+        def touches(facets: Array) -> Array:
+            """(facet, node) of the section: whether some of these facets have the node too."""
+            counts = np.bincount(dofs[facets].ravel(), None, local_count(dof_map))
+            return rows(accumulate(dof_map, counts)[dofs] > 0)
+
+        bows, interface = boundary.shapes.bows, data.interface
+        along = np.trace(interface.friction, axis1=2, axis2=3) / (domain.dim - 1)
+        return _Section(
+            self._element,
+            Shapes(rows(boundary.corners), None if bows is None else rows(bows)),
+            np.unique(rows(global_indices(dof_map)[dofs]), return_inverse=True)[1],
+            held=touches(data.conditions.where(Kind.VELOCITY) & ~self._fluid),
+            on_interface=touches(boundary.region != FLUID),
+            friction=float(interface.rule.integral(along) / (domain.interface.integral() or 1.0)),
+        )
+
+
+class _Section:
+    """Lagrange elements on gathered facets. The arrays that it is given are (facet, node)."""
+
+    def __init__(
+        self,
+        element: Any,
+        shapes: Shapes,
+        nodes: Array,
+        held: Array,
+        on_interface: Array,
+        friction: float,
+    ) -> None:
+        self.nodes, self._free = nodes, np.setdiff1d(nodes, nodes[held])
+        reference, weights = simplex.gauss(shapes.dim, 2 * element.degree + 2)
+        self.points = shapes.points(reference)
+        self.weights = shapes.densities(reference) * weights
+        self._basis, *slopes = element.tabulate(1, reference)
+        self._gradients = np.stack(slopes, axis=2) @ np.linalg.pinv(shapes.jacobians(reference))
+        """(facet, point, node, coordinate)."""
+        self._drag = friction * _edge_masses(element, shapes, on_interface)
+
+    def solve(self, viscosity: Array) -> tuple[Array, float]:
+        """The nodes' speeds under a unit gradient, and the flow that they carry."""
+        weights, width = self.weights * viscosity, self.nodes.shape[1]
+        anchor = _ANCHOR / self.weights.sum() ** (2 / (self.points.shape[2] - 1))
+        matrices = np.einsum("fq,fqid,fqjd->fij", weights, self._gradients, self._gradients)
+        matrices += anchor * np.einsum("fq,qi,qj->fij", weights, self._basis, self._basis)
+        places = np.repeat(self.nodes, width), np.tile(self.nodes, width).ravel()
+        matrix = sparse.csc_array(((matrices + self._drag).ravel(), places))
+        load = np.bincount(self.nodes.ravel(), (self.weights @ self._basis).ravel())
+        speeds = np.zeros(len(load))
+        speeds[self._free] = linalg.spsolve(matrix[self._free][:, self._free], load[self._free])
+        return speeds, float(load @ speeds)
+
+    def slopes(self, speeds: Array) -> Array:
+        """|∇φ|, which is the shear rate. (facet, point)."""
+        gradients = np.einsum("fqid,fi->fqd", self._gradients, speeds[self.nodes])
+        return np.linalg.norm(gradients, axis=2)
+
+
+def _edge_masses(element: Any, shapes: Shapes, marked: Array) -> Array:
+    """(facet, node, node): ∫ φψ over the facets' edges, or ends, whose nodes are all marked."""
+    dim, masses = shapes.dim, np.zeros((*marked.shape, marked.shape[1]))
+    x, weights = (
+        simplex.gauss(1, 2 * element.degree) if dim == 2 else (np.zeros((1, 0)), np.ones(1))
+    )
+    for ends, nodes in zip(
+        simplex.facet_vertices(dim), element.entity_closure_dofs[dim - 1], strict=True
+    ):
+        basis = element.tabulate(
+            0, simplex.push_forward(simplex.reference_vertices(dim)[None, ends], x)[0]
+        )[0]
+        lengths = simplex.diameters(shapes.corners[:, ends]) if dim == 2 else 1.0
+        masses += np.multiply.outer(
+            lengths * marked[:, nodes].all(axis=1), basis.T * weights @ basis
+        )
+    return masses
