@@ -102,6 +102,21 @@ def read_setting(setting: str) -> tuple[str, Any]:
         return key.strip(), text.strip()
 
 
+def read_values(setting: str) -> tuple[str, list[Any]]:
+    """Split KEY=A,B,C. Each value is read as that of a setting, and may hold commas in brackets."""
+    key, equals, text = setting.partition("=")
+    values, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([{") - (letter in ")]}")
+        if letter == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += letter
+    if not (equals and key.strip() and all(value.strip() for value in values)):
+        raise InputError(f"--vary {setting}: write KEY=A,B,C, as in --vary fluid.viscosity=1,2,4")
+    return key.strip(), [read_setting(f"{key}={value}")[1] for value in values]
+
+
 def split_key(key: str) -> list[str]:
     """The parts of a dotted key. A part that holds a dot is quoted, as in TOML."""
     try:

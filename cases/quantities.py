@@ -24,6 +24,8 @@ class Quantity(StrEnum):
     PSEUDOSTRESS = auto()
     """σ − ρ u⊗u."""
     PSEUDOSTRESS_DIVERGENCE = auto()
+    WALL_SHEAR = auto()
+    """The tangential part of −σn, with which the fluid pulls at a surface."""
     FORCE = auto()
     TEMPERATURE = auto()
     TEMPERATURE_GRADIENT = auto()

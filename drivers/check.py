@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from ..formulations.data.conditions import HEAT_KINDS, Kind
@@ -60,13 +61,17 @@ def _boundaries(level: Level) -> dict[str, dict[str, Any]]:
         loose &= ~facets
     if total(boundary.comm, loose):
         groups["(in no group)"] = loose
-    described = {}
+    described, inflows = {}, np.any([loose & False, *conditions.inflows.values()], axis=0)
     for name, facets in groups.items():
         words = []
         for kind in (kind for kind in Kind if case.heat or kind not in HEAT_KINDS):
             stated = conditions.stated(kind)
             default = f"{kind.key} (exact)" if case.manufactured else _DEFAULTS.get(kind, "")
-            for word, chosen in ((kind.key, stated), (default, conditions.where(kind) & ~stated)):
+            for word, chosen in (
+                ("inflow", stated & inflows & (kind not in HEAT_KINDS)),
+                (kind.key, stated & (~inflows | (kind in HEAT_KINDS))),
+                (default, conditions.where(kind) & ~stated),
+            ):
                 if total(boundary.comm, facets & chosen) and word not in words:
                     words.append(word)
         described[name] = {"area": float(boundary.integral(facets)), "conditions": words}

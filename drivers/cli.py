@@ -7,9 +7,11 @@ import os
 import signal
 import sys
 import traceback
+from collections import deque
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from importlib import metadata
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +20,7 @@ from mpi4py import MPI
 from ..cases import files
 from ..cases.case import Case
 from ..cases.errors import InputError, NotConvergedError, printable, suggest
-from ..results.figures import history
-from ..results.files import report
+from ..results.figures import history, overview
 from ..results.files.folder import Destination
 from ..results.result import Result, plot
 from . import studies
@@ -103,6 +104,13 @@ def _parser() -> argparse.ArgumentParser:
     adapt.add_argument(
         "--tolerance", type=float, metavar="E", help="the estimated relative error to reach"
     )
+    add(_sweep, study).add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=A,B,C",
+        help="the values of one key; several keys give every combination",
+    )
     add(_check, case)
     add(_plot).add_argument("folder", metavar="DIR", help="a stored result")
     add(_examples).add_argument("name", nargs="?", metavar="NAME")
@@ -123,6 +131,19 @@ def _adapt(arguments: argparse.Namespace) -> None:
     """solve, estimate the error, and refine where it is largest"""
     limits = {"max_dofs": arguments.max_dofs, "tolerance": arguments.tolerance}
     _show(studies.adapt(**limits, **_study_arguments(arguments)), arguments.quiet)
+
+
+def _sweep(arguments: argparse.Namespace) -> None:
+    """solve for several values of a key, and tabulate and plot the figures"""
+    varied = dict(map(files.read_values, arguments.vary))
+    sets = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
+    study = _study_arguments(arguments)
+    for overrides in sets:  # a mistake in the last value should not wait for the others' solves
+        read_case(study["case"], overrides, MPI.COMM_WORLD)
+    result = deque(studies.sweep(sets=sets, **study), maxlen=1).pop()
+    if not arguments.quiet:
+        _print_table(overview.sweep_table(result.sweep))
+        print(f"\nSee {result.folder}/report.html and sweep.csv")
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -192,7 +213,7 @@ def _study_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
 def _show(result: Result, quiet: bool) -> None:
     if quiet:
         return
-    tables = report.tables(result.summary)
+    tables = overview.tables(result.summary)
     if result.history:
         tables["Errors"] = history.to_cells(result.history)
     for first, *rows in tables.values():

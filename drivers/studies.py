@@ -12,6 +12,7 @@ from ..meshes.refinement.refine import refine_marked
 from ..meshes.regions import FLUID
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
+from .steps.progress import reporting
 from .steps.study import CaseLike, Out, studying
 
 log = logging.getLogger("mixedflow")
@@ -95,7 +96,9 @@ def adapt(
         level = study.level()
         while True:
             result, indicators = study.solve(level)
-            estimator = study.store(result, last=False, keep=True).summary["estimator"]
+            estimator = study.store(result, last=False, keep=True, pictures=False).summary[
+                "estimator"
+            ]
             log.info(f"  estimated relative error {estimator:.2e}")
             if estimator <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS:
                 break
@@ -115,17 +118,26 @@ def sweep(
     case: CaseLike,
     sets: Iterable[Mapping[str, Any]],
     *,
+    out: Out = None,
+    force: bool = False,
     quiet: bool = False,
     comm: MPI.Comm | None = None,
 ) -> Iterator[Result]:
     """Solve a case once for each mapping of overrides in `sets`.
 
     While the mesh stays the same it is reused, and each solution is the first guess for the next.
+    A result's `sweep` has the overrides and the figures so far. With `out`, each is stored at once.
     """
-    last = None
+    last, runs = None, []
     for overrides in sets:
-        with studying(case, None, overrides, False, quiet, comm) as study:
+        with studying(case, out, overrides, force, quiet, comm) as study:
             if last is None or not study.take_mesh(last):
                 study.prepare()
-            result, last = study.store(study.solve(study.level(), record=False)[0]), study
+            result = study.solve(study.level(), record=False)[0]
+            runs.append(dict(overrides) | result.figures)
+            result.sweep, last, out = list(runs), study, study.destination
+            study.store(result, keep=True, pictures=False)
         yield result
+    if last is not None and out is not None:
+        with reporting(last.comm, quiet):
+            last.store(result, last=False, keep=True)

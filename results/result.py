@@ -1,6 +1,5 @@
 """A solved case, fresh or reopened."""
 
-import csv
 import json
 import os
 from collections.abc import Sequence
@@ -14,12 +13,14 @@ from ..meshes.domain import Place
 from ..meshes.parallel import together
 from .fields.samples import Samples
 from .figures import history as histories
-from .figures.probes import probe
+from .figures import names
+from .figures.probes import Columns, probe
 from .figures.summary import FORMAT
-from .files import vtk_files
+from .files import tables, vtk_files
 from .files.folder import SUMMARY, Destination, writing
 from .files.report import write_report
 from .pictures.drawing import draw
+from .pictures.plots import plot_tables
 
 if TYPE_CHECKING:
     import pyvista
@@ -28,8 +29,8 @@ if TYPE_CHECKING:
 class Result:
     """What the studies and `load` return.
 
-    `summary` and `history` hold what summary.json and history.csv do, on every rank. `folder` is
-    where the result is stored, or None.
+    `summary`, `history` and `lines` hold what summary.json, history.csv and lines/NAME.csv do, on
+    every rank. `sweep` has the rows of sweep.csv. `folder` is where the result is stored, or None.
     """
 
     def __init__(
@@ -41,16 +42,23 @@ class Result:
         history: list[histories.Row] | None = None,
     ) -> None:
         self.summary, self.history = summary, history or []
+        self.lines: dict[str, Columns] = {}
+        self.sweep: list[histories.Row] = []
         self.folder: Path | None = None
         self._comm, self._case, self._parts = comm, case, parts
 
+    @property
+    def figures(self) -> dict[str, float]:
+        """The summary's figures by their dotted names, such as "force.cylinder.x"."""
+        return names.figures(self.summary)
+
     def probe(self, point: Sequence[float]) -> dict[str, Any]:
         """The velocity, pressure and any temperature at a point. Every rank must call this."""
-        return probe(self._comm, self._stored_parts(), point)
+        return probe(self._comm, list(self._stored_parts().values()), point)
 
-    def grid(self) -> "pyvista.MultiBlock":
-        """This rank's fields for PyVista, in blocks named Place.FLUID and Place.POROUS."""
-        return vtk_files.to_pyvista(self._stored_parts())
+    def grid(self, *, boundary: bool = False) -> "pyvista.MultiBlock":
+        """This rank's fields for PyVista: "fluid", "porous" and, if asked for, "boundary"."""
+        return vtk_files.to_pyvista(self._stored_parts(boundary))
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
         """Store the result with its pictures and report. Every rank must call this."""
@@ -59,10 +67,12 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result of {self.summary['scheme']} with {self.summary['dofs']} unknowns>"
 
-    def _stored_parts(self) -> dict[Place, Samples]:
+    def _stored_parts(self, boundary: bool = False) -> dict[Place, Samples]:
         if not self._parts:
             raise InputError("this result has no fields. Solve again with output.fields = true")
-        return self._parts
+        return {
+            name: part for name, part in self._parts.items() if boundary or name != Place.BOUNDARY
+        }
 
 
 def store(
@@ -75,16 +85,34 @@ def store(
             vtk_files.write_fields(comm, folder, result._parts)
         with together(comm), writing(destination.path):
             if comm.rank == 0:
-                (folder / "case.toml").write_text(result._case, "utf-8")
-                if result.history:
-                    (folder / "history.csv").write_text(histories.to_csv(result.history), "utf-8")
-                    (folder / "history.tex").write_text(histories.to_latex(result.history), "utf-8")
-                (folder / SUMMARY).write_text(json.dumps(result.summary, indent=2) + "\n", "utf-8")
+                _write_tables(result, folder)
                 if keep:
-                    destination.keep_level(folder, len(result.history))
-                excuse = draw(folder) if pictures else ""
-                write_report(folder, result.summary, result.history, result._case, excuse)
+                    destination.keep_level(folder, len(result.history or result.sweep))
+                _write_report(result, folder, pictures)
     result.folder = destination.path
+
+
+def _write_tables(result: Result, folder: Path) -> None:
+    (folder / "case.toml").write_text(result._case, "utf-8")
+    if result.history:
+        tables.write_rows(folder / "history.csv", result.history)
+        (folder / "history.tex").write_text(histories.to_latex(result.history), "utf-8")
+    if result.sweep:
+        tables.write_rows(folder / "sweep.csv", result.sweep)
+    for name, columns in result.lines.items():
+        (folder / "lines").mkdir(exist_ok=True)
+        tables.write_columns(folder / "lines" / f"{name}.csv", columns)
+    files = {"files": sorted(entry.name for entry in folder.iterdir())}
+    (folder / SUMMARY).write_text(json.dumps(result.summary | files, indent=2) + "\n", "utf-8")
+
+
+def _write_report(result: Result, folder: Path, pictures: bool) -> None:
+    excuse = ""
+    if pictures:
+        (folder / "pictures").mkdir(exist_ok=True)
+        plot_tables(folder, result.history, result.sweep, result.lines)
+        excuse = draw(folder)
+    write_report(folder, result.summary, result.history, result.sweep, result._case, excuse)
 
 
 def plot(folder: str | os.PathLike[str]) -> Path:
@@ -92,8 +120,7 @@ def plot(folder: str | os.PathLike[str]) -> Path:
     path, comm = Path(folder), MPI.COMM_WORLD
     with together(comm), writing(path):
         if comm.rank == 0:
-            result = load(path)
-            write_report(path, result.summary, result.history, result._case, draw(path))
+            _write_report(load(path), path, pictures=True)
     return path / "report.html"
 
 
@@ -104,17 +131,16 @@ def load(folder: str | os.PathLike[str]) -> Result:
         summary = json.loads((path / SUMMARY).read_text("utf-8"))
         if summary["format"] > FORMAT:
             raise InputError(f"{path} was written by a newer mixedflow. Upgrade to open it")
-        history = []
-        if (path / "history.csv").exists():
-            with (path / "history.csv").open(encoding="utf-8", newline="") as file:
-                history = [
-                    {key: json.loads(value or "null") for key, value in row.items()}
-                    for row in csv.DictReader(file)
-                ]
+        files = summary.pop("files", [])
+        history = tables.read_rows(path / "history.csv")
         parts = vtk_files.read_fields(path, summary["dimension"])
         result = Result(
             MPI.COMM_SELF, (path / "case.toml").read_text("utf-8"), summary, parts, history
         )
+        for name in summary.get("lines", []):
+            result.lines[name] = tables.read_columns(path / "lines" / f"{name}.csv")
+        if "sweep.csv" in files:
+            result.sweep = tables.read_rows(path / "sweep.csv")
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:

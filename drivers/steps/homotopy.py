@@ -28,7 +28,9 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples]) -> None:
         return
     failure, way = newton.failure, ""
     if newton.settings.continuation:
-        speed = largest(s.domain.comm, np.linalg.norm(sample().fields[Q.VELOCITY], axis=2))
+        speed = 0.0
+        if s.domain.fluid:
+            speed = largest(s.domain.comm, np.linalg.norm(sample().fields[Q.VELOCITY], axis=2))
         way = f" Continuation reached {_numbers_reached(s, speed, reached)}."
         if any(unknown.previous is not None for unknown in newton.problem.unknowns):
             log.info("  continuation is stuck; following the flow in pseudo-time")
@@ -54,7 +56,7 @@ def _numbers_reached(s: Setting, speed: float, progress: float) -> str:
         reynolds = s.case.fluid.density * speed * length / s.scales.viscosity
         numbers = f"{progress * reynolds:.3g} out of about {reynolds:.3g}"
         return f"a Reynolds number of {numbers}, by the largest speed and the length {length:.3g}"
-    return f"{progress:.1%} of the way from a constant viscosity"
+    return f"{progress:.1%} of the way from the linear problem"
 
 
 def _beyond_darcy(s: Setting, speed: float) -> str:

@@ -13,8 +13,9 @@ from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
 from ...formulations.data.gauge import remove_gauge
 from ...formulations.data.quadrature import Quadrature, Sampling
+from ...formulations.data.sampling import LEAST_SHEAR
 from ...formulations.data.solvability import ensure_solvable
-from ...formulations.estimators.estimator import estimate
+from ...formulations.estimators.estimator import Estimate, estimate
 from ...formulations.scheme import plain_sampling
 from ...formulations.schemes.registry import SCHEMES, advice
 from ...formulations.setting import Setting
@@ -26,7 +27,8 @@ from ...meshes.tagged import TaggedMesh
 from ...results.fields import recovery
 from ...results.fields.samples import Samples
 from ...results.fields.strip import with_strip
-from ...results.figures.probes import locate, probe
+from ...results.fields.surfaces import sample_surfaces
+from ...results.figures.probes import Columns, along, check_inside, probe
 from ...results.figures.summary import summarise
 from ...results.figures.trust import doubt
 from ...solvers.problem import Problem
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
 class Outcome:
     summary: dict[str, Any]
     parts: dict[Place, Samples]
+    lines: dict[str, Columns]
     indicators: Array
     """For each cell of the whole mesh."""
 
@@ -60,7 +63,7 @@ class Level:
             self._check_probes()
             self._degree = self.scheme.field_degree(case, domain)
             exact = exact or _exact_solution(case, domain)
-            self._exact_rate = exact.least_shear_rate / scaling.LEAST_SHEAR if exact else 0.0
+            self._exact_rate = exact.least_shear_rate / LEAST_SHEAR if exact else 0.0
             self.data = Data(case, domain, self._sampling(), exact)
             self._gauge = remove_gauge(self.data)
             ensure_solvable(self.data)
@@ -91,7 +94,7 @@ class Level:
         return replace(tagged, cell_data=tagged.cell_data | guess)
 
     def report(self, solution: Solution) -> Outcome:
-        case, domain = self._case, self.domain
+        case, domain, comm = self._case, self.domain, self.domain.comm
         setting, outputs = solution.setting, solution.scheme.outputs
         with self._clock("results"):
             for step in outputs.afterwards:
@@ -103,24 +106,39 @@ class Level:
                 else None
             )
         with self._clock("results"):
-            parts = recovery.recover(setting, outputs, self._gauge, self._degree)
-            summary = summarise(setting, outputs, parts, estimated) | solution.effort
-            summary["warning"] = None
-            if domain.fluid and (reason := doubt(setting, outputs, parts[Place.FLUID])):
-                cure = advice(case) or ". Use a finer mesh or a higher degree"
-                summary["warning"] = f"'{case.scheme}' may be far off here, as {reason}{cure}"
+            parts, gauge = recovery.recover(setting, outputs, self._gauge, self._degree)
+            surface = (
+                None if domain.paths else sample_surfaces(setting, outputs, gauge, self._degree)
+            )
+            summary = summarise(setting, outputs, parts, gauge, surface, estimated)
+            summary |= solution.effort | {"warning": self._warning(solution, parts)}
             parts = {name: parts[name] for name in domain.volumes}
-            indicators = np.zeros(len(domain.region))
-            for name, values in estimated.indicators.items() if estimated else ():
-                indicators[domain.volumes[name].parents] = values
-                pieces = len(parts[name].shapes) // max(len(values), 1)
-                parts[name].per_cell["indicator"] = np.repeat(values / np.sqrt(pieces or 1), pieces)
+            indicators = self._attach_indicators(parts, estimated)
             if domain.paths:
                 parts[Place.FLUID] = with_strip(domain, parts[Place.FLUID])
-            summary["probes"] = {
-                name: probe(domain.comm, parts, x) for name, x in case.probes.items()
-            }
-        return Outcome(summary, parts, indicators)
+            volumes = list(parts.values())
+            summary["probes"] = {name: probe(comm, volumes, x) for name, x in case.probes.items()}
+            summary["lines"] = list(case.lines)
+            lines = {name: along(comm, volumes, name, line) for name, line in case.lines.items()}
+        return Outcome(
+            summary, parts | ({Place.BOUNDARY: surface} if surface else {}), lines, indicators
+        )
+
+    def _warning(self, solution: Solution, parts: dict[Place, Samples]) -> str | None:
+        setting, outputs = solution.setting, solution.scheme.outputs
+        if not (self.domain.fluid and (reason := doubt(setting, outputs, parts[Place.FLUID]))):
+            return None
+        cure = advice(self._case) or ". Use a finer mesh or a higher degree"
+        return f"'{self._case.scheme}' may be far off here, as {reason}{cure}"
+
+    def _attach_indicators(self, parts: dict[Place, Samples], estimated: Estimate | None) -> Array:
+        """Returns those of the whole mesh's cells. A macro element's pieces share their cell's."""
+        indicators = np.zeros(len(self.domain.region))
+        for name, values in estimated.indicators.items() if estimated else ():
+            indicators[self.domain.part(name).parents] = values
+            pieces = len(parts[name].shapes) // max(len(values), 1)
+            parts[name].per_cell["indicator"] = np.repeat(values / np.sqrt(pieces or 1), pieces)
+        return indicators
 
     def _sampling(self) -> Sampling:
         case, own = self._case, self.scheme.sampling
@@ -128,13 +146,14 @@ class Level:
         return replace(sampling, singular=case.exact.singular_points if case.exact else ())
 
     def _check_probes(self) -> None:
-        shapes: dict[str, Shapes] = {
-            name: part.shapes for name, part in self.domain.volumes.items()
-        }
+        shapes = [part.shapes for part in self.domain.volumes.values()]
         if self.domain.paths is not None:
-            shapes["strip"] = Shapes(self.domain.paths.triangles()[1])
-        for name, point in self._case.probes.items():
-            locate(self.domain.comm, shapes, point, f"probes.{name}")
+            shapes.append(Shapes(self.domain.paths.triangles()[1]))
+        points = {f"probes.{name}": point for name, point in self._case.probes.items()}
+        for name, line in self._case.lines.items():
+            points |= {f"lines.{name}.from": line.start, f"lines.{name}.to": line.end}
+        for key, point in points.items():
+            check_inside(self.domain.comm, shapes, point, key)
 
 
 def _exact_solution(case: Tables, domain: Domain) -> "ExactSolution | None":
@@ -146,7 +165,5 @@ def _exact_solution(case: Tables, domain: Domain) -> "ExactSolution | None":
     if not case.fluid.newtonian and case.exact.velocity:
         with together(domain.comm):
             rates = exact.shear_rate(Quadrature(domain.fluid, Sampling(2)).points)
-        exact.least_shear_rate = scaling.LEAST_SHEAR * (
-            scaling.root_mean_square(domain, rates) or 1.0
-        )
+        exact.least_shear_rate = LEAST_SHEAR * (scaling.root_mean_square(domain, rates) or 1.0)
     return exact

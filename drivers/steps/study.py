@@ -57,7 +57,7 @@ class Study:
         self._asked, self.comm = case, comm
         self._exact: ExactSolution | None = None
         self.history: list[Row] = []
-        self._destination, self._shear_rate = destination, 0.0
+        self.destination, self._shear_rate = destination, 0.0
         self._settle()
 
     def _settle(self, *found: Physics) -> None:
@@ -109,7 +109,9 @@ class Study:
             cellwise = [
                 p.permeability for p in case.porous.values() if isinstance(p.permeability, PerCell)
             ]
-            return [case.mesh, list(case.porous), cellwise, case.scheme, case.degree, case.elements]
+            sides = {name: table.periodic for name, table in case.boundary.items()}
+            spaces = [case.scheme, case.degree, case.elements]
+            return [case.mesh, list(case.porous), cellwise, sides, *spaces]
 
         if same := essence(self.tables) == essence(other.tables):
             self.mesh = other.mesh
@@ -133,22 +135,25 @@ class Study:
         result = Result(
             self.comm, self.case.to_toml(), outcome.summary, outcome.parts, self.history
         )
+        result.lines = outcome.lines
         return result, outcome.indicators
 
-    def store(self, result: Result, last: bool = True, keep: bool = False) -> Result:
-        """Pictures are drawn for the `last` level. With `keep`, each has its own folder too."""
+    def store(
+        self, result: Result, last: bool = True, keep: bool = False, pictures: bool = True
+    ) -> Result:
+        """Only the `last` level gives its warning. With `keep`, each has its own folder too."""
         if last and result.summary["warning"]:
             log.warning(result.summary["warning"])
         result.summary["seconds"] = self.comm.bcast(self.clock.read())
         result.summary["peak_memory"] = peak_memory(self.comm)
-        if self._destination is not None:
+        if self.destination is not None:
             output = self.tables.output
             with self.clock("output"):
                 store(
                     result,
-                    self._destination,
+                    self.destination,
                     fields=output.fields,
-                    pictures=output.pictures and last,
+                    pictures=output.pictures and pictures,
                     keep=keep,
                 )
         return result

@@ -19,8 +19,10 @@ from .samples import Samples, nodal_element
 from .strip import strip_patch
 
 
-def recover(s: Setting, outputs: Outputs, gauge: Gauge, degree: int) -> dict[Place, Samples]:
-    """All fields, by part, with the gauge put back into the pressures and stresses.
+def recover(
+    s: Setting, outputs: Outputs, gauge: Gauge, degree: int
+) -> tuple[dict[Place, Samples], Gauge]:
+    """All fields, by part, with the gauge put back into the pressures and stresses; and that gauge.
 
     `degree` is the highest among the fluid's.
     """
@@ -40,7 +42,7 @@ def recover(s: Setting, outputs: Outputs, gauge: Gauge, degree: int) -> dict[Pla
             samples.fields[Q.PRESSURE] += pressure
         for name in {Q.STRESS, Q.PSEUDOSTRESS} & samples.fields.keys():
             samples.fields[name] -= pressure[..., None, None] * np.eye(s.dim)
-    return parts
+    return parts, gauge
 
 
 def _add_patches(s: Setting, fluid: Samples) -> None:

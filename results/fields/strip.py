@@ -29,7 +29,7 @@ def strip_patch(data: Data, samples: Samples) -> Patch:
         )
 
     with together(domain.comm):
-        u = data.boundary_velocity(x + rest)
+        u = data.velocity_on_curve(x + rest)
     for (share,), weight in zip(*simplex.gauss(1, samples.degree), strict=True):
         u -= weight * np.matvec(extended(Q.VELOCITY_GRADIENT, share), rest)
     u = np.where(paths.strip_areas[..., None] > 0, u, extended(Q.RAW_VELOCITY))

@@ -1,5 +1,6 @@
 """Flows through boundary groups and through the interface."""
 
+from ...cases.arrays import Array
 from ...formulations.scheme import Flux
 from ...formulations.setting import Setting
 from ...formulations.spaces.reactions import FacetFlows
@@ -7,11 +8,10 @@ from ...meshes.parallel import total
 
 
 def boundary_flows(
-    setting: Setting, flux: Flux, sources: float
+    setting: Setting, flows: Array, sources: float
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """The outward flow through each group, and the balance of the whole boundary."""
+    """From the facets' outward flows, that of each group, and the balance of the whole boundary."""
     boundary = setting.domain.boundary
-    flows = FacetFlows(setting.domain, boundary, flux)()
     groups = {
         name: float(total(boundary.comm, flows[facets[boundary.owned]]))
         for name, facets in setting.data.conditions.groups.items()

@@ -1,10 +1,10 @@
 """The table of a study: one row a mesh, with errors and their rates."""
 
-import csv
-import io
 import math
 import re
 from typing import Any
+
+from .names import figures, is_figure
 
 type Row = dict[str, Any]
 
@@ -20,20 +20,17 @@ def add_level(history: list[Row], summary: dict[str, Any]) -> None:
             finer = math.log(row["cells"] / history[-1]["cells"]) / summary["dimension"]
             row[f"r_{name}"] = math.log(history[-1][f"e_{name}"] / error) / finer
     row["estimator"], row["effectivity"] = summary["estimator"], summary["effectivity"]
+    row |= figures(summary)
     history.append(row)
-
-
-def to_csv(history: list[Row]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(history[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(history)
-    return text.getvalue()
+    # A group may be an opening on some levels only.
+    columns = dict.fromkeys(key for each in history for key in each)
+    history[:] = [columns | each for each in history]
 
 
 def to_cells(history: list[Row]) -> list[list[str]]:
-    """The header and the rows as text, without the columns that are empty."""
-    keys = [key for key in history[0] if any(row[key] is not None for row in history)]
+    """The header and the rows as text, without the figures and the columns that are empty."""
+    keys = [key for key in history[0] if not is_figure(key)]
+    keys = [key for key in keys if any(row[key] is not None for row in history)]
     return [keys] + [[_format(key, row[key]) for key in keys] for row in history]
 
 

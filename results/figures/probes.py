@@ -1,77 +1,132 @@
-"""Values at points."""
+"""Values at points, and along lines."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.quantities import Quantity as Q
+from ...cases.tables.schema import Line
+from ...formulations.evaluation import Fields
 from ...meshes import simplex
-from ...meshes.domain import Place
+from ...meshes.parallel import total
 from ...meshes.shapes import Shapes
 from ..fields.samples import Samples
+from .names import flatten
+
+log = logging.getLogger("mixedflow")
+
+type Columns = dict[str, Array]
 
 _PROBED = (Q.VELOCITY, Q.PRESSURE, Q.TEMPERATURE)
 _SLACK = 0.1
 """A point may lie this share of a cell outside the mesh, as one on a curved wall does."""
+_REACH = 1.5
+"""Points are sought this much further from a cell's centre than its corners are, for the slack."""
 _TIE = 1e-9
 """Cells that hold a point equally well, up to this, share it."""
 _FOUND = 1e-6
 """A curved cell's map must come this close to a point, as a share of its size, to hold it."""
 
 
-def locate[Name](
-    comm: MPI.Comm, parts: Mapping[Name, Shapes], point: Sequence[float], key: str
-) -> tuple[Name, Array, Array]:
-    """The part that holds a point, this rank's cells that do, and the point's place in each.
+@dataclass(frozen=True)
+class _Hits:
+    """Pairs of a point and one of this rank's cells."""
 
-    Where parts meet, the first one counts.
-    """
-    dim = next(iter(parts.values())).dim
-    if len(point) != dim:
-        raise InputError(f"{key}: the mesh is {dim}D, so give {dim} coordinates")
-    x = np.array(point, dtype=float)
-    found: dict[Name, tuple[float, Array, Array]] = {}
-    for name, shapes in parts.items():
-        near, reference, outside = _candidates(shapes, x)
-        least = comm.allreduce(outside.min(initial=np.inf), MPI.MIN)
-        best = outside <= least + _TIE
-        found[name] = least + _TIE * len(found), near[best], reference[best]
-    name = min(found, key=lambda name: found[name][0])
-    if found[name][0] > _SLACK:
+    points: Array
+    cells: Array
+    reference: Array
+    outside: Array
+    """By what share of the cell."""
+
+    def __getitem__(self, rows: Array) -> "_Hits":
+        return _Hits(self.points[rows], self.cells[rows], self.reference[rows], self.outside[rows])
+
+
+def check_inside(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float], key: str) -> None:
+    if len(point) != parts[0].dim:
+        raise InputError(f"{key}: the mesh is {parts[0].dim}D, so give {parts[0].dim} coordinates")
+    if not total(
+        comm, [len(hits.cells) for hits in _locate(comm, parts, np.array([point], float))]
+    ):
         raise InputError(
             f"{key}: the point {place(point)} lies outside the domain. Move it inside; its "
             "coordinates are those after mesh.scale"
         )
-    return name, *found[name][1:]
 
 
-def _candidates(shapes: Shapes, x: Array) -> tuple[Array, Array, Array]:
-    """The cells near a point, its place in each, and how far outside that is."""
-    low, high = shapes.corners.min(axis=1), shapes.corners.max(axis=1)
-    reach = 2 * (high - low)
-    if shapes.bows is not None:
-        reach += 4 * np.abs(shapes.bows).max(axis=1)
-    near = np.flatnonzero((np.abs(2 * x - low - high) <= reach).all(axis=1))
-    reference = shapes[near].pull_back(np.broadcast_to(x, (len(near), 1, len(x))))
-    missed = np.linalg.norm(shapes[near].points(reference)[:, 0] - x, axis=1)
-    found = missed <= _FOUND * np.linalg.norm(reach[near], axis=1)
-    reference = reference[found, 0]
-    return near[found], reference, (-simplex.barycentric(reference).min(axis=1)).clip(0)
+def probe(comm: MPI.Comm, parts: list[Samples], point: Sequence[float]) -> dict[str, Any]:
+    check_inside(comm, [samples.shapes for samples in parts], point, "probe")
+    values = _sample(comm, parts, np.array([point], float))
+    return {
+        name.value: each[0].tolist() for name, each in values.items() if np.isfinite(each).all()
+    }
 
 
-def probe(
-    comm: MPI.Comm, parts: dict[Place, Samples], point: Sequence[float], key: str = "probe"
-) -> dict[str, Any]:
-    """Where cells meet, the values are the mean of theirs."""
-    shapes = {name: samples.shapes for name, samples in parts.items()}
-    part, cells, reference = locate(comm, shapes, point, key)
-    samples, count = parts[part], comm.allreduce(len(cells))
-    values = {}
-    for name in (name for name in _PROBED if name in samples.fields):
-        each = samples.at(name, reference[:, None], cells)[:, 0]
-        values[name.value] = (comm.allreduce(each.sum(axis=0)) / count).tolist()
+def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Columns:
+    """The distance s, the coordinates and the fields. They are NaN where it crosses a hole."""
+    points = np.linspace(line.start, line.end, line.points)
+    columns = {"s": np.linalg.norm(points - points[0], axis=1)} | dict(
+        zip("xyz", points.T, strict=False)
+    )
+    for field, values in _sample(comm, parts, points).items():
+        columns |= dict(flatten(field.value, list(values.T) if values.ndim > 1 else values))
+    if (outside := np.isnan(columns[Q.PRESSURE])).any():
+        log.warning(
+            f"lines.{name}: it leaves the domain at {place(points[outside][0])}, and has a gap"
+        )
+    return columns
+
+
+def _sample(comm: MPI.Comm, parts: list[Samples], points: Array) -> Fields:
+    """(point, ...). Where cells meet, the values are the mean of theirs."""
+    found, values = _locate(comm, [samples.shapes for samples in parts], points), {}
+    for name in _PROBED:
+        having = [pair for pair in zip(parts, found, strict=True) if name in pair[0].fields]
+        if having:
+            sums = np.zeros((len(points), *having[0][0].fields[name].shape[2:]))
+            counts = np.zeros(len(points))
+            for samples, hits in having:
+                np.add.at(
+                    sums, hits.points, samples.at(name, hits.reference[:, None], hits.cells)[:, 0]
+                )
+                np.add.at(counts, hits.points, 1.0)
+            counts = comm.allreduce(counts)
+            values[name] = (comm.allreduce(sums).T / np.where(counts > 0, counts, np.nan)).T
     return values
+
+
+def _locate(comm: MPI.Comm, parts: list[Shapes], points: Array) -> list[_Hits]:
+    """For each part, the cells that hold each point best. Where parts meet, the first counts."""
+    candidates = [_candidates(shapes, points) for shapes in parts]
+    own, least = np.full((2, len(parts), len(points)), np.inf)
+    for row, hits in zip(own, candidates, strict=True):
+        np.minimum.at(row, hits.points, hits.outside)
+    comm.Allreduce(own, least, MPI.MIN)
+    winner = (least + _TIE * np.arange(len(parts))[:, None]).argmin(axis=0)
+    return [
+        hits[(winner[hits.points] == part) & (hits.outside <= least[part, hits.points] + _TIE)]
+        for part, hits in enumerate(candidates)
+    ]
+
+
+def _candidates(shapes: Shapes, points: Array) -> _Hits:
+    centres = shapes.corners.mean(axis=1)
+    radii = _REACH * np.linalg.norm(shapes.corners - centres[:, None], axis=2).max(axis=1)
+    tree = KDTree(points)
+    near = np.flatnonzero(tree.query(centres)[0] <= radii)
+    nearby = tree.query_ball_point(centres[near], radii[near])
+    cells = np.repeat(near, list(map(len, nearby)))
+    numbers = np.concatenate([np.zeros(0), *nearby]).astype(int)
+    x = points[numbers, None]
+    reference = shapes[cells].pull_back(x)
+    missed = np.linalg.norm(shapes[cells].points(reference) - x, axis=2)[:, 0]
+    outside = (-simplex.barycentric(reference[:, 0]).min(axis=1)).clip(0)
+    hits = _Hits(numbers, cells, reference[:, 0], outside)
+    return hits[(missed <= _FOUND * radii[cells]) & (outside <= _SLACK)]

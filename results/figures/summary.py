@@ -10,42 +10,35 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...cases.quantities import Quantity as Q
+from ...formulations.data.gauge import Gauge
 from ...formulations.estimators.estimator import Estimate, error_weights
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.pairs import pair_name
+from ...formulations.spaces.reactions import FacetFlows
 from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import largest
 from ..fields.samples import Samples
 from . import flows, norms
+from .boundaries import Boundaries
+from .numbers import numbers
 
 FORMAT = 2
 """The version of the stored result. docs/results.md describes it."""
 
 
 def summarise(
-    setting: Setting, outputs: Outputs, parts: dict[Place, Samples], estimate: Estimate | None
+    s: Setting,
+    outputs: Outputs,
+    parts: dict[Place, Samples],
+    gauge: Gauge,
+    surface: Samples | None,
+    estimate: Estimate | None,
 ) -> dict[str, Any]:
-    case, domain, comm = setting.case, setting.domain, setting.domain.comm
-    volumes = domain.volumes.values()
-    flowing = parts[Place.FLUID if domain.fluid else Place.POROUS]
-    rms = norms.l2_norm(comm, flowing, Q.VELOCITY) / np.sqrt(flowing.volume(comm))
-    errors = norms.field_errors(setting.data, parts, outputs.norms) if case.exact else {}
-    effectivity = None
-    if errors and estimate and estimate.value:
-        weights = error_weights(setting)
-        square = sum(weights.get(field, 0.0) * error**2 for field, error in errors.items())
-        effectivity = float(np.sqrt(square) / estimate.size / estimate.value)
-    data, balances = setting.data, {}
-    heat_flow: dict[str, float] = {}
-    sources = float(data.porous.rule.integral(data.porous.source))
-    flow, balances["volume"] = flows.boundary_flows(setting, outputs.outflow, sources)
-    if data.heat:
-        sources = float(data.rules[domain.fluid].integral(data.heat.source))
-        heat_flow, balances["conducted heat"] = flows.boundary_flows(
-            setting, outputs.heat_flow, sources
-        )
+    """Without a `surface`, as on a level set, the boundary has no figures but its flows."""
+    case, domain = s.case, s.domain
+    cell_sizes = [simplex.diameters(part.corners) for part in domain.volumes.values()]
     return {
         "format": FORMAT,
         "title": case.title,
@@ -54,21 +47,69 @@ def summarise(
         "elements": pair_name(case) if case.scheme == "primal-mixed" else None,
         "dimension": domain.dim,
         "cells": domain.cell_count,
-        "h": max(largest(comm, simplex.diameters(part.corners)) for part in volumes),
-        "ranks": comm.size,
+        "h": largest(domain.comm, np.concatenate(cell_sizes)),
+        "ranks": domain.comm.size,
         "converged": True,
+        **_figures(s, outputs, parts, gauge, surface),
+        "divergence": _divergence(s, parts),
+        **_errors(s, outputs, parts, estimate),
+        "regions": list(case.porous),
+        "versions": _versions(),
+    }
+
+
+def _figures(
+    s: Setting, outputs: Outputs, parts: dict[Place, Samples], gauge: Gauge, surface: Samples | None
+) -> dict[str, Any]:
+    """The figures of the flow and of the heat, and their balances."""
+    domain, data, comm = s.domain, s.data, s.domain.comm
+    flowing = parts[Place.FLUID if domain.fluid else Place.POROUS]
+    speed = float(norms.l2_norm(comm, flowing, Q.VELOCITY) / np.sqrt(flowing.volume(comm)))
+    outward, balances = FacetFlows(domain, domain.boundary, outputs.outflow)(), {}
+    sources = float(data.porous.rule.integral(data.porous.source))
+    flow, balances["volume"] = flows.boundary_flows(s, outward, sources)
+    heat_flow: dict[str, float] = {}
+    if data.heat:
+        conducted = FacetFlows(domain, domain.boundary, outputs.heat_flow)()
+        sources = float(data.fluid.rule.integral(data.heat.source))
+        heat_flow, balances["conducted heat"] = flows.boundary_flows(s, conducted, sources)
+    found = {
         "flow": flow,
-        "interface_flow": flows.interface_flow(setting, outputs.interface_flow),
+        "interface_flow": flows.interface_flow(s, outputs.interface_flow),
         "heat_flow": heat_flow,
         "balances": balances,
-        "rms_velocity": float(rms),
-        "divergence": _divergence(setting, parts),
+        "rms_velocity": speed,
+    }
+    if surface is None:
+        return found | {"numbers": numbers(s, {}, speed)}
+    boundaries = Boundaries(s, outputs, gauge, outward, speed)
+    force, interface_force = boundaries.forces()
+    return found | {
+        "pressure_drop": boundaries.pressure_drop(),
+        "force": force,
+        "interface_force": interface_force,
+        "area": boundaries.area,
+        "mean_pressure": boundaries.mean_pressure,
+        "wall_shear": boundaries.wall_shear(surface),
+        "bulk_temperature": boundaries.bulk_temperature(),
+        "numbers": numbers(s, boundaries.ends, speed),
+    }
+
+
+def _errors(
+    s: Setting, outputs: Outputs, parts: dict[Place, Samples], estimate: Estimate | None
+) -> dict[str, Any]:
+    errors = norms.field_errors(s.data, parts, outputs.norms) if s.case.exact else {}
+    effectivity = None
+    if errors and estimate and estimate.value:
+        weights = error_weights(s)
+        square = sum(weights.get(field, 0.0) * error**2 for field, error in errors.items())
+        effectivity = float(np.sqrt(square) / estimate.size / estimate.value)
+    return {
         "errors": norms.combine(errors, outputs.norms) if errors else {},
         "estimator": estimate and estimate.value,
         "estimator_terms": estimate.terms if estimate else {},
         "effectivity": effectivity,
-        "regions": list(case.porous),
-        "versions": _versions(),
     }
 
 

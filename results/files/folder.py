@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 import os
 import shutil
 import tempfile
@@ -14,9 +15,12 @@ from mpi4py import MPI
 from ...cases.errors import InputError
 from ...meshes.parallel import together
 
+log = logging.getLogger("mixedflow")
+
 SUMMARY = "summary.json"
 _OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}
 _OURS |= {"fields", "fields.vtm", "pictures", "levels"}
+"""Every result may have these. Its summary lists any further `files` of its own."""
 
 
 @contextmanager
@@ -122,12 +126,29 @@ class Destination:
                 return
         self._check()
         earlier = self._draft()
-        for name in sorted(_OURS, key=lambda name: name != SUMMARY):
+        for name in sorted(_OURS | _further_files(self._wanted), key=lambda name: name != SUMMARY):
             if (self._wanted / name).exists():
                 (self._wanted / name).rename(earlier / name)
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == SUMMARY):
+            _make_way(self._wanted / entry.name)
             entry.rename(self._wanted / entry.name)
         shutil.rmtree(earlier)
+
+
+def _further_files(folder: Path) -> set[str]:
+    try:
+        listed = json.loads((folder / SUMMARY).read_bytes()).get("files", [])
+        return set(listed) & {entry.name for entry in folder.iterdir()}
+    except (OSError, ValueError, AttributeError, TypeError):
+        return set()
+
+
+def _make_way(path: Path) -> None:
+    """A file of the user's that has a name which the result needs gets another."""
+    if path.exists():
+        others = (path.with_name(f"{path.stem}-{n}{path.suffix}") for n in itertools.count(2))
+        free = path.rename(next(other for other in others if not other.exists()))
+        log.warning(f"--out: '{path.name}' was no part of a result, and is now '{free.name}'")
 
 
 def _link(source: str, target: str) -> None:

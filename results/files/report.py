@@ -1,17 +1,19 @@
 """report.html: one page that needs no other file."""
 
 import base64
-from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from ..figures.history import Row, to_cells
+from ..figures.overview import rows, sweep_table, tables
 
 _PICTURES = {
+    "geometry": "The domain, with streamlines",
     "velocity": "Speed and streamlines",
     "temperature": "Temperature and isotherms",
     "pressure": "Pressure",
+    "wall-shear": "Wall shear stress",
     "viscosity": "Viscosity",
     "indicator": "Error indicator (its logarithm)",
     "mesh-first": "First mesh",
@@ -19,6 +21,8 @@ _PICTURES = {
     "mesh": "Mesh: fluid in blue, porous regions in sand",
     "convergence": "Error against unknowns",
 }
+_CHECKS = ("Balances", "Errors")
+"""The tables that follow the pictures."""
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 62rem; margin: 2rem auto;
        padding: 0 1rem; background: white }
@@ -33,7 +37,12 @@ th:first-child, td:first-child { text-align: left }
 
 
 def write_report(
-    folder: Path, summary: dict[str, Any], history: list[Row], case: str, excuse: str
+    folder: Path,
+    summary: dict[str, Any],
+    history: list[Row],
+    sweep: list[Row],
+    case: str,
+    excuse: str,
 ) -> None:
     title = escape(summary["title"] or "mixedflow result")
     facts = (
@@ -43,17 +52,28 @@ def write_report(
     )
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     terms, warning = summary["estimator_terms"], summary.get("warning")
+    pictures, found = folder / "pictures", tables(summary).items()
+    leading, trailing = (
+        [each for each in found if (each[0] in _CHECKS) == last] for last in (False, True)
+    )
     body = [
         f"<h1>{title}</h1><p>{escape(facts)}</p>",
         f"<p><strong>{escape(warning)}.</strong></p>" if warning else "",
         f"<p>There is no picture of the fields: {escape(excuse)}.</p>" if excuse else "",
-        *(_figure(folder / "pictures" / f"{name}.png", text) for name, text in _PICTURES.items()),
-        *(_table(heading, rows) for heading, rows in tables(summary).items()),
+        _table("Sweep", sweep_table(sweep)) if sweep else "",
+        _figure(pictures / "sweep.png", "The figures that change. All below is of the last run"),
+        *(_table(heading, table) for heading, table in leading),
+        *(_figure(pictures / f"{name}.png", text) for name, text in _PICTURES.items()),
+        *(
+            _figure(pictures / f"line-{number}.png", f"Along the line {escape(name)}")
+            for number, name in enumerate(summary.get("lines", []), 1)
+        ),
+        *(_table(heading, table) for heading, table in trailing),
         _table("Convergence", to_cells(history)) if history else "",
-        _table("Estimator by term", _rows(["term", "relative size"], terms.items()))
+        _table("Estimator by term", rows(["term", "relative size"], terms.items()))
         if terms
         else "",
-        _table("Time", _rows(["stage", "seconds"], summary["seconds"].items())),
+        _table("Time", rows(["stage", "seconds"], summary["seconds"].items())),
         f"<h2>Case</h2><pre>{escape(case)}</pre>",
         f'<p class="quiet">{escape(versions)}</p>',
     ]
@@ -63,44 +83,6 @@ def write_report(
         f"<title>{title}</title><style>{_STYLE}</style></head><body>{''.join(body)}</body></html>\n",
         "utf-8",
     )
-
-
-def tables(summary: dict[str, Any]) -> dict[str, list[list[str]]]:
-    """The figures that a user looks for first, by heading. The terminal shows them too."""
-    flows = [*summary["flow"].items()]
-    if summary["regions"]:
-        flows.append(("interface (net, fluid to porous)", summary["interface_flow"]))
-    probes = summary["probes"]
-    quantities = list(dict.fromkeys(name for values in probes.values() for name in values))
-    estimated = [("estimated, relative", summary["estimator"])] if summary["estimator"] else []
-    found = {
-        "Flows": _rows(["boundary", "outward flow"], flows),
-        "Heat flows": _rows(["boundary", "outward heat flow"], summary["heat_flow"].items()),
-        "Balances": _rows(
-            ["balance", "in", "out", "sources"],
-            (
-                [name, *values.values()]
-                for name, values in summary["balances"].items()
-                if any(values.values())
-            ),
-        ),
-        "Probes": _rows(
-            ["probe", *quantities],
-            ([name, *(values.get(q, "") for q in quantities)] for name, values in probes.items()),
-        ),
-        "Errors": _rows(["field", "error"], [*summary["errors"].items(), *estimated]),
-    }
-    return {heading: rows for heading, rows in found.items() if len(rows) > 1}
-
-
-def _rows(header: list[str], rows: Iterable[Iterable[Any]]) -> list[list[str]]:
-    return [header, *([_text(value) for value in row] for row in rows)]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return "(" + ", ".join(f"{component:.5g}" for component in value) + ")"
-    return value if isinstance(value, str) else f"{value + 0.0:.8g}"
 
 
 def _table(heading: str, rows: list[list[str]]) -> str:

@@ -20,10 +20,22 @@ from ...meshes.shapes import Shapes
 from ..fields.samples import Samples, nodal_element
 from .folder import writing
 
-INDEX = "fields.vtm"
-SAVED = (Q.VELOCITY, Q.PRESSURE, Q.TEMPERATURE, Q.STRESS, Q.VORTICITY, Q.SHEAR_RATE, Q.VISCOSITY)
+INDEX, SURFACE_INDEX = "fields.vtm", "boundary.vtm"
+"""The boundary has its own, so that every block of the first is a volume."""
+SAVED = (
+    Q.VELOCITY,
+    Q.PRESSURE,
+    Q.TEMPERATURE,
+    Q.STRESS,
+    Q.VORTICITY,
+    Q.SHEAR_RATE,
+    Q.VISCOSITY,
+    Q.WALL_SHEAR,
+)
 
-_CELL_TYPES = {(2, False): 5, (3, False): 10, (2, True): 69, (3, True): 71}
+_CELL_TYPES = {1: (3, 68), 2: (5, 69), 3: (10, 71)}
+"""By dimension, VTK's numbers for a linear cell and for one of any degree."""
+_SIMPLICES = {1: CellType.interval, 2: CellType.triangle, 3: CellType.tetrahedron}
 _TYPES = {"float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
 
 
@@ -39,7 +51,9 @@ def write_fields(comm: MPI.Comm, folder: Path, parts: dict[Place, Samples]) -> N
     pieces = [piece for share in comm.allgather(written) for piece in share]
     with together(comm), writing(folder):
         if comm.rank == 0:
-            _write_index(folder / INDEX, list(parts), pieces)
+            _write_index(folder / INDEX, [name for name in parts if name != Place.BOUNDARY], pieces)
+            if Place.BOUNDARY in parts:
+                _write_index(folder / SURFACE_INDEX, [Place.BOUNDARY], pieces)
 
 
 def to_pyvista(parts: dict[Place, Samples]) -> Any:
@@ -63,21 +77,26 @@ def read_fields(folder: Path, dim: int) -> dict[Place, Samples]:
     import pyvista
 
     parts = {}
-    for block in ElementTree.parse(folder / INDEX).iter("Block"):
+    indices = [folder / name for name in (INDEX, SURFACE_INDEX) if (folder / name).exists()]
+    for block in (block for index in indices for block in ElementTree.parse(index).iter("Block")):
         grids = [pyvista.read(folder / piece.attrib["file"]) for piece in block]
         if not all(grid.n_cells for grid in grids):
             raise ValueError(f"the {block.attrib['name']} fields are damaged")
-        parts[Place(block.attrib["name"])] = _samples(grids, dim)
+        name = Place(block.attrib["name"])
+        parts[name] = _samples(grids, dim - (name == Place.BOUNDARY), dim)
     return parts
 
 
-def _samples(grids: list[Any], dim: int) -> Samples:
+def _samples(grids: list[Any], dim: int, space: int) -> Samples:
+    """For cells of dimension `dim`, in a `space` of as many or more."""
     width = grids[0].n_points // grids[0].n_cells
 
     def nodal(pieces: list[Array]) -> Array:
         values = np.concatenate(pieces)
         rank = {1: 0, 3: 1, 9: 2}[values[0].size]
-        return values.reshape((-1, width) + (3,) * rank)[(slice(None),) * 2 + (slice(dim),) * rank]
+        return values.reshape((-1, width) + (3,) * rank)[
+            (slice(None),) * 2 + (slice(space),) * rank
+        ]
 
     nodes = nodal([grid.points for grid in grids])
     degree = next(k for k in itertools.count(1) if math.comb(k + dim, dim) >= width)
@@ -93,14 +112,14 @@ def _samples(grids: list[Any], dim: int) -> Samples:
 def _arrays(samples: Samples) -> dict[str, dict[str, Array]]:
     """The sections of a VTK file. Points keep Basix's order, and the cells list them in VTK's."""
     points, fields = samples.points, samples.fields
-    count, width, dim = points.shape
-    order = np.argsort(perm_vtk(CellType.triangle if dim == 2 else CellType.tetrahedron, width))
+    (count, width, _), dim = points.shape, samples.shapes.dim
+    order = np.argsort(perm_vtk(_SIMPLICES[dim], width))
     return {
         "Points": {"points": _in_space(points)},
         "Cells": {
             "connectivity": (width * np.arange(count)[:, None] + order).ravel(),
             "offsets": width * np.arange(1, count + 1),
-            "types": np.full(count, _CELL_TYPES[dim, samples.degree > 1], dtype=np.uint8),
+            "types": np.full(count, _CELL_TYPES[dim][samples.degree > 1], dtype=np.uint8),
         },
         "PointData": {name.value: _in_space(fields[name]) for name in SAVED if name in fields},
         "CellData": samples.per_cell,

@@ -1,1 +1,1 @@
-"""Pictures of a stored result, drawn in a process of their own."""
+"""Pictures of a result's fields, and plots of its tables."""

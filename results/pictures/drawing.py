@@ -1,4 +1,4 @@
-"""Pictures of a stored result. They are drawn in a child process, where OpenGL can crash alone."""
+"""Pictures of stored fields. They are drawn in a child process, where OpenGL can crash alone."""
 
 import logging
 import os
@@ -12,7 +12,9 @@ _PATIENCE = 600
 
 
 def draw(folder: Path) -> str:
-    """Fill folder/pictures. Returns why that failed, or nothing."""
+    """Draw any stored fields into folder/pictures. Returns why that failed, or nothing."""
+    if not (folder / "fields.vtm").exists():
+        return ""
     command = [sys.executable, "-P", str(Path(__file__).with_name("render.py")), str(folder)]
     environment = {name: value for name, value in os.environ.items() if "PMI" not in name}
     try:

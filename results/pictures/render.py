@@ -3,7 +3,6 @@
 A script that imports nothing from the package, so that its process stays clear of MPI.
 """
 
-import csv
 import json
 import sys
 from pathlib import Path
@@ -13,6 +12,8 @@ import numpy as np
 import pyvista
 
 WIDTH = 1400
+SEEDS = 60
+"""The number of streamlines in 3D."""
 INK = "#1c2430"
 
 
@@ -168,41 +169,101 @@ def _lifted(lines: Any) -> Any:
     return lines.translate((0, 0, 0.01))
 
 
-def draw_convergence(table: Path, path: Path) -> None:
-    from matplotlib.figure import Figure
+def draw_in_space(folder: Path, pictures: Path) -> None:
+    """The whole domain: as glass with streamlines in it, and coloured by the wall shear."""
+    volume = pyvista.merge(
+        [block.combine() for block in pyvista.read(folder / "fields.vtm")], merge_points=False
+    )
+    surface: Any = pyvista.read(folder / "boundary.vtm").combine()
+    centre, size = np.array(volume.center), volume.length
+    for grid in (volume, surface):
+        grid.points = (grid.points - centre) / size
+    surface = surface.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=2)
+    surface["wall shear"] = np.linalg.norm(surface["wall_shear"], axis=1)
+    edges = _joined(surface).extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
+    outer, interface = (surface.extract_cells(surface["interface"] == i) for i in (0, 1))
 
-    with table.open(encoding="utf-8", newline="") as file:
-        rows = list(csv.DictReader(file))
-    keys = [key for key in rows[0] if key.startswith(("e_", "estimator")) and rows[0][key]]
-    if len(rows) < 2 or not keys:
-        return
-    figure = Figure(figsize=(8, 5), layout="constrained")
-    axes = figure.subplots()
-    for key in keys:
-        style = "k--" if key == "estimator" else "o-"
-        axes.loglog([int(r["dofs"]) for r in rows], [float(r[key]) for r in rows], style, label=key)
-    axes.set(xlabel="unknowns", ylabel="error")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right upper", frameon=False)
-    figure.savefig(path, dpi=140)
+    plotter = _scene(edges)
+    plotter.add_mesh(outer, color="#9fb6cc", opacity=0.16)
+    if interface.n_cells:
+        plotter.add_mesh(interface, color="#c9a85c", opacity=0.45)
+    if (lines := _streamlines_in_space(volume)).n_points:
+        lines["speed"] = np.linalg.norm(lines["velocity"], axis=1)
+        plotter.add_mesh(
+            lines, scalars="speed", line_width=2.5, lighting=False, scalar_bar_args=_bar("speed")
+        )
+    _shoot(plotter, pictures / "geometry.png")
+
+    if surface["wall shear"].any():
+        plotter = _scene(edges)
+        # A sharp edge has no finite shear, and must not set the scale.
+        limits = (0, np.percentile(surface["wall shear"], 99.5))
+        plotter.add_mesh(
+            surface,
+            scalars="wall shear",
+            cmap="magma",
+            clim=limits,
+            ambient=0.4,
+            scalar_bar_args=_bar("wall shear"),
+        )
+        _shoot(plotter, pictures / "wall-shear.png")
+
+
+def _streamlines_in_space(volume: Any) -> Any:
+    """Both ways from points that are drawn at random, by volume, on linear pieces of the cells."""
+    pieces = volume.triangulate() if volume.n_cells < 50_000 else volume.linear_copy()
+    sizes = np.abs(pieces.compute_cell_sizes(length=False, area=False)["Volume"])
+    cells = np.random.default_rng(0).choice(len(sizes), SEEDS, p=sizes / sizes.sum())
+    # The integrator gives up below an absolute speed.
+    pieces["direction"] = pieces["velocity"] / max(np.abs(pieces["velocity"]).max(), 1e-300)
+    seeds = pyvista.PolyData(pieces.cell_centers().points[cells])
+    return pieces.streamlines_from_source(
+        seeds,
+        "direction",
+        interpolator_type="cell",
+        max_length=2.0,
+        max_steps=4000,
+        compute_vorticity=False,
+    )
+
+
+def _scene(edges: Any) -> Any:
+    plotter: Any = pyvista.Plotter(off_screen=True, window_size=[WIDTH, 850])
+    plotter.set_background("white")
+    if edges.n_points:
+        plotter.add_mesh(edges, color=INK, line_width=1.5)
+    return plotter
+
+
+def _bar(title: str) -> dict[str, Any]:
+    layout = {"position_x": 0.2, "width": 0.6, "position_y": 0.015, "height": 0.07}
+    fonts = {"title_font_size": 22, "label_font_size": 20, "color": INK, "fmt": "%.3g"}
+    return {"title": title + "\n"} | layout | fonts
+
+
+def _shoot(plotter: Any, path: Path) -> None:
+    plotter.add_axes(color=INK)
+    plotter.view_vector((-0.55, -1.0, 0.6), viewup=(0, 0, 1))
+    plotter.camera.zoom(1.1)
+    plotter.enable_anti_aliasing("msaa")
+    plotter.screenshot(path)
+    plotter.close()
 
 
 def main(folder: Path) -> None:
     pictures = folder / "pictures"
-    pictures.mkdir(exist_ok=True)
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
-    if (folder / "history.csv").exists():
-        draw_convergence(folder / "history.csv", pictures / "convergence.png")
-    if not (folder / "fields.vtm").exists():
-        return
     view = View(folder, summary["dimension"])
+    if summary["dimension"] == 3 and (folder / "boundary.vtm").exists():
+        draw_in_space(folder, pictures)
     view.draw(pictures / "velocity.png", "speed", "viridis", view.streamlines())
     view.draw(pictures / "pressure.png", "pressure", "coolwarm")
     view.draw(pictures / "temperature.png", "temperature", "RdYlBu_r", view.isotherms())
     if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:
         view.draw(pictures / "viscosity.png", "viscosity", "magma")
     view.draw(pictures / "mesh.png", None)
-    if levels := sorted(folder.glob("levels/*/fields.vtm")):
+    levels = sorted(folder.glob("levels/*/fields.vtm"))
+    if levels and (folder / "history.csv").exists():
         view.draw(pictures / "indicator.png", "log_indicator", "cividis")
         for name, index in (("first", 0), ("middle", len(levels) // 2))[: len(levels) - 1]:
             View(levels[index].parent, summary["dimension"]).draw(

@@ -1,0 +1,57 @@
+"""The fields on the boundary and on the interface, as the cells beside them have them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
+from ...formulations.data.gauge import Gauge
+from ...formulations.evaluation import Fields, Side, complete_fluid
+from ...formulations.scheme import Outputs
+from ...formulations.setting import Setting
+from ...meshes import simplex
+from ...meshes.domain import Place, Surface
+from ...meshes.regions import FLUID
+from ...meshes.shapes import Shapes
+from .samples import Samples, nodal_element
+
+
+def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array) -> Fields:
+    """Velocity, pressure, stresses, wall shear and any temperature, (facet, point, ...).
+
+    They are the fluid's, or the pores' where the boundary has no fluid. The gauge is left out.
+    """
+    x, n = surface.shapes.points(reference), surface.normals_at(reference)
+    fields = {Q.VELOCITY: np.zeros(x.shape), Q.PRESSURE: np.zeros(x.shape[:2])}
+    fields |= dict.fromkeys((Q.STRESS, Q.PSEUDOSTRESS), np.zeros((*x.shape, s.dim)))
+    if s.domain.fluid:
+        fields = Side(s, surface, Place.FLUID).evaluate(outputs.fields, reference)
+        complete_fluid(s, fields, x)
+    if s.domain.porous and surface is s.domain.boundary:
+        pores = Side(s, surface, Place.POROUS).evaluate(outputs.fields, reference)
+        porous = surface.region != FLUID
+        for name in (Q.VELOCITY, Q.PRESSURE):
+            fields[name][porous] = pores[name][porous]
+        fields[Q.STRESS][porous] = -pores[Q.PRESSURE][porous, :, None, None] * np.eye(s.dim)
+    fields[Q.WALL_SHEAR] = -np.matvec(simplex.tangential(n), np.matvec(fields[Q.STRESS], n))
+    return fields
+
+
+def sample_surfaces(s: Setting, outputs: Outputs, gauge: Gauge, degree: int) -> Samples:
+    """The pressure and the wall shear, on the owned facets of the boundary and the interface."""
+    surfaces = [surface for surface in (s.domain.boundary, s.domain.interface) if surface]
+    reference = nodal_element(s.dim - 1, degree).points
+    found = [on_surface(s, outputs, surface, reference) for surface in surfaces]
+
+    def joined(rows: Iterable[Array]) -> Array:
+        return np.concatenate([each[one.owned] for each, one in zip(rows, surfaces, strict=True)])
+
+    shapes = Shapes.through(
+        joined(surface.corners for surface in surfaces),
+        joined(surface.shapes.midpoints for surface in surfaces),
+    )
+    fields = {name: joined(each[name] for each in found) for name in (Q.PRESSURE, Q.WALL_SHEAR)}
+    fields[Q.PRESSURE] += gauge(shapes.points(reference))
+    which = joined(np.full(len(one.sizes), i, np.uint8) for i, one in enumerate(surfaces))
+    return Samples(shapes, degree, fields, {"interface": which})

@@ -1,0 +1,137 @@
+"""The figures of each boundary group: its area, pressure, force, wall shear and temperature."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
+from ...formulations.data.conditions import Kind
+from ...formulations.data.gauge import Gauge
+from ...formulations.scheme import Outputs
+from ...formulations.setting import Setting
+from ...formulations.spaces.reactions import RoughFlux, repeating
+from ...meshes.parallel import largest, total
+from ...meshes.regions import FLUID
+from ..fields.samples import Samples
+from ..fields.surfaces import on_surface
+
+_CROSSING = 0.1
+"""A group is an opening if its net flow is more than this share of all that crosses it."""
+_STILL = 1e-12
+"""A flow below this share of the typical speed times the group's area is rounding."""
+
+
+class Boundaries:
+    """`facet_flows` is the outward flow through each facet, and `speed` the typical one."""
+
+    def __init__(
+        self, s: Setting, outputs: Outputs, gauge: Gauge, facet_flows: Array, speed: float
+    ) -> None:
+        self._s, self._outputs, self._gauge = s, outputs, gauge
+        self._part, self._rule = s.domain.boundary, s.data.boundary.rule
+        self._groups, comm = s.data.conditions.groups, s.domain.comm
+        self._fields = on_surface(s, outputs, self._part, self._rule.reference)
+        self.area = {name: float(self._part.integral(mine)) for name, mine in self._groups.items()}
+        self.openings: dict[str, float] = {}
+        """The outward flow of each group through which there is a net one."""
+        for name, mine in self._groups.items():
+            net, gross = (total(comm, each[mine]) for each in (facet_flows, np.abs(facet_flows)))
+            if abs(net) > max(_CROSSING * gross, _STILL * speed * self.area[name]):
+                self.openings[name] = float(net)
+
+    @cached_property
+    def ends(self) -> dict[str, float]:
+        """The openings that are inlets or outlets, and not periodic sides."""
+        periodic = self._s.data.conditions.where(Kind.PERIODIC)
+        return {
+            name: flow
+            for name, flow in self.openings.items()
+            if not total(self._part.comm, periodic & self._groups[name])
+        }
+
+    @cached_property
+    def mean_pressure(self) -> dict[str, float]:
+        """Where the case gives the pressure, it is that one."""
+        data, p = self._s.data, self._fields[Q.PRESSURE]
+        kinds = {Kind.PRESSURE, Kind.PORE_PRESSURE} - set(data.loads.sliding)
+        given = data.boundary.pressure + data.boundary.pore_pressure
+        p = np.where(data.conditions.where(*kinds)[:, None], given, p)
+        slope = replace(self._gauge, level=0.0)(self._rule.points)
+        return {name: self._gauge.level + mean for name, mean in self._means(p + slope).items()}
+
+    def pressure_drop(self) -> dict[str, dict[str, float]]:
+        """From each inlet to each outlet."""
+        p, outlets = self.mean_pressure, [name for name, flow in self.ends.items() if flow > 0]
+        return {
+            inlet: {outlet: p[inlet] - p[outlet] for outlet in outlets}
+            for inlet, flow in self.ends.items()
+            if flow < 0 and outlets
+        }
+
+    def forces(self) -> tuple[dict[str, list[float]], list[float]]:
+        """The fluid's force −∫ σn on each group, and −∫ (σ − ρ u⊗u)n on the porous medium."""
+        s, face = self._s, self._s.data.interface.rule
+        rough, carried = [self._rough_traction()], np.zeros(s.dim)
+        if s.domain.interface:
+            fields = on_surface(s, self._outputs, s.domain.interface, face.reference)
+            everything = np.broadcast_to(np.eye(s.dim), (len(face.part.sizes), s.dim, s.dim))
+            rough.append(RoughFlux(face, np.matvec(fields[Q.STRESS], face.normals), everything))
+            carried = face.integral(
+                np.matvec(fields[Q.STRESS] - fields[Q.PSEUDOSTRESS], face.normals)
+            )
+        forces = [
+            flux.rule.means(
+                self._gauge(flux.rule.points)[..., None] * flux.rule.normals - flux.values
+            )
+            for flux in rough
+        ]
+        if reactions := self._outputs.reactions:
+            forces = [force - rest for force, rest in zip(forces, reactions(rough), strict=True)]
+        groups = {
+            name: self._part.integral(forces[0] * mine[:, None]).tolist()
+            for name, mine in self._groups.items()
+        }
+        return groups, (
+            carried + (face.part.integral(forces[1]) if s.domain.interface else 0)
+        ).tolist()
+
+    def wall_shear(self, nodal: Samples) -> dict[str, dict[str, float]]:
+        """Over the fluid's facets of each group that has some. `nodal` is the stored field."""
+        size, fluid = np.linalg.norm(self._fields[Q.WALL_SHEAR], axis=2), self._part.region == FLUID
+        means = self._rule.means(size)
+        peaks = np.linalg.norm(nodal.fields[Q.WALL_SHEAR][: len(means)], axis=2)
+        return {
+            name: {
+                "mean": float(self._part.integral(means * (mine & fluid)) / wetted),
+                "max": largest(self._part.comm, peaks[mine & fluid]),
+            }
+            for name, mine in self._groups.items()
+            if (wetted := self._part.integral(mine & fluid))
+        }
+
+    def bulk_temperature(self) -> dict[str, float]:
+        """∫ T u·n / ∫ u·n, at the openings."""
+        if Q.TEMPERATURE not in self._fields:
+            return {}
+        flux = np.vecdot(self._fields[Q.VELOCITY], self._rule.normals)
+        carried, flows = self._means(self._fields[Q.TEMPERATURE] * flux), self._means(flux)
+        return {name: carried[name] / flows[name] for name in self.openings if flows[name]}
+
+    def _rough_traction(self) -> RoughFlux:
+        """σn on the boundary: as given in the directions in which it is, and else as computed."""
+        data, rule = self._s.data, self._rule
+        computed = np.matvec(self._fields[Q.STRESS], rule.normals)
+        given = data.boundary.load - data.boundary.pore_pressure[..., None] * rule.normals
+        held = data.conditions.held(rule.normals)
+        held[data.conditions.where(Kind.FLUX, Kind.PERIODIC)] = np.eye(self._s.dim)
+        traction = repeating(self._s.domain, rule, given + np.matvec(held, computed - given))
+        return RoughFlux(rule, traction, data.conditions.held(self._part.normals))
+
+    def _means(self, values: Array) -> dict[str, float]:
+        means = self._rule.means(values)
+        return {
+            name: float(self._part.integral(means * mine)) / self.area[name]
+            for name, mine in self._groups.items()
+        }

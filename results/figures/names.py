@@ -1,0 +1,30 @@
+"""The dotted names of the figures: one number each, the same wherever it is shown."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+FIGURES = (
+    *("pressure_drop", "flow", "interface_flow", "heat_flow", "force", "interface_force", "area"),
+    *("mean_pressure", "wall_shear", "bulk_temperature", "rms_velocity", "probes", "numbers"),
+)
+"""The keys of the summary under which they stand."""
+
+
+def figures(summary: Mapping[str, Any]) -> dict[str, float]:
+    """By name, as in `force.cylinder.x`."""
+    return dict(each for key in FIGURES if key in summary for each in flatten(key, summary[key]))
+
+
+def is_figure(name: str) -> bool:
+    return name.split(".")[0] in FIGURES
+
+
+def flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """The entries of tables, and the components of vectors."""
+    if isinstance(value, dict | list):
+        for key, entry in (
+            value.items() if isinstance(value, dict) else zip("xyz", value, strict=False)
+        ):
+            yield from flatten(f"{name}.{key}", entry)
+    else:
+        yield name, value

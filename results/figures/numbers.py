@@ -1,0 +1,64 @@
+"""The dimensionless numbers of a solved case, with the scales that they are made of."""
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...formulations.data.materials import mean_permeability
+from ...formulations.data.scales import rayleigh_number
+from ...formulations.setting import Setting
+from ...meshes import simplex
+from ...meshes.domain import Surface
+from ...meshes.graphs import twins
+from ...meshes.parallel import gather, global_indices, largest
+from ...meshes.shapes import Shapes
+from ...meshes.tagged import connectivity
+
+
+def numbers(s: Setting, ends: dict[str, float], rms_velocity: float) -> dict[str, float]:
+    """`ends` has the outward flow of the inlets and outlets."""
+    case, data, viscosity = s.case, s.data, s.scales.viscosity
+    velocity, length = _scales(s, ends, rms_velocity)
+    found = {}
+    if s.domain.fluid and (case.fluid.inertia or "density" in case.fluid.model_fields_set):
+        found["reynolds"] = case.fluid.density * velocity * length / viscosity
+    if data.heat:
+        found["peclet"] = velocity * length / data.heat.diffusivity
+    if rayleigh := rayleigh_number(data, viscosity):
+        found["rayleigh"] = rayleigh
+    if s.domain.porous:
+        found["darcy"] = mean_permeability(case, s.domain) / length**2
+    found |= {"velocity": velocity, "length": length}
+    if s.domain.fluid:
+        found["viscosity"] = viscosity
+    if rayleigh and data.heat:
+        found["rayleigh_length"] = s.domain.hydraulic_diameter
+        found["temperature_difference"] = data.heat.spread
+    return found
+
+
+def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[float, float]:
+    """The mean velocity and the diameter of the main inlet. Without one, the domain's."""
+    domain = s.domain
+    if inlets := {name: flow for name, flow in ends.items() if flow < 0}:
+        main = min(inlets, key=lambda name: inlets[name])
+        facets = s.data.conditions.groups[main]
+        area = float(domain.boundary.integral(facets))
+        if domain.dim == 2:
+            return -inlets[main] / area, area
+        if perimeter := _perimeter(domain.boundary, facets):
+            return -inlets[main] / area, 4 * area / perimeter
+    walls = largest(domain.comm, np.linalg.norm(s.data.boundary.velocity, axis=2))
+    return walls or rms_velocity, domain.hydraulic_diameter
+
+
+def _perimeter(boundary: Surface, facets: Array) -> float:
+    """The length of the edges that only one of these triangles has."""
+    ends, shapes = simplex.edge_vertices(2), boundary.shapes[facets]
+    bows = None if shapes.bows is None else shapes.bows.reshape(-1, 1, 3)
+    lengths = Shapes(shapes.corners[:, ends].reshape(-1, 2, 3), bows).sizes
+    vertices = global_indices(boundary.mesh.topology.index_map(0))[
+        connectivity(boundary.mesh, 2, 0)
+    ]
+    edges = np.sort(vertices[facets][:, ends], axis=2).reshape(-1, 2)
+    inner = twins(gather(boundary.comm, edges)).ravel()
+    return float(np.delete(gather(boundary.comm, lengths), inner).sum())

@@ -1,0 +1,140 @@
+"""The figures that a user looks for first, as tables of text for the terminal and the report."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .names import is_figure
+
+type Table = list[list[str]]
+"""Its header, and then its rows."""
+
+_MOST_COLUMNS = 6
+"""Of a sweep's figures, so many fit beside each other."""
+_NOISE = 1e-9
+"""A figure that changes by less than this share of the largest of its kind stays the same."""
+_ROUNDING = 1e-14
+"""A value below this share of the largest in its column is shown as 0."""
+
+
+def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
+    """By heading. A result of an earlier format lacks some."""
+    drops = summary.get("pressure_drop", {})
+    flows = [*summary["flow"].items()]
+    if summary["regions"] and any(summary.get("interface_force", [True])):
+        flows.append(("interface (net, fluid to porous)", summary["interface_flow"]))
+    estimated = [("estimated, relative", summary["estimator"])] if summary["estimator"] else []
+    balances = {name: each for name, each in summary["balances"].items() if any(each.values())}
+    found = {
+        "Pressure drops": rows(
+            ["from", "to", "pressure drop"],
+            ([inlet, *each] for inlet, outlets in drops.items() for each in outlets.items()),
+        ),
+        "Flows": _columns(
+            "boundary",
+            {"outward flow": dict(flows), "mean pressure": summary.get("mean_pressure", {})},
+        ),
+        "Forces": _forces(summary),
+        "Heat": _columns(
+            "boundary",
+            {
+                "outward heat flow": summary["heat_flow"],
+                "bulk temperature": summary.get("bulk_temperature", {}),
+            },
+        ),
+        "Dimensionless numbers": _numbers(summary.get("numbers", {})),
+        "Probes": _columns("probe", _transposed(summary["probes"])),
+        "Balances": _columns("balance", _transposed(balances)),
+        "Errors": rows(["field", "error"], [*summary["errors"].items(), *estimated]),
+    }
+    return {heading: table for heading, table in found.items() if len(table) > 1}
+
+
+def sweep_table(runs: list[dict[str, Any]]) -> Table:
+    varied, shown = sweep_columns(runs)
+    return rows([*varied, *shown], ([run.get(name) for name in (*varied, *shown)] for run in runs))
+
+
+def sweep_columns(runs: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
+    """The keys that a sweep varied, and the first few figures that changed with them."""
+    names = list(dict.fromkeys(name for run in runs for name in run))
+    values = {n: np.array([run.get(n) for run in runs], dtype=float) for n in names if is_figure(n)}
+    sizes: dict[str, float] = {}
+    for name, each in values.items():
+        kind = name.split(".")[0]
+        sizes[kind] = max(sizes.get(kind, 0.0), np.nanmax(np.abs(each)))
+    changed = [
+        name
+        for name, each in values.items()
+        if np.nanmax(each) - np.nanmin(each) > _NOISE * sizes[name.split(".")[0]]
+    ]
+    # One of each kind first: the flow out mostly repeats the flow in.
+    first = {name.split(".")[0]: name for name in reversed(changed)}
+    changed.sort(key=lambda name: name not in first.values())
+    return [name for name in names if name not in values], (changed or list(values))[:_MOST_COLUMNS]
+
+
+def rows(header: list[str], body: Iterable[Iterable[Any]]) -> Table:
+    return [header, *([_text(value) for value in row] for row in body)]
+
+
+def _forces(summary: Mapping[str, Any]) -> Table:
+    forces, shear = dict(summary.get("force", {})), _transposed(summary.get("wall_shear", {}))
+    if any(summary.get("interface_force", [])):
+        forces["interface"] = summary["interface_force"]
+    columns = {"force on it": forces} | {f"{key} shear": each for key, each in shear.items()}
+    return _columns("boundary", columns)
+
+
+def _numbers(numbers: Mapping[str, float]) -> Table:
+    scales = {
+        "reynolds": ("velocity", "length", "viscosity"),
+        "peclet": ("velocity", "length"),
+        "rayleigh": ("temperature_difference", "rayleigh_length", "viscosity"),
+        "darcy": ("length",),
+    }
+    body = [
+        [
+            name.capitalize(),
+            f"{numbers[name]:.4g}",
+            ", ".join(
+                f"{key.replace('_', ' ').removeprefix('rayleigh ')} {numbers[key]:.4g}"
+                for key in keys
+            ),
+        ]
+        for name, keys in scales.items()
+        if name in numbers
+    ]
+    return rows(["number", "value", "by the"], body)
+
+
+def _columns(first: str, columns: Mapping[str, Mapping[str, Any]]) -> Table:
+    """From columns that each have values for some of the rows."""
+    columns = {header: _without_noise(column) for header, column in columns.items() if column}
+    names = dict.fromkeys(name for column in columns.values() for name in column)
+    body = ([name, *(column.get(name) for column in columns.values())] for name in names)
+    return rows([first, *columns], body)
+
+
+def _without_noise(column: Mapping[str, Any]) -> dict[str, Any]:
+    """But for rounding, a sealed wall has no flow."""
+    floor = _ROUNDING * max(np.abs(value).max() for value in column.values())
+    return {name: (value * (np.abs(value) > floor)).tolist() for name, value in column.items()}
+
+
+def _transposed(table: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    keys = dict.fromkeys(key for row in table.values() for key in row)
+    return {key: {name: row[key] for name, row in table.items() if key in row} for key in keys}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return (
+            "("
+            + ", ".join(_text(x) if isinstance(x, str | list) else f"{x + 0.0:.6g}" for x in value)
+            + ")"
+        )
+    if isinstance(value, bool | dict | str) or value is None:
+        return "" if value is None else str(value)
+    return f"{value + 0.0:.8g}"

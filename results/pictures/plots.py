@@ -1,0 +1,112 @@
+"""Plots of a result's tables. They need no OpenGL, and so no process of their own."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..figures.history import Row
+from ..figures.overview import sweep_columns
+from ..figures.probes import Columns
+
+_PANEL = (4.2, 3.0)
+"""In inches."""
+_DPI = 120
+_WIDE_RANGE = 50
+"""Positive values that span more than this factor get a logarithmic axis."""
+
+
+def plot_tables(
+    folder: Path, history: list[Row], sweep: list[Row], lines: dict[str, Columns]
+) -> None:
+    """Into folder/pictures."""
+    if not (history or sweep or lines):
+        return
+    import matplotlib  # it takes as long as a small solve
+
+    pictures = folder / "pictures"
+    with matplotlib.rc_context({"axes.grid": True, "grid.alpha": 0.3}):
+        _convergence(history, pictures / "convergence.png")
+        if sweep:
+            _sweep(sweep, pictures / "sweep.png")
+        for number, columns in enumerate(lines.values(), 1):
+            _line(columns, pictures / f"line-{number}.png")
+
+
+def _convergence(history: list[Row], path: Path) -> None:
+    keys = [
+        key
+        for row in history[:1]
+        for key in row
+        if key.startswith(("e_", "estimator")) and row[key]
+    ]
+    if len(history) < 2 or not keys:
+        return
+    figure, (axes,) = _panels(1, (8, 5))
+    for key in keys:
+        style = "k--" if key == "estimator" else "o-"
+        axes.loglog(
+            [row["dofs"] for row in history], [row[key] for row in history], style, label=key
+        )
+    axes.set(xlabel="unknowns", ylabel="error")
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(path, dpi=_DPI)
+
+
+def _sweep(runs: list[Row], path: Path) -> None:
+    """Against the first key, with a curve for each combination of the others."""
+    varied, shown = sweep_columns(runs)
+    first, others = varied[0] if varied else "", varied[1:]
+    curves: dict[str, list[Row]] = {}
+    for run in runs:
+        curves.setdefault(", ".join(f"{key} = {run.get(key)}" for key in others), []).append(run)
+    numeric = all(type(run.get(first)) in (int, float) for run in runs)
+    figure, panels = _panels(len(shown))
+    for axes, name in zip(panels, shown, strict=True):
+        for label, curve in curves.items():
+            x = [run[first] if numeric else _plain(str(run.get(first))) for run in curve]
+            y = np.array([run.get(name) for run in curve], dtype=float)
+            axes.plot(x, y, "o-", label=_plain(label))
+        axes.set(xlabel=_plain(first), title=_plain(name))
+        if numeric:
+            axes.set(xscale=_scale([run[first] for run in runs]))
+        axes.set(yscale=_scale([run.get(name) for run in runs]))
+    if others:
+        panels[0].legend(frameon=False, fontsize=8)
+    figure.savefig(path, dpi=_DPI)
+
+
+def _line(columns: Columns, path: Path) -> None:
+    fields: dict[str, list[str]] = {}
+    for name in columns:
+        if name not in ("s", "x", "y", "z"):
+            fields.setdefault(name.split(".")[0], []).append(name)
+    figure, panels = _panels(len(fields))
+    for axes, (field, names) in zip(panels, fields.items(), strict=True):
+        for name in names:
+            axes.plot(columns["s"], columns[name], label=_plain(name.partition(".")[2]))
+        axes.set(xlabel="distance along the line", title=field)
+        if names != [field]:
+            axes.legend(frameon=False)
+    figure.savefig(path, dpi=_DPI)
+
+
+def _panels(count: int, size: tuple[float, float] = _PANEL) -> tuple[Any, list[Any]]:
+    """A figure with so many panels, three to a row."""
+    from matplotlib.figure import Figure
+
+    across, down = min(count, 3), math.ceil(count / 3)
+    figure = Figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
+    return figure, [figure.add_subplot(down, across, i + 1) for i in range(count)]
+
+
+def _scale(values: list[Any]) -> str:
+    numbers = np.array(values, dtype=float)
+    least, most = np.nanmin(numbers), np.nanmax(numbers)
+    return "log" if least > 0 and most > _WIDE_RANGE * least else "linear"
+
+
+def _plain(text: str) -> str:
+    """A name is the user's text, and no mathematics."""
+    return text.replace("$", r"\$")
