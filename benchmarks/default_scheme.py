@@ -6,7 +6,7 @@ import numpy as np
 
 from mixedflow import Case, Result, converge, solve
 
-from . import convection, si_cases
+from . import convection, engineering, si_cases
 from .running import table
 
 _EXACT = {
@@ -58,16 +58,6 @@ def rates() -> str:
     return table(["domain", "k", "unknowns", *orders, "divergence", "change with 10⁶ p"], rows)
 
 
-def gartling(**mesh: float) -> Case:
-    """Gartling's backward-facing step at Re = 800."""
-    return Case(
-        degree=3,
-        mesh={"geometry": "rectangle", "parameters": {"y0": -0.5, "length": 30}} | mesh,
-        fluid={"viscosity": 1 / 800, "inertia": True},
-        boundary={"left": {"velocity": ["max(0, 24*y*(0.5 - y))", 0]}, "right": {"pressure": 0}},
-    )
-
-
 def lid(reynolds: float, **mesh: float) -> Case:
     return Case(
         mesh={"geometry": "rectangle"} | mesh,
@@ -76,33 +66,17 @@ def lid(reynolds: float, **mesh: float) -> Case:
     )
 
 
-def _turning_points(result: Result, y: float) -> list[float]:
-    """Where the flow beside a wall turns round, beyond the corner's eddy."""
-    x = np.linspace(1, 14, 1301)
-    u = np.array([result.probe([each, y])["velocity"][0] for each in x])
-    return x[1:][np.diff(np.sign(u)) != 0].tolist()
-
-
 def cold_starts() -> str:
     def row(name: str, result: Result, figure: str, ours: str, reference: str) -> list[object]:
         summary = result.summary
         return [name, f"{summary['dofs']:,}", summary["iterations"], figure, ours, reference]
 
     cavity = solve("heated-cavity", set={"parameters.Ra": 1e8}, quiet=True)
-    step = solve(gartling(size=0.125), quiet=True)
-    ends = ", ".join(f"{x:.2f}" for y in (-0.499, 0.499) for x in _turning_points(step, y))
     driven = solve(lid(5000, size=0.02), quiet=True)
     slowest = min(driven.probe([0.5, y])["velocity"][0] for y in np.linspace(0.05, 0.1, 51))
     nusselt = f"{cavity.summary['heat_flow']['right']:.3f}"
     rows = [
         row("Heated cavity, Ra = 10⁸", cavity, "Nu", nusselt, "30.225 (Le Quéré)"),
-        row(
-            "Step, Re = 800, k = 3",
-            step,
-            "ends of the eddies",
-            ends,
-            "6.10, 4.85, 10.48 (Gartling)",
-        ),
         row("Lid, Re = 5000", driven, "least u on the centre line", f"{slowest:.3f}", ""),
     ]
     return table(["case", "unknowns", "steps", "figure", "ours", "reference"], rows)
@@ -111,6 +85,7 @@ def cold_starts() -> str:
 PARTS = {
     "default rates": rates,
     "default cold starts": cold_starts,
+    "default forces": engineering.compare,
     "default sweep": si_cases.sweep,
     **{
         f"default {name}": partial(part, "conservative")

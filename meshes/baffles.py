@@ -11,7 +11,7 @@ from ..cases.tables.schema import Tables
 from . import simplex
 from .curving import BOWS
 from .graphs import components, twins
-from .parallel import accumulate, gather, send, total
+from .parallel import gather, send, tally, total
 from .partition import partition
 from .regions import FLUID, regions_of
 from .shapes import Shapes
@@ -48,8 +48,8 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, porous: Array) -> Array:
     comm, groups, patch = tagged.comm, tagged.labels.boundaries, tagged.facet_patch
     dim = tagged.mesh.topology.dim
     facets = connectivity(tagged.mesh, dim, dim - 1)
-    by_medium = [np.bincount(facets[side].ravel(), None, len(patch)) for side in (~porous, porous)]
-    counts = accumulate(tagged.mesh.topology.index_map(dim - 1), np.column_stack(by_medium))
+    facet_map = tagged.mesh.topology.index_map(dim - 1)
+    counts = np.column_stack([tally(facet_map, facets[side]) for side in (~porous, porous)])
     inner, outer = (
         set(gather(comm, np.unique(patch[chosen])).tolist())
         for chosen in (counts.max(axis=1) == 2, counts.sum(axis=1) == 1)

@@ -15,7 +15,7 @@ from dolfinx import mesh as dolfinx_mesh
 from ..cases.arrays import Array
 from ..cases.errors import place
 from . import simplex
-from .parallel import accumulate, gather, global_indices, local_count, together, total
+from .parallel import accumulate, gather, global_indices, local_count, tally, together, total
 from .shapes import Shapes
 from .tagged import UNTAGGED, Snap, TaggedMesh, connectivity, vertex_coordinates
 
@@ -139,7 +139,7 @@ def _flatten(tagged: TaggedMesh) -> TaggedMesh:
     edges, edge_map = connectivity(mesh, mesh.topology.dim, 1), mesh.topology.index_map(1)
     halvings = np.zeros(local_count(edge_map))
     while total(tagged.comm, pinched := _pinched(tagged)):
-        guilty = accumulate(edge_map, np.bincount(edges[pinched].ravel(), None, len(halvings))) > 0
+        guilty = tally(edge_map, edges[pinched]) > 0
         halvings += guilty
         factor = np.where(guilty, 0.5, 1.0) * (halvings <= _HALVINGS)
         tagged = _with_bows(tagged, factor[:, None] * _edge_bows(tagged))
@@ -165,9 +165,7 @@ def _on_surface(tagged: TaggedMesh) -> Array:
     topology = tagged.mesh.topology
     surface = tagged.facet_patch != UNTAGGED
     surface[dolfinx_mesh.exterior_facet_indices(topology)] = True
-    edges = facet_edges(tagged.mesh)[surface].ravel()
-    edge_map = topology.index_map(1)
-    return accumulate(edge_map, np.bincount(edges, None, local_count(edge_map))) > 0
+    return tally(topology.index_map(1), facet_edges(tagged.mesh)[surface]) > 0
 
 
 def facet_edges(mesh: dolfinx_mesh.Mesh) -> Array:

@@ -13,7 +13,7 @@ from . import simplex
 from .curving import BOWS, curved_mesh
 from .graphs import components
 from .level_sets.paths import Paths
-from .parallel import accumulate, gather, global_indices, local_count, preceding, total
+from .parallel import accumulate, gather, global_indices, local_count, preceding, tally, total
 from .periodic import matches, unmatched
 from .regions import FLUID, regions_of
 from .shapes import Shapes
@@ -85,7 +85,7 @@ class Surface(Part):
         return true * np.sign(np.vecdot(true, flat))[..., None]
 
     def shared(self, facets: Array, values: Array) -> Array:
-        """The rows that one rank each has for some facets, on all that hold them. Else zero."""
+        """A row for each local facet, from the one rank that gives it, or zero if none does."""
         everything = np.zeros((len(self.sizes), *values.shape[1:]))
         everything[facets] = values
         return accumulate(self.index_map, everything)
@@ -168,9 +168,8 @@ class Domain:
 
     def _touching(self, dim: int, entities: Array, facets: Array) -> Array:
         """Which of some entities share a vertex with some facets, of any rank."""
-        vertex_map = self.mesh.topology.index_map(0)
-        vertices = connectivity(self.mesh, self.dim - 1, 0)[facets].ravel()
-        touched = accumulate(vertex_map, np.bincount(vertices, None, local_count(vertex_map)))
+        vertices = connectivity(self.mesh, self.dim - 1, 0)[facets]
+        touched = tally(self.mesh.topology.index_map(0), vertices)
         return touched[connectivity(self.mesh, dim, 0)[entities]].any(axis=1)
 
     def across(
@@ -256,14 +255,10 @@ class Domain:
 
     def _neighbours(self) -> tuple[Array, Array, Array]:
         """For each facet: its numbers of fluid and porous cells, and a lone porous one's region."""
-        owned = self.mesh.topology.index_map(self.dim).size_local
-        region, facets = np.repeat(self.region[:owned], self.dim + 1), self.cell_facets[:owned]
-        sums = [
-            np.bincount(facets.ravel(), weights, local_count(self.facet_map))
-            for weights in (region == FLUID, region != FLUID, region - FLUID)
-        ]
-        fluid, porous, above = accumulate(self.facet_map, np.column_stack(sums)).T.astype(np.int64)
-        return fluid, porous, FLUID + above
+        porous = self.region != FLUID
+        counts = [tally(self.facet_map, self.cell_facets[side]) for side in (~porous, porous)]
+        regions = tally(self.facet_map, self.cell_facets[porous], self.region[porous, None])
+        return counts[0], counts[1], np.where(counts[1] > 0, regions, FLUID).astype(np.int64)
 
     def _normals(self, from_fluid: Array, from_porous: Array) -> Array:
         """Normals that leave the fluid on some facets, and the porous medium on others."""

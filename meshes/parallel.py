@@ -70,6 +70,12 @@ def accumulate(index_map: IndexMap, values: Array) -> Array:
     return vector.array.reshape(values.shape).copy()
 
 
+def tally(index_map: IndexMap, entities: Array, weights: Array | float = 1.0) -> Array:
+    """For each local entity, how often the ranks list it, or the sum of the listings' weights."""
+    each = np.broadcast_to(weights, entities.shape).ravel()
+    return accumulate(index_map, np.bincount(entities.ravel(), each, local_count(index_map)))
+
+
 def global_indices(index_map: IndexMap) -> Array:
     """The global index of every owned and ghost entity."""
     return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])

@@ -11,7 +11,7 @@ from ..cases.errors import InputError, place
 from ..cases.tables.schema import Tables
 from . import simplex
 from .curving import chord_midpoints, facet_edges
-from .parallel import accumulate, gather
+from .parallel import gather, tally
 from .tagged import Period, TaggedMesh, connectivity, vertex_coordinates
 
 _SAME_PLACE = 1e-5
@@ -90,8 +90,8 @@ def mirrored(tagged: TaggedMesh, chosen: Array) -> Array:
     for period in tagged.labels.periods:
         sides = []
         for patches in (period.origin, period.image):
-            edges = facet_edges(tagged.mesh)[np.isin(tagged.facet_patch, patches)].ravel()
-            sides.append(accumulate(edge_map, np.bincount(edges, None, len(chosen))) > 0)
+            edges = facet_edges(tagged.mesh)[np.isin(tagged.facet_patch, patches)]
+            sides.append(tally(edge_map, edges) > 0)
         for here, there, shift in ((*sides, period.shift), (*sides[::-1], -period.shift)):
             points, flags = (
                 gather(tagged.comm, rows[there & mine]) for rows in (midpoints, chosen)

@@ -15,7 +15,7 @@ from . import simplex
 from .baffles import cut_open
 from .curving import BOWS, mend
 from .level_sets.level_set import LevelSet
-from .parallel import accumulate, gather, local_count, together
+from .parallel import gather, tally, together
 from .partition import partition
 from .periodic import periodic_pairs, with_periods
 from .readers.cell_values import NUMBER, cell_permeability
@@ -95,6 +95,7 @@ def _from_level_set(level_set: LevelSet, comm: MPI.Comm) -> TaggedMesh:
 def _from_file(
     case: schema.Tables, comm: MPI.Comm, curved: bool
 ) -> tuple[MeshArrays, Array, Labels]:
+    """The arrays, which are all on the first rank, their cells' centres, and the labels."""
     table = case.mesh
     bundled = {path.stem: path for path in sorted(GEOMETRIES.glob("*.geo"))}
     path = table.file or bundled.get(str(table.geometry))
@@ -148,14 +149,15 @@ def _read_tags(
     names: dict[str, int],
     key: str,
 ) -> tuple[Array, Groups]:
+    """The patch of each entity. Only some of the ranks that hold one may have tagged it."""
     mesh.topology.create_entities(dim)
     index_map = mesh.topology.index_map(dim)
-    groups, votes = Groups(), np.zeros((local_count(index_map), 2))
+    groups, entities, patches = Groups(), np.zeros(0, dtype=int), np.zeros(0)
     if tags is not None:
         if not isinstance(tags, dolfinx_mesh.MeshTags) or tags.dim != dim:
             raise InputError(f"mesh.{key}: give DOLFINx MeshTags of dimension {dim}")
         values = gather(mesh.comm, np.unique(tags.values))
-        groups, patches = Groups.numbered(tags.values, names, values)
-        votes[tags.indices] = np.c_[patches, np.ones(len(patches))]
-    patch, count = accumulate(index_map, votes).T.astype(np.int64)
-    return np.where(count > 0, patch // np.maximum(count, 1), UNTAGGED), groups
+        (groups, patches), entities = Groups.numbered(tags.values, names, values), tags.indices
+    taggers = tally(index_map, entities)
+    mean = tally(index_map, entities, patches) / taggers.clip(1)
+    return np.where(taggers > 0, mean, UNTAGGED).astype(np.int64), groups

@@ -1,4 +1,4 @@
-"""Keeping the peak of memory low. Huge pages are not asked for: they make no solve faster."""
+"""Keeping the peak of memory low."""
 
 import ctypes
 import gc

@@ -49,6 +49,6 @@ class Problem:
     time_step: Callable[[float], None] | None = None
     """Sets the step, in the problem's own unit of time, of a pseudo-time derivative."""
     dials: tuple[object, ...] = ()
-    """The UFL expressions that `homotopy` and `time_step` set."""
+    """The UFL expressions that those two set. A block that has one is not constant."""
     switches: Sequence[Callable[[], None]] = ()
-    """To be called whenever the unknowns have changed."""
+    """Called whenever the unknowns change, to set coefficients that follow them in jumps."""

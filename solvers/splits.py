@@ -10,7 +10,7 @@ from ..cases.arrays import Array
 
 type Dofs = tuple[fem.FunctionSpace, Array]
 """Local dofs of one unknown."""
-type Term = tuple[fem.FunctionSpace, sparse.csr_array]
+type LocalSum = tuple[fem.FunctionSpace, sparse.csr_array]
 """A matrix on the local dofs of one unknown, summed over this rank's cells."""
 
 
@@ -52,12 +52,15 @@ class Split:
     name: str
     dofs: list[Dofs]
     sign: int = 1
-    added: list[Term] = field(default_factory=list)
+    """−1 for a pressure or another multiplier, whose Schur complement is negative."""
+    added: list[LocalSum] = field(default_factory=list)
     constrains: tuple[str, ...] = ()
+    """The names of the splits that these unknowns are multipliers for."""
     coarse: Vertices | Hdiv | None = None
-    rough: list[Term] = field(default_factory=list)
-    """With `Vertices.stiffness`: what that amounts to for the shortest waves."""
-    weights: list[Term] = field(default_factory=list)
-    """What later splits take for its A, if not its operator."""
+    """Where multigrid treats the errors that a smoother leaves. Without it, only that runs."""
+    rough: list[LocalSum] = field(default_factory=list)
+    """Added for the smoother alone: what `Vertices.stiffness` amounts to for the shortest waves."""
+    weights: list[LocalSum] = field(default_factory=list)
+    """The A in the B diag(A)⁻¹ Bᵀ of a split that constrains this one, if not its operator."""
     layer: list[Dofs] = field(default_factory=list)
     """Dofs on a surface that are tied so stiffly that they must be solved for together."""

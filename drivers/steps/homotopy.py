@@ -62,7 +62,8 @@ def _numbers_reached(s: Setting, speed: float, progress: float) -> str:
 def _beyond_darcy(s: Setting, speed: float) -> str:
     if not (s.domain.porous and s.case.fluid.inertia):
         return ""
-    pore = scaling.pore_ratio(s.data, s.scales) * s.scales.length
+    resistance = np.trace(s.data.porous.resistance, axis1=2, axis2=3) / s.dim
+    pore = np.sqrt(s.scales.viscosity * largest(s.domain.comm, 1 / resistance))
     if (reynolds := s.case.fluid.density * speed * pore / s.scales.viscosity) < _DARCY_LIMIT:
         return ""
     cure = "; interface.inertia = false is more stable" if s.case.interface.inertia else ""

@@ -90,12 +90,12 @@ class Level:
         tagged = self.domain.tagged
         if not (solution.setting.nonlinear and self._case.solver.nested):
             return tagged
-        guess = export_guess(solution.setting, solution.scheme.equations.blocks)
+        guess = export_guess(solution.setting, solution.discrete.equations.blocks)
         return replace(tagged, cell_data=tagged.cell_data | guess)
 
     def report(self, solution: Solution) -> Outcome:
         case, domain, comm = self._case, self.domain, self.domain.comm
-        setting, outputs = solution.setting, solution.scheme.outputs
+        setting, outputs = solution.setting, solution.discrete.outputs
         with self._clock("results"):
             for step in outputs.afterwards:
                 step()
@@ -125,7 +125,7 @@ class Level:
         )
 
     def _warning(self, solution: Solution, parts: dict[Place, Samples]) -> str | None:
-        setting, outputs = solution.setting, solution.scheme.outputs
+        setting, outputs = solution.setting, solution.discrete.outputs
         if not (self.domain.fluid and (reason := doubt(setting, outputs, parts[Place.FLUID]))):
             return None
         cure = advice(self._case) or ". Use a finer mesh or a higher degree"

@@ -6,6 +6,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from ...cases.errors import NotConvergedError
 from ...cases.quantities import Quantity as Q
 from ...formulations.data import scales as scaling
@@ -14,6 +16,8 @@ from ...formulations.data.solvability import is_closed
 from ...formulations.scheme import Discretisation, Scheme
 from ...formulations.setting import Setting
 from ...formulations.spaces.guess import import_guess, start_from_initial
+from ...formulations.spaces.reactions import FacetFlows
+from ...meshes.parallel import total
 from ...results.fields.recovery import sample_fluid
 from ...results.fields.samples import Samples
 from ...solvers.nonlinear import continuation, marching
@@ -27,6 +31,8 @@ log = logging.getLogger("mixedflow")
 
 _MAX_CALIBRATIONS = 6
 _STEPS_FROM_INITIAL = 400
+_LEAK = 1e-4
+"""The share of the flow that an iterative solve may lose."""
 _EASY_RAYLEIGH = 3e3
 """Newton's method gets this far from pure conduction."""
 
@@ -34,17 +40,17 @@ _EASY_RAYLEIGH = 3e3
 @dataclass(frozen=True)
 class Solution:
     setting: Setting
-    scheme: Discretisation
+    discrete: Discretisation
     effort: dict[str, int | str]
 
 
 def find_solution(
     data: Data, scheme: Scheme, known_rate: float, clock: Stopwatch, linear: str = ""
 ) -> Solution:
-    """The κ of a shear-dependent fluid need its typical viscosity, and so its shear rate.
+    """Discretise and solve, with the direct solver if the iterative one fails and memory allows.
 
-    Unless known, that is guessed from the data, and corrected from the first linear solve until
-    they agree.
+    The scales of a shear-dependent fluid need its typical shear rate. Unless known, that is
+    guessed from the data, and corrected from the first linear solve until they agree.
     """
     case, domain = data.case, data.domain
     rate, response = known_rate or 1.0, 0.0
@@ -76,6 +82,8 @@ def find_solution(
                             rate = better
                             continue
                     homotopy.finish(setting, newton, sample)
+                if chosen.solver == "iterative":
+                    _check_conserved(setting, discrete)
                 newton.options.report_unused()
                 return Solution(
                     setting, discrete, newton.effort() | {"estimated_memory": int(chosen.memory)}
@@ -85,6 +93,19 @@ def find_solution(
                 raise
         log.warning("the iterative solver did not converge; trying the direct one")
         return find_solution(data, scheme, known_rate, clock, "direct")
+
+
+def _check_conserved(s: Setting, discrete: Discretisation) -> None:
+    """Beside a large pressure, a small residual can still hide a large leak."""
+    data, comm = s.data, s.domain.comm
+    flows = FacetFlows(s.domain, s.domain.boundary, discrete.outputs.outflow)()
+    made = data.porous.rule.integral(data.porous.source)
+    made -= data.interface.rule.integral(data.interface.mass_jump)
+    lost, gross = abs(total(comm, flows) - made), total(comm, np.abs(flows))
+    if not is_closed(data) and lost > max(_LEAK, 100 * s.case.solver.tolerance) * gross:
+        raise NotConvergedError(
+            f"the iteration lost {lost / gross:.1e} of the flow. Use solver.linear = 'direct'"
+        )
 
 
 def _mean_rate(s: Setting, samples: Samples) -> float:

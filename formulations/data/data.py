@@ -69,6 +69,10 @@ class BoundaryData:
     """On a level set, the way to the curve, where the velocity is read."""
 
     @property
+    def normal_velocity(self) -> Array:
+        return np.vecdot(self.velocity, self.rule.normals)
+
+    @property
     def load(self) -> Array:
         """σn, as far as a traction or a pressure gives it."""
         return self.traction - self.pressure[..., None] * self.rule.normals

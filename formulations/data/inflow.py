@@ -17,7 +17,7 @@ from scipy.sparse import linalg
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Place
-from ...meshes.parallel import accumulate, gather, global_indices, local_count, preceding
+from ...meshes.parallel import gather, global_indices, preceding, tally
 from ...meshes.regions import FLUID
 from ...meshes.shapes import Shapes
 from .conditions import Kind
@@ -117,8 +117,7 @@ class Profile:
 
         def touches(facets: Array) -> Array:
             """(facet, node) of the section: whether some of these facets have the node too."""
-            counts = np.bincount(dofs[facets].ravel(), None, local_count(dof_map))
-            return rows(accumulate(dof_map, counts)[dofs] > 0)
+            return rows(tally(dof_map, dofs[facets])[dofs] > 0)
 
         bows, interface = boundary.shapes.bows, data.interface
         along = np.trace(interface.friction, axis1=2, axis2=3) / (domain.dim - 1)

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...cases.arrays import Array
+from ...cases.errors import InputError
 from ...meshes.domain import Domain
 from ...meshes.parallel import largest, together
 from .data import Data
@@ -45,7 +46,12 @@ def scales_at(data: Data, shear_rate: float) -> Scales:
         return Scales(length, shear_rate, 1.0, (1.0, 1.0))
     x, T = _sites(data)
     with together(comm):
-        typical = positive(viscosity_at(case, x, shear_rate, T), x, "fluid.viscosity")
+        typical = viscosity_at(case, x, shear_rate, T)
+        if "T" in case.fluid.viscosity.variables and (bad := ~(typical > 0).all(axis=0)).any():
+            raise InputError(
+                f"fluid.viscosity: must be positive, but is not at the temperature {T[bad][0]:g}"
+            )
+        positive(typical, x, "fluid.viscosity")
     low = high = typical
     if not case.fluid.newtonian:
         for rate in shear_rate * np.logspace(-8, 8, 33):

@@ -2,20 +2,25 @@
 
 import logging
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...meshes import simplex
-from ...meshes.domain import Part
+from ...meshes.domain import Domain, Place, Surface
 from ...meshes.level_sets.paths import Paths
 from ...meshes.parallel import gather, together, total
 from .conditions import OPEN_KINDS, Kind
 from .data import Data
+from .quadrature import Quadrature
 
 log = logging.getLogger("mixedflow")
 
+_ROUNDING = 1e-12
+_ROUND = 1e-4
+"""A motion slides along a curved wall if it crosses it at a mean squared angle below this."""
 _TOLERANCE = 0.02
 """The share of the inflow that may go missing, as it does between differently meshed round ends."""
 
@@ -52,35 +57,53 @@ def _check_pieces(data: Data) -> None:
 
 
 def _check_rigid_motion(data: Data) -> None:
-    """Some boundary, or the porous medium, must resist every translation and rotation."""
+    """In each piece of the fluid, something must resist every translation and rotation.
+
+    A slip wall resists only as far as a motion crosses it by more than the error of its shape.
+    """
     domain, identity = data.domain, np.eye(data.domain.dim)
+    count, piece = domain.pieces(domain.fluid.parents)
+    wall, face = data.boundary.rule, data.interface.rule
 
-    def motions(points: Array) -> Array:
-        """(point, component, motion)."""
-        x = (points - domain.centre) / domain.hydraulic_diameter
-        translations = [np.broadcast_to(e, x.shape) for e in identity]
-        rotations = [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]
-        return np.stack(translations + rotations, axis=2)
+    def energy(rule: Quadrature, projectors: Array) -> Array:
+        """(piece, motion, motion), of the motions' parts in these directions."""
+        modes = _rigid_motions(domain, rule.points)
+        facets = domain.adjacent(cast(Surface, rule.part), Place.FLUID)[0]
+        each = rule.means(modes.mT @ projectors @ modes) * rule.part.sizes[:, None, None]
+        sums = np.zeros((count, *each.shape[1:]))
+        np.add.at(sums, piece[rule.part.parents[facets]], each[facets])
+        return domain.comm.allreduce(sums)
 
-    def stiffness(part: Part, projectors: Array) -> Array:
-        modes = motions(part.corners.mean(axis=1))
-        return part.integral(modes.mT @ projectors @ modes)
-
-    energy = stiffness(domain.boundary, data.conditions.held(domain.boundary.normals))
-    if domain.interface:
-        smooth = ~data.interface.friction.any(axis=(1, 2, 3))[:, None, None]
-        along = simplex.tangential(domain.interface.normals)
-        energy = energy + stiffness(domain.interface, identity - smooth * along)
-    # A rotation that does not repeat across periodic sides is ruled out.
+    held, slip = (
+        data.conditions.held(wall.normals),
+        data.conditions.where(Kind.SLIP)[:, None, None, None],
+    )
+    smooth = ~data.interface.friction.any(axis=(1, 2, 3))[:, None, None, None]
+    firm = energy(wall, held * ~slip) + energy(
+        face, identity - smooth * simplex.tangential(face.normals)
+    )
+    whole = energy(wall, identity) + energy(face, identity)
     for period in domain.tagged.labels.periods:
-        change = np.diff(motions(np.array([0 * period.shift, period.shift])), axis=0)[0]
-        energy = energy + domain.boundary.integral() * change.T @ change
-    values = np.linalg.eigvalsh(energy)
-    if values[0] <= 1e-12 * values[-1]:
+        change = np.diff(
+            _rigid_motions(domain, np.array([0 * period.shift, period.shift])), axis=0
+        )[0]
+        firm += domain.boundary.integral() * change.T @ change
+    resisted = firm + energy(wall, held * slip) * _ROUNDING / (
+        _ROUND if domain.curved else _ROUNDING
+    )
+    if np.linalg.eigvals(np.linalg.solve(whole, resisted)).real.min() <= _ROUNDING:
         raise InputError(
-            "boundary: nothing holds the fluid, so it could slide or spin as a rigid body. Give "
-            "some boundary a 'velocity' (no slip is the default)"
+            "boundary: nothing holds the fluid, or a piece of it, so it could slide or spin as a "
+            "rigid body. Give some boundary a 'velocity' (no slip is the default)"
         )
+
+
+def _rigid_motions(domain: Domain, points: Array) -> Array:
+    """(..., component, motion)."""
+    x, identity = (points - domain.centre) / domain.hydraulic_diameter, np.eye(domain.dim)
+    translations = [np.broadcast_to(e, x.shape) for e in identity]
+    rotations = [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]
+    return np.stack(translations + rotations, axis=-1)
 
 
 def _balance(data: Data) -> None:
@@ -90,7 +113,7 @@ def _balance(data: Data) -> None:
     """
     rule = data.boundary.rule
     n = rule.normals
-    normal_velocity = np.vecdot(data.boundary.velocity, n)
+    normal_velocity = data.boundary.normal_velocity
     outflows = [
         (rule, normal_velocity, 1),
         (rule, data.boundary.flux, 1),

@@ -29,7 +29,7 @@ from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous
 
 _TIGHT = 1e-8
-"""Above this K/L², half of the digits are left without unknown levels, whose rows are dense."""
+"""An unknown level costs a dense row. Above this K/L², p can hold it and keep eight digits."""
 
 
 class Chambers:
@@ -103,7 +103,7 @@ class Chambers:
     def _inflow_densities(self) -> Array:
         """For each chamber, what enters through its walls, over the area of its interface."""
         domain, boundary = self._s.domain, self._s.data.boundary
-        flows = boundary.rule.means(np.vecdot(boundary.velocity, boundary.rule.normals))
+        flows = boundary.rule.means(boundary.normal_velocity)
         walls = self._piece[domain.boundary.parents, None] == np.arange(self._count)
         area = domain.interface.integral(self._on_interface[:, None] == np.arange(self._count))
         return -domain.boundary.integral(walls * flows[:, None]) / np.where(area > 0, area, np.inf)

@@ -4,16 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import ufl
 from dolfinx import fem, la
 from ufl import div, dot
 
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
+from ...meshes.parallel import tally
 from ...solvers.assembly.compiler import compile_forms
 from ...solvers.constraints import Constraint, fix
 from ..data.conditions import Kind
-from ..data.scales import pore_ratio
+from ..data.scales import mean_resistance, pore_ratio
 from ..estimators import darcy_residuals
 from ..expressions import Expr
 from ..scheme import Discretisation, Equations, Outputs, fields_on, norm
@@ -46,6 +48,7 @@ def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
     watch = 0 if s.domain.fluid and s.data.porous.form_drag is None else 4
     velocity = Block(part, u=Field(element, flow, watch=watch, condensed=condensed))
     pressure = Block(part, p=cell_pressure(part, k, s.scales.stress / root, condensed))
+    _scale_locally(s, velocity, pressure)
     (u, v), (p, q) = velocity["u"], pressure["p"]
     equations = Equations(
         blocks=[velocity, pressure],
@@ -92,6 +95,15 @@ def drive(s: Setting, p: Expr, v: Expr) -> ufl.Form:
 def mass_balance(s: Setting, u: Expr, q: Expr) -> ufl.Form:
     """(source − div u, q)."""
     return (s.coefficient(s.data.porous.source, s.domain.porous) - div(u)) * q * s.dx_porous
+
+
+def _scale_locally(s: Setting, velocity: Block, pressure: Block) -> None:
+    """By each cell's resistance over the mean, so that clay and gravel are solved equally well."""
+    resistance = np.trace(s.data.porous.resistance, axis1=2, axis2=3).mean(axis=1) / s.dim
+    ratio = resistance[:, None] / mean_resistance(s.data)
+    dofs, dof_map = velocity.dofs("u"), velocity.space.dofmap.index_map
+    velocity.stiffness = tally(dof_map, dofs, ratio) / tally(dof_map, dofs)
+    pressure.stiffness[pressure.dofs("p")] = 1 / ratio
 
 
 def _prescribed_flux(s: Setting, block: Block) -> Constraint:

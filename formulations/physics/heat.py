@@ -72,6 +72,11 @@ def heating(s: Setting, psi: Expr) -> ufl.Form:
     return -s.coefficient(_data(s).source, s.domain.fluid) * psi * s.dx
 
 
+def steady_balance(s: Setting, u: Expr, T: Expr, carried: Expr, psi: Expr) -> list[ufl.Form]:
+    """The terms in the volume. `carried` is the temperature that the flow moves."""
+    return [conduction(s, T, psi), advection(s, u, carried, psi), heating(s, psi)]
+
+
 def boundary_loss(s: Setting, flux: Expr, psi: Expr) -> ufl.Form:
     """⟨−k∇T·n, ψ⟩."""
     return flux * psi * (s.ds_velocity + s.ds_traction)
@@ -104,10 +109,8 @@ def heat_with_multiplier(s: Setting, fluid: Block, carried: Expr) -> Discretisat
     equations = Equations(
         blocks=[block],
         terms=[
-            conduction(s, T, psi),
-            advection(s, u, carried, psi),
+            *steady_balance(s, u, T, carried, psi),
             storage(s, T, fluid.previous("T"), psi),
-            heating(s, psi),
             boundary_loss(s, lam, psi),
             (T - s.coefficient(data.temperature, part)) * xi * (s.ds_velocity + s.ds_traction),
         ],
@@ -127,13 +130,10 @@ def heat_with_reactions(s: Setting, block: Block, w: Expr) -> Discretisation:
     data, boundary, (T, test) = _data(s), s.domain.boundary, block["T"]
     given, psi = s.coefficient(data.flux, boundary), weighted(s, test)
 
-    def volume_terms(psi: Expr) -> list[ufl.Form]:
-        return [conduction(s, T, psi), advection(s, w, T, psi), heating(s, psi)]
-
     equations = Equations(
         blocks=[block],
         terms=[
-            *volume_terms(psi),
+            *steady_balance(s, w, T, T, psi),
             storage(s, T, block.previous("T"), psi),
             boundary_loss(s, given, psi),
         ],
@@ -144,7 +144,7 @@ def heat_with_reactions(s: Setting, block: Block, w: Expr) -> Discretisation:
     def find_outward() -> None:
         rule, fixed = s.data.boundary.rule, data.fixed[:, None]
         rough = _rough_flux(s, T)[..., None]
-        residual = -assembled(s.domain, sum(volume_terms(test)))
+        residual = -assembled(s.domain, sum(steady_balance(s, w, T, T, test)))
         flux = RoughFlux(rule, repeating(s.domain, rule, rough), fixed[..., None])
         correction = balance(s.domain, block, "T", residual, [flux])[0]
         rule.fill(outward, flux.values[..., 0] + correction)

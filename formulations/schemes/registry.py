@@ -80,7 +80,7 @@ def settle(case: Tables, found: Iterable[Physics] = ()) -> dict[str, Any]:
 
 def advice(case: Tables) -> str:
     """A sentence that names the default scheme, if another is in use and the default could be."""
-    able = physics_of(case) <= SCHEMES[DEFAULT].physics
+    able = physics_of(case) <= SCHEMES[DEFAULT].physics and case.degree <= conservative.MAX_DEGREE
     return f". Try scheme = '{DEFAULT}'" if able and case.scheme != DEFAULT else ""
 
 

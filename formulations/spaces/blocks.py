@@ -13,7 +13,7 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes.domain import Domain, Part, Place, Surface
-from ...meshes.parallel import accumulate, gather, global_indices
+from ...meshes.parallel import gather, global_indices, tally
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Unknown
 from ..expressions import Expr, Pair
@@ -63,8 +63,10 @@ class Block:
         }
         self.numbers = global_indices(self.space.dofmap.index_map)
         """The global index of each local dof."""
-        self.stiffness = np.zeros(len(self.numbers))
-        """By how many times other blocks stiffen each dof beyond what its field's scale expects."""
+        self.stiffness = np.ones(len(self.numbers))
+        """How many times as stiff each dof's equation is as its field's scale expects."""
+        self.unwatched = np.zeros(len(self.numbers), dtype=bool)
+        """Dofs whose scale would drown the others of their field, in the test of convergence."""
 
     def __getitem__(self, name: str) -> Pair:
         return self._pairs[name]
@@ -86,7 +88,7 @@ class Block:
         element = self.fields[name].element
         nodal, reference = nodes_of(element)
         dofs = self.dofs(name).reshape(-1, element.basix_element.dim, element.block_size)[:, nodal]
-        cell, local = np.divmod(np.unique(dofs[:, :, 0], return_index=True)[1], len(nodal))
+        cell, local = first_places(dofs[:, :, 0])
         return dofs[cell, local], cell, reference[local]
 
     def nodes(self, name: str) -> tuple[Array, Array]:
@@ -106,10 +108,11 @@ class Block:
     def facet_means(self, domain: Domain, surface: Surface, name: str, values: Array) -> Array:
         """For each local dof of a fluid's field, the mean of the values of its facets, or zero."""
         dofs = self.facet_dofs(name, domain.seen_from(Place.FLUID, surface.parents))
-        each = np.repeat(values[domain.adjacent(surface, Place.FLUID)[0]], dofs.shape[1])
-        sums = [np.bincount(dofs.ravel(), weights, len(self.numbers)) for weights in (each, None)]
-        total, count = accumulate(self.space.dofmap.index_map, np.column_stack(sums)).T
-        return total / count.clip(1)
+        each, dof_map = (
+            values[domain.adjacent(surface, Place.FLUID)[0], None],
+            self.space.dofmap.index_map,
+        )
+        return tally(dof_map, dofs, each) / tally(dof_map, dofs).clip(1)
 
     def pin(self, name: str, choose: Callable[[Array], int] = lambda corners: 0) -> Constraint:
         """Set one dof of a field to zero. `choose` picks it, given the corners of some cell."""
@@ -122,8 +125,8 @@ class Block:
         scale, watch = np.ones(len(self.numbers)), np.zeros(len(self.numbers), dtype=np.int8)
         for name, field in self.fields.items():
             scale[self.dofs(name)], watch[self.dofs(name)] = field.scale, field.watch
-        scale /= np.sqrt(1 + self.stiffness)
-        watch[self.stiffness > 1] = 0
+        scale /= np.sqrt(self.stiffness)
+        watch[self.unwatched] = 0
         owned = self.space.dofmap.index_map.size_local
         interior = [
             self._columns[name].start + dof
@@ -139,3 +142,8 @@ class Block:
             vars(self).get("_previous"),
             all(field.derived for field in self.fields.values()),
         )
+
+
+def first_places(dofs: Array) -> tuple[Array, Array]:
+    """For each distinct entry of an array (cell, local), a cell that has it, and where."""
+    return np.divmod(np.unique(dofs, return_index=True)[1], dofs.shape[1])

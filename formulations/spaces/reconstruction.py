@@ -178,7 +178,7 @@ def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Array]:
     in_cell = simplex.barycentric(simplex.pull_back_each(domain.fluid.corners[cells], x))
     on_facet = np.take_along_axis(in_cell, simplex.facet_vertices(dim)[local, None, 1:], axis=2)
     tests = simplex.polynomials(dim - 1, s.degree + 1, on_facet.reshape(-1, dim - 1))
-    flows = np.vecdot(s.data.boundary.velocity, rule.normals) * rule.densities * rule.weights
+    flows = s.data.boundary.normal_velocity * rule.densities * rule.weights
 
     given = np.zeros((len(domain.fluid.sizes), dim + 1), dtype=bool)
     values = np.zeros((*given.shape, moments.per_facet))

@@ -19,7 +19,7 @@ from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Place, Surface
 from ...meshes.tagged import connectivity, vertex_coordinates
-from ...solvers.splits import Dofs, Hdiv, Split, Term, Vertices
+from ...solvers.splits import Dofs, Hdiv, LocalSum, Split, Vertices
 from ..data.scales import heat_weight, pore_ratio
 from ..setting import Setting
 from .blocks import Block
@@ -38,6 +38,7 @@ def augmented_fluid(s: Setting, block: Block, kappa_div: float, kappa_spin: floa
 
 
 def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
+    """Where the boundary's flux is a multiplier. Its h is that between the nodes, h/(k + 1)."""
     data, part = s.data.heat, s.domain.boundary
     assert data is not None
     stiffness = 4 * data.mean_conductivity * (s.degree + 1) / simplex.diameters(part.corners)
@@ -50,6 +51,7 @@ def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
 
 
 def temperature(s: Setting, block: Block) -> list[Split]:
+    """Where a given temperature is essential."""
     return [Split("temperature", _dofs(block, "T"), coarse=_vertices(s, block, "T"))]
 
 
@@ -61,6 +63,10 @@ def porous_alone(velocity: Block, pressure: Block) -> list[Split]:
 
 
 def multipliers(s: Setting, porous: Block, pores: Block, block: Block) -> list[Split]:
+    """For Darcy's velocity and pressure, and the `block` of the traces φ and λ.
+
+    The shortest waves of φ cost 2μ over the distance h/(k + 1) between the nodes.
+    """
     part, mu, gamma = s.domain.interface, s.scales.viscosity, _gamma(s)
     across = gamma[:, None, None] * (np.eye(s.dim) - simplex.tangential(part.normals))
     rough = (2 * s.degree + 2) * mu / simplex.diameters(part.corners)[:, None, None] * np.eye(s.dim)
@@ -83,7 +89,10 @@ def multipliers(s: Setting, porous: Block, pores: Block, block: Block) -> list[S
 
 
 def primal(s: Setting, fluid: Block, pressures: Block, *darcy: Block) -> list[Split]:
-    """For the blocks with the fluid's velocity and pressure, and then the porous medium's."""
+    """For the blocks with the fluid's velocity and pressure, and any of `darcy`.
+
+    The first of those is the porous velocity's, and the others hold pressures that act on it.
+    """
     names = [name for name in fluid.fields if name != "p"]
     weight = np.full(len(fluid.part.sizes), 1 / (s.case.fluid.doubling * s.scales.viscosity))
     pressure = Split("pressure", _dofs(pressures, "p"), -1, [_mass(pressures, "p", weight)])
@@ -116,7 +125,7 @@ def _dofs(block: Block, *names: str) -> list[Dofs]:
     return [(block.space, block.dofs(name)) for name in names]
 
 
-def _mass(block: Block, name: str, weight: Array) -> Term:
+def _mass(block: Block, name: str, weight: Array) -> LocalSum:
     """The mass matrix of a Lagrange field, with a number or a tensor for each cell."""
     part, element = block.part, block.fields[name].element
     points, weights = simplex.gauss(part.mesh.topology.dim, 2 * element.embedded_superdegree)
@@ -128,7 +137,7 @@ def _mass(block: Block, name: str, weight: Array) -> Term:
     return block.space, sparse.csr_array((cells.ravel(), places), (len(block.numbers),) * 2)
 
 
-def _on_facets(s: Setting, block: Block, name: str, surface: Surface, weight: Array) -> Term:
+def _on_facets(s: Setting, block: Block, name: str, surface: Surface, weight: Array) -> LocalSum:
     """A diagonal matrix that shares each facet's weight among the field's dofs on it."""
     side = Place.FLUID if block.part is s.domain.fluid else Place.POROUS
     dofs = block.facet_dofs(name, s.domain.seen_from(side, surface.parents))
@@ -163,5 +172,5 @@ def _vertices(s: Setting, block: Block, name: str, laplacian: bool = False) -> V
         )
         stiffness += 4 * mu / ufl.CellDiameter(mesh) * ufl.dot(u, v) * s.ds_velocity
     # Six rigid motions make a heavy second level. Beside an interface, it pays for itself.
-    aggressive = element.block_size == 3 and s.domain.interface is None
+    aggressive = element.block_size == 3 and not s.domain.interface
     return Vertices(space, (block.space, dofs), sources, weights, stiffness, aggressive)

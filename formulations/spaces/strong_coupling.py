@@ -76,4 +76,5 @@ def stiffen(s: Setting, fluid: Block) -> None:
     facets, cells = domain.adjacent(part, Place.POROUS)
     resistance = part.shared(facets, np.trace(s.data.porous.resistance[cells, 0], axis1=1, axis2=2))
     ratio = resistance / s.dim * simplex.diameters(part.corners) ** 2 / s.scales.viscosity
-    fluid.stiffness += fluid.facet_means(domain, part, "u", ratio)
+    added = fluid.facet_means(domain, part, "u", ratio)
+    fluid.stiffness, fluid.unwatched = 1 + added, added > 1

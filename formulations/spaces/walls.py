@@ -10,13 +10,13 @@ from scipy.spatial import KDTree
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.coarse.curve import CORNER
-from ...meshes.parallel import accumulate, gather, global_indices, local_count, together
+from ...meshes.parallel import gather, global_indices, tally, together
 from ...meshes.regions import FLUID
 from ...solvers.constraints import Constraint, confine
 from ..data.conditions import Kind
 from ..data.quadrature import Sites
 from ..setting import Setting
-from .blocks import Block
+from .blocks import Block, first_places
 from .elements import lagrange
 
 _SAME_NODE = 1e-4
@@ -109,10 +109,9 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     dofmap = fem.functionspace(boundary.mesh, element).dofmap
     normals = boundary.normals_at(reference)
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
-    flows = rule.means(np.vecdot(data.boundary.velocity, rule.normals))
+    flows = rule.means(data.boundary.normal_velocity)
     facets = np.flatnonzero(chosen[boundary.owned])
-    porous = dofmap.list[boundary.region != FLUID].ravel()
-    on_rim = accumulate(dofmap.index_map, np.bincount(porous, None, local_count(dofmap.index_map)))
+    on_rim = tally(dofmap.index_map, dofmap.list[boundary.region != FLUID])
 
     def rows(values: Array) -> Array:
         """From an array (facet, node, ...), in which the nodes may share one entry."""
@@ -196,7 +195,7 @@ def confine_bubbles(
     if not on_interface:
         kinds[domain.interface.parents] = Kind.VELOCITY
 
-    cell, local = np.divmod(np.unique(dofs[:, :, 0], return_index=True)[1], s.dim + 1)
+    cell, local = first_places(dofs[:, :, 0])
     facets = corners[cell[:, None], simplex.facet_vertices(s.dim)[local]]
     free = _outer(simplex.normals(facets, corners[cell, local]))
     kind = kinds[domain.cell_facets[block.part.parents[cell], local]]

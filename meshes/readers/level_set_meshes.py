@@ -15,6 +15,12 @@ _TURN = 0.6
 """The most by which the curve turns along one edge, in radians."""
 _SHORTEST = 1 / 8
 """The shortest edge that curvature can ask for, over mesh.size."""
+_FEWEST_EDGES = 6
+"""Of a closed piece of the curve."""
+_MAX_PEELINGS = 10
+"""Removing the cells from which no path leads out may bare more of them."""
+_WIDEST_GAP = 1.5
+"""Between the curve and a background mesh, over mesh.size: just over a square's diagonal."""
 
 
 def mesh_level_set(level_set: LevelSet) -> MeshArrays:
@@ -32,8 +38,8 @@ def _interpolated(level_set: LevelSet) -> tuple[Array, Array]:
     """A polygon with its vertices on the curve, meshed by gmsh."""
     polygons = [_polygon(level_set, curve) for curve in level_set.curves()]
     ends = [np.roll(polygon, -1, axis=0) for polygon in polygons]
-    for point in crossings(np.vstack(polygons), np.vstack(ends)):
-        level_set.refuse(point, "two parts of the curve are too close")
+    if len(crossed := crossings(np.vstack(polygons), np.vstack(ends))):
+        level_set.refuse(crossed[0], "two parts of the curve are too close")
     areas = np.array([cross(a, b).sum() for a, b in zip(polygons, ends, strict=True)])
     origin, unit = level_set.box[0], level_set.size
     with gmsh_session("the level set") as gmsh:
@@ -67,7 +73,7 @@ def _polygon(level_set: LevelSet, curve: Array) -> Array:
     lengths, normals = np.linalg.norm(np.diff(closed, axis=0), axis=1), level_set.normal(closed)
     turns = np.arccos(np.vecdot(normals[1:], normals[:-1]).clip(-1, 1))
     edges = np.r_[0, np.cumsum(np.clip(turns / _TURN, lengths / size, lengths / size / _SHORTEST))]
-    if edges[-1] < 6:
+    if edges[-1] < _FEWEST_EDGES:
         level_set.refuse(curve[0], "a closed piece of it is too small", lengths.sum() / 4)
     stations = np.linspace(0, edges[-1], int(np.ceil(edges[-1])), endpoint=False)
     return level_set.snap(np.column_stack([np.interp(stations, edges, x) for x in closed.T]))
@@ -87,6 +93,7 @@ def _background(level_set: LevelSet) -> tuple[Array, Array]:
     )
     points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
     centres = np.arange(len(points)).reshape(len(x), len(y))[1::2, 1::2].reshape(-1, 1, 1)
+    # In the numbering of the grid, the steps from the centre of a square to its corners.
     ring = np.array([-len(y) - 1, len(y) - 1, len(y) + 1, -len(y) + 1])
     cells = (centres + np.column_stack([0 * ring, ring, np.roll(ring, -1)])).reshape(-1, 3)
     # A vertex on the curve counts as outside, whichever way it is rounded.
@@ -95,7 +102,7 @@ def _background(level_set: LevelSet) -> tuple[Array, Array]:
     probes = simplex.push_forward(points[cells], np.array([[0.5, 0], [0, 0.5], [0.5, 0.5]]))
     cells = cells[(level_set(probes) <= 0).all(axis=1)]
 
-    for _ in range(10):
+    for _ in range(_MAX_PEELINGS):
         owners, facets = _outline(cells)
         ends = points[facets]
         normals = simplex.normals(ends, points[cells[owners]].mean(axis=1))
@@ -113,7 +120,7 @@ def _background(level_set: LevelSet) -> tuple[Array, Array]:
 
 def _check_covered(level_set: LevelSet, curve: Array, outline: Array) -> None:
     gaps = KDTree(outline).query(curve)[0]
-    if gaps.max() > 1.5 * level_set.size:
+    if gaps.max() > _WIDEST_GAP * level_set.size:
         level_set.refuse(curve[gaps.argmax()], "no facet comes near this part of it")
 
 

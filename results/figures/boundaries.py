@@ -9,6 +9,8 @@ from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.conditions import Kind
 from ...formulations.data.gauge import Gauge
+from ...formulations.data.quadrature import Quadrature
+from ...formulations.evaluation import Fields
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.reactions import RoughFlux, repeating
@@ -19,6 +21,8 @@ from ..fields.surfaces import on_surface
 
 _CROSSING = 0.1
 """A group is an opening if its net flow is more than this share of all that crosses it."""
+_PLANE = 1 - 1e-9
+"""The length of the mean normal of a group that is plane."""
 _STILL = 1e-12
 """A flow below this share of the typical speed times the group's area is rounding."""
 
@@ -53,11 +57,20 @@ class Boundaries:
 
     @cached_property
     def mean_pressure(self) -> dict[str, float]:
-        """Where the case gives the pressure, it is that one."""
+        """Where the case gives the pressure, it is that one.
+
+        A developed inflow has no viscous stress across its plane, so its pressure is its force.
+        That is the more accurate figure, where the scheme has it from the weak form.
+        """
         data, p = self._s.data, self._fields[Q.PRESSURE]
         kinds = {Kind.PRESSURE, Kind.PORE_PRESSURE} - set(data.loads.sliding)
         given = data.boundary.pressure + data.boundary.pore_pressure
         p = np.where(data.conditions.where(*kinds)[:, None], given, p)
+        for facets in data.conditions.inflows.values() if self._outputs.reactions else ():
+            normal = self._part.integral(self._part.normals * facets[:, None])
+            if np.linalg.norm(normal) > _PLANE * self._part.integral(facets):
+                fluid = facets & (self._part.region == FLUID)
+                p[fluid] = -np.vecdot(self._tractions[0], self._part.normals)[fluid, None]
         slope = replace(self._gauge, level=0.0)(self._rule.points)
         return {name: self._gauge.level + mean for name, mean in self._means(p + slope).items()}
 
@@ -73,29 +86,20 @@ class Boundaries:
     def forces(self) -> tuple[dict[str, list[float]], list[float]]:
         """The fluid's force −∫ σn on each group, and −∫ (σ − ρ u⊗u)n on the porous medium."""
         s, face = self._s, self._s.data.interface.rule
-        rough, carried = [self._rough_traction()], np.zeros(s.dim)
+
+        def force(rule: Quadrature, traction: Array) -> Array:
+            return rule.means(self._gauge(rule.points)[..., None] * rule.normals) - traction
+
+        outer, inner = force(self._rule, self._tractions[0]), np.zeros(s.dim)
         if s.domain.interface:
-            fields = on_surface(s, self._outputs, s.domain.interface, face.reference)
-            everything = np.broadcast_to(np.eye(s.dim), (len(face.part.sizes), s.dim, s.dim))
-            rough.append(RoughFlux(face, np.matvec(fields[Q.STRESS], face.normals), everything))
-            carried = face.integral(
-                np.matvec(fields[Q.STRESS] - fields[Q.PSEUDOSTRESS], face.normals)
-            )
-        forces = [
-            flux.rule.means(
-                self._gauge(flux.rule.points)[..., None] * flux.rule.normals - flux.values
-            )
-            for flux in rough
-        ]
-        if reactions := self._outputs.reactions:
-            forces = [force - rest for force, rest in zip(forces, reactions(rough), strict=True)]
+            momentum = self._on_interface[Q.STRESS] - self._on_interface[Q.PSEUDOSTRESS]
+            inner = face.part.integral(force(face, self._tractions[1]))
+            inner += face.integral(np.matvec(momentum, face.normals))
         groups = {
-            name: self._part.integral(forces[0] * mine[:, None]).tolist()
+            name: self._part.integral(outer * mine[:, None]).tolist()
             for name, mine in self._groups.items()
         }
-        return groups, (
-            carried + (face.part.integral(forces[1]) if s.domain.interface else 0)
-        ).tolist()
+        return groups, inner.tolist()
 
     def wall_shear(self, nodal: Samples) -> dict[str, dict[str, float]]:
         """Over the fluid's facets of each group that has some. `nodal` is the stored field."""
@@ -118,6 +122,24 @@ class Boundaries:
         flux = np.vecdot(self._fields[Q.VELOCITY], self._rule.normals)
         carried, flows = self._means(self._fields[Q.TEMPERATURE] * flux), self._means(flux)
         return {name: carried[name] / flows[name] for name in self.openings if flows[name]}
+
+    @cached_property
+    def _on_interface(self) -> Fields:
+        face = self._s.data.interface.rule
+        return on_surface(self._s, self._outputs, self._s.domain.interface, face.reference)
+
+    @cached_property
+    def _tractions(self) -> list[Array]:
+        """The mean of σn on each facet of the boundary, and of any interface, less the gauge."""
+        s, face, rough = self._s, self._s.data.interface.rule, [self._rough_traction()]
+        if s.domain.interface:
+            everything = np.broadcast_to(np.eye(s.dim), (len(face.part.sizes), s.dim, s.dim))
+            traction = np.matvec(self._on_interface[Q.STRESS], face.normals)
+            rough.append(RoughFlux(face, traction, everything))
+        means = [flux.rule.means(flux.values) for flux in rough]
+        if reactions := self._outputs.reactions:
+            return [mean + rest for mean, rest in zip(means, reactions(rough), strict=True)]
+        return means
 
     def _rough_traction(self) -> RoughFlux:
         """σn on the boundary: as given in the directions in which it is, and else as computed."""

@@ -10,7 +10,7 @@ from ...formulations.evaluation import trace
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes.domain import Part, Place
-from ...meshes.parallel import accumulate, local_count, total
+from ...meshes.parallel import tally, total
 from ...meshes.tagged import connectivity
 from ..fields.samples import Samples
 from . import norms
@@ -50,11 +50,5 @@ def _jumps(part: Part, values: Array) -> float:
     """The L² size of how far values (cell, node) are from their mean at each vertex."""
     dim, vertex_map = part.shapes.dim, part.mesh.topology.index_map(0)
     vertices, at_vertices = connectivity(part.mesh, dim, 0), values[:, : dim + 1]
-    sums = [
-        np.bincount(vertices.ravel(), w, local_count(vertex_map))
-        for w in (at_vertices.ravel(), None)
-    ]
-    summed, count = accumulate(vertex_map, np.column_stack(sums)).T
-    return float(
-        np.sqrt(part.integral(((at_vertices - (summed / count)[vertices]) ** 2).mean(axis=1)))
-    )
+    means = tally(vertex_map, vertices, at_vertices) / tally(vertex_map, vertices)
+    return float(np.sqrt(part.integral(((at_vertices - means[vertices]) ** 2).mean(axis=1))))

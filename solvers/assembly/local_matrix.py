@@ -14,7 +14,10 @@ from .compiler import compile_forms
 
 
 class LocalMatrix:
-    """Its rows and columns are the rank's own and ghost dofs."""
+    """Its rows and columns are the rank's own and ghost dofs.
+
+    If `transposed`, the form is the adjoint of the one that it stands for; see `_misassembled`.
+    """
 
     def __init__(self, form: ufl.Form, compiled: fem.Form, transposed: bool) -> None:
         self._compiled, self._transposed = compiled, transposed
@@ -41,7 +44,7 @@ class LocalMatrix:
     def __matmul__(self, other: Array | sparse.csr_array) -> Any:
         if self._transposed:
             return (self._matrix.T @ other)[: self._columns]
-        if self._matrix.shape[1] > self._columns:
+        if self._matrix.shape[1] > self._columns:  # pad with zeros for DOLFINx's spare columns
             other = other.copy()
             other.resize((self._matrix.shape[1], *other.shape[1:]))
         return self._matrix @ other

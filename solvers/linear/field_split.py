@@ -12,7 +12,7 @@ from ...cases.arrays import Array
 from ..assembly.subspace import to_petsc
 from ..assembly.system import System
 from ..memory import release_heap
-from ..splits import Hdiv, Split, Term
+from ..splits import Hdiv, LocalSum, Split
 from .auxiliary_space import hdiv_correction
 from .condensation import Condensation
 from .inverses import Inverse, Workshop
@@ -138,7 +138,7 @@ class FieldSplit:
                 matrix.destroy()
         return operator
 
-    def _plus(self, operator: PETSc.Mat | None, name: str, terms: list[Term]) -> PETSc.Mat:
+    def _plus(self, operator: PETSc.Mat | None, name: str, terms: list[LocalSum]) -> PETSc.Mat:
         for space, term in terms:
             rows = self._condensation.project(self._system.block_of(space), term)
             whole = to_petsc(self._shop.comm, rows, rows.shape[0])

@@ -19,9 +19,11 @@ def figures_on(count):
 @pytest.mark.parametrize("name", ranks.CASES)
 def test_ranks_agree(name):
     serial = ranks.figures(ranks.CASES[name])
-    floor = 1e-11 * max(abs(value) for key, value in serial.items() if "flow." in key)
-    for count in (2, 3):
-        assert figures_on(count)[name] == pytest.approx(serial, rel=1e-8, abs=floor + 1e-14)
+    for kind, values in serial.items():
+        share = 1e-11 if "flow" in kind else 0 if kind in ("errors", "numbers") else 1e-9
+        floor = share * max(map(abs, values.values()), default=0) + 1e-14
+        for count in (2, 3):
+            assert figures_on(count)[name][kind] == pytest.approx(values, rel=1e-8, abs=floor)
 
 
 def test_some_rank_has_no_interface_facet():

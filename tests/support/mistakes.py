@@ -27,6 +27,17 @@ MISTAKES = {
     "physics": ("filter", ["scheme=fully-mixed"], "Use 'conservative'"),
     "degree": (BED, ["scheme=conservative", "degree=4"], "degrees 0 to 3"),
     "no fluid table": ("dry.toml", [], "is in no porous region. Add a [fluid] table"),
+    "line": (BED, ["lines.a={from=[0,0], to=[1,0]}"], "lines.a.to: the point (1, 0) lies outside"),
+    "line's name": (BED, ["lines={'../a'={from=[0,0], to=[0,0]}}"], "this names a file"),
+    "inflow": ("step", ["boundary={inlet={inflow=1}}"], "no way out"),
+    "periodic shapes": ("step", ["boundary={outlet={periodic='inlet'}}"], "different shapes"),
+    "periodic meshes": ("uneven.toml", [], "does not match that of 'in' at (3, "),
+    "periodic scheme": (
+        BED,
+        ["scheme=augmented", "boundary={outlet={periodic='inlet'}}"],
+        "Use 'conservative'",
+    ),
+    "forchheimer": (BED, ["porous.porous.forchheimer=-1"], "must not be negative"),
     "case": ("filtre", [], "Did you mean 'filter'"),
     "indefinite": (
         BED,
@@ -71,6 +82,8 @@ def write_files():
     case("good", save())
     dry = plug_flow("good.msh").set({"fluid": None, "porous.sand.viscosity": 1})
     Path("dry.toml").write_text(dry.to_toml())
+    uneven = plug_flow(Path(save("Transfinite Curve{6} = 4;")).rename("uneven.msh"))
+    Path("uneven.toml").write_text(uneven.set({"boundary": {"out": {"periodic": "in"}}}).to_toml())
     case("unjoined", save(join=""))
     case("twice", save('Physical Surface("fluid") = {1, 2};'))
     case("stray", save("Rectangle(3) = {3, 0, 0, 1, 1}; Coherence; Mesh.SaveAll = 1;"))

@@ -5,13 +5,13 @@ import json
 import numpy as np
 from mpi4py import MPI
 
+import engineering
 import mixedflow
 import real_flows
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
 from mixedflow.meshes.source import load_mesh
 from problems import COUPLED, MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
-from running import solve
 
 # A tall channel, so that the upper ranks get none of the interface.
 TALL = {"mesh.parameters": {"height": 4, "depth": 4}, "mesh.size": 0.25, "probes.a": [0.4, 0.3]}
@@ -34,6 +34,10 @@ CASES = {
         fluid={"viscosity": 1},
         boundary={"shaft": {"pressure": "x"}},
     ),
+    "default, array": engineering.ARRAY.set({"mesh.size": 0.2, "mesh.refine": 1}),
+    "default, endless bed": engineering.ENDLESS_BED,
+    "default, baffle": engineering.BAFFLE.set({"mesh.size": 0.25}),
+    "default, fin": engineering.FIN,
     "marching": mixedflow.Case.read("mantle-convection", {"mesh.parameters.m": 8}),
     "kidney": mixedflow.Case.read("unfitted-3", {"mesh.refine": 1}),
     "background": mixedflow.Case.read("unfitted-1", {"probes.strip": [0.53, 0.53]}),
@@ -45,11 +49,15 @@ CASES = {
 
 
 def figures(case):
-    summary = solve(case)
-    found = {key: summary[key] for key in ("dofs", "rms_velocity", "interface_flow", "estimator")}
-    for table in ("errors", "flow", "heat_flow"):
-        found |= {f"{table}.{name}": value for name, value in summary[table].items()}
-    return found | {name: values["pressure"] for name, values in summary["probes"].items()}
+    """By kind, since what is rounding in one depends on the largest of its kind."""
+    result = mixedflow.solve(case, quiet=True)
+    found = {key: {key: result.summary[key]} for key in ("dofs", "estimator")}
+    found["errors"] = result.summary["errors"]
+    for name, value in result.figures.items():
+        found.setdefault(name.split(".")[0].removeprefix("interface_"), {})[name] = value
+    for name, columns in result.lines.items():
+        found[name] = dict(zip(map(str, columns["s"]), columns["pressure"].tolist(), strict=True))
+    return found
 
 
 def interface_facets():

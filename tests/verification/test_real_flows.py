@@ -8,7 +8,8 @@ from pytest import approx
 
 import mixedflow
 import real_flows as flows
-from benchmarks import default_scheme, si_cases
+from benchmarks import si_cases
+from benchmarks.engineering import gartling
 from mixedflow import Case
 from running import solve
 
@@ -98,7 +99,7 @@ def test_the_lid_at_a_reynolds_number_of_5000():
 
 
 def test_an_outlet_that_cuts_through_an_eddy():
-    short = default_scheme.gartling(size=0.12).set({"degree": 1, "mesh.parameters.length": 3})
+    short = gartling(size=0.12).set({"degree": 1, "mesh.parameters.length": 3})
     result = mixedflow.solve(short, quiet=True)
     assert result.probe([3, -0.35])["velocity"][0] < 0
     assert result.summary["flow"]["right"] == approx(0.5, rel=0.02)
