@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyvista
 
-WIDTH = 1400
+WIDTH, HEIGHT = 1400, 800
 SEEDS = 60
 """The number of streamlines in 3D."""
 INK = "#1c2430"
@@ -36,6 +36,11 @@ class View:
         self.sheets = [self._flatten(sheet) for sheet in sheets if sheet.n_cells]
         self.outlines = [self._flatten(_meshed(sheet), 0) for sheet in sheets if sheet.n_cells]
         """The cells themselves: not subdivided, and without a strip."""
+        self.walls = None
+        """In 2D, the boundary as it is stored. Walls inside the fluid show only in that."""
+        if dim == 2 and (folder / "boundary.vtm").exists():
+            self.walls = pyvista.read(folder / "boundary.vtm").combine()
+            self.walls.points = (self.walls.points - centre) / size
         self.extent = np.ptp(np.vstack([sheet.points for sheet in self.sheets]), axis=0)
 
     def _flatten(self, sheet: Any, subdivision: int = 1) -> Any:
@@ -55,7 +60,7 @@ class View:
         shown = [sheet for sheet in self.sheets if name is None or name in sheet.array_names]
         if not shown:
             return
-        height = int(np.clip(WIDTH * self.extent[1] / self.extent[0], 200, 800))
+        height = int(np.clip(WIDTH * self.extent[1] / self.extent[0], 200, HEIGHT))
         width = int(np.clip(height * self.extent[0] / self.extent[1], 900, WIDTH))
         plotter: Any = pyvista.Plotter(off_screen=True, window_size=[width, height + 130])
         plotter.set_background("white")
@@ -69,6 +74,8 @@ class View:
                 feature_edges=False, manifold_edges=inner, non_manifold_edges=False
             )
             plotter.add_mesh(_lifted(edges), color=INK, line_width=2 if name else 1)
+        if self.walls is not None:
+            plotter.add_mesh(_lifted(self.walls), color=INK, line_width=2, lighting=False)
         if name is not None:
             values = np.concatenate([sheet[name] for sheet in shown])
             bar = {"title": name.replace("_", " ") + self.caption + "\n", "color": INK}
@@ -180,8 +187,8 @@ def draw_in_space(folder: Path, pictures: Path) -> None:
         grid.points = (grid.points - centre) / size
     surface = surface.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=2)
     surface["wall shear"] = np.linalg.norm(surface["wall_shear"], axis=1)
-    edges = _joined(surface).extract_feature_edges(non_manifold_edges=False, manifold_edges=False)
     outer, interface = (surface.extract_cells(surface["interface"] == i) for i in (0, 1))
+    edges = pyvista.merge([_creases(part) for part in (outer, interface) if part.n_cells])
 
     plotter = _scene(edges)
     plotter.add_mesh(outer, color="#9fb6cc", opacity=0.16)
@@ -201,12 +208,21 @@ def draw_in_space(folder: Path, pictures: Path) -> None:
         plotter.add_mesh(
             surface,
             scalars="wall shear",
-            cmap="magma",
+            cmap="YlOrRd",
             clim=limits,
-            ambient=0.4,
+            lighting=False,
+            opacity=[0.2, 0.7, 1, 1],  # so that a body inside shows through the quiet walls
             scalar_bar_args=_bar("wall shear"),
         )
         _shoot(plotter, pictures / "wall-shear.png")
+
+
+def _creases(surface: Any) -> Any:
+    """Its rim and its sharp edges. The facets are first turned to face one way."""
+    joined = _joined(surface.extract_surface(algorithm="dataset_surface"))
+    return joined.compute_normals().extract_feature_edges(
+        non_manifold_edges=False, manifold_edges=False
+    )
 
 
 def _streamlines_in_space(volume: Any) -> Any:
@@ -228,7 +244,7 @@ def _streamlines_in_space(volume: Any) -> Any:
 
 
 def _scene(edges: Any) -> Any:
-    plotter: Any = pyvista.Plotter(off_screen=True, window_size=[WIDTH, 850])
+    plotter: Any = pyvista.Plotter(off_screen=True, window_size=[WIDTH, HEIGHT])
     plotter.set_background("white")
     if edges.n_points:
         plotter.add_mesh(edges, color=INK, line_width=1.5)
@@ -244,7 +260,12 @@ def _bar(title: str) -> dict[str, Any]:
 def _shoot(plotter: Any, path: Path) -> None:
     plotter.add_axes(color=INK)
     plotter.view_vector((-0.55, -1.0, 0.6), viewup=(0, 0, 1))
-    plotter.camera.zoom(1.1)
+    # Fill the window with the corners of the bounding box, but for the colour bar's strip.
+    corners = pyvista.Box(plotter.bounds).points
+    view = pyvista.array_from_vtkmatrix(plotter.camera.GetViewTransformMatrix())
+    across, up = np.ptp(corners @ view[:2, :3].T, axis=0)
+    plotter.enable_parallel_projection()
+    plotter.camera.parallel_scale = 0.55 * max(1.15 * up, across * HEIGHT / WIDTH)
     plotter.enable_anti_aliasing("msaa")
     plotter.screenshot(path)
     plotter.close()

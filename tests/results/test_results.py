@@ -130,3 +130,17 @@ def test_a_result_is_saved_later_and_not_over_another(tmp_path):
     assert mixedflow.load(tmp_path / "step").summary["flow"] == result.summary["flow"]
     with pytest.raises(mixedflow.InputError, match="earlier result"):
         result.save(tmp_path / "step")
+
+
+def test_format_2_opens_whole():
+    result = mixedflow.load(FIXTURES / "format-2")
+    assert result.summary["format"] == 2
+    assert result.history[-1]["force.dome.y"] == result.figures["force.dome.y"]
+    assert result.probe([0.5, 1.49]) == {
+        key: approx(value) for key, value in result.summary["probes"]["top"].items()
+    }
+    assert result.lines["up"]["pressure"][-1] == approx(result.figures["probes.top.pressure"])
+    blocks = result.grid(boundary=True)
+    assert blocks["fluid"].n_cells + blocks["porous"].n_cells == result.summary["cells"]
+    shear = np.linalg.norm(blocks["boundary"]["wall_shear"], axis=1)
+    assert np.isclose(shear, result.figures["wall_shear.dome.max"]).any()
