@@ -18,7 +18,7 @@ from typing import Any
 from mpi4py import MPI
 
 from ..cases import files
-from ..cases.case import Case
+from ..cases.case import Case, tables_of
 from ..cases.errors import InputError, NotConvergedError, printable, suggest
 from ..results.figures import history, overview
 from ..results.files.folder import Destination
@@ -137,7 +137,15 @@ def _sweep(arguments: argparse.Namespace) -> None:
     """solve for several values of a key, and tabulate and plot the figures"""
     varied = dict(map(files.read_values, arguments.vary))
     sets = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
+    if len(varied) < len(arguments.vary):
+        raise InputError("--vary: a key is given twice. List all its values in one --vary")
     study = _study_arguments(arguments)
+    known = tables_of(study["case"]).parameters
+    for table, *name in map(files.split_key, varied):
+        if table == "parameters" and name and name[0] not in known:
+            raise InputError(
+                f"--vary: the case has no parameter '{name[0]}'. {suggest(name[0], known)}"
+            )
     for overrides in sets:  # a mistake in the last value should not wait for the others' solves
         read_case(study["case"], overrides, MPI.COMM_WORLD)
     result = deque(studies.sweep(sets=sets, **study), maxlen=1).pop()

@@ -6,14 +6,14 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..cases.errors import InputError
+from ..cases.errors import InputError, NotConvergedError
 from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
 from ..meshes.regions import FLUID
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
 from .steps.progress import reporting
-from .steps.study import CaseLike, Out, studying
+from .steps.study import CaseLike, Out, Study, studying
 
 log = logging.getLogger("mixedflow")
 
@@ -128,12 +128,19 @@ def sweep(
     While the mesh stays the same it is reused, and each solution is the first guess for the next.
     A result's `sweep` has the overrides and the figures so far. With `out`, each is stored at once.
     """
-    last, runs = None, []
+    last: Study | None = None
+    runs: list[dict[str, Any]] = []
     for overrides in sets:
+        if not isinstance(overrides, Mapping):
+            raise InputError('sets: give a list of mappings, as in [{"fluid.viscosity": 1}, ...]')
         with studying(case, out, overrides, force, quiet, comm) as study:
             if last is None or not study.take_mesh(last):
                 study.prepare()
-            result = study.solve(study.level(), record=False)[0]
+            try:
+                result = study.solve(study.level(), record=False)[0]
+            except NotConvergedError as error:
+                kept = f". The {len(runs)} run(s) before it are stored" if runs and out else ""
+                raise NotConvergedError(f"with {dict(overrides)}: {error}{kept}") from None
             runs.append(dict(overrides) | result.figures)
             result.sweep, last, out = list(runs), study, study.destination
             study.store(result, keep=True, pictures=False)

@@ -62,7 +62,7 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, porous: Array) -> Array:
         if (outside := outer.intersection(patches)) and not outside & stated:
             walls.update(patches)
     for name, patches in groups.patches.items():
-        if set(patches) & inner - walls:
+        if inner.intersection(patches) - walls:
             log.warning(
                 f"mesh: the group '{name}' has facets inside the domain, which stay open. To make "
                 f"them walls, give it a [boundary.{name}] table"

@@ -30,6 +30,8 @@ _LATTICE = 4
 """The Jacobian is cubic at most, so that it cannot dip far between the points of this lattice."""
 _MAX_LAYERS = 40
 """A wall's curve is handed on through so many layers of thin cells."""
+_ONE_SIDE = 0.999
+"""The length of the mean of unit vectors that are all alike."""
 _HALVINGS = 3
 """A bow that is still too large after so many halvings is dropped."""
 
@@ -68,15 +70,28 @@ def follow_geometry(tagged: TaggedMesh) -> TaggedMesh:
     return mend(_with_bows(tagged, edge_midpoints(tagged) - chord_midpoints(tagged.mesh)))
 
 
-def snap_edges(snap: Snap, names: Array, midpoints: Array, patches: Array) -> tuple[Array, Array]:
-    """The distinct edges, in order, and their midpoints on the geometry.
+def snap_edges(snap: Snap, names: Array, facets: Array, patches: Array) -> tuple[Array, Array]:
+    """The distinct edges of some facets, in order, and their midpoints on the geometry.
 
-    The arguments have one row for each edge of each facet.
+    `names` (facet, edge) tell the edges apart, and `facets` are their corners.
     """
-    order = np.lexsort([patches, names])
-    edges, first, counts = np.unique(names[order], return_index=True, return_counts=True)
-    lowest_and_highest = patches[order[np.column_stack([first, first + counts - 1])]]
-    return edges, snap(midpoints[order[first]], lowest_and_highest)
+    ends = facets[:, simplex.edge_vertices(facets.shape[1] - 1)]
+    midpoints, patches = (
+        ends.mean(axis=2).reshape(-1, facets.shape[2]),
+        np.repeat(patches, names.shape[1]),
+    )
+    order = np.lexsort([patches, names.ravel()])
+    edges, first, counts = np.unique(names.ravel()[order], return_index=True, return_counts=True)
+    pairs = patches[order[np.column_stack([first, first + counts - 1])]]
+    if facets.shape[2] == 3 and len(edges):
+        # On the free edge of a plate, all the facets lie to one side.
+        along = simplex.unit(ends[:, :, 1] - ends[:, :, 0])
+        inwards = simplex.unit(np.matvec(simplex.tangential(along), facets - ends[:, :, 0]))
+        mean = np.add.reduceat(inwards.reshape(-1, 3)[order], first) / counts[:, None]
+        pairs[(np.linalg.norm(mean, axis=1) > _ONE_SIDE) & (pairs[:, 0] == pairs[:, 1]), 1] = (
+            UNTAGGED
+        )
+    return edges, snap(midpoints[order[first]], pairs)
 
 
 def mend(tagged: TaggedMesh) -> TaggedMesh:
@@ -198,9 +213,9 @@ def _snap_tagged(tagged: TaggedMesh, snap: Snap, midpoints: Array) -> None:
     """Move the midpoints of tagged edges, in place. Only the first rank opens the geometry."""
     comm, numbers = tagged.comm, global_indices(tagged.mesh.topology.index_map(1))
     marked = tagged.facet_patch != UNTAGGED
-    edges = facet_edges(tagged.mesh)[marked]
-    patches = np.repeat(tagged.facet_patch[marked], edges.shape[1])
-    shares = comm.gather((numbers[edges.ravel()], midpoints[edges.ravel()], patches))
+    mesh = tagged.mesh
+    corners = vertex_coordinates(mesh)[connectivity(mesh, mesh.topology.dim - 1, 0)[marked]]
+    shares = comm.gather((numbers[facet_edges(mesh)[marked]], corners, tagged.facet_patch[marked]))
     answer = None
     with together(comm):
         if shares is not None:

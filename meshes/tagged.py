@@ -24,7 +24,10 @@ from .parallel import global_indices, local_count, preceding, send
 UNTAGGED = -1
 
 type Snap = Callable[[Array, Array], Array]
-"""Moves points onto the true geometry, given the lowest and highest facet patch of each."""
+"""Moves points onto the true geometry, given the lowest and highest facet patch of each.
+
+On the free edge of a patch, the second is `UNTAGGED`.
+"""
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> boo
     if not lagged and import_guess(s, blocks):
         if continuation.resume(newton):
             return True
-        log.info("  the coarser solution was no good guess; starting again")
+        log.info("  the last solution was no good guess; starting again")
     started = start_from_initial(s, blocks)
     if started:
         newton.system.adopt(newton.y)

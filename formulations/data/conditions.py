@@ -48,6 +48,10 @@ OPEN_KINDS = (Kind.PRESSURE, Kind.TRACTION, Kind.PORE_PRESSURE)
 """The conditions that let the solution decide how much flows out. They set the pressure level."""
 
 
+NET_SHARE = 0.1
+"""Facets are an inlet or an outlet if the net flow is over this share of all that crosses."""
+
+
 class Conditions:
     """Arrays run over the facets of `domain.boundary`."""
 
@@ -155,8 +159,8 @@ class Conditions:
         facets = self.domain.on_boundary(groups.find(name, f"boundary.{name}", "boundary group"))
         if not total(self.domain.comm, facets):
             raise InputError(
-                f"boundary.{name}: this group is the interface, or has no facets. Remove the "
-                "table; the interface is found from the regions, and its law is in [interface]"
+                f"boundary.{name}: this group is on no boundary or wall. Remove the table; the "
+                "interface cannot be a wall, and takes its law from [interface]"
             )
         return facets
 

@@ -33,6 +33,8 @@ _TOLERANCE = 1e-9
 _MAX_ITERATIONS = 200
 _DAMPING = 0.7
 """In the logarithm of the viscosity. Picard's method then converges for power laws up to 2.8."""
+_LAYERED = 2.0
+"""Permeabilities that differ by more than this factor are worth a note."""
 _ANCHOR = 1e-11
 """A drag, relative to the viscous one, which makes the speed uniform where no wall holds it."""
 
@@ -83,6 +85,12 @@ class Profile:
         n, mobility = boundary.normals[facets], np.zeros(len(boundary.sizes))
         resistance = data.porous.resistance[cells].mean(axis=1)
         mobility[facets] = np.vecdot(n, np.matvec(np.linalg.inv(resistance), n))
+        seen = gather(boundary.comm, mobility[self._porous])
+        if len(seen) and seen.max() > _LAYERED * seen.min():
+            log.warning(
+                "inflow: it is a uniform flux, although the permeability varies over the group. "
+                "For the flow that layers would share by themselves, give a 'pressure'"
+            )
         return float(boundary.integral(mobility * self._porous))
 
     def _solve(self, data: "Data", flow: float, conductance: float) -> float:

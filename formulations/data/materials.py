@@ -1,5 +1,6 @@
 """The laws of the porous medium and of its surface, as values at quadrature points."""
 
+import logging
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,8 @@ from ...meshes.parallel import together
 from ...meshes.readers.cell_values import PERMEABILITY
 from .quadrature import Quadrature, Sites
 from .sampling import by_table, definite, not_negative, positive, viscosity_at
+
+log = logging.getLogger("mixedflow")
 
 
 def cellwise_permeability(domain: Domain) -> tuple[Array, Array] | None:
@@ -40,6 +43,12 @@ def form_drag(case: Tables, rule: Quadrature, cellwise: Array | None) -> Array |
     """ρ c_F K^(−1/2), or None if no region has Forchheimer's term."""
     if not any(table.inertial for table in case.porous.values()):
         return None
+
+    if "density" not in case.fluid.model_fields_set:
+        for name in (
+            name for name, table in case.porous.items() if table.inertial and not table.density
+        ):
+            log.warning(f"porous.{name}.forchheimer: no density is given, so it is taken as 1")
 
     def coefficient(table: Porous, x: Array) -> Array:
         return (table.density or case.fluid.density) * not_negative(table.forchheimer, x)

@@ -51,8 +51,8 @@ def _check_pieces(data: Data) -> None:
         if (sealed := ~np.isin(piece, opened)).any():
             raise InputError(
                 f"mesh: the piece at {place(domain.boundary.corners[sealed][0, 0])} is cut off "
-                "from the rest, and nothing sets its pressure level. Join it, or give one of its "
-                "boundaries a 'pressure'"
+                "from the rest, and nothing sets its pressure level. Join it, give one of its "
+                "boundaries a 'pressure', or solve it as a case of its own"
             )
 
 

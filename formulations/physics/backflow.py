@@ -11,15 +11,12 @@ from dolfinx import fem
 from ufl import dot
 
 from ...meshes.parallel import total
-from ..data.conditions import Kind
+from ..data.conditions import NET_SHARE, Kind
 from ..expressions import Expr, Pair
 from ..scheme import Equations
 from ..setting import Setting
 from ..spaces.reactions import FacetFlows
 from . import fluid
-
-_OUTLET = 0.1
-"""An opening is an outlet if its net outflow is more than this share of all that crosses it."""
 
 
 def backflow(s: Setting, u: Expr, v: Expr, flux: Pair) -> Equations:
@@ -38,7 +35,7 @@ def backflow(s: Setting, u: Expr, v: Expr, flux: Pair) -> Equations:
             for each in (own, np.abs(own))
         )
         dofs = outlet.function_space.dofmap.list[opened, 0]
-        outlet.x.array[dofs] = (net > _OUTLET * gross)[table[opened]]
+        outlet.x.array[dofs] = (net > NET_SHARE * gross)[table[opened]]
 
     returning = s.progress * s.density * outlet * ufl.min_value(dot(u, s.n), 0)
     terms = fluid.surface_load(s, returning * u / 2, v, z, s.ds_traction)

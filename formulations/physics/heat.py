@@ -32,7 +32,8 @@ from ..spaces import splits
 from ..spaces.blocks import Block, Field
 from ..spaces.elements import discontinuous, lagrange
 from ..spaces.periodicity import repeat_values
-from ..spaces.reactions import RoughFlux, Trace, assembled, balance, repeating
+from ..spaces.reactions import RoughFlux, assembled, balance, repeating
+from ..spaces.traces import Trace
 
 
 def temperature_field(s: Setting) -> Field:
@@ -137,7 +138,7 @@ def heat_with_reactions(s: Setting, block: Block, w: Expr) -> Discretisation:
             storage(s, T, block.previous("T"), psi),
             boundary_loss(s, given, psi),
         ],
-        constraints=[*repeat_values(s, block, "T"), _fix_temperature(s, block)],
+        constraints=repeat_values(s, block, "T", [_fix_temperature(s, block)]),
     )
     outward = s.coefficient(np.zeros(data.flux.shape), boundary)
 

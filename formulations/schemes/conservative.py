@@ -106,7 +106,7 @@ def _free_flow(s: Setting, unknowns: _Fluid) -> Discretisation:
     equations = Equations(
         blocks=[velocity, flux.block, unknowns.pressure],
         terms=[viscous, *forces, fluid.continuity(s, flux.divergence[0], q)],
-        constraints=[*repeat_values(s, velocity, "u"), *_confine(s, velocity), flux.constraint],
+        constraints=[*repeat_values(s, velocity, "u", _confine(s, velocity)), flux.constraint],
     )
     conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=flux.divergence[0]))
     share = Discretisation(equations, fluid.primal_outputs(s, w, grad(u), p), conserved)

@@ -1,7 +1,4 @@
-"""Constraints by which a field on the image of a periodic pair repeats that on its origin.
-
-A dof at a corner follows the first pair that has it, and through that the others.
-"""
+"""Constraints by which a field on the image of a periodic pair repeats that on its origin."""
 
 import numpy as np
 import ufl
@@ -9,7 +6,9 @@ from dolfinx import fem
 from scipy import sparse
 from ufl import dot
 
-from ...meshes.domain import Place
+from ...cases.arrays import Array
+from ...meshes.domain import Domain, Place
+from ...meshes.graphs import components
 from ...meshes.parallel import global_indices
 from ...solvers.assembly.local_matrix import local_matrices
 from ...solvers.block_diagonal import invert_blocks
@@ -17,23 +16,55 @@ from ...solvers.constraints import Constraint
 from ..setting import Setting
 from .blocks import Block
 from .elements import discontinuous
-from .reactions import Trace
 from .strong_coupling import gathered_moments
+from .traces import Trace
 
 
-def repeat_values(s: Setting, block: Block, name: str) -> list[Constraint]:
-    """For a continuous field of the fluid, whose dofs on a facet each belong to a point."""
-    domain, constraints = s.domain, []
-    if not domain.tagged.labels.periods:
-        return []
-    trace = Trace(domain, domain.boundary, block, name)
-    for period in domain.tagged.labels.periods:
-        image, origin = domain.across(period, trace.facets, trace.points, block.numbers[trace.dofs])
-        same, zero = sparse.eye_array(image.size, format="csr"), np.zeros(image.size)
-        constraints.append(
-            Constraint(block.space, image.ravel(), zero, same, block.space, origin.ravel())
-        )
-    return constraints
+class Copies:
+    """The nodes of a continuous field that periodic sides make one, the same on every rank.
+
+    `dofs` (node, component) are global, and `family` numbers the sets of nodes that are one.
+    """
+
+    def __init__(self, domain: Domain, block: Block, name: str) -> None:
+        self._block, trace = block, Trace(domain, domain.boundary, block, name)
+        numbers = block.numbers[trace.dofs]
+        pairs = [
+            domain.across(p, trace.facets, trace.points, numbers)
+            for p in domain.tagged.labels.periods
+        ]
+        images, origins = (np.concatenate(side) for side in zip(*pairs, strict=True))
+        self.dofs, nodes = np.unique(np.vstack([images, origins]), axis=0, return_inverse=True)
+        self.family = components(nodes[: len(images)], nodes[len(images) :], len(self.dofs))[1]
+
+    def summed(self, values: Array) -> Array:
+        """Values by local dof, with those of each family's nodes replaced by their sum."""
+        numbers, owned = self._block.numbers, self._block.space.dofmap.index_map.size_local
+        _, local, places = np.intersect1d(numbers, self.dofs, return_indices=True)
+        node, component = np.unravel_index(places, self.dofs.shape)
+        sums, mine = np.zeros((*self.dofs.shape, *values.shape[1:])), local < owned
+        np.add.at(sums, (self.family[node[mine]], component[mine]), values[local[mine]])
+        values = values.copy()
+        values[local] = self._block.part.comm.allreduce(sums)[self.family[node], component]
+        return values
+
+
+def repeat_values(s: Setting, block: Block, name: str, walls: list[Constraint]) -> list[Constraint]:
+    """The `walls`' constraints on a continuous field, and before them those that make it repeat.
+
+    A family follows the node that the walls hold most, since a wall may end on one side only.
+    """
+    if not s.domain.tagged.labels.periods:
+        return walls
+    copies = Copies(s.domain, block, name)
+    held = np.any([np.isin(copies.dofs, wall.dofs) for wall in walls], axis=0)
+    firmness = s.domain.comm.allreduce(held.astype(int)).clip(max=1).sum(axis=1)
+    order = np.lexsort([-firmness, copies.family])
+    leader = order[np.unique(copies.family[order], return_index=True)[1]][copies.family]
+    follows = leader != np.arange(len(leader))
+    tied, sources = copies.dofs[follows].ravel(), copies.dofs[leader[follows]].ravel()
+    same = sparse.eye_array(len(tied), format="csr")
+    return [Constraint(block.space, tied, np.zeros(len(tied)), same, block.space, sources), *walls]
 
 
 def repeat_flux(s: Setting, block: Block) -> list[Constraint]:

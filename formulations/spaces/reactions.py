@@ -12,57 +12,17 @@ import ufl
 from dolfinx import fem, la
 
 from ...cases.arrays import Array
-from ...meshes import simplex
 from ...meshes.domain import Domain, Part, Place, Surface
-from ...meshes.parallel import accumulate, global_indices, local_count
+from ...meshes.parallel import accumulate, global_indices
 from ...solvers.assembly.compiler import compile_forms
 from ..data.quadrature import Quadrature
 from ..expressions import Expr
 from .blocks import Block
-from .elements import nodes_of
+from .periodicity import Copies
+from .traces import Trace
 
-_UNHELD = 1e-12
+_UNHELD = 1e-6
 """The share of a node's residual for a facet that holds nothing, beside one that does."""
-
-
-class Trace:
-    """A continuous field of the fluid on those facets of a surface that border this rank's cells.
-
-    `dofs` has the shape (facet, node, component), and `points` (facet, node, coordinate). With
-    `nodal`, bubbles are left out.
-    """
-
-    def __init__(
-        self, domain: Domain, surface: Surface, block: Block, name: str, nodal: bool = False
-    ):
-        self.surface, self._map = surface, block.space.dofmap.index_map
-        self.facets, self._cells = domain.adjacent(surface, Place.FLUID)
-        self._part, element = block.part, block.fields[name].element
-        self._element = scalar = element.basix_element
-        closure = np.array(scalar.entity_closure_dofs[-2])
-        if nodal:
-            closure = closure[np.isin(closure, nodes_of(element)[0])].reshape(len(closure), -1)
-        self._functions = closure[domain.seen_from(Place.FLUID, surface.parents)[:, 1]]
-        dofs = block.dofs(name).reshape(-1, scalar.dim, element.block_size)
-        self.dofs = dofs[self._cells[:, None], self._functions]
-        places = scalar.points[scalar.interpolation_matrix.argmax(axis=1)]
-        self.points = block.part.shapes[self._cells].points(places[self._functions])
-
-    def gathered(self, values: Array) -> Array:
-        """From (facet, node, component, ...) to each local dof's sum over all ranks' facets."""
-        sums = np.zeros((local_count(self._map), *values.shape[3:]))
-        np.add.at(sums, self.dofs, values)
-        return accumulate(self._map, sums)
-
-    def moments(self, rule: Quadrature, values: Array) -> Array:
-        """(facet, node, component): the integrals of the surface's values times each function."""
-        x = simplex.push_forward(self.surface.corners[self.facets], rule.reference)
-        inside = simplex.pull_back_each(self._part.corners[self._cells], x)
-        basis = self._element.tabulate(0, inside.reshape(-1, x.shape[2]))
-        basis = basis.reshape(*x.shape[:2], self._element.dim)
-        basis = np.take_along_axis(basis, self._functions[:, None], axis=2)
-        weights = (rule.densities * rule.weights)[self.facets]
-        return np.einsum("fq,fqn,fqc->fnc", weights, basis, values[self.facets])
 
 
 @dataclass(frozen=True)
@@ -93,12 +53,16 @@ def balance(
     weights, claims = [], np.zeros((len(left), len(identity)))
     for trace, flux in zip(traces, fluxes, strict=True):
         left -= trace.gathered(trace.moments(flux.rule, flux.values))
-        weights.append(flux.held[trace.facets] + _UNHELD * identity)
+        # A scalar's flux is either held or given. A vector's may be both, in different directions.
+        weights.append(flux.held[trace.facets] + _UNHELD * identity * (len(identity) > 1))
         sizes = trace.surface.sizes[trace.facets, None, None]
         claims += trace.gathered((sizes * weights[-1])[:, None])
+    if domain.tagged.labels.periods:
+        copies = Copies(domain, block, name)
+        left, claims = copies.summed(left), copies.summed(claims)
     densities = []
     for trace, weight in zip(traces, weights, strict=True):
-        per_size = np.linalg.solve(claims[trace.dofs], left[trace.dofs][..., None])[..., 0]
+        per_size = np.matvec(np.linalg.pinv(claims[trace.dofs]), left[trace.dofs])
         densities.append(
             trace.surface.shared(trace.facets, np.matvec(weight, per_size.sum(axis=1)))
         )

@@ -118,18 +118,12 @@ def bow(arrays: MeshArrays, midpoints: Array) -> None:
 
 def bow_to_geometry(arrays: MeshArrays, snap: Snap) -> None:
     """Put the edges of the tagged facets on the geometry."""
-    dim = arrays.points.shape[1]
     of_facets, of_cells = (
         np.sort(each[:, simplex.edge_vertices(each.shape[1] - 1)], axis=2)
         for each in (arrays.facets, arrays.cells)
     )
     facet_names, cell_names = (each @ [len(arrays.points), 1] for each in (of_facets, of_cells))
-    names, snapped = snap_edges(
-        snap,
-        facet_names.ravel(),
-        arrays.points[of_facets].mean(axis=2).reshape(-1, dim),
-        np.repeat(arrays.facet_patch, facet_names.shape[1]),
-    )
+    names, snapped = snap_edges(snap, facet_names, arrays.points[arrays.facets], arrays.facet_patch)
     midpoints = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS)).midpoints
     tagged = np.isin(cell_names, names)
     midpoints[tagged] = snapped[np.searchsorted(names, cell_names[tagged])]

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError
+from ..tagged import UNTAGGED
 
 _COMMENT = re.compile(r'"(?:\\.|[^"\\])*"|\'[^\'\n]*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _COMMAND = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun|Exit)\b")
@@ -135,6 +136,8 @@ def gmsh_session(subject: str) -> Iterator[Any]:
 def _entities_on(gmsh: Any, dim: int, first: int, second: int) -> list[tuple[int, int]]:
     if first == second:
         entities = [(dim - 1, first)]
+    elif second == UNTAGGED:
+        entities = [(1, int(curve)) for curve in gmsh.model.getAdjacencies(2, first)[1]]
     else:
         curves = [set(gmsh.model.getAdjacencies(2, surface)[1]) for surface in (first, second)]
         entities = [(1, int(curve)) for curve in sorted(curves[0] & curves[1])]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
-from ...formulations.data.conditions import Kind
+from ...formulations.data.conditions import NET_SHARE, Kind
 from ...formulations.data.gauge import Gauge
 from ...formulations.data.quadrature import Quadrature
 from ...formulations.evaluation import Fields
@@ -19,8 +19,6 @@ from ...meshes.regions import FLUID
 from ..fields.samples import Samples
 from ..fields.surfaces import on_surface
 
-_CROSSING = 0.1
-"""A group is an opening if its net flow is more than this share of all that crosses it."""
 _PLANE = 1 - 1e-9
 """The length of the mean normal of a group that is plane."""
 _STILL = 1e-12
@@ -42,7 +40,7 @@ class Boundaries:
         """The outward flow of each group through which there is a net one."""
         for name, mine in self._groups.items():
             net, gross = (total(comm, each[mine]) for each in (facet_flows, np.abs(facet_flows)))
-            if abs(net) > max(_CROSSING * gross, _STILL * speed * self.area[name]):
+            if abs(net) > max(NET_SHARE * gross, _STILL * speed * self.area[name]):
                 self.openings[name] = float(net)
 
     @cached_property

@@ -80,7 +80,9 @@ def rows(header: list[str], body: Iterable[Iterable[Any]]) -> Table:
 
 
 def _forces(summary: Mapping[str, Any]) -> Table:
-    forces, shear = dict(summary.get("force", {})), _transposed(summary.get("wall_shear", {}))
+    forces, drops = dict(summary.get("force", {})), summary.get("pressure_drop", {})
+    ends = {name for inlet, outlets in drops.items() for name in (inlet, *outlets)}
+    shear = _transposed({k: v for k, v in summary.get("wall_shear", {}).items() if k not in ends})
     if any(summary.get("interface_force", [])):
         forces["interface"] = summary["interface_force"]
     columns = {"force on it": forces} | {f"{key} shear": each for key, each in shear.items()}

@@ -4,6 +4,7 @@ import itertools
 import json
 import logging
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -21,6 +22,13 @@ SUMMARY = "summary.json"
 _OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}
 _OURS |= {"fields", "fields.vtm", "pictures", "levels"}
 """Every result may have these. Its summary lists any further `files` of its own."""
+_PICTURES = (
+    "geometry|velocity|pressure|temperature|viscosity|wall-shear|indicator|convergence|sweep"
+)
+_INSIDE = re.compile(
+    rf"fields/[a-z]+-\d+\.vtu|levels/\d+|pictures/({_PICTURES}|mesh(-first|-middle)?|line-\d+)\.png"
+)
+"""What a result puts into its sub-folders, beside its lines."""
 
 
 @contextmanager
@@ -132,6 +140,7 @@ class Destination:
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == SUMMARY):
             _make_way(self._wanted / entry.name)
             entry.rename(self._wanted / entry.name)
+        _put_back(earlier, self._wanted)
         shutil.rmtree(earlier)
 
 
@@ -143,11 +152,28 @@ def _further_files(folder: Path) -> set[str]:
         return set()
 
 
+def _put_back(earlier: Path, folder: Path) -> None:
+    """The user's own files from the sub-folders of a result that is being replaced."""
+    try:
+        lines = json.loads((earlier / SUMMARY).read_bytes()).get("lines", [])
+    except (OSError, ValueError):
+        return
+    for path in earlier.glob("*/*"):
+        name = path.relative_to(earlier).as_posix()
+        if not (_INSIDE.fullmatch(name) or name in [f"lines/{line}.csv" for line in lines]):
+            (folder / name).parent.mkdir(exist_ok=True)
+            path.rename(_free_name(folder / name))
+
+
+def _free_name(path: Path) -> Path:
+    others = (path.with_name(f"{path.stem}-{n}{path.suffix}") for n in itertools.count(2))
+    return next(each for each in itertools.chain([path], others) if not each.exists())
+
+
 def _make_way(path: Path) -> None:
     """A file of the user's that has a name which the result needs gets another."""
     if path.exists():
-        others = (path.with_name(f"{path.stem}-{n}{path.suffix}") for n in itertools.count(2))
-        free = path.rename(next(other for other in others if not other.exists()))
+        free = path.rename(_free_name(path))
         log.warning(f"--out: '{path.name}' was no part of a result, and is now '{free.name}'")
 
 

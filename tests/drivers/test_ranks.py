@@ -2,6 +2,7 @@
 
 import functools
 import json
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +12,7 @@ from running import python
 
 @functools.cache
 def figures_on(count):
-    run = python(ranks.__file__, ranks=count)
+    run = python(ranks.__file__, ranks=count, PYTHONPATH=str(Path(__file__).parents[2]))
     assert run.returncode == 0, run.stderr
     return json.loads(run.stdout)
 

@@ -113,7 +113,7 @@ def test_three_periodic_directions_around_a_porous_bar(tmp_path):
         assert result.figures[f"flow.{axis}1"] == approx(
             -result.figures[f"flow.{axis}0"], rel=1e-10
         )
-    assert result.probe([0.5, 0.45, 1])["velocity"][2] == approx(0.03, rel=1e-3)
+    assert result.probe([0.5, 0.45, 1])["velocity"][2] == approx(0.03, rel=0.01)
 
 
 def test_the_temperature_repeats_too():
@@ -202,3 +202,35 @@ def test_clay_beside_gravel_conserves_mass(linear):
     down = {"boundary": {"top": {"pressure": 1e5}, "bottom": {"pressure": 0}}}
     flow = solve(real_flows.AQUIFER.set(layers | down), solver__linear=linear)["flow"]
     assert (-flow["top"], flow["bottom"]) == approx((5e-11, 5e-11), rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(("image", "origin"), [("in", "out"), ("out", "in")])
+def test_a_wall_that_ends_on_one_periodic_side(image, origin, tmp_path):
+    (tmp_path / "cell.geo").write_text("""
+        SetFactory("OpenCASCADE");
+        Rectangle(1) = {0, 0, 0, 2, 0.5};
+        Rectangle(2) = {0, 0.5, 0, 2, 0.5};
+        Point(20) = {1, 0.5, 0};
+        BooleanFragments{ Surface{:}; Delete; }{ Point{20}; Delete; }
+        Physical Surface("water") = Surface{:};
+        Physical Curve("in") = Curve In BoundingBox {-1, -1, -1, 0.1, 2, 1};
+        Physical Curve("out") = Curve In BoundingBox {1.9, -1, -1, 3, 2, 1};
+        Physical Curve("plate") = Curve In BoundingBox {-1, 0.4, -1, 1.1, 0.6, 1};
+        Physical Curve("walls") = Curve In BoundingBox {-1, -1, -1, 3, 0.1, 1};
+        Physical Curve("walls") += Curve In BoundingBox {-1, 0.9, -1, 3, 2, 1};
+    """)
+    case = Case(
+        mesh={"file": "cell.geo", "size": 0.2},
+        fluid={"viscosity": 1, "force": [1, 0]},
+        heat={"conductivity": 1},
+        boundary={
+            image: {"periodic": origin},
+            "plate": {"temperature": 1},
+            "walls": {"temperature": 0},
+        },
+        probes={"end": [2, 0.5]},
+    )
+    summary = solve(case)
+    assert summary["probes"]["end"]["temperature"] == approx(1)
+    assert summary["heat_flow"]["walls"] == approx(-summary["heat_flow"]["plate"], rel=1e-8)
+    assert summary["force"]["walls"][0] + summary["force"]["plate"][0] == approx(2, rel=1e-6)

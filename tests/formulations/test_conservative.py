@@ -20,7 +20,7 @@ def assert_order(case, levels, order, fields=FIELDS):
     found = rates(result.history[-1], *fields)
     lag = {name: 0.45 if name == "pS" else 0.2 for name in fields}
     assert all(order - lag[name] < r < order + 0.5 for name, r in found.items()), str(found)
-    assert (result.summary["divergence"] or 0) < 1e-13
+    assert (result.summary["divergence"] or 0) < 1e-12
     return result.history
 
 

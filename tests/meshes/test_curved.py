@@ -120,3 +120,20 @@ def test_adaptive_refinement_stays_on_the_curve():
     result = mixedflow.adapt(COUETTE, max_dofs=4000, quiet=True)
     assert len(result.history) > 2
     assert np.linalg.norm(result.grid()["fluid"].points, axis=1).min() == approx(1)
+
+
+def test_the_free_edge_of_a_plate_follows_its_curve():
+    Path("disc.geo").write_text("""
+        SetFactory("OpenCASCADE");
+        Box(1) = {0, 0, 0, 4, 4, 4};
+        Disk(20) = {2, 2, 2, 1};
+        BooleanFragments{ Volume{1}; Delete; }{ Surface{20}; Delete; }
+        Physical Volume("water") = {1};
+        Physical Surface("disc") = Surface In BoundingBox {0.5, 0.5, 1.9, 3.5, 3.5, 2.1};
+    """)
+    case = Case(
+        mesh={"file": "disc.geo", "size": 1.5}, fluid={"viscosity": 1}, boundary={"disc": {}}
+    )
+    for refine, error in ((0, 2e-3), (1, 1.5e-4)):
+        found = mixedflow.check(case, set={"mesh.refine": refine})
+        assert found["boundaries"]["disc"]["area"] == approx(2 * math.pi, rel=error)

@@ -101,6 +101,9 @@ def test_a_folder_of_the_users_named_lines_is_kept():
     for _ in range(2):
         mixedflow.solve(POISEUILLE, out="run", set=PLAIN, force=True, quiet=True)
     assert [path.read_text() for path in Path("run").glob("lines-*")] == ["mine"]
+    Path("run/lines/measured.csv").write_text("mine too")
+    mixedflow.solve("step", out="run", set=PLAIN, force=True, quiet=True)
+    assert [path.name for path in Path("run/lines").iterdir()] == ["measured.csv"]
 
 
 def test_the_history_has_every_figure_under_its_name():

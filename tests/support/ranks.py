@@ -35,7 +35,9 @@ CASES = {
         boundary={"shaft": {"pressure": "x"}},
     ),
     "default, array": engineering.ARRAY.set({"mesh.size": 0.2, "mesh.refine": 1}),
-    "default, endless bed": engineering.ENDLESS_BED,
+    "default, endless bed": engineering.ENDLESS_BED.set(
+        {"boundary.top.velocity": [0, "1e-4*sin(2e3*pi*x)"]}
+    ),
     "default, baffle": engineering.BAFFLE.set({"mesh.size": 0.25}),
     "default, fin": engineering.FIN,
     "marching": mixedflow.Case.read("mantle-convection", {"mesh.parameters.m": 8}),
