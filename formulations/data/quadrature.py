@@ -168,7 +168,8 @@ class Quadrature:
         """A force is projected in the components that meet a Piola-mapped polynomial."""
         if values.ndim == 2 or self.part.shapes.bows is None:
             # A constant stays exactly what it is, so that a large level can be taken out later.
-            return values[:, :1] + transform(projector, values - values[:, :1])
+            constant = (values == values[:, :1]).all(axis=1, keepdims=True)
+            return np.where(constant, values[:, :1], transform(projector, values))
         if isinstance(self.part, Surface):
             across = np.vecdot(values, source.normals)[..., None]
             along = transform(projector, values - across * source.normals)

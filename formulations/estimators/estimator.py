@@ -34,14 +34,19 @@ def estimate(
     for add_terms in residuals:
         add_terms(r)
     energy = _energy(r) or 1.0
+
+    def root(squares: Array) -> Array:
+        """A rule with a negative weight can make a small square negative."""
+        return np.sqrt(np.maximum(squares, 0) / energy)
+
     terms = {
-        name: float(np.sqrt(total(comm, squares) / energy))
+        name: float(root(total(comm, squares)))
         for cells in r.volumes.values()
         for name, squares in cells.terms.items()
     }
     indicators = {
-        part: np.sqrt(
-            sum(squares for name, squares in cells.terms.items() if name != UNCOUNTED) / energy
+        part: root(
+            np.sum([each for name, each in cells.terms.items() if name != UNCOUNTED], axis=0)
         )
         for part, cells in r.volumes.items()
     }

@@ -54,9 +54,7 @@ class Cells:
         self.book(name, np.arange(len(self.h)), weight * self.squared(residual))
 
     def book(self, name: str, cells: Array, values: Array) -> None:
-        """A rule with a negative weight may give a square that is below zero; it counts as none."""
-        squares = np.bincount(cells, values, len(self.h)).clip(0)
-        self.terms[name] = self.terms.get(name, 0.0) + squares
+        self.terms[name] = self.terms.get(name, 0.0) + np.bincount(cells, values, len(self.h))
 
     def add_jump(
         self,
