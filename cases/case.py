@@ -12,8 +12,9 @@ from pydantic import ValidationError
 
 from . import files
 from .errors import InputError
-from .formulas.datum import number, using
+from .formulas.datum import Scope, number, using
 from .formulas.formula import parse
+from .tables.consistency import check_consistent
 from .tables.schema import Tables
 from .tables.table import explain, name_data
 
@@ -30,12 +31,14 @@ class Case:
         self.name = "case"
         self._given = _copy(tables)
         parameters = _resolve_parameters(self._given.get("parameters", {}))
+        solutes = self._given.get("solute")
         try:
-            with using(parameters):
+            with using(Scope(parameters, tuple(solutes) if isinstance(solutes, dict) else ())):
                 self._tables = Tables.model_validate(self._given | {"parameters": parameters})
         except ValidationError as error:
             raise explain(error) from None
         name_data(self._tables)
+        check_consistent(self._tables)
 
     @classmethod
     def read(cls, case: str | os.PathLike[str], set: Mapping[str, Any] | None = None) -> "Case":
@@ -115,7 +118,7 @@ def _resolve_parameters(given: Any) -> dict[str, float]:
                 raise InputError("this name is reserved, or is not one word; choose another")
             nodes = ast.walk(parse(value)) if isinstance(value, str) else ()
             needs[name] = {node.id for node in nodes if isinstance(node, ast.Name)} & given.keys()
-        with using(values):
+        with using(Scope(values)):
             for name in graphlib.TopologicalSorter(needs).static_order():
                 values[name] = number(given[name])
     except graphlib.CycleError as error:

@@ -9,11 +9,12 @@ import numpy as np
 import sympy
 
 from .arrays import Array
+from .carried import Carried, Region, carried_by
 from .errors import InputError, place
 from .formulas.datum import Datum
-from .formulas.formula import ELEMENTARY, Algebra
-from .quantities import Quantity
-from .tables.schema import Tables
+from .formulas.formula import ELEMENTARY, Algebra, Formula
+from .quantities import Name
+from .tables.schema import Solid, Tables
 
 _X = list(sympy.symbols("x y z", real=True))
 _SYMPY = Algebra(
@@ -56,7 +57,7 @@ class Symbolic:
         return values.reshape(points.shape[:-1] + self.formulas.shape)
 
 
-type Quantities = dict[Quantity, Symbolic]
+type Quantities = dict[Name, Symbolic]
 
 
 class ExactSolution:
@@ -68,6 +69,7 @@ class ExactSolution:
     def __init__(self, case: Tables, dim: int) -> None:
         assert case.exact is not None
         self._case, self._exact, self._dim = case, case.exact, dim
+        self._carried = carried_by(case)
         self.least_shear_rate = 0.0
 
     @property
@@ -86,19 +88,19 @@ class ExactSolution:
 
     @cached_property
     def fluid(self) -> Quantities:
-        """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u) − b(T − T₀)."""
+        """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u) − buoyancy."""
         fluid = self._case.fluid
         u, gradient, deformation, square = self._kinematics
         assert self._exact.pressure is not None
         rate = sympy.sqrt(square + self.least_shear_rate**2)
         p, strain = self._build(self._exact.pressure), (gradient + gradient.T) / 2
-        stress = self._viscosity(rate) * deformation - np.eye(self._dim, dtype=int) * p
+        stress = (
+            self._viscosity(fluid.viscosity, rate) * deformation - np.eye(self._dim, dtype=int) * p
+        )
         pseudostress = stress - fluid.density * np.outer(u, u) if fluid.inertia else stress
         divergence = self._div(pseudostress)
-        thermal = self._thermal(u) if self._case.heat else {}
-        return _quantities(
-            force=-divergence - thermal.pop("lift", 0),
-            **thermal,
+        return self._transport(None, u) | _quantities(
+            force=-divergence - self._lift(),
             velocity=u,
             raw_velocity=u,
             velocity_gradient=gradient,
@@ -112,17 +114,18 @@ class ExactSolution:
 
     @cached_property
     def porous(self) -> list[Quantities]:
-        """u = −(K/μ)(∇p − f), for each region."""
+        """u = −(K/μ)(∇p − f − buoyancy), for each region."""
         assert self._exact.porous_pressure is not None
         p = self._build(self._exact.porous_pressure)
         regions = []
         for porous in self._case.porous.values():
-            viscosity = self._build(porous.viscosity) if porous.viscosity else self._viscosity(None)
+            viscosity = self._viscosity(self._case.pore_viscosity(porous), None)
             drive = (self._build(porous.force, 1) if porous.force else 0) - self._grad(p)
             assert isinstance(porous.permeability, Datum)
-            u = self._build(porous.permeability, 2) @ drive / viscosity
+            u = self._build(porous.permeability, 2) @ (drive + self._lift()) / viscosity
             regions.append(
-                _quantities(
+                self._transport(porous, u)
+                | _quantities(
                     velocity=u,
                     velocity_divergence=self._div(u),
                     pressure=p,
@@ -131,27 +134,61 @@ class ExactSolution:
             )
         return regions
 
-    def _thermal(self, u: Array) -> dict[str, Any]:
-        """source = c u·∇T − div(k∇T)."""
-        heat = self._case.heat
-        assert heat is not None and self._exact.temperature is not None
-        T = self._build(self._exact.temperature)
-        gradient = self._grad(T)
-        conduction = -self._build(heat.conductivity, 2) @ gradient
-        capacity = self._build(heat.capacity) if heat.capacity else 1
-        buoyancy = self._build(heat.buoyancy, 1) if heat.buoyancy else 0
-        return {
-            "temperature": T,
-            "temperature_gradient": gradient,
-            "conduction": conduction,
-            "heat_source": capacity * (u @ gradient) + self._div(conduction),
-            "lift": buoyancy * (T - heat.reference_temperature),
-        }
+    @cached_property
+    def solid(self) -> list[Quantities]:
+        at_rest = np.zeros(self._dim, dtype=object)
+        return [self._transport(solid, at_rest) for solid in self._case.solid.values()]
 
-    def _viscosity(self, shear_rate: Any) -> Any:
+    def _transport(self, region: Region, u: Array) -> Quantities:
+        """Of each carried field: its value, gradient and diffusion, and its source."""
+        found: dict[Name, Any] = {}
+        for field in (
+            each for each in self._carried if each.is_heat or not isinstance(region, Solid)
+        ):
+            names, material, c = field.names, field.material(region), self._value(field)
+            porosity, gradient = self._build(material.porosity), self._grad(c)
+            spreading = porosity * self._build(material.diffusion, 2)
+            flux = -(spreading + self._dispersion(material.dispersivity, u)) @ gradient
+            moved = (
+                self._build(material.carrying) * (u @ gradient)
+                if field.is_heat
+                else self._div(c * u)
+            )
+            source = moved + self._div(flux) + porosity * self._build(material.decay) * c
+            found |= {
+                names.value: c,
+                names.gradient: gradient,
+                names.flux: flux,
+                names.source: source,
+            }
+        return _quantities(**found)
+
+    def _dispersion(self, dispersivity: tuple[Datum, Datum], u: Array) -> Any:
+        if all(length.zero for length in dispersivity):
+            return 0
+        (along, across), speed = map(self._build, dispersivity), sympy.sqrt(u @ u)
+        return (
+            np.eye(self._dim, dtype=int) * across * speed
+            + np.outer(u, u) * (along - across) / speed
+        )
+
+    def _lift(self) -> Any:
+        return sum(
+            self._build(field.buoyancy, 1) * (self._value(field) - field.reference)
+            for field in self._carried
+            if field.buoyancy
+        )
+
+    def _value(self, field: Carried) -> Any:
+        assert field.exact is not None
+        return self._build(field.exact)
+
+    def _viscosity(self, law: Datum | Formula, shear_rate: Any) -> Any:
+        if isinstance(law, Datum):
+            return self._build(law)
         x, y, z = self._position
-        T = self._exact.temperature and self._build(self._exact.temperature)
-        return self._case.fluid.viscosity.build(_SYMPY, shear_rate=shear_rate, T=T, x=x, y=y, z=z)
+        state = {field.names.variable: self._value(field) for field in self._carried}
+        return law.build(_SYMPY, shear_rate=shear_rate, x=x, y=y, z=z, **state)
 
     @property
     def _position(self) -> list[Any]:
@@ -172,6 +209,4 @@ class ExactSolution:
 
 
 def _quantities(**values: Any) -> Quantities:
-    return {
-        Quantity(name): Symbolic(name.replace("_", " "), value) for name, value in values.items()
-    }
+    return {name: Symbolic(name.replace("_", " "), value) for name, value in values.items()}

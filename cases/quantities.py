@@ -1,5 +1,6 @@
 """The names that exact solutions, schemes and results give to their fields."""
 
+from collections.abc import Iterable
 from enum import StrEnum, auto
 
 
@@ -34,3 +35,21 @@ class Quantity(StrEnum):
     HEAT_FLUX = auto()
     """The conduction's outward component, on the boundary."""
     HEAT_SOURCE = auto()
+    CONCENTRATION = auto()
+    CONCENTRATION_GRADIENT = auto()
+    DIFFUSION = auto()
+    """−(φD + dispersion)∇c."""
+    SOLUTE_SOURCE = auto()
+
+    def of(self, solute: str) -> "Name":
+        return f"{self}.{solute}"
+
+
+type Name = str
+"""A `Quantity`, or one that is `of` a solute."""
+
+
+def of_kinds(kinds: Iterable[Quantity], names: Iterable[Name]) -> list[Name]:
+    """Those of the names that are of these kinds, in the order of the kinds."""
+    distinct = dict.fromkeys(map(str, names))
+    return [name for kind in kinds for name in distinct if name.partition(".")[0] == kind]

@@ -1,20 +1,22 @@
 """What a case would solve, without solving it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from ..formulations.data.conditions import HEAT_KINDS, Kind
+from ..cases.arrays import Array
+from ..formulations.data.conditions import CARRIED_KINDS, FLUID_KINDS, POROUS_KINDS, Claims, Kind
+from ..meshes.domain import VOLUMES
 from ..meshes.parallel import total
-from ..meshes.regions import FLUID
+from ..meshes.regions import media, region_keys
 from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import memory_limit, plan
 from .steps.level import Level
 from .steps.study import CaseLike, studying
 
-_DEFAULTS = {Kind.VELOCITY: "no slip", Kind.FLUX: "sealed", Kind.HEAT_FLUX: "insulated"}
+_DEFAULTS = {Kind.VELOCITY: "no slip", Kind.FLUX: "sealed"}
 
 
 def check(
@@ -24,13 +26,11 @@ def check(
     with studying(case, None, set, False, True, comm) as study:
         study.prepare(guess=False)
         level, tables, comm = study.level(), study.tables, study.comm
-        problem, domain = level.problem(), level.domain
-        chosen = plan(comm, problem, tables.solver.linear, level.scheme.iterative)
+        problems, domain = level.problems(), level.domain
+        chosen = plan(comm, problems[0], tables.solver.linear, level.scheme.iterative)
         regions = {}
-        for number, name in enumerate(
-            ["fluid", *(f"porous.{name}" for name in tables.porous)], FLUID
-        ):
-            part = domain.fluid if number == FLUID else domain.porous
+        for number, name in region_keys(tables).items():
+            part = domain.part(VOLUMES[int(np.argmax(media(np.array(number))))])
             if not part:
                 continue
             inside = part.region == number
@@ -43,7 +43,7 @@ def check(
             "degree": tables.degree,
             "dimension": domain.dim,
             "cells": domain.cell_count,
-            "dofs": count_unknowns(comm, problem),
+            "dofs": count_unknowns(comm, problems),
             "linear_solver": chosen.solver,
             "estimated_memory": int(chosen.memory),
             "available_memory": int(memory_limit(comm)),
@@ -54,25 +54,37 @@ def check(
 
 
 def _boundaries(level: Level) -> dict[str, dict[str, Any]]:
-    conditions, boundary, case = level.data.conditions, level.domain.boundary, level.data.case
-    groups = dict(conditions.groups)
-    loose = conditions.kind >= 0
-    for facets in groups.values():
-        loose &= ~facets
-    if total(boundary.comm, loose):
-        groups["(in no group)"] = loose
-    described, inflows = {}, np.any([loose & False, *conditions.inflows.values()], axis=0)
-    for name, facets in groups.items():
-        words = []
-        for kind in (kind for kind in Kind if case.heat or kind not in HEAT_KINDS):
-            stated = conditions.stated(kind)
-            default = f"{kind.key} (exact)" if case.manufactured else _DEFAULTS.get(kind, "")
-            for word, chosen in (
-                ("inflow", stated & inflows & (kind not in HEAT_KINDS)),
-                (kind.key, stated & (~inflows | (kind in HEAT_KINDS))),
-                (default, conditions.where(kind) & ~stated),
-            ):
-                if total(boundary.comm, facets & chosen) and word not in words:
-                    words.append(word)
-        described[name] = {"area": float(boundary.integral(facets)), "conditions": words}
-    return described
+    domain, groups = level.domain, dict(level.data.conditions.groups)
+    loose = ~np.any([domain.contacts & False, *groups.values()], axis=0)
+    for name, facets in (("(in no group)", ~domain.contacts), ("(on solids)", domain.contacts)):
+        if total(domain.comm, loose & facets):
+            groups[name] = loose & facets
+    conditions = list(_conditions(level))
+    return {
+        name: {
+            "area": float(domain.boundary.integral(facets)),
+            "conditions": list(
+                dict.fromkeys(word for word, at in conditions if total(domain.comm, facets & at))
+            ),
+        }
+        for name, facets in groups.items()
+    }
+
+
+def _conditions(level: Level) -> Iterator[tuple[str, Array]]:
+    """A word for each condition, and the facets on which it holds."""
+    flow, manufactured = level.data.conditions, level.data.case.manufactured
+    inflows = np.any([level.domain.contacts & False, *flow.inflows.values()], axis=0)
+
+    def words(claims: Claims, kind: Kind, key: str, default: str) -> Iterator[tuple[str, Array]]:
+        stated = claims.stated(kind)
+        yield "inflow", stated & inflows & (claims is flow)
+        yield key, stated & ~(inflows & (claims is flow))
+        yield f"{key} (exact)" if manufactured else default, claims.where(kind) & ~stated
+
+    for kind in (*FLUID_KINDS, *POROUS_KINDS, Kind.PERIODIC):
+        yield from words(flow, kind, kind.key, _DEFAULTS.get(kind, ""))
+    for field in level.data.carried:
+        default = "insulated" if field.field.is_heat else f"no {field.field.flux_key}"
+        for kind in CARRIED_KINDS:
+            yield from words(field.conditions, kind, str(field.conditions.key(kind)), default)

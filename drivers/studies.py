@@ -107,7 +107,7 @@ def adapt(
                 study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
             del level
             level = study.level()
-            if max_dofs is not None and count_unknowns(study.comm, level.problem()) > max_dofs:
+            if max_dofs is not None and count_unknowns(study.comm, level.problems()) > max_dofs:
                 break
         if tolerance is not None and estimator > tolerance:
             log.warning(f"adapt stopped with the estimator at {estimator:.2e}, above the tolerance")

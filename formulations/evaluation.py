@@ -4,15 +4,16 @@ import numpy as np
 import ufl
 
 from ..cases.arrays import Array
+from ..cases.quantities import Name
 from ..cases.quantities import Quantity as Q
 from ..meshes.domain import Place, Surface
 from ..solvers.assembly.compiler import compile_expression
-from .data.sampling import LEAST_SHEAR, viscosity_at
+from .data.sampling import LEAST_SHEAR, State, viscosity_at
 from .expressions import Expr
 from .setting import Setting
 
-type FieldKey = tuple[Place, Q]
-type Fields = dict[Q, Array]
+type FieldKey = tuple[Place, Name]
+type Fields = dict[Name, Array]
 
 
 def evaluate(
@@ -64,8 +65,6 @@ class Side:
 def complete_fluid(s: Setting, fields: Fields, x: Array) -> None:
     """Add whichever of strain, spin, viscosity, stresses and pressure the scheme lacks."""
     fluid, identity = s.case.fluid, np.eye(s.dim)
-    if s.data.heat:
-        fields[Q.TEMPERATURE] = fields[Q.TEMPERATURE] + s.data.heat.level
     if Q.SPIN not in fields:
         gradient = fields[Q.VELOCITY_GRADIENT]
         fields[Q.SPIN] = (gradient - gradient.mT) / 2
@@ -76,7 +75,7 @@ def complete_fluid(s: Setting, fields: Fields, x: Array) -> None:
 
     rate = fields[Q.STRAIN if fluid.stress == "symmetric" else Q.VELOCITY_GRADIENT]
     fields[Q.SHEAR_RATE] = shear_rate(s, rate)
-    fields[Q.VISCOSITY] = viscosity(s, x, rate, fields.get(Q.TEMPERATURE, 0.0))
+    fields[Q.VISCOSITY] = viscosity(s, x, rate, s.data.state(fields))
     u = fields[Q.VELOCITY]
     inertia = fluid.density * u[..., :, None] * u[..., None, :] if fluid.inertia else 0.0
     if Q.PRESSURE in fields:
@@ -94,9 +93,9 @@ def shear_rate(s: Setting, rate: Array) -> Array:
     return np.sqrt(np.einsum("...ij,...ij->...", doubled, rate).clip(0))
 
 
-def viscosity(s: Setting, x: Array, rate: Array, T: Array | float = 0.0) -> Array:
+def viscosity(s: Setting, x: Array, rate: Array, state: State | None = None) -> Array:
     smooth = np.hypot(shear_rate(s, rate), LEAST_SHEAR * s.scales.shear_rate)
-    return viscosity_at(s.case, x, smooth, T)
+    return viscosity_at(s.case, x, smooth, state)
 
 
 def trace(tensor: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any, TypedDict, Unpack, cast
 import ufl
 
 from ..cases.arrays import Array
-from ..cases.quantities import Quantity as Q
+from ..cases.quantities import Name
 from ..cases.tables.schema import Tables
 from ..meshes.domain import Domain, Place
 from ..solvers.constraints import Constraint
@@ -42,8 +42,25 @@ class Equations:
 
     The papers use multipliers for mean values instead; results are shifted to match.
     """
+    anchors: list[Constraint] = field(default_factory=list)
+    """In place of the pins: they fix the level in every piece that has no opening."""
     switches: list[Callable[[], None]] = field(default_factory=list)
     """Each sets coefficients that follow the unknowns in jumps, and so have no derivative."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Of heat or a solute, less its level. The arrays are integrals over the boundary's facets."""
+
+    diffused: Array
+    carried: Array
+    """Both outward."""
+    value: Array
+    weighted: Array
+    """The value times u·n."""
+    content: float
+    production: float
+    """By sources, less decay."""
 
 
 @dataclass
@@ -60,6 +77,9 @@ class Outputs:
     """The normal velocity that the scheme conserves."""
     interface_flow: Flux = field(default_factory=list)
     heat_flow: Flux = field(default_factory=list)
+    """The conduction, from a scheme that has no budget of heat."""
+    budgets: dict[str, Callable[[], Budget]] = field(default_factory=dict)
+    """By the key of each carried field."""
     reactions: Callable[[list[RoughFlux]], list[Array]] | None = None
     """Corrects σn on the boundary and on the interface, by the residual of the weak form."""
 
@@ -80,13 +100,23 @@ class Discretisation:
 
     def __init__(self, *shares: Equations | Outputs | Hints, **entries: Any) -> None:
         self.equations, self.outputs, self.hints = Equations(), Outputs(), Hints()
+        self.followers: list[tuple[Equations, Hints]] = []
+        """Linear systems that are solved afterwards, for fields that the flow does not feel."""
         of_equations = {name: entries.pop(name) for name in vars(self.equations) if name in entries}
         for share in (*shares, Equations(**of_equations), Outputs(**entries)):
             self._add(share)
 
     def __add__(self, other: "Discretisation") -> "Discretisation":
         mine = (self.equations, self.outputs, self.hints)
-        return Discretisation(*mine, other.equations, other.outputs, other.hints)
+        both = Discretisation(*mine, other.equations, other.outputs, other.hints)
+        both.followers = self.followers + other.followers
+        return both
+
+    def afterwards(self) -> "Discretisation":
+        """The same, with its equations solved after all others."""
+        follower = Discretisation(self.outputs)
+        follower.followers = [(self.equations, self.hints)]
+        return follower
 
     def _add(self, share: Equations | Outputs | Hints) -> None:
         match share:
@@ -95,6 +125,7 @@ class Discretisation:
                 self.equations.terms += share.terms
                 self.equations.constraints += share.constraints
                 self.equations.pins += share.pins
+                self.equations.anchors += share.anchors
                 self.equations.switches += share.switches
             case Outputs():
                 self.outputs.fields |= share.fields
@@ -104,6 +135,7 @@ class Discretisation:
                 self.outputs.outflow += share.outflow
                 self.outputs.interface_flow += share.interface_flow
                 self.outputs.heat_flow += share.heat_flow
+                self.outputs.budgets |= share.budgets
                 self.outputs.reactions = share.reactions or self.outputs.reactions
             case Hints():
                 self.hints.splits += share.splits
@@ -128,10 +160,10 @@ class SolvedFields(TypedDict, total=False):
 
 
 def fields_on(part: Place, **fields: Unpack[SolvedFields]) -> dict[FieldKey, Expr]:
-    return {(part, cast(Q, name)): cast(Expr, value) for name, value in fields.items()}
+    return {(part, name): cast(Expr, value) for name, value in fields.items()}
 
 
-def norm(part: Place, *names: Q) -> list[FieldKey]:
+def norm(part: Place, *names: Name) -> list[FieldKey]:
     return [(part, name) for name in names]
 
 
@@ -148,6 +180,8 @@ class Physics(StrEnum):
     FORCHHEIMER = "Forchheimer's term"
     PERIODIC = "periodic sides"
     HEAT = "heat"
+    SOLUTES = "solutes"
+    SOLIDS = "solid regions"
     CURVED_CELLS = "curved cells"
     LEVEL_SET = "a level set"
     FIXED_POINT = "the fixed-point method"

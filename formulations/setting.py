@@ -1,25 +1,28 @@
 """What every scheme is written with: measures, normals, and the data as UFL objects."""
 
-from collections.abc import Callable
-from typing import Literal
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
 from ..cases.arrays import Array
+from ..cases.carried import carried_by
 from ..cases.errors import InputError
 from ..cases.formulas.formula import ELEMENTARY, Algebra
 from ..cases.tables.schema import Tables
-from ..meshes.domain import Part, Place
-from ..meshes.regions import FLUID
+from ..cases.tables.viscosity import carried_in
+from ..meshes.domain import VOLUMES, Part, Place
+from ..meshes.regions import media
 from .data.conditions import Kind
 from .data.data import Data
+from .data.materials import Laws, thickening
 from .data.sampling import LEAST_SHEAR
 from .data.scales import Scales
 from .expressions import Expr
 
-_CAPACITY = 128
+_CAPACITY = 512
 """How many numbers the forms may hold."""
 
 
@@ -73,27 +76,42 @@ class Setting:
 
     @property
     def nonlinear(self) -> bool:
-        return (
-            is_nonlinear(self.case) if self.domain.fluid else self.data.porous.form_drag is not None
-        )
+        if self.domain.fluid:
+            return is_nonlinear(self.case)
+        acted_on = any(each.field.acts for each in self.data.carried)
+        return bool(self.domain.porous) and (acted_on or self.data.porous.form_drag is not None)
 
-    def viscosity(self, rate: Expr | None = None, temperature: Expr | None = None) -> Expr:
-        """μ(γ̇, T, x). On the way from rest, it is blended with a constant.
+    def viscosity(self, rate: Expr | None = None, state: Mapping[str, Expr] | None = None) -> Expr:
+        """μ(γ̇, state, x). On the way from rest, it is blended with a constant.
 
         `rate` is e(u), with γ̇ = √(2 e:e + ε²); for the gradient stress, ∇u, with γ̇ = √(∇u:∇u + ε²).
         """
         law = self.case.fluid.viscosity
         if law.constant is not None:
             return self.number(law.constant)
-        variables = dict(zip("xyz", [*ufl.SpatialCoordinate(self.domain.mesh), 0.0], strict=False))
+        variables = self._variables(state or {})
         if not self.case.fluid.newtonian:
             least = self.number(LEAST_SHEAR * self.scales.shear_rate)
             square = self.case.fluid.doubling * ufl.inner(rate, rate)
             variables["shear_rate"] = ufl.sqrt(square + least**2)
-        value = law.build(ufl_algebra(self.number), T=temperature, **variables)
-        if not law.variables & {"shear_rate", "T"}:
+        value = law.build(ufl_algebra(self.number), **variables)
+        if self.case.fluid.newtonian and not carried_in(law.variables):
             return value
         return self.progress * value + (1 - self.progress) * self.number(self.scales.viscosity)
+
+    def thickening(self, laws: Laws, part: Part, state: Mapping[str, Expr]) -> Expr | float:
+        """μ over its typical value, in the pores or on the interface. It is 1 at rest."""
+        if not laws:
+            return 1.0
+        points = np.ones(len(self.data.rules[part].weights))
+        region = self.coefficient(np.outer(part.region, points), part)
+        typical = {name: self.number(float(self.data.typical[name])) for name in state}
+        factor = thickening(laws, ufl_algebra(self.number), region, self._variables(state), typical)
+        return self.progress * factor + (1 - self.progress)
+
+    def _variables(self, state: Mapping[str, Expr]) -> dict[str, Expr]:
+        coordinates: list[Any] = [*ufl.SpatialCoordinate(self.domain.mesh), 0.0]
+        return dict(zip("xyz", coordinates, strict=False)) | dict(state)
 
     def _define_measures(self) -> None:
         domain, where = self.domain, self.data.conditions.where
@@ -110,9 +128,12 @@ class Setting:
             measure = ufl.Measure(kind, domain.mesh, subdomain_data=data, metadata=metadata)
             return [measure(i) for i in range(len(entities))]
 
-        self.dx, self.dx_porous = measures(
-            "dx", np.flatnonzero(region == FLUID), np.flatnonzero(region != FLUID)
-        )
+        cells = [np.flatnonzero(inside) for inside in media(region)]
+        self.dx_in = dict(zip(VOLUMES, measures("dx", *cells), strict=True))
+        self.dx, self.dx_porous = self.dx_in[Place.FLUID], self.dx_in[Place.POROUS]
+        outer = [boundary[mine] for mine in media(domain.boundary.region)]
+        # Only carried fields need all the facets of all the cells.
+        sides = [_all_facets(each, self.dim) if self.data.carried else each[:0] for each in cells]
         (
             self.ds_velocity,
             self.ds_traction,
@@ -121,6 +142,7 @@ class Setting:
             self.ds_interface,
             self.ds_interface_porous,
             self.ds_rim,
+            *by_medium,
         ) = measures(
             "ds",
             domain.seen_from(Place.FLUID, boundary[where(Kind.VELOCITY, Kind.PERIODIC)]),
@@ -132,12 +154,22 @@ class Setting:
             domain.seen_from(
                 Place.FLUID, boundary[where(Kind.VELOCITY, Kind.PRESSURE) & domain.rim]
             ),
+            *map(domain.seen_from, VOLUMES, outer),
+            *sides,
         )
+        self.ds_boundary = dict(zip(VOLUMES, by_medium[: len(VOLUMES)], strict=True))
+        self.ds_cells = dict(zip(VOLUMES, by_medium[len(VOLUMES) :], strict=True))
+        """Around each cell."""
+
+
+def _all_facets(cells: Array, dim: int) -> Array:
+    return np.column_stack([np.repeat(cells, dim + 1), np.tile(np.arange(dim + 1), len(cells))])
 
 
 def is_nonlinear(case: Tables) -> bool:
     inertia = case.fluid.inertia or any(table.inertial for table in case.porous.values())
-    return inertia or not case.fluid.newtonian or case.heat is not None
+    coupled = case.scheme == "boussinesq" or any(field.acts for field in carried_by(case))
+    return inertia or coupled or not case.fluid.newtonian
 
 
 def ufl_algebra(number: Callable[[float], Expr]) -> Algebra:

@@ -13,7 +13,7 @@ from .curving import BOWS
 from .graphs import components, twins
 from .parallel import gather, send, tally, total
 from .partition import partition
-from .regions import FLUID, regions_of
+from .regions import FLUID, media, regions_of
 from .shapes import Shapes
 from .tagged import UNTAGGED, MeshArrays, TaggedMesh, connectivity, distribute
 
@@ -26,8 +26,8 @@ _PATCHES, _WALLS = "facet patches", "walls"
 def cut_open(tagged: TaggedMesh, case: Tables) -> TaggedMesh:
     """The first rank cuts, as it is the one that reads."""
     comm, dim = tagged.comm, tagged.mesh.topology.dim
-    porous = regions_of(tagged, case) != FLUID
-    walls = _inner_walls(tagged, case, porous)
+    region = regions_of(tagged, case)
+    walls, porous = _inner_walls(tagged, case, region), region != FLUID
     if not total(comm, walls):
         return tagged
     facets = connectivity(tagged.mesh, dim, dim - 1)
@@ -40,7 +40,7 @@ def cut_open(tagged: TaggedMesh, case: Tables) -> TaggedMesh:
     return distribute(comm, replace(arrays, cell_data=data), tagged.labels, ranks)
 
 
-def _inner_walls(tagged: TaggedMesh, case: Tables, porous: Array) -> Array:
+def _inner_walls(tagged: TaggedMesh, case: Tables, region: Array) -> Array:
     """Which facets have the same medium on both sides, and belong to a wall.
 
     A group is a wall if it has a table, or if it has outer facets and all of them are plain walls.
@@ -49,10 +49,10 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, porous: Array) -> Array:
     dim = tagged.mesh.topology.dim
     facets = connectivity(tagged.mesh, dim, dim - 1)
     facet_map = tagged.mesh.topology.index_map(dim - 1)
-    counts = np.column_stack([tally(facet_map, facets[side]) for side in (~porous, porous)])
+    counts = np.column_stack([tally(facet_map, facets[side]) for side in media(region)])
     inner, outer = (
         set(gather(comm, np.unique(patch[chosen])).tolist())
-        for chosen in (counts.max(axis=1) == 2, counts.sum(axis=1) == 1)
+        for chosen in (counts[:, :-1].max(axis=1) == 2, counts.sum(axis=1) == 1)
     )
     named = [name for name in case.boundary if name != "all" or name in groups.patches]
     named += [table.periodic for table in case.boundary.values() if table.periodic]
@@ -67,7 +67,9 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, porous: Array) -> Array:
                 f"mesh: the group '{name}' has facets inside the domain, which stay open. To make "
                 f"them walls, give it a [boundary.{name}] table"
             )
-    return (counts.max(axis=1) == 2) & np.isin(patch, list(walls))
+    # Two solids that touch stay in contact, unless a table says otherwise.
+    in_solid = (counts[:, -1] == 2) & np.isin(patch, list(stated))
+    return in_solid | (counts[:, :-1].max(axis=1) == 2) & np.isin(patch, list(walls))
 
 
 def _on_first_rank(comm: MPI.Comm, arrays: MeshArrays) -> MeshArrays:

@@ -1,4 +1,4 @@
-"""A mesh taken apart into fluid, porous medium, the interface between them, and the boundary."""
+"""A mesh taken apart into fluid, porous medium, solids, the interface and the boundary."""
 
 from enum import StrEnum, auto
 from functools import cached_property
@@ -15,7 +15,7 @@ from .graphs import components
 from .level_sets.paths import Paths
 from .parallel import accumulate, gather, global_indices, local_count, preceding, tally, total
 from .periodic import matches, unmatched
-from .regions import FLUID, regions_of
+from .regions import FLUID, is_solid, media, regions_of
 from .shapes import Shapes
 from .tagged import Period, TaggedMesh, connectivity, vertex_coordinates
 
@@ -25,11 +25,12 @@ class Place(StrEnum):
 
     FLUID = auto()
     POROUS = auto()
+    SOLID = auto()
     INTERFACE = auto()
     BOUNDARY = auto()
 
 
-_SIDES = (Place.FLUID, Place.POROUS)
+VOLUMES = (Place.FLUID, Place.POROUS, Place.SOLID)
 
 
 class Part:
@@ -66,9 +67,9 @@ class Part:
 
 
 class Surface(Part):
-    """A sub-mesh of facets. Normals leave the domain or, on the interface, the fluid.
+    """A sub-mesh of facets. Normals leave the fluid, or else the pores, or else a solid.
 
-    `region` is that of the porous cell at a facet, if there is one.
+    `region` is that of the porous cell at a facet if there is one, and else of the cell it leaves.
     """
 
     def __init__(self, parent: dolfinx_mesh.Mesh, chosen: Array, region: Array, normals: Array):
@@ -78,11 +79,7 @@ class Surface(Part):
 
     def normals_at(self, reference: Array, facets: slice | Array = slice(None)) -> Array:
         """(facet, point, coordinate). On a straight mesh the point axis has length one."""
-        flat = self.normals[facets, None]
-        if self.shapes.bows is None:
-            return flat
-        true = simplex.unit(simplex.perpendicular(self.shapes[facets].jacobians(reference).mT))
-        return true * np.sign(np.vecdot(true, flat))[..., None]
+        return self.shapes[facets].normals(reference, self.normals[facets])
 
     def shared(self, facets: Array, values: Array) -> Array:
         """A row for each local facet, from the one rank that gives it, or zero if none does."""
@@ -92,7 +89,11 @@ class Surface(Part):
 
 
 class Domain:
-    """`mesh` has the true geometry. Any part but the boundary may be empty."""
+    """`mesh` has the true geometry. Any part but the boundary may be empty.
+
+    The boundary is that of the flow and that of the mesh. So it has the `contacts`, at which the
+    flow meets a solid. Like the interface's facets, those may be shared by two ranks.
+    """
 
     def __init__(self, tagged: TaggedMesh, case: Tables) -> None:
         self.tagged, self.mesh, self.comm = tagged, curved_mesh(tagged), tagged.comm
@@ -103,13 +104,23 @@ class Domain:
         self.facet_map = self.mesh.topology.index_map(dim - 1)
 
         self._sides = self._owned_sides()
-        fluid, porous, region = self._neighbours()
-        normals = self._normals(fluid == 1, (porous == 1) & (fluid == 0))
-        self.fluid = Part(self.mesh, dim, self.region == FLUID, self.region)
-        self.porous = Part(self.mesh, dim, self.region != FLUID, self.region)
-        self.boundary = Surface(self.mesh, fluid + porous == 1, region, normals)
+        fluid, porous, solid, region = self._neighbours()
+        wet = fluid + porous
+        normals = self._normals(fluid == 1, (porous == 1) & (fluid == 0), (solid == 1) & (wet == 0))
+        self.fluid, self.porous, self.solid = (
+            Part(self.mesh, dim, cells, self.region) for cells in media(self.region)
+        )
+        self.boundary = Surface(self.mesh, (wet == 1) | (wet + solid == 1), region, normals)
         self.interface = Surface(self.mesh, fluid * porous == 1, region, normals)
-        if self.fluid and case.porous and not self.interface:
+        self.contacts = (wet * solid == 1)[self.boundary.parents]
+        self.wetted = ~is_solid(self.boundary.region)
+        """Which facets of the boundary the flow has."""
+        if self.solid and (self.fluid or self.porous) and not total(self.comm, self.contacts):
+            raise InputError(
+                "mesh: the solid regions share no facet with the others. Join them in gmsh "
+                "(Coherence, or BooleanFragments) and mesh again"
+            )
+        if self.fluid and case.porous and not (self.interface or self.solid):
             raise InputError(
                 "mesh: the fluid and the porous regions share no facet. Join them in gmsh "
                 "(Coherence, or BooleanFragments) and mesh again"
@@ -125,12 +136,38 @@ class Domain:
 
     @property
     def volumes(self) -> dict[Place, Part]:
-        """The fluid and the porous medium, if they are there."""
-        return {place: self.part(place) for place in _SIDES if self.part(place)}
+        """The fluid, the porous medium and the solids, if they are there."""
+        return {place: self.part(place) for place in VOLUMES if self.part(place)}
 
     @property
     def entity_maps(self) -> list[dolfinx_mesh.EntityMap]:
-        return [part.entity_map for part in self._all_parts.values() if part]
+        parts = [*self._all_parts.values(), vars(self).get("skeleton")]
+        return [part.entity_map for part in parts if part]
+
+    @cached_property
+    def skeleton(self) -> Part:
+        """All the facets."""
+        everything = np.ones(local_count(self.facet_map), dtype=bool)
+        return Part(self.mesh, self.dim - 1, everything, np.zeros(len(everything), dtype=int))
+
+    def on_skeleton(self, facets: Array) -> Array:
+        """The skeleton's numbers for facets of the mesh."""
+        flat = facets.ravel().astype(np.int32)
+        return self.skeleton.entity_map.sub_topology_to_topology(flat, True).reshape(facets.shape)
+
+    def facets_of(self, part: Part) -> Array:
+        """(cell, facet), on the skeleton. Each faces the corner of the same number."""
+        return self.on_skeleton(self.cell_facets[part.parents])
+
+    @property
+    def leading(self) -> Part:
+        """The fluid, or else the porous medium, or else the solids."""
+        return self.fluid or self.porous or self.solid
+
+    @cached_property
+    def flow_pieces(self) -> tuple[int, Array]:
+        """The `pieces` of the fluid and the pores together."""
+        return self.pieces(np.flatnonzero(~is_solid(self.region)))
 
     @property
     def cell_count(self) -> int:
@@ -144,16 +181,16 @@ class Domain:
 
     @cached_property
     def centre(self) -> Array:
-        """The centre of mass of the fluid, or else of the porous medium."""
-        part = self.fluid or self.porous
+        """The centre of mass of the leading part."""
+        part = self.leading
         return part.integral(part.corners.mean(axis=1)) / part.integral()
 
     @cached_property
     def hydraulic_diameter(self) -> float:
         """2d × volume / surface of the same: the side of a cube, the diameter of a ball."""
-        wetted = (self.boundary.region == FLUID) | (not self.fluid)
+        wetted = media(self.boundary.region)[VOLUMES.index(next(iter(self.volumes)))]
         surface = self.boundary.integral(wetted) + self.interface.integral()
-        return float(2 * self.dim * (self.fluid or self.porous).integral() / surface)
+        return float(2 * self.dim * self.leading.integral() / surface)
 
     @cached_property
     def rim(self) -> Array:
@@ -200,13 +237,13 @@ class Domain:
         return np.isin(self.tagged.facet_patch[self.boundary.parents], patches)
 
     def seen_from(self, side: Place, facets: Array) -> Array:
-        """Pairs (cell, local facet) for those facets that border an owned fluid or porous cell."""
-        pairs = self._sides[_SIDES.index(side), facets]
+        """Pairs (cell, local facet) for those facets that border an owned cell of one medium."""
+        pairs = self._sides[VOLUMES.index(side), facets]
         return pairs[pairs[:, 0] >= 0]
 
     def adjacent(self, surface: Surface, side: Place) -> tuple[Array, Array]:
-        """A surface's facets that border an owned fluid or porous cell, and those cells."""
-        cells = self._sides[_SIDES.index(side), surface.parents, 0]
+        """A surface's facets that border an owned cell of one medium, and those cells."""
+        cells = self._sides[VOLUMES.index(side), surface.parents, 0]
         part = self.part(side)
         return np.flatnonzero(cells >= 0), part.entity_map.sub_topology_to_topology(
             cells[cells >= 0], True
@@ -241,31 +278,36 @@ class Domain:
 
     @property
     def _all_parts(self) -> dict[Place, Part]:
-        parts = (self.fluid, self.porous, self.interface, self.boundary)
+        parts = (self.fluid, self.porous, self.solid, self.interface, self.boundary)
         return dict(zip(Place, parts, strict=True))
 
     def _owned_sides(self) -> Array:
         """(side, facet, 2): an owned cell on that side of a facet, and the facet's place in it."""
-        sides = np.full((2, local_count(self.facet_map), 2), -1, dtype=np.int32)
+        sides = np.full((len(VOLUMES), local_count(self.facet_map), 2), -1, dtype=np.int32)
         cells = np.arange(self.mesh.topology.index_map(self.dim).size_local)
-        side = (self.region[cells] != FLUID).astype(np.int64)
+        side = np.argmax(media(self.region[cells]), axis=0)
         for local, facets in enumerate(self.cell_facets[cells].T):
             sides[side, facets] = np.column_stack([cells, np.full(len(cells), local)])
         return sides
 
-    def _neighbours(self) -> tuple[Array, Array, Array]:
-        """For each facet: its numbers of fluid and porous cells, and a lone porous one's region."""
-        porous = self.region != FLUID
-        counts = [tally(self.facet_map, self.cell_facets[side]) for side in (~porous, porous)]
-        regions = tally(self.facet_map, self.cell_facets[porous], self.region[porous, None])
-        return counts[0], counts[1], np.where(counts[1] > 0, regions, FLUID).astype(np.int64)
+    def _neighbours(self) -> tuple[Array, Array, Array, Array]:
+        """For each facet: its numbers of fluid, porous and solid cells, and its region."""
+        (fluid, _), (porous, of_porous), (solid, of_solid) = (
+            [
+                tally(self.facet_map, self.cell_facets[side], w)
+                for w in (1.0, self.region[side, None])
+            ]
+            for side in media(self.region)
+        )
+        region = np.select([porous > 0, fluid > 0], [of_porous, FLUID], of_solid)
+        return fluid, porous, solid, region.astype(np.int64)
 
-    def _normals(self, from_fluid: Array, from_porous: Array) -> Array:
-        """Normals that leave the fluid on some facets, and the porous medium on others."""
+    def _normals(self, *leaving: Array) -> Array:
+        """For each medium, the facets whose normal is to leave it."""
         points = vertex_coordinates(self.mesh)
         vertices = connectivity(self.mesh, self.dim, 0)
-        normals = np.zeros((len(from_fluid), self.dim))
-        for side, chosen in zip(_SIDES, (from_fluid, from_porous), strict=True):
+        normals = np.zeros((len(leaving[0]), self.dim))
+        for side, chosen in zip(VOLUMES, leaving, strict=True):
             cells, local = self.seen_from(side, np.flatnonzero(chosen)).T
             corners = points[vertices[cells[:, None], simplex.facet_vertices(self.dim)[local]]]
             behind = points[vertices[cells, local]]

@@ -39,6 +39,22 @@ def largest(comm: MPI.Comm, values: Array) -> float:
     return float(comm.allreduce(np.abs(values).max(initial=0.0), MPI.MAX))
 
 
+def extremes(comm: MPI.Comm, arrays: list[Array]) -> tuple[float, float]:
+    """The least and the greatest entry on any rank, or zeros if there is none."""
+    low = comm.allreduce(min(each.min(initial=np.inf) for each in arrays), MPI.MIN)
+    high = comm.allreduce(max(each.max(initial=-np.inf) for each in arrays), MPI.MAX)
+    return (float(low), float(high)) if low <= high else (0.0, 0.0)
+
+
+def lowest(comm: MPI.Comm, numbers: Array, group: Array, count: int) -> Array:
+    """The least of each group's numbers on any rank, or −1 if it has none."""
+    none = np.iinfo(np.int64).max
+    own, least = np.full((2, count), none)
+    np.minimum.at(own, group, numbers)
+    comm.Allreduce(own, least, MPI.MIN)
+    return np.where(least == none, -1, least)
+
+
 def preceding(comm: Any, count: int) -> int:
     """The sum of the lower ranks' counts."""
     return int(comm.exscan(count) or 0)

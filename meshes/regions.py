@@ -3,13 +3,39 @@
 import numpy as np
 
 from ..cases.arrays import Array
+from ..cases.carried import Region
 from ..cases.errors import InputError, place
 from ..cases.tables.schema import Tables
 from .parallel import together
-from .tagged import TaggedMesh
+from .tagged import Groups, TaggedMesh
 
-FLUID = -1
-"""The region of a fluid cell. Porous regions count from 0, in the order of the case."""
+FLUID, FIRST_SOLID = -1, -2
+"""Porous regions count up from 0, and solid ones down, in the order of the case."""
+
+
+def is_porous(region: Array) -> Array:
+    return region > FLUID
+
+
+def is_solid(region: Array) -> Array:
+    return region < FLUID
+
+
+def media(region: Array) -> list[Array]:
+    """Which are fluid, which porous, and which solid."""
+    return [region == FLUID, is_porous(region), is_solid(region)]
+
+
+def region_keys(case: Tables) -> dict[int, str]:
+    """The key of each region's table."""
+    porous = {index: f"porous.{name}" for index, name in enumerate(case.porous)}
+    solid = {FIRST_SOLID - index: f"solid.{name}" for index, name in enumerate(case.solid)}
+    return {FLUID: "fluid"} | porous | solid
+
+
+def region_tables(case: Tables) -> dict[int, Region]:
+    tables: list[Region] = [None, *case.porous.values(), *case.solid.values()]
+    return dict(zip(region_keys(case), tables, strict=True))
 
 
 def regions_of(tagged: TaggedMesh, case: Tables) -> Array:
@@ -21,29 +47,36 @@ def regions_of(tagged: TaggedMesh, case: Tables) -> Array:
         elif not claimed.all():
             raise InputError(
                 f"fluid.region: the cell at {_first(tagged, ~claimed)} is neither fluid nor "
-                "porous. List its group here, or give it a [porous.NAME] table"
+                "porous. List its group here, or give it a [porous.NAME] or [solid.NAME] table"
             )
         if not case.has_fluid and not claimed.all():
             raise InputError(
                 f"fluid: the cell at {_first(tagged, ~claimed)} is in no porous region. Add a "
-                "[fluid] table, or a [porous.NAME] table for its group"
+                "[fluid] table, or a [porous.NAME] or [solid.NAME] table for its group"
             )
     return region
 
 
+def claimed_patches(groups: Groups, case: Tables) -> list[int]:
+    """Those of the porous and the solid regions."""
+    keys = [key for index, key in region_keys(case).items() if index != FLUID]
+    return [patch for key in keys for patch in groups.find(key.partition(".")[2], key, "region")]
+
+
 def _claims(tagged: TaggedMesh, case: Tables) -> tuple[Array, Array]:
     """The region of each cell, and whether the case names it. The rest is fluid."""
-    claims = [(f"porous.{name}", name, index) for index, name in enumerate(case.porous)]
+    keys = region_keys(case)
+    claims = [(key, key.partition(".")[2], index) for index, key in keys.items() if index != FLUID]
     claims += [("fluid.region", name, FLUID) for name in case.fluid.region or ()]
     region = np.full(len(tagged.cell_patch), FLUID)
     claimed = np.zeros(len(region), dtype=bool)
     for key, name, index in claims:
         cells = np.isin(tagged.cell_patch, tagged.labels.regions.find(name, key, "region"))
         if (twice := cells & claimed & (region != index)).any():
-            other = list(case.porous)[region[twice][0]]
+            medium, _, other = keys[region[twice][0]].partition(".")
             raise InputError(
-                f"{key}: the cell at {_first(tagged, twice)} lies in both '{name}' and the porous "
-                f"region '{other}'. Put each cell in one region"
+                f"{key}: the cell at {_first(tagged, twice)} lies in both '{name}' and the "
+                f"{medium} region '{other}'. Put each cell in one region"
             )
         region[cells], claimed[cells] = index, True
     return region, claimed
@@ -52,16 +85,16 @@ def _claims(tagged: TaggedMesh, case: Tables) -> tuple[Array, Array]:
 def _check_rest(tagged: TaggedMesh, case: Tables) -> None:
     """Taking the rest for the fluid must not contradict the mesh's own groups."""
     groups = tagged.labels.regions
-    porous = {patch for name in case.porous for patch in groups.find(name, "porous", "region")}
+    claimed = set(claimed_patches(groups, case))
     others = {
-        name: set(patches) for name, patches in groups.patches.items() if set(patches) - porous
+        name: set(patches) for name, patches in groups.patches.items() if set(patches) - claimed
     }
-    if (twice := np.isin(tagged.cell_patch, [*others.get("fluid", set()) & porous])).any():
+    if (twice := np.isin(tagged.cell_patch, [*others.get("fluid", set()) & claimed])).any():
         raise InputError(
-            f"mesh: the cell at {_first(tagged, twice)} lies in both 'fluid' and a porous region. "
+            f"mesh: the cell at {_first(tagged, twice)} lies in both 'fluid' and another region. "
             "Put each cell in one region"
         )
-    stray = ~np.isin(tagged.cell_patch, [*porous.union(*others.values())])
+    stray = ~np.isin(tagged.cell_patch, [*claimed.union(*others.values())])
     if others and stray.any():
         raise InputError(
             f"mesh: the cell at {_first(tagged, stray)} lies in no physical group. Put it in a "

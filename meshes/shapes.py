@@ -86,6 +86,13 @@ class Shapes:
         spanned = J[..., 0] if self.dim == 1 else simplex.perpendicular(J.mT)
         return np.linalg.norm(spanned, axis=2) / math.factorial(self.dim)
 
+    def normals(self, reference: Array, flat: Array) -> Array:
+        """Of facets, (facet, point, coordinate), on the side of those through their corners."""
+        if self.bows is None:
+            return flat[:, None]
+        true = simplex.unit(simplex.perpendicular(self.jacobians(reference).mT))
+        return true * np.sign(np.vecdot(true, flat[:, None]))[..., None]
+
     def pull_back(self, points: Array) -> Array:
         """The reference coordinates of points (cell, point, coordinate) in or near their cells."""
         if self.bows is None:

@@ -26,6 +26,7 @@ from .readers.level_set_meshes import mesh_level_set
 from .readers.validity import check_mesh
 from .readers.xdmf_import import import_xdmf
 from .refinement.refine import refine
+from .regions import claimed_patches
 from .shapes import Shapes
 from .tagged import (
     UNTAGGED,
@@ -49,8 +50,7 @@ def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> Tagg
         arrays, centres, labels = _from_file(case, comm, curved)
     else:
         arrays, centres, labels = _from_dolfinx(case.mesh)
-    patches = [labels.regions.find(name, f"porous.{name}", "region") for name in case.porous]
-    porous = np.isin(arrays.cell_patch, [patch for group in patches for patch in group])
+    porous = np.isin(arrays.cell_patch, claimed_patches(labels.regions, case))
     with together(comm):
         cell_data = cell_permeability(case, arrays, labels, centres)
     cell_data |= _bows(case.mesh, arrays, comm, curved)

@@ -53,11 +53,11 @@ class Result:
         return names.figures(self.summary)
 
     def probe(self, point: Sequence[float]) -> dict[str, Any]:
-        """The velocity, pressure and any temperature at a point. Every rank must call this."""
+        """The velocity, pressure and carried fields at a point. Every rank must call this."""
         return probe(self._comm, list(self._stored_parts().values()), point)
 
     def grid(self, *, boundary: bool = False) -> "pyvista.MultiBlock":
-        """This rank's fields for PyVista: "fluid", "porous" and, if asked for, "boundary"."""
+        """This rank's fields for PyVista: "fluid", "porous", "solid" and, if asked, "boundary"."""
         return vtk_files.to_pyvista(self._stored_parts(boundary))
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:

@@ -52,3 +52,5 @@ class Problem:
     """The UFL expressions that those two set. A block that has one is not constant."""
     switches: Sequence[Callable[[], None]] = ()
     """Called whenever the unknowns change, to set coefficients that follow them in jumps."""
+    triangular: bool = False
+    """Whether the start of the homotopy is linear only field by field, and so takes more steps."""

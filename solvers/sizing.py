@@ -37,7 +37,9 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
     by_mesh: dict[int, list[Unknown]] = {}
     for unknown in problem.unknowns:
         by_mesh.setdefault(id(unknown.function.function_space.mesh), []).append(unknown)
-    size, kept, entries, factors = np.sum([_counts(each) for each in by_mesh.values()], axis=0)
+    traces = _traces_per_cell(problem.unknowns)
+    counts = [_counts(each, traces) for each in by_mesh.values()]
+    size, kept, entries, factors = np.sum(counts, axis=0)
     if size > _INDICES:
         raise InputError(
             f"mesh: {size:.3g} unknowns overflow PETSc's 32-bit indices. Use a coarser mesh"
@@ -65,7 +67,19 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
     )
 
 
-def _counts(unknowns: list[Unknown]) -> tuple[float, float, float, float]:
+def _traces_per_cell(unknowns: list[Unknown]) -> float:
+    """The dofs on surfaces and facets, over the cells that they join."""
+    cells, dofs = {}, 0.0
+    for space in (unknown.function.function_space for unknown in unknowns):
+        topology = space.mesh.topology
+        if topology.dim == space.mesh.geometry.dim:
+            cells[id(space.mesh)] = topology.index_map(topology.dim).size_global
+        else:
+            dofs += space.dofmap.index_map.size_global
+    return float(dofs / sum(cells.values()))
+
+
+def _counts(unknowns: list[Unknown], traces: float) -> tuple[float, float, float, float]:
     """On one sub-mesh: the unknowns, the kept ones, and the entries of matrices and of factors."""
     mesh = unknowns[0].function.function_space.mesh
     dim = mesh.topology.dim
@@ -83,7 +97,7 @@ def _counts(unknowns: list[Unknown]) -> tuple[float, float, float, float]:
     if dim == mesh.geometry.dim:
         # The fill of nested dissection, whose separators hold only dofs that cells share.
         growth = 3.5 * math.log2(cells + 1) if dim == 2 else 4.6 * cells ** (1 / 3)
-        factors = (shared**2 * growth + kept**2) / cells
+        factors = ((shared + traces * cells) ** 2 * growth + kept**2) / cells
     return size, kept, cells * width**2, factors
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -13,17 +14,31 @@ from ..arrays import Array
 from ..errors import InputError, place
 from .formula import COORDINATES, Algebra, Formula
 
-_parameters: ContextVar[Mapping[str, float]] = ContextVar("parameters")
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that a case gives to its formulas."""
+
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    solutes: tuple[str, ...] = ()
+    """For a viscosity alone."""
+
+
+_scope: ContextVar[Scope] = ContextVar("scope")
 
 
 @contextmanager
-def using(parameters: Mapping[str, float]) -> Iterator[None]:
-    """Formulas read inside this block may use these parameters."""
-    token = _parameters.set(parameters)
+def using(names: Scope) -> Iterator[None]:
+    """Formulas read inside this block may use these names."""
+    token = _scope.set(names)
     try:
         yield
     finally:
-        _parameters.reset(token)
+        _scope.reset(token)
+
+
+def scope() -> Scope:
+    return _scope.get(Scope())
 
 
 def formula(value: object, variables: tuple[str, ...] = COORDINATES) -> Formula:
@@ -33,7 +48,7 @@ def formula(value: object, variables: tuple[str, ...] = COORDINATES) -> Formula:
         value = repr(float(value))
     if not isinstance(value, str):
         raise InputError("expected a number, or a formula in quotes")
-    return Formula(value, _parameters.get({}), variables)
+    return Formula(value, scope().parameters, variables)
 
 
 def number(value: object) -> float:
@@ -71,6 +86,10 @@ class Datum:
         """The value, if it is the same everywhere."""
         values = [entry.constant for entry in self._entries]
         return None if not values or None in values else np.reshape(np.array(values), self.shape)
+
+    @property
+    def zero(self) -> bool:
+        return self.constant is not None and not self.constant.any()
 
     def __call__(self, points: Array, rank: int = 0) -> Array:
         """Values at points of shape (..., d). A scalar stands for a multiple of the identity."""

@@ -84,7 +84,7 @@ class Formula:
         """The value, if the formula has no variable."""
         return self._tree if isinstance(self._tree, float) else None
 
-    def build(self, algebra: Algebra, **variables: Any) -> Any:
+    def build(self, algebra: Algebra, /, **variables: Any) -> Any:
         def walk(tree: Tree) -> Any:
             if isinstance(tree, tuple):
                 return algebra.apply(tree[0], [walk(operand) for operand in tree[1:]])
@@ -92,7 +92,7 @@ class Formula:
 
         return walk(self._tree)
 
-    def __call__(self, **variables: Any) -> Any:
+    def __call__(self, /, **variables: Any) -> Any:
         """Values for arrays of the variables. The caller checks that they are finite."""
         with np.errstate(all="ignore"):
             return self.build(NUMPY, **variables)

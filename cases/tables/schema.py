@@ -1,7 +1,6 @@
 """The tables of a case file. docs/case-file.md describes every key."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,9 +12,7 @@ from ..formulas.formula import Formula
 from ..quantities import Quantity
 from .per_cell import PerCell, read_permeability
 from .table import Number, Positive, Scalar, Table, Tensor, Vector
-from .viscosity import read_viscosity
-
-_FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")
+from .viscosity import read_pore_viscosity, read_viscosity
 
 type Derived = Literal["exact"]
 """A boundary value to be taken from the [exact] solution."""
@@ -32,6 +29,18 @@ def _group_name(value: Any) -> Any:
 
 def _group_names(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+def _by_solute(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise InputError("name the solute after a dot, as in concentration.salt = 35")
+    return value
+
+
+def _dispersivity(value: Any) -> tuple[Datum, Datum]:
+    if not (isinstance(value, list | tuple) and len(value) == 2):
+        raise InputError("give two lengths, along the flow and across it, as in [0.01, 0.001]")
+    return Datum(value[0]), Datum(value[1])
 
 
 BoundaryScalar = Annotated[Datum | Derived, PlainValidator(_boundary_value(0))]
@@ -91,17 +100,26 @@ class Fluid(Table):
 
 class Porous(Table):
     permeability: Annotated[Datum | PerCell, PlainValidator(read_permeability)]
-    viscosity: Scalar | None = None
+    viscosity: Annotated[Datum | Formula, PlainValidator(read_pore_viscosity)] | None = None
     source: Scalar | None = None
     force: Vector | None = None
     forchheimer: Scalar | None = None
     density: Positive | None = None
+    porosity: Scalar | None = None
+    conductivity: Tensor | None = None
+    capacity: Scalar | None = None
+    dispersivity: Annotated[tuple[Datum, Datum], PlainValidator(_dispersivity)] | None = None
 
     @property
     def inertial(self) -> bool:
         """Whether Forchheimer's term is there."""
-        c_F = self.forchheimer
-        return c_F is not None and (c_F.constant is None or bool(c_F.constant.any()))
+        return self.forchheimer is not None and not self.forchheimer.zero
+
+
+class Solid(Table):
+    conductivity: Tensor | None = None
+    capacity: Scalar | None = None
+    source: Scalar | None = None
 
 
 class Interface(Table):
@@ -122,12 +140,21 @@ class Interface(Table):
 
 
 class Heat(Table):
-    conductivity: Tensor
+    conductivity: Tensor | None = None
     capacity: Scalar | None = None
     buoyancy: Vector | None = None
     reference_temperature: Number = 0.0
     source: Scalar | None = None
     initial: Scalar | None = None
+
+
+class Solute(Table):
+    diffusivity: Tensor
+    decay: Scalar | None = None
+    source: Scalar | None = None
+    initial: Scalar | None = None
+    buoyancy: Vector | None = None
+    reference: Number = 0.0
 
 
 class Boundary(Table):
@@ -140,6 +167,8 @@ class Boundary(Table):
     flux: BoundaryScalar | None = None
     temperature: BoundaryScalar | None = None
     heat_flux: BoundaryScalar | None = None
+    concentration: Annotated[dict[str, BoundaryScalar], BeforeValidator(_by_solute)] | None = None
+    solute_flux: Annotated[dict[str, BoundaryScalar], BeforeValidator(_by_solute)] | None = None
 
     def given(self, *keys: str) -> list[str]:
         """Those of the keys that the user set."""
@@ -151,9 +180,15 @@ class Boundary(Table):
             ("velocity", "pressure", "traction", "slip", "inflow", "periodic"),
             ("flux", "pressure", "inflow", "periodic"),
             ("temperature", "heat_flux", "periodic"),
+            ("concentration", "periodic"),
+            ("solute_flux", "periodic"),
         ):
             if len(given := self.given(*rivals)) > 1:
                 raise InputError(f"'{given[0]}' and '{given[1]}' conflict; keep one of them")
+        for name in set(self.concentration or ()) & set(self.solute_flux or ()):
+            raise InputError(
+                f"'concentration.{name}' and 'solute_flux.{name}' conflict; keep one of them"
+            )
         return self
 
 
@@ -168,6 +203,7 @@ class Exact(Table):
     pressure: Scalar | None = None
     porous_pressure: Scalar | None = None
     temperature: Scalar | None = None
+    concentration: Annotated[dict[str, Scalar], BeforeValidator(_by_solute)] | None = None
     singular_points: list[list[Number]] = Field(default_factory=list)
     derive: bool = True
 
@@ -216,8 +252,10 @@ class Tables(Table):
     fluid: Fluid = Field(default_factory=lambda: Fluid.model_validate({"viscosity": 1}))
     """Without the table, no cell may be fluid. The unit viscosity then only scales unknowns."""
     porous: dict[str, Porous] = Field(default_factory=dict)
+    solid: dict[str, Solid] = Field(default_factory=dict)
     interface: Interface = Field(default_factory=Interface)
     heat: Heat | None = None
+    solute: dict[str, Solute] = Field(default_factory=dict)
     boundary: dict[str, Boundary] = Field(default_factory=dict)
     probes: dict[str, list[Number]] = Field(default_factory=dict)
     lines: dict[str, Line] = Field(default_factory=dict)
@@ -237,38 +275,13 @@ class Tables(Table):
         """Whether there is a [fluid] table."""
         return "fluid" in self.model_fields_set
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if not (self.has_fluid or self.porous):
-            raise InputError("fluid: this key is required; add it")
-        for name, porous in self.porous.items():
-            if porous.viscosity is None and not self.has_fluid:
-                raise InputError(f"porous.{name}.viscosity: give it here, or in a [fluid] table")
-            if porous.inertial and porous.density is None and not self.has_fluid:
-                raise InputError(f"porous.{name}.density: 'forchheimer' needs it; add it")
-            if self.exact and isinstance(porous.permeability, PerCell):
-                raise InputError(f"porous.{name}.permeability: [exact] needs a formula here")
-            if porous.viscosity is None and not self.fluid.newtonian:
-                raise InputError(
-                    f"porous.{name}.viscosity: the fluid's viscosity is not a constant, so give "
-                    "the one in the pores"
-                )
-        if self.exact and self.porous and self.exact.porous_pressure is None:
-            raise InputError("exact.porous_pressure: this key is required with porous regions")
-        if self.exact and self.heat and self.exact.temperature is None:
-            raise InputError("exact.temperature: this key is required with a [heat] table")
-        if self.heat is None and "T" in self.fluid.viscosity.variables:
-            raise InputError("fluid.viscosity: it uses the temperature T, so add a [heat] table")
-        for name in self.lines:
-            if not _FILE_NAME.fullmatch(name):
-                raise InputError(
-                    f"lines.{name}: this names a file, so use up to 100 letters, digits, spaces "
-                    "and _ - + = . and begin with a letter or a digit"
-                )
-        for name, boundary in self.boundary.items():
-            if self.heat is None and (keys := boundary.given("temperature", "heat_flux")):
-                raise InputError(f"boundary.{name}.{keys[0]}: this needs a [heat] table")
-            for key, value in boundary:
-                if value == "exact" and self.exact is None:
-                    raise InputError(f"boundary.{name}.{key}: 'exact' needs an [exact] table")
-        return self
+    def pore_viscosity(self, porous: Porous) -> Datum | Formula:
+        return porous.viscosity or self.fluid.viscosity
+
+    @model_validator(mode="before")
+    @classmethod
+    def _solids_conduct(cls, tables: Any) -> Any:
+        """With nothing but solids, heat is all that there is to solve for."""
+        if not isinstance(tables, Mapping) or tables.get("fluid") or tables.get("porous"):
+            return tables
+        return {"heat": {}, **tables} if tables.get("solid") else tables

@@ -59,6 +59,9 @@ def name_data(value: object, key: str = "") -> None:
     """Tell every datum its key, for the messages that it gives when it is evaluated."""
     if isinstance(value, Datum):
         value.key = key
+    elif isinstance(value, tuple):
+        for entry in value:
+            name_data(entry, key)
     elif isinstance(value, Table | dict):
         for name, entry in dict(value).items():
             name_data(entry, f"{key}.{name}" if key else name)

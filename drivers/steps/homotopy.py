@@ -47,12 +47,12 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples]) -> None:
 
 
 def _numbers_reached(s: Setting, speed: float, progress: float) -> str:
-    """The homotopy scales inertia, buoyancy and the advection of heat each by its progress."""
+    """The Reynolds number grows with the progress, and the Rayleigh number with its square."""
     length = s.domain.hydraulic_diameter
     if rayleigh := scaling.rayleigh_number(s.data, s.scales.viscosity):
         numbers = f"{progress**2 * rayleigh:.3g} out of {rayleigh:.3g}"
         return f"a Rayleigh number of {numbers}, by the length {length:.3g}"
-    if s.case.fluid.inertia:
+    if s.domain.fluid and s.case.fluid.inertia:
         reynolds = s.case.fluid.density * speed * length / s.scales.viscosity
         numbers = f"{progress * reynolds:.3g} out of about {reynolds:.3g}"
         return f"a Reynolds number of {numbers}, by the largest speed and the length {length:.3g}"
@@ -60,7 +60,7 @@ def _numbers_reached(s: Setting, speed: float, progress: float) -> str:
 
 
 def _beyond_darcy(s: Setting, speed: float) -> str:
-    if not (s.domain.porous and s.case.fluid.inertia):
+    if not (s.domain.interface and s.case.fluid.inertia):
         return ""
     resistance = np.trace(s.data.porous.resistance, axis1=2, axis2=3) / s.dim
     pore = np.sqrt(s.scales.viscosity * largest(s.domain.comm, 1 / resistance))

@@ -30,10 +30,11 @@ from ...results.fields.strip import with_strip
 from ...results.fields.surfaces import sample_surfaces
 from ...results.figures.probes import Columns, along, check_inside, probe
 from ...results.figures.summary import summarise
-from ...results.figures.trust import doubt
+from ...results.figures.trust import doubt, overshoot
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
-from .solution import Solution, find_solution, problem_of
+from .problems import problems_of
+from .solution import Solution, find_solution
 
 if TYPE_CHECKING:
     from ...cases.exact import ExactSolution
@@ -79,11 +80,11 @@ class Level:
         PETSc.garbage_cleanup(self.domain.comm)
         return solution
 
-    def problem(self) -> Problem:
-        """The system's structure, for counting. No matrix is made for it."""
+    def problems(self) -> list[Problem]:
+        """The systems' structure, for counting. No matrix is made for them."""
         with self._clock("setup"):
             setting = Setting(self.data, scaling.scales_at(self.data, self._exact_rate or 1.0))
-            return problem_of(setting, self.scheme.discretise(setting))
+            return problems_of(setting, self.scheme.discretise(setting))
 
     def seeded_mesh(self, solution: Solution) -> TaggedMesh:
         """The mesh, with the solution attached as a guess for its refinement."""
@@ -108,7 +109,9 @@ class Level:
         with self._clock("results"):
             parts, gauge = recovery.recover(setting, outputs, self._gauge, self._degree)
             surface = (
-                None if domain.paths else sample_surfaces(setting, outputs, gauge, self._degree)
+                None
+                if domain.paths or not (domain.fluid or domain.porous)
+                else sample_surfaces(setting, outputs, gauge, self._degree)
             )
             summary = summarise(setting, outputs, parts, gauge, surface, estimated)
             summary |= solution.effort | {"warning": self._warning(solution, parts)}
@@ -127,7 +130,7 @@ class Level:
     def _warning(self, solution: Solution, parts: dict[Place, Samples]) -> str | None:
         setting, outputs = solution.setting, solution.discrete.outputs
         if not (self.domain.fluid and (reason := doubt(setting, outputs, parts[Place.FLUID]))):
-            return None
+            return overshoot(setting, parts) if outputs.budgets else None
         cure = advice(self._case) or ". Use a finer mesh or a higher degree"
         return f"'{self._case.scheme}' may be far off here, as {reason}{cure}"
 

@@ -1,10 +1,10 @@
 """From a case's data to solved unknowns: the choice of a start, and of a way from there."""
 
 import logging
-import math
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ...solvers.problem import Problem
 from ...solvers.sizing import plan
 from ...solvers.stopwatch import Stopwatch
 from . import homotopy
+from .problems import problems_of
 
 log = logging.getLogger("mixedflow")
 
@@ -33,15 +34,16 @@ _MAX_CALIBRATIONS = 6
 _STEPS_FROM_INITIAL = 400
 _LEAK = 1e-4
 """The share of the flow that an iterative solve may lose."""
-_EASY_RAYLEIGH = 3e3
-"""Newton's method gets this far from pure conduction."""
+
+type Effort = dict[str, Any]
+"""The summary's keys for the size of a solve, and for its work."""
 
 
 @dataclass(frozen=True)
 class Solution:
     setting: Setting
     discrete: Discretisation
-    effort: dict[str, int | str]
+    effort: Effort
 
 
 def find_solution(
@@ -55,14 +57,14 @@ def find_solution(
     case, domain = data.case, data.domain
     rate, response = known_rate or 1.0, 0.0
     calibrates = bool(domain.fluid) and not (case.fluid.newtonian or known_rate)
-    if calibrates or (case.heat and not known_rate):
+    if calibrates or (data.carried and not known_rate):
         rate, response = scaling.guess_shear_rate(data)
     trials: list[tuple[float, float]] = []
     while True:
         with clock("data"):
             setting = Setting(data, scaling.scales_at(data, rate))
             discrete = scheme.discretise(setting)
-            problem = problem_of(setting, discrete)
+            problem, *followers = problems_of(setting, discrete)
         sample = partial(sample_fluid, setting, discrete.outputs, scheme.field_degree(case, domain))
         chosen = plan(domain.comm, problem, linear or case.solver.linear, scheme.iterative)
         settings = case.solver.model_copy(update={"linear": chosen.solver})
@@ -85,14 +87,36 @@ def find_solution(
                 if chosen.solver == "iterative":
                     _check_conserved(setting, discrete)
                 newton.options.report_unused()
-                return Solution(
-                    setting, discrete, newton.effort() | {"estimated_memory": int(chosen.memory)}
-                )
+                effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
         except NotConvergedError:
             if not chosen.fallback:
                 raise
-        log.warning("the iterative solver did not converge; trying the direct one")
-        return find_solution(data, scheme, known_rate, clock, "direct")
+            log.warning("the iterative solver did not converge; trying the direct one")
+            return find_solution(data, scheme, known_rate, clock, "direct")
+        for follower in followers:
+            effort = _added(effort, _solve_follower(setting, follower, clock))
+        return Solution(setting, discrete, effort)
+
+
+def _solve_follower(s: Setting, problem: Problem, clock: Stopwatch) -> Effort:
+    """A field that the flow carries and does not feel."""
+    comm = s.domain.comm
+    chosen = plan(comm, problem, "direct", False)
+    settings = s.case.solver.model_copy(update={"linear": chosen.solver, "petsc": {}})
+    with closing(Newton(comm, problem, settings, clock)) as newton:
+        log.info(f"{newton.system.subspace.size:,} unknowns of what the flow carries")
+        if not newton.solve_linear():
+            raise NotConvergedError(
+                f"the transport by the flow could not be solved: {newton.failure}. Check that "
+                "every inlet gives its temperature and its concentrations"
+            )
+        return newton.effort() | {"estimated_memory": int(chosen.memory)}
+
+
+def _added(first: Effort, then: Effort) -> Effort:
+    counts = ("dofs", "iterations", "factorisations", "linear_iterations")
+    memory = max(first["estimated_memory"], then["estimated_memory"])
+    return first | {key: first[key] + then[key] for key in counts} | {"estimated_memory": memory}
 
 
 def _check_conserved(s: Setting, discrete: Discretisation) -> None:
@@ -112,24 +136,6 @@ def _mean_rate(s: Setting, samples: Samples) -> float:
     return scaling.root_mean_square(s.domain, samples.fields[Q.SHEAR_RATE])
 
 
-def problem_of(s: Setting, scheme: Discretisation) -> Problem:
-    pins = sorted(scheme.equations.pins, key=lambda pin: pin[0])[-1:] if is_closed(s.data) else []
-    rayleigh = scaling.rayleigh_number(s.data, s.scales.viscosity)
-    return Problem(
-        [block.unknown() for block in scheme.equations.blocks],
-        scheme.equations.terms,
-        scheme.equations.constraints,
-        s.domain.entity_maps,
-        [pin for _, pin in pins],
-        lambda: [split for make in scheme.hints.splits for split in make()],
-        s.set_progress if s.nonlinear else None,
-        math.sqrt(_EASY_RAYLEIGH / max(rayleigh, _EASY_RAYLEIGH)),
-        s.set_time_step,
-        (s.progress, s.frequency),
-        scheme.equations.switches,
-    )
-
-
 def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> bool:
     """Every way but the one from rest. Returns whether it took one, and arrived."""
     if not s.nonlinear:
@@ -147,7 +153,7 @@ def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> boo
         marching.fixed_point(newton)
     elif started and not marching.march(newton, _STEPS_FROM_INITIAL):
         raise NotConvergedError(
-            "the flow from heat.initial did not settle. Try a finer mesh or a higher degree; it "
-            "may have no stable steady state"
+            "the flow from the initial values did not settle. Try a finer mesh or a higher "
+            "degree; it may have no stable steady state"
         )
     return lagged or started

@@ -1,19 +1,20 @@
 """Which condition holds on each boundary facet, and its values there."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
 
 from ...cases.arrays import Array
-from ...cases.errors import InputError
+from ...cases.carried import Carried, Given
+from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum
 from ...cases.tables import schema
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together, total
 from ...meshes.periodic import periodic_pairs
-from ...meshes.regions import FLUID
+from ...meshes.regions import media
 from ...meshes.simplex import tangential
 from .quadrature import Sites
 
@@ -27,9 +28,12 @@ class Kind(IntEnum):
     SLIP = 3
     FLUX = 4
     PORE_PRESSURE = 5
-    TEMPERATURE = 6
-    HEAT_FLUX = 7
-    PERIODIC = 8
+    PERIODIC = 6
+    VALUE = 7
+    """Of a carried field."""
+    DIFFUSION = 8
+    NONE = 9
+    """On a facet that the field does not end at."""
 
     @property
     def key(self) -> str:
@@ -43,7 +47,7 @@ class Kind(IntEnum):
 
 FLUID_KINDS = (Kind.VELOCITY, Kind.PRESSURE, Kind.TRACTION, Kind.SLIP)
 POROUS_KINDS = (Kind.FLUX, Kind.PORE_PRESSURE)
-HEAT_KINDS = (Kind.TEMPERATURE, Kind.HEAT_FLUX)
+CARRIED_KINDS = (Kind.VALUE, Kind.DIFFUSION)
 OPEN_KINDS = (Kind.PRESSURE, Kind.TRACTION, Kind.PORE_PRESSURE)
 """The conditions that let the solution decide how much flows out. They set the pressure level."""
 
@@ -52,42 +56,84 @@ NET_SHARE = 0.1
 """Facets are an inlet or an outlet if the net flow is over this share of all that crosses."""
 
 
-class Conditions:
-    """Arrays run over the facets of `domain.boundary`."""
+class Claims:
+    """For each boundary facet: the `kind` of its condition, and the `table` that gives it.
 
-    def __init__(self, case: schema.Tables, domain: Domain, thermal: Kind) -> None:
-        """`thermal` is the condition on the heat where the case gives none."""
+    Tables count in the order of the case, and a default has −1.
+    """
+
+    def __init__(self, case: schema.Tables, domain: Domain, defaults: Array) -> None:
         self._case, self.domain = case, domain
-        fluid = domain.boundary.region == FLUID
-        # One row for the flow, and one for the heat.
-        self._kinds = np.array(
-            [np.where(fluid, Kind.VELOCITY, Kind.FLUX), [thermal] * len(fluid)], int
-        )
-        self._tables = np.full(self._kinds.shape, -1)
-        self.kind, self.table = self._kinds[0], self._tables[0]
-        """Of the flow's condition: its kind, and the number of the case's table that gives it."""
+        self.kind, self.table = defaults.astype(int), np.full(len(defaults), -1)
+
+    def where(self, *kinds: Kind) -> Array:
+        return np.isin(self.kind, kinds)
+
+    def stated(self, kind: Kind) -> Array:
+        """Where this condition holds because the case says so, and not by default."""
+        return self.where(kind) & (self.table >= 0)
+
+    def values(
+        self, kind: Kind, sites: Sites, read: Callable[[Kind, object, Sites], Array | float]
+    ) -> Array:
+        """What `read` makes of the case's entries, on the facets of one kind. Zero elsewhere."""
+        values = np.zeros(sites.points.shape[: 2 + kind.rank])
+        entries = {-1: None} | dict(enumerate(self._entries(kind)))
+        for index, given in entries.items():
+            rows = ((self.kind == kind) & (self.table == index))[sites.cells]
+            if isinstance(given, Datum) or ((index < 0 or given) and rows.any()):
+                values[rows] = read(kind, given, sites[rows])
+        return values
+
+    def _entries(self, kind: Kind) -> list[object]:
+        """What each table has for one kind."""
+        return [getattr(table, kind.key) for table in self._case.boundary.values()]
+
+    def _names(self) -> list[str]:
+        """A named group overrides `all`, so that goes first."""
+        return sorted(self._case.boundary, key=lambda name: name != "all")
+
+    def _set(self, name: str, facets: Array, kind: Kind) -> None:
+        names = list(self._case.boundary)
+        with together(self.domain.comm):
+            for other in np.unique(self.table[facets]):
+                if other >= 0 and names[other] != "all":
+                    raise InputError(
+                        f"boundary.{name}: it shares facets with '{names[other]}', and their "
+                        "conditions conflict. Keep one of the two"
+                    )
+        self.kind[facets], self.table[facets] = kind, names.index(name)
+
+    def _refuse_contacts(self, key: str, facets: Array, reason: str) -> None:
+        with together(self.domain.comm):
+            if (inner := facets & self.domain.contacts).any():
+                where = place(self.domain.boundary.corners[inner][0].mean(axis=0))
+                raise InputError(
+                    f"boundary.{key}: at {where}, this group lies on a solid, {reason}. Give it a "
+                    "group of outer facets only"
+                )
+
+
+class Conditions(Claims):
+    """Those of the flow."""
+
+    def __init__(self, case: schema.Tables, domain: Domain) -> None:
+        defaults = np.select(media(domain.boundary.region), [Kind.VELOCITY, Kind.FLUX, Kind.NONE])
+        super().__init__(case, domain, defaults)
         self.groups = {
             name: facets
             for name, patches in domain.tagged.labels.boundaries.patches.items()
             if total(domain.comm, facets := domain.on_boundary(patches))
         }
         if "all" in case.boundary:
-            self.groups.setdefault("all", np.ones(len(fluid), dtype=bool))
+            self.groups.setdefault("all", ~domain.contacts)
         self.inflows: dict[str, Array] = {}
         """The facets of each table that has this key. Their kind is a velocity, or a flux."""
-        # A named group overrides `all`, so that goes first.
-        for name in sorted(case.boundary, key=lambda name: name != "all"):
-            self._apply(name, fluid)
+        for name in self._names():
+            self._apply(name)
         for number, (name, table) in enumerate(case.boundary.items()):
             if table.inflow is not None:
                 self.inflows[name] = self.table == number
-
-    def where(self, *kinds: Kind) -> Array:
-        return np.isin(self._kinds, kinds).any(axis=0)
-
-    def stated(self, kind: Kind) -> Array:
-        """Where this condition holds because the case says so, and not by default."""
-        return self.where(kind) & (self._tables[int(kind in HEAT_KINDS)] >= 0)
 
     def held(self, normals: Array) -> Array:
         """Projectors on the directions in which the fluid's velocity is prescribed.
@@ -101,58 +147,46 @@ class Conditions:
             held[self.where(kind)] = projectors[self.where(kind)]
         return held
 
-    def values(
-        self, kind: Kind, sites: Sites, read: Callable[[Kind, object, Sites], Array | float]
-    ) -> Array:
-        """What `read` makes of the case's entries, on the facets of one kind. Zero elsewhere."""
-        values = np.zeros(sites.points.shape[: 2 + kind.rank])
-        for facets, given in self._data(kind):
-            if (rows := facets[sites.cells]).any() or isinstance(given, Datum):
-                values[rows] = read(kind, given, sites[rows])
-        return values
+    def repeating(self, name: str) -> Array:
+        """Both sides of the periodic pair that a table makes, if it makes one."""
+        origin = self._case.boundary[name].periodic
+        if origin and (origin, name) in periodic_pairs(self._case):
+            return self.facets(name) | self.facets(origin)
+        return np.zeros(len(self.kind), dtype=bool)
 
-    def _data(self, kind: Kind) -> Iterator[tuple[Array, object]]:
-        tables = self._tables[int(kind in HEAT_KINDS)]
-        yield self.where(kind) & ~self.stated(kind), None
-        for index, table in enumerate(self._case.boundary.values()):
-            if table.given(kind.key):
-                yield self.where(kind) & (tables == index), getattr(table, kind.key)
-
-    def _apply(self, name: str, fluid: Array) -> None:
-        table, facets = self._case.boundary[name], self._facets(name)
-        for row, kinds, side in (
-            (0, FLUID_KINDS, fluid),
-            (0, POROUS_KINDS, ~fluid),
-            (1, HEAT_KINDS, fluid),
-        ):
+    def _apply(self, name: str) -> None:
+        table, facets, comm = self._case.boundary[name], self.facets(name), self.domain.comm
+        fluid, porous, _ = (facets & side for side in media(self.domain.boundary.region))
+        for key in table.given("pressure", "traction", "inflow"):
+            self._refuse_contacts(f"{name}.{key}", facets, "which lets no flow through")
+        for key in table.given("pressure", "inflow"):
+            if not total(comm, fluid | porous):
+                raise InputError(
+                    f"boundary.{name}.{key}: this group borders only solids. Remove it"
+                )
+        for kinds, side in ((FLUID_KINDS, fluid), (POROUS_KINDS, porous)):
             for kind in (kind for kind in kinds if table.given(kind.key)):
-                if kind.key != "pressure" and not total(self.domain.comm, facets & side):
+                if kind.key != "pressure" and not total(comm, side):
                     raise InputError(_wrong_side(name, kind))
-                self._set(name, row, facets & side, kind)
+                self._set(name, side, kind)
         if table.inflow is not None:
-            self._set(name, 0, facets & fluid, Kind.VELOCITY)
-            self._set(name, 0, facets & ~fluid, Kind.FLUX)
-        if table.periodic and (table.periodic, name) in periodic_pairs(self._case):
-            for row in range(len(self._kinds)):
-                self._set(name, row, facets | self._facets(table.periodic), Kind.PERIODIC)
-        if table.given("velocity", "traction") and not table.given("flux"):
-            datum = table.velocity or table.traction
-            moves = not isinstance(datum, Datum) or datum.constant is None or datum.constant.any()
-            if moves and name != "all" and total(self.domain.comm, facets & ~fluid):
-                log.warning(f"boundary.{name}: its porous part is sealed, as it has no 'flux'")
+            self._set(name, fluid, Kind.VELOCITY)
+            self._set(name, porous, Kind.FLUX)
+        self._set(name, self.repeating(name) & self.domain.wetted, Kind.PERIODIC)
+        if name != "all":
+            self._note_sealed(name, fluid, porous)
 
-    def _set(self, name: str, row: int, facets: Array, kind: Kind) -> None:
-        names = list(self._case.boundary)
-        with together(self.domain.comm):
-            for other in np.unique(self._tables[row, facets]):
-                if other >= 0 and names[other] != "all":
-                    raise InputError(
-                        f"boundary.{name}: it shares facets with '{names[other]}', and their "
-                        "conditions conflict. Keep one of the two"
-                    )
-        self._kinds[row, facets], self._tables[row, facets] = kind, names.index(name)
+    def _note_sealed(self, name: str, fluid: Array, porous: Array) -> None:
+        """If a group has both media, and lets the flow through only one of them."""
+        table, comm = self._case.boundary[name], self.domain.comm
+        to_fluid, to_pores = table.velocity or table.traction, table.flux
+        if _moves(to_fluid) and to_pores is None and total(comm, porous):
+            log.warning(f"boundary.{name}: its porous part is sealed, as it has no 'flux'")
+        if _moves(to_pores) and not (to_fluid or table.slip) and total(comm, fluid):
+            log.warning(f"boundary.{name}: its fluid part is a wall, as it has no 'velocity'")
 
-    def _facets(self, name: str) -> Array:
+    def facets(self, name: str) -> Array:
+        """Those of the group that a table names."""
         if name in self.groups:
             return self.groups[name]
         groups = self.domain.tagged.labels.boundaries
@@ -163,6 +197,40 @@ class Conditions:
                 "interface cannot be a wall, and takes its law from [interface]"
             )
         return facets
+
+
+class CarriedConditions(Claims):
+    """Of heat, which ends at the mesh's boundary, or of a solute, which ends at the flow's."""
+
+    def __init__(
+        self, case: schema.Tables, field: Carried, flow: Conditions, default: Kind
+    ) -> None:
+        domain, self._field = flow.domain, field
+        self.ends = ~domain.contacts if field.is_heat else domain.wetted
+        super().__init__(case, domain, np.where(self.ends, default, Kind.NONE))
+        for name in self._names():
+            for kind, given in zip(CARRIED_KINDS, field.given(case.boundary[name]), strict=True):
+                if given is not None:
+                    self._check_reached(f"{name}.{self.key(kind)}", flow.facets(name))
+                    self._set(name, flow.facets(name) & self.ends, kind)
+            self._set(name, flow.repeating(name) & self.ends, Kind.PERIODIC)
+
+    def key(self, kind: Kind) -> str:
+        return self._field.names.value if kind == Kind.VALUE else self._field.flux_key
+
+    def _entries(self, kind: Kind) -> list[object]:
+        tables = self._case.boundary.values()
+        return [self._field.given(table)[CARRIED_KINDS.index(kind)] for table in tables]
+
+    def _check_reached(self, key: str, facets: Array) -> None:
+        if self._field.is_heat:
+            self._refuse_contacts(key, facets, "into which the heat goes on")
+        elif not total(self.domain.comm, facets & self.ends):
+            raise InputError(f"boundary.{key}: this group borders only solids. Remove the key")
+
+
+def _moves(given: Given) -> bool:
+    return given is not None and not (isinstance(given, Datum) and given.zero)
 
 
 def _wrong_side(name: str, kind: Kind) -> str:

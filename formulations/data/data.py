@@ -3,6 +3,7 @@
 Arrays have the shape (cell, point, ...). The record of an empty part has no rows.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,17 +11,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.carried import carried_by
 from ...cases.errors import InputError
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
 from . import materials
 from .conditions import Conditions, Kind
-from .heat_data import HeatData
 from .inflow import Profile
 from .loads import loads_of
 from .quadrature import Quadrature, Sampling, Sites
-from .sampling import by_table, sample
+from .sampling import State, by_table, sample
+from .transported import Transported
 
 if TYPE_CHECKING:
     from ...cases.exact import ExactSolution
@@ -87,20 +89,33 @@ class Data:
             raise InputError(f"exact.singular_points: give each point {domain.dim} coordinates")
         self.loads = loads_of(case, domain, exact)
         self.exact = self.loads.exact
-        self.conditions = Conditions(case, domain, self.loads.thermal_default)
+        self.conditions = Conditions(case, domain)
         self.rules = {domain.part(each): Quadrature(domain.part(each), sampling) for each in Place}
+        self.carried = [
+            Transported(case, field, self.rules, self.conditions, self.loads)
+            for field in carried_by(case)
+        ]
+        self.heat = self.carried[0] if case.heat else None
+        self.typical: State = {each.names.variable: each.typical for each in self.carried}
+        """The state at which the resistance and the friction are sampled."""
         inside, beside = materials.cellwise_permeability(domain) or (None, None)
         with together(domain.comm):
             self.fluid = self._fluid(self.rules[domain.fluid])
             self.porous = self._porous(self.rules[domain.porous], inside)
             self.interface = self._interface(self.rules[domain.interface], beside)
-        self.heat = HeatData(case, self.rules, self.conditions, self.loads) if case.heat else None
         self._profiles = [
             Profile(self, facets, case.boundary[name].inflow or 0.0)
             for name, facets in self.conditions.inflows.items()
         ]
         with together(domain.comm):
             self.boundary = self._boundary(self.rules[domain.boundary])
+
+    def state(self, fields: Mapping[str, Array]) -> State:
+        """The carried ones among some fields, as a law of viscosity is to see them."""
+        return {
+            each.names.variable: fields[each.names.value].clip(*each.admissible)
+            for each in self.carried
+        }
 
     def boundary_values(self, kind: Kind, sites: Sites) -> Array:
         """Those of one kind of condition, and zero where it does not hold."""
@@ -155,7 +170,7 @@ class Data:
             lambda sites: by_table(self.case, sites, lambda table, x: sample(table.force, x, 1)),
             all(force is None or force.constant is not None for force in forces),
         )
-        resistance = materials.resistance(self.case, rule, cellwise)
+        resistance = materials.resistance(self.case, rule, cellwise, self.typical)
         form_drag = materials.form_drag(self.case, rule, cellwise)
         if form_drag is not None:
             force += self.loads.against_form_drag(rule.sites, form_drag)
@@ -164,8 +179,11 @@ class Data:
     def _interface(self, rule: Quadrature, cellwise: Array | None) -> InterfaceData:
         if not rule.part:
             return InterfaceData(rule, *(self._nothing(rule, rank) for rank in (2, 0, 1)))
-        friction = materials.friction(self.case, rule, cellwise)
-        return InterfaceData(rule, friction, *self.loads.interface_jumps(rule, friction))
+        friction = acting = materials.friction(self.case, rule, cellwise, self.typical)
+        if state := self.loads.state(rule.sites):
+            laws = materials.friction_laws(self.case)
+            acting = friction * materials.thickening_at(laws, rule.sites, state, self.typical)
+        return InterfaceData(rule, friction, *self.loads.interface_jumps(rule, acting))
 
     def _nothing(self, rule: Quadrature, rank: int) -> Array:
         return np.zeros((0, len(rule.weights), *(self.domain.dim,) * rank))

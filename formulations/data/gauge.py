@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...cases.arrays import Array
+from ...meshes.domain import Place
 from .conditions import OPEN_KINDS, Kind
 from .data import Data
 
@@ -68,15 +69,16 @@ def _lower(data: Data, pressure: Array) -> None:
 
 
 def _remove_weight(data: Data) -> Array:
-    """The buoyancy at `heat.level` counts too. Without a fluid, it is the pores' mean force."""
-    excess = 0.0
-    if data.case.heat and data.heat:
-        excess = data.heat.level - data.case.heat.reference_temperature
-        data.fluid.force += excess * data.heat.buoyancy
+    """With the buoyancy at the fields' levels. Without a fluid, it is the pores' mean force."""
+    excesses = [(each.level - each.field.reference, each.field.buoyancy) for each in data.carried]
+    for each, (excess, _) in zip(data.carried, excesses, strict=True):
+        for where, force in ((Place.FLUID, data.fluid.force), (Place.POROUS, data.porous.force)):
+            if where in each.media:
+                force += excess * each.media[where].buoyancy
     weight = np.zeros(data.domain.dim)
     if data.domain.fluid:
-        weight += data.loads.weight(excess)
-    else:
+        weight += data.loads.weight(excesses)
+    elif data.domain.porous:
         weight += data.porous.rule.integral(data.porous.force) / data.domain.porous.integral()
     # Along a period, the pressure cannot take up a force.
     if periods := data.domain.tagged.labels.periods:

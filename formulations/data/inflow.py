@@ -18,7 +18,7 @@ from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import gather, global_indices, preceding, tally
-from ...meshes.regions import FLUID
+from ...meshes.regions import is_porous, media
 from ...meshes.shapes import Shapes
 from .conditions import Kind
 from .quadrature import Sites
@@ -47,9 +47,7 @@ class Profile:
         boundary = domain.boundary
         self._element = basix.ufl.element("P", boundary.cell, max(data.case.degree + 1, 2))
         self._dofmap = fem.functionspace(boundary.mesh, self._element).dofmap
-        self._fluid, self._porous = (
-            chosen & side for side in (boundary.region == FLUID, boundary.region != FLUID)
-        )
+        self._fluid, self._porous, _ = (chosen & side for side in media(boundary.region))
         self._speeds = np.zeros(self._dofmap.list.shape)
         self._pore_speed = 0.0
         if not flow:
@@ -69,7 +67,7 @@ class Profile:
     def values(self, kind: Kind, sites: Sites) -> Array | float:
         """Its share of the boundary's values of one kind."""
         if kind == Kind.VELOCITY:
-            return -(self._fluid[sites.cells, None] * self._speed(sites))[..., None] * sites.normals
+            return (self._fluid[sites.cells, None] * -self._speed(sites))[..., None] * sites.normals
         return -self._pore_speed * self._porous[sites.cells, None] if kind == Kind.FLUX else 0.0
 
     def _speed(self, sites: Sites) -> Array:
@@ -98,13 +96,12 @@ class Profile:
         section = self._section(data)
         area = section.weights.sum()
         typical = abs(flow) / area / area ** (1 / (self._domain.dim - 1))
-        T = data.heat.level if data.heat else 0.0
-        viscosity = viscosity_at(data.case, section.points, typical, T)
+        viscosity = viscosity_at(data.case, section.points, typical, data.typical)
         for _ in range(_MAX_ITERATIONS):
             unit, carried = section.solve(positive(viscosity, section.points, "fluid.viscosity"))
             gradient = flow / (carried + conductance)
             rate = np.hypot(section.slopes(gradient * unit), LEAST_SHEAR * typical)
-            change = viscosity_at(data.case, section.points, rate, T) / viscosity
+            change = viscosity_at(data.case, section.points, rate, data.typical) / viscosity
             if np.abs(change - 1).max() < _TOLERANCE:
                 break
             viscosity = viscosity * change**_DAMPING
@@ -134,7 +131,7 @@ class Profile:
             Shapes(rows(boundary.corners), None if bows is None else rows(bows)),
             np.unique(rows(global_indices(dof_map)[dofs]), return_inverse=True)[1],
             held=touches(data.conditions.where(Kind.VELOCITY) & ~self._fluid),
-            on_interface=touches(boundary.region != FLUID),
+            on_interface=touches(is_porous(boundary.region)),
             friction=float(interface.rule.integral(along) / (domain.interface.integral() or 1.0)),
         )
 

@@ -4,21 +4,26 @@ This is the one place that tells the two apart.
 """
 
 import logging
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.carried import Carried, carried_by
 from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum
+from ...cases.quantities import Name
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...meshes import simplex
 from ...meshes.domain import Domain, Place
+from ...meshes.parallel import accumulate, together
+from ...meshes.regions import FIRST_SOLID, FLUID
 from .conditions import Kind
 from .materials import forchheimer_force
 from .quadrature import Quadrature, Sites
-from .sampling import by_region, by_table, sample
+from .sampling import State, by_region, by_table, regions_in, sample
 
 if TYPE_CHECKING:
     from ...cases.exact import ExactSolution
@@ -44,13 +49,24 @@ class ExactFields:
             if domain.fluid and getattr(case.exact, key) is None:
                 raise InputError(f"exact.{key}: this key is required; add it")
 
-    def fluid(self, name: Q, points: Array) -> Array:
+    def fluid(self, name: Name, points: Array) -> Array:
         return self.solution.fluid[name](points)
 
-    def porous(self, name: Q, region: Array, points: Array) -> Array:
-        return by_region(region, points, [fields[name] for fields in self.solution.porous])
+    def porous(self, name: Name, region: Array, points: Array) -> Array:
+        regions = enumerate(self.solution.porous)
+        return by_region(region, points, {index: fields[name] for index, fields in regions})
 
-    def on(self, where: Place, name: Q, cells: slice | Array, points: Array) -> Array:
+    def carried(self, name: Name, region: Array, points: Array) -> Array:
+        """A quantity of heat or of a solute, in any regions that have it."""
+        solution = self.solution
+        regions = dict(enumerate(solution.porous)) if self._domain.porous else {}
+        regions |= {FIRST_SOLID - index: fields for index, fields in enumerate(solution.solid)}
+        regions |= {FLUID: solution.fluid} if self._domain.fluid else {}
+        return by_region(
+            region, points, {i: each[name] for i, each in regions.items() if name in each}
+        )
+
+    def on(self, where: Place, name: Name, cells: slice | Array, points: Array) -> Array:
         """A field in some cells of a part.
 
         On the interface the velocity is the fluid's, the pressure is the porous medium's, and
@@ -59,6 +75,8 @@ class ExactFields:
         domain = self._domain
         if where == Place.BOUNDARY:
             return np.vecdot(self.fluid(Q.CONDUCTION, points), domain.boundary.normals[cells, None])
+        if where == Place.SOLID:
+            return self.carried(name, domain.solid.region[cells], points)
         on_interface = where == Place.INTERFACE
         if where == Place.POROUS or (on_interface and name in (Q.PRESSURE, Q.PRESSURE_GRADIENT)):
             values = self.porous(name, domain.part(where).region[cells], points)
@@ -83,18 +101,14 @@ class ExactFields:
                 return np.vecdot(self.porous(Q.VELOCITY, sites.region, x), sites.normals)
             case Kind.PORE_PRESSURE:
                 return self.porous(Q.PRESSURE, sites.region, x)
-            case Kind.TEMPERATURE:
-                return self.fluid(Q.TEMPERATURE, x)
-            case Kind.HEAT_FLUX:
-                return np.vecdot(self.fluid(Q.CONDUCTION, x), sites.normals)
         raise ValueError(f"{kind.key} has no value")
 
 
 class Loads:
     """As the case gives them. What it leaves out is zero."""
 
-    thermal_default = Kind.HEAT_FLUX
-    """The condition on the heat where the case gives none."""
+    carried_default = Kind.DIFFUSION
+    """The condition on heat and solutes where the case gives none."""
     sliding: tuple[Kind, ...] = ()
     """The kinds of boundary on which the directions that are held do not stand still."""
 
@@ -109,12 +123,15 @@ class Loads:
         constant = given is None or given.constant is not None
         return rule.load(lambda sites: self.force(sites.points), constant)
 
-    def weight(self, excess_temperature: float) -> Array | float:
-        """The constant force on the fluid, if it is this much warmer than its reference."""
-        heat = self._case.heat
-        shares = [(1.0, self._case.fluid.force), (excess_temperature, heat and heat.buoyancy)]
+    def weight(self, excesses: list[tuple[float, Datum | None]]) -> Array | float:
+        """The constant force on the fluid, with each buoyancy at this excess over its reference."""
+        shares = [(1.0, self._case.fluid.force), *excesses]
         constants = [(factor, datum.constant) for factor, datum in shares if datum]
         return sum(factor * value for factor, value in constants if value is not None)
+
+    def state(self, sites: Sites) -> State | None:
+        """The carried fields, if the data are made for known ones."""
+        return None
 
     def source(self, sites: Sites) -> Array:
         """In the pores."""
@@ -124,8 +141,30 @@ class Loads:
         """A force in the pores, beside the case's own."""
         return 0.0
 
-    def heat_source(self, points: Array) -> Array:
-        return sample(self._case.heat.source if self._case.heat else None, points, 0)
+    def production(self, field: Carried, where: Place, sites: Sites) -> Array:
+        """The source of heat or of a solute."""
+        regions = regions_in(self._case, where).items()
+        sources = {index: field.material(table).source for index, table in regions}
+        return by_region(sites.region, sites.points, sources)
+
+    def carried_boundary(
+        self, field: Carried, kind: Kind, given: object, sites: Sites
+    ) -> Array | float:
+        """Like `boundary`, for a field's value or its outward diffusion."""
+        if isinstance(given, Datum):
+            return given(sites.points)
+        if not (self.exact and given == "exact"):
+            return 0.0
+        if kind == Kind.VALUE:
+            return self.exact.carried(field.names.value, sites.region, sites.points)
+        flux = self.exact.carried(field.names.flux, sites.region, sites.points)
+        return np.vecdot(flux, sites.normals)
+
+    def diffusion_jumps(
+        self, field: Carried, domain: Domain, places: Iterable[Place], reference: Array
+    ) -> Array | None:
+        """(facet, point) on the skeleton: the diffusion out of both cells, unless that is zero."""
+        return None
 
     def boundary(self, kind: Kind, given: object, sites: Sites) -> Array | float:
         """The value of a condition for which the case has a datum, the word "exact", or nothing."""
@@ -141,14 +180,15 @@ class Loads:
 class Manufactured(Loads):
     """What the strong equations need for the exact solution to be theirs."""
 
-    thermal_default = Kind.TEMPERATURE
+    carried_default = Kind.VALUE
     sliding = (Kind.PRESSURE, Kind.SLIP)
 
     def __init__(self, case: Tables, exact: ExactFields | None) -> None:
         assert exact is not None
         super().__init__(case, exact)
         self._known = exact
-        if case.fluid.force or any(porous.source for porous in case.porous.values()):
+        tables = [*case.porous.values(), *case.solid.values(), *case.solute.values(), case.heat]
+        if case.fluid.force or any(getattr(table, "source", None) for table in tables):
             log.warning("[exact] replaces fluid.force and the sources; derive = false keeps them")
 
     def force(self, points: Array) -> Array:
@@ -159,8 +199,14 @@ class Manufactured(Loads):
         self._check_solenoidal(rule.points[:, 0])
         return values
 
-    def weight(self, excess_temperature: float) -> Array | float:
+    def weight(self, excesses: list[tuple[float, Datum | None]]) -> Array | float:
         return 0.0
+
+    def state(self, sites: Sites) -> State | None:
+        return {
+            field.names.variable: self._known.carried(field.names.value, sites.region, sites.points)
+            for field in carried_by(self._case)
+        }
 
     def source(self, sites: Sites) -> Array:
         return self._known.porous(Q.VELOCITY_DIVERGENCE, sites.region, sites.points)
@@ -171,8 +217,30 @@ class Manufactured(Loads):
             form_drag, self._known.porous(Q.VELOCITY, sites.region, sites.points)
         )
 
-    def heat_source(self, points: Array) -> Array:
-        return self._known.fluid(Q.HEAT_SOURCE, points)
+    def production(self, field: Carried, where: Place, sites: Sites) -> Array:
+        return self._known.carried(field.names.source, sites.region, sites.points)
+
+    def carried_boundary(
+        self, field: Carried, kind: Kind, given: object, sites: Sites
+    ) -> Array | float:
+        given = given if isinstance(given, Datum) else "exact"
+        return super().carried_boundary(field, kind, given, sites)
+
+    def diffusion_jumps(
+        self, field: Carried, domain: Domain, places: Iterable[Place], reference: Array
+    ) -> Array | None:
+        skeleton = domain.skeleton
+        jumps = np.zeros((len(skeleton.sizes), len(reference)))
+        with together(domain.comm):
+            for part in map(domain.part, places):
+                for local, facets in enumerate(domain.facets_of(part).T):
+                    shapes = skeleton.shapes[facets]
+                    flat = simplex.normals(shapes.corners, part.corners[:, local])
+                    flux = self._known.carried(
+                        field.names.flux, part.region, shapes.points(reference)
+                    )
+                    np.add.at(jumps, facets, np.vecdot(flux, shapes.normals(reference, flat)))
+        return accumulate(skeleton.index_map, jumps)
 
     def boundary(self, kind: Kind, given: object, sites: Sites) -> Array | float:
         return super().boundary(kind, given if isinstance(given, Datum) else "exact", sites)

@@ -1,25 +1,39 @@
 """The values of a case's data at points (cell, point, coordinate), checked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.carried import Region
 from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum
+from ...cases.formulas.formula import Formula
 from ...cases.tables.schema import Porous, Tables
+from ...meshes.domain import VOLUMES, Place
+from ...meshes.regions import media, region_tables
 from .quadrature import Sites
 
 LEAST_SHEAR = 1e-4
 """Shear rates are √(2 e:e + ε²), with ε this share of the typical one, so that laws are smooth."""
 
 
+type State = Mapping[str, Array | float]
+"""The values of the carried fields, by the names that a law of viscosity has for them."""
+
+
 def viscosity_at(
-    case: Tables, points: Array, shear_rate: Array | float = 0.0, T: Array | float = 0.0
+    case: Tables, points: Array, shear_rate: Array | float = 0.0, state: State | None = None
 ) -> Array:
+    return law_at(case.fluid.viscosity, points, {"shear_rate": shear_rate, **(state or {})})
+
+
+def law_at(law: Formula, points: Array, variables: State) -> Array:
     x, y, z = [*np.moveaxis(points, -1, 0), 0.0][:3]
-    return case.fluid.viscosity(x=x, y=y, z=z, shear_rate=shear_rate, T=T) + 0 * x * shear_rate * T
+    shape = np.broadcast_shapes(np.shape(x), *map(np.shape, variables.values()))
+    return law(x=x, y=y, z=z, **variables) + np.zeros(shape)
 
 
 def positive(values: Array, points: Array, key: str) -> Array:
@@ -45,6 +59,8 @@ def not_negative(datum: Datum | None, x: Array) -> Array:
 
 def definite(datum: Datum, x: Array, strictly: bool = True) -> Array:
     """The values of a matrix that has to be symmetric and positive (semi)definite."""
+    if datum.constant is not None and x[..., 0].size > 1:
+        return np.broadcast_to(definite(datum, x[:1, :1], strictly), (*x.shape, x.shape[2]))
     values = datum(x, 2)
     size = np.abs(values).max(axis=(2, 3))
     skew = np.abs(values - values.mT).max(axis=(2, 3)) > 1e-9 * size
@@ -60,12 +76,20 @@ def definite(datum: Datum, x: Array, strictly: bool = True) -> Array:
 
 def by_table(case: Tables, sites: Sites, read: Callable[[Porous, Array], Array]) -> Array:
     """What `read` gives for each porous region's table, at the points in that region."""
-    return by_region(sites.region, sites.points, [partial(read, t) for t in case.porous.values()])
+    readers = {index: partial(read, table) for index, table in enumerate(case.porous.values())}
+    return by_region(sites.region, sites.points, readers)
 
 
-def by_region(region: Array, x: Array, functions: Sequence[Callable[[Array], Array]]) -> Array:
-    pieces = [function(x[region == index]) for index, function in enumerate(functions)]
-    values = np.empty((len(x), *pieces[0].shape[1:]))
-    for index, piece in enumerate(pieces):
+def by_region(region: Array, x: Array, functions: Mapping[int, Callable[[Array], Array]]) -> Array:
+    pieces = {index: function(x[region == index]) for index, function in functions.items()}
+    values = np.empty((len(x), *next(iter(pieces.values())).shape[1:]))
+    for index, piece in pieces.items():
         values[region == index] = piece
     return values
+
+
+def regions_in(case: Tables, where: Place) -> dict[int, Region]:
+    """The tables of one medium's regions, by their numbers."""
+    tables = region_tables(case)
+    mine = media(np.array(list(tables)))[VOLUMES.index(where)]
+    return dict(compress(tables.items(), mine))

@@ -10,11 +10,14 @@ from mpi4py import MPI
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError
+from ...cases.formulas.formula import COORDINATES
 from ...meshes.domain import Domain
 from ...meshes.parallel import largest, together
 from .data import Data
 from .sampling import positive, viscosity_at
+from .transported import Transported
 
+_STATES = 9
 _SPREAD = 2.0
 """Viscosity bounds go no further than this factor from the value at the typical shear rate."""
 
@@ -43,20 +46,24 @@ def scales_at(data: Data, shear_rate: float) -> Scales:
     case, comm = data.case, data.domain.comm
     length = case.augmentation.length or data.domain.hydraulic_diameter
     if not data.domain.fluid:
-        return Scales(length, shear_rate, 1.0, (1.0, 1.0))
-    x, T = _sites(data)
+        viscosity = _viscosity(data, shear_rate)
+        return Scales(length, shear_rate, viscosity, (viscosity, viscosity))
+    x, state = _sites(data)
     with together(comm):
-        typical = viscosity_at(case, x, shear_rate, T)
-        if "T" in case.fluid.viscosity.variables and (bad := ~(typical > 0).all(axis=0)).any():
-            raise InputError(
-                f"fluid.viscosity: must be positive, but is not at the temperature {T[bad][0]:g}"
-            )
+        typical = viscosity_at(case, x, shear_rate, state)
+        for each in data.carried:
+            name, bad = each.names.variable, ~(typical > 0).all(axis=0)
+            if name in case.fluid.viscosity.variables and bad.any():
+                raise InputError(
+                    "fluid.viscosity: must be positive, but is not at the "
+                    f"{each.names.value} {state[name][bad][0]:g}"
+                )
         positive(typical, x, "fluid.viscosity")
     low = high = typical
     if not case.fluid.newtonian:
         for rate in shear_rate * np.logspace(-8, 8, 33):
-            value = viscosity_at(case, x, rate, T)
-            slope = value + (viscosity_at(case, x, rate * (1 + 1e-5), T) - value) / 1e-5
+            value = viscosity_at(case, x, rate, state)
+            slope = value + (viscosity_at(case, x, rate * (1 + 1e-5), state) - value) / 1e-5
             low, high = np.fmin(low, np.fmin(value, slope)), np.fmax(high, np.fmax(value, slope))
     least = comm.allreduce(np.maximum(low, typical / _SPREAD).min(initial=np.inf), MPI.MIN)
     most = largest(comm, np.minimum(high, typical * _SPREAD))
@@ -64,9 +71,12 @@ def scales_at(data: Data, shear_rate: float) -> Scales:
 
 
 def rayleigh_number(data: Data, viscosity: float) -> float:
-    if data.heat is None:
-        return 0.0
-    return data.heat.lift * data.domain.hydraulic_diameter**3 / viscosity / data.heat.diffusivity
+    """The largest among the carried fields'. For pores alone, it is Darcy and Rayleigh's."""
+    return max((rayleigh_of(data, each, viscosity) for each in data.carried), default=0.0)
+
+
+def rayleigh_of(data: Data, field: Transported, viscosity: float) -> float:
+    return field.lift * data.domain.hydraulic_diameter**3 / viscosity / field.diffusivity
 
 
 def mean_resistance(data: Data) -> float:
@@ -81,16 +91,24 @@ def pore_ratio(data: Data, scales: Scales) -> float:
     return float(np.sqrt(scales.viscosity / mean_resistance(data)) / scales.length)
 
 
-def heat_weight(data: Data, scales: Scales) -> float:
-    """μU²/(kΔT²), by which the energy of a typical temperature equals that of a typical flow."""
-    assert data.heat is not None
-    return (
-        scales.viscosity * (scales.velocity / data.heat.spread) ** 2 / data.heat.mean_conductivity
-    )
+def carried_weight(field: Transported, scales: Scales) -> float:
+    """μU²/(κΔc²), by which the energy of a typical field equals that of a typical flow."""
+    return scales.viscosity * (scales.velocity / field.spread) ** 2 / field.conductance
 
 
 def guess_shear_rate(data: Data) -> tuple[float, float]:
     """A typical shear rate from the data, and whether stresses (1) or velocities (0) drive it."""
+    rate, pushed = forced_shear_rates(data)
+    for field in data.carried:
+        # The Péclet number of a convection cell grows as Ra at first, and later as its root.
+        diffusion = field.diffusivity / data.domain.hydraulic_diameter**2
+        rayleigh = rayleigh_of(data, field, _viscosity(data, max(rate, pushed, diffusion)))
+        rate = max(rate, diffusion * max(1.0, min(rayleigh / 50, np.sqrt(rayleigh))))
+    return (max(rate, pushed) or 1.0), float(pushed > rate)
+
+
+def forced_shear_rates(data: Data) -> tuple[float, float]:
+    """Those that the given velocities and the given stresses would cause."""
     domain = data.domain
     length = domain.hydraulic_diameter
 
@@ -102,13 +120,7 @@ def guess_shear_rate(data: Data) -> tuple[float, float]:
     forces = [data.fluid.force * length, data.porous.force * length]
     rate = 4 * size([data.boundary.velocity], [data.boundary.flux, *sources]) / length
     stress = size([data.boundary.load, *forces], [data.boundary.pore_pressure]) / 8
-    pushed = _solve_rate(data, stress, 1.0) if stress else 0.0
-    if data.heat:
-        # The Péclet number of a convection cell grows as Ra at first, and later as its root.
-        diffusion = data.heat.diffusivity / length**2
-        rayleigh = rayleigh_number(data, _viscosity(data, max(rate, pushed, diffusion)))
-        rate = max(rate, diffusion * max(1.0, min(rayleigh / 50, np.sqrt(rayleigh))))
-    return (max(rate, pushed) or 1.0), float(pushed > rate)
+    return rate, _solve_rate(data, stress, 1.0) if stress else 0.0
 
 
 def root_mean_square(domain: Domain, values: Array) -> float:
@@ -152,17 +164,31 @@ def _solve_rate(data: Data, target: float, power: float) -> float:
 
 
 def _viscosity(data: Data, shear_rate: float) -> float:
-    """The geometric mean over the fluid, and over its range of temperatures."""
-    (x, T), fluid = _sites(data), data.domain.fluid
+    """The geometric mean over the fluid, and over the range of the carried fields.
+
+    Without a fluid, it is the μ/K × L² with which the fluid's scales become those of Darcy's law.
+    """
+    if not data.domain.fluid:
+        return (
+            mean_resistance(data) * data.domain.hydraulic_diameter**2 if data.domain.porous else 1.0
+        )
+    (x, state), fluid = _sites(data), data.domain.fluid
     with np.errstate(all="ignore"):
-        logarithm = np.log(viscosity_at(data.case, x, shear_rate, T)).mean(axis=1)
+        logarithm = np.log(viscosity_at(data.case, x, shear_rate, state)).mean(axis=1)
         return float(np.exp(fluid.integral(logarithm) / fluid.integral()))
 
 
-def _sites(data: Data) -> tuple[Array, Array]:
-    """Where to look at the viscosity: in every cell if it varies, and at several temperatures."""
-    T = np.linspace(*data.heat.bounds, 9) if data.heat else np.zeros(1)
+def _sites(data: Data) -> tuple[Array, dict[str, Array]]:
+    """Where to look at the viscosity: in every cell if it varies, and in several states.
+
+    The κ of `boussinesq` need all that the temperature may reach. Others stay with what is given.
+    """
+    count, whole = _STATES if data.carried else 1, data.case.scheme == "boussinesq"
+    state = {
+        each.names.variable: np.linspace(*(each.bounds if whole else each.seen), count)
+        for each in data.carried
+    }
     x = np.zeros((1, data.domain.dim))
-    if not data.case.fluid.viscosity.variables <= {"shear_rate", "T"}:
+    if data.case.fluid.viscosity.variables.intersection(COORDINATES):
         x = data.domain.fluid.corners.mean(axis=1)
-    return np.repeat(x[:, None], len(T), axis=1), T
+    return np.repeat(x[:, None], count, axis=1), state

@@ -1,4 +1,4 @@
-"""Whether the boundary conditions determine one flow."""
+"""Whether the boundary conditions determine one flow, and one value of what it carries."""
 
 import logging
 from itertools import combinations
@@ -11,10 +11,11 @@ from ...cases.errors import InputError, place
 from ...meshes import simplex
 from ...meshes.domain import Domain, Place, Surface
 from ...meshes.level_sets.paths import Paths
-from ...meshes.parallel import gather, together, total
+from ...meshes.parallel import gather, tally, together, total
 from .conditions import OPEN_KINDS, Kind
 from .data import Data
 from .quadrature import Quadrature
+from .transported import Transported
 
 log = logging.getLogger("mixedflow")
 
@@ -30,29 +31,66 @@ def is_closed(data: Data) -> bool:
     return not total(data.domain.comm, data.conditions.where(*OPEN_KINDS))
 
 
+def sealed_pieces(data: Data) -> Array:
+    """Which of the domain's `flow_pieces` have no opening."""
+    domain = data.domain
+    count, piece = domain.flow_pieces
+    opened = np.unique(piece[domain.boundary.parents[data.conditions.where(*OPEN_KINDS)]])
+    return ~np.isin(np.arange(count), gather(domain.comm, opened))
+
+
 def ensure_solvable(data: Data) -> None:
+    domain = data.domain
+    for field in data.carried:
+        _check_fixed(data, field)
+    if not (domain.fluid or domain.porous):
+        return
     _check_pieces(data)
-    if data.domain.fluid:
+    if domain.fluid:
         _check_rigid_motion(data)
-    if data.domain.paths is not None:
-        _check_curve(data, data.domain.paths)
-    elif is_closed(data):
-        _balance(data)
+    if domain.paths is not None:
+        _check_curve(data, domain.paths)
+        return
+    for piece in np.flatnonzero(sealed_pieces(data)).tolist():
+        _balance(data, piece)
 
 
 def _check_pieces(data: Data) -> None:
+    """A cavity in solids is meant to be one. Any other sealed piece is a slip of the drawing."""
     domain = data.domain
-    count, pieces = domain.pieces(np.arange(len(domain.region)))
-    piece = pieces[domain.boundary.parents]
+    count, pieces = domain.flow_pieces
     if count == 1:
         return
-    opened = gather(domain.comm, np.unique(piece[data.conditions.where(*OPEN_KINDS)]))
+    piece = pieces[domain.boundary.parents]
+    enclosed = gather(domain.comm, np.unique(piece[domain.contacts]))
+    stray = np.setdiff1d(np.flatnonzero(sealed_pieces(data)), enclosed)
     with together(domain.comm):
-        if (sealed := ~np.isin(piece, opened)).any():
+        if (sealed := np.isin(piece, stray)).any():
             raise InputError(
                 f"mesh: the piece at {place(domain.boundary.corners[sealed][0, 0])} is cut off "
                 "from the rest, and nothing sets its pressure level. Join it, give one of its "
                 "boundaries a 'pressure', or solve it as a case of its own"
+            )
+
+
+def _check_fixed(data: Data, field: Transported) -> None:
+    """In each piece, a given value or a decay must pin a steady field down."""
+    domain, parts = data.domain, [medium.rule.part for medium in field.media.values()]
+    count, piece = domain.pieces(np.concatenate([part.parents for part in parts]))
+    held = [piece[domain.boundary.parents[field.fixed]]]
+    for where, medium in field.media.items():
+        decays = medium.decay.any(axis=1)
+        if where == Place.POROUS and not field.field.is_heat:
+            decays |= (data.porous.source > 0).any(axis=1)
+        held.append(piece[domain.cell_facets[medium.rule.part.parents[decays], 0]])
+    loose = np.setdiff1d(np.arange(count), gather(domain.comm, np.unique(np.concatenate(held))))
+    with together(domain.comm):
+        if (facets := np.isin(piece[domain.boundary.parents], loose)).any():
+            corner = place(domain.boundary.corners[facets][0, 0])
+            key, scope = field.names.value, f" in the piece at {corner}" if count > 1 else ""
+            other = "" if field.field.is_heat else ", or the solute a 'decay'"
+            raise InputError(
+                f"boundary: nothing sets the {key}{scope}. Give some group a '{key}'{other}"
             )
 
 
@@ -106,22 +144,24 @@ def _rigid_motions(domain: Domain, points: Array) -> Array:
     return np.stack(translations + rotations, axis=-1)
 
 
-def _balance(data: Data) -> None:
+def _balance(data: Data, piece: int) -> None:
     """Refuse data whose flows do not balance, and share a small remainder among all the flows.
 
-    Otherwise the dof that pins the pressure would swallow the difference.
+    Otherwise the dof that pins the pressure of this piece would swallow the difference.
     """
-    rule = data.boundary.rule
-    n = rule.normals
+    domain, rule = data.domain, data.boundary.rule
+    mine = tally(domain.facet_map, np.flatnonzero(domain.flow_pieces[1] == piece)) > 0
+    walls, faces = (mine[each.parents, None] for each in (domain.boundary, domain.interface))
+    cells = mine[domain.cell_facets[domain.porous.parents, :1]]
     normal_velocity = data.boundary.normal_velocity
     outflows = [
-        (rule, normal_velocity, 1),
-        (rule, data.boundary.flux, 1),
-        (data.porous.rule, data.porous.source, -1),
-        (data.interface.rule, data.interface.mass_jump, 1),
+        (rule, normal_velocity, 1 * walls),
+        (rule, data.boundary.flux, 1 * walls),
+        (data.porous.rule, data.porous.source, -1 * cells),
+        (data.interface.rule, data.interface.mass_jump, 1 * faces),
     ]
-    net = sum(sign * rule.integral(values) for rule, values, sign in outflows)
-    gross = sum(rule.integral(np.abs(values)) for rule, values, _ in outflows)
+    net = sum(rule.integral(sign * values) for rule, values, sign in outflows)
+    gross = sum(rule.integral(np.abs(sign * values)) for rule, values, sign in outflows)
     if net == 0:
         return
     if not data.case.manufactured:
@@ -130,7 +170,9 @@ def _balance(data: Data) -> None:
             float(gross),
             float(rule.integral(np.linalg.norm(data.boundary.velocity, axis=2))),
         )
-    data.boundary.velocity -= net / gross * np.abs(normal_velocity)[..., None] * n
+    data.boundary.velocity -= (
+        net / gross * np.abs(walls * normal_velocity)[..., None] * rule.normals
+    )
     for _, values, sign in outflows[1:]:
         values -= sign * net / gross * np.abs(values)
 

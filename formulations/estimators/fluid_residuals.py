@@ -59,9 +59,7 @@ def mixed_gradient(r: Residuals) -> Array:
 
 
 def force(r: Residuals) -> Array:
-    if (heat := r.data.heat) is None:
-        return r.data.fluid.force
-    return r.data.fluid.force + heat.buoyancy * (r.fluid[Q.TEMPERATURE] - heat.level)[..., None]
+    return r.data.fluid.force + r.lift(r.fluid)
 
 
 def equilibrium(r: Residuals) -> None:

@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.quantities import Name
 from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
-from ...meshes.domain import Domain, Place, Surface
-from ...meshes.parallel import accumulate, local_count
+from ...meshes.domain import VOLUMES, Domain, Place, Surface
+from ...meshes.parallel import accumulate, local_count, total
+from ..data.materials import pore_laws, thickening_at
 from ..data.quadrature import Quadrature, transform
 from ..data.sampling import viscosity_at
 from ..evaluation import FieldKey, Fields, complete_fluid, evaluate, trace
@@ -26,7 +28,7 @@ type Weight = Array | float
 
 
 class Cells:
-    """The fluid or the porous medium. `terms` holds each term's square on each cell."""
+    """The fluid, the porous medium or the solids. `terms` holds each term's square on each cell."""
 
     def __init__(self, domain: Domain, name: Place, rule: Quadrature, fields: Fields) -> None:
         self.name, self.rule, self.fields, self.part = name, rule, fields, rule.part
@@ -34,7 +36,7 @@ class Cells:
         self.h = simplex.diameters(self.part.corners)
         self.terms: dict[str, Array] = {}
 
-    def __getitem__(self, name: Q) -> Array:
+    def __getitem__(self, name: Name) -> Array:
         return self.fields[name]
 
     def grad(self, values: Array) -> Array:
@@ -100,7 +102,7 @@ class Facets:
         owned = np.arange(part.owned.stop)
         self.fields = {name: self.part.shared(owned, values) for name, values in fields.items()}
 
-    def __getitem__(self, name: Q) -> Array:
+    def __getitem__(self, name: Name) -> Array:
         return self.fields[name]
 
     def grad(self, values: Array) -> Array:
@@ -139,18 +141,16 @@ class Residuals:
 
     def __init__(self, s: Setting, fields: dict[FieldKey, Expr]) -> None:
         self.setting, self.data, self.length = s, s.data, s.scales.length
-        domain, rules = s.domain, s.data.rules
+        domain, rules, self.comm = s.domain, s.data.rules, s.domain.comm
 
         def values(name: Place) -> Fields:
             if not any(part == name for part, _ in fields):
                 return {}
             return evaluate(s, fields, name, rules[domain.part(name)].reference)
 
-        self.fluid, self.porous = (
-            Cells(domain, name, rules[domain.part(name)], values(name))
-            for name in (Place.FLUID, Place.POROUS)
-        )
-        self.volumes = {cells.name: cells for cells in (self.fluid, self.porous) if cells.part}
+        media = [Cells(domain, name, rules[domain.part(name)], values(name)) for name in VOLUMES]
+        self.fluid, self.porous, _ = media
+        self.volumes = {cells.name: cells for cells in media if cells.part}
         self.boundary, self.interface = (
             Facets(domain, part, rules[part], values(name))
             for name, part in (
@@ -161,9 +161,38 @@ class Residuals:
         x = self.fluid.rule.points
         if domain.fluid:
             complete_fluid(s, self.fluid.fields, x)
-        T = self.fluid.fields.get(Q.TEMPERATURE, 0.0)
-        self.mu = self.fluid.rule.means(viscosity_at(s.case, x, s.scales.shear_rate, T))
-        self.resistance = self.porous.rule.means(trace(s.data.porous.resistance)) / s.dim
+        state = s.data.state(self.fluid.fields) if domain.fluid else s.data.typical
+        self.mu = self.fluid.rule.means(viscosity_at(s.case, x, s.scales.shear_rate, state))
+        self.resistance = self.porous.rule.means(trace(self.pore_resistance)) / s.dim
+        self.energy = self._flow_energy()
+        """The square of the norm to which the terms are relative."""
+        self.error_weights: dict[FieldKey, float] = {}
+        """Those of the carried fields' squared errors in that norm."""
+
+    @cached_property
+    def pore_resistance(self) -> Array:
+        """μK⁻¹, with the viscosity of the solution."""
+        data = self.data
+        if not (laws := pore_laws(data.case)):
+            return data.porous.resistance
+        state, sites = data.state(self.porous.fields), self.porous.rule.sites
+        return data.porous.resistance * thickening_at(laws, sites, state, data.typical)
+
+    def lift(self, cells: Cells) -> Array | float:
+        """The buoyancy that the data's force leaves out."""
+        return sum(
+            each.media[cells.name].buoyancy * (cells[each.names.value] - each.level)[..., None]
+            for each in self.data.carried
+        )
+
+    def _flow_energy(self) -> float:
+        fluid, shares = self.fluid, [np.zeros(0)]
+        if fluid.part:
+            gradient = fluid.squared(fluid[Q.STRAIN] + fluid[Q.SPIN])
+            shares.append(self.mu * (gradient + fluid.squared(fluid[Q.VELOCITY]) / self.length**2))
+        if self.porous.part:
+            shares.append(self.resistance * self.porous.squared(self.porous[Q.VELOCITY]))
+        return float(total(self.comm, np.concatenate(shares)))
 
 
 def squares(values: Array) -> Array:

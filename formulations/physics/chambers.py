@@ -10,18 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 from dolfinx import fem
-from mpi4py import MPI
 from scipy import sparse
 from ufl import dot
 
 from ...cases.arrays import Array
 from ...meshes.domain import Place
-from ...meshes.parallel import gather, largest
+from ...meshes.parallel import gather, largest, lowest
 from ...solvers.constraints import Constraint, fix
 from ..data.conditions import Kind
 from ..data.gauge import open_levels
 from ..data.scales import pore_ratio
-from ..data.solvability import is_closed
+from ..data.solvability import sealed_pieces
 from ..expressions import Expr, Pair
 from ..scheme import Discretisation, Equations, Outputs
 from ..setting import Setting
@@ -42,8 +41,8 @@ class Chambers:
         piece = self._piece[domain.boundary.parents]
         opened = data.conditions.where(Kind.PRESSURE, Kind.TRACTION)
         levels = open_levels(data, opened, piece, self._count)
-        if is_closed(data):
-            levels[0] = 0.0
+        self._anchored = self._first_in_sealed_pieces()
+        levels[self._anchored] = 0.0
         permeability = s.scales.viscosity / largest(domain.comm, data.porous.resistance)
         self._floating = np.isnan(levels) & (permeability < _TIGHT * s.scales.length**2)
         self._levels = np.nan_to_num(levels)
@@ -72,8 +71,7 @@ class Chambers:
         equations = Equations(terms=[-known * dot(z, s.n) * s.ds_interface])
         if self._floating.any():
             self.block = self._unknown_levels(pressure, equations, w, z)
-        if is_closed(s.data):
-            equations.pins.append((1.0, self._pin(pressure, np.arange(self._count) == 0)))
+        equations.anchors.append(pressure.pin_each("p", self._in_cells, self._anchored))
         return Discretisation(equations, Outputs(afterwards=[self._fill]))
 
     def _unknown_levels(self, pressure: Block, equations: Equations, w: Expr, z: Expr) -> Block:
@@ -88,15 +86,20 @@ class Chambers:
             (self._per_facet(self._inflow_densities()) - dot(w, s.n)) * zeta * s.ds_interface,
         ]
         dofs, piece = block.numbers[block.dofs("level")[:, 0]], self._on_interface
-        leaders = self._first(dofs, piece)
+        leaders = lowest(part.comm, dofs, piece, self._count)
         follows = self._floating[piece] & (dofs != leaders[piece])
         same = sparse.eye_array(self._count, format="csr")[piece[follows]]
         equations.constraints += [
             fix(block.space, (known := dofs[~self._floating[piece]]), np.zeros(len(known))),
             Constraint(
-                block.space, dofs[follows], np.zeros(follows.sum()), same, block.space, leaders
+                block.space,
+                dofs[follows],
+                np.zeros(follows.sum()),
+                same,
+                block.space,
+                leaders.clip(0),
             ),
-            self._pin(pressure, self._floating),
+            pressure.pin_each("p", self._in_cells, self._floating),
         ]
         return block
 
@@ -104,14 +107,18 @@ class Chambers:
         """For each chamber, what enters through its walls, over the area of its interface."""
         domain, boundary = self._s.domain, self._s.data.boundary
         flows = boundary.rule.means(boundary.normal_velocity)
-        walls = self._piece[domain.boundary.parents, None] == np.arange(self._count)
+        facets = domain.adjacent(domain.boundary, Place.FLUID)[0]
+        beside = domain.boundary.shared(facets, self._piece[domain.boundary.parents[facets]])
+        walls = beside[:, None] == np.arange(self._count)
         area = domain.interface.integral(self._on_interface[:, None] == np.arange(self._count))
         return -domain.boundary.integral(walls * flows[:, None]) / np.where(area > 0, area, np.inf)
 
-    def _pin(self, pressure: Block, chambers: Array) -> Constraint:
-        """The mean of p in one cell of each of these chambers."""
-        dofs = self._first(pressure.numbers[pressure.dofs("p")[:, 0]], self._in_cells)[chambers]
-        return fix(pressure.space, dofs, np.zeros(len(dofs)))
+    def _first_in_sealed_pieces(self) -> Array:
+        """Which chambers set the level for a piece of the flow that has no opening."""
+        domain, sealed = self._s.domain, sealed_pieces(self._s.data)
+        piece = domain.flow_pieces[1][domain.cell_facets[domain.fluid.parents, 0]]
+        first = lowest(domain.comm, self._in_cells, piece, len(sealed))
+        return np.isin(np.arange(self._count), first[sealed])
 
     def _fill(self) -> None:
         levels = self._levels
@@ -135,10 +142,3 @@ class Chambers:
         rule = self._s.data.interface.rule
         at_points = np.outer(values[self._on_interface], np.ones(len(rule.weights)))
         return self._s.coefficient(at_points, rule.part)
-
-    def _first(self, dofs: Array, piece: Array) -> Array:
-        """The lowest of each chamber's dofs, on all ranks."""
-        own, lowest = np.full((2, self._count), np.iinfo(np.int64).max)
-        np.minimum.at(own, piece, dofs)
-        self._s.domain.comm.Allreduce(own, lowest, MPI.MIN)
-        return lowest

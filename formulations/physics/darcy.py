@@ -1,6 +1,7 @@
 """Darcy flow in mixed form, as every coupled scheme has it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ...meshes.parallel import tally
 from ...solvers.assembly.compiler import compile_forms
 from ...solvers.constraints import Constraint, fix
 from ..data.conditions import Kind
+from ..data.materials import pore_laws
 from ..data.scales import mean_resistance, pore_ratio
 from ..estimators import darcy_residuals
 from ..expressions import Expr
@@ -37,22 +39,35 @@ class Darcy:
     share: Discretisation
 
 
-def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
-    """In RT_k and P_k, unless another H(div) element is given. The flux is essential."""
+def darcy(
+    s: Setting,
+    element: Any = None,
+    condensed: bool = False,
+    state: Mapping[str, Expr] | None = None,
+) -> Darcy:
+    """In RT_k and P_k, unless another H(div) element is given. The flux is essential.
+
+    `state` has the carried fields, if the viscosity follows any.
+    """
     part = s.domain.porous
     element = element or raviart_thomas(part, s.degree)
     # Scaled by √K/L, Darcy's energy compares with the fluid's.
     root = pore_ratio(s.data, s.scales)
     flow = s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)
     k = element.embedded_superdegree - 1
-    watch = 0 if s.domain.fluid and s.data.porous.form_drag is None else 4
+    watch = 0 if s.domain.interface and s.data.porous.form_drag is None else 4
     velocity = Block(part, u=Field(element, flow, watch=watch, condensed=condensed))
     pressure = Block(part, p=cell_pressure(part, k, s.scales.stress / root, condensed))
     _scale_locally(s, velocity, pressure)
     (u, v), (p, q) = velocity["u"], pressure["p"]
     equations = Equations(
         blocks=[velocity, pressure],
-        terms=[resistance(s, u, v), *form_drag(s, u, v), drive(s, p, v), mass_balance(s, u, q)],
+        terms=[
+            resistance(s, u, v, state or {}),
+            *form_drag(s, u, v),
+            drive(s, p, v),
+            mass_balance(s, u, q),
+        ],
         constraints=[*periodicity.repeat_flux(s, velocity), _prescribed_flux(s, velocity)],
         pins=[(root**2, pressure.pin("p"))],
     )
@@ -69,20 +84,23 @@ def darcy(s: Setting, element: Any = None, condensed: bool = False) -> Darcy:
     return Darcy(velocity, pressure, Discretisation(equations, outputs))
 
 
-def resistance(s: Setting, u: Expr, v: Expr) -> ufl.Form:
+def resistance(s: Setting, u: Expr, v: Expr, state: Mapping[str, Expr]) -> ufl.Form:
     """(μK⁻¹u, v)."""
-    return dot(s.coefficient(s.data.porous.resistance, s.domain.porous) * u, v) * s.dx_porous
+    typical = s.coefficient(s.data.porous.resistance, s.domain.porous)
+    factor = s.thickening(pore_laws(s.case), s.domain.porous, state)
+    return factor * dot(typical * u, v) * s.dx_porous
+
+
+def speed(u: Expr) -> Expr:
+    return ufl.sqrt(dot(u, u) + _TINY)
 
 
 def form_drag(s: Setting, u: Expr, v: Expr) -> list[ufl.Form]:
     """(ρ c_F K^(−1/2) |u| u, v), Forchheimer's term, if the case has it."""
     if s.data.porous.form_drag is None:
         return []
-    drag, speed = (
-        s.coefficient(s.data.porous.form_drag, s.domain.porous),
-        ufl.sqrt(dot(u, u) + _TINY),
-    )
-    return [s.progress * speed * dot(drag * u, v) * s.dx_porous]
+    drag = s.coefficient(s.data.porous.form_drag, s.domain.porous)
+    return [s.progress * speed(u) * dot(drag * u, v) * s.dx_porous]
 
 
 def drive(s: Setting, p: Expr, v: Expr) -> ufl.Form:
@@ -90,6 +108,11 @@ def drive(s: Setting, p: Expr, v: Expr) -> ufl.Form:
     f = s.coefficient(s.data.porous.force, s.domain.porous)
     given = s.coefficient(s.data.boundary.pore_pressure, s.domain.boundary)
     return -(p * div(v) + dot(f, v)) * s.dx_porous + given * dot(v, s.n) * s.ds_pore_pressure
+
+
+def load(s: Setting, f: Expr, v: Expr) -> ufl.Form:
+    """−(f, v), for a further force."""
+    return -dot(f, v) * s.dx_porous
 
 
 def mass_balance(s: Setting, u: Expr, q: Expr) -> ufl.Form:

@@ -1,7 +1,9 @@
 """The fluid's terms in velocity and pressure. Each is a form, with its formula.
 
-They sum to the weak form of ρ(u·∇)u − div σ = f + b(T − T₀) and div u = 0.
+They sum to the weak form of ρ(u·∇)u − div σ = f + buoyancy and div u = 0.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 import ufl
@@ -16,9 +18,9 @@ from ..setting import Setting
 from ..spaces import tensors
 
 
-def viscous_stress(s: Setting, u: Expr, temperature: Expr | None = None) -> Expr:
+def viscous_stress(s: Setting, u: Expr, state: Mapping[str, Expr] | None = None) -> Expr:
     """2μ e(u), or μ∇u for the gradient stress."""
-    return s.case.fluid.doubling * s.viscosity(_rate(s, u), temperature) * _rate(s, u)
+    return s.case.fluid.doubling * s.viscosity(_rate(s, u), state) * _rate(s, u)
 
 
 def _rate(s: Setting, u: Expr) -> Expr:
@@ -101,7 +103,7 @@ def surface_load(s: Setting, t: Expr, v: Expr, z: Expr, ds: ufl.Measure) -> list
     return [-dot(t - across * s.n, v) * ds, -across * dot(z, s.n) * ds]
 
 
-def weak_no_slip(s: Setting, u: Expr, v: Expr, temperature: Expr | None) -> ufl.Form:
+def weak_no_slip(s: Setting, u: Expr, v: Expr, state: Mapping[str, Expr]) -> ufl.Form:
     """⟨γμ(u − g) − τn, v⟩ along the walls at the interface's rim: Nitsche's method, incomplete.
 
     γ is twice the constant of the trace inequality of Warburton and Hesthaven.
@@ -112,7 +114,7 @@ def weak_no_slip(s: Setting, u: Expr, v: Expr, temperature: Expr | None) -> ufl.
     gamma = np.zeros(s.data.boundary.flux.shape)
     gamma[facets] = (boundary.sizes[facets] / domain.fluid.sizes[cells])[:, None]
     gamma *= 2 * (degree + 1) * (degree + s.dim) / s.dim
-    mu, stress = s.viscosity(_rate(s, u), temperature), viscous_stress(s, u, temperature)
+    mu, stress = s.viscosity(_rate(s, u), state), viscous_stress(s, u, state)
     force = s.coefficient(gamma, boundary) * mu * (u - boundary_velocity(s)) - stress * s.n
     return dot(force - dot(force, s.n) * s.n, v) * s.ds_rim
 

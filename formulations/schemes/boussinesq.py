@@ -32,7 +32,7 @@ def discretise(s: Setting) -> Discretisation:
     lagged = s.case.solver.method == "fixed-point"
     t, w, T = (block.previous(name) if lagged else block[name][0] for name in ("t", "u", "T"))
 
-    viscosity = s.viscosity(t, heat.temperature(s, T))
+    viscosity = s.viscosity(t, {"T": heat.temperature(s, T)})
     force = fluid.force(s) + heat.buoyancy(s, T) - fluid.acceleration(s, u, block.previous("u"))
     walls = Equations(
         terms=[s.number(kappa[4]) * dot(u - fluid.boundary_velocity(s), v) * s.ds_velocity],

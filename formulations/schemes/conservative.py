@@ -23,10 +23,12 @@ from ...solvers.constraints import Constraint
 from ..data.quadrature import Sampling
 from ..estimators import darcy_residuals
 from ..expressions import Expr
-from ..physics import fluid, heat, interface
+from ..physics import fluid, interface
 from ..physics.backflow import backflow
+from ..physics.cavities import cavities
 from ..physics.chambers import Chambers
-from ..physics.darcy import Darcy, darcy
+from ..physics.darcy import Darcy, darcy, load
+from ..physics.transport import Feedback, feedback, transport
 from ..scheme import (
     Discretisation,
     Equations,
@@ -41,6 +43,7 @@ from ..setting import Setting
 from ..spaces import enriched, splits
 from ..spaces.blocks import Block, Field, cell_pressure
 from ..spaces.elements import brezzi_douglas_marini
+from ..spaces.hybrid import Hybrid
 from ..spaces.periodicity import repeat_values
 from ..spaces.reactions import RoughFlux, assembled, balance
 from ..spaces.reconstruction import Reconstruction
@@ -52,25 +55,41 @@ _DEFAULT_DEGREE = 1
 
 
 def discretise(s: Setting) -> Discretisation:
-    if not s.domain.fluid:
-        porous = _porous_medium(s)
-        hints = Hints([partial(splits.porous_alone, porous.velocity, porous.pressure)])
-        return porous.share + Discretisation(hints)
-    part, element = s.domain.fluid, enriched.enriched_lagrange(s.dim, s.degree + 1)
-    velocity = Block(part, u=Field(element, s.scales.velocity, watch=1, condensed=True))
-    pressure = Block(part, p=cell_pressure(part, s.degree, s.scales.stress, condensed=True))
-    temperature = Block(part, T=heat.temperature_field(s)) if s.data.heat else None
-    flux = Reconstruction(s, velocity)
-
-    T = temperature["T"][0] if temperature else None
-    unknowns = _Fluid(velocity, flux, pressure, T)
-    scheme = _free_flow(s, unknowns)
-    scheme += _coupling(s, unknowns) if s.domain.porous else _fluid_alone(s, unknowns)
-    p = scheme.outputs.fields[Place.FLUID, Q.PRESSURE]
-    scheme += Discretisation(Outputs(reactions=partial(_reactions, s, unknowns, p)))
-    if temperature:
-        scheme += heat.heat_with_reactions(s, temperature, flux.velocity[0])
+    fields = [Hybrid(s, each) for each in s.data.carried]
+    scheme, velocities = _flow(s, fields)
+    for field in fields:
+        share = transport(s, field, velocities)
+        scheme += share if field.data.field.acts or not velocities else share.afterwards()
     return scheme
+
+
+def _flow(s: Setting, fields: list[Hybrid]) -> tuple[Discretisation, dict[Place, Expr]]:
+    """And the conserved velocity, in the fluid and in the pores."""
+    scheme, velocities, pressures, levels = Discretisation(), {}, {}, None
+    if s.domain.fluid:
+        unknowns = _fluid_unknowns(s, fields)
+        scheme += _free_flow(s, unknowns)
+        velocities[Place.FLUID], pressures[Place.FLUID] = (
+            unknowns.flux.velocity[0],
+            unknowns.pressure,
+        )
+    if s.domain.porous:
+        porous = _porous_medium(s, feedback(s, fields, Place.POROUS))
+        scheme += porous.share
+        velocities[Place.POROUS], pressures[Place.POROUS] = porous.velocity["u"][0], porous.pressure
+    if s.domain.interface:
+        chambers = Chambers(s)
+        scheme, levels = scheme + _coupling(s, unknowns, porous, chambers), chambers.level
+    else:
+        if s.domain.fluid:
+            scheme += _fluid_alone(s, unknowns)
+        if s.domain.porous:
+            alone = partial(splits.porous_alone, porous.velocity, porous.pressure)
+            scheme += Discretisation(Hints([alone]))
+    if s.domain.fluid:
+        p = scheme.outputs.fields[Place.FLUID, Q.PRESSURE]
+        scheme += Discretisation(Outputs(reactions=partial(_reactions, s, unknowns, p)))
+    return scheme + cavities(s, pressures, levels), velocities
 
 
 @dataclass(frozen=True)
@@ -78,8 +97,14 @@ class _Fluid:
     velocity: Block
     flux: Reconstruction
     pressure: Block
-    T: Expr | None
-    """The temperature, less its level."""
+    carried: Feedback
+
+
+def _fluid_unknowns(s: Setting, fields: list[Hybrid]) -> _Fluid:
+    part, element = s.domain.fluid, enriched.enriched_lagrange(s.dim, s.degree + 1)
+    velocity = Block(part, u=Field(element, s.scales.velocity, watch=1, condensed=True))
+    pressure = Block(part, p=cell_pressure(part, s.degree, s.scales.stress, condensed=True))
+    return _Fluid(velocity, Reconstruction(s, velocity), pressure, feedback(s, fields, Place.FLUID))
 
 
 def _momentum(s: Setting, unknowns: _Fluid, p: Expr) -> tuple[ufl.Form, list[ufl.Form]]:
@@ -92,9 +117,9 @@ def _momentum(s: Setting, unknowns: _Fluid, p: Expr) -> tuple[ufl.Form, list[ufl
     forces = [fluid.pressure(s, p, div_z), fluid.load(s, fluid.force(s), z)]
     if s.case.fluid.inertia:
         forces += [fluid.rotation(s, u, w, z), fluid.dynamic_pressure(s, w, z, div_z)]
-    if unknowns.T is not None:
-        forces.append(fluid.load(s, heat.buoyancy(s, unknowns.T), z))
-    stress = fluid.viscous_stress(s, u, heat.temperature(s, unknowns.T))
+    if unknowns.carried.lift is not None:
+        forces.append(fluid.load(s, unknowns.carried.lift, z))
+    stress = fluid.viscous_stress(s, u, unknowns.carried.state)
     return fluid.viscosity(s, stress, v), forces
 
 
@@ -130,8 +155,7 @@ def _reactions(s: Setting, unknowns: _Fluid, p: Expr, rough: list[RoughFlux]) ->
 def _fluid_alone(s: Setting, unknowns: _Fluid) -> Discretisation:
     velocity, pressure, z = unknowns.velocity, unknowns.pressure, unknowns.flux.velocity[1]
     equations = Equations(
-        terms=fluid.surface_load(s, fluid.traction(s), velocity["u"][1], z, s.ds_traction),
-        pins=[(1.0, pressure.pin("p"))],
+        terms=fluid.surface_load(s, fluid.traction(s), velocity["u"][1], z, s.ds_traction)
     )
     return Discretisation(equations, Hints([partial(splits.primal, s, velocity, pressure)]))
 
@@ -142,33 +166,36 @@ def _confine(s: Setting, velocity: Block) -> list[Constraint]:
     At the rim of the interface, no slip holds only weakly. The true flow into a tight medium falls
     to zero within a layer that no mesh resolves, and a node that is held would block a whole cell.
     """
-    constraints = [wall_nodes(s, loose_rim=True).constrain(velocity, "u")]
+    constraints = [wall_nodes(s, loose_rim=bool(s.domain.interface)).constrain(velocity, "u")]
     if enriched.has_facet_bubbles(s.dim, s.degree + 1):
         on_facets = np.array(velocity.fields["u"].element.entity_dofs[s.dim - 1])
         constraints.append(confine_bubbles(s, velocity, velocity.dofs("u")[:, on_facets]))
     return constraints
 
 
-def _porous_medium(s: Setting) -> Darcy:
+def _porous_medium(s: Setting, carried: Feedback) -> Darcy:
     """In BDM_m, like Πu, so that the two are one field in H(div)."""
-    return darcy(s, brezzi_douglas_marini(s.domain.porous, s.degree + 1), condensed=True)
+    element = brezzi_douglas_marini(s.domain.porous, s.degree + 1)
+    porous = darcy(s, element, condensed=True, state=carried.state)
+    if carried.lift is not None:
+        porous.share.equations.terms.append(load(s, carried.lift, porous.velocity["u"][1]))
+    return porous
 
 
-def _coupling(s: Setting, unknowns: _Fluid) -> Discretisation:
-    """The porous medium, the interface, and the levels of pressure that it separates."""
+def _coupling(s: Setting, unknowns: _Fluid, porous: Darcy, chambers: Chambers) -> Discretisation:
+    """The interface, and the levels of pressure that it separates."""
     velocity, flux, pressure = unknowns.velocity, unknowns.flux, unknowns.pressure
     (u, v), z = velocity["u"], flux.velocity[1]
-    porous, chambers = _porous_medium(s), Chambers(s)
     pushing = interface.force_jump(s)
     if s.case.fluid.inertia and s.case.interface.inertia:
         pushing += interface.arriving_momentum(s, u)
     stiffen(s, velocity)
     equations = Equations(
         terms=[
-            interface.resisted(s, interface.friction(s, u), v),
+            interface.resisted(s, interface.friction(s, u, unknowns.carried.state), v),
             *fluid.surface_load(s, pushing, v, z, s.ds_interface),
             *fluid.surface_load(s, chambers.traction, v, z, s.ds_traction),
-            fluid.weak_no_slip(s, u, v, heat.temperature(s, unknowns.T)),
+            fluid.weak_no_slip(s, u, v, unknowns.carried.state),
         ],
         constraints=[project_normal_velocity(s, velocity, v, porous.velocity)],
     )
@@ -179,7 +206,7 @@ def _coupling(s: Setting, unknowns: _Fluid) -> Discretisation:
     levels = chambers.share(pressure, flux.velocity)
     blocks = [porous.velocity, porous.pressure, *levels.equations.blocks]
     hints = Hints([partial(splits.primal, s, velocity, pressure, *blocks)])
-    return porous.share + levels + Discretisation(equations, outputs, hints)
+    return levels + Discretisation(equations, outputs, hints)
 
 
 def _field_degree(case: Tables, domain: Domain) -> int:
@@ -199,8 +226,6 @@ def _sampling(case: Tables, domain: Domain) -> Sampling:
 
 
 def _settle(case: Tables) -> dict[str, Any]:
-    if case.heat and case.porous:
-        raise InputError("no scheme solves a problem with heat and porous regions. Leave one out")
     if case.degree > MAX_DEGREE:
         raise InputError(f"degree: 'conservative' has degrees 0 to {MAX_DEGREE}. Lower it")
     return {} if "degree" in case.model_fields_set else {"degree": _DEFAULT_DEGREE}

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...cases.errors import InputError, suggest
+from ...cases.tables.consistency import idle_keys
 from ...cases.tables.schema import Tables
 from ..scheme import Physics, Scheme
 from . import (
@@ -48,6 +49,8 @@ def physics_of(case: Tables) -> set[Physics]:
         Physics.FORCHHEIMER: any(table.inertial for table in case.porous.values()),
         Physics.PERIODIC: any(table.periodic for table in case.boundary.values()),
         Physics.HEAT: case.heat is not None,
+        Physics.SOLUTES: bool(case.solute),
+        Physics.SOLIDS: bool(case.solid),
         Physics.LEVEL_SET: case.mesh.level_set is not None,
         Physics.FIXED_POINT: case.solver.method == "fixed-point",
         Physics.ELEMENTS: case.elements is not None and case.scheme is None,
@@ -75,6 +78,8 @@ def settle(case: Tables, found: Iterable[Physics] = ()) -> dict[str, Any]:
         unused.append("elements")
     if unused:
         log.warning(f"'{name}' has no use for {', '.join(unused)}")
+    for sentence in idle_keys(case):
+        log.warning(sentence)
     return {"scheme": name} | scheme.settle(case)
 
 

@@ -13,7 +13,7 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes.domain import Domain, Part, Place, Surface
-from ...meshes.parallel import gather, global_indices, tally
+from ...meshes.parallel import gather, global_indices, lowest, tally
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Unknown
 from ..expressions import Expr, Pair
@@ -120,6 +120,12 @@ class Block:
         if self.part.owned.stop:
             dofs = self.numbers[self.dofs(name)[:1, choose(self.part.corners[0])]]
         return fix(self.space, gather(self.part.comm, dofs)[:1], np.zeros(1))
+
+    def pin_each(self, name: str, piece: Array, wanted: Array) -> Constraint:
+        """Set a field's first dof to zero in one cell of each wanted piece, given each cell's."""
+        dofs = lowest(self.part.comm, self.numbers[self.dofs(name)[:, 0]], piece, len(wanted))
+        dofs = dofs[wanted & (dofs >= 0)]
+        return fix(self.space, dofs, np.zeros(len(dofs)))
 
     def unknown(self) -> Unknown:
         scale, watch = np.ones(len(self.numbers)), np.zeros(len(self.numbers), dtype=np.int8)

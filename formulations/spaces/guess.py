@@ -1,70 +1,137 @@
-"""First guesses: the solution on a coarser mesh, or the temperature that the user gave.
+"""First guesses: the solution on a coarser mesh, or the initial values that the user gave.
 
-Only the watched fields are guessed. The equations are linear in the others.
+Only the watched fields and the porous velocity are guessed. The equations are linear in the others.
 """
 
+from collections.abc import Iterator
+from typing import Any
+
+import basix
+import basix.ufl
 import numpy as np
+from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.parallel import together
+from ..data.transported import Transported
 from ..setting import Setting
 from .blocks import Block
+from .hybrid import fill_traces
 
 _CORNERS = "guess.corners"
 _RIPPLE = 1e-3
-"""As a share of the range of temperatures."""
+"""As a share of a field's range."""
+_INWARDS = 1e-6
+"""Nodes are drawn so far into their cell, so that a step along a facet stays one."""
 
 
 def export_guess(s: Setting, blocks: list[Block]) -> dict[str, Array]:
     """Rows for the mesh's cells to hand on to their children."""
-    rows = {_CORNERS: s.domain.fluid.corners}
-    for block, name in _watched(s, blocks):
-        rows[f"guess.{name}"] = block.function.x.array[block.dofs(name)]
-    spread = {}
-    for key, values in rows.items():
-        spread[key] = np.zeros((len(s.domain.region), *values.shape[1:]))
-        spread[key][s.domain.fluid.parents] = values
-    return spread
+    count = len(s.domain.region)
+    rows = {_CORNERS: np.zeros((count, s.dim + 1, s.dim))}
+    for key, block, name in _guessed(s, blocks):
+        values = _Nodal(block, name).read()
+        rows[_CORNERS][block.part.parents] = block.part.corners
+        rows[key] = np.zeros((count, *values.shape[1:]))
+        rows[key][block.part.parents] = values
+    return rows
 
 
 def import_guess(s: Setting, blocks: list[Block]) -> bool:
     """Interpolate what the cells have inherited. Returns whether there was any."""
-    inherited, part = s.domain.tagged.cell_data, s.domain.fluid
-    if not part or any(f"guess.{name}" not in inherited for _, name in _watched(s, blocks)):
+    inherited, guessed = s.domain.tagged.cell_data, list(_guessed(s, blocks))
+    if not guessed or any(key not in inherited for key, _, _ in guessed):
         return False
-    for block, name in _watched(s, blocks):
-        element, width = (
-            block.fields[name].element.basix_element,
-            block.fields[name].element.block_size,
-        )
-        points = simplex.push_forward(part.corners, element.points)
+    for key, block, name in guessed:
+        nodal, part = _Nodal(block, name), block.part
+        points = simplex.push_forward(part.corners, nodal.element.points)
         in_parent = simplex.pull_back_each(inherited[_CORNERS][part.parents], points)
-        basis = element.tabulate(0, in_parent.reshape(-1, s.dim))
-        basis = basis.reshape(*points.shape[:2], element.dim)
-        dofs = block.dofs(name).reshape(len(points), element.dim, width)
-        values = basis @ inherited[f"guess.{name}"][part.parents].reshape(dofs.shape)
-        block.function.x.array[dofs] = element.interpolation_matrix @ values
+        basis = nodal.element.tabulate(0, in_parent.reshape(-1, s.dim))
+        basis = basis.reshape(*points.shape[:2], nodal.element.dim)
+        nodal.write(nodal.element.interpolation_matrix @ basis @ inherited[key][part.parents])
+    _complete(s, blocks)
     return True
 
 
 def start_from_initial(s: Setting, blocks: list[Block]) -> bool:
-    """Rest, at `heat.initial`, if that is given. A slight ripple tips over an unstable state."""
-    if s.case.heat is None or s.case.heat.initial is None or s.data.heat is None:
+    """Rest, if any of these blocks' carried fields has `initial` values.
+
+    A slight ripple tips over an unstable state.
+    """
+    fields = [each for each in s.data.carried if any(_holding(s, blocks, each))]
+    if not any(each.field.initial for each in fields):
         return False
     for block in blocks:
         block.function.x.array[:] = 0.0
-    block = next(block for block in blocks if "T" in block.fields)
-    dofs, x = block.nodes("T")
-    with together(s.domain.comm):
-        T = s.case.heat.initial(x) - s.data.heat.level
-    # Its direction shares no symmetry with a box.
-    ripple = np.sin((x - s.domain.centre) @ np.sqrt([7.0, 2.0, 3.0])[: s.dim] / s.scales.length)
-    block.function.x.array[dofs[:, 0]] = T + _RIPPLE * s.data.heat.spread * ripple
+    for field in fields:
+        set_initial(s, blocks, field, _RIPPLE * field.spread)
     return True
 
 
-def _watched(s: Setting, blocks: list[Block]) -> list[tuple[Block, str]]:
-    """Of the fluid. The flow in the pores follows from theirs."""
-    fluid = [block for block in blocks if block.part is s.domain.fluid]
-    return [(block, name) for block in fluid for name, field in block.fields.items() if field.watch]
+def set_initial(s: Setting, blocks: list[Block], field: Transported, ripple: float = 0.0) -> None:
+    for block, name in _holding(s, blocks, field):
+        dofs, cell, reference = block.nodal_dofs(name)
+        inside = reference + _INWARDS * (1 / (s.dim + 1) - reference)
+        x = block.part.shapes[cell].points(inside[:, None])[:, 0]
+        with together(s.domain.comm):
+            values = field.field.initial(x) if field.field.initial else field.typical
+        # Its direction shares no symmetry with a box.
+        wave = np.sin((x - s.domain.centre) @ np.sqrt([7.0, 2.0, 3.0])[: s.dim] / s.scales.length)
+        block.function.x.array[dofs[:, 0]] = values - field.level + ripple * wave
+    _complete(s, blocks)
+
+
+class _Nodal:
+    """A field's dofs as (cell, function, component) of a scalar `element`.
+
+    A field in H(div) goes through a discontinuous copy.
+    """
+
+    def __init__(self, block: Block, name: str) -> None:
+        own, self._block, self._name = block.fields[name].element, block, name
+        self._function, self._dofs = block.function, block.dofs(name)
+        if own.map_type != basix.MapType.identity:
+            dim = block.part.shapes.dim
+            own = basix.ufl.element("DG", block.part.cell, own.embedded_superdegree, shape=(dim,))
+            self._function = fem.Function(fem.functionspace(block.part.mesh, own))
+            self._dofs = dim * self._function.function_space.dofmap.list[..., None] + np.arange(dim)
+        self.element: Any = own.basix_element
+        self._dofs = self._dofs.reshape(len(self._dofs), self.element.dim, own.block_size)
+
+    def read(self) -> Array:
+        if self._function is not self._block.function:
+            self._function.interpolate(self._field)
+        return self._function.x.array[self._dofs]
+
+    def write(self, values: Array) -> None:
+        self._function.x.array[self._dofs] = values
+        if self._function is not self._block.function:
+            self._field.interpolate(self._function)
+
+    @property
+    def _field(self) -> fem.Function:
+        return self._block.function.sub(list(self._block.fields).index(self._name))
+
+
+def _guessed(s: Setting, blocks: list[Block]) -> Iterator[tuple[str, Block, str]]:
+    """The key of its cell data, the block and the name of each field."""
+    for where, part in s.domain.volumes.items():
+        for block in (block for block in blocks if block.part is part):
+            for name, field in block.fields.items():
+                carries = name == "u" and bool(s.data.carried)
+                if field.watch or carries:
+                    yield f"guess.{where}.{name}", block, name
+
+
+def _holding(s: Setting, blocks: list[Block], field: Transported) -> Iterator[tuple[Block, str]]:
+    names = {field.names.value, "T"} if field.field.is_heat else {field.names.value}
+    return ((block, name) for _, block, name in _guessed(s, blocks) if name in names)
+
+
+def _complete(s: Setting, blocks: list[Block]) -> None:
+    """The traces of the carried fields."""
+    for field in s.data.carried:
+        holding = [block for block in blocks if field.names.value in block.fields]
+        if holding:
+            fill_traces(s.domain, holding[-1], holding[:-1])

@@ -90,18 +90,25 @@ def assembled(domain: Domain, form: ufl.Form) -> Array:
 
 
 class FacetFlows:
-    """Integrals over each facet of a surface. Calling it gives those of the owned facets."""
+    """Integrals over each facet of a surface, of scalars or vectors. Calling it gives them.
+
+    Those of ghosts are zero, so that sums over the ranks count each facet once.
+    """
 
     def __init__(self, domain: Domain, surface: Part, densities: list[tuple[Expr, ufl.Measure]]):
         self._domain, self._surface = domain, surface
-        self._space = fem.functionspace(surface.mesh, ("DG", 0))
+        self._shape = densities[0][0].ufl_shape if densities else ()
+        self._space = fem.functionspace(surface.mesh, ("DG", 0, self._shape))
         test = ufl.TestFunction(self._space)
-        self._form = sum(density * test * measure for density, measure in densities)
+        self._form = sum(ufl.inner(density, test) * measure for density, measure in densities)
 
     def __call__(self) -> Array:
-        flows = fem.assemble_vector(self._compiled)
-        flows.scatter_reverse(la.InsertMode.add)
-        return flows.array[self._space.dofmap.list[self._surface.owned, 0]]
+        values, owned = np.zeros((len(self._surface.sizes), *self._shape)), self._surface.owned
+        if isinstance(self._form, ufl.Form):
+            flows = fem.assemble_vector(self._compiled)
+            flows.scatter_reverse(la.InsertMode.add)
+            values[owned] = flows.array.reshape(-1, *self._shape)[self._space.dofmap.list[owned, 0]]
+        return values
 
     @cached_property
     def _compiled(self) -> fem.Form:

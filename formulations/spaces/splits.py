@@ -20,7 +20,7 @@ from ...meshes import simplex
 from ...meshes.domain import Place, Surface
 from ...meshes.tagged import connectivity, vertex_coordinates
 from ...solvers.splits import Dofs, Hdiv, LocalSum, Split, Vertices
-from ..data.scales import heat_weight, pore_ratio
+from ..data.scales import carried_weight, pore_ratio
 from ..setting import Setting
 from .blocks import Block
 
@@ -41,8 +41,8 @@ def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
     """Where the boundary's flux is a multiplier. Its h is that between the nodes, h/(k + 1)."""
     data, part = s.data.heat, s.domain.boundary
     assert data is not None
-    stiffness = 4 * data.mean_conductivity * (s.degree + 1) / simplex.diameters(part.corners)
-    w = heat_weight(s.data, s.scales)
+    stiffness = 4 * data.conductance * (s.degree + 1) / simplex.diameters(part.corners)
+    w = carried_weight(data, s.scales)
     penalty = _on_facets(s, fluid, "T", part, w * stiffness * data.fixed * part.sizes)
     return [
         Split("temperature", _dofs(fluid, "T"), added=[penalty], coarse=_vertices(s, fluid, "T")),
@@ -50,9 +50,10 @@ def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
     ]
 
 
-def temperature(s: Setting, block: Block) -> list[Split]:
-    """Where a given temperature is essential."""
-    return [Split("temperature", _dofs(block, "T"), coarse=_vertices(s, block, "T"))]
+def traces(s: Setting, block: Block, label: str) -> list[Split]:
+    """For a carried field on the facets, whose cells are eliminated."""
+    (name,) = block.fields
+    return [Split(label, _dofs(block, name), coarse=_vertices(s, block, name))]
 
 
 def porous_alone(velocity: Block, pressure: Block) -> list[Split]:

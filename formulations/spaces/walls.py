@@ -11,7 +11,7 @@ from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.coarse.curve import CORNER
 from ...meshes.parallel import gather, global_indices, tally, together
-from ...meshes.regions import FLUID
+from ...meshes.regions import is_porous
 from ...solvers.constraints import Constraint, confine
 from ..data.conditions import Kind
 from ..data.quadrature import Sites
@@ -111,7 +111,7 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
     flows = rule.means(data.boundary.normal_velocity)
     facets = np.flatnonzero(chosen[boundary.owned])
-    on_rim = tally(dofmap.index_map, dofmap.list[boundary.region != FLUID])
+    on_rim = tally(dofmap.index_map, dofmap.list[is_porous(boundary.region)])
 
     def rows(values: Array) -> Array:
         """From an array (facet, node, ...), in which the nodes may share one entry."""

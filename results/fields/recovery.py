@@ -34,7 +34,9 @@ def recover(
     }
     if s.domain.fluid:
         _add_patches(s, parts[Place.FLUID])
-    if is_closed(s.data):
+    if s.domain.solid:
+        parts[Place.SOLID] = _at_rest(s, parts.get(Place.SOLID))
+    if is_closed(s.data) and (s.domain.fluid or s.domain.porous):
         gauge = gauge.raised(_level(s.data, parts, gauge))
     for samples in parts.values():
         pressure = gauge(samples.points)
@@ -43,6 +45,14 @@ def recover(
         for name in {Q.STRESS, Q.PSEUDOSTRESS} & samples.fields.keys():
             samples.fields[name] -= pressure[..., None, None] * np.eye(s.dim)
     return parts, gauge
+
+
+def _at_rest(s: Setting, solid: Samples | None) -> Samples:
+    """With a velocity, so that lines and pictures run through it."""
+    part = s.domain.solid
+    solid = solid or Samples(part.shapes, 1 + s.domain.curved, {}, {"region": part.region + 1})
+    solid.fields[Q.VELOCITY] = np.zeros(solid.points.shape)
+    return solid
 
 
 def _add_patches(s: Setting, fluid: Samples) -> None:

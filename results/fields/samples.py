@@ -12,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...cases.arrays import Array
-from ...cases.quantities import Quantity as Q
+from ...cases.quantities import Name
 from ...meshes import simplex
 from ...meshes.parallel import total
 from ...meshes.shapes import Shapes
@@ -29,7 +29,7 @@ class Patch:
     """The same for all cells, or for each its own."""
     points: Array
     weights: Array
-    known: dict[Q, Array] = field(default_factory=dict)
+    known: dict[Name, Array] = field(default_factory=dict)
     """Fields whose values here are not those of the cells' polynomials."""
 
 
@@ -39,7 +39,7 @@ class Samples:
 
     shapes: Shapes
     degree: int
-    fields: dict[Q, Array]
+    fields: dict[Name, Array]
     per_cell: dict[str, Array] = field(default_factory=dict)
     patches: list[Patch] = field(default_factory=list)
     """Corrections to the cells' own rules: for a strip, or at a singular point."""
@@ -52,14 +52,14 @@ class Samples:
     def points(self) -> Array:
         return self.shapes.points(self.element.points)
 
-    def at(self, name: Q, reference: Array, cells: slice | Array = slice(None)) -> Array:
+    def at(self, name: Name, reference: Array, cells: slice | Array = slice(None)) -> Array:
         """Values (cell, point, ...) at reference points (point, d) or (cell, point, d)."""
         values, points = self.fields[name][cells], reference.reshape(-1, reference.shape[-1])
         basis = self.element.tabulate(0, points).reshape(*reference.shape[:-1], values.shape[1])
         flat = values.reshape(*values.shape[:2], int(np.prod(values.shape[2:])))
         return (basis @ flat).reshape(len(values), reference.shape[-2], *values.shape[2:])
 
-    def on(self, patch: Patch, name: Q) -> Array:
+    def on(self, patch: Patch, name: Name) -> Array:
         return (
             patch.known[name]
             if name in patch.known

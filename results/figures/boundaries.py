@@ -1,4 +1,4 @@
-"""The figures of each boundary group: its area, pressure, force, wall shear and temperature."""
+"""The figures of each boundary group: its pressure, force, wall shear and temperature."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +17,7 @@ from ...formulations.spaces.reactions import RoughFlux, repeating
 from ...meshes.parallel import largest, total
 from ...meshes.regions import FLUID
 from ..fields.samples import Samples
-from ..fields.surfaces import on_surface
+from ..fields.surfaces import on_surface, stored_facets
 
 _PLANE = 1 - 1e-9
 """The length of the mean normal of a group that is plane."""
@@ -33,14 +33,20 @@ class Boundaries:
     ) -> None:
         self._s, self._outputs, self._gauge = s, outputs, gauge
         self._part, self._rule = s.domain.boundary, s.data.boundary.rule
-        self._groups, comm = s.data.conditions.groups, s.domain.comm
+        groups, comm = s.data.conditions.groups, s.domain.comm
+        self._groups = {
+            name: mine & s.domain.wetted
+            for name, mine in groups.items()
+            if total(comm, mine & s.domain.wetted)
+        }
+        """Their facets that the flow has."""
         self._fields = on_surface(s, outputs, self._part, self._rule.reference)
-        self.area = {name: float(self._part.integral(mine)) for name, mine in self._groups.items()}
+        self._area = {name: float(self._part.integral(mine)) for name, mine in self._groups.items()}
         self.openings: dict[str, float] = {}
         """The outward flow of each group through which there is a net one."""
         for name, mine in self._groups.items():
             net, gross = (total(comm, each[mine]) for each in (facet_flows, np.abs(facet_flows)))
-            if abs(net) > max(NET_SHARE * gross, _STILL * speed * self.area[name]):
+            if abs(net) > max(NET_SHARE * gross, _STILL * speed * self._area[name]):
                 self.openings[name] = float(net)
 
     @cached_property
@@ -103,11 +109,12 @@ class Boundaries:
         """Over the fluid's facets of each group that has some. `nodal` is the stored field."""
         size, fluid = np.linalg.norm(self._fields[Q.WALL_SHEAR], axis=2), self._part.region == FLUID
         means = self._rule.means(size)
-        peaks = np.linalg.norm(nodal.fields[Q.WALL_SHEAR][: len(means)], axis=2)
+        stored = stored_facets(self._part)
+        peaks = np.linalg.norm(nodal.fields[Q.WALL_SHEAR][: len(stored)], axis=2)
         return {
             name: {
                 "mean": float(self._part.integral(means * (mine & fluid)) / wetted),
-                "max": largest(self._part.comm, peaks[mine & fluid]),
+                "max": largest(self._part.comm, peaks[(mine & fluid)[stored]]),
             }
             for name, mine in self._groups.items()
             if (wetted := self._part.integral(mine & fluid))
@@ -115,11 +122,12 @@ class Boundaries:
 
     def bulk_temperature(self) -> dict[str, float]:
         """∫ T u·n / ∫ u·n, at the openings."""
-        if Q.TEMPERATURE not in self._fields:
-            return {}
         flux = np.vecdot(self._fields[Q.VELOCITY], self._rule.normals)
         carried, flows = self._means(self._fields[Q.TEMPERATURE] * flux), self._means(flux)
         return {name: carried[name] / flows[name] for name in self.openings if flows[name]}
+
+    def mean_temperature(self) -> dict[str, float]:
+        return self._means(self._fields[Q.TEMPERATURE])
 
     @cached_property
     def _on_interface(self) -> Fields:
@@ -152,6 +160,6 @@ class Boundaries:
     def _means(self, values: Array) -> dict[str, float]:
         means = self._rule.means(values)
         return {
-            name: float(self._part.integral(means * mine)) / self.area[name]
+            name: float(self._part.integral(means * mine)) / self._area[name]
             for name, mine in self._groups.items()
         }

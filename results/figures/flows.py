@@ -7,17 +7,20 @@ from ...formulations.spaces.reactions import FacetFlows
 from ...meshes.parallel import total
 
 
-def boundary_flows(
-    setting: Setting, flows: Array, sources: float
-) -> tuple[dict[str, float], dict[str, float]]:
-    """From the facets' outward flows, that of each group, and the balance of the whole boundary."""
-    boundary = setting.domain.boundary
-    groups = {
-        name: float(total(boundary.comm, flows[facets[boundary.owned]]))
-        for name, facets in setting.data.conditions.groups.items()
+def by_group(s: Setting, flows: Array, facets: Array | bool = True) -> dict[str, float]:
+    """Sums over the boundary's facets, for each group that has some of the given ones."""
+    comm, groups = s.domain.comm, s.data.conditions.groups
+    return {
+        name: float(total(comm, flows[mine & facets]))
+        for name, mine in groups.items()
+        if total(comm, mine & facets)
     }
-    entering, leaving = (float(total(boundary.comm, (sign * flows).clip(0))) for sign in (-1, 1))
-    return groups, {"in": entering, "out": leaving, "sources": float(sources)}
+
+
+def balance(s: Setting, outward: Array, sources: float) -> dict[str, float]:
+    """From the flows through some of the boundary's facets."""
+    entering, leaving = (float(total(s.domain.comm, (sign * outward).clip(0))) for sign in (-1, 1))
+    return {"in": entering, "out": leaving, "sources": float(sources)}
 
 
 def interface_flow(setting: Setting, flux: Flux) -> float:

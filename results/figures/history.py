@@ -35,11 +35,13 @@ def to_cells(history: list[Row]) -> list[list[str]]:
 
 
 def to_latex(history: list[Row]) -> str:
-    """A tabular that needs no package. Its headings are the product's own names, not the user's."""
+    """A tabular that needs no package. Of a solute's name, it keeps the letters and digits."""
 
     def heading(key: str) -> str:
         if not key.startswith(("e_", "r_")):
             return "$h$" if key == "h" else key
+        if key[2:].startswith("c_"):
+            return rf"${key[0]}(c_\mathrm{{{re.sub('[^A-Za-z0-9]', '', key[4:])}}})$"
         name, part = re.fullmatch(r"(.+?)([SD]|star)?", key[2:]).groups()  # type: ignore[union-attr]
         symbol = (
             f"\\{name}" if name in _GREEK else name if len(name) == 1 else f"\\mathrm{{{name}}}"

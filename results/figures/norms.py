@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...cases.arrays import Array
-from ...cases.quantities import Quantity as Q
+from ...cases.quantities import Name
 from ...formulations.data.data import Data
 from ...formulations.estimators.residuals import squares
 from ...formulations.evaluation import FieldKey
@@ -20,7 +20,7 @@ from ..fields.samples import Samples
 def l2_norm(
     comm: MPI.Comm,
     samples: Samples,
-    name: Q,
+    name: Name,
     subtract: Callable[[slice | Array, Array], Array] | None = None,
 ) -> float:
     sums = [0.0]

@@ -4,36 +4,55 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...formulations.data.materials import mean_permeability
-from ...formulations.data.scales import rayleigh_number
+from ...formulations.data.scales import rayleigh_of
+from ...formulations.data.transported import Transported
 from ...formulations.setting import Setting
 from ...meshes import simplex
-from ...meshes.domain import Surface
+from ...meshes.domain import Place, Surface
 from ...meshes.graphs import twins
-from ...meshes.parallel import gather, global_indices, largest
+from ...meshes.parallel import extremes, gather, global_indices, largest
 from ...meshes.shapes import Shapes
 from ...meshes.tagged import connectivity
+from ..fields.samples import Samples
 
 
-def numbers(s: Setting, ends: dict[str, float], rms_velocity: float) -> dict[str, float]:
+def numbers(
+    s: Setting, parts: dict[Place, Samples], ends: dict[str, float], rms_velocity: float
+) -> dict[str, float]:
     """`ends` has the outward flow of the inlets and outlets."""
     case, data, viscosity = s.case, s.data, s.scales.viscosity
+    if not (s.domain.fluid or s.domain.porous):
+        return {}
     velocity, length = _scales(s, ends, rms_velocity)
     found = {}
     if s.domain.fluid and (case.fluid.inertia or "density" in case.fluid.model_fields_set):
         found["reynolds"] = case.fluid.density * velocity * length / viscosity
-    if data.heat:
-        found["peclet"] = velocity * length / data.heat.diffusivity
-    if rayleigh := rayleigh_number(data, viscosity):
-        found["rayleigh"] = rayleigh
+    if data.carried:
+        diffusivity = (
+            data.heat.diffusivity if data.heat else min(c.diffusivity for c in data.carried)
+        )
+        found["peclet"] = velocity * length / diffusivity
     if s.domain.porous:
         found["darcy"] = mean_permeability(case, s.domain) / length**2
     found |= {"velocity": velocity, "length": length}
     if s.domain.fluid:
         found["viscosity"] = viscosity
-    if rayleigh and data.heat:
-        found["rayleigh_length"] = s.domain.hydraulic_diameter
-        found["temperature_difference"] = data.heat.spread
-    return found
+    buoyant = [_rayleigh(s, parts, field) for field in data.carried if field.lift]
+    return found | max(buoyant, key=lambda each: each["rayleigh"], default={})
+
+
+def _rayleigh(s: Setting, parts: dict[Place, Samples], field: Transported) -> dict[str, float]:
+    """By the range of the given values or, if there are sources, by that of the solution."""
+    low, high = field.limits
+    if not np.isfinite(high - low):
+        values = [parts[where].fields[field.names.value] for where in field.media]
+        low, high = extremes(s.domain.comm, values)
+    difference = "temperature_difference" if field.field.is_heat else "concentration_difference"
+    return {
+        "rayleigh": rayleigh_of(s.data, field, s.scales.viscosity) * (high - low) / field.spread,
+        "rayleigh_length": s.domain.hydraulic_diameter,
+        difference: high - low,
+    }
 
 
 def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[float, float]:
@@ -41,7 +60,7 @@ def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[fl
     domain = s.domain
     if inlets := {name: flow for name, flow in ends.items() if flow < 0}:
         main = min(inlets, key=lambda name: inlets[name])
-        facets = s.data.conditions.groups[main]
+        facets = s.data.conditions.groups[main] & domain.wetted
         area = float(domain.boundary.integral(facets))
         if domain.dim == 2:
             return -inlets[main] / area, area

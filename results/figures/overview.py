@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .names import is_figure
+from .names import flatten, is_figure
 
 type Table = list[list[str]]
 """Its header, and then its rows."""
@@ -26,6 +26,9 @@ def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
         flows.append(("interface (net, fluid to porous)", summary["interface_flow"]))
     estimated = [("estimated, relative", summary["estimator"])] if summary["estimator"] else []
     balances = {name: each for name, each in summary["balances"].items() if any(each.values())}
+    if "heat" in balances:
+        balances.pop("conducted heat", None)
+    probes = {name: _spread_out(values) for name, values in summary["probes"].items()}
     found = {
         "Pressure drops": rows(
             ["from", "to", "pressure drop"],
@@ -40,11 +43,13 @@ def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
             "boundary",
             {
                 "outward heat flow": summary["heat_flow"],
+                "mean temperature": summary.get("mean_temperature", {}),
                 "bulk temperature": summary.get("bulk_temperature", {}),
             },
         ),
+        **{f"Solute {name}": _solute(summary, name) for name in summary.get("solutes", [])},
         "Dimensionless numbers": _numbers(summary.get("numbers", {})),
-        "Probes": _columns("probe", _transposed(summary["probes"])),
+        "Probes": _columns("probe", _transposed(probes)),
         "Balances": _columns("balance", _transposed(balances)),
         "Errors": rows(["field", "error"], [*summary["errors"].items(), *estimated]),
     }
@@ -79,6 +84,21 @@ def rows(header: list[str], body: Iterable[Iterable[Any]]) -> Table:
     return [header, *([_text(value) for value in row] for row in body)]
 
 
+def _solute(summary: Mapping[str, Any], name: str) -> Table:
+    columns = {
+        f"outward flow of {name}": summary["solute_flow"][name],
+        "bulk concentration": summary["bulk_concentration"][name],
+        "mass": {"(inside)": summary["solute_mass"][name]},
+    }
+    return _columns("boundary", columns)
+
+
+def _spread_out(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A probe's values, with a column for each solute."""
+    plain = {key: value for key, value in values.items() if not isinstance(value, dict)}
+    return plain | dict(flatten("concentration", values.get("concentration", {})))
+
+
 def _forces(summary: Mapping[str, Any]) -> Table:
     forces, drops = dict(summary.get("force", {})), summary.get("pressure_drop", {})
     ends = {name for inlet, outlets in drops.items() for name in (inlet, *outlets)}
@@ -93,7 +113,12 @@ def _numbers(numbers: Mapping[str, float]) -> Table:
     scales = {
         "reynolds": ("velocity", "length", "viscosity"),
         "peclet": ("velocity", "length"),
-        "rayleigh": ("temperature_difference", "rayleigh_length", "viscosity"),
+        "rayleigh": (
+            "temperature_difference",
+            "concentration_difference",
+            "rayleigh_length",
+            "viscosity",
+        ),
         "darcy": ("length",),
     }
     body = [
@@ -103,6 +128,7 @@ def _numbers(numbers: Mapping[str, float]) -> Table:
             ", ".join(
                 f"{key.replace('_', ' ').removeprefix('rayleigh ')} {numbers[key]:.4g}"
                 for key in keys
+                if key in numbers
             ),
         ]
         for name, keys in scales.items()

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.quantities import Quantity as Q
+from ...cases.quantities import of_kinds
 from ...cases.tables.schema import Line
 from ...formulations.evaluation import Fields
 from ...meshes import simplex
@@ -24,7 +25,7 @@ log = logging.getLogger("mixedflow")
 
 type Columns = dict[str, Array]
 
-_PROBED = (Q.VELOCITY, Q.PRESSURE, Q.TEMPERATURE)
+_PROBED = (Q.VELOCITY, Q.PRESSURE, Q.TEMPERATURE, Q.CONCENTRATION)
 _SLACK = 0.1
 """A point may lie this share of a cell outside the mesh, as one on a curved wall does."""
 _REACH = 1.5
@@ -64,9 +65,12 @@ def check_inside(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float], ke
 def probe(comm: MPI.Comm, parts: list[Samples], point: Sequence[float]) -> dict[str, Any]:
     check_inside(comm, [samples.shapes for samples in parts], point, "probe")
     values = _sample(comm, parts, np.array([point], float))
-    return {
-        name.value: each[0].tolist() for name, each in values.items() if np.isfinite(each).all()
-    }
+    found: dict[str, Any] = {}
+    for name, each in values.items():
+        kind, _, solute = name.partition(".")
+        if np.isfinite(each).all():
+            (found.setdefault(kind, {}) if solute else found)[solute or kind] = each[0].tolist()
+    return found
 
 
 def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Columns:
@@ -76,8 +80,8 @@ def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Column
         zip("xyz", points.T, strict=False)
     )
     for field, values in _sample(comm, parts, points).items():
-        columns |= dict(flatten(field.value, list(values.T) if values.ndim > 1 else values))
-    if (outside := np.isnan(columns[Q.PRESSURE])).any():
+        columns |= dict(flatten(str(field), list(values.T) if values.ndim > 1 else values))
+    if (outside := np.isnan(columns[f"{Q.VELOCITY}.x"])).any():
         log.warning(
             f"lines.{name}: it leaves the domain at {place(points[outside][0])}, and has a gap"
         )
@@ -87,7 +91,7 @@ def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Column
 def _sample(comm: MPI.Comm, parts: list[Samples], points: Array) -> Fields:
     """(point, ...). Where cells meet, the values are the mean of theirs."""
     found, values = _locate(comm, [samples.shapes for samples in parts], points), {}
-    for name in _PROBED:
+    for name in of_kinds(_PROBED, (name for samples in parts for name in samples.fields)):
         having = [pair for pair in zip(parts, found, strict=True) if name in pair[0].fields]
         if having:
             sums = np.zeros((len(points), *having[0][0].fields[name].shape[2:]))

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.gauge import Gauge
-from ...formulations.estimators.estimator import Estimate, error_weights
+from ...formulations.estimators.estimator import Estimate
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.pairs import pair_name
@@ -22,6 +22,7 @@ from ...meshes.parallel import largest
 from ..fields.samples import Samples
 from . import flows, norms
 from .boundaries import Boundaries
+from .carried import carried_figures, group_areas
 from .numbers import numbers
 
 FORMAT = 2
@@ -54,6 +55,8 @@ def summarise(
         "divergence": _divergence(s, parts),
         **_errors(s, outputs, parts, estimate),
         "regions": list(case.porous),
+        "solids": list(case.solid),
+        "solutes": list(case.solute),
         "versions": _versions(),
     }
 
@@ -61,38 +64,33 @@ def summarise(
 def _figures(
     s: Setting, outputs: Outputs, parts: dict[Place, Samples], gauge: Gauge, surface: Samples | None
 ) -> dict[str, Any]:
-    """The figures of the flow and of the heat, and their balances."""
+    """The figures of the flow and of what it carries, and their balances."""
     domain, data, comm = s.domain, s.data, s.domain.comm
-    flowing = parts[Place.FLUID if domain.fluid else Place.POROUS]
+    flowing = parts[next(iter(domain.volumes))]
     speed = float(norms.l2_norm(comm, flowing, Q.VELOCITY) / np.sqrt(flowing.volume(comm)))
-    outward, balances = FacetFlows(domain, domain.boundary, outputs.outflow)(), {}
+    outward = FacetFlows(domain, domain.boundary, outputs.outflow)()
+    boundaries = Boundaries(s, outputs, gauge, outward, speed) if surface else None
+    carried, balances = carried_figures(s, outputs, boundaries)
     sources = float(data.porous.rule.integral(data.porous.source))
-    flow, balances["volume"] = flows.boundary_flows(s, outward, sources)
-    heat_flow: dict[str, float] = {}
-    if data.heat:
-        conducted = FacetFlows(domain, domain.boundary, outputs.heat_flow)()
-        sources = float(data.fluid.rule.integral(data.heat.source))
-        heat_flow, balances["conducted heat"] = flows.boundary_flows(s, conducted, sources)
     found = {
-        "flow": flow,
+        "flow": flows.by_group(s, outward, domain.wetted),
         "interface_flow": flows.interface_flow(s, outputs.interface_flow),
-        "heat_flow": heat_flow,
-        "balances": balances,
+        **carried,
+        "balances": {"volume": flows.balance(s, outward, sources)} | balances,
         "rms_velocity": speed,
+        "numbers": numbers(s, parts, boundaries.ends if boundaries else {}, speed),
     }
-    if surface is None:
-        return found | {"numbers": numbers(s, {}, speed)}
-    boundaries = Boundaries(s, outputs, gauge, outward, speed)
+    if not domain.paths:
+        found["area"] = group_areas(s)
+    if boundaries is None or surface is None:
+        return found
     force, interface_force = boundaries.forces()
     return found | {
         "pressure_drop": boundaries.pressure_drop(),
         "force": force,
         "interface_force": interface_force,
-        "area": boundaries.area,
         "mean_pressure": boundaries.mean_pressure,
         "wall_shear": boundaries.wall_shear(surface),
-        "bulk_temperature": boundaries.bulk_temperature(),
-        "numbers": numbers(s, boundaries.ends, speed),
     }
 
 
@@ -102,8 +100,7 @@ def _errors(
     errors = norms.field_errors(s.data, parts, outputs.norms) if s.case.exact else {}
     effectivity = None
     if errors and estimate and estimate.value:
-        weights = error_weights(s)
-        square = sum(weights.get(field, 0.0) * error**2 for field, error in errors.items())
+        square = sum(estimate.weights.get(field, 0.0) * error**2 for field, error in errors.items())
         effectivity = float(np.sqrt(square) / estimate.size / estimate.value)
     return {
         "errors": norms.combine(errors, outputs.norms) if errors else {},

@@ -1,16 +1,17 @@
-"""Signs that a scheme which is not pressure-robust has let the pressure spoil its velocity."""
+"""Signs of a poor answer: a velocity that the pressure has spoilt, or a field out of bounds."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.errors import place
 from ...cases.quantities import Quantity as Q
 from ...formulations.evaluation import trace
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes.domain import Part, Place
-from ...meshes.parallel import tally, total
+from ...meshes.parallel import extremes, gather, tally, total
 from ...meshes.tagged import connectivity
 from ..fields.samples import Samples
 from . import norms
@@ -19,6 +20,7 @@ _UNRESOLVED = 0.5
 """From here on, a channel's flow rate is wrong by about a tenth."""
 _COMPRESSED = 0.25
 """The singular corners of a lid-driven cavity, on a coarse mesh, stay below this."""
+_OUT_OF_BOUNDS = 0.05
 _AT_REST = 1e-9
 """A viscous stress below this share of the pressure's variation is rounding."""
 
@@ -44,6 +46,28 @@ def doubt(s: Setting, outputs: Outputs, samples: Samples) -> str | None:
     elif size(viscosity * trace(gradient)) > _COMPRESSED * viscous:
         return "its velocity is far from free of divergence"
     return None
+
+
+def overshoot(s: Setting, parts: dict[Place, Samples]) -> str | None:
+    """Where a carried field leaves the range that its equation keeps it in, if one does."""
+    comm, found = s.domain.comm, []
+    for field in s.data.carried:
+        name, (low, high) = field.names.value, field.limits
+        values = [parts[where].fields[name] for where in field.media]
+        least, most = extremes(comm, values)
+        span = (high if np.isfinite(high) else most) - (low if np.isfinite(low) else least)
+        excess, rounding = max(low - least, most - high), _AT_REST * max(abs(least), abs(most))
+        if span <= rounding or excess <= _OUT_OF_BOUNDS * span:
+            continue
+        worst = least if low - least > most - high else most
+        centres = [parts[where].shapes.corners.mean(axis=1) for where in field.media]
+        here = [x[(each == worst).any(axis=1)] for x, each in zip(centres, values, strict=True)]
+        spot = place(gather(comm, np.vstack(here))[0])
+        found.append(
+            f"the {name.replace('.', ' of ', 1)} reaches {worst:.4g}, which is out of bounds by "
+            f"{excess / span:.0%} of its range. Refine the mesh around {spot}, or use `adapt`"
+        )
+    return "; ".join(found) or None
 
 
 def _jumps(part: Part, values: Array) -> float:

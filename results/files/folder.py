@@ -23,10 +23,10 @@ _OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}
 _OURS |= {"fields", "fields.vtm", "pictures", "levels"}
 """Every result may have these. Its summary lists any further `files` of its own."""
 _PICTURES = (
-    "geometry|velocity|pressure|temperature|viscosity|wall-shear|indicator|convergence|sweep"
+    "geometry|heat|velocity|pressure|temperature|viscosity|wall-shear|indicator|convergence|sweep"
 )
 _INSIDE = re.compile(
-    rf"fields/[a-z]+-\d+\.vtu|levels/\d+|pictures/({_PICTURES}|mesh(-first|-middle)?|line-\d+)\.png"
+    rf"fields/[a-z]+-\d+\.vtu|levels/\d+|pictures/({_PICTURES}|mesh(-first|-middle)?|(line|concentration)-\d+)\.png"
 )
 """What a result puts into its sub-folders, beside its lines."""
 

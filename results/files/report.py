@@ -10,6 +10,7 @@ from ..figures.overview import rows, sweep_table, tables
 
 _PICTURES = {
     "geometry": "The domain, with streamlines",
+    "heat": "The temperature of the solids, and along streamlines",
     "velocity": "Speed and streamlines",
     "temperature": "Temperature and isotherms",
     "pressure": "Pressure",
@@ -18,7 +19,7 @@ _PICTURES = {
     "indicator": "Error indicator (its logarithm)",
     "mesh-first": "First mesh",
     "mesh-middle": "Mesh half way",
-    "mesh": "Mesh: fluid in blue, porous regions in sand",
+    "mesh": "Mesh: fluid in blue, porous regions in sand, solids in grey",
     "convergence": "Error against unknowns",
 }
 _CHECKS = ("Balances", "Errors")
@@ -63,6 +64,10 @@ def write_report(
         _table("Sweep", sweep_table(sweep)) if sweep else "",
         _figure(pictures / "sweep.png", "The figures that change. All below is of the last run"),
         *(_table(heading, table) for heading, table in leading),
+        *(
+            _figure(pictures / f"concentration-{number}.png", f"Concentration of {escape(name)}")
+            for number, name in enumerate(summary.get("solutes", []), 1)
+        ),
         *(_figure(pictures / f"{name}.png", text) for name, text in _PICTURES.items()),
         *(
             _figure(pictures / f"line-{number}.png", f"Along the line {escape(name)}")
@@ -90,7 +95,7 @@ def _table(heading: str, rows: list[list[str]]) -> str:
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
         for tag, row in zip(["th", *["td"] * len(rows)], rows, strict=False)
     )
-    return f'<h2>{heading}</h2><div class="scroll"><table>{"".join(lines)}</table></div>'
+    return f'<h2>{escape(heading)}</h2><div class="scroll"><table>{"".join(lines)}</table></div>'
 
 
 def _figure(path: Path, caption: str) -> str:

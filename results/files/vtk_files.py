@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
+from ...cases.quantities import of_kinds
 from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import together
@@ -26,6 +27,7 @@ SAVED = (
     Q.VELOCITY,
     Q.PRESSURE,
     Q.TEMPERATURE,
+    Q.CONCENTRATION,
     Q.STRESS,
     Q.VORTICITY,
     Q.SHEAR_RATE,
@@ -104,7 +106,7 @@ def _samples(grids: list[Any], dim: int, space: int) -> Samples:
     return Samples(
         Shapes.through(nodes[:, : dim + 1], to_midpoints[0, :, :, 0] @ nodes),
         degree,
-        {Q(name): nodal([grid[name] for grid in grids]) for name in grids[0].point_data},
+        {name: nodal([grid[name] for grid in grids]) for name in grids[0].point_data},
         {name: np.concatenate([grid[name] for grid in grids]) for name in grids[0].cell_data},
     )
 
@@ -121,7 +123,7 @@ def _arrays(samples: Samples) -> dict[str, dict[str, Array]]:
             "offsets": width * np.arange(1, count + 1),
             "types": np.full(count, _CELL_TYPES[dim][samples.degree > 1], dtype=np.uint8),
         },
-        "PointData": {name.value: _in_space(fields[name]) for name in SAVED if name in fields},
+        "PointData": {name: _in_space(fields[name]) for name in of_kinds(SAVED, fields)},
         "CellData": samples.per_cell,
     }
 

@@ -4,6 +4,7 @@ A script that imports nothing from the package, so that its process stays clear 
 """
 
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ WIDTH, HEIGHT = 1400, 800
 SEEDS = 60
 """The number of streamlines in 3D."""
 INK = "#1c2430"
+TINTS = {0: "#cfe3f5", 1: "#d9c9a3", -1: "#b8bcc2"}
+"""By the sign of the region: fluid, porous and solid."""
 
 
 class View:
@@ -66,7 +69,7 @@ class View:
         plotter.set_background("white")
         for sheet in self.sheets:
             if name is None or name not in sheet.array_names:
-                tint = "#d9c9a3" if sheet["region"].any() else "#cfe3f5"
+                tint = TINTS[int(np.sign(sheet["region"][0]))]
                 plotter.add_mesh(sheet, color=tint, lighting=False)
         for outline in self.outlines:
             inner = name is None and outline.n_cells < 100_000
@@ -78,7 +81,7 @@ class View:
             plotter.add_mesh(_lifted(self.walls), color=INK, line_width=2, lighting=False)
         if name is not None:
             values = np.concatenate([sheet[name] for sheet in shown])
-            bar = {"title": name.replace("_", " ") + self.caption + "\n", "color": INK}
+            bar = {"title": _plain(name) + self.caption + "\n", "color": INK}
             bar |= {"fmt": "%.6g" if np.ptp(values) < 0.01 * np.abs(values).max() else "%.3g"}
             layout = {"position_x": 0.2, "width": 0.6, "position_y": 12 / (height + 130)}
             layout |= {"height": 60 / (height + 130), "title_font_size": 22, "label_font_size": 20}
@@ -94,9 +97,9 @@ class View:
         if lines is not None and lines.n_points:
             plotter.add_mesh(
                 _lifted(lines),
-                color=INK if name == "temperature" else "white",
+                color="white" if name == "speed" else INK,
                 line_width=1.5,
-                opacity=0.8,
+                opacity=0.8 if name in ("speed", "temperature") else 0.3,
             )
         self._frame(plotter, width, height)
         plotter.enable_anti_aliasing("msaa")
@@ -105,7 +108,10 @@ class View:
 
     def streamlines(self) -> Any:
         """Evenly spaced, through all the parts."""
-        sheet = _joined(pyvista.merge(self.sheets, merge_points=False), "in_plane")
+        flowing = [sheet for sheet in self.sheets if sheet["region"][0] >= 0]
+        if not flowing:
+            return None
+        sheet = _joined(pyvista.merge(flowing, merge_points=False), "in_plane")
         speed = np.linalg.norm(sheet["in_plane"], axis=1, keepdims=True)
         if not speed.max() > 0:
             return None
@@ -115,10 +121,9 @@ class View:
     def isotherms(self) -> Any:
         if "temperature" not in self.sheets[0].point_data:
             return None
-        values = self.sheets[0]["temperature"]
-        return self.sheets[0].contour(
-            np.linspace(values.min(), values.max(), 21)[1:-1], "temperature"
-        )
+        sheet = _joined(pyvista.merge(self.sheets, merge_points=False), "temperature")
+        values = sheet["temperature"]
+        return sheet.contour(np.linspace(values.min(), values.max(), 21)[1:-1], "temperature")
 
     def _frame(self, plotter: Any, width: int, height: int) -> None:
         points = np.vstack([sheet.points for sheet in self.sheets])
@@ -127,6 +132,11 @@ class View:
         plotter.enable_parallel_projection()
         plotter.camera_position = [(x, y - 55 * pixel, 2), (x, y - 55 * pixel, 0), (0, 1, 0)]
         plotter.camera.parallel_scale = (height + 130) * pixel / 2
+
+
+def _plain(name: str) -> str:
+    """VTK would read a dollar or a bar in a solute's name as mathematics."""
+    return re.sub(r"[_.$|\\]", " ", name)
 
 
 def _meshed(sheet: Any) -> Any:
@@ -178,22 +188,30 @@ def _lifted(lines: Any) -> Any:
 
 def draw_in_space(folder: Path, pictures: Path) -> None:
     """The whole domain: as glass with streamlines in it, and coloured by the wall shear."""
-    volume = pyvista.merge(
-        [block.combine() for block in pyvista.read(folder / "fields.vtm")], merge_points=False
-    )
+    parts = [block.combine() for block in pyvista.read(folder / "fields.vtm")]
+    solids = [part for part in parts if part["region"][0] < 0]
+    volume = pyvista.merge(parts[: len(parts) - len(solids)], merge_points=False)
     surface: Any = pyvista.read(folder / "boundary.vtm").combine()
     centre, size = np.array(volume.center), volume.length
-    for grid in (volume, surface):
+    for grid in (volume, surface, *solids):
         grid.points = (grid.points - centre) / size
     surface = surface.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=2)
     surface["wall shear"] = np.linalg.norm(surface["wall_shear"], axis=1)
     outer, interface = (surface.extract_cells(surface["interface"] == i) for i in (0, 1))
     edges = pyvista.merge([_creases(part) for part in (outer, interface) if part.n_cells])
 
-    plotter = _scene(edges)
-    plotter.add_mesh(outer, color="#9fb6cc", opacity=0.16)
-    if interface.n_cells:
-        plotter.add_mesh(interface, color="#c9a85c", opacity=0.45)
+    skins = [_skin(solid) for solid in solids]
+
+    def glass() -> Any:
+        plotter = _scene(pyvista.merge([edges, *map(_creases, skins)]))
+        plotter.add_mesh(outer, color="#9fb6cc", opacity=0.16)
+        if interface.n_cells:
+            plotter.add_mesh(interface, color="#c9a85c", opacity=0.45)
+        return plotter
+
+    plotter = glass()
+    for skin in skins:
+        plotter.add_mesh(skin, color=TINTS[-1])
     if (lines := _streamlines_in_space(volume)).n_points:
         lines["speed"] = np.linalg.norm(lines["velocity"], axis=1)
         plotter.add_mesh(
@@ -201,6 +219,16 @@ def draw_in_space(folder: Path, pictures: Path) -> None:
         )
     _shoot(plotter, pictures / "geometry.png")
 
+    if "temperature" in volume.point_data:
+        plotter, shown = glass(), [each for each in (lines, *skins) if each.n_points]
+        values = np.concatenate([each["temperature"] for each in (volume, *skins)])
+        style = {"cmap": "RdYlBu_r", "clim": (values.min(), values.max()), "lighting": False}
+        for each in shown:
+            bar = _bar("temperature") | {"fmt": "%.4g"}
+            plotter.add_mesh(
+                each, scalars="temperature", line_width=2.5, scalar_bar_args=bar, **style
+            )
+        _shoot(plotter, pictures / "heat.png")
     if surface["wall shear"].any():
         plotter = _scene(edges)
         # A sharp edge has no finite shear, and must not set the scale.
@@ -215,6 +243,13 @@ def draw_in_space(folder: Path, pictures: Path) -> None:
             scalar_bar_args=_bar("wall shear"),
         )
         _shoot(plotter, pictures / "wall-shear.png")
+
+
+def _skin(solid: Any) -> Any:
+    """The outside of a part whose cells share no points."""
+    return solid.clean(tolerance=1e-7).extract_surface(
+        algorithm="dataset_surface", nonlinear_subdivision=2
+    )
 
 
 def _creases(surface: Any) -> Any:
@@ -277,7 +312,12 @@ def main(folder: Path) -> None:
     view = View(folder, summary["dimension"])
     if summary["dimension"] == 3 and (folder / "boundary.vtm").exists():
         draw_in_space(folder, pictures)
-    view.draw(pictures / "velocity.png", "speed", "viridis", view.streamlines())
+    streamlines = view.streamlines()
+    if "pressure" in view.sheets[0].point_data:
+        view.draw(pictures / "velocity.png", "speed", "viridis", streamlines)
+    for number, name in enumerate(summary.get("solutes", []), 1):
+        path = pictures / f"concentration-{number}.png"
+        view.draw(path, f"concentration.{name}", "YlGnBu", streamlines)
     view.draw(pictures / "pressure.png", "pressure", "coolwarm")
     view.draw(pictures / "temperature.png", "temperature", "RdYlBu_r", view.isotherms())
     if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:

@@ -90,9 +90,12 @@ def _interior_groups(unknowns: list[Unknown]) -> list[Array]:
     return [np.hstack(group) for group in groups.values()]
 
 
-def count_unknowns(comm: MPI.Comm, problem: Problem) -> int:
-    numbering = Numbering(comm, [unknown.function.function_space for unknown in problem.unknowns])
-    return int(comm.allreduce(_relation(numbering, problem)[2].sum()))
+def count_unknowns(comm: MPI.Comm, problems: list[Problem]) -> int:
+    count = 0
+    for problem in problems:
+        numbering = Numbering(comm, [each.function.function_space for each in problem.unknowns])
+        count += int(_relation(numbering, problem)[2].sum())
+    return int(comm.allreduce(count))
 
 
 def _product(left: PETSc.Mat, right: PETSc.Mat) -> PETSc.Mat:

@@ -92,14 +92,15 @@ class Newton:
         final = self.problem.homotopy is None
         self.y.zeroEntries()
         self._at_rest = 0.0
-        if not self.step(_FINAL if final else _FORCING):
-            return False
-        log.info(f"  step {self.iterations}: linear solve")
-        floor = min(_NEAR_ROUNDING * self._rounding(), 1e-2 * self._at_rest)
-        if not self._f.norm() <= max(10 * _FORCING * self._at_rest, floor):
-            self.failure = "the linear system is singular, or was not solved accurately"
-            return False
-        return not final or self._polish()
+        for _ in range(3 if self.problem.triangular else 1):
+            if not self.step(_FINAL if final else _FORCING):
+                return False
+            log.info(f"  step {self.iterations}: linear solve")
+            floor = min(_NEAR_ROUNDING * self._rounding(), 1e-2 * self._at_rest)
+            if self._f.norm() <= max(10 * _FORCING * self._at_rest, floor):
+                return not final or self._polish()
+        self.failure = "the linear system is singular, or was not solved accurately"
+        return self.problem.triangular
 
     def _correct(self, tolerance: float) -> bool:
         """Subtract J⁻¹F from the iterate, and renew F."""

@@ -1,0 +1,117 @@
+"""What the tables of a case demand of one another."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from ..errors import InputError, suggest
+from ..formulas.formula import Formula
+from .per_cell import PerCell
+from .schema import Tables
+
+MAX_SOLUTES = 50
+
+_FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")
+_VARIABLES = ("x", "y", "z", "t", "pi", "shear_rate", "T")
+
+
+def check_consistent(case: Tables) -> None:
+    if not (case.has_fluid or case.porous or case.solid):
+        raise InputError("fluid: this key is required; add it")
+    for check in (_check_porous, _check_heat, _check_solutes, _check_exact, _check_lines):
+        check(case)
+
+
+def idle_keys(case: Tables) -> Iterator[str]:
+    """A sentence for each key that has nothing to act on."""
+    needs = {
+        "a [heat] table": (case.heat, ("conductivity", "capacity")),
+        "a [solute.NAME] table": (case.solute, ("porosity", "dispersivity")),
+    }
+    for name, porous in case.porous.items():
+        for missing, (present, keys) in needs.items():
+            for key in (key for key in keys if not present and getattr(porous, key)):
+                yield f"porous.{name}.{key}: it has no effect without {missing}"
+    for name, solid in case.solid.items():
+        if case.heat is None and solid.model_fields_set:
+            yield f"solid.{name}: without a [heat] table, it is only a wall"
+        elif case.heat and solid.conductivity is None:
+            yield f"solid.{name}: it has no conductivity of its own, and takes heat.conductivity"
+
+
+def _check_porous(case: Tables) -> None:
+    for name, porous in case.porous.items():
+        if porous.viscosity is None and not case.has_fluid:
+            raise InputError(f"porous.{name}.viscosity: give it here, or in a [fluid] table")
+        if porous.inertial and porous.density is None and not case.has_fluid:
+            raise InputError(f"porous.{name}.density: 'forchheimer' needs it; add it")
+        share = porous.porosity.constant if porous.porosity else None
+        if share is not None and not 0 < share <= 1:
+            raise InputError(
+                f"porous.{name}.porosity: must be above 0 and at most 1, not {share:g}. Give the "
+                "pores' share of the volume, and not per cent"
+            )
+        if case.exact and isinstance(porous.permeability, PerCell):
+            raise InputError(f"porous.{name}.permeability: [exact] needs a formula here")
+        if porous.viscosity is None and not case.fluid.newtonian:
+            raise InputError(
+                f"porous.{name}.viscosity: the fluid's viscosity is not a constant, so give "
+                "the one in the pores"
+            )
+
+
+def _check_heat(case: Tables) -> None:
+    if case.heat is not None:
+        if case.heat.conductivity is None and not (case.porous or case.solid):
+            raise InputError("heat.conductivity: this key is required; add it")
+        return
+    laws = {f"porous.{name}": porous.viscosity for name, porous in case.porous.items()}
+    for key, law in ({"fluid": case.fluid.viscosity} | laws).items():
+        if isinstance(law, Formula) and "T" in law.variables:
+            raise InputError(f"{key}.viscosity: it uses the temperature T, so add a [heat] table")
+    for name, boundary in case.boundary.items():
+        if keys := boundary.given("temperature", "heat_flux"):
+            raise InputError(f"boundary.{name}.{keys[0]}: this needs a [heat] table")
+
+
+def _check_solutes(case: Tables) -> None:
+    if len(case.solute) > MAX_SOLUTES:
+        raise InputError(f"solute: a case may have up to {MAX_SOLUTES}. Solve the rest in another")
+    for name in case.solute:
+        if name in _VARIABLES or not (name.strip() and name.isprintable()):
+            raise InputError(f"solute.{name}: this name is reserved, or is no text; choose another")
+        if not (case.has_fluid or case.porous):
+            raise InputError(f"solute.{name}: it cannot enter solids. Add [fluid] or [porous.NAME]")
+    by_solute: dict[str, Iterable[str] | None] = {
+        "exact.concentration": case.exact.concentration if case.exact else None
+    }
+    for name, boundary in case.boundary.items():
+        by_solute[f"boundary.{name}.concentration"] = boundary.concentration
+        by_solute[f"boundary.{name}.solute_flux"] = boundary.solute_flux
+    for key, values in by_solute.items():
+        for name in (name for name in values or () if name not in case.solute):
+            hint = suggest(name, case.solute) if case.solute else f"Add a [solute.{name}] table."
+            raise InputError(f"{key}.{name}: the case has no solute '{name}'. {hint}")
+
+
+def _check_exact(case: Tables) -> None:
+    if case.exact is None:
+        for name, boundary in case.boundary.items():
+            for key, value in boundary:
+                if "exact" in (value.values() if isinstance(value, dict) else [value]):
+                    raise InputError(f"boundary.{name}.{key}: 'exact' needs an [exact] table")
+        return
+    if case.porous and case.exact.porous_pressure is None:
+        raise InputError("exact.porous_pressure: this key is required with porous regions")
+    if case.heat and case.exact.temperature is None:
+        raise InputError("exact.temperature: this key is required with a [heat] table")
+    for name in (name for name in case.solute if name not in (case.exact.concentration or ())):
+        raise InputError(f"exact.concentration.{name}: this key is required with [solute.{name}]")
+
+
+def _check_lines(case: Tables) -> None:
+    for name in case.lines:
+        if not _FILE_NAME.fullmatch(name):
+            raise InputError(
+                f"lines.{name}: this names a file, so use up to 100 letters, digits, spaces "
+                "and _ - + = . and begin with a letter or a digit"
+            )

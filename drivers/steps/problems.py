@@ -1,0 +1,63 @@
+"""A scheme's equations, as the problems that the solver takes."""
+
+import math
+from dataclasses import replace
+
+from ...formulations.data import scales as scaling
+from ...formulations.data.solvability import is_closed
+from ...formulations.scheme import Discretisation, Equations, Hints
+from ...formulations.setting import Setting
+from ...solvers.constraints import Constraint
+from ...solvers.problem import Problem
+
+_EASY_RAYLEIGH = 3e3
+"""Newton's method gets this far from pure conduction."""
+_EASY_IN_PORES = 50.0
+_FORCED_PECLET = 100.0
+"""A forced flow that mixes this well is a better start than rest, whatever the Rayleigh number."""
+
+
+def problems_of(s: Setting, scheme: Discretisation) -> list[Problem]:
+    """The flow with all that acts on it, and then what it only carries."""
+    flow = replace(
+        _linear(s, scheme.equations, scheme.hints),
+        homotopy=s.set_progress if s.nonlinear else None,
+        first_stride=_first_stride(s),
+        triangular=s.nonlinear and any(key in scheme.outputs.budgets for key in _acting(s)),
+    )
+    return [flow, *(_linear(s, *follower) for follower in scheme.followers)]
+
+
+def _linear(s: Setting, equations: Equations, hints: Hints) -> Problem:
+    return Problem(
+        [block.unknown() for block in equations.blocks],
+        equations.terms,
+        equations.constraints,
+        s.domain.entity_maps,
+        _pins(s, equations),
+        lambda: [split for make in hints.splits for split in make()],
+        time_step=s.set_time_step,
+        dials=(s.progress, s.frequency),
+        switches=equations.switches,
+    )
+
+
+def _pins(s: Setting, equations: Equations) -> list[Constraint]:
+    if equations.anchors or not (equations.pins and is_closed(s.data)):
+        return equations.anchors
+    return [sorted(equations.pins, key=lambda pin: pin[0])[-1][1]]
+
+
+def _acting(s: Setting) -> list[str]:
+    return [each.names.key for each in s.data.carried if each.field.acts]
+
+
+def _first_stride(s: Setting) -> float:
+    """The Rayleigh number grows with the square of the progress."""
+    easy = _EASY_RAYLEIGH if s.domain.fluid else _EASY_IN_PORES
+    if (rayleigh := scaling.rayleigh_number(s.data, s.scales.viscosity)) <= easy:
+        return 1.0
+    mixing = scaling.forced_shear_rates(s.data)[0] * s.domain.hydraulic_diameter**2
+    if mixing > _FORCED_PECLET * max(each.diffusivity for each in s.data.carried if each.lift):
+        return 1.0
+    return math.sqrt(easy / rayleigh)

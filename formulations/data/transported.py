@@ -1,0 +1,190 @@
+"""The data of heat or of a solute on the mesh, and the sizes that follow from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.carried import Carried, Material
+from ...cases.errors import InputError, place
+from ...cases.tables.schema import Tables
+from ...meshes import simplex
+from ...meshes.domain import Part, Place
+from ...meshes.parallel import extremes, largest, together
+from .conditions import CarriedConditions, Conditions, Kind
+from .loads import Loads
+from .quadrature import Quadrature, Sites
+from .sampling import by_region, definite, not_negative, positive, regions_in, sample
+
+_MARGIN = 1e-9
+FINE_DEGREE = 19
+"""Of the rule for the boundary's values, which may jump inside a facet."""
+
+
+@dataclass
+class Medium:
+    """The coefficients in the fluid, the pores or the solids, (cell, point, ...)."""
+
+    rule: Quadrature
+    diffusion: Array
+    """κ at rest."""
+    storage: Array
+    carrying: Array
+    decay: Array
+    """Times the porosity."""
+    source: Array
+    buoyancy: Array
+    dispersivity: Array | None
+    """Along the flow and across it, if any region has one."""
+
+    @property
+    def conductance(self) -> Array:
+        """The mean of κ's principal values."""
+        return np.trace(self.diffusion, axis1=2, axis2=3) / self.diffusion.shape[2]
+
+
+class Transported:
+    """`value` and `flux` are given at the boundary's quadrature points, and are zero elsewhere.
+
+    Schemes solve for the field less its `level`, so that a few kelvin do not drown beside three
+    hundred. `value` is less that level too.
+    """
+
+    def __init__(
+        self,
+        case: Tables,
+        field: Carried,
+        rules: dict[Part, Quadrature],
+        flow: Conditions,
+        loads: Loads,
+    ) -> None:
+        self._case, self._loads, self._domain = case, loads, flow.domain
+        self.field, self.names, domain = field, field.names, flow.domain
+        self.conditions = CarriedConditions(case, field, flow, loads.carried_default)
+        self.fixed, self._wall = self.conditions.where(Kind.VALUE), rules[domain.boundary]
+        places = [each for each in domain.volumes if field.is_heat or each != Place.SOLID]
+        with together(domain.comm):
+            self.media = {each: self._medium(each, rules[domain.part(each)]) for each in places}
+            self.value, self.flux = self.on_boundary(self._wall.sites)
+            seen = [self.value[self.fixed], *self._known_values()]
+        self.seen = extremes(domain.comm, seen)
+        """The range of the given values."""
+        self._area = float(domain.boundary.integral(self.fixed))
+        self.typical = (
+            float(self._wall.integral(self.value) / self._area)
+            if self._area
+            else sum(self.seen) / 2
+        )
+        self.level = self.typical if field.is_heat else 0.0
+        self.value -= self.level * self.fixed[:, None]
+
+        leading = next(iter(self.media.values()))
+        volume = leading.rule.part.integral()
+        self.conductance = float(leading.rule.integral(leading.conductance) / volume)
+        """The mean of κ in the leading part."""
+        self.diffusivity = self.conductance / float(
+            leading.rule.integral(leading.carrying) / volume
+        )
+        self.bounds = self._estimate_range()
+        self.spread = self.bounds[1] - self.bounds[0] or abs(self.typical - self.level) or 1.0
+        lifts = [np.linalg.norm(each.buoyancy, axis=2) for each in self._flowing]
+        self.lift = max((largest(domain.comm, each) for each in lifts), default=0.0) * self.spread
+        """The largest buoyant force that the spread can cause."""
+
+    def on_boundary(self, sites: Sites) -> tuple[Array, Array]:
+        """The given value, with its level, and the given outward diffusion."""
+        read = partial(self._loads.carried_boundary, self.field)
+        value, flux = (self.conditions.values(k, sites, read) for k in (Kind.VALUE, Kind.DIFFUSION))
+        return value, flux
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The range that the maximum principle allows. What feeds the field lifts that end."""
+        domain, comm = self._domain, self._domain.comm
+        fine = Sites.on(domain.boundary, simplex.gauss(domain.dim - 1, FINE_DEGREE)[0])
+        with together(comm):
+            value, flux = self.on_boundary(fine)
+            dilution, known = self.dilution(), self._known_values()
+        low, high = extremes(comm, [value[self.fixed], *known])
+        drained, fed = extremes(comm, [-flux, *(each.source for each in self.media.values())])
+        least, most = extremes(comm, [dilution, *(each.decay for each in self.media.values())])
+        if most > 0:
+            low, high = min(low, 0.0), max(high, 0.0)
+        if self._case.manufactured:
+            return -np.inf, np.inf
+        sinks, rises = drained < 0 or (least < 0 > low), fed > 0 or (least < 0 < high)
+        return -np.inf if sinks else low, np.inf if rises else high
+
+    @property
+    def admissible(self) -> tuple[float, float]:
+        """Just inside the limits. A law of viscosity sees no overshoot, at which it might fail."""
+        if self._case.scheme == "boussinesq":
+            return -np.inf, np.inf
+        low, high = self.limits
+        margin = _MARGIN * min(self.spread, high - low)
+        return low + margin, high - margin
+
+    def dilution(self) -> Array:
+        """div u in the pores, where it acts on this field as a decay does."""
+        if self.field.is_heat or Place.POROUS not in self.media:
+            return np.zeros((0, 0))
+        return self._loads.source(self.media[Place.POROUS].rule.sites)
+
+    @property
+    def _flowing(self) -> list[Medium]:
+        return [medium for where, medium in self.media.items() if where != Place.SOLID]
+
+    def _known_values(self) -> list[Array]:
+        data = [datum for datum in (self.field.initial, self.field.exact) if datum]
+        return [datum(each.rule.points) for datum in data for each in self.media.values()]
+
+    def _estimate_range(self) -> tuple[float, float]:
+        """Sources and fluxes add the drop that would conduct their share to the fixed walls."""
+        if self._loads.exact:
+            return self.seen
+        volume = sum(each.rule.part.integral() for each in self.media.values())
+        area = self._area or self._domain.boundary.integral()
+        reach = volume / area**2 / self.conductance / 2
+        cooling, heating = (
+            self._wall.integral((-sign * self.flux).clip(0))
+            + sum(each.rule.integral((sign * each.source).clip(0)) for each in self.media.values())
+            for sign in (-1, 1)
+        )
+        return float(self.seen[0] - reach * cooling), float(self.seen[1] + reach * heating)
+
+    def _medium(self, where: Place, rule: Quadrature) -> Medium:
+        sites, regions = rule.sites, regions_in(self._case, where)
+        materials = {index: self.field.material(table) for index, table in regions.items()}
+
+        def each(read: Callable[[Material, Array], Array]) -> Array:
+            readers = {index: partial(read, material) for index, material in materials.items()}
+            return by_region(sites.region, sites.points, readers)
+
+        porosity = each(_porosity)
+        disperses = not all(d.zero for m in materials.values() for d in m.dispersivity)
+        return Medium(
+            rule,
+            diffusion=porosity[..., None, None] * each(lambda m, x: definite(m.diffusion, x)),
+            storage=each(lambda m, x: positive(m.storage(x), x, m.storage.key)),
+            carrying=each(lambda m, x: positive(m.carrying(x), x, m.carrying.key)),
+            decay=porosity * each(lambda m, x: not_negative(m.decay, x)),
+            source=self._loads.production(self.field, where, sites),
+            buoyancy=sample(self.field.buoyancy, sites.points, 1),
+            dispersivity=each(_dispersivity) if disperses else None,
+        )
+
+
+def _porosity(material: Material, x: Array) -> Array:
+    values = material.porosity(x)
+    if (bad := (values <= 0) | (values > 1)).any():
+        raise InputError(
+            f"{material.porosity.key}: must be above 0 and at most 1, but is {values[bad][0]:g} at "
+            f"{place(x[bad][0])}. Give the pores' share of the volume, and not per cent"
+        )
+    return values
+
+
+def _dispersivity(material: Material, x: Array) -> Array:
+    return np.stack([not_negative(length, x) for length in material.dispersivity], axis=2)

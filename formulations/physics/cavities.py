@@ -1,0 +1,57 @@
+"""The pressure level in pieces of the flow that have no opening, such as cavities in a solid."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from dolfinx import fem
+
+from ...cases.arrays import Array
+from ...meshes.domain import Place
+from ..data.solvability import sealed_pieces
+from ..scheme import Discretisation, Equations, Outputs
+from ..setting import Setting
+from ..spaces.blocks import Block
+
+
+def cavities(
+    s: Setting, pressures: Mapping[Place, Block], levels: fem.Function | None
+) -> Discretisation:
+    """One pinned cell in each. `levels` are the fluid's chambers', which pin their own cells."""
+    sealed, anchors = sealed_pieces(s.data), []
+    wanted = sealed.copy()
+    for where, block in pressures.items():
+        piece = _piece_of(s, block)
+        if where == Place.POROUS or levels is None:
+            anchors.append(block.pin_each("p", piece, wanted))
+        wanted &= s.domain.comm.allreduce(np.bincount(piece, minlength=len(sealed))) == 0
+    several = len(sealed) > 1 and sealed.any()
+    steps = [partial(_centre, s, pressures, levels, sealed)] if several else []
+    return Discretisation(Equations(anchors=anchors), Outputs(afterwards=[*steps]))
+
+
+def _centre(
+    s: Setting, pressures: Mapping[Place, Block], levels: fem.Function | None, sealed: Array
+) -> None:
+    """Give each the mean zero, so that its level does not depend on which cell was pinned."""
+    sums = np.zeros((2, len(sealed)))
+    for where, block in pressures.items():
+        means = _constant(block) * block.function.x.array[block.dofs("p")[:, 0]]
+        if levels is not None and where == Place.FLUID:
+            means = means + levels.x.array[levels.function_space.dofmap.list[:, 0]]
+        for row, weights in zip(sums, (means * block.part.sizes, block.part.sizes), strict=True):
+            row += np.bincount(_piece_of(s, block), weights, len(sealed))
+    integrals, volumes = s.domain.comm.allreduce(sums)
+    for block in pressures.values():
+        shifts = (sealed * integrals / volumes)[_piece_of(s, block)]
+        block.function.x.array[block.dofs("p")[:, 0]] -= shifts / _constant(block)
+
+
+def _piece_of(s: Setting, block: Block) -> Array:
+    return s.domain.flow_pieces[1][s.domain.cell_facets[block.part.parents, 0]]
+
+
+def _constant(block: Block) -> float:
+    """The value of the first of the orthonormal basis functions."""
+    origin = np.zeros((1, block.part.shapes.dim))
+    return float(block.fields["p"].element.tabulate(0, origin)[0, 0, 0])

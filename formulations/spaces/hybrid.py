@@ -1,0 +1,235 @@
+"""The spaces of a carried field: discontinuous P_m in the cells, and on the facets between them.
+
+Cells talk only through their facets, so each cell's unknowns are eliminated within it.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from dolfinx import fem
+from scipy import sparse
+
+from ...cases.arrays import Array
+from ...meshes import simplex
+from ...meshes.domain import Domain, Part, Place
+from ...meshes.parallel import extremes, tally, together
+from ...meshes.shapes import Shapes
+from ...solvers.constraints import Constraint, fix
+from ..data.conditions import Kind
+from ..data.quadrature import Quadrature, Sites, transform
+from ..data.transported import FINE_DEGREE, Transported
+from ..expressions import Expr
+from ..setting import Setting
+from .blocks import Block, Field
+from .elements import discontinuous
+from .limiter import SLACK, levelled, limited, towards
+
+_FIRST_WATCH = 5
+_UPWIND = 0.1
+"""Upwinding stiffens a cell as a diffusion of this share of |u|h would."""
+_STEEPEST = 0.5
+"""A coefficient may depart from its mean in a cell by this share, which keeps it positive."""
+
+
+class Hybrid:
+    """`cells` has a block for each medium, and `facets` the one of the traces.
+
+    Their one field is called `name`. It is the carried field less its level.
+    """
+
+    def __init__(self, s: Setting, data: Transported) -> None:
+        self._s, self.data, self.name = s, data, data.names.value
+        watch = _FIRST_WATCH + s.data.carried.index(data)
+        self.cells = {
+            where: self._block(s.domain.part(where), watch=watch, condensed=True)
+            for where in data.media
+        }
+        self.facets = self._block(s.domain.skeleton, watch=0, condensed=False)
+        self._on_boundary = s.domain.on_skeleton(s.domain.boundary.parents)
+        self._neighbours = self._summed(dict.fromkeys(self.cells, 1.0))
+        self._shown = {where: self._function(block) for where, block in self.cells.items()}
+        self._scale_locally()
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [*self.cells.values(), self.facets]
+
+    def shown(self, where: Place) -> Expr:
+        """The field as the outputs have it, once `limit` has run."""
+        return self._shown[where]
+
+    def at_points(self, where: Place) -> Array:
+        """The field at the quadrature points, (cell, point)."""
+        block = self.cells[where]
+        return _nodal(block, self.name) @ _basis(block, self.data.media[where].rule.reference).T
+
+    def limit(self) -> None:
+        """Fill the outputs' functions, without the ripples beside steep fronts."""
+        nodal = {where: _nodal(block, self.name) for where, block in self.cells.items()}
+        low, high = self._with_slack(list(nodal.values()))
+        for where, block in self.cells.items():
+            medium, function = self.data.media[where], self._shown[where]
+            held = medium.rule.means(medium.storage * self.at_points(where))
+            storage = medium.rule.means(medium.storage)
+            means = levelled(block.part, held / storage, storage * block.part.sizes, low, high)
+            values = nodal[where] + (means - held / storage)[:, None]
+            values = limited(values, means, _probed(block, values), low, high)
+            function.x.array[function.function_space.dofmap.list] = values
+
+    def constraints(self) -> list[Constraint]:
+        """The given values, the periodic sides, and zero on the facets of other media."""
+        dofs, space = self.facets.numbers[self.facets.dofs(self.name)], self.facets.space
+        idle, fixed = dofs[self._neighbours == 0].ravel(), self._on_boundary[self.data.fixed]
+        given = fix(space, dofs[fixed].ravel(), self._given_values().ravel())
+        return [fix(space, idle, np.zeros(len(idle))), given, *self._repeat(dofs)]
+
+    def given_diffusion(self) -> Expr:
+        """On each facet, what is to diffuse out of each of its cells."""
+        s, function = self._s, self._function(self.facets)
+        reference = simplex.gauss(s.dim - 1, FINE_DEGREE)[0]
+        skeleton, ends = s.domain.skeleton, self.data.conditions.where(Kind.DIFFUSION)
+        values = np.zeros(function.function_space.dofmap.list.shape)
+        jumps = s.data.loads.diffusion_jumps(self.data.field, s.domain, self.cells, reference)
+        if jumps is not None:
+            values = self._projected(skeleton.shapes, jumps) / self._neighbours.clip(1)[:, None]
+        values[self._on_boundary[ends]] = self._projected(
+            s.domain.boundary.shapes[ends], self._sampled()[1][ends]
+        )
+        function.x.array[function.function_space.dofmap.list] = values
+        return function
+
+    def coefficient(self, rule: Quadrature, values: Array) -> Expr:
+        """Positive values or matrices as a polynomial of degree k, which facets can see too."""
+        space = fem.functionspace(rule.part.mesh, ("DG", self._s.degree, values.shape[2:]))
+        function, element = fem.Function(space), space.ufl_element().basix_element
+        basis = element.tabulate(0, rule.reference)[0, :, :, 0]
+        weighted = basis.T * rule.weights
+        nodal = transform(np.linalg.solve(weighted @ basis, weighted), values)
+        means = np.einsum("q,cq...->c...", rule.weights, values)
+        if values.ndim == 2:
+            departure = np.abs(nodal - means[:, None]).max(axis=1) / np.where(means > 0, means, 1)
+        else:
+            relative = np.linalg.inv(means)[:, None] @ (nodal - means[:, None])
+            departure = np.sqrt(np.abs(np.einsum("cnij,cnji->cn", relative, relative))).max(axis=1)
+        nodal = towards(nodal, means, _STEEPEST / departure.clip(_STEEPEST))
+        function.x.array.reshape(-1, *values.shape[2:])[space.dofmap.list] = nodal
+        return function
+
+    def gaps(self, where: Place) -> Array:
+        """(cell, facet): the mean square of the field less its trace."""
+        domain, block = self._s.domain, self.cells[where]
+        reference, weights = simplex.gauss(domain.dim - 1, 2 * self._s.degree + 2)
+        traces = _nodal(self.facets, self.name) @ _basis(self.facets, reference).T
+        squares = [
+            (values - traces[facets]) ** 2 @ weights
+            for facets, values in on_sides(domain, block, self.name, reference)
+        ]
+        return np.column_stack(squares)
+
+    def _block(self, part: Part, watch: int, condensed: bool) -> Block:
+        element = discontinuous(part, self._s.degree + 1)
+        field = Field(element, self.data.spread, watch=watch, condensed=condensed)
+        return Block(part, **{self.name: field})
+
+    def _function(self, block: Block) -> fem.Function:
+        return fem.Function(fem.functionspace(block.part.mesh, block.fields[self.name].element))
+
+    def _summed(self, values: Mapping[Place, Array | float]) -> Array:
+        """For each facet, the sum of its cells' values."""
+        domain = self._s.domain
+        return np.sum(
+            [
+                tally(domain.skeleton.index_map, domain.facets_of(domain.part(where)), each)
+                for where, each in values.items()
+            ],
+            axis=0,
+        )
+
+    def _scale_locally(self) -> None:
+        """By each cell's conductance over the mean, so that copper and air are solved alike."""
+        s, ratios = self._s, {}
+        for where, medium in self.data.media.items():
+            speed = s.scales.velocity * (where != Place.SOLID)
+            h = medium.rule.part.sizes ** (1 / s.dim)
+            own = medium.conductance + _UPWIND * medium.carrying * speed * h[:, None]
+            ratios[where] = own.mean(axis=1, keepdims=True) / self.data.conductance
+            self.cells[where].stiffness[self.cells[where].dofs(self.name)] = ratios[where]
+        mean = np.where(self._neighbours > 0, self._summed(ratios), 1) / self._neighbours.clip(1)
+        self.facets.stiffness[self.facets.dofs(self.name)] = mean[:, None]
+
+    def _sampled(self) -> tuple[Array, Array]:
+        domain = self._s.domain
+        with together(domain.comm):
+            reference = simplex.gauss(domain.dim - 1, FINE_DEGREE)[0]
+            sampled = self.data.on_boundary(Sites.on(domain.boundary, reference))
+        return sampled
+
+    def _given_values(self) -> Array:
+        """(fixed facet, node). A step inside a facet keeps its mean, and loses its overshoot."""
+        fixed, (_, weights) = self.data.fixed, simplex.gauss(self._s.dim - 1, FINE_DEGREE)
+        values = self._sampled()[0][fixed] - self.data.level
+        nodal = self._projected(self._s.domain.boundary.shapes[fixed], values)
+        probed = _probed(self.facets, nodal)
+        return limited(nodal, values @ weights, probed, *self._with_slack([values]))
+
+    def _projected(self, shapes: Shapes, values: Array) -> Array:
+        """From values at the fine rule's points on some facets, to those at the nodes."""
+        reference, weights = simplex.gauss(shapes.dim, FINE_DEGREE)
+        basis = _basis(self.facets, reference)
+        weighted = basis.T * (weights * shapes.densities(reference))[:, None]
+        return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
+
+    def _with_slack(self, values: list[Array]) -> tuple[float, float]:
+        """The limits, less the level. Where one is infinite, the values tell the range."""
+        low, high = (limit - self.data.level for limit in self.data.limits)
+        least, most = extremes(self._s.domain.comm, values)
+        span = (high if np.isfinite(high) else most) - (low if np.isfinite(low) else least)
+        return low - SLACK * max(span, 0.0), high + SLACK * max(span, 0.0)
+
+    def _repeat(self, dofs: Array) -> Iterator[Constraint]:
+        domain, space = self._s.domain, self.facets.space
+        facets = np.flatnonzero(self.data.conditions.where(Kind.PERIODIC))
+        nodes = self.facets.fields[self.name].element.basix_element.points
+        points = domain.boundary.shapes[facets].points(nodes)
+        for period in domain.tagged.labels.periods:
+            image, origin = domain.across(period, facets, points, dofs[self._on_boundary[facets]])
+            same = sparse.eye_array(len(image), format="csr")
+            yield Constraint(space, image, np.zeros(len(image)), same, space, origin)
+
+
+def on_sides(
+    domain: Domain, block: Block, name: str, reference: Array
+) -> Iterator[tuple[Array, Array]]:
+    """For each local facet of the cells: its numbers on the skeleton, and the values there."""
+    nodal, corners = _nodal(block, name), block.part.corners
+    for facets in domain.facets_of(block.part).T:
+        x = simplex.push_forward(domain.skeleton.corners[facets], reference)
+        inside = simplex.pull_back_each(corners, x).reshape(-1, domain.dim)
+        yield facets, np.matvec(_basis(block, inside).reshape(*x.shape[:2], nodal.shape[1]), nodal)
+
+
+def fill_traces(domain: Domain, facets: Block, cells: list[Block]) -> None:
+    """Give a trace the mean of its cells' values."""
+    ((name, field),) = facets.fields.items()
+    nodes, dofs = field.element.basix_element.points, facets.dofs(name)
+    sides = [each for block in cells for each in on_sides(domain, block, name, nodes)]
+    places, values = (np.concatenate(each) for each in zip(*sides, strict=True))
+    dof_map = facets.space.dofmap.index_map
+    counts = tally(dof_map, dofs[places]).clip(1)
+    facets.function.x.array[:] = tally(dof_map, dofs[places], values) / counts
+
+
+def _nodal(block: Block, name: str) -> Array:
+    return block.function.x.array[block.dofs(name)]
+
+
+def _basis(block: Block, reference: Array) -> Array:
+    """(point, node), of a block's one field."""
+    (field,) = block.fields.values()
+    return field.element.basix_element.tabulate(0, reference)[0, :, :, 0]
+
+
+def _probed(block: Block, nodal: Array) -> Array:
+    (field,) = block.fields.values()
+    lattice = simplex.lattice(block.part.shapes.dim, 2 * field.element.degree)
+    return nodal @ _basis(block, lattice).T
