@@ -1,12 +1,13 @@
 """`make reproduce`: the tables of docs/verification.md and docs/adaptivity.md."""
 
-from . import adaptive, convection, default_scheme, overviews, printed
+from . import adaptive, convection, default_scheme, overviews, printed, transport
 from .running import machine, main
 
 if __name__ == "__main__":
     main(
         {"machine for verification": machine}
         | default_scheme.PARTS
+        | transport.PARTS
         | printed.PARTS
         | convection.PARTS
         | {"adaptive": adaptive.compare, "verdicts": overviews.verdicts}

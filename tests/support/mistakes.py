@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from carrying import LAYERS
 from mesh_files import GEO, NUMBERS, arrays, plug_flow, save, write_msh2
 from mixedflow.drivers.cli import main
 
@@ -53,6 +54,10 @@ MISTAKES = {
     "deep formula": (BED, ["fluid.viscosity=" + "-" * 400 + "x"], "nests deeper"),
     "large file": ("large.toml", [], "larger than 1 MB"),
     "no temperature": ("heated-cavity", ["boundary={}"], "nothing sets the temperature"),
+    "porosity": ("river-bed", ["porous.bed.porosity=35"], "at most 1, not 35"),
+    "solute": ("river-bed", ["boundary.bottom.concentration.nitrat=1"], "Did you mean 'nitrate'"),
+    "loose solute": (BED, ["solute.salt.diffusivity=1e-9"], "nothing sets the concentration.salt"),
+    "on a solid": ("layers.toml", ["boundary.contact.temperature=1"], "lies on a solid"),
     "empty domain": (DISC, ["mesh.level_set=x^2 + 1"], "the domain is empty"),
     "leaves the box": (DISC, ["mesh.level_set=x^2 + y^2 - 1.2"], "leaves the box at"),
     "net flow": (DISC, ["boundary.all.velocity=['x', 0]"], "flows out"),
@@ -79,6 +84,7 @@ def write_files():
             plug_flow(Path(file).rename(name + Path(file).suffix), **names).to_toml()
         )
 
+    Path("layers.toml").write_text(LAYERS.to_toml())
     case("good", save())
     dry = plug_flow("good.msh").set({"fluid": None, "porous.sand.viscosity": 1})
     Path("dry.toml").write_text(dry.to_toml())

@@ -5,6 +5,7 @@ import json
 import numpy as np
 from mpi4py import MPI
 
+import carrying
 import engineering
 import mixedflow
 import real_flows
@@ -40,6 +41,8 @@ CASES = {
     ),
     "default, baffle": engineering.BAFFLE.set({"mesh.size": 0.25}),
     "default, fin": engineering.FIN,
+    "default, three media": carrying.ENDLESS_LAYERS,
+    "default, two cavities": carrying.PARTITION,
     "marching": mixedflow.Case.read("mantle-convection", {"mesh.parameters.m": 8}),
     "kidney": mixedflow.Case.read("unfitted-3", {"mesh.refine": 1}),
     "background": mixedflow.Case.read("unfitted-1", {"probes.strip": [0.53, 0.53]}),
