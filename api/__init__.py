@@ -16,6 +16,7 @@ from .cases.case import Case
 from .cases.errors import InputError, NotConvergedError
 from .cases.files import examples
 from .drivers.check import check
+from .drivers.resuming import resume
 from .drivers.studies import adapt, converge, solve, sweep
 from .results.result import Result, load, plot
 
@@ -30,6 +31,7 @@ __all__ = [
     "examples",
     "load",
     "plot",
+    "resume",
     "solve",
     "sweep",
 ]

@@ -1,6 +1,6 @@
 """`make reproduce`: the tables of docs/verification.md and docs/adaptivity.md."""
 
-from . import adaptive, convection, default_scheme, overviews, printed, transport
+from . import adaptive, convection, default_scheme, overviews, printed, transport, unsteady
 from .running import machine, main
 
 if __name__ == "__main__":
@@ -8,6 +8,7 @@ if __name__ == "__main__":
         {"machine for verification": machine}
         | default_scheme.PARTS
         | transport.PARTS
+        | {"time": unsteady.compare}
         | printed.PARTS
         | convection.PARTS
         | {"adaptive": adaptive.compare, "verdicts": overviews.verdicts}

@@ -58,6 +58,8 @@ class Carried:
         self.buoyancy = None if table.buoyancy is None or table.buoyancy.zero else table.buoyancy
         self.reference = table.reference_temperature if isinstance(table, Heat) else table.reference
         self.initial = table.initial
+        if case.time and self.initial is None:
+            self.initial = self.exact or (None if self.is_heat else _ZERO)
 
     @property
     def acts(self) -> bool:

@@ -12,12 +12,14 @@ from pydantic import ValidationError
 
 from . import files
 from .errors import InputError
-from .formulas.datum import Scope, number, using
-from .formulas.formula import parse
+from .formulas.datum import Scope, formula, number, using
+from .formulas.formula import Parameter, parse
 from .tables.consistency import check_consistent
 from .tables.schema import Tables
 from .tables.table import explain, name_data
 
+_OF_NAMES = ("parameters", "concentration", "solute_flux")
+"""Tables whose keys are the user's own names, of which "file" may be one."""
 _RESERVED = ("x", "y", "z", "pi", "shear_rate", "T")
 
 
@@ -30,11 +32,14 @@ class Case:
     def __init__(self, **tables: Any) -> None:
         self.name = "case"
         self._given = _copy(tables)
-        parameters = _resolve_parameters(self._given.get("parameters", {}))
-        solutes = self._given.get("solute")
+        timed, solutes = self._given.get("time") is not None, self._given.get("solute")
+        parameters = _resolve_parameters(self._given.get("parameters", {}), timed)
+        constants = {name: value for name, value in parameters.items() if isinstance(value, float)}
         try:
-            with using(Scope(parameters, tuple(solutes) if isinstance(solutes, dict) else ())):
-                self._tables = Tables.model_validate(self._given | {"parameters": parameters})
+            with using(
+                Scope(parameters, tuple(solutes) if isinstance(solutes, dict) else (), timed)
+            ):
+                self._tables = Tables.model_validate(self._given | {"parameters": constants})
         except ValidationError as error:
             raise explain(error) from None
         name_data(self._tables)
@@ -47,7 +52,9 @@ class Case:
         tables = _override(files.read_tables(path), set or {})
         for key, table, name in _file_keys(tables):
             beside, here = path.parent / os.path.expanduser(table[name]), Path(table[name])
-            typed = key in (set or {}) and not beside.exists()
+            typed = (
+                any(f"{key}.".startswith(f"{each}.") for each in set or {}) and not beside.exists()
+            )
             table[name] = os.path.abspath(here if typed else beside)
         return cls._named(path.stem, tables)
 
@@ -74,16 +81,31 @@ def tables_of(case: Case) -> Tables:
     return case._tables
 
 
+def portable_text(case: Case) -> str:
+    """Its file, with paths that hold in any folder."""
+    tables = _copy(case._given)
+    for _, table, name in _file_keys(tables):
+        table[name] = os.path.abspath(table[name])
+    return files.write_tables(tables)
+
+
 def _copy(tables: Mapping[Any, Any]) -> dict[str, Any]:
-    return {str(k): _copy(v) if isinstance(v, Mapping) else v for k, v in tables.items()}
+    def copied(value: Any) -> Any:
+        if type(value) is list and any(isinstance(entry, Mapping) for entry in value[:3]):
+            return [*map(copied, value)]
+        return _copy(value) if isinstance(value, Mapping) else value
+
+    return {str(key): copied(value) for key, value in tables.items()}
 
 
 def _file_keys(table: Any, *parents: str) -> Iterator[tuple[str, dict[str, Any], str]]:
     """The dotted key, the table and the name of each value that is a path."""
+    for entry in table[:3] if isinstance(table, list) else ():
+        yield from _file_keys(entry, *parents)
     for name, value in table.items() if isinstance(table, dict) else ():
         yield from _file_keys(value, *parents, name)
-        holds_paths = parents == ("mesh",) or parents[2:] == ("permeability",)
-        if holds_paths and name.endswith("file") and isinstance(value, str | os.PathLike):
+        holds_paths = bool(parents) and parents[-1] not in _OF_NAMES
+        if holds_paths and name in ("file", "facet_file") and isinstance(value, str | os.PathLike):
             yield ".".join([*parents, name]), table, name
 
 
@@ -106,21 +128,24 @@ def _override(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
     return changed
 
 
-def _resolve_parameters(given: Any) -> dict[str, float]:
+def _resolve_parameters(given: Any, timed: bool) -> dict[str, Parameter]:
     """Parameters may use one another, in any order."""
     if not isinstance(given, Mapping):
         raise InputError("parameters: expected a table of names and values")
-    values: dict[str, float] = {}
+    values: dict[str, Parameter] = {}
     needs = {}
     try:
         for name, value in given.items():
+            if name == "t" and timed:
+                raise InputError("with a [time] table, this name is the time's; choose another")
             if name in _RESERVED or keyword.iskeyword(name) or not name.isidentifier():
                 raise InputError("this name is reserved, or is not one word; choose another")
             nodes = ast.walk(parse(value)) if isinstance(value, str) else ()
             needs[name] = {node.id for node in nodes if isinstance(node, ast.Name)} & given.keys()
-        with using(Scope(values)):
+        with using(Scope(values, timed=timed)):
             for name in graphlib.TopologicalSorter(needs).static_order():
-                values[name] = number(given[name])
+                value = formula(given[name])
+                values[name] = value if value.variables == {"t"} else number(given[name])
     except graphlib.CycleError as error:
         raise InputError(f"parameters: {' needs '.join(error.args[1])}; break the circle") from None
     except InputError as error:

@@ -13,11 +13,22 @@ from .carried import Carried, Region, carried_by
 from .errors import InputError, place
 from .formulas.datum import Datum
 from .formulas.formula import ELEMENTARY, Algebra, Formula
+from .formulas.timing import now
 from .quantities import Name
 from .tables.schema import Solid, Tables
 
 _X = list(sympy.symbols("x y z", real=True))
+_T = sympy.Symbol("t", real=True)
+
+
+def _timed(function: Callable[[float], float]) -> Any:
+    if function is not float:
+        raise InputError("[exact] cannot differentiate a table of times; give a formula")
+    return _T
+
+
 _SYMPY = Algebra(
+    timed=_timed,
     number=lambda v: sympy.Integer(int(v)) if v in range(-16, 17) else sympy.Float(v, 17),
     functions={name: getattr(sympy, name) for name in (*ELEMENTARY, "atan2") if name != "abs"}
     | {
@@ -41,13 +52,15 @@ class Symbolic:
 
     @cached_property
     def _function(self) -> Callable[..., Any]:
-        return sympy.lambdify(_X, list(self.formulas.flat), "numpy", cse=True, docstring_limit=0)
+        return sympy.lambdify(
+            [*_X, _T], list(self.formulas.flat), "numpy", cse=True, docstring_limit=0
+        )
 
     def __call__(self, points: Array) -> Array:
         x = [*np.moveaxis(points, -1, 0), 0.0][:3]
         values = np.empty((*points.shape[:-1], self.formulas.size))
         with np.errstate(all="ignore"):
-            for index, column in enumerate(self._function(*x)):
+            for index, column in enumerate(self._function(*x, np.float64(now()))):
                 values[..., index] = column
         if not np.isfinite(values).all():
             where = place(points[~np.isfinite(values).all(axis=-1)][0])
@@ -88,7 +101,7 @@ class ExactSolution:
 
     @cached_property
     def fluid(self) -> Quantities:
-        """σ = 2μ e(u) − pI, and f = −div(σ − ρ u⊗u) − buoyancy."""
+        """σ = 2μ e(u) − pI, and f = ρ ∂u/∂t − div(σ − ρ u⊗u) − buoyancy."""
         fluid = self._case.fluid
         u, gradient, deformation, square = self._kinematics
         assert self._exact.pressure is not None
@@ -100,7 +113,7 @@ class ExactSolution:
         pseudostress = stress - fluid.density * np.outer(u, u) if fluid.inertia else stress
         divergence = self._div(pseudostress)
         return self._transport(None, u) | _quantities(
-            force=-divergence - self._lift(),
+            force=fluid.density * fluid.inertia * self._rate(u) - divergence - self._lift(),
             velocity=u,
             raw_velocity=u,
             velocity_gradient=gradient,
@@ -154,6 +167,7 @@ class ExactSolution:
                 if field.is_heat
                 else self._div(c * u)
             )
+            moved += self._build(material.storage) * sympy.diff(c, _T)
             source = moved + self._div(flux) + porosity * self._build(material.decay) * c
             found |= {
                 names.value: c,
@@ -196,6 +210,9 @@ class ExactSolution:
 
     def _build(self, datum: Datum, rank: int = 0) -> Any:
         return datum.build(_SYMPY, self._position, self._dim, rank)[()]
+
+    def _rate(self, vector: Array) -> Array:
+        return np.array([sympy.diff(entry, _T) for entry in vector], dtype=object)
 
     def _grad(self, value: Any) -> Array:
         entries = np.array(value, dtype=object)

@@ -1,7 +1,5 @@
 """Case files: finding, decoding and writing them, and the values given with --set."""
 
-import codecs
-import logging
 import os
 import re
 import tomllib
@@ -14,11 +12,11 @@ import numpy as np
 import tomli_w
 
 from .errors import InputError, suggest
-
-log = logging.getLogger("mixedflow")
+from .spreadsheets import decode
 
 EXAMPLES = Path(__file__).parent / "examples"
 MAX_BYTES = 1_000_000
+IN_PYTHON = "<given in Python>"
 
 
 def examples() -> dict[str, str]:
@@ -44,10 +42,7 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is larger than 1 MB. Is it a mesh? Name it under [mesh] file")
-    try:
-        text = _decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8") from None
+    text = decode(content, path).replace("\r\n", "\n").replace("\r", "\n")
     with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
     try:
@@ -56,22 +51,6 @@ def read_tables(path: Path) -> dict[str, Any]:
         number = re.search(r"at line (\d+)", str(error))
         line = f". Correct this: {text.split('\n')[int(number[1]) - 1]:.60}" if number else ""
         raise InputError(f"{path} is not valid TOML: {error}{line}") from None
-
-
-def _decode(content: bytes, path: Path) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-    log.warning(
-        f"{path.name}: line {line} is not UTF-8, so the file is read as Windows-1252. If its "
-        "letters come out wrong, save it as UTF-8"
-    )
-    return content.decode("cp1252")
 
 
 def write_tables(tables: Mapping[str, Any]) -> str:
@@ -86,7 +65,7 @@ def write_tables(tables: Mapping[str, Any]) -> str:
             return [plain(entry) for entry in value]
         if isinstance(value, os.PathLike):
             return os.fspath(value)
-        return value if isinstance(value, str | int | float) else "<given in Python>"
+        return value if isinstance(value, str | int | float) else IN_PYTHON
 
     return tomli_w.dumps(plain(tables))
 

@@ -28,6 +28,8 @@ class Quantity(StrEnum):
     WALL_SHEAR = auto()
     """The tangential part of −σn, with which the fluid pulls at a surface."""
     FORCE = auto()
+    ACCELERATION = auto()
+    """ρ ∂u/∂t."""
     TEMPERATURE = auto()
     TEMPERATURE_GRADIENT = auto()
     CONDUCTION = auto()
@@ -44,6 +46,8 @@ class Quantity(StrEnum):
     def of(self, solute: str) -> "Name":
         return f"{self}.{solute}"
 
+
+PROBED = (Quantity.VELOCITY, Quantity.PRESSURE, Quantity.TEMPERATURE, Quantity.CONCENTRATION)
 
 type Name = str
 """A `Quantity`, or one that is `of` a solute."""

@@ -25,6 +25,7 @@ from ..results.files.folder import Destination
 from ..results.result import Result, plot
 from . import studies
 from .check import check
+from .resuming import resume
 from .steps.progress import reporting
 from .steps.study import read_case
 
@@ -35,6 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     comm = MPI.COMM_WORLD
     # Python's own handler would wait for the running factorisation to end.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # PETSc's would report a crash
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.freeze()  # what has been imported need not be searched for garbage
@@ -111,6 +113,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="KEY=A,B,C",
         help="the values of one key; several keys give every combination",
     )
+    again = add(_resume)
+    again.add_argument("folder", metavar="DIR", help="the folder of a run in time")
+    again.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="such as time.end=20"
+    )
+    again.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     add(_check, case)
     add(_plot).add_argument("folder", metavar="DIR", help="a stored result")
     add(_examples).add_argument("name", nargs="?", metavar="NAME")
@@ -152,6 +160,12 @@ def _sweep(arguments: argparse.Namespace) -> None:
     if not arguments.quiet:
         _print_table(overview.sweep_table(result.sweep))
         print(f"\nSee {result.folder}/report.html and sweep.csv")
+
+
+def _resume(arguments: argparse.Namespace) -> None:
+    """go on with a run in time, after a stop or to a later end"""
+    overrides = dict(map(files.read_setting, arguments.set))
+    _show(resume(arguments.folder, set=overrides, quiet=arguments.quiet), arguments.quiet)
 
 
 def _check(arguments: argparse.Namespace) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from typing import Any
 
 from mpi4py import MPI
@@ -10,6 +11,7 @@ from ..cases.errors import InputError, NotConvergedError
 from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
 from ..meshes.regions import FLUID
+from ..results.files.run_folder import RunFolder
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
 from .steps.progress import reporting
@@ -36,6 +38,9 @@ def solve(
     does it replace an earlier one. Raises `InputError` or `NotConvergedError`, on every rank.
     """
     with studying(case, out, set, force, quiet, comm) as study:
+        if study.tables.time and study.destination is not None:
+            with closing(RunFolder(study.destination)) as folder:
+                return study.follow(folder)
         study.prepare()
         return study.store(study.solve(study.level(), record=False)[0])
 
@@ -87,6 +92,10 @@ def adapt(
             raise InputError(f"{name}: should be greater than 0, not {limit}")
     overrides = {**(set or {}), "output.estimator": True}
     with studying(case, out, overrides, force, quiet, comm) as study:
+        if study.tables.time:
+            raise InputError(
+                "adapt: a run in time keeps one mesh. Use `converge`, or remove [time]"
+            )
         if study.tables.mesh.boundary == "background":
             raise InputError(
                 "mesh.boundary: refining cells of a background mesh does not bring them closer to "

@@ -1,7 +1,10 @@
 """A scheme's fields as NumPy arrays (cell, point, ...), and the physical ones that follow."""
 
+import math
+
 import numpy as np
 import ufl
+from dolfinx import fem
 
 from ..cases.arrays import Array
 from ..cases.quantities import Name
@@ -26,10 +29,12 @@ def evaluate(
     """The fields of one part, at the same reference points in some cells, or in all owned ones."""
     part = s.domain.part(name)
     chosen = {field: value for (where, field), value in fields.items() if where == name}
-    entries = [
-        value[i] if i else value for value in chosen.values() for i in np.ndindex(value.ufl_shape)
-    ]
-    expression = compile_expression(part.comm, ufl.as_vector(entries), reference)
+
+    def compiled() -> fem.Expression:
+        entries = [v[i] if i else v for v in chosen.values() for i in np.ndindex(v.ufl_shape)]
+        return compile_expression(part.comm, ufl.as_vector(entries), reference)
+
+    expression = s.remembered((*chosen.values(), reference.tobytes()), compiled)
     cells = np.arange(part.owned.stop) if cells is None else cells
     values = expression.eval(part.mesh, cells.astype(np.int32))
     arrays, start = {}, 0
@@ -58,8 +63,14 @@ class Side:
 
     def project(self, values: Array, reference: Array) -> Array:
         """From values at the quadrature points of the `cells`."""
-        points = self._surface.shapes[self._facets].points(reference)
-        return self._surface.shared(self._facets, self._rule.at(values, self.cells, points))
+
+        def make() -> Array:
+            points = self._surface.shapes[self._facets].points(reference)
+            return self._rule.evaluator(self._rule.part.shapes[self.cells].pull_back(points))
+
+        matrices = self._s.remembered((self._surface, self._place, reference.tobytes()), make)
+        flat = matrices @ values.reshape(*values.shape[:2], math.prod(values.shape[2:]))
+        return self._surface.shared(self._facets, flat.reshape(*flat.shape[:2], *values.shape[2:]))
 
 
 def complete_fluid(s: Setting, fields: Fields, x: Array) -> None:

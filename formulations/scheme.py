@@ -12,6 +12,7 @@ from ..cases.quantities import Name
 from ..cases.tables.schema import Tables
 from ..meshes.domain import Domain, Place
 from ..solvers.constraints import Constraint
+from ..solvers.problem import Evolving
 from ..solvers.splits import Split
 from .data.quadrature import Sampling
 from .estimators.residuals import Residuals
@@ -44,6 +45,8 @@ class Equations:
     """
     anchors: list[Constraint] = field(default_factory=list)
     """In place of the pins: they fix the level in every piece that has no opening."""
+    evolving: list[Evolving] = field(default_factory=list)
+    """The fields that have a derivative in time."""
     switches: list[Callable[[], None]] = field(default_factory=list)
     """Each sets coefficients that follow the unknowns in jumps, and so have no derivative."""
 
@@ -61,6 +64,8 @@ class Budget:
     content: float
     production: float
     """By sources, less decay."""
+    stored: float
+    """How fast the content grows."""
 
 
 @dataclass
@@ -125,6 +130,7 @@ class Discretisation:
                 self.equations.terms += share.terms
                 self.equations.constraints += share.constraints
                 self.equations.pins += share.pins
+                self.equations.evolving += share.evolving
                 self.equations.anchors += share.anchors
                 self.equations.switches += share.switches
             case Outputs():
@@ -157,6 +163,7 @@ class SolvedFields(TypedDict, total=False):
     temperature: Expr
     temperature_gradient: Expr
     heat_flux: Expr
+    acceleration: Expr
 
 
 def fields_on(part: Place, **fields: Unpack[SolvedFields]) -> dict[FieldKey, Expr]:
@@ -180,6 +187,7 @@ class Physics(StrEnum):
     FORCHHEIMER = "Forchheimer's term"
     PERIODIC = "periodic sides"
     HEAT = "heat"
+    TIME = "time"
     SOLUTES = "solutes"
     SOLIDS = "solid regions"
     CURVED_CELLS = "curved cells"

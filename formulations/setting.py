@@ -1,7 +1,7 @@
 """What every scheme is written with: measures, normals, and the data as UFL objects."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Literal, cast
 
 import numpy as np
 import ufl
@@ -11,6 +11,7 @@ from ..cases.arrays import Array
 from ..cases.carried import carried_by
 from ..cases.errors import InputError
 from ..cases.formulas.formula import ELEMENTARY, Algebra
+from ..cases.formulas.timing import now
 from ..cases.tables.schema import Tables
 from ..cases.tables.viscosity import carried_in
 from ..meshes.domain import VOLUMES, Part, Place
@@ -39,15 +40,20 @@ class Setting:
         self.n = ufl.FacetNormal(self.domain.mesh)
         self._numbers = fem.Constant(self.domain.mesh, np.zeros(_CAPACITY))
         self._used = 0
-        self._coefficients: dict[int, tuple[Array, fem.Function]] = {}
+        self._remembered: dict[Hashable, Any] = {}
+        self.renewals: list[Callable[[], None]] = []
+        """Each brings a coefficient up to date with the data."""
+        self._coefficients: dict[int, tuple[Array, fem.Function, Part]] = {}
         self.progress = self.number(1.0)
         """From 0, for Stokes flow of constant viscosity, to 1, for the real problem."""
         self.frequency = self.number(0.0)
-        """One over the step of pseudo-time."""
+        """∂x/∂t is this times x less its previous value. It is zero for a steady problem."""
+        self.accelerating = self.number(1.0)
+        """0 while a run in time has a steady flow."""
         self.density = self.number(self.case.fluid.density * self.case.fluid.inertia)
         self._define_measures()
 
-    def number(self, value: float) -> Expr:
+    def number(self, value: float | Callable[[], float]) -> Expr:
         """A number that does not end up in the compiled code.
 
         They all share one Constant, since UFL orders several by their serial numbers as text,
@@ -55,23 +61,59 @@ class Setting:
         """
         if self._used == _CAPACITY:
             raise InputError("fluid.viscosity: the formula holds too many numbers; simplify it")
-        self._numbers.value[self._used] = value
-        self._used += 1
-        return self._numbers[self._used - 1]
+        index, self._used = self._used, self._used + 1
+
+        def renew() -> None:
+            self._numbers.value[index] = value() if callable(value) else value
+
+        renew()
+        self.renewals += [renew] if callable(value) else []
+        return self._numbers[index]
+
+    def remembered[T](self, key: Hashable, make: Callable[[], T]) -> T:
+        """What depends on neither the solution nor the time is made once, and not at every step."""
+        if key not in self._remembered:
+            self._remembered[key] = make()
+        return cast(T, self._remembered[key])
+
+    def refresh(self, volumes: bool) -> None:
+        """After the data have changed: on the boundary or, with `volumes`, anywhere."""
+        for values, function, part in self._coefficients.values():
+            if volumes or part is self.domain.boundary:
+                self.data.rules[part].fill(function, values)
+        for renew in self.renewals:
+            renew()
+
+    def derived(self, compute: Callable[[], Array], part: Part) -> Expr:
+        """A `coefficient` of values that follow from the data."""
+        rule = self.data.rules[part]
+        function = rule.coefficient(compute())
+        self.renewals.append(lambda: rule.fill(function, compute()))
+        return function
+
+    @property
+    def present_frequency(self) -> float:
+        return float(self._numbers.value[1])
+
+    def set_frequency(self, value: float) -> None:
+        self._numbers.value[1] = value
+
+    def set_accelerating(self, value: bool) -> None:
+        self._numbers.value[2] = value
 
     def set_progress(self, value: float) -> None:
         self._numbers.value[0] = value
 
     def set_time_step(self, step: float) -> None:
         """In units of one over the typical shear rate."""
-        self._numbers.value[1] = self.scales.shear_rate / step
+        self.set_frequency(self.scales.shear_rate / step)
 
     def coefficient(self, values: Array | Literal["force", "traction"], part: Part) -> Expr:
         """Values at a part's quadrature points, such as an array of `data`. Two go by name too."""
         if isinstance(values, str):
             values = {"force": self.data.fluid.force, "traction": self.data.boundary.load}[values]
         if id(values) not in self._coefficients:
-            self._coefficients[id(values)] = values, self.data.rules[part].coefficient(values)
+            self._coefficients[id(values)] = values, self.data.rules[part].coefficient(values), part
         return self._coefficients[id(values)][1]
 
     @property
@@ -172,9 +214,10 @@ def is_nonlinear(case: Tables) -> bool:
     return inertia or coupled or not case.fluid.newtonian
 
 
-def ufl_algebra(number: Callable[[float], Expr]) -> Algebra:
+def ufl_algebra(number: Callable[[Any], Expr]) -> Algebra:
     return Algebra(
         number=number,
+        timed=lambda function: number(lambda: function(now())),
         functions={
             name: getattr(ufl, name) for name in (*ELEMENTARY, "atan2") if hasattr(ufl, name)
         }

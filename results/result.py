@@ -15,10 +15,12 @@ from .fields.samples import Samples
 from .figures import history as histories
 from .figures import names
 from .figures.probes import Columns, probe
+from .figures.series import Series
 from .figures.summary import FORMAT
 from .files import tables, vtk_files
-from .files.folder import SUMMARY, Destination, writing
+from .files.folder import SUMMARY, UNFINISHED, Destination, writing
 from .files.report import write_report
+from .files.run_folder import SERIES
 from .pictures.drawing import draw
 from .pictures.plots import plot_tables
 
@@ -30,7 +32,8 @@ class Result:
     """What the studies and `load` return.
 
     `summary`, `history` and `lines` hold what summary.json, history.csv and lines/NAME.csv do, on
-    every rank. `sweep` has the rows of sweep.csv. `folder` is where the result is stored, or None.
+    every rank. `sweep` and `series` have the rows of sweep.csv and series.csv. `folder` is where
+    the result is stored, or None.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class Result:
         self.summary, self.history = summary, history or []
         self.lines: dict[str, Columns] = {}
         self.sweep: list[histories.Row] = []
+        self.series = Series()
         self.folder: Path | None = None
         self._comm, self._case, self._parts = comm, case, parts
 
@@ -82,36 +86,43 @@ def store(
     comm = result._comm
     with destination.drafted() as folder:
         if fields and result._parts:
-            vtk_files.write_fields(comm, folder, result._parts)
-        with together(comm), writing(destination.path):
+            vtk_files.write_fields(comm, folder, result._parts, destination.running)
+        with together(comm), writing(destination.path, destination.running):
             if comm.rank == 0:
-                _write_tables(result, folder)
+                _write_tables(result, folder, destination)
                 if keep:
                     destination.keep_level(folder, len(result.history or result.sweep))
-                _write_report(result, folder, pictures)
+                _write_report(
+                    result, folder, pictures, destination.path if destination.running else folder
+                )
     result.folder = destination.path
 
 
-def _write_tables(result: Result, folder: Path) -> None:
+def _write_tables(result: Result, folder: Path, destination: Destination) -> None:
     (folder / "case.toml").write_text(result._case, "utf-8")
     if result.history:
         tables.write_rows(folder / "history.csv", result.history)
         (folder / "history.tex").write_text(histories.to_latex(result.history), "utf-8")
+    if result.series and not destination.running:
+        tables.write_rows(folder / SERIES, result.series)
     if result.sweep:
         tables.write_rows(folder / "sweep.csv", result.sweep)
     for name, columns in result.lines.items():
         (folder / "lines").mkdir(exist_ok=True)
         tables.write_columns(folder / "lines" / f"{name}.csv", columns)
-    files = {"files": sorted(entry.name for entry in folder.iterdir())}
+    files = {
+        "files": sorted({entry.name for entry in folder.iterdir()} | destination.further_files())
+    }
     (folder / SUMMARY).write_text(json.dumps(result.summary | files, indent=2) + "\n", "utf-8")
 
 
-def _write_report(result: Result, folder: Path, pictures: bool) -> None:
+def _write_report(result: Result, folder: Path, pictures: bool, run: Path) -> None:
+    """`run` is the folder that has the frames, if there are any."""
     excuse = ""
     if pictures:
         (folder / "pictures").mkdir(exist_ok=True)
-        plot_tables(folder, result.history, result.sweep, result.lines)
-        excuse = draw(folder)
+        plot_tables(folder, result.history, result.sweep, result.lines, result.series)
+        excuse = draw(folder, run)
     write_report(folder, result.summary, result.history, result.sweep, result._case, excuse)
 
 
@@ -120,13 +131,15 @@ def plot(folder: str | os.PathLike[str]) -> Path:
     path, comm = Path(folder), MPI.COMM_WORLD
     with together(comm), writing(path):
         if comm.rank == 0:
-            _write_report(load(path), path, pictures=True)
+            _write_report(load(path), path, True, path)
     return path / "report.html"
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """Reopen a stored result. The calling rank reads all of it."""
     path = Path(folder)
+    if (path / UNFINISHED).exists():
+        raise InputError(f"{path} holds an unfinished run. Go on with `mixedflow resume`")
     try:
         summary = json.loads((path / SUMMARY).read_text("utf-8"))
         if summary["format"] > FORMAT:
@@ -139,6 +152,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
         )
         for name in summary.get("lines", []):
             result.lines[name] = tables.read_columns(path / "lines" / f"{name}.csv")
+        if SERIES in files:
+            result.series = Series(tables.each_row(path / SERIES))
         if "sweep.csv" in files:
             result.sweep = tables.read_rows(path / "sweep.csv")
     except InputError:

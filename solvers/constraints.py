@@ -4,6 +4,7 @@ Dofs are named by their global index in their own space. Each rank must list the
 that it owns, and may list others.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +29,16 @@ class Constraint:
     weights: sparse.csr_array
     source_space: fem.FunctionSpace
     sources: Array
+    renew: Callable[[], Array] | None = None
+    """Gives the `values` anew, if they follow the case's data."""
 
 
-def fix(space: fem.FunctionSpace, dofs: Array, values: Array) -> Constraint:
-    return Constraint(space, dofs, values, sparse.csr_array((len(dofs), 0)), space, dofs[:0])
+type Values = Array | Callable[[], Array]
+
+
+def fix(space: fem.FunctionSpace, dofs: Array, values: Values) -> Constraint:
+    first, renew = (values(), values) if callable(values) else (values, None)
+    return Constraint(space, dofs, first, sparse.csr_array((len(dofs), 0)), space, dofs[:0], renew)
 
 
 def tie(space: fem.FunctionSpace, dofs: Array, interpolation: sparse.csr_array) -> Constraint:
@@ -44,7 +51,7 @@ def tie(space: fem.FunctionSpace, dofs: Array, interpolation: sparse.csr_array) 
     )
 
 
-def confine(space: fem.FunctionSpace, dofs: Array, free: Array, values: Array) -> Constraint:
+def confine(space: fem.FunctionSpace, dofs: Array, free: Array, values: Values) -> Constraint:
     """Let the vector at each node differ from `values` only in the range of the projector `free`.
 
     `dofs` and `values` have the shape (node, component).
@@ -61,8 +68,13 @@ def confine(space: fem.FunctionSpace, dofs: Array, free: Array, values: Array) -
         (follow[~leads].ravel(), columns.ravel(), dim * np.arange(len(columns) + 1)),
         shape=(len(columns), count * dim),
     )
-    offsets = values - np.einsum("nij,nj->ni", follow, values)
-    return Constraint(space, dofs[~leads], offsets[~leads], weights, space, dofs.ravel())
+
+    def offsets() -> Array:
+        given = values() if callable(values) else values
+        return (given - np.einsum("nij,nj->ni", follow, given))[~leads]
+
+    renew = offsets if callable(values) else None
+    return Constraint(space, dofs[~leads], offsets(), weights, space, dofs.ravel(), renew)
 
 
 def _leading_components(free: Array) -> Array:

@@ -30,6 +30,18 @@ class Unknown:
 
 
 @dataclass(frozen=True)
+class Evolving:
+    """A field that has a derivative in time."""
+
+    shares: list[tuple[fem.Function, Array]]
+    """Its unknowns, with a weight for each dof. Σ weight × dof² is 1 at its natural size."""
+    start: Callable[[], None]
+    """Gives the unknowns' `previous` its initial values."""
+    floor: float = 1e-4
+    """Errors are relative to at least this share of its natural size."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """Find the unknowns that meet the constraints and make the terms sum to zero."""
 
@@ -52,5 +64,8 @@ class Problem:
     """The UFL expressions that those two set. A block that has one is not constant."""
     switches: Sequence[Callable[[], None]] = ()
     """Called whenever the unknowns change, to set coefficients that follow them in jumps."""
+    evolving: Sequence[Evolving] = ()
+    timed: bool = False
+    """Whether the constraints' values change with time."""
     triangular: bool = False
     """Whether the start of the homotopy is linear only field by field, and so takes more steps."""

@@ -1,5 +1,7 @@
-"""Data that vary in space: a number, a formula, a vector or matrix of them, or a callable."""
+"""Data in space and time: a number, a formula, a vector or matrix of them, or a callable."""
 
+import ast
+import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,16 +14,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, place
-from .formula import COORDINATES, Algebra, Formula
+from .formula import COORDINATES, Algebra, Formula, Parameter, parse
+from .timing import now, read_records
 
 
 @dataclass(frozen=True)
 class Scope:
     """The names that a case gives to its formulas."""
 
-    parameters: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
     solutes: tuple[str, ...] = ()
     """For a viscosity alone."""
+    timed: bool = False
 
 
 _scope: ContextVar[Scope] = ContextVar("scope")
@@ -46,16 +50,41 @@ def formula(value: object, variables: tuple[str, ...] = COORDINATES) -> Formula:
         if not -math.inf < float(value) < math.inf:
             raise InputError(f"{value} is not a finite number")
         value = repr(float(value))
+    if isinstance(value, Mapping) and "file" in value:
+        if len(columns := _measured(value)) > 1:
+            raise InputError(f"the table has {len(columns)} columns of values; choose a 'column'")
+        return columns[0]
     if not isinstance(value, str):
         raise InputError("expected a number, or a formula in quotes")
-    return Formula(value, scope().parameters, variables)
+    names = scope()
+    used = {node.id for node in ast.walk(parse(value)) if isinstance(node, ast.Name)}
+    for name in used.intersection(("T", *names.solutes)).difference(variables, names.parameters):
+        raise InputError(f"only a viscosity may depend on {name}. Give a datum in x, y and z")
+    return Formula(value, names.parameters, (*variables, "t") if names.timed else variables)
+
+
+def _measured(table: Mapping[str, Any]) -> list[Formula]:
+    if not scope().timed:
+        raise InputError("a table of times needs a [time] table; add one")
+    return [Formula("value", {"value": record}) for record in read_records(table)]
+
+
+def uniform(value: object) -> "Datum":
+    """A datum that is the same everywhere. A callable gets the time alone."""
+    if callable(value):
+        if not scope().timed:
+            raise InputError("a function of time needs a [time] table; add one")
+        return Datum(lambda x, t: value(t))
+    if formula(value).variables - {"t"}:
+        raise InputError("must be a constant in space: it cannot depend on x, y or z")
+    return Datum(value)
 
 
 def number(value: object) -> float:
     """A number, or a formula in the parameters alone."""
     constant = formula(value).constant
     if constant is None:
-        raise InputError("must be a constant: it cannot depend on x, y or z")
+        raise InputError("must be a constant: it cannot depend on x, y, z or t")
     return constant
 
 
@@ -63,14 +92,19 @@ class Datum:
     """A scalar, vector or matrix function of position.
 
     A callable receives coordinates of shape (3, n) and returns values with n last, as in DOLFINx.
+    With [time], one that has a second argument gets t.
     """
 
     def __init__(self, value: Any, ranks: tuple[int, ...] = (0,), key: str = "") -> None:
         self.key = key
-        self._function: Callable[[Array], Any] | None = value if callable(value) else None
+        self._function: Callable[..., Any] | None = value if callable(value) else None
         self._entries: list[Formula] = []
         self.shape: tuple[int, ...] = ()
-        if self._function is None:
+        self._takes_time = scope().timed and callable(value) and _wants_time(value)
+        if isinstance(value, Mapping) and "file" in value and ranks == (1,):
+            self._entries = _measured(value)
+            self.shape = (len(self._entries),)
+        elif self._function is None:
             entries = np.array(value, dtype=object)
             self.shape = entries.shape
             if entries.ndim not in ranks or not entries.size:
@@ -86,6 +120,14 @@ class Datum:
         """The value, if it is the same everywhere."""
         values = [entry.constant for entry in self._entries]
         return None if not values or None in values else np.reshape(np.array(values), self.shape)
+
+    @property
+    def timed(self) -> bool:
+        return self._takes_time or any("t" in entry.variables for entry in self._entries)
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return self._entries
 
     @property
     def zero(self) -> bool:
@@ -123,7 +165,7 @@ class Datum:
             columns = [np.broadcast_to(f(x=x[0], y=x[1], z=x[2]), count) for f in self._entries]
             return np.reshape(columns, (*self.shape, count))
         try:
-            return _stack(self._function(x), count)
+            return _stack(self._function(x, *[now()] * self._takes_time), count)
         except Exception as error:
             raise InputError(
                 f"{self.key}: the callable failed ({type(error).__name__}: {error}). It gets "
@@ -134,6 +176,15 @@ class Datum:
         if shape != (dim,) * rank:
             wanted = ("one value", f"{dim} components", f"a number or a {dim} by {dim} matrix")
             raise InputError(f"{self.key}: the mesh is {dim}D, so give {wanted[rank]}")
+
+
+def _wants_time(function: Callable[..., Any]) -> bool:
+    try:
+        others = list(inspect.signature(function).parameters.values())[1:2]
+    except ValueError:  # a built-in function may have no signature
+        return False
+    positional = [each for each in others if each.kind < each.VAR_POSITIONAL]
+    return any(each.name == "t" or each.default is each.empty for each in positional)
 
 
 def _stack(value: Any, count: int) -> Array:

@@ -9,13 +9,14 @@ import ast
 import math
 import operator
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, suggest
+from .timing import Record, now
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -36,8 +37,8 @@ _OPERATORS: dict[type, str] = {
 }
 _COMPARISONS: dict[type, str] = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 
-type Tree = float | str | tuple[Any, ...]
-"""A number, a variable's name, or (operation, operand, ...)."""
+type Tree = float | str | Record | tuple[Any, ...]
+"""A number, a variable's name, a table of times, or (operation, operand, ...)."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Algebra:
     number: Callable[[float], Any]
     functions: Mapping[str, Callable[..., Any]]
     choose: Callable[[str, Any, Any, Any, Any], Any]
+    timed: Callable[[Callable[[float], float]], Any]
+    """From a function of t. That of t itself is `float`."""
 
     def apply(self, name: str, operands: list[Any]) -> Any:
         if name in _COMPARISONS.values():
@@ -61,6 +64,7 @@ NUMPY = Algebra(
     functions={name: getattr(np, name) for name in (*ELEMENTARY, "atan2")}
     | {"min": np.minimum, "max": np.maximum},
     choose=lambda op, left, right, yes, no: np.where(getattr(operator, op)(left, right), yes, no),
+    timed=lambda function: np.float64(function(now())),
 )
 
 
@@ -68,12 +72,15 @@ class Formula:
     """A checked formula, with its parameters replaced by their values."""
 
     def __init__(
-        self, text: str, parameters: Mapping[str, float], variables: Iterable[str] = COORDINATES
+        self,
+        text: str,
+        parameters: Mapping[str, "Parameter"],
+        variables: Iterable[str] = COORDINATES,
     ) -> None:
         self.text = text
         self.variables: set[str] = set()
         self._allowed = tuple(variables)
-        self._numbers = {"pi": math.pi, **parameters}
+        self._numbers: dict[str, Parameter] = {"pi": math.pi, **parameters}
         self._tree = self._read(parse(text), depth=0)
 
     def __eq__(self, other: object) -> bool:
@@ -84,10 +91,29 @@ class Formula:
         """The value, if the formula has no variable."""
         return self._tree if isinstance(self._tree, float) else None
 
+    @property
+    def records(self) -> list[Record]:
+        return [node for node in _nodes(self._tree) if isinstance(node, Record)]
+
+    @property
+    def jumps(self) -> list[float]:
+        """The times at which it is seen to jump: those that t is compared with."""
+        compared = (
+            n[1:]
+            for n in _nodes(self._tree)
+            if isinstance(n, tuple) and n[0] in _COMPARISONS.values()
+        )
+        times = [
+            side for sides in compared if "t" in sides for side in sides if isinstance(side, float)
+        ]
+        return times + [t for record in self.records for t in record.jumps.tolist()]
+
     def build(self, algebra: Algebra, /, **variables: Any) -> Any:
         def walk(tree: Tree) -> Any:
             if isinstance(tree, tuple):
                 return algebra.apply(tree[0], [walk(operand) for operand in tree[1:]])
+            if tree == "t" or isinstance(tree, Record):
+                return algebra.timed(tree if isinstance(tree, Record) else float)
             return variables[tree] if isinstance(tree, str) else algebra.number(tree)
 
         return walk(self._tree)
@@ -131,8 +157,15 @@ class Formula:
         if name in self._allowed:
             self.variables.add(name)
             return name
-        if name in self._numbers:
-            return float(self._numbers[name])
+        if isinstance(value := self._numbers.get(name), Formula | Record):
+            self.variables.add("t")
+            return value._tree if isinstance(value, Formula) else value
+        if value is not None:
+            return float(value)
+        if name == "t":
+            raise InputError(
+                "unknown name 't'; add a [time] table, or define it under [parameters]"
+            )
         hint = suggest(name, [*self._allowed, *self._numbers])
         raise InputError(f"unknown name '{name}'; define it under [parameters]. {hint}")
 
@@ -147,6 +180,16 @@ class Formula:
         if not math.isfinite(value):
             raise InputError(f"'{_short(self.text)}' has no finite value")
         return float(value)
+
+
+type Parameter = float | Formula | Record
+"""The last two depend on t alone."""
+
+
+def _nodes(tree: Tree) -> Iterator[Tree]:
+    yield tree
+    for operand in tree[1:] if isinstance(tree, tuple) else ():
+        yield from _nodes(operand)
 
 
 def parse(text: str) -> ast.expr:

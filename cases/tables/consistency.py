@@ -22,7 +22,7 @@ def check_consistent(case: Tables) -> None:
 
 
 def idle_keys(case: Tables) -> Iterator[str]:
-    """A sentence for each key that has nothing to act on."""
+    """A sentence for each key that has nothing to act on, or whose default may surprise."""
     needs = {
         "a [heat] table": (case.heat, ("conductivity", "capacity")),
         "a [solute.NAME] table": (case.solute, ("porosity", "dispersivity")),
@@ -31,10 +31,16 @@ def idle_keys(case: Tables) -> Iterator[str]:
         for missing, (present, keys) in needs.items():
             for key in (key for key in keys if not present and getattr(porous, key)):
                 yield f"porous.{name}.{key}: it has no effect without {missing}"
+    if case.fluid.initial is not None and not (case.time and case.fluid.inertia):
+        yield "fluid.initial: it has no effect without [time] and fluid.inertia"
+    if case.heat and case.heat.capacity is None and case.fluid.density != 1:
+        yield "heat.capacity: it is not given, so it is 1. Give the density times the specific heat"
+    if case.time and case.heat and not (case.heat.initial or case.exact):
+        yield "heat.initial: it is not given, so it is the mean of the given temperatures"
     for name, solid in case.solid.items():
         if case.heat is None and solid.model_fields_set:
             yield f"solid.{name}: without a [heat] table, it is only a wall"
-        elif case.heat and solid.conductivity is None:
+        elif case.heat and case.heat.conductivity and solid.conductivity is None:
             yield f"solid.{name}: it has no conductivity of its own, and takes heat.conductivity"
 
 
@@ -63,6 +69,9 @@ def _check_heat(case: Tables) -> None:
     if case.heat is not None:
         if case.heat.conductivity is None and not (case.porous or case.solid):
             raise InputError("heat.conductivity: this key is required; add it")
+        for name, solid in case.solid.items():
+            if not (solid.conductivity or case.heat.conductivity):
+                raise InputError(f"solid.{name}.conductivity: this key is required; add it")
         return
     laws = {f"porous.{name}": porous.viscosity for name, porous in case.porous.items()}
     for key, law in ({"fluid": case.fluid.viscosity} | laws).items():

@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from ..errors import InputError
-from ..formulas.datum import Datum
+from ..formulas.datum import Datum, uniform
 from ..formulas.formula import Formula
 from ..quantities import Quantity
 from .per_cell import PerCell, read_permeability
 from .table import Number, Positive, Scalar, Table, Tensor, Vector
 from .viscosity import read_pore_viscosity, read_viscosity
+
+MAX_STEPS, MAX_SAVES = 10_000_000, 10_000
 
 type Derived = Literal["exact"]
 """A boundary value to be taken from the [exact] solution."""
@@ -29,6 +31,10 @@ def _group_name(value: Any) -> Any:
 
 def _group_names(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+def _initial_flow(value: Any) -> Datum | str:
+    return value if isinstance(value, str) and value == "steady" else Datum(value, (1,))
 
 
 def _by_solute(value: Any) -> Any:
@@ -87,6 +93,7 @@ class Fluid(Table):
     inertia: bool = False
     stress: Literal["symmetric", "gradient"] = "symmetric"
     force: Vector | None = None
+    initial: Annotated[Datum | Literal["steady"], PlainValidator(_initial_flow)] | None = None
 
     @property
     def newtonian(self) -> bool:
@@ -162,7 +169,7 @@ class Boundary(Table):
     pressure: BoundaryScalar | None = None
     traction: BoundaryVector | None = None
     slip: bool = False
-    inflow: Number | None = None
+    inflow: Annotated[Datum, PlainValidator(uniform)] | None = None
     periodic: Annotated[str, BeforeValidator(_group_name)] | None = None
     flux: BoundaryScalar | None = None
     temperature: BoundaryScalar | None = None
@@ -189,6 +196,31 @@ class Boundary(Table):
             raise InputError(
                 f"'concentration.{name}' and 'solute_flux.{name}' conflict; keep one of them"
             )
+        return self
+
+
+class Time(Table):
+    end: Positive
+    step: Positive | None = None
+    tolerance: Annotated[Number, Field(ge=1e-9, lt=1)] = 1e-4
+    save_every: Positive | None = None
+
+    @property
+    def interval(self) -> float:
+        """Between saves. With a fixed step, the default is a whole number of steps."""
+        usual = self.end / 50
+        return self.save_every or (
+            self.step * max(round(usual / self.step), 1) if self.step else usual
+        )
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.step and "tolerance" in self.model_fields_set:
+            raise InputError("'step' and 'tolerance' conflict; keep one of them")
+        if self.step and self.end / self.step > MAX_STEPS:
+            raise InputError(f"this 'step' needs over {MAX_STEPS:,} steps. Lengthen it")
+        if self.end / self.interval > MAX_SAVES:
+            raise InputError(f"this 'save_every' needs over {MAX_SAVES:,} saves. Lengthen it")
         return self
 
 
@@ -259,6 +291,7 @@ class Tables(Table):
     boundary: dict[str, Boundary] = Field(default_factory=dict)
     probes: dict[str, list[Number]] = Field(default_factory=dict)
     lines: dict[str, Line] = Field(default_factory=dict)
+    time: Time | None = None
     exact: Exact | None = None
     augmentation: Augmentation = Field(default_factory=Augmentation)
     solver: Solver = Field(default_factory=Solver)

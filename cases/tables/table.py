@@ -1,6 +1,6 @@
 """The base of every table in a case file, the types of its values, and its error messages."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any
 
@@ -16,6 +16,7 @@ from pydantic import (
 
 from ..errors import InputError, suggest
 from ..formulas.datum import Datum, number
+from ..formulas.formula import Formula
 
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -55,13 +56,19 @@ def explain(error: ValidationError) -> InputError:
     return InputError(f"{key}: {cause}" if key else cause)
 
 
-def name_data(value: object, key: str = "") -> None:
+def name_data(tables: Table) -> None:
     """Tell every datum its key, for the messages that it gives when it is evaluated."""
-    if isinstance(value, Datum):
-        value.key = key
+    for key, value in data_in(tables):
+        if isinstance(value, Datum):
+            value.key = key
+
+
+def data_in(value: object, key: str = "") -> Iterator[tuple[str, Datum | Formula]]:
+    if isinstance(value, Datum | Formula):
+        yield key, value
     elif isinstance(value, tuple):
         for entry in value:
-            name_data(entry, key)
+            yield from data_in(entry, key)
     elif isinstance(value, Table | dict):
         for name, entry in dict(value).items():
-            name_data(entry, f"{key}.{name}" if key else name)
+            yield from data_in(entry, f"{key}.{name}" if key else name)

@@ -43,7 +43,7 @@ LAWS: dict[str, type[Law]] = {"carreau": Carreau, "power": PowerLaw}
 
 def read_viscosity(value: Any) -> Formula:
     """The viscosity given as a number, a formula, a table with a `law`, or a callable."""
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and "file" not in value:
         coefficients = dict(value)
         name = str(coefficients.pop("law", ""))
         if name not in LAWS:
@@ -74,12 +74,14 @@ def read_pore_viscosity(value: Any) -> Datum | Formula:
 
 def carried_in(variables: Iterable[str]) -> set[str]:
     """Those of a law's variables that the flow carries."""
-    return set(variables) - {"shear_rate", *COORDINATES}
+    return set(variables) - {"shear_rate", "t", *COORDINATES}
 
 
 def _read_formula(value: Any, own: tuple[str, ...]) -> Formula:
     variables = (*own, *scope().solutes)
-    law = formula(trace(value, variables) if callable(value) else value, variables)
+    law = formula(
+        trace(value, (*variables, *"t" * scope().timed)) if callable(value) else value, variables
+    )
     for name in law.variables & scope().parameters.keys():
         raise InputError(f"'{name}' is both a solute and a parameter; rename one of them")
     return law

@@ -32,7 +32,9 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples]) -> None:
         if s.domain.fluid:
             speed = largest(s.domain.comm, np.linalg.norm(sample().fields[Q.VELOCITY], axis=2))
         way = f" Continuation reached {_numbers_reached(s, speed, reached)}."
-        if any(unknown.previous is not None for unknown in newton.problem.unknowns):
+        if not s.case.time and any(
+            unknown.previous is not None for unknown in newton.problem.unknowns
+        ):
             log.info("  continuation is stuck; following the flow in pseudo-time")
             s.set_progress(1.0)
             unit = s.scales.velocity / (speed or s.scales.velocity)
@@ -40,9 +42,10 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples]) -> None:
                 return
             way += " The flow did not settle in pseudo-time either."
         way += _beyond_darcy(s, speed)
+    advice = "" if s.case.time else ", and can be followed with a [time] table"
     raise NotConvergedError(
         f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher degree or "
-        "a larger solver.max_iterations; a fast flow may have no steady state"
+        f"a larger solver.max_iterations; a fast flow may have no steady state{advice}"
     )
 
 

@@ -1,6 +1,7 @@
 """One solve on one mesh."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...cases.errors import NotConvergedError
 from ...cases.tables.schema import Tables
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
-from ...formulations.data.gauge import remove_gauge
+from ...formulations.data.gauge import Gauge, remove_gauge
 from ...formulations.data.quadrature import Quadrature, Sampling
 from ...formulations.data.sampling import LEAST_SHEAR
 from ...formulations.data.solvability import ensure_solvable
@@ -28,8 +29,8 @@ from ...results.fields import recovery
 from ...results.fields.samples import Samples
 from ...results.fields.strip import with_strip
 from ...results.fields.surfaces import sample_surfaces
-from ...results.figures.probes import Columns, along, check_inside, probe
-from ...results.figures.summary import summarise
+from ...results.figures.probes import Columns, Probes, along, check_inside
+from ...results.figures.summary import figures_of, summarise
 from ...results.figures.trust import doubt, overshoot
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
@@ -66,7 +67,7 @@ class Level:
             exact = exact or _exact_solution(case, domain)
             self._exact_rate = exact.least_shear_rate / LEAST_SHEAR if exact else 0.0
             self.data = Data(case, domain, self._sampling(), exact)
-            self._gauge = remove_gauge(self.data)
+            self.gauge = remove_gauge(self.data)
             ensure_solvable(self.data)
 
     def solve(self, shear_rate: float = 0.0) -> Solution:
@@ -89,7 +90,7 @@ class Level:
     def seeded_mesh(self, solution: Solution) -> TaggedMesh:
         """The mesh, with the solution attached as a guess for its refinement."""
         tagged = self.domain.tagged
-        if not (solution.setting.nonlinear and self._case.solver.nested):
+        if self._case.time or not (solution.setting.nonlinear and self._case.solver.nested):
             return tagged
         guess = export_guess(solution.setting, solution.discrete.equations.blocks)
         return replace(tagged, cell_data=tagged.cell_data | guess)
@@ -107,12 +108,8 @@ class Level:
                 else None
             )
         with self._clock("results"):
-            parts, gauge = recovery.recover(setting, outputs, self._gauge, self._degree)
-            surface = (
-                None
-                if domain.paths or not (domain.fluid or domain.porous)
-                else sample_surfaces(setting, outputs, gauge, self._degree)
-            )
+            parts, gauge = recovery.recover(setting, outputs, self.gauge, self._degree)
+            surface = self._surface(solution, gauge)
             summary = summarise(setting, outputs, parts, gauge, surface, estimated)
             summary |= solution.effort | {"warning": self._warning(solution, parts)}
             parts = {name: parts[name] for name in domain.volumes}
@@ -120,12 +117,39 @@ class Level:
             if domain.paths:
                 parts[Place.FLUID] = with_strip(domain, parts[Place.FLUID])
             volumes = list(parts.values())
-            summary["probes"] = {name: probe(comm, volumes, x) for name, x in case.probes.items()}
+            summary["probes"] = Probes(comm, [each.shapes for each in volumes], case.probes).read(
+                volumes
+            )
             summary["lines"] = list(case.lines)
             lines = {name: along(comm, volumes, name, line) for name, line in case.lines.items()}
         return Outcome(
             summary, parts | ({Place.BOUNDARY: surface} if surface else {}), lines, indicators
         )
+
+    def snapshot(
+        self, solution: Solution, brief: bool
+    ) -> tuple[dict[str, Any], dict[Place, Samples]]:
+        """A step's figures, by the summary's keys, and its fields unless it is to be `brief`."""
+        s, outputs = solution.setting, solution.discrete.outputs
+        for step in outputs.afterwards:
+            step()
+        parts, gauge = recovery.recover(s, outputs, self.gauge, self._degree, brief)
+        surface, volumes = (
+            self._surface(solution, gauge),
+            [parts[name] for name in self.domain.volumes],
+        )
+        shapes = [samples.shapes for samples in volumes]
+        probes = s.remembered(Probes, lambda: Probes(self.domain.comm, shapes, self._case.probes))
+        figures = figures_of(s, outputs, parts, gauge, surface) | {"probes": probes.read(volumes)}
+        fields = dict(zip(self.domain.volumes, volumes, strict=True))
+        return figures, fields | ({Place.BOUNDARY: surface} if surface else {})
+
+    def _surface(self, solution: Solution, gauge: Gauge) -> Samples | None:
+        if self.domain.paths or not (self.domain.fluid or self.domain.porous):
+            return None
+        s, schedule = solution.setting, self.data.schedule
+        find = partial(sample_surfaces, s, solution.discrete.outputs, gauge, self._degree)
+        return s.remembered(sample_surfaces, find) if schedule and schedule.steady_flow else find()
 
     def _warning(self, solution: Solution, parts: dict[Place, Samples]) -> str | None:
         setting, outputs = solution.setting, solution.discrete.outputs

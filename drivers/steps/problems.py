@@ -39,6 +39,8 @@ def _linear(s: Setting, equations: Equations, hints: Hints) -> Problem:
         time_step=s.set_time_step,
         dials=(s.progress, s.frequency),
         switches=equations.switches,
+        evolving=equations.evolving,
+        timed=bool(s.data.schedule and s.data.schedule.varies),
     )
 
 

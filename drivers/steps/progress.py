@@ -2,12 +2,20 @@
 
 import logging
 import sys
+import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from mpi4py import MPI
 
 log = logging.getLogger("mixedflow")
+
+_PAUSE = 3.0
+_EARLY = 0.02
+_MARKS = 10
+"""The time that is left is judged by the pace since so many lines ago."""
 
 
 class _Printer(logging.Handler):
@@ -22,6 +30,25 @@ class _Printer(logging.Handler):
         elif message not in self._warned:
             self._warned.add(message)
             print(f"note: {message}", file=sys.stderr, flush=True)
+
+
+class Countdown:
+    """Says how far a run in time is, every few seconds."""
+
+    def __init__(self, start: float, end: float) -> None:
+        self._end = end
+        self._marks = deque([(time.perf_counter(), start)], maxlen=_MARKS)
+
+    def tick(self, t: float, step: int, length: float) -> None:
+        if (clock := time.perf_counter()) - self._marks[-1][0] < _PAUSE and t < self._end:
+            return
+        then, before = self._marks[0]
+        left = (self._end - t) * (clock - then) / max(t - before, length)
+        self._marks.append((clock, t))
+        # While the first steps grow, their pace says nothing.
+        growing = t < _EARLY * self._end and length > _EARLY * t
+        rest = "" if growing else f"; about {timedelta(seconds=round(min(left, 1e9)))} left"
+        log.info(f"  t = {t:.5g} of {self._end:g}: step {step:,}, of {length:.2g}{rest}")
 
 
 @contextmanager

@@ -25,6 +25,7 @@ from ...solvers.nonlinear.newton import Newton
 from ...solvers.problem import Problem
 from ...solvers.sizing import plan
 from ...solvers.stopwatch import Stopwatch
+from ...solvers.time.stepper import INSTANT
 from . import homotopy
 from .problems import problems_of
 
@@ -64,6 +65,8 @@ def find_solution(
         with clock("data"):
             setting = Setting(data, scaling.scales_at(data, rate))
             discrete = scheme.discretise(setting)
+            if case.time:
+                _set_first_instant(setting, discrete)
             problem, *followers = problems_of(setting, discrete)
         sample = partial(sample_fluid, setting, discrete.outputs, scheme.field_degree(case, domain))
         chosen = plan(domain.comm, problem, linear or case.solver.linear, scheme.iterative)
@@ -96,6 +99,16 @@ def find_solution(
         for follower in followers:
             effort = _added(effort, _solve_follower(setting, follower, clock))
         return Solution(setting, discrete, effort)
+
+
+def _set_first_instant(s: Setting, discrete: Discretisation) -> None:
+    """A step that takes no time makes the initial values meet the constraints."""
+    assert s.case.time is not None and s.data.schedule is not None
+    s.set_frequency(1 / (INSTANT * s.case.time.interval))
+    s.set_accelerating(not s.data.schedule.starts_steady)
+    for equations in (discrete.equations, *(each for each, _ in discrete.followers)):
+        for field in equations.evolving:
+            field.start()
 
 
 def _solve_follower(s: Setting, problem: Problem, clock: Stopwatch) -> Effort:
@@ -138,7 +151,7 @@ def _mean_rate(s: Setting, samples: Samples) -> float:
 
 def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> bool:
     """Every way but the one from rest. Returns whether it took one, and arrived."""
-    if not s.nonlinear:
+    if not s.nonlinear or s.case.time:
         return False
     blocks = scheme.equations.blocks
     lagged = s.case.solver.method == "fixed-point"
@@ -154,6 +167,6 @@ def _solve_from_guess(s: Setting, scheme: Discretisation, newton: Newton) -> boo
     elif started and not marching.march(newton, _STEPS_FROM_INITIAL):
         raise NotConvergedError(
             "the flow from the initial values did not settle. Try a finer mesh or a higher "
-            "degree; it may have no stable steady state"
+            "degree; it may have no stable steady state, and can be followed with a [time] table"
         )
     return lagged or started

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from ...cases.arrays import Array
-from ...cases.case import Case, tables_of
+from ...cases.case import Case, portable_text, tables_of
 from ...cases.errors import InputError, NotConvergedError
 from ...cases.tables.per_cell import PerCell
 from ...cases.tables.schema import Tables
@@ -22,12 +22,16 @@ from ...meshes.regions import FLUID, regions_of
 from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.history import Row, add_level
+from ...results.figures.series import Series
+from ...results.files.checkpoints import Checkpoint
 from ...results.files.folder import Destination
+from ...results.files.run_folder import RunFolder
 from ...results.result import Result, store
 from ...solvers.memory import peak_memory, release_forms
 from ...solvers.sizing import check_cells
 from ...solvers.stopwatch import Stopwatch
-from .level import Level
+from .evolution import Evolution
+from .level import Level, Outcome
 from .progress import reporting
 from .solution import Solution
 
@@ -95,7 +99,12 @@ class Study:
             self.tables.degree,
         )
         tables = self.tables
-        guess &= is_nonlinear(tables) and tables.solver.nested and tables.solver.method == "newton"
+        guess &= (
+            not tables.time
+            and is_nonlinear(tables)
+            and tables.solver.nested
+            and tables.solver.method == "newton"
+        )
         for remaining in range(tables.mesh.refine, 0, -1):
             if guess and remaining == 4 - dim:
                 with suppress(InputError, NotConvergedError):  # the finer mesh may do better
@@ -129,14 +138,36 @@ class Study:
 
     def solve(self, level: Level, record: bool = True) -> tuple[Result, Array]:
         """The result, and the indicator of each cell."""
-        outcome = level.report(self._solve(level))
+        series = Series()
+        if self.tables.time:
+            outcome = Evolution(level, self.clock, None, series).run()
+        else:
+            outcome = level.report(self._solve(level))
+        return self._result(outcome, series, record), outcome.indicators
+
+    def follow(
+        self, folder: RunFolder, resumed: bool = False, checkpoint: Checkpoint | None = None
+    ) -> Result:
+        """A run in time that is stored while it goes."""
+        self.prepare()
+        level, text = self.level(), portable_text(self.case)
+        if resumed:
+            evolution = Evolution(level, self.clock, folder, folder.series(checkpoint))
+        else:
+            evolution = Evolution(level, self.clock, folder, Series())
+            folder.begin(text)
+        folder.case = text
+        log.info(f"  if it is stopped, go on with: mixedflow resume {folder.path}")
+        outcome = evolution.run(checkpoint, resumed)
+        return self.store(self._result(outcome, evolution.series, record=False))
+
+    def _result(self, outcome: Outcome, series: Series, record: bool) -> Result:
         if record:
             add_level(self.history, outcome.summary)
-        result = Result(
-            self.comm, self.case.to_toml(), outcome.summary, outcome.parts, self.history
-        )
-        result.lines = outcome.lines
-        return result, outcome.indicators
+        text = portable_text(self.case) if self.tables.time else self.case.to_toml()
+        result = Result(self.comm, text, outcome.summary, outcome.parts, self.history)
+        result.lines, result.series = outcome.lines, series
+        return result
 
     def store(
         self, result: Result, last: bool = True, keep: bool = False, pictures: bool = True

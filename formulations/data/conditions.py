@@ -85,6 +85,11 @@ class Claims:
                 values[rows] = read(kind, given, sites[rows])
         return values
 
+    def varies(self, kind: Kind) -> bool:
+        """Whether any table gives more than a constant for it."""
+        given = (each for each in self._entries(kind) if isinstance(each, Datum | str))
+        return any(isinstance(each, str) or each.constant is None for each in given)
+
     def _entries(self, kind: Kind) -> list[object]:
         """What each table has for one kind."""
         return [getattr(table, kind.key) for table in self._case.boundary.values()]

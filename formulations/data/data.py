@@ -13,15 +13,17 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.carried import carried_by
 from ...cases.errors import InputError
+from ...cases.formulas.datum import Datum
+from ...cases.schedule import Schedule
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
 from . import materials
 from .conditions import Conditions, Kind
-from .inflow import Profile
+from .inflow import Inflow
 from .loads import loads_of
 from .quadrature import Quadrature, Sampling, Sites
-from .sampling import State, by_table, sample
+from .sampling import State, by_table, overwrite, sample
 from .transported import Transported
 
 if TYPE_CHECKING:
@@ -87,6 +89,7 @@ class Data:
         self.case, self.domain, self.sampling = case, domain, sampling
         if any(len(point) != domain.dim for point in sampling.singular):
             raise InputError(f"exact.singular_points: give each point {domain.dim} coordinates")
+        self.schedule = Schedule(case) if case.time else None
         self.loads = loads_of(case, domain, exact)
         self.exact = self.loads.exact
         self.conditions = Conditions(case, domain)
@@ -98,17 +101,37 @@ class Data:
         self.heat = self.carried[0] if case.heat else None
         self.typical: State = {each.names.variable: each.typical for each in self.carried}
         """The state at which the resistance and the friction are sampled."""
+        self.fluid, self.porous, self.interface = self._volumes()
+        self._inflows = [Inflow(self, name) for name in self.conditions.inflows]
+        self.boundary = self._boundary(self.rules[domain.boundary])
+
+    def resample(self, volumes: bool) -> None:
+        """At the present time, into the same arrays: the boundary's data, and if asked the rest."""
+        assert self.schedule is not None
+        for field in self.carried if self.schedule.carried_vary else ():
+            field.resample(volumes)
+        if volumes:
+            for old, new in zip(
+                (self.fluid, self.porous, self.interface), self._volumes(), strict=True
+            ):
+                overwrite(old, new)
+        overwrite(self.boundary, self._boundary(self.boundary.rule))
+
+    @property
+    def initial_velocity(self) -> Datum | None:
+        given, exact = self.case.fluid.initial, self.case.exact
+        return given if isinstance(given, Datum) else exact.velocity if exact else None
+
+    def _volumes(self) -> tuple[FluidData, PorousData, InterfaceData]:
+        domain, rules = self.domain, self.rules
         inside, beside = materials.cellwise_permeability(domain) or (None, None)
         with together(domain.comm):
-            self.fluid = self._fluid(self.rules[domain.fluid])
-            self.porous = self._porous(self.rules[domain.porous], inside)
-            self.interface = self._interface(self.rules[domain.interface], beside)
-        self._profiles = [
-            Profile(self, facets, case.boundary[name].inflow or 0.0)
-            for name, facets in self.conditions.inflows.items()
-        ]
-        with together(domain.comm):
-            self.boundary = self._boundary(self.rules[domain.boundary])
+            fluid, porous = (
+                self._fluid(rules[domain.fluid]),
+                self._porous(rules[domain.porous], inside),
+            )
+            interface = self._interface(rules[domain.interface], beside)
+        return fluid, porous, interface
 
     def state(self, fields: Mapping[str, Array]) -> State:
         """The carried ones among some fields, as a law of viscosity is to see them."""
@@ -120,8 +143,8 @@ class Data:
     def boundary_values(self, kind: Kind, sites: Sites) -> Array:
         """Those of one kind of condition, and zero where it does not hold."""
         values = self.conditions.values(kind, sites, self.loads.boundary)
-        for profile in self._profiles:
-            values += profile.values(kind, sites)
+        for inflow in self._inflows:
+            values += inflow.values(kind, sites)
         return values
 
     def velocity_on_curve(self, points: Array) -> Array:
@@ -145,10 +168,18 @@ class Data:
         return FluidData(rule, self.loads.force_on(rule), strip_force)
 
     def _boundary(self, rule: Quadrature) -> BoundaryData:
-        def load(kind: Kind) -> Array:
-            return rule.load(partial(self.boundary_values, kind))
+        for inflow in self._inflows:
+            inflow.renew()
+        with together(self.domain.comm):
+            record = self._sample_boundary(rule)
+        return record
 
-        x, paths = rule.points, self.domain.paths
+    def _sample_boundary(self, rule: Quadrature) -> BoundaryData:
+        def load(kind: Kind) -> Array:
+            varies = self.case.manufactured or self.conditions.varies(kind)
+            return rule.load(partial(self.boundary_values, kind), constant=not varies)
+
+        x, paths = rule.sites.points, self.domain.paths
         path = paths.vectors(rule.reference[:, 0]) if paths else 0 * x
         return BoundaryData(
             rule,

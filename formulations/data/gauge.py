@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...cases.arrays import Array
+from ...cases.formulas.datum import Datum
 from ...meshes.domain import Place
 from .conditions import OPEN_KINDS, Kind
 from .data import Data
@@ -38,6 +39,14 @@ def remove_gauge(data: Data) -> Gauge:
         return gauge
     _lower(data, np.full(boundary.flux.shape, level))
     return gauge.raised(float(level))
+
+
+def remove_again(data: Data, gauge: Gauge, volumes: bool) -> None:
+    """From data that have been sampled anew."""
+    if volumes:
+        _add_buoyancy(data)
+        _subtract(data, gauge.gradient)
+    _lower(data, gauge(data.boundary.rule.sites.points))
 
 
 def open_levels(data: Data, facets: Array, piece: Array, count: int) -> Array:
@@ -70,11 +79,7 @@ def _lower(data: Data, pressure: Array) -> None:
 
 def _remove_weight(data: Data) -> Array:
     """With the buoyancy at the fields' levels. Without a fluid, it is the pores' mean force."""
-    excesses = [(each.level - each.field.reference, each.field.buoyancy) for each in data.carried]
-    for each, (excess, _) in zip(data.carried, excesses, strict=True):
-        for where, force in ((Place.FLUID, data.fluid.force), (Place.POROUS, data.porous.force)):
-            if where in each.media:
-                force += excess * each.media[where].buoyancy
+    excesses = _add_buoyancy(data)
     weight = np.zeros(data.domain.dim)
     if data.domain.fluid:
         weight += data.loads.weight(excesses)
@@ -84,6 +89,20 @@ def _remove_weight(data: Data) -> Array:
     if periods := data.domain.tagged.labels.periods:
         shifts = np.array([period.shift for period in periods])
         weight -= np.linalg.pinv(shifts) @ shifts @ weight
+    _subtract(data, weight)
+    return weight
+
+
+def _add_buoyancy(data: Data) -> list[tuple[float, Datum | None]]:
+    """That of each field at its level. Returns its excess over the reference, and its datum."""
+    excesses = [(each.level - each.field.reference, each.field.buoyancy) for each in data.carried]
+    for each, (excess, _) in zip(data.carried, excesses, strict=True):
+        for where, force in ((Place.FLUID, data.fluid.force), (Place.POROUS, data.porous.force)):
+            if where in each.media:
+                force += excess * each.media[where].buoyancy
+    return excesses
+
+
+def _subtract(data: Data, weight: Array) -> None:
     for force in (data.fluid.force, data.fluid.strip_force, data.porous.force):
         force -= weight
-    return weight

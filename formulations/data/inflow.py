@@ -39,6 +39,30 @@ _ANCHOR = 1e-11
 """A drag, relative to the viscous one, which makes the speed uniform where no wall holds it."""
 
 
+class Inflow:
+    """The `inflow` of one table. A Newtonian fluid keeps its profile when the flow changes."""
+
+    def __init__(self, data: "Data", name: str) -> None:
+        self._data, self._facets = data, data.conditions.inflows[name]
+        self._given = data.case.boundary[name].inflow
+        self._profile: Profile | None = None
+        self._flow = self._made_for = 0.0
+
+    def renew(self) -> None:
+        assert self._given is not None
+        data = self._data
+        self._flow = float(self._given(np.zeros((1, data.domain.dim)))[0])
+        kept = data.case.fluid.newtonian and not (data.schedule and data.schedule.volumes_vary)
+        if self._flow and not (self._profile and (kept or self._flow == self._made_for)):
+            self._profile, self._made_for = Profile(data, self._facets, self._flow), self._flow
+
+    def values(self, kind: Kind, sites: Sites) -> Array | float:
+        """Its share of the boundary's values of one kind."""
+        if self._profile is None:
+            return 0.0
+        return self._flow / self._made_for * self._profile.values(kind, sites)
+
+
 class Profile:
     """For the facets `chosen` of the boundary. `flow` enters through them."""
 
@@ -50,8 +74,6 @@ class Profile:
         self._fluid, self._porous, _ = (chosen & side for side in media(boundary.region))
         self._speeds = np.zeros(self._dofmap.list.shape)
         self._pore_speed = 0.0
-        if not flow:
-            return
         area = float(boundary.integral(self._porous))
         conductance = self._pore_conductance(data)
         gradient = flow / conductance if conductance else 0.0
@@ -65,7 +87,6 @@ class Profile:
         self._pore_speed *= flow / carried
 
     def values(self, kind: Kind, sites: Sites) -> Array | float:
-        """Its share of the boundary's values of one kind."""
         if kind == Kind.VELOCITY:
             return (self._fluid[sites.cells, None] * -self._speed(sites))[..., None] * sites.normals
         return -self._pore_speed * self._porous[sites.cells, None] if kind == Kind.FLUX else 0.0

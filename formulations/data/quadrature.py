@@ -86,6 +86,13 @@ class Quadrature:
 
     @property
     def sites(self) -> Sites:
+        return (
+            self._sites if isinstance(self.part, Surface) else Sites.on(self.part, self.reference)
+        )
+
+    @cached_property
+    def _sites(self) -> Sites:
+        """Those of a volume would take too much memory to keep."""
         return Sites.on(self.part, self.reference)
 
     @property

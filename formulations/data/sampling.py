@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,8 @@ def definite(datum: Datum, x: Array, strictly: bool = True) -> Array:
     """The values of a matrix that has to be symmetric and positive (semi)definite."""
     if datum.constant is not None and x[..., 0].size > 1:
         return np.broadcast_to(definite(datum, x[:1, :1], strictly), (*x.shape, x.shape[2]))
+    if strictly and datum.formulas and not datum.shape:
+        return positive(datum(x), x, datum.key)[..., None, None] * np.eye(x.shape[2])
     values = datum(x, 2)
     size = np.abs(values).max(axis=(2, 3))
     skew = np.abs(values - values.mT).max(axis=(2, 3)) > 1e-9 * size
@@ -93,3 +96,10 @@ def regions_in(case: Tables, where: Place) -> dict[int, Region]:
     tables = region_tables(case)
     mine = media(np.array(list(tables)))[VOLUMES.index(where)]
     return dict(compress(tables.items(), mine))
+
+
+def overwrite(old: Any, new: Any) -> None:
+    """Copy one record's arrays into another's, to which coefficients are tied."""
+    for name, values in vars(new).items():
+        if isinstance(values, np.ndarray):
+            getattr(old, name)[...] = values

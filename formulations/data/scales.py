@@ -96,7 +96,7 @@ def carried_weight(field: Transported, scales: Scales) -> float:
     return scales.viscosity * (scales.velocity / field.spread) ** 2 / field.conductance
 
 
-def guess_shear_rate(data: Data) -> tuple[float, float]:
+def guess_shear_rate(data: Data, otherwise: float = 1.0) -> tuple[float, float]:
     """A typical shear rate from the data, and whether stresses (1) or velocities (0) drive it."""
     rate, pushed = forced_shear_rates(data)
     for field in data.carried:
@@ -104,7 +104,7 @@ def guess_shear_rate(data: Data) -> tuple[float, float]:
         diffusion = field.diffusivity / data.domain.hydraulic_diameter**2
         rayleigh = rayleigh_of(data, field, _viscosity(data, max(rate, pushed, diffusion)))
         rate = max(rate, diffusion * max(1.0, min(rayleigh / 50, np.sqrt(rayleigh))))
-    return (max(rate, pushed) or 1.0), float(pushed > rate)
+    return (max(rate, pushed) or otherwise), float(pushed > rate)
 
 
 def forced_shear_rates(data: Data) -> tuple[float, float]:
@@ -118,7 +118,11 @@ def forced_shear_rates(data: Data) -> tuple[float, float]:
 
     sources = [data.porous.source * length]
     forces = [data.fluid.force * length, data.porous.force * length]
-    rate = 4 * size([data.boundary.velocity], [data.boundary.flux, *sources]) / length
+    velocities = [data.boundary.velocity]
+    if data.schedule and domain.fluid and (initial := data.initial_velocity):
+        with together(domain.comm):
+            velocities.append(initial(domain.fluid.corners.mean(axis=1, keepdims=True), 1))
+    rate = 4 * size(velocities, [data.boundary.flux, *sources]) / length
     stress = size([data.boundary.load, *forces], [data.boundary.pore_pressure]) / 8
     return rate, _solve_rate(data, stress, 1.0) if stress else 0.0
 
@@ -185,7 +189,7 @@ def _sites(data: Data) -> tuple[Array, dict[str, Array]]:
     """
     count, whole = _STATES if data.carried else 1, data.case.scheme == "boussinesq"
     state = {
-        each.names.variable: np.linspace(*(each.bounds if whole else each.seen), count)
+        each.names.variable: np.linspace(*(each.reach if whole else each.seen), count)
         for each in data.carried
     }
     x = np.zeros((1, data.domain.dim))

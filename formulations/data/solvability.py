@@ -41,16 +41,20 @@ def sealed_pieces(data: Data) -> Array:
 
 def ensure_solvable(data: Data) -> None:
     domain = data.domain
-    for field in data.carried:
+    for field in () if data.schedule else data.carried:
         _check_fixed(data, field)
     if not (domain.fluid or domain.porous):
         return
     _check_pieces(data)
-    if domain.fluid:
+    if domain.fluid and (data.schedule is None or data.schedule.starts_steady):
         _check_rigid_motion(data)
     if domain.paths is not None:
         _check_curve(data, domain.paths)
-        return
+    else:
+        balance_sealed(data)
+
+
+def balance_sealed(data: Data) -> None:
     for piece in np.flatnonzero(sealed_pieces(data)).tolist():
         _balance(data, piece)
 

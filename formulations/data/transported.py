@@ -13,10 +13,10 @@ from ...cases.tables.schema import Tables
 from ...meshes import simplex
 from ...meshes.domain import Part, Place
 from ...meshes.parallel import extremes, largest, together
-from .conditions import CarriedConditions, Conditions, Kind
+from .conditions import OPEN_KINDS, CarriedConditions, Conditions, Kind
 from .loads import Loads
 from .quadrature import Quadrature, Sites
-from .sampling import by_region, definite, not_negative, positive, regions_in, sample
+from .sampling import by_region, definite, not_negative, overwrite, positive, regions_in, sample
 
 _MARGIN = 1e-9
 FINE_DEGREE = 19
@@ -50,6 +50,9 @@ class Transported:
 
     Schemes solve for the field less its `level`, so that a few kelvin do not drown beside three
     hundred. `value` is less that level too.
+
+    `seen` is the range of the given values. `limits` are what the field provably stays within, and
+    may be infinite. `reach` is a guess at its range, and `spread` the width of that, for scaling.
     """
 
     def __init__(
@@ -68,9 +71,8 @@ class Transported:
         with together(domain.comm):
             self.media = {each: self._medium(each, rules[domain.part(each)]) for each in places}
             self.value, self.flux = self.on_boundary(self._wall.sites)
-            seen = [self.value[self.fixed], *self._known_values()]
-        self.seen = extremes(domain.comm, seen)
-        """The range of the given values."""
+            self._known = self._known_values()
+        self.seen = extremes(domain.comm, [self.value[self.fixed], self._known])
         self._area = float(domain.boundary.integral(self.fixed))
         self.typical = (
             float(self._wall.integral(self.value) / self._area)
@@ -78,6 +80,13 @@ class Transported:
             else sum(self.seen) / 2
         )
         self.level = self.typical if field.is_heat else 0.0
+        opened = self.fixed & flow.where(*OPEN_KINDS)
+        self.outside = self.typical
+        """The value beyond the openings, whose weight their given pressure has in it."""
+        if area := domain.boundary.integral(opened):
+            self.outside = float(self._wall.integral(self.value * opened[:, None]) / area)
+        self.past_limits = (np.inf, -np.inf)
+        """The `limits` so far, in a run in time."""
         self.value -= self.level * self.fixed[:, None]
 
         leading = next(iter(self.media.values()))
@@ -87,11 +96,9 @@ class Transported:
         self.diffusivity = self.conductance / float(
             leading.rule.integral(leading.carrying) / volume
         )
-        self.bounds = self._estimate_range()
-        self.spread = self.bounds[1] - self.bounds[0] or abs(self.typical - self.level) or 1.0
+        self.reach = self._estimate_range(self.seen)
         lifts = [np.linalg.norm(each.buoyancy, axis=2) for each in self._flowing]
-        self.lift = max((largest(domain.comm, each) for each in lifts), default=0.0) * self.spread
-        """The largest buoyant force that the spread can cause."""
+        self._buoyancy = max((largest(domain.comm, each) for each in lifts), default=0.0)
 
     def on_boundary(self, sites: Sites) -> tuple[Array, Array]:
         """The given value, with its level, and the given outward diffusion."""
@@ -99,22 +106,65 @@ class Transported:
         value, flux = (self.conditions.values(k, sites, read) for k in (Kind.VALUE, Kind.DIFFUSION))
         return value, flux
 
+    def resample(self, volumes: bool) -> None:
+        """At the present time, into the same arrays."""
+        with together(self._domain.comm):
+            for where, medium in self.media.items() if volumes else ():
+                overwrite(medium, self._medium(where, medium.rule))
+            self.value[...], self.flux[...] = self.on_boundary(self._wall.sites)
+        self.value -= self.level * self.fixed[:, None]
+        for name in ("fine", "_present_limits"):
+            vars(self).pop(name, None)
+
+    def survey(self) -> None:
+        """Let the `spread` cover the present data too."""
+        seen = extremes(self._domain.comm, [self.fine[0][self.fixed], np.array(self.seen)])
+        low, high = self._estimate_range(seen)
+        self.reach = (min(low, self.reach[0]), max(high, self.reach[1]))
+
+    @property
+    def spread(self) -> float:
+        return self.reach[1] - self.reach[0] or abs(self.typical - self.level) or 1.0
+
+    @property
+    def lift(self) -> float:
+        """The largest buoyant force that the spread can cause."""
+        return self._buoyancy * self.spread
+
     @cached_property
+    def fine(self) -> tuple[Array, Array]:
+        """`on_boundary`, at the points of a rule of `FINE_DEGREE`."""
+        with together(self._domain.comm):
+            sampled = self.on_boundary(self._fine_sites)
+        return sampled
+
+    @property
     def limits(self) -> tuple[float, float]:
         """The range that the maximum principle allows. What feeds the field lifts that end."""
-        domain, comm = self._domain, self._domain.comm
-        fine = Sites.on(domain.boundary, simplex.gauss(domain.dim - 1, FINE_DEGREE)[0])
+        (low, high), (lowest, highest) = self._present_limits, self.past_limits
+        return min(low, lowest), max(high, highest)
+
+    @cached_property
+    def _fine_sites(self) -> Sites:
+        return Sites.on(self._domain.boundary, simplex.gauss(self._domain.dim - 1, FINE_DEGREE)[0])
+
+    @cached_property
+    def _present_limits(self) -> tuple[float, float]:
+        comm, (value, flux) = self._domain.comm, self.fine
         with together(comm):
-            value, flux = self.on_boundary(fine)
-            dilution, known = self.dilution(), self._known_values()
-        low, high = extremes(comm, [value[self.fixed], *known])
+            dilution = self.dilution()
+        low, high = extremes(comm, [value[self.fixed], self._known])
         drained, fed = extremes(comm, [-flux, *(each.source for each in self.media.values())])
-        least, most = extremes(comm, [dilution, *(each.decay for each in self.media.values())])
-        if most > 0:
+        decays = [each.decay for each in self.media.values()]
+        evaporates, fades = (
+            extremes(comm, [dilution])[0] < 0,
+            extremes(comm, [dilution, *decays])[1] > 0,
+        )
+        if fades:
             low, high = min(low, 0.0), max(high, 0.0)
         if self._case.manufactured:
             return -np.inf, np.inf
-        sinks, rises = drained < 0 or (least < 0 > low), fed > 0 or (least < 0 < high)
+        sinks, rises = drained < 0 or (evaporates and low < 0), fed > 0 or (evaporates and high > 0)
         return -np.inf if sinks else low, np.inf if rises else high
 
     @property
@@ -136,23 +186,25 @@ class Transported:
     def _flowing(self) -> list[Medium]:
         return [medium for where, medium in self.media.items() if where != Place.SOLID]
 
-    def _known_values(self) -> list[Array]:
+    def _known_values(self) -> Array:
+        """The extremes of the initial and the exact values, in each medium of this rank."""
         data = [datum for datum in (self.field.initial, self.field.exact) if datum]
-        return [datum(each.rule.points) for datum in data for each in self.media.values()]
+        values = [datum(each.rule.points) for datum in data for each in self.media.values()]
+        return np.array([end(each) for each in values if each.size for end in (np.min, np.max)])
 
-    def _estimate_range(self) -> tuple[float, float]:
+    def _estimate_range(self, seen: tuple[float, float]) -> tuple[float, float]:
         """Sources and fluxes add the drop that would conduct their share to the fixed walls."""
         if self._loads.exact:
-            return self.seen
+            return seen
         volume = sum(each.rule.part.integral() for each in self.media.values())
         area = self._area or self._domain.boundary.integral()
-        reach = volume / area**2 / self.conductance / 2
+        drop = volume / area**2 / self.conductance / 2
         cooling, heating = (
             self._wall.integral((-sign * self.flux).clip(0))
             + sum(each.rule.integral((sign * each.source).clip(0)) for each in self.media.values())
             for sign in (-1, 1)
         )
-        return float(self.seen[0] - reach * cooling), float(self.seen[1] + reach * heating)
+        return float(seen[0] - drop * cooling), float(seen[1] + drop * heating)
 
     def _medium(self, where: Place, rule: Quadrature) -> Medium:
         sites, regions = rule.sites, regions_in(self._case, where)

@@ -59,7 +59,7 @@ def mixed_gradient(r: Residuals) -> Array:
 
 
 def force(r: Residuals) -> Array:
-    return r.data.fluid.force + r.lift(r.fluid)
+    return r.data.fluid.force + r.lift(r.fluid) - r.fluid.fields.get(Q.ACCELERATION, 0.0)
 
 
 def equilibrium(r: Residuals) -> None:

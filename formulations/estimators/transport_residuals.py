@@ -36,6 +36,8 @@ def transport(field: Hybrid, r: Residuals) -> None:
     for where, kappa in conductances.items():
         cells, domain = r.volumes[where], r.setting.domain
         imbalance = _imbalance(cells, data, data.media[where])
+        if r.setting.case.time:
+            imbalance -= data.media[where].storage * field.rate(where)
         cells.add(f"{names.key}_balance", imbalance, weight * (cells.h / (np.pi * m)) ** 2 / kappa)
         # The jumps of the flux are the gaps times the penalty, so these stand for both.
         areas = domain.skeleton.sizes[domain.facets_of(cells.part)]

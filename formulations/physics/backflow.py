@@ -8,8 +8,9 @@ leaves. It would change the pressure of an inlet too, so it holds on outlets onl
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl import dot
+from ufl import dot, grad, inner
 
+from ...cases.arrays import Array
 from ...meshes.parallel import total
 from ..data.conditions import NET_SHARE, Kind
 from ..expressions import Expr, Pair
@@ -17,6 +18,9 @@ from ..scheme import Equations
 from ..setting import Setting
 from ..spaces.reactions import FacetFlows
 from . import fluid
+
+_PARALLEL = 0.1
+"""A returning flow is parallel if its turning is below this share of its velocity gradient."""
 
 
 def backflow(s: Setting, u: Expr, v: Expr, flux: Pair) -> Equations:
@@ -26,17 +30,31 @@ def backflow(s: Setting, u: Expr, v: Expr, flux: Pair) -> Equations:
     if s.case.manufactured or not total(boundary.comm, opened):
         return Equations()
     outlet = fem.Function(fem.functionspace(boundary.mesh, ("DG", 0)))
-    flows, table = FacetFlows(s.domain, boundary, [(dot(w, s.n), s.ds_traction)]), conditions.table
+    table, densities = conditions.table, [dot(w, s.n)]
+    if s.case.time:
+        along = grad(u) * s.n - dot(grad(u) * s.n, s.n) * s.n
+        back = ufl.max_value(-dot(u, s.n), 0)
+        densities += [back * dot(along, along), back * inner(grad(u), grad(u))]
+    flows = FacetFlows(s.domain, boundary, [(ufl.as_vector(densities), s.ds_traction)])
 
     def find_outlets() -> None:
-        own = flows()[opened]
-        net, gross = (
-            boundary.comm.allreduce(np.bincount(table[opened], each, len(s.case.boundary)))
-            for each in (own, np.abs(own))
-        )
+        own = flows()[opened].T
+        sums = [
+            np.bincount(table[opened], each, len(s.case.boundary))
+            for each in (np.abs(own[0]), *own)
+        ]
+        gross, net, *shears = boundary.comm.allreduce(np.array(sums, dtype=float))
+        strength = _in_time(net, gross, *shears) if s.case.time else net > NET_SHARE * gross
         dofs = outlet.function_space.dofmap.list[opened, 0]
-        outlet.x.array[dofs] = (net > NET_SHARE * gross)[table[opened]]
+        outlet.x.array[dofs] = strength[table[opened]]
 
     returning = s.progress * s.density * outlet * ufl.min_value(dot(u, s.n), 0)
     terms = fluid.surface_load(s, returning * u / 2, v, z, s.ds_traction)
     return Equations(terms=terms, switches=[find_outlets])
+
+
+def _in_time(net: Array, gross: Array, turning: Array, shear: Array) -> Array:
+    """It fades in, so that steps see no jump. A parallel flow, as Womersley's, has none."""
+    leaving = net / (NET_SHARE * gross).clip(1e-300)
+    crooked = np.sqrt(turning.clip(0) / shear.clip(1e-300)) / _PARALLEL - 1
+    return leaving.clip(0, 1) * crooked.clip(0, 1)

@@ -6,6 +6,7 @@ leave nothing of the flow. So a chamber's level acts only on the interface. It i
 chamber has an opening, and is else an unknown, found from the chamber's mass balance.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -49,12 +50,16 @@ class Chambers:
 
         n, level = data.boundary.rule.normals, (opened * self._levels[piece])[:, None]
         on_pressure = data.conditions.where(Kind.PRESSURE)[:, None]
-        lowered = replace(
-            data.boundary,
-            pressure=data.boundary.pressure - on_pressure * level,
-            traction=data.boundary.traction + (~on_pressure * level)[..., None] * n,
-        )
-        self.traction = s.coefficient(lowered.load, domain.boundary)
+
+        def lowered() -> Array:
+            return replace(
+                data.boundary,
+                pressure=data.boundary.pressure - on_pressure * level,
+                traction=data.boundary.traction + (~on_pressure * level)[..., None] * n,
+            ).load
+
+        self.traction = s.derived(lowered, domain.boundary)
+
         # On the interface, a rank may hold a facet without its fluid cell.
         facets = domain.adjacent(domain.interface, Place.FLUID)[0]
         beside = self._piece[domain.interface.parents[facets]]
@@ -67,7 +72,7 @@ class Chambers:
     def share(self, pressure: Block, flux: Pair) -> Discretisation:
         """−⟨level, z·n⟩ on the interface, and the equations for the unknown levels."""
         s, (w, z) = self._s, flux
-        known = self._per_facet(self._levels)
+        known = self._per_facet(lambda: self._levels)
         equations = Equations(terms=[-known * dot(z, s.n) * s.ds_interface])
         if self._floating.any():
             self.block = self._unknown_levels(pressure, equations, w, z)
@@ -83,7 +88,7 @@ class Chambers:
         equations.blocks.append(block)
         equations.terms += [
             -level * dot(z, s.n) * s.ds_interface,
-            (self._per_facet(self._inflow_densities()) - dot(w, s.n)) * zeta * s.ds_interface,
+            (self._per_facet(self._inflow_densities) - dot(w, s.n)) * zeta * s.ds_interface,
         ]
         dofs, piece = block.numbers[block.dofs("level")[:, 0]], self._on_interface
         leaders = lowest(part.comm, dofs, piece, self._count)
@@ -137,8 +142,8 @@ class Chambers:
         domain = self._s.domain
         return self._piece[domain.cell_facets[domain.fluid.parents, 0]]
 
-    def _per_facet(self, values: Array) -> Expr:
+    def _per_facet(self, values: Callable[[], Array]) -> Expr:
         """A value for each chamber, as a coefficient on the interface."""
         rule = self._s.data.interface.rule
-        at_points = np.outer(values[self._on_interface], np.ones(len(rule.weights)))
-        return self._s.coefficient(at_points, rule.part)
+        points = np.ones(len(rule.weights))
+        return self._s.derived(lambda: np.outer(values()[self._on_interface], points), rule.part)

@@ -10,6 +10,7 @@ import ufl
 from dolfinx import fem, la
 from ufl import div, dot
 
+from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
 from ...meshes.parallel import tally
@@ -137,10 +138,15 @@ def _prescribed_flux(s: Setting, block: Block) -> Constraint:
     """
     domain, boundary = s.domain, s.data.boundary
     stretch = math.factorial(s.dim - 1) * boundary.rule.densities
-    flux = s.coefficient(stretch * boundary.flux, domain.boundary)
+    flux = s.derived(lambda: stretch * boundary.flux, domain.boundary)
     moments = flux * dot(block["u"][1], s.n) * s.ds_flux
-    values = fem.assemble_vector(*compile_forms(domain.comm, [moments], domain.entity_maps))
-    values.scatter_reverse(la.InsertMode.add)
+    (form,) = compile_forms(domain.comm, [moments], domain.entity_maps)
     facets = domain.boundary.parents[s.data.conditions.where(Kind.FLUX)]
     dofs = block.facet_dofs("u", domain.seen_from(Place.POROUS, facets)).ravel()
-    return fix(block.space, block.numbers[dofs], values.array[dofs])
+
+    def values() -> Array:
+        vector = fem.assemble_vector(form)
+        vector.scatter_reverse(la.InsertMode.add)
+        return vector.array[dofs]
+
+    return fix(block.space, block.numbers[dofs], values)

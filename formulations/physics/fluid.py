@@ -54,7 +54,7 @@ def load(s: Setting, f: Expr, v: Expr) -> ufl.Form:
 
 def traction(s: Setting) -> Expr:
     """σn, where the boundary gives it or its normal part."""
-    return s.coefficient(s.data.boundary.load, s.domain.boundary)
+    return s.derived(lambda: s.data.boundary.load, s.domain.boundary)
 
 
 def boundary_velocity(s: Setting) -> Expr:
@@ -120,8 +120,8 @@ def weak_no_slip(s: Setting, u: Expr, v: Expr, state: Mapping[str, Expr]) -> ufl
 
 
 def acceleration(s: Setting, u: Expr, previous: Expr) -> Expr:
-    """ρ ∂u/∂t, over a step of pseudo-time."""
-    return s.frequency * s.density * (u - previous)
+    """ρ ∂u/∂t."""
+    return s.accelerating * s.frequency * s.density * (u - previous)
 
 
 def primal_outputs(s: Setting, velocity: Expr, gradient: Expr, p: Expr) -> Outputs:

@@ -22,6 +22,7 @@ from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
 from ..data.scales import carried_weight
+from ..data.transported import Transported
 from ..estimators import transport_residuals
 from ..evaluation import evaluate
 from ..expressions import Expr
@@ -45,6 +46,7 @@ def transport(s: Setting, field: Hybrid, velocities: Mapping[Place, Expr]) -> Di
         blocks=field.blocks,
         terms=[term for medium in media for term in medium.all(given)],
         constraints=field.constraints(),
+        evolving=[field.evolving()] if s.case.time else [],
     )
     level, fields = s.number(field.data.level), {}
     for medium in media:
@@ -89,13 +91,19 @@ def feedback(s: Setting, fields: list[Hybrid], where: Place) -> Feedback:
     state, lifts = {}, []
     for field in (each for each in fields if each.data.field.acts):
         data, c = field.data, field.cells[where][field.name][0]
-        low, high = (s.number(float(np.clip(b, -_NO_BOUND, _NO_BOUND))) for b in data.admissible)
+        low, high = (s.number(partial(_bound, data, end)) for end in range(2))
         state[data.names.variable] = ufl.max_value(
             low, ufl.min_value(high, c + s.number(data.level))
         )
         if data.field.buoyancy:
-            lifts.append(s.coefficient(data.media[where].buoyancy, s.domain.part(where)) * c)
-    return Feedback(state, s.progress**2 * sum(lifts[1:], lifts[0]) if lifts else None)
+            still = s.number(data.outside - data.level)
+            excess = still + s.progress**2 * (c - still)
+            lifts.append(s.coefficient(data.media[where].buoyancy, s.domain.part(where)) * excess)
+    return Feedback(state, sum(lifts[1:], lifts[0]) if lifts else None)
+
+
+def _bound(data: Transported, end: int) -> float:
+    return float(np.clip(data.admissible[end], -_NO_BOUND, _NO_BOUND))
 
 
 def dispersion(u: Expr, along: Expr, across: Expr) -> Expr:
@@ -160,12 +168,12 @@ class _Terms:
         return (given - self._q_hat()) * self._psi_hat * self._ds
 
     def crossing(self) -> Expr:
-        """The densities of a `Budget`'s arrays."""
+        """The densities of the arrays that `_budget` names."""
         n, still = self._s.n, self._u is None
         carried, moved = (0.0, 0.0) if still else (dot(self._carrier, n), dot(self._u, n))
-        return ufl.as_vector(
-            [self._q_hat(), carried * self._trace, self._trace, moved * self._trace]
-        )
+        arriving = 0.0 if still else ufl.max_value(moved, 0) * self._gap
+        trace = self._trace
+        return ufl.as_vector([self._q_hat(), carried * trace, trace, moved * trace, arriving])
 
     def _q_hat(self) -> Expr:
         if self._u is None:
@@ -189,15 +197,19 @@ class _Terms:
 def _budget(
     s: Setting, field: Hybrid, crossing: FacetFlows, velocities: Mapping[Place, Expr]
 ) -> Budget:
-    content = production = 0.0
+    content = production = stored = 0.0
     for where, medium in field.data.media.items():
         c = field.at_points(where)
         content += float(medium.rule.integral(medium.storage * c))
+        if s.case.time:
+            stored += float(medium.rule.integral(medium.storage * field.rate(where)))
         production += float(medium.rule.integral(medium.source - medium.decay * c))
     if field.data.field.is_heat and any(table.source for table in s.case.porous.values()):
         production += _heat_of_sources(s, field, velocities[Place.POROUS])
-    diffused, carried, value, weighted = crossing().T
-    return Budget(diffused, carried, value, weighted, content, production)
+    diffused, carried, value, weighted, arriving = crossing().T
+    # Where a value is given to a flow that leaves, the flow does not have that value.
+    weighted = weighted + field.data.fixed * arriving
+    return Budget(diffused, carried, value, weighted, content, production, stored)
 
 
 def _heat_of_sources(s: Setting, field: Hybrid, u: Expr) -> float:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import ufl
+from dolfinx import fem
 from ufl import grad
 
 from ...cases.arrays import Array
@@ -19,6 +20,7 @@ from ...cases.errors import InputError
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place
+from ...solvers.assembly.compiler import compile_forms
 from ...solvers.constraints import Constraint
 from ..data.quadrature import Sampling
 from ..estimators import darcy_residuals
@@ -45,7 +47,7 @@ from ..spaces.blocks import Block, Field, cell_pressure
 from ..spaces.elements import brezzi_douglas_marini
 from ..spaces.hybrid import Hybrid
 from ..spaces.periodicity import repeat_values
-from ..spaces.reactions import RoughFlux, assembled, balance
+from ..spaces.reactions import Reactions, RoughFlux
 from ..spaces.reconstruction import Reconstruction
 from ..spaces.strong_coupling import project_normal_velocity, stiffen
 from ..spaces.walls import confine_bubbles, wall_nodes
@@ -108,7 +110,7 @@ def _fluid_unknowns(s: Setting, fields: list[Hybrid]) -> _Fluid:
 
 
 def _momentum(s: Setting, unknowns: _Fluid, p: Expr) -> tuple[ufl.Form, list[ufl.Form]]:
-    """The steady balance in the volume: its term in v, and those in z."""
+    """The balance in the volume: its term in v, and those in z."""
     (u, v), (w, z), div_z = (
         unknowns.velocity["u"],
         unknowns.flux.velocity,
@@ -117,6 +119,7 @@ def _momentum(s: Setting, unknowns: _Fluid, p: Expr) -> tuple[ufl.Form, list[ufl
     forces = [fluid.pressure(s, p, div_z), fluid.load(s, fluid.force(s), z)]
     if s.case.fluid.inertia:
         forces += [fluid.rotation(s, u, w, z), fluid.dynamic_pressure(s, w, z, div_z)]
+        forces.append(fluid.load(s, -fluid.acceleration(s, w, unknowns.flux.previous), z))
     if unknowns.carried.lift is not None:
         forces.append(fluid.load(s, unknowns.carried.lift, z))
     stress = fluid.viscous_stress(s, u, unknowns.carried.state)
@@ -126,7 +129,7 @@ def _momentum(s: Setting, unknowns: _Fluid, p: Expr) -> tuple[ufl.Form, list[ufl
 def _free_flow(s: Setting, unknowns: _Fluid) -> Discretisation:
     """All of the fluid's terms but those that depend on the level of its pressure."""
     velocity, flux = unknowns.velocity, unknowns.flux
-    (u, v), (p, q), (w, z) = velocity["u"], unknowns.pressure["p"], flux.velocity
+    (u, v), (p, q), w = velocity["u"], unknowns.pressure["p"], flux.velocity[0]
     viscous, forces = _momentum(s, unknowns, p)
     equations = Equations(
         blocks=[velocity, flux.block, unknowns.pressure],
@@ -136,20 +139,28 @@ def _free_flow(s: Setting, unknowns: _Fluid) -> Discretisation:
     conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=flux.divergence[0]))
     share = Discretisation(equations, fluid.primal_outputs(s, w, grad(u), p), conserved)
     if s.case.fluid.inertia:
-        marching = Equations(terms=[fluid.load(s, -fluid.acceleration(s, w, flux.previous), z)])
-        share += Discretisation(marching, backflow(s, u, v, flux.velocity))
+        share += Discretisation(backflow(s, u, v, flux.velocity))
+    if s.case.fluid.inertia and s.case.time:
+        fields = fields_on(Place.FLUID, acceleration=fluid.acceleration(s, w, flux.previous))
+        evolving = flux.evolving(s.data.initial_velocity)
+        share += Discretisation(Equations(evolving=[evolving]), Outputs(fields=fields))
     return share
 
 
 def _reactions(s: Setting, unknowns: _Fluid, p: Expr, rough: list[RoughFlux]) -> list[Array]:
     """The momentum balance, tested with functions that move the walls too."""
     domain, flux = s.domain, unknowns.flux
-    viscous, forces = _momentum(s, unknowns, p)
-    if s.case.fluid.inertia:
-        forces.append(fluid.energy_flow(s, *flux.velocity, s.ds_velocity))
-    cells = np.flatnonzero(domain.at_fluid_surface)
-    residual = assembled(domain, viscous) + flux.tested(assembled(domain, sum(forces)), cells)
-    return balance(domain, unknowns.velocity, "u", residual, rough)
+
+    def make_forms() -> list[fem.Form]:
+        viscous, forces = _momentum(s, unknowns, p)
+        if s.case.fluid.inertia:
+            forces.append(fluid.energy_flow(s, *flux.velocity, s.ds_velocity))
+        return compile_forms(domain.comm, [viscous, sum(forces)], domain.entity_maps)
+
+    in_u, in_w = (fem.assemble_vector(form).array for form in s.remembered(_reactions, make_forms))
+    residual = in_u + flux.tested(in_w, np.flatnonzero(domain.at_fluid_surface))
+    shares = s.remembered(Reactions, lambda: Reactions(domain, unknowns.velocity, "u", rough))
+    return shares.balance(residual, rough)
 
 
 def _fluid_alone(s: Setting, unknowns: _Fluid) -> Discretisation:

@@ -49,6 +49,7 @@ def physics_of(case: Tables) -> set[Physics]:
         Physics.FORCHHEIMER: any(table.inertial for table in case.porous.values()),
         Physics.PERIODIC: any(table.periodic for table in case.boundary.values()),
         Physics.HEAT: case.heat is not None,
+        Physics.TIME: case.time is not None,
         Physics.SOLUTES: bool(case.solute),
         Physics.SOLIDS: bool(case.solid),
         Physics.LEVEL_SET: case.mesh.level_set is not None,

@@ -72,11 +72,12 @@ class Block:
         return self._pairs[name]
 
     def previous(self, name: str) -> Expr:
-        """A field as it was at the last iterate."""
-        return self.fields[name].shape(ufl.split(self._previous)[list(self.fields).index(name)])
+        """A field as it was at the last iterate, or as a step in time starts from it."""
+        return self.fields[name].shape(ufl.split(self.before)[list(self.fields).index(name)])
 
     @cached_property
-    def _previous(self) -> fem.Function:
+    def before(self) -> fem.Function:
+        """What `previous` reads."""
         return fem.Function(self.space)
 
     def dofs(self, name: str) -> Array:
@@ -145,7 +146,7 @@ class Block:
             scale[:owned],
             watch[:owned],
             self.space.dofmap.list[self.part.owned][:, interior],
-            vars(self).get("_previous"),
+            vars(self).get("before"),
             all(field.derived for field in self.fields.values()),
         )
 

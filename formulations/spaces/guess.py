@@ -50,7 +50,7 @@ def import_guess(s: Setting, blocks: list[Block]) -> bool:
         basis = nodal.element.tabulate(0, in_parent.reshape(-1, s.dim))
         basis = basis.reshape(*points.shape[:2], nodal.element.dim)
         nodal.write(nodal.element.interpolation_matrix @ basis @ inherited[key][part.parents])
-    _complete(s, blocks)
+    complete_traces(s, blocks)
     return True
 
 
@@ -79,7 +79,7 @@ def set_initial(s: Setting, blocks: list[Block], field: Transported, ripple: flo
         # Its direction shares no symmetry with a box.
         wave = np.sin((x - s.domain.centre) @ np.sqrt([7.0, 2.0, 3.0])[: s.dim] / s.scales.length)
         block.function.x.array[dofs[:, 0]] = values - field.level + ripple * wave
-    _complete(s, blocks)
+    complete_traces(s, blocks)
 
 
 class _Nodal:
@@ -129,7 +129,7 @@ def _holding(s: Setting, blocks: list[Block], field: Transported) -> Iterator[tu
     return ((block, name) for _, block, name in _guessed(s, blocks) if name in names)
 
 
-def _complete(s: Setting, blocks: list[Block]) -> None:
+def complete_traces(s: Setting, blocks: list[Block]) -> None:
     """The traces of the carried fields."""
     for field in s.data.carried:
         holding = [block for block in blocks if field.names.value in block.fields]

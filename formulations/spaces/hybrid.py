@@ -3,7 +3,8 @@
 Cells talk only through their facets, so each cell's unknowns are eliminated within it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 from dolfinx import fem
@@ -15,8 +16,10 @@ from ...meshes.domain import Domain, Part, Place
 from ...meshes.parallel import extremes, tally, together
 from ...meshes.shapes import Shapes
 from ...solvers.constraints import Constraint, fix
+from ...solvers.problem import Evolving
 from ..data.conditions import Kind
-from ..data.quadrature import Quadrature, Sites, transform
+from ..data.quadrature import Quadrature, transform
+from ..data.sampling import sample
 from ..data.transported import FINE_DEGREE, Transported
 from ..expressions import Expr
 from ..setting import Setting
@@ -25,6 +28,9 @@ from .elements import discontinuous
 from .limiter import SLACK, levelled, limited, towards
 
 _FIRST_WATCH = 5
+"""The lower numbers of `Field.watch` are the flow's."""
+_KNOWN_FLOOR = 0.1
+"""Where the range is known, a field that has only begun to enter is judged by this share of it."""
 _UPWIND = 0.1
 """Upwinding stiffens a cell as a diffusion of this share of |u|h would."""
 _STEEPEST = 0.5
@@ -60,8 +66,46 @@ class Hybrid:
 
     def at_points(self, where: Place) -> Array:
         """The field at the quadrature points, (cell, point)."""
+        return self._at_points(where, self.cells[where].function.x.array)
+
+    def rate(self, where: Place) -> Array:
+        """Its derivative in time, likewise."""
         block = self.cells[where]
-        return _nodal(block, self.name) @ _basis(block, self.data.media[where].rule.reference).T
+        change = block.function.x.array - block.before.x.array
+        return self._s.present_frequency * self._at_points(where, change)
+
+    def _at_points(self, where: Place, values: Array) -> Array:
+        block = self.cells[where]
+        return (
+            values[block.dofs(self.name)] @ _basis(block, self.data.media[where].rule.reference).T
+        )
+
+    def evolving(self) -> Evolving:
+        volume, shares = sum(block.part.integral() for block in self.cells.values()), []
+        for block in self.cells.values():
+            dofs, weights = block.dofs(self.name), np.zeros(len(block.numbers))
+            weights[dofs] = block.part.sizes[:, None] / (
+                dofs.shape[1] * volume * self.data.spread**2
+            )
+            shares.append((block.function, weights))
+        if np.isfinite(self.data.limits).all() and np.ptp(self.data.reach):
+            return Evolving(shares, self._start, _KNOWN_FLOOR)
+        return Evolving(shares, self._start)
+
+    def _start(self) -> None:
+        """The projection of the initial values, which has their content."""
+        initial, level = self.data.field.initial, self.data.level
+        for where, block in self.cells.items():
+            rule = self.data.media[where].rule
+            with together(rule.part.comm):
+                values = rule.load(
+                    lambda at: sample(initial, at.points, 0) - level * bool(initial),
+                    initial is None or initial.constant is not None,
+                )
+            basis = _basis(block, rule.reference)
+            weighted = basis.T * (rule.weights * rule.densities)[:, None]
+            nodal = np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
+            block.before.x.array[block.dofs(self.name)] = nodal
 
     def limit(self) -> None:
         """Fill the outputs' functions, without the ripples beside steep fronts."""
@@ -80,12 +124,31 @@ class Hybrid:
         """The given values, the periodic sides, and zero on the facets of other media."""
         dofs, space = self.facets.numbers[self.facets.dofs(self.name)], self.facets.space
         idle, fixed = dofs[self._neighbours == 0].ravel(), self._on_boundary[self.data.fixed]
-        given = fix(space, dofs[fixed].ravel(), self._given_values().ravel())
+        given = fix(space, dofs[fixed].ravel(), lambda: self._given_values().ravel())
         return [fix(space, idle, np.zeros(len(idle))), given, *self._repeat(dofs)]
 
     def given_diffusion(self) -> Expr:
         """On each facet, what is to diffuse out of each of its cells."""
-        s, function = self._s, self._function(self.facets)
+        function = self._function(self.facets)
+        self._follow(partial(self._fill_diffusion, function), volumes=False)
+        return function
+
+    def coefficient(self, rule: Quadrature, values: Array) -> Expr:
+        """Positive values or matrices as a polynomial of degree k, which facets can see too."""
+        space = fem.functionspace(rule.part.mesh, ("DG", self._s.degree, values.shape[2:]))
+        function = fem.Function(space)
+        self._follow(partial(_project_positive, function, rule, values), volumes=True)
+        return function
+
+    def _follow(self, fill: Callable[[], None], volumes: bool) -> None:
+        """Now, and whenever these data have changed."""
+        fill()
+        schedule = self._s.data.schedule
+        if schedule and (schedule.volumes_vary if volumes else schedule.carried_vary):
+            self._s.renewals.append(fill)
+
+    def _fill_diffusion(self, function: fem.Function) -> None:
+        s = self._s
         reference = simplex.gauss(s.dim - 1, FINE_DEGREE)[0]
         skeleton, ends = s.domain.skeleton, self.data.conditions.where(Kind.DIFFUSION)
         values = np.zeros(function.function_space.dofmap.list.shape)
@@ -93,27 +156,9 @@ class Hybrid:
         if jumps is not None:
             values = self._projected(skeleton.shapes, jumps) / self._neighbours.clip(1)[:, None]
         values[self._on_boundary[ends]] = self._projected(
-            s.domain.boundary.shapes[ends], self._sampled()[1][ends]
+            s.domain.boundary.shapes[ends], self.data.fine[1][ends]
         )
         function.x.array[function.function_space.dofmap.list] = values
-        return function
-
-    def coefficient(self, rule: Quadrature, values: Array) -> Expr:
-        """Positive values or matrices as a polynomial of degree k, which facets can see too."""
-        space = fem.functionspace(rule.part.mesh, ("DG", self._s.degree, values.shape[2:]))
-        function, element = fem.Function(space), space.ufl_element().basix_element
-        basis = element.tabulate(0, rule.reference)[0, :, :, 0]
-        weighted = basis.T * rule.weights
-        nodal = transform(np.linalg.solve(weighted @ basis, weighted), values)
-        means = np.einsum("q,cq...->c...", rule.weights, values)
-        if values.ndim == 2:
-            departure = np.abs(nodal - means[:, None]).max(axis=1) / np.where(means > 0, means, 1)
-        else:
-            relative = np.linalg.inv(means)[:, None] @ (nodal - means[:, None])
-            departure = np.sqrt(np.abs(np.einsum("cnij,cnji->cn", relative, relative))).max(axis=1)
-        nodal = towards(nodal, means, _STEEPEST / departure.clip(_STEEPEST))
-        function.x.array.reshape(-1, *values.shape[2:])[space.dofmap.list] = nodal
-        return function
 
     def gaps(self, where: Place) -> Array:
         """(cell, facet): the mean square of the field less its trace."""
@@ -157,17 +202,10 @@ class Hybrid:
         mean = np.where(self._neighbours > 0, self._summed(ratios), 1) / self._neighbours.clip(1)
         self.facets.stiffness[self.facets.dofs(self.name)] = mean[:, None]
 
-    def _sampled(self) -> tuple[Array, Array]:
-        domain = self._s.domain
-        with together(domain.comm):
-            reference = simplex.gauss(domain.dim - 1, FINE_DEGREE)[0]
-            sampled = self.data.on_boundary(Sites.on(domain.boundary, reference))
-        return sampled
-
     def _given_values(self) -> Array:
         """(fixed facet, node). A step inside a facet keeps its mean, and loses its overshoot."""
         fixed, (_, weights) = self.data.fixed, simplex.gauss(self._s.dim - 1, FINE_DEGREE)
-        values = self._sampled()[0][fixed] - self.data.level
+        values = self.data.fine[0][fixed] - self.data.level
         nodal = self._projected(self._s.domain.boundary.shapes[fixed], values)
         probed = _probed(self.facets, nodal)
         return limited(nodal, values @ weights, probed, *self._with_slack([values]))
@@ -217,6 +255,22 @@ def fill_traces(domain: Domain, facets: Block, cells: list[Block]) -> None:
     dof_map = facets.space.dofmap.index_map
     counts = tally(dof_map, dofs[places]).clip(1)
     facets.function.x.array[:] = tally(dof_map, dofs[places], values) / counts
+
+
+def _project_positive(function: fem.Function, rule: Quadrature, values: Array) -> None:
+    space = function.function_space
+    element = space.ufl_element().basix_element
+    basis = element.tabulate(0, rule.reference)[0, :, :, 0]
+    weighted = basis.T * rule.weights
+    nodal = transform(np.linalg.solve(weighted @ basis, weighted), values)
+    means = np.einsum("q,cq...->c...", rule.weights, values)
+    if values.ndim == 2:
+        departure = np.abs(nodal - means[:, None]).max(axis=1) / np.where(means > 0, means, 1)
+    else:
+        relative = np.linalg.inv(means)[:, None] @ (nodal - means[:, None])
+        departure = np.sqrt(np.abs(np.einsum("cnij,cnji->cn", relative, relative))).max(axis=1)
+    nodal = towards(nodal, means, _STEEPEST / departure.clip(_STEEPEST))
+    function.x.array.reshape(-1, *values.shape[2:])[space.dofmap.list] = nodal
 
 
 def _nodal(block: Block, name: str) -> Array:

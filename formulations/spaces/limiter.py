@@ -21,27 +21,29 @@ _SWEEPS = 2
 
 def levelled(part: Part, means: Array, weights: Array, low: float, high: float) -> Array:
     """Cells' means, with their excess moved through their vertices to the cells that have room."""
+    for _ in range(_SWEEPS):
+        means = -_handed_on(part, -means, weights, -low)
+        means = _handed_on(part, means, weights, high)
+    return means
+
+
+def _handed_on(part: Part, means: Array, weights: Array, high: float) -> Array:
+    """Each vertex pools its share of its cells' excess over `high`, and of their room below it."""
+    if not np.isfinite(high):
+        return means
     vertices = connectivity(part.mesh, part.shapes.dim, 0)
     vertex_map, shares = part.mesh.topology.index_map(0), weights / vertices.shape[1]
-    for sign, bound in [(-1, low), (1, high)] * _SWEEPS:
-        if np.isfinite(bound):
-            excess, room = ((side * (means - bound)).clip(0) for side in (sign, -sign))
-            offered, wanted = (
-                tally(vertex_map, vertices, (shares * each)[:, None]) for each in (excess, room)
-            )
-            moved = np.minimum(offered, wanted)
-            given, taken = (
-                (moved / np.where(whole > 0, whole, 1))[vertices].mean(axis=1)
-                for whole in (offered, wanted)
-            )
-            means = means + sign * (room * taken - excess * given)
-    return means
+    excess, room = (means - high).clip(0), (high - means).clip(0)
+    pools = [tally(vertex_map, vertices, (shares * each)[:, None]) for each in (excess, room)]
+    moved = np.minimum(*pools)
+    emptied, filled = ((moved / np.where(p > 0, p, 1))[vertices].mean(axis=1) for p in pools)
+    return means - excess * emptied + room * filled
 
 
 def limited(nodal: Array, means: Array, probed: Array, low: float, high: float) -> Array:
     """`nodal` is (cell, node). `probed` has values at enough points to show the extremes."""
     rise, fall = probed.max(axis=1) - means, means - probed.min(axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         room = np.fmin((high - means) / rise.clip(0), (means - low) / fall.clip(0))
     return towards(nodal, means, np.nan_to_num(room, nan=1.0).clip(0, 1))
 

@@ -36,37 +36,42 @@ class RoughFlux:
     """(facet, component, component): projectors on what an essential condition decides."""
 
 
-def balance(
-    domain: Domain, block: Block, name: str, residual: Array, fluxes: list[RoughFlux]
-) -> list[Array]:
-    """Densities (facet, component) that correct each rough flux, so that they make up the residual.
+class Reactions:
+    """Shares what rough fluxes leave of a residual among the facets that hold the field.
 
-    `residual` is this rank's share of the volume terms, for each local dof. What the rough fluxes
-    leave of it at a node goes to the facets there that hold it, by their size. Since that is
-    little, groups that meet at the node each get their due.
+    What is left at a node goes to those facets there, by their size. Since that is little, groups
+    that meet at the node each get their due.
     """
-    traces = [
-        Trace(domain, cast(Surface, flux.rule.part), block, name, nodal=True) for flux in fluxes
-    ]
-    left = accumulate(block.space.dofmap.index_map, residual)
-    identity = np.eye(traces[0].dofs.shape[2])
-    weights, claims = [], np.zeros((len(left), len(identity)))
-    for trace, flux in zip(traces, fluxes, strict=True):
-        left -= trace.gathered(trace.moments(flux.rule, flux.values))
-        # A scalar's flux is either held or given. A vector's may be both, in different directions.
-        weights.append(flux.held[trace.facets] + _UNHELD * identity * (len(identity) > 1))
-        sizes = trace.surface.sizes[trace.facets, None, None]
-        claims += trace.gathered((sizes * weights[-1])[:, None])
-    if domain.tagged.labels.periods:
-        copies = Copies(domain, block, name)
-        left, claims = copies.summed(left), copies.summed(claims)
-    densities = []
-    for trace, weight in zip(traces, weights, strict=True):
-        per_size = np.matvec(np.linalg.pinv(claims[trace.dofs]), left[trace.dofs])
-        densities.append(
-            trace.surface.shared(trace.facets, np.matvec(weight, per_size.sum(axis=1)))
-        )
-    return densities
+
+    def __init__(self, domain: Domain, block: Block, name: str, fluxes: list[RoughFlux]) -> None:
+        self._map = block.space.dofmap.index_map
+        self._traces = [
+            Trace(domain, cast(Surface, flux.rule.part), block, name, nodal=True) for flux in fluxes
+        ]
+        self._copies = Copies(domain, block, name) if domain.tagged.labels.periods else None
+        identity, self._weights = np.eye(domain.dim), []
+        claims = np.zeros((len(block.numbers), domain.dim))
+        for trace, flux in zip(self._traces, fluxes, strict=True):
+            self._weights.append(flux.held[trace.facets] + _UNHELD * identity)
+            sizes = trace.surface.sizes[trace.facets, None, None]
+            claims += trace.gathered((sizes * self._weights[-1])[:, None])
+        claims = self._copies.summed(claims) if self._copies else claims
+        self._inverses = [np.linalg.pinv(claims[trace.dofs]) for trace in self._traces]
+
+    def balance(self, residual: Array, fluxes: list[RoughFlux]) -> list[Array]:
+        """Densities (facet, component) that correct each flux.
+
+        `residual` is this rank's share of the volume terms, for each local dof.
+        """
+        left = accumulate(self._map, residual)
+        for trace, flux in zip(self._traces, fluxes, strict=True):
+            left -= trace.gathered(trace.moments(flux.rule, flux.values))
+        left = self._copies.summed(left) if self._copies else left
+        densities = []
+        for trace, weight, inverse in zip(self._traces, self._weights, self._inverses, strict=True):
+            per_size = np.matvec(inverse, left[trace.dofs]).sum(axis=1)
+            densities.append(trace.surface.shared(trace.facets, np.matvec(weight, per_size)))
+        return densities
 
 
 def repeating(domain: Domain, rule: Quadrature, values: Array) -> Array:
@@ -82,11 +87,6 @@ def repeating(domain: Domain, rule: Quadrature, values: Array) -> Array:
             _, mine, rows = np.intersect1d(names, numbers, return_indices=True)
             values[mine] = sign * (image - origin)[rows, None] / 2
     return values
-
-
-def assembled(domain: Domain, form: ufl.Form) -> Array:
-    """This rank's share of a linear form."""
-    return fem.assemble_vector(*compile_forms(domain.comm, [form], domain.entity_maps)).array
 
 
 class FacetFlows:

@@ -9,6 +9,7 @@ every component in every function, and its matrices take d² times as long to as
 """
 
 import math
+from collections.abc import Callable
 
 import basix
 import basix.ufl
@@ -18,11 +19,15 @@ from scipy import linalg, sparse
 from ufl import grad
 
 from ...cases.arrays import Array
+from ...cases.formulas.datum import Datum
 from ...meshes import simplex
 from ...meshes.domain import Place
+from ...meshes.parallel import together
 from ...meshes.shapes import Shapes
 from ...solvers.constraints import Constraint
+from ...solvers.problem import Evolving
 from ..data.conditions import Kind
+from ..data.sampling import sample
 from ..expressions import Expr
 from ..setting import Setting
 from .blocks import Block, Field
@@ -38,7 +43,7 @@ class Reconstruction:
 
     def __init__(self, s: Setting, source: Block) -> None:
         part = source.part
-        field = Field(discontinuous(part, s.degree + 1, s.dim), 1.0, derived=True)
+        self._s, field = s, Field(discontinuous(part, s.degree + 1, s.dim), 1.0, derived=True)
         self.block = Block(part, w=field)
         self._J = ufl.Jacobian(part.mesh)
         self._volume = abs(ufl.JacobianDeterminant(part.mesh))
@@ -54,15 +59,20 @@ class Reconstruction:
         self._to_nodes = np.linalg.inv(of_w.reshape(len(of_w), -1))
         given, values = _prescribed(s, self._moments)
         dofs, weights = self._matrix(np.arange(len(given)), given)
-        offsets = np.zeros(len(self.block.numbers))
-        offsets[self.block.dofs("w")] = values @ self._to_nodes[:, : values.shape[1]].T
+
+        def offsets() -> Array:
+            moments, everything = values(), np.zeros(len(self.block.numbers))
+            everything[self.block.dofs("w")] = moments @ self._to_nodes[:, : moments.shape[1]].T
+            return everything[dofs]
+
         self.constraint = Constraint(
             self.block.space,
             self.block.numbers[dofs],
-            offsets[dofs],
+            offsets(),
             weights,
             source.space,
             source.numbers,
+            offsets,
         )
 
     @property
@@ -70,13 +80,33 @@ class Reconstruction:
         """Πu at the last iterate."""
         return self._piola(self.block.previous("w"))
 
+    def evolving(self, initial: Datum | None) -> Evolving:
+        """The initial velocity need not meet any condition: the first step projects it."""
+        s, block, part = self._s, self.block, self.block.part
+        dofs = block.dofs("w")
+        # The Piola map makes ŵ as large as a facet's flow.
+        per_cell = part.sizes ** (2 / s.dim - 1) / (part.integral() * s.scales.velocity**2)
+        weights = np.zeros(len(block.numbers))
+        weights[dofs] = per_cell[:, None] / dofs.shape[1]
+
+        def start() -> None:
+            nodes = block.fields["w"].element.basix_element.points
+            with together(part.comm):
+                u = sample(initial, part.shapes.points(nodes), 1)
+            J = part.shapes.jacobians(nodes)
+            reference = np.abs(np.linalg.det(J))[..., None] * np.matvec(np.linalg.inv(J), u)
+            block.before.x.array[dofs] = reference.reshape(dofs.shape)
+
+        return Evolving([(block.function, weights)], start)
+
     def tested(self, residual: Array, cells: Array) -> Array:
         """From a residual against the functions of w, that against those of u, in some cells.
 
         Here Πv keeps its normal component on every facet, as it must to measure a force.
         """
-        dofs, weights = self._matrix(
-            cells, np.zeros((len(cells), self._moments.dim + 1), dtype=bool)
+        free = np.zeros((len(cells), self._moments.dim + 1), dtype=bool)
+        dofs, weights = self._s.remembered(
+            (self, cells.tobytes()), lambda: self._matrix(cells, free)
         )
         return weights.T @ residual[dofs]
 
@@ -165,7 +195,7 @@ def _rows(reference: Array, adjugates: Array, u_dofs: Array, width: int) -> spar
     return sparse.csr_array(entries, (len(lengths), width))
 
 
-def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Array]:
+def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Callable[[], Array]]:
     """Which facets have their flow given, (cell, facet), and its moments, (cell, moment)."""
     domain, rule, dim = s.domain, s.data.boundary.rule, s.dim
     facets, cells = domain.adjacent(domain.boundary, Place.FLUID)
@@ -178,10 +208,14 @@ def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Array]:
     in_cell = simplex.barycentric(simplex.pull_back_each(domain.fluid.corners[cells], x))
     on_facet = np.take_along_axis(in_cell, simplex.facet_vertices(dim)[local, None, 1:], axis=2)
     tests = simplex.polynomials(dim - 1, s.degree + 1, on_facet.reshape(-1, dim - 1))
-    flows = s.data.boundary.normal_velocity * rule.densities * rule.weights
-
+    tests = tests.reshape(*x.shape[:2], moments.per_facet)
     given = np.zeros((len(domain.fluid.sizes), dim + 1), dtype=bool)
-    values = np.zeros((*given.shape, moments.per_facet))
     given[cells, local] = True
-    values[cells, local] = np.vecmat(flows[facets], tests.reshape(*x.shape[:2], moments.per_facet))
-    return given, values.reshape(len(given), (dim + 1) * moments.per_facet)
+
+    def values() -> Array:
+        flows = s.data.boundary.normal_velocity * rule.densities * rule.weights
+        found = np.zeros((*given.shape, moments.per_facet))
+        found[cells, local] = np.vecmat(flows[facets], tests)
+        return found.reshape(len(given), (dim + 1) * moments.per_facet)
+
+    return given, values

@@ -42,15 +42,17 @@ def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) ->
 
     rule = s.data.rules[part]
     basis = moments.ufl_element().tabulate(0, rule.reference)[0]
-    jump = (s.data.interface.mass_jump * rule.densities * rule.weights) @ basis
-    m = np.zeros(len(dofs))
-    m[gather(domain.comm, names[moments.dofmap.list[part.owned]])] = gather(
-        domain.comm, jump[part.owned]
-    )
-
+    places = gather(domain.comm, names[moments.dofmap.list[part.owned]])
     inverse = sparse.diags_array(1 / M_D.multiply(M_D).sum(axis=0)) @ M_D.T
+
+    def offsets() -> Array:
+        jump = (s.data.interface.mass_jump * rule.densities * rule.weights) @ basis
+        m = np.zeros(len(dofs))
+        m[places] = gather(domain.comm, jump[part.owned])
+        return np.asarray(inverse @ m)
+
     weights = sparse.csr_array(-inverse @ M_S)
-    return Constraint(porous.space, dofs, inverse @ m, weights, fluid.space, sources)
+    return Constraint(porous.space, dofs, offsets(), weights, fluid.space, sources, offsets)
 
 
 def gathered_moments(

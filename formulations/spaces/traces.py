@@ -24,6 +24,7 @@ class Trace:
         self.surface, self._map = surface, block.space.dofmap.index_map
         self.facets, self._cells = domain.adjacent(surface, Place.FLUID)
         self._part, element = block.part, block.fields[name].element
+        self._tests: dict[Quadrature, Array] = {}
         self._element = scalar = element.basix_element
         closure = np.array(scalar.entity_closure_dofs[-2])
         if nodal:
@@ -42,10 +43,16 @@ class Trace:
 
     def moments(self, rule: Quadrature, values: Array) -> Array:
         """(facet, node, component): the integrals of the surface's values times each function."""
+        if rule not in self._tests:
+            self._tests[rule] = self._weighted_basis(rule)
+        return self._tests[rule] @ values[self.facets]
+
+    def _weighted_basis(self, rule: Quadrature) -> Array:
+        """(facet, node, point)."""
         x = simplex.push_forward(self.surface.corners[self.facets], rule.reference)
         inside = simplex.pull_back_each(self._part.corners[self._cells], x)
         basis = self._element.tabulate(0, inside.reshape(-1, x.shape[2]))
         basis = basis.reshape(*x.shape[:2], self._element.dim)
         basis = np.take_along_axis(basis, self._functions[:, None], axis=2)
         weights = (rule.densities * rule.weights)[self.facets]
-        return np.einsum("fq,fqn,fqc->fnc", weights, basis, values[self.facets])
+        return (weights[..., None] * basis).mT

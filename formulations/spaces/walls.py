@@ -1,5 +1,6 @@
 """Essential conditions on a continuous velocity, on walls of any direction."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,6 +38,8 @@ class WallNodes:
     """Points closer than this are the same node."""
     leak: float
     """How much more flows out by these values than by the data."""
+    renew: Callable[[], Array]
+    """Gives the `value` for the present data."""
 
     def find(self, points: Array) -> tuple[Array, Array]:
         """Which of the points are wall nodes, and the numbers of those nodes."""
@@ -48,7 +51,7 @@ class WallNodes:
         dofs, points = block.nodes(name)
         found, node = self.find(points)
         dofs = block.numbers[dofs[found]]
-        return confine(block.space, dofs, self.free[node], sign * self.value[node])
+        return confine(block.space, dofs, self.free[node], lambda: sign * self.renew()[node])
 
 
 def wall_nodes(
@@ -77,7 +80,14 @@ def wall_nodes(
         _match_flow(value, records, records.patch == patch)
     leak = np.sum(value[records.node] * records.area) - records.flow.sum()
     reach = _SAME_NODE * records.size.min(initial=np.inf) ** (1 / (setting.dim - 1))
-    return WallNodes(records.point[first], value, free, reach, leak)
+
+    def renew() -> Array:
+        if setting.case.time is None:
+            return value
+        present = replace(records, velocity=records.read_velocity())
+        return present.velocity[_leading(present)]
+
+    return WallNodes(records.point[first], value, free, reach, leak, renew)
 
 
 @dataclass(frozen=True)
@@ -98,14 +108,13 @@ class _Records:
     patch: Array
     on_rim: Array
     """Whether the porous medium's boundary has the node too."""
+    read_velocity: Callable[[], Array]
 
 
 def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     domain, data, boundary = s.domain, s.data, s.domain.boundary
     reference, rule = element.basix_element.points, data.boundary.rule
     sites = Sites.on(boundary, reference)
-    with together(domain.comm):
-        velocity = data.boundary_velocity(sites)
     dofmap = fem.functionspace(boundary.mesh, element).dofmap
     normals = boundary.normals_at(reference)
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
@@ -118,11 +127,17 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
         each = np.broadcast_to(values[facets], (len(facets), element.dim, *values.shape[2:]))
         return gather(domain.comm, each.reshape(-1, *values.shape[2:]))
 
+    def read_velocity() -> Array:
+        with together(domain.comm):
+            velocity = data.boundary_velocity(sites)
+        return rows(velocity)
+
     numbers = rows(global_indices(dofmap.index_map)[dofmap.list])
     return _Records(
         node=np.unique(numbers, return_inverse=True)[1],
         point=rows(sites.points),
-        velocity=rows(velocity),
+        velocity=read_velocity(),
+        read_velocity=read_velocity,
         normal=rows(normals),
         area=rows(shares[..., None] * normals),
         flow=rows(shares * flows[:, None]),

@@ -1,7 +1,10 @@
 """The physical fields, recovered from those that a scheme solves for."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ...cases.quantities import PROBED, of_kinds
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.data import Data
 from ...formulations.data.gauge import Gauge
@@ -20,15 +23,20 @@ from .strip import strip_patch
 
 
 def recover(
-    s: Setting, outputs: Outputs, gauge: Gauge, degree: int
+    s: Setting, outputs: Outputs, gauge: Gauge, degree: int, brief: bool = False
 ) -> tuple[dict[Place, Samples], Gauge]:
     """All fields, by part, with the gauge put back into the pressures and stresses; and that gauge.
 
-    `degree` is the highest among the fluid's.
+    `degree` is the highest among the fluid's. With `brief`, it has only what figures need.
     """
+    if brief:
+        wanted = of_kinds(PROBED, (name for _, name in outputs.fields))
+        outputs = replace(
+            outputs, fields={k: v for k, v in outputs.fields.items() if k[1] in wanted}
+        )
     parts = {
         name: sample_fluid(s, outputs, degree)
-        if name == Place.FLUID
+        if name == Place.FLUID and not brief
         else _sample(s, outputs, name, max(s.degree + 1, 2 * s.domain.curved))
         for name in dict.fromkeys(part for part, _ in outputs.fields)
     }
@@ -39,7 +47,7 @@ def recover(
     if is_closed(s.data) and (s.domain.fluid or s.domain.porous):
         gauge = gauge.raised(_level(s.data, parts, gauge))
     for samples in parts.values():
-        pressure = gauge(samples.points)
+        pressure = gauge(samples.points) if gauge.gradient.any() else np.array(gauge.level)
         if Q.PRESSURE in samples.fields:
             samples.fields[Q.PRESSURE] += pressure
         for name in {Q.STRESS, Q.PSEUDOSTRESS} & samples.fields.keys():

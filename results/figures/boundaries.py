@@ -14,7 +14,7 @@ from ...formulations.evaluation import Fields
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.reactions import RoughFlux, repeating
-from ...meshes.parallel import largest, total
+from ...meshes.parallel import gather, largest, total
 from ...meshes.regions import FLUID
 from ..fields.samples import Samples
 from ..fields.surfaces import on_surface, stored_facets
@@ -82,10 +82,22 @@ class Boundaries:
         """From each inlet to each outlet."""
         p, outlets = self.mean_pressure, [name for name, flow in self.ends.items() if flow > 0]
         return {
-            inlet: {outlet: p[inlet] - p[outlet] for outlet in outlets}
+            inlet: {to: p[inlet] - p[to] for to in outlets if self._joined(inlet, to)}
             for inlet, flow in self.ends.items()
             if flow < 0 and outlets
         }
+
+    def _joined(self, one: str, other: str) -> bool:
+        """Whether any piece of the flow has both groups."""
+        domain = self._s.domain
+        count, piece = domain.flow_pieces
+        if count == 1:
+            return True
+        first, second = (
+            gather(domain.comm, piece[self._part.parents[self._groups[name]]])
+            for name in (one, other)
+        )
+        return bool(np.intersect1d(first, second).max(initial=-1) >= 0)
 
     def forces(self) -> tuple[dict[str, list[float]], list[float]]:
         """The fluid's force −∫ σn on each group, and −∫ (σ − ρ u⊗u)n on the porous medium."""

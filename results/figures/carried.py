@@ -45,9 +45,22 @@ def carried_figures(
                 found[key][field.names.variable] = value
         outward = (budget.diffused + budget.carried)[ends]
         balances[field.names.key] = balance(s, outward, budget.production)
+        if s.case.time:
+            balances[field.names.key]["stored"] = budget.stored
         if boundaries is not None:
             _note_bare_inlets(s, field, boundaries)
     return found, balances
+
+
+def solute_rates(s: Setting, outputs: Outputs) -> dict[tuple[str, ...], float]:
+    """By their paths in the summary, the rates of the amounts that a run in time sums up."""
+    rates: dict[tuple[str, ...], float] = {}
+    for field in (each for each in s.data.carried if not each.field.is_heat):
+        budget, name = outputs.budgets[field.names.key](), field.names.variable
+        flows = by_group(s, budget.diffused + budget.carried, field.conditions.ends)
+        rates |= {("solute_passed", name, group): flow for group, flow in flows.items()}
+        rates["solute_made", name] = budget.production
+    return rates
 
 
 def group_areas(s: Setting) -> dict[str, float]:

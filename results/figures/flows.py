@@ -25,8 +25,9 @@ def balance(s: Setting, outward: Array, sources: float) -> dict[str, float]:
 
 def interface_flow(setting: Setting, flux: Flux) -> float:
     interface = setting.domain.interface
-    return (
-        float(total(interface.comm, FacetFlows(setting.domain, interface, flux)()))
-        if interface
-        else 0.0
+    if not interface:
+        return 0.0
+    flows = setting.remembered(
+        "interface flow", lambda: FacetFlows(setting.domain, interface, flux)
     )
+    return float(total(interface.comm, flows()))

@@ -6,7 +6,8 @@ from typing import Any
 FIGURES = (
     *("pressure_drop", "flow", "interface_flow", "heat_flow", "force", "interface_force", "area"),
     *("mean_pressure", "wall_shear", "bulk_temperature", "mean_temperature"),
-    *("solute_flow", "bulk_concentration", "solute_mass", "rms_velocity", "probes", "numbers"),
+    *("solute_flow", "bulk_concentration", "solute_mass", "solute_passed", "solute_made"),
+    *("rms_velocity", "probes", "numbers"),
 )
 """The keys of the summary under which they stand."""
 

@@ -1,10 +1,12 @@
 """The figures that a user looks for first, as tables of text for the terminal and the report."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from ...cases.arrays import Array
 from .names import flatten, is_figure
 
 type Table = list[list[str]]
@@ -12,6 +14,14 @@ type Table = list[list[str]]
 
 _MOST_COLUMNS = 6
 """Of a sweep's figures, so many fit beside each other."""
+_MOST_PANELS = 12
+_FLAT = 1e-6
+_FOLLOWED = re.compile(
+    r"(?P<kind>(solute_flow|bulk_concentration)\.[^.]+|pressure_drop|flow|force|interface_force"
+    r"|heat_flow|bulk_temperature|solute_mass|rms_velocity|probes)(\.(?P<group>.+?))??"
+    r"(?P<part>\.([xyz]|velocity\.[xyz]|pressure|temperature|concentration\..+))?"
+)
+_KIND = r"\g<kind> \g<part>"
 _NOISE = 1e-9
 """A figure that changes by less than this share of the largest of its kind stays the same."""
 _ROUNDING = 1e-14
@@ -30,6 +40,10 @@ def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
         balances.pop("conducted heat", None)
     probes = {name: _spread_out(values) for name, values in summary["probes"].items()}
     found = {
+        "Run": rows(
+            ["figures at t", "steps"],
+            [[summary["time"], summary["steps"]]] if "time" in summary else [],
+        ),
         "Pressure drops": rows(
             ["from", "to", "pressure drop"],
             ([inlet, *each] for inlet, outlets in drops.items() for each in outlets.items()),
@@ -80,6 +94,21 @@ def sweep_columns(runs: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
     return [name for name in names if name not in values], (changed or list(values))[:_MOST_COLUMNS]
 
 
+def changing_by_kind(columns: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
+    """Of a series' figures, those that a user looks at first, if they change."""
+    kinds: dict[str, dict[str, Array]] = {}
+    for name, values in columns.items():
+        if match := _FOLLOWED.fullmatch(name):
+            kind, label = match.expand(_KIND), match["group"] or ""
+            kinds.setdefault(" ".join(kind.replace(".", " ").split()), {})[label] = values
+    changing: dict[str, dict[str, Array]] = {}
+    for kind, members in kinds.items():
+        size = max(np.nanmax(np.abs(values)) for values in members.values())
+        moving = {k: v for k, v in members.items() if np.nanmax(v) - np.nanmin(v) > _FLAT * size}
+        changing |= {kind: dict(list(moving.items())[:_MOST_COLUMNS])} if moving else {}
+    return dict(list(changing.items())[:_MOST_PANELS])
+
+
 def rows(header: list[str], body: Iterable[Iterable[Any]]) -> Table:
     return [header, *([_text(value) for value in row] for row in body)]
 
@@ -88,7 +117,8 @@ def _solute(summary: Mapping[str, Any], name: str) -> Table:
     columns = {
         f"outward flow of {name}": summary["solute_flow"][name],
         "bulk concentration": summary["bulk_concentration"][name],
-        "mass": {"(inside)": summary["solute_mass"][name]},
+        "passed so far": summary.get("solute_passed", {}).get(name, {}),
+        "amount held": {"(in the domain)": summary["solute_mass"][name]},
     }
     return _columns("boundary", columns)
 

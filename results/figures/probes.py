@@ -1,7 +1,7 @@
 """Values at points, and along lines."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
+from ...cases.quantities import PROBED, of_kinds
 from ...cases.quantities import Quantity as Q
-from ...cases.quantities import of_kinds
 from ...cases.tables.schema import Line
 from ...formulations.evaluation import Fields
 from ...meshes import simplex
@@ -25,7 +25,6 @@ log = logging.getLogger("mixedflow")
 
 type Columns = dict[str, Array]
 
-_PROBED = (Q.VELOCITY, Q.PRESSURE, Q.TEMPERATURE, Q.CONCENTRATION)
 _SLACK = 0.1
 """A point may lie this share of a cell outside the mesh, as one on a curved wall does."""
 _REACH = 1.5
@@ -64,13 +63,25 @@ def check_inside(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float], ke
 
 def probe(comm: MPI.Comm, parts: list[Samples], point: Sequence[float]) -> dict[str, Any]:
     check_inside(comm, [samples.shapes for samples in parts], point, "probe")
-    values = _sample(comm, parts, np.array([point], float))
-    found: dict[str, Any] = {}
-    for name, each in values.items():
-        kind, _, solute = name.partition(".")
-        if np.isfinite(each).all():
-            (found.setdefault(kind, {}) if solute else found)[solute or kind] = each[0].tolist()
-    return found
+    return Probes(comm, [samples.shapes for samples in parts], {"": point}).read(parts)[""]
+
+
+class Probes:
+    """Named points, which are found once and may be read often."""
+
+    def __init__(self, comm: MPI.Comm, parts: list[Shapes], points: Mapping[str, Sequence[float]]):
+        self._comm, self._names = comm, list(points)
+        self._hits = _locate(comm, parts, np.array([*points.values()], float)) if points else []
+
+    def read(self, parts: list[Samples]) -> dict[str, dict[str, Any]]:
+        found: dict[str, dict[str, Any]] = {name: {} for name in self._names}
+        fields = _sample(self._comm, parts, self._hits, len(found)) if found else {}
+        for field, values in fields.items():
+            kind, _, solute = field.partition(".")
+            for at, value in zip(found.values(), values, strict=True):
+                if np.isfinite(value).all():
+                    (at.setdefault(kind, {}) if solute else at)[solute or kind] = value.tolist()
+        return found
 
 
 def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Columns:
@@ -79,7 +90,8 @@ def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Column
     columns = {"s": np.linalg.norm(points - points[0], axis=1)} | dict(
         zip("xyz", points.T, strict=False)
     )
-    for field, values in _sample(comm, parts, points).items():
+    hits = _locate(comm, [samples.shapes for samples in parts], points)
+    for field, values in _sample(comm, parts, hits, len(points)).items():
         columns |= dict(flatten(str(field), list(values.T) if values.ndim > 1 else values))
     if (outside := np.isnan(columns[f"{Q.VELOCITY}.x"])).any():
         log.warning(
@@ -88,14 +100,14 @@ def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Column
     return columns
 
 
-def _sample(comm: MPI.Comm, parts: list[Samples], points: Array) -> Fields:
+def _sample(comm: MPI.Comm, parts: list[Samples], found: list[_Hits], count: int) -> Fields:
     """(point, ...). Where cells meet, the values are the mean of theirs."""
-    found, values = _locate(comm, [samples.shapes for samples in parts], points), {}
-    for name in of_kinds(_PROBED, (name for samples in parts for name in samples.fields)):
+    values = {}
+    for name in of_kinds(PROBED, (name for samples in parts for name in samples.fields)):
         having = [pair for pair in zip(parts, found, strict=True) if name in pair[0].fields]
         if having:
-            sums = np.zeros((len(points), *having[0][0].fields[name].shape[2:]))
-            counts = np.zeros(len(points))
+            sums = np.zeros((count, *having[0][0].fields[name].shape[2:]))
+            counts = np.zeros(count)
             for samples, hits in having:
                 np.add.at(
                     sums, hits.points, samples.at(name, hits.reference[:, None], hits.cells)[:, 0]

@@ -1,6 +1,7 @@
 """The figures of summary.json."""
 
 import platform
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -12,6 +13,7 @@ from petsc4py import PETSc
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.gauge import Gauge
 from ...formulations.estimators.estimator import Estimate
+from ...formulations.estimators.residuals import squares
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.pairs import pair_name
@@ -51,7 +53,7 @@ def summarise(
         "h": largest(domain.comm, np.concatenate(cell_sizes)),
         "ranks": domain.comm.size,
         "converged": True,
-        **_figures(s, outputs, parts, gauge, surface),
+        **figures_of(s, outputs, parts, gauge, surface),
         "divergence": _divergence(s, parts),
         **_errors(s, outputs, parts, estimate),
         "regions": list(case.porous),
@@ -61,37 +63,50 @@ def summarise(
     }
 
 
-def _figures(
+def figures_of(
     s: Setting, outputs: Outputs, parts: dict[Place, Samples], gauge: Gauge, surface: Samples | None
 ) -> dict[str, Any]:
     """The figures of the flow and of what it carries, and their balances."""
-    domain, data, comm = s.domain, s.data, s.domain.comm
-    flowing = parts[next(iter(domain.volumes))]
-    speed = float(norms.l2_norm(comm, flowing, Q.VELOCITY) / np.sqrt(flowing.volume(comm)))
-    outward = FacetFlows(domain, domain.boundary, outputs.outflow)()
-    boundaries = Boundaries(s, outputs, gauge, outward, speed) if surface else None
+    find = partial(_of_the_flow, s, outputs, parts, gauge, surface)
+    steady = s.data.schedule is not None and s.data.schedule.steady_flow
+    flow, boundaries = s.remembered(_of_the_flow, find) if steady else find()
     carried, balances = carried_figures(s, outputs, boundaries)
+    return flow | carried | {"balances": flow["balances"] | balances}
+
+
+def _of_the_flow(
+    s: Setting, outputs: Outputs, parts: dict[Place, Samples], gauge: Gauge, surface: Samples | None
+) -> tuple[dict[str, Any], Boundaries | None]:
+    domain, data = s.domain, s.data
+    speed = _rms_velocity(s, parts[next(iter(domain.volumes))])
+    outward = s.remembered(
+        "outflow", lambda: FacetFlows(domain, domain.boundary, outputs.outflow)
+    )()
+    boundaries = Boundaries(s, outputs, gauge, outward, speed) if surface else None
     sources = float(data.porous.rule.integral(data.porous.source))
     found = {
         "flow": flows.by_group(s, outward, domain.wetted),
         "interface_flow": flows.interface_flow(s, outputs.interface_flow),
-        **carried,
-        "balances": {"volume": flows.balance(s, outward, sources)} | balances,
+        "balances": {"volume": flows.balance(s, outward, sources)},
         "rms_velocity": speed,
         "numbers": numbers(s, parts, boundaries.ends if boundaries else {}, speed),
     }
     if not domain.paths:
-        found["area"] = group_areas(s)
-    if boundaries is None or surface is None:
-        return found
-    force, interface_force = boundaries.forces()
-    return found | {
-        "pressure_drop": boundaries.pressure_drop(),
-        "force": force,
-        "interface_force": interface_force,
-        "mean_pressure": boundaries.mean_pressure,
-        "wall_shear": boundaries.wall_shear(surface),
-    }
+        found["area"] = s.remembered(group_areas, partial(group_areas, s))
+    if boundaries is not None and surface is not None:
+        found["force"], found["interface_force"] = boundaries.forces()
+        found["pressure_drop"] = boundaries.pressure_drop()
+        found["mean_pressure"] = boundaries.mean_pressure
+        found["wall_shear"] = boundaries.wall_shear(surface)
+    return found, boundaries
+
+
+def _rms_velocity(s: Setting, samples: Samples) -> float:
+    comm, rule = s.domain.comm, s.data.rules[s.domain.leading]
+    if samples.patches or s.data.sampling.split:
+        return float(norms.l2_norm(comm, samples, Q.VELOCITY) / np.sqrt(samples.volume(comm)))
+    square = rule.integral(squares(samples.at(Q.VELOCITY, rule.reference)))
+    return float(np.sqrt(max(square, 0.0) / rule.part.integral()))
 
 
 def _errors(

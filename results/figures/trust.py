@@ -55,6 +55,12 @@ def overshoot(s: Setting, parts: dict[Place, Samples]) -> str | None:
         name, (low, high) = field.names.value, field.limits
         values = [parts[where].fields[name] for where in field.media]
         least, most = extremes(comm, values)
+        may_sink = np.isinf(low) and not (field.field.is_heat or s.case.manufactured)
+        if may_sink and field.seen[0] >= 0 and least < -_OUT_OF_BOUNDS * max(most, field.seen[1]):
+            found.append(
+                f"the sinks of {field.names.variable} take more than arrives, and leave "
+                f"{least:.4g}. Use a 'decay' for them"
+            )
         span = (high if np.isfinite(high) else most) - (low if np.isfinite(low) else least)
         excess, rounding = max(low - least, most - high), _AT_REST * max(abs(least), abs(most))
         if span <= rounding or excess <= _OUT_OF_BOUNDS * span:

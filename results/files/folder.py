@@ -18,27 +18,31 @@ from ...meshes.parallel import together
 
 log = logging.getLogger("mixedflow")
 
-SUMMARY = "summary.json"
+SUMMARY, UNFINISHED, EARLIER = "summary.json", "UNFINISHED.txt", "replaced-result"
 _OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}
 _OURS |= {"fields", "fields.vtm", "pictures", "levels"}
 """Every result may have these. Its summary lists any further `files` of its own."""
+_OF_A_RUN = {"series.csv", "fields.pvd", "frames", "checkpoint", UNFINISHED}
+"""What a run in time writes while it goes."""
 _PICTURES = (
     "geometry|heat|velocity|pressure|temperature|viscosity|wall-shear|indicator|convergence|sweep"
+    r"|series|mesh(-first|-middle)?|(line|concentration)-\d+"
 )
 _INSIDE = re.compile(
-    rf"fields/[a-z]+-\d+\.vtu|levels/\d+|pictures/({_PICTURES}|mesh(-first|-middle)?|(line|concentration)-\d+)\.png"
+    rf"fields/[a-z]+-\d+\.vtu|levels/\d+|pictures/({_PICTURES})\.png"
+    r"|pictures/animation\.gif|frames/\d+|checkpoint/(\d+|state\.json|lock|\..*\.draft)"
 )
 """What a result puts into its sub-folders, beside its lines."""
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Path, resumable: bool = False) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"cannot write to {path}: {error.strerror}. Make room, or choose another --out"
-        ) from None
+        cure = "and go on with `mixedflow resume`" if resumable else "or choose another --out"
+        cause = error.strerror or "the disk is full"
+        raise InputError(f"cannot write to {path}: {cause}. Make room, {cure}") from None
 
 
 class Destination:
@@ -50,9 +54,11 @@ class Destination:
     def __init__(
         self, comm: MPI.Comm, path: str | os.PathLike[str], force: bool, numbered: bool = False
     ) -> None:
-        self._comm, self._force, self._numbered = comm, force, numbered
+        self.comm, self._force, self._numbered = comm, force, numbered
         self.path, self._levels = Path(path), 0
         self._wanted = self.path.resolve()
+        self.running = False
+        """Whether a run in time has its files there. They stay when its result joins them."""
         with together(comm), writing(self.path):
             if comm.rank == 0:
                 self._check()
@@ -60,24 +66,24 @@ class Destination:
                 os.rmdir(self._draft())
 
     @contextmanager
-    def drafted(self) -> Iterator[Path]:
+    def drafted(self, keep_earlier: bool = False) -> Iterator[Path]:
         """A hidden folder to fill, which takes the destination's name if all goes well."""
         draft = None
-        with together(self._comm), writing(self.path):
-            if self._comm.rank == 0:
+        with together(self.comm), writing(self.path):
+            if self.comm.rank == 0:
                 draft = self._draft()
-        draft = self._comm.bcast(draft)
+        draft = self.comm.bcast(draft)
         try:
             yield draft
-            self._comm.barrier()
-            with together(self._comm), writing(self.path):
-                if self._comm.rank == 0:
-                    self._publish(draft)
-            self.path = self._comm.bcast(self.path)
+            self.comm.barrier()
+            with together(self.comm), writing(self.path, self.running):
+                if self.comm.rank == 0:
+                    self._publish(draft, keep_earlier)
+            self.path = self.comm.bcast(self.path)
             # From now on, what is there is this run's own.
             self._wanted, self._force, self._numbered = self.path.resolve(), True, False
         finally:
-            if self._comm.rank == 0:
+            if self.comm.rank == 0:
                 shutil.rmtree(draft, ignore_errors=True)
 
     def keep_level(self, draft: Path, level: int) -> None:
@@ -94,6 +100,27 @@ class Destination:
                 else:
                     shutil.copy(entry, target)
         self._levels = level
+
+    def further_files(self) -> set[str]:
+        """Those that a result has here beside what its draft holds."""
+        return _OF_A_RUN - {UNFINISHED} if self.running else set()
+
+    def set_aside(self) -> None:
+        """A run goes on. The result of its earlier end is kept until there is a new one."""
+        if (self._wanted / SUMMARY).exists():
+            shutil.rmtree(self._wanted / EARLIER, ignore_errors=True)
+            (self._wanted / EARLIER).mkdir()
+            shutil.copy(self._wanted / "case.toml", self._wanted / EARLIER)
+            self._move_ours(self._wanted / EARLIER, _OF_A_RUN | {"case.toml"})
+            _put_back(self._wanted / EARLIER, self._wanted)
+
+    def _move_ours(self, target: Path, staying: set[str]) -> None:
+        """The summary goes first, so that what is left never looks like a result."""
+        names = _OURS | _further_files(self._wanted)
+        names |= _OF_A_RUN if (self._wanted / UNFINISHED).exists() else set()
+        for name in sorted(names - staying, key=lambda name: name != SUMMARY):
+            if (self._wanted / name).exists():
+                (self._wanted / name).rename(target / name)
 
     def _draft(self) -> Path:
         inside = self._wanted.is_dir() and not self._numbered
@@ -112,13 +139,18 @@ class Destination:
                 f"--out: {self.path} already holds '{taken[0]}', which is not part of a mixedflow "
                 "result. Choose another folder"
             )
+        if (self._wanted / UNFINISHED).exists() and not self._force:
+            raise InputError(
+                f"--out: {self.path} holds an unfinished run. Go on with `mixedflow resume`, "
+                "choose another folder, or add --force to replace it"
+            )
         if taken and not self._force:
             raise InputError(
                 f"--out: {self.path} holds an earlier result. Choose another folder, or add "
                 "--force to replace it"
             )
 
-    def _publish(self, draft: Path) -> None:
+    def _publish(self, draft: Path, keep_earlier: bool) -> None:
         """A new folder is renamed into place. In one that exists, the summary moves last."""
         if self._numbered or not self._wanted.exists():
             for number in itertools.count(1):
@@ -133,15 +165,20 @@ class Destination:
                 self.path = self.path.with_name(self.path.name + suffix)
                 return
         self._check()
-        earlier = self._draft()
-        for name in sorted(_OURS | _further_files(self._wanted), key=lambda name: name != SUMMARY):
-            if (self._wanted / name).exists():
-                (self._wanted / name).rename(earlier / name)
+        earlier, unfinished = self._draft(), (self._wanted / UNFINISHED).exists()
+        self._move_ours(earlier, _OF_A_RUN | {"case.toml"} if self.running else set())
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == SUMMARY):
-            _make_way(self._wanted / entry.name)
-            entry.rename(self._wanted / entry.name)
+            if not (self.running and entry.name in ("case.toml", "boundary.vtm")):
+                _make_way(self._wanted / entry.name)
+            entry.replace(self._wanted / entry.name)
         _put_back(earlier, self._wanted)
-        shutil.rmtree(earlier)
+        if keep_earlier and (earlier / SUMMARY).exists():
+            earlier.rename(_free_name(self._wanted / EARLIER))
+        else:
+            shutil.rmtree(earlier)
+        if unfinished and not keep_earlier:
+            shutil.rmtree(self._wanted / EARLIER, ignore_errors=True)
+            (self._wanted / UNFINISHED).unlink(missing_ok=True)
 
 
 def _further_files(folder: Path) -> set[str]:
@@ -157,7 +194,7 @@ def _put_back(earlier: Path, folder: Path) -> None:
     try:
         lines = json.loads((earlier / SUMMARY).read_bytes()).get("lines", [])
     except (OSError, ValueError):
-        return
+        lines = []
     for path in earlier.glob("*/*"):
         name = path.relative_to(earlier).as_posix()
         if not (_INSIDE.fullmatch(name) or name in [f"lines/{line}.csv" for line in lines]):
@@ -185,6 +222,8 @@ def _link(source: str, target: str) -> None:
 
 
 def _holds_result(folder: Path) -> bool:
+    if (folder / UNFINISHED).exists():
+        return True
     try:
         return bool({"format", "scheme"} <= json.loads((folder / SUMMARY).read_bytes()).keys())
     except (OSError, ValueError, AttributeError):

@@ -46,9 +46,10 @@ def write_report(
     excuse: str,
 ) -> None:
     title = escape(summary["title"] or "mixedflow result")
+    steps = summary.get("steps", summary["iterations"])
     facts = (
         f"{summary['scheme']}, degree {summary['degree']}: {summary['dofs']:,} unknowns on "
-        f"{summary['cells']:,} cells, solved in {summary['iterations']} step(s) on "
+        f"{summary['cells']:,} cells, solved in {steps:,} step(s) on "
         f"{summary['ranks']} rank(s). Values are in the units of the case."
     )
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
@@ -63,6 +64,8 @@ def write_report(
         f"<p>There is no picture of the fields: {escape(excuse)}.</p>" if excuse else "",
         _table("Sweep", sweep_table(sweep)) if sweep else "",
         _figure(pictures / "sweep.png", "The figures that change. All below is of the last run"),
+        _figure(pictures / "animation.gif", "The run, frame by frame"),
+        _figure(pictures / "series.png", "The figures that change. All below is of the last step"),
         *(_table(heading, table) for heading, table in leading),
         *(
             _figure(pictures / f"concentration-{number}.png", f"Concentration of {escape(name)}")
@@ -104,5 +107,5 @@ def _figure(path: Path, caption: str) -> str:
     content = base64.b64encode(path.read_bytes()).decode()
     return (
         f"<figure><figcaption>{caption}</figcaption>"
-        f'<img alt="{caption}" src="data:image/png;base64,{content}"></figure>'
+        f'<img alt="{caption}" src="data:image/{path.suffix[1:]};base64,{content}"></figure>'
     )

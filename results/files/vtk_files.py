@@ -41,17 +41,19 @@ _SIMPLICES = {1: CellType.interval, 2: CellType.triangle, 3: CellType.tetrahedro
 _TYPES = {"float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
 
 
-def write_fields(comm: MPI.Comm, folder: Path, parts: dict[Place, Samples]) -> None:
+def write_fields(
+    comm: MPI.Comm, folder: Path, parts: dict[Place, Samples], resumable: bool = False
+) -> None:
     """Cells share no points, so that jumps are kept."""
     written = []
-    with together(comm), writing(folder):
-        (folder / "fields").mkdir(exist_ok=True)
+    with together(comm), writing(folder, resumable):
+        (folder / "fields").mkdir(parents=True, exist_ok=True)
         for name, samples in parts.items():
             if len(samples.shapes):
                 written.append((name, f"fields/{name}-{comm.rank}.vtu"))
                 _write_piece(folder / written[-1][1], _arrays(samples))
     pieces = [piece for share in comm.allgather(written) for piece in share]
-    with together(comm), writing(folder):
+    with together(comm), writing(folder, resumable):
         if comm.rank == 0:
             _write_index(folder / INDEX, [name for name in parts if name != Place.BOUNDARY], pieces)
             if Place.BOUNDARY in parts:

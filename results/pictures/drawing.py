@@ -11,11 +11,20 @@ log = logging.getLogger("mixedflow")
 _PATIENCE = 600
 
 
-def draw(folder: Path) -> str:
-    """Draw any stored fields into folder/pictures. Returns why that failed, or nothing."""
+def draw(folder: Path, run: Path) -> str:
+    """Draw any stored fields, and the frames of a run, into folder/pictures.
+
+    Returns why that failed, or nothing.
+    """
     if not (folder / "fields.vtm").exists():
         return ""
-    command = [sys.executable, "-P", str(Path(__file__).with_name("render.py")), str(folder)]
+    command = [
+        sys.executable,
+        "-P",
+        str(Path(__file__).with_name("render.py")),
+        str(folder),
+        str(run),
+    ]
     environment = {name: value for name, value in os.environ.items() if "PMI" not in name}
     try:
         child = subprocess.run(

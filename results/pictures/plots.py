@@ -7,21 +7,23 @@ from typing import Any
 import numpy as np
 
 from ..figures.history import Row
-from ..figures.overview import sweep_columns
+from ..figures.overview import changing_by_kind, sweep_columns
 from ..figures.probes import Columns
+from ..figures.series import Series
 
 _PANEL = (4.2, 3.0)
 """In inches."""
 _DPI = 120
+_START = 0.01
 _WIDE_RANGE = 50
 """Positive values that span more than this factor get a logarithmic axis."""
 
 
 def plot_tables(
-    folder: Path, history: list[Row], sweep: list[Row], lines: dict[str, Columns]
+    folder: Path, history: list[Row], sweep: list[Row], lines: dict[str, Columns], series: Series
 ) -> None:
     """Into folder/pictures."""
-    if not (history or sweep or lines):
+    if not (history or sweep or lines or series):
         return
     import matplotlib  # it takes as long as a small solve
 
@@ -30,6 +32,8 @@ def plot_tables(
         _convergence(history, pictures / "convergence.png")
         if sweep:
             _sweep(sweep, pictures / "sweep.png")
+        if len(series) > 1:
+            _series(series, pictures / "series.png")
         for number, columns in enumerate(lines.values(), 1):
             _line(columns, pictures / f"line-{number}.png")
 
@@ -74,6 +78,28 @@ def _sweep(runs: list[Row], path: Path) -> None:
         axes.set(yscale=_scale([run.get(name) for run in runs]))
     if others:
         panels[0].legend(frameon=False, fontsize=8)
+    figure.savefig(path, dpi=_DPI)
+
+
+def _series(series: Series, path: Path) -> None:
+    """The figures that change, a kind to a panel."""
+    t, kinds = series["t"], changing_by_kind({name: series[name] for name in series.names[1:]})
+    if not kinds:
+        return
+    figure, panels = _panels(len(kinds))
+    for axes, (kind, columns) in zip(panels, kinds.items(), strict=True):
+        for name, values in columns.items():
+            axes.plot(t, values, label=_plain(name))
+        # The first instants after a sudden start would dwarf all the rest.
+        later = np.array([values[t > _START * t[-1]] for values in columns.values()])
+        if np.isfinite(later).any() and (span := np.nanmax(later) - np.nanmin(later)):
+            low, high = axes.get_ylim()
+            axes.set_ylim(
+                max(low, np.nanmin(later) - span / 2), min(high, np.nanmax(later) + span / 2)
+            )
+        axes.set(xlabel="t", title=_plain(kind.replace("_", " ", 1)))
+        if any(columns):
+            axes.legend(frameon=False, fontsize=8)
     figure.savefig(path, dpi=_DPI)
 
 

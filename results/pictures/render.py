@@ -1,4 +1,4 @@
-"""Draws a stored result with PyVista: `python render.py FOLDER`.
+"""Draws a stored result with PyVista: `python render.py FOLDER RUN`.
 
 A script that imports nothing from the package, so that its process stays clear of MPI.
 """
@@ -8,11 +8,14 @@ import re
 import sys
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pyvista
+from PIL import Image
 
 WIDTH, HEIGHT = 1400, 800
+FRAMES, FRAME_WIDTH = 51, 800
 SEEDS = 60
 """The number of streamlines in 3D."""
 INK = "#1c2430"
@@ -23,7 +26,7 @@ TINTS = {0: "#cfe3f5", 1: "#d9c9a3", -1: "#b8bcc2"}
 class View:
     """A plane through the result: the domain itself in 2D, and a central slice in 3D."""
 
-    def __init__(self, folder: Path, dim: int) -> None:
+    def __init__(self, folder: Path, dim: int, axis: int | None = None) -> None:
         blocks: Any = pyvista.read(folder / "fields.vtm")
         parts = [block.combine() for block in blocks]
         whole = pyvista.merge(parts, merge_points=False)
@@ -31,7 +34,7 @@ class View:
         centre, size = np.array(whole.center), whole.length
         for part in parts:
             part.points = (part.points - centre) / size
-        self.axis = 2 if dim == 2 else _quietest_axis(parts[0])
+        self.axis = 2 if dim == 2 else _quietest_axis(parts[0]) if axis is None else axis
         self.flat = [axis for axis in range(3) if axis != self.axis]
         normal = np.eye(3)[self.axis]
         self.caption = "" if dim == 2 else f" at {'xyz'[self.axis]} = {centre[self.axis]:.3g}"
@@ -60,12 +63,26 @@ class View:
 
     def draw(self, path: Path, name: str | None, colours: str = "", lines: Any = None) -> None:
         """One field with lines over it, or the mesh if no field is named."""
+        if name is None or any(name in sheet.array_names for sheet in self.sheets):
+            plotter = self.show(name, colours, lines)
+            plotter.enable_anti_aliasing("msaa")
+            plotter.screenshot(path)
+            plotter.close()
+
+    def show(
+        self,
+        name: str | None,
+        colours: str,
+        lines: Any = None,
+        limits: Any = None,
+        plotter: Any = None,
+    ) -> Any:
+        """In a new window, or in place of what the given one shows."""
         shown = [sheet for sheet in self.sheets if name is None or name in sheet.array_names]
-        if not shown:
-            return
         height = int(np.clip(WIDTH * self.extent[1] / self.extent[0], 200, HEIGHT))
         width = int(np.clip(height * self.extent[0] / self.extent[1], 900, WIDTH))
-        plotter: Any = pyvista.Plotter(off_screen=True, window_size=[width, height + 130])
+        plotter = plotter or pyvista.Plotter(off_screen=True, window_size=[width, height + 130])
+        plotter.clear()
         plotter.set_background("white")
         for sheet in self.sheets:
             if name is None or name not in sheet.array_names:
@@ -90,7 +107,7 @@ class View:
                     sheet,
                     scalars=name,
                     cmap=colours,
-                    clim=(values.min(), values.max()),
+                    clim=(values.min(), values.max()) if limits is None else limits,
                     lighting=False,
                     scalar_bar_args=bar | layout,
                 )
@@ -102,9 +119,7 @@ class View:
                 opacity=0.8 if name in ("speed", "temperature") else 0.3,
             )
         self._frame(plotter, width, height)
-        plotter.enable_anti_aliasing("msaa")
-        plotter.screenshot(path)
-        plotter.close()
+        return plotter
 
     def streamlines(self) -> Any:
         """Evenly spaced, through all the parts."""
@@ -306,7 +321,38 @@ def _shoot(plotter: Any, path: Path) -> None:
     plotter.close()
 
 
-def main(folder: Path) -> None:
+def animate(run: Path, summary: dict[str, Any], path: Path) -> None:
+    """The field that says most about the run, with one scale for all of its frames."""
+    index = list(ElementTree.parse(run / "fields.pvd").iter("DataSet"))
+    chosen = [
+        index[i] for i in np.unique(np.linspace(0, len(index) - 1, FRAMES).round().astype(int))
+    ]
+    views = [View((run / chosen[-1].attrib["file"]).parent, summary["dimension"])]
+    views[:0] = [
+        View((run / each.attrib["file"]).parent, summary["dimension"], views[0].axis)
+        for each in chosen[:-1]
+    ]
+    fields = {f"concentration.{name}": "YlGnBu" for name in summary["solutes"]}
+    fields |= {"temperature": "RdYlBu_r", "vorticity": "RdBu_r", "speed": "viridis"}
+    arrays = views[0].sheets[0].point_data
+    name = next(name for name in fields if name in arrays and arrays[name].ndim == 1)
+    values = np.concatenate(
+        [s[name] for view in views for s in view.sheets if name in s.point_data]
+    )
+    limits = (values.min(), values.max())
+    if name == "vorticity":
+        limits = np.percentile(np.abs(values), 90) * np.array([-1, 1])
+    images, plotter = [], None
+    for view, entry in zip(views, chosen, strict=True):
+        plotter = view.show(name, fields[name], limits=limits, plotter=plotter)
+        plotter.add_text(f"t = {float(entry.attrib['timestep']):.4g}", "lower_left", 12, INK)
+        plotter.render()
+        images.append(Image.fromarray(plotter.screenshot()))
+        images[-1].thumbnail((FRAME_WIDTH, HEIGHT))
+    images[0].save(path, save_all=True, append_images=images[1:], duration=120, loop=0)
+
+
+def main(folder: Path, run: Path) -> None:
     pictures = folder / "pictures"
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
     view = View(folder, summary["dimension"])
@@ -323,6 +369,8 @@ def main(folder: Path) -> None:
     if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:
         view.draw(pictures / "viscosity.png", "viscosity", "magma")
     view.draw(pictures / "mesh.png", None)
+    if "time" in summary and any(run.glob("frames/*")):
+        animate(run, summary, pictures / "animation.gif")
     levels = sorted(folder.glob("levels/*/fields.vtm"))
     if levels and (folder / "history.csv").exists():
         view.draw(pictures / "indicator.png", "log_indicator", "cividis")
@@ -333,4 +381,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:]))

@@ -1,5 +1,7 @@
 """The constrained, scaled unknowns y, and the map x = P y + x₀ to the dofs of the plain spaces."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -44,11 +46,12 @@ class Subspace:
         unknowns = problem.unknowns
         spaces = [unknown.function.function_space for unknown in unknowns]
         numbering = Numbering(comm, spaces)
-        relation, values, free = _relation(numbering, problem)
+        relation, values, free, renewable = _relation(numbering, problem)
         relations = to_petsc(comm, relation, numbering.size)
         offset = relations.createVecLeft()
         offset.array[:] = values
-        relations = _substitute(relations, offset, free)
+        direct = relations.copy() if problem.timed else None
+        relations, depth = _substitute(relations, offset, free)
 
         groups = _interior_groups(unknowns)
         self.interior_shapes = [group.shape for group in groups]
@@ -76,7 +79,42 @@ class Subspace:
         self.offset = spread.createVecLeft()
         spread.mult(offset, self.offset)
         offset.destroy()
+        self._offsets = (
+            None if direct is None else _Offsets(direct, depth, spread.copy(), values, renewable)
+        )
         self.matrix = _product(spread, _product(relations, to_petsc(comm, selection, count)))
+
+    def renew(self) -> None:
+        """Make `offset` that of the constraints' present values."""
+        if self._offsets:
+            self._offsets.compute(self.offset)
+
+
+@dataclass(frozen=True)
+class _Offsets:
+    """x₀ = c + Cc + C²c + …, for a c that changes."""
+
+    relations: PETSc.Mat
+    depth: int
+    spread: PETSc.Mat
+    values: Array
+    renewable: list["_Renewable"]
+
+    def compute(self, out: PETSc.Vec) -> None:
+        for renew, rows, places in self.renewable:
+            self.values[places] = renew()[rows]
+        total, image = self.relations.createVecs()
+        total.array[:] = self.values
+        for _ in range(self.depth):
+            self.relations.mult(total, image)
+            total.array[:] = self.values + image.array_r
+        self.spread.mult(total, out)
+        total.destroy()
+        image.destroy()
+
+
+type _Renewable = tuple[Callable[[], Array], Array, Array]
+"""What gives a constraint's values, those of them that hold on this rank, and their places."""
 
 
 def _interior_groups(unknowns: list[Unknown]) -> list[Array]:
@@ -113,30 +151,34 @@ def detached(product: PETSc.Mat) -> PETSc.Mat:
     return copy
 
 
-def _substitute(relations: PETSc.Mat, offset: PETSc.Vec, free: Array) -> PETSc.Mat:
-    """Put x = C x + c into itself, until only free dofs stand on the right."""
+def _substitute(relations: PETSc.Mat, offset: PETSc.Vec, free: Array) -> tuple[PETSc.Mat, int]:
+    """Put x = C x + c into itself, until only free dofs stand on the right; and say how often."""
     probe, image = relations.createVecs()
     probe.array[:] = ~free * np.random.default_rng(0).uniform(1, 2, len(free))
-    for _ in range(_MAX_SQUARINGS):
+    for squarings in range(_MAX_SQUARINGS):
         relations.mult(probe, image)
         if image.norm() == 0.0:
-            return relations
+            return relations, 2**squarings - 1
         relations.mult(offset, image)
         offset.axpy(1.0, image)
         relations = _product(relations, relations)
     raise AssertionError("the constraints form a circle")
 
 
-def _relation(numbering: Numbering, problem: Problem) -> tuple[sparse.csr_array, Array, Array]:
+def _relation(
+    numbering: Numbering, problem: Problem
+) -> tuple[sparse.csr_array, Array, Array, list[_Renewable]]:
     """This rank's rows of x = C x + c, and which of them are free (x = x)."""
     free, values = np.ones(numbering.size, dtype=bool), np.zeros(numbering.size)
-    rows, columns, weights = [], [], []
+    rows, columns, weights, renewable = [], [], [], []
     for constraint in problem.constraints + problem.pins:
         local = numbering(constraint.space, constraint.dofs) - numbering.start
         mine = np.flatnonzero((local >= 0) & (local < numbering.size))
         mine = mine[free[local[mine]]]
         mine = mine[np.unique(local[mine], return_index=True)[1]]
         free[local[mine]], values[local[mine]] = False, constraint.values[mine]
+        if constraint.renew is not None:
+            renewable.append((constraint.renew, mine, local[mine]))
         entries = constraint.weights[mine].tocoo()
         rows.append(local[mine][entries.row])
         columns.append(numbering(constraint.source_space, constraint.sources[entries.col]))
@@ -151,7 +193,7 @@ def _relation(numbering: Numbering, problem: Problem) -> tuple[sparse.csr_array,
         shape=(numbering.size, numbering.total),
     )
     relation.eliminate_zeros()
-    return relation, values, free
+    return relation, values, free, renewable
 
 
 def to_petsc(comm: MPI.Comm, rows: sparse.csr_array, owned_columns: int) -> PETSc.Mat:

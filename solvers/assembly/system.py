@@ -90,14 +90,14 @@ class System:
                 fem.assemble_vector(self._x.array[block], form)
             self.subspace.matrix.multTranspose(self._x, out)
 
-    def linearise(self, y: PETSc.Vec) -> None:
-        """Make `operator` the Jacobian at y. Constant blocks are assembled once."""
+    def linearise(self, y: PETSc.Vec, everything: bool = False) -> None:
+        """Make `operator` the Jacobian at y. Constant blocks are assembled once, unless asked."""
         with self._clock("assemble"):
             self.load(y)
-            for block in self._stale:
+            for block in self.blocks.values() if everything else self._stale:
                 block.assemble()
             self._stale = self._varying
-            self.linearisations += bool(self._varying)
+            self.linearisations += everything or bool(self._varying)
 
     def destroy(self) -> None:
         for thing in (self.operator, self._x, self.subspace.matrix, self.subspace.offset):

@@ -66,7 +66,22 @@ class DirectSolver:
             if solved or not (analysed or self._try_harder()):
                 return solved
 
-    def _apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
+    def prepare(self) -> bool:
+        """Make what `approximate` needs, from the system's present Jacobian."""
+        while True:
+            self._forget()
+            self._factorise()
+            if not (self._mumps_error and self._try_harder()):
+                self.failure = self._explain(0) if self._mumps_error else ""
+                return not self._mumps_error
+
+    def approximate(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """x ≈ J⁻¹b, for the Jacobian that it was prepared for."""
+        self.iterations += 1
+        with self._clock("iterate"):
+            self._apply(None, b, x)
+
+    def _apply(self, _: PETSc.PC | None, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """The preconditioner, as PETSc calls it."""
         assert self._condensation is not None and self._pc is not None
         self._condensation.solve(self._pc.apply, b.array_r, x.array)

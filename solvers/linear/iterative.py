@@ -13,6 +13,8 @@ from .direct import explain_reason
 from .field_split import FieldSplit
 from .options import ITERATIVE, Options
 
+_ROUGH = 1e-3
+
 
 class IterativeSolver:
     """Has the methods of `DirectSolver`. It is set up anew for each Jacobian."""
@@ -61,6 +63,13 @@ class IterativeSolver:
             "" if reason > 0 else f"{explain_reason(reason)}; solver.linear = 'direct' is sturdier"
         )
         return bool(reason > 0)
+
+    def prepare(self) -> bool:
+        """`solve` sees for itself when the Jacobian is new."""
+        return True
+
+    def approximate(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        self.solve(b, x, _ROUGH, lambda: 0.0)
 
     def destroy(self) -> None:
         for part in self._parts or ():

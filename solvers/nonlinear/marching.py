@@ -49,7 +49,8 @@ def march(newton: Newton, max_steps: int, unit: float = 1.0) -> bool:
                 return True
             before.copy(newton.y)
             calm /= 10
-        step *= min(max(_CHANGE / (change or 1), 0.5), 2.0)
+        if (step := step * min(max(_CHANGE / (change or 1), 0.5), 2.0)) < _SHORTEST_STEP:
+            break
     return False
 
 

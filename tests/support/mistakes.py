@@ -58,6 +58,13 @@ MISTAKES = {
     "solute": ("river-bed", ["boundary.bottom.concentration.nitrat=1"], "Did you mean 'nitrate'"),
     "loose solute": (BED, ["solute.salt.diffusivity=1e-9"], "nothing sets the concentration.salt"),
     "on a solid": ("layers.toml", ["boundary.contact.temperature=1"], "lies on a solid"),
+    "no time": (BED, ["boundary.inlet.pressure=sin(t)"], "add a [time] table"),
+    "steps": (BED, ["time={end=1, step=1e-9}"], "needs over 10,000,000 steps"),
+    "table of times": (
+        BED,
+        ["time.end=1", "boundary.inlet.pressure={file='text.msh'}"],
+        "no row of",
+    ),
     "empty domain": (DISC, ["mesh.level_set=x^2 + 1"], "the domain is empty"),
     "leaves the box": (DISC, ["mesh.level_set=x^2 + y^2 - 1.2"], "leaves the box at"),
     "net flow": (DISC, ["boundary.all.velocity=['x', 0]"], "flows out"),

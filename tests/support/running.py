@@ -31,12 +31,18 @@ def launcher(ranks):
     return [shutil.which("mpirun", path=path), "-n", str(ranks)] if ranks > 1 else []
 
 
+def environment():
+    """For a new process, which may import the benchmarks' cases."""
+    paths = [str(Path(__file__).parents[2]), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
+    inherited = {name: value for name, value in os.environ.items() if "PMI" not in name}
+    return inherited | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+
+
 def python(*arguments, ranks=1, **variables):
     """Run Python in a new process, under mpirun if there are several ranks."""
-    environment = {name: value for name, value in os.environ.items() if "PMI" not in name}
     return subprocess.run(
         [*launcher(ranks), sys.executable, *map(str, arguments)],
-        env=environment | variables,
+        env=environment() | variables,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

@@ -1,0 +1,58 @@
+"""What changes with time in a case, and when."""
+
+import logging
+import re
+
+import numpy as np
+
+from .carried import carried_by
+from .formulas.datum import Datum
+from .formulas.formula import Formula
+from .tables.schema import Tables
+from .tables.table import data_in
+
+log = logging.getLogger("mixedflow")
+
+_CARRIED = re.compile(
+    r"(heat|solute|solid)\..*|boundary\..*\.(temperature|heat_flux|(concentration|solute_flux)\..*)"
+    r"|porous\..*\.(conductivity|capacity|porosity|dispersivity)"
+)
+"""The keys that belong to heat and solutes."""
+
+
+class Schedule:
+    def __init__(self, case: Tables) -> None:
+        assert case.time is not None
+        timed = {
+            key: datum
+            for key, datum in data_in(case)
+            if _is_timed(datum) and not key.endswith(".initial")
+        }
+        formulas = [
+            f
+            for datum in timed.values()
+            for f in (datum.formulas if isinstance(datum, Datum) else [datum])
+        ]
+        self.varies = bool(timed)
+        self.volumes_vary = any(not key.startswith("boundary.") for key in timed)
+        """Whether more changes than the values on the boundary."""
+        self.flow_varies = not all(map(_CARRIED.fullmatch, timed))
+        self.carried_vary = self.volumes_vary or any(map(_CARRIED.fullmatch, timed))
+        self.starts_steady = case.fluid.initial == "steady" or not case.fluid.inertia
+        acted_on = any(field.acts for field in carried_by(case))
+        self.steady_flow = self.starts_steady and not (self.flow_varies or acted_on)
+
+        records = [record for formula in formulas for record in formula.records]
+        self.jumps = np.unique([t for formula in formulas for t in formula.jumps])
+        self.corners = np.unique(np.concatenate([self.jumps, *(each.times for each in records)]))
+        """The times at which a datum jumps or turns. Steps land on them, and so miss no pulse."""
+        for record in records:
+            if record.times[0] > 0 or record.times[-1] < case.time.end:
+                log.warning(
+                    f"{record.name} covers t = {record.times[0]:g} to {record.times[-1]:g}. Beyond "
+                    "that, its first and last values hold"
+                )
+
+
+def _is_timed(datum: Datum | Formula) -> bool:
+    return datum.timed if isinstance(datum, Datum) else "t" in datum.variables

@@ -1,0 +1,90 @@
+"""Going on with a run in time, from its last checkpoint."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from ..cases import files
+from ..cases.case import Case, portable_text, tables_of
+from ..cases.errors import InputError
+from ..meshes.parallel import together
+from ..results.files import checkpoints
+from ..results.files.checkpoints import Checkpoint
+from ..results.files.folder import Destination
+from ..results.files.run_folder import RunFolder
+from ..results.result import Result
+from .steps.progress import reporting
+from .steps.study import studying
+
+_FREE = ("title", "time", "probes", "lines", "output", "solver")
+"""The tables that do not bear on the state so far."""
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    set: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+    comm: MPI.Comm | None = None,
+) -> Result:
+    """Go on with a run that was stopped, or to a later `time.end`, on any number of ranks.
+
+    `set` must also give again whatever the case had from Python, such as its callables.
+    """
+    path, comm = Path(folder), MPI.COMM_WORLD if comm is None else comm
+    with together(comm):
+        if not (path / checkpoints.FOLDER).is_dir():
+            raise InputError(
+                f"resume: {path} holds no run in time. Give the folder of a case with [time]; a "
+                "run that was stopped before it had one starts again with `solve`"
+            )
+    with closing(RunFolder(destination := Destination(comm, path, force=True))) as run:
+        run.lock()
+        with reporting(comm, quiet), together(comm):
+            checkpoint = Checkpoint.of(path)
+            case = _case(path, set or {}, checkpoint)
+        with studying(case, destination, None, True, quiet, comm) as study:
+            return study.follow(run, resumed=True, checkpoint=checkpoint)
+
+
+def _case(folder: Path, overrides: Mapping[str, Any], checkpoint: Checkpoint | None) -> Case:
+    stored = _flat(files.read_tables(folder / "case.toml"))
+    for key in (key for key, value in stored.items() if files.IN_PYTHON in str(value)):
+        if not any(f"{key}.".startswith(f"{given}.") for given in overrides):
+            raise InputError(
+                f"resume: {key} was given in Python. Give it again, in resume(set=...)"
+            )
+    case = Case.read(folder / "case.toml", overrides)
+    case.name = folder.resolve().name
+    if (time := tables_of(case).time) is None:
+        raise InputError("resume: the case needs its [time] table")
+    if checkpoint is None:
+        return case
+    before, after = (
+        _flat(tomllib.loads(text)) for text in (checkpoint.state["case"], portable_text(case))
+    )
+    for key in sorted({*before, *after}):
+        if before.get(key) != after.get(key) and key.split(".")[0] not in _FREE:
+            raise InputError(
+                f"resume: the checkpoint was made with another {key}. Only {', '.join(_FREE)} may "
+                "change; for the rest, start a new run, with a datum that depends on t"
+            )
+    if time.end < (reached := checkpoint.state["times"][0]) * (1 - 1e-9):
+        raise InputError(f"time.end: the run has reached t = {reached:g} already. Give a later end")
+    return case if time.save_every else case.set({"time.save_every": checkpoint.state["interval"]})
+
+
+def _flat(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        flat |= (
+            _flat(value, f"{prefix}{key}.")
+            if isinstance(value, dict) and value
+            else {prefix + key: value}
+        )
+    return flat

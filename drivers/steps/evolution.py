@@ -1,0 +1,248 @@
+"""A run in time on one mesh: its start, its steps, and what it writes on the way."""
+
+import logging
+import math
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.formulas.timing import at_time, set_time
+from ...formulations.data.advancing import advance, strongest_time
+from ...formulations.data.scales import guess_shear_rate
+from ...results.figures import names
+from ...results.figures.carried import solute_rates
+from ...results.figures.series import Series
+from ...results.files.checkpoints import Checkpoint
+from ...results.files.run_folder import RunFolder
+from ...solvers.linear.direct import LARGE_FROM
+from ...solvers.nonlinear.newton import Newton
+from ...solvers.problem import Problem
+from ...solvers.sizing import plan
+from ...solvers.stopwatch import Stopwatch
+from ...solvers.time.bdf import History
+from ...solvers.time.chord import Chord
+from ...solvers.time.stepper import Stepper
+from . import restart
+from .level import Level, Outcome
+from .problems import problems_of
+from .progress import Countdown
+
+log = logging.getLogger("mixedflow")
+
+_TIGHT, _LOOSE = 1e-10, 1e-7
+"""Tolerances of a step's solve. The loose one is for a flow that a resumed run repeats exactly."""
+_NEAR = 4
+"""Times that are within so many instants of each other are one stop."""
+
+
+class Evolution:
+    """`series` has the rows so far. Without a `folder`, nothing is written."""
+
+    def __init__(
+        self, level: Level, clock: Stopwatch, folder: RunFolder | None, series: Series
+    ) -> None:
+        self._level, self._clock, self._folder, self.series = level, clock, folder, series
+        self._data, self._comm = level.data, level.domain.comm
+        assert self._data.case.time is not None and self._data.schedule is not None
+        self._settings, self._schedule = self._data.case.time, self._data.schedule
+        self._amounts: dict[float, Array] = {}
+        """At the times of the history, what has passed and been made of each solute."""
+        self._repeated: list[Chord] = []
+
+    def run(self, checkpoint: Checkpoint | None = None, resumed: bool = False) -> Outcome:
+        """A `resumed` folder is left as it is until its checkpoint has proved good."""
+        with at_time(0.0), ExitStack() as stack:
+            self._rate = checkpoint.state["shear_rate"] if checkpoint else 0.0
+            self._solve_start(known=checkpoint is not None)
+            self._stepper = stepper = self._make_stepper(stack)
+            if checkpoint:
+                self._restore(checkpoint)
+            if resumed and self._folder is not None:
+                self._folder.go_on(self.series)
+            if not checkpoint:
+                self._begin()
+            countdown = Countdown(stepper.time, self._settings.end)
+            while stepper.time < self._settings.end - _NEAR * stepper.instant:
+                self._pass_jumps()
+                before, save = stepper.time, self._next_save()
+                stepper.step(self._next_stop(save))
+                self._record(stepper.time, saving=stepper.time == save)
+                if stepper.time == save:
+                    self._save()
+                countdown.tick(stepper.time, len(self.series) - 1, stepper.time - before)
+            return self._report()
+
+    def _solve_start(self, known: bool) -> None:
+        """The scales are those of the strongest data, and the state is that of t = 0."""
+        data, gauge = self._data, self._level.gauge
+        with at_time(strongest_time(data, gauge)):
+            advance(data, gauge)
+            if not (known or self._schedule.steady_flow):
+                self._rate = guess_shear_rate(data)[0]
+        advance(data, gauge)
+        self._solution = self._level.solve(self._rate)
+        self._s = self._solution.setting
+        self._s.set_accelerating(not self._schedule.steady_flow)
+        self._paths = list(solute_rates(self._s, self._solution.discrete.outputs))
+
+    def _make_stepper(self, stack: ExitStack) -> Stepper:
+        flow, *followers = problems_of(self._s, self._solution.discrete)
+        solved = (
+            self._schedule.steady_flow
+            and self._level.domain.leading is not self._level.domain.solid
+        )
+        chords = (
+            []
+            if solved
+            else [
+                self._chord(
+                    stack, flow, str(self._solution.effort["linear_solver"]), flow.homotopy is None
+                )
+            ]
+        )
+        for problem in followers:
+            chords.append(
+                self._chord(
+                    stack,
+                    problem,
+                    plan(self._comm, problem, "direct", False).solver,
+                    self._schedule.steady_flow,
+                )
+            )
+        return Stepper(self._comm, self._settings, chords, self._prepare, self._accepted)
+
+    def _chord(self, stack: ExitStack, problem: Problem, linear: str, constant: bool) -> Chord:
+        """A nonlinear flow is factorised anew at each checkpoint, as it is when it is resumed.
+
+        `constant` says that the Jacobian does not follow the solution.
+        """
+        solver = self._data.case.solver
+        settings = solver.model_copy(update={"linear": linear})
+        newton = stack.enter_context(closing(Newton(self._comm, problem, settings, self._clock)))
+        small = linear == "direct" and newton.system.subspace.size <= LARGE_FROM[self._s.dim]
+        repeats = small and problem.homotopy is not None and not problem.triangular
+        tolerance = min(_LOOSE, self._settings.tolerance / 1e3) if repeats else _TIGHT
+        if "tolerance" in solver.model_fields_set:
+            tolerance = min(tolerance, solver.tolerance)
+        chord = Chord(newton, tolerance, small and constant and not self._schedule.volumes_vary)
+        self._repeated += [chord] if repeats else []
+        return chord
+
+    def _begin(self) -> None:
+        """The first row has the state at t = 0, with the pressure that its first instant needs."""
+        stepper = self._stepper
+        start, initial = stepper.read(), stepper.read_previous()
+        for unknown, at in zip(stepper.unknowns, stepper.slices, strict=True):
+            if not unknown.derived:
+                start[at] = initial[at]
+        stepper.history.add(0.0, start)
+        self._amounts[0.0] = np.zeros(len(self._paths))
+        stepper.nudge()
+        later, shown = stepper.read(), start.copy()
+        for unknown, at in zip(stepper.unknowns, stepper.slices, strict=True):
+            watched = any(self._comm.allgather(unknown.watch.any()))
+            if self._data.case.fluid.inertia and not (watched or unknown.derived):
+                shown[at] = later[at]
+        self._prepare(0.0, 1 / stepper.instant)
+        stepper.write(shown, shown - (later - start))
+        self._record(0.0, saving=True)
+        stepper.write(later, start)
+        self._save()
+
+    def _prepare(self, t: float, frequency: float) -> None:
+        """A step that ends on a jump has the data from before it."""
+        ahead = self._schedule.jumps[np.abs(self._schedule.jumps - t) < self._stepper.instant / 2]
+        set_time(np.nextafter(ahead[0], -math.inf) if len(ahead) and t else t)
+        self._s.set_frequency(frequency)
+        if self._schedule.varies:
+            with self._clock("data"):
+                advance(self._data, self._level.gauge)
+                self._s.refresh(self._schedule.volumes_vary)
+
+    def _accepted(self, t: float, order: int) -> None:
+        """The amounts grow by the same formula as the fields, so the two agree to rounding."""
+        times = self._stepper.history.times
+        with self._clock("results"):
+            rates = np.array([*solute_rates(self._s, self._solution.discrete.outputs).values()])
+        frequency, previous = History(times, [self._amounts[each] for each in times]).derivative(
+            t, order
+        )
+        self._amounts = {each: self._amounts[each] for each in times} | {
+            t: previous + rates / frequency
+        }
+        for field in self._data.carried:
+            field.past_limits = field.limits
+
+    def _pass_jumps(self) -> None:
+        """What came before a jump in the data says nothing of what comes after."""
+        stepper, instant = self._stepper, self._stepper.instant
+        for jump in self._schedule.jumps[self._schedule.jumps < stepper.time + _NEAR * instant]:
+            while stepper.time < jump + 1.5 * instant:
+                stepper.nudge()
+
+    def _next_save(self) -> float:
+        interval, end, margin = (
+            self._settings.interval,
+            self._settings.end,
+            _NEAR * self._stepper.instant,
+        )
+        save = float(
+            f"{interval * (math.floor((self._stepper.time + margin) / interval) + 1):.13g}"
+        )
+        return save if save < end - 2 * margin else end
+
+    def _next_stop(self, save: float) -> float:
+        corners, margin = self._schedule.corners, _NEAR * self._stepper.instant
+        between = corners[(corners > self._stepper.time + margin) & (corners < save - 3 * margin)]
+        return float(between[0]) if len(between) and not self._settings.step else save
+
+    def _record(self, t: float, saving: bool) -> None:
+        frame = saving and self._folder is not None and self._data.case.output.fields
+        with self._clock("results"):
+            figures, fields = self._level.snapshot(self._solution, brief=not frame)
+            self.series.append({"t": t} | names.figures(figures | self._totals(t)))
+        with self._clock("output"):
+            if self._folder is not None:
+                self._folder.add_row(self.series)
+                if frame:
+                    self._folder.add_frame(t, fields)
+
+    def _totals(self, t: float) -> dict[str, Any]:
+        totals: dict[str, Any] = {"solute_passed": {}, "solute_made": {}}
+        for (*keys, last), amount in zip(self._paths, self._amounts[t].tolist(), strict=True):
+            table = totals
+            for key in keys:
+                table = table.setdefault(key, {})
+            table[last] = amount
+        return totals
+
+    def _save(self) -> None:
+        for chord in self._repeated:
+            chord.forget()
+        if self._folder is not None:
+            with self._clock("output"):
+                state, fields = restart.capture(self._s, self._stepper)
+                amounts = [self._amounts[t].tolist() for t in self._stepper.history.times]
+                state |= {"rows": len(self.series), "shear_rate": self._rate, "amounts": amounts}
+                state["interval"] = self._settings.interval
+                self._folder.save(state, fields)
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        restart.restore(self._s, self._solution.discrete, self._stepper, checkpoint)
+        amounts = map(np.array, checkpoint.state["amounts"])
+        self._amounts = dict(zip(self._stepper.history.times, amounts, strict=True))
+        for chord in self._repeated:
+            chord.forget()
+        log.info(f"  going on from t = {self.series[-1]['t']:g}")
+
+    def _report(self) -> Outcome:
+        effort, t = dict(self._solution.effort), self._stepper.time
+        for chord in self._stepper.chords:
+            for key in ("iterations", "factorisations", "linear_iterations"):
+                effort[key] += chord.newton.effort()[key]
+        outcome = self._level.report(replace(self._solution, effort=effort))
+        outcome.summary.update(self._totals(t), time=t, steps=len(self.series) - 1)
+        return outcome

@@ -1,0 +1,65 @@
+"""A stepper's state, to a checkpoint and back.
+
+It holds the unknowns of the cells. Those of facets come from solving the last step again.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ...formulations.scheme import Discretisation
+from ...formulations.setting import Setting
+from ...formulations.spaces.guess import complete_traces
+from ...meshes.domain import Part
+from ...meshes.parallel import together
+from ...results.files.checkpoints import CellRows, Checkpoint
+from ...solvers.time.bdf import History
+from ...solvers.time.cell_rows import from_rows, to_rows
+from ...solvers.time.stepper import Control, Stepper
+
+
+def capture(s: Setting, stepper: Stepper) -> tuple[dict[str, Any], list[CellRows]]:
+    """Rows have the shape (cell, state, dof). The last state is the one that the step came from."""
+    states, fields = [*stepper.history.states, stepper.read_previous()], []
+    for part, space, at in _in_cells(s, stepper):
+        fields.append((part.corners, np.stack([to_rows(space, x[at]) for x in states], axis=1)))
+    state = {
+        "times": stepper.history.times,
+        "frequency": s.present_frequency,
+        "control": asdict(stepper.control),
+        "limits": [[str(end) for end in field.past_limits] for field in s.data.carried],
+    }
+    return state, fields
+
+
+def restore(s: Setting, discrete: Discretisation, stepper: Stepper, checkpoint: Checkpoint) -> None:
+    state = checkpoint.state
+    states = np.zeros((len(state["times"]) + 1, len(stepper.read())))
+    with together(s.domain.comm):
+        for number, (part, space, at) in enumerate(_in_cells(s, stepper)):
+            rows = checkpoint.rows(number, part.corners)
+            for index, values in enumerate(states):
+                from_rows(space, rows[:, index], values[at])
+    systems = (discrete.equations, *(equations for equations, _ in discrete.followers))
+    for values in states[:-1]:
+        stepper.write(values, values)
+        complete_traces(s, [block for equations in systems for block in equations.blocks])
+        values[:] = stepper.read()
+    stepper.history, stepper.control = (
+        History(state["times"], [*states[:-1]]),
+        Control(**state["control"]),
+    )
+    for field, (low, high) in zip(s.data.carried, state["limits"], strict=True):
+        field.past_limits = (float(low), float(high))
+    stepper.solve_again(state["frequency"], states[-1])
+
+
+def _in_cells(s: Setting, stepper: Stepper) -> list[tuple[Part, Any, slice]]:
+    """The part, the space and the place in a state, of each unknown that lives on a volume."""
+    return [
+        (part, unknown.function.function_space, at)
+        for unknown, at in zip(stepper.unknowns, stepper.slices, strict=True)
+        for part in s.domain.volumes.values()
+        if unknown.function.function_space.mesh is part.mesh
+    ]

@@ -1,0 +1,46 @@
+"""The data of a case that has [time], moved from one time to another."""
+
+import numpy as np
+
+from ...cases.formulas.timing import at_time
+from .data import Data
+from .gauge import Gauge, remove_again
+from .scales import guess_shear_rate
+from .solvability import balance_sealed
+
+_SURVEYS = 12
+"""The data are looked at so many times over the run, and at as many of their corners."""
+
+
+def advance(data: Data, gauge: Gauge) -> None:
+    """To the present time, with the gauge that was taken out at the start."""
+    schedule = data.schedule
+    assert schedule is not None
+    if schedule.varies:
+        data.resample(schedule.volumes_vary)
+        remove_again(data, gauge, schedule.volumes_vary)
+        if data.domain.fluid or data.domain.porous:
+            balance_sealed(data)
+
+
+def strongest_time(data: Data, gauge: Gauge) -> float:
+    """When the data drive the flow most. On the way, the carried fields learn their spread.
+
+    A run often starts from nothing, which says nothing of its scales.
+    """
+    assert data.schedule is not None and data.case.time is not None
+    end, corners = data.case.time.end, data.schedule.corners
+    if not data.schedule.varies:
+        return 0.0
+    corners = corners[(corners > 0) & (corners < end)]
+    corners = corners[:: len(corners) // _SURVEYS + 1]
+    # These shares of the run fall on no period's zeros.
+    spread = end * np.sort(np.arange(1, _SURVEYS + 1) * 0.618034 % 1)
+    rates = {}
+    for t in (*spread, *corners, *(np.r_[0, corners] + np.r_[corners, end]) / 2, 0.0):
+        with at_time(t):
+            advance(data, gauge)
+            for field in data.carried:
+                field.survey()
+            rates[float(t)] = guess_shear_rate(data, otherwise=0.0)[0]
+    return max(rates, key=lambda t: round(rates[t] / (max(rates.values()) or 1.0), 6))

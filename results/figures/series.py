@@ -1,0 +1,53 @@
+"""The figures of a run in time, at every step."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.errors import suggest
+from .history import Row
+
+
+class Series(Sequence[Row]):
+    """`series[i]` is a row, with `t` and each figure. `series[name]` is a column, as an array.
+
+    A figure that a step lacks, such as the pressure drop of a flow at rest, is None or NaN.
+    """
+
+    def __init__(self, rows: Iterable[Mapping[str, Any]] = ()) -> None:
+        self.names: list[str] = []
+        self._rows: list[Array] = []
+        for row in rows:
+            self.append(row)
+
+    def append(self, row: Mapping[str, Any]) -> None:
+        self.names = list(dict.fromkeys([*self.names, *row]))
+        self._rows.append(np.array([row.get(name) for name in self.names], dtype=float))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @overload
+    def __getitem__(self, key: int) -> Row: ...
+    @overload
+    def __getitem__(self, key: slice) -> list[Row]: ...
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    def __getitem__(self, key: int | slice | str) -> Row | list[Row] | Array:
+        if isinstance(key, slice):
+            return [self[i] for i in range(len(self))[key]]
+        if isinstance(key, str):
+            if key not in self.names:
+                raise KeyError(f"the series has no '{key}'. {suggest(key, self.names)}")
+            column = self.names.index(key)
+            return np.array([row[column] if column < len(row) else np.nan for row in self._rows])
+        values = (None if np.isnan(value) else value for value in self._rows[key].tolist())
+        return dict.fromkeys(self.names) | dict(zip(self.names, values, strict=False))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<Series of {len(self)} rows and {len(self.names)} columns>"

@@ -1,0 +1,144 @@
+"""The folder of a run in time, which grows while the run goes."""
+
+import fcntl
+import itertools
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+from xml.etree import ElementTree
+
+from ...cases.errors import InputError
+from ...meshes.domain import Place
+from ...meshes.parallel import together
+from ..fields.samples import Samples
+from ..figures.series import Series
+from . import checkpoints, tables, vtk_files
+from .checkpoints import CellRows, Checkpoint, replacing
+from .folder import UNFINISHED, Destination, writing
+
+SERIES, _FRAMES, _INDEX = "series.csv", "frames", "fields.pvd"
+
+_NOTICE = """This run has not reached its end, and this folder is no result yet.
+If it is not still running, go on with: mixedflow resume THIS_FOLDER
+"""
+
+
+class RunFolder:
+    """`frames` has the time of each stored frame. Only the first rank touches the other files."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._destination, self._comm = destination, destination.comm
+        self.frames: list[float] = []
+        self.case, self._columns = "", 0
+        self._lock: IO[bytes] | None = None
+
+    @property
+    def path(self) -> Path:
+        return self._destination.path
+
+    def begin(self, case: str) -> None:
+        """A result that was here is kept in a sub-folder, until this run has one of its own."""
+        with self._destination.drafted(keep_earlier=True) as draft, self._on_first_rank() as mine:
+            if mine:
+                (draft / UNFINISHED).write_text(_NOTICE, "utf-8")
+                (draft / "case.toml").write_text(case, "utf-8")
+                for name in (SERIES, _INDEX):
+                    (draft / name).touch()
+                for name in (_FRAMES, checkpoints.FOLDER):
+                    (draft / name).mkdir()
+        self._destination.running = True
+        self.lock()
+
+    def lock(self) -> None:
+        """Against a second process, for as long as this one lives or until `close`."""
+        with self._on_first_rank() as mine:
+            if mine:
+                self._lock = (self.path / checkpoints.FOLDER / "lock").open("ab")
+                try:
+                    fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise InputError(
+                        f"{self.path} is still running. Wait for it, or stop it"
+                    ) from None
+                except OSError:
+                    pass  # some cluster file systems have no locks
+
+    def close(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+
+    def series(self, checkpoint: Checkpoint | None) -> Series:
+        """Its rows up to a checkpoint."""
+        count = checkpoint.state["rows"] if checkpoint else 0
+        self.frames = checkpoint.state["frames"] if checkpoint else []
+        with together(self._comm):
+            series = Series(itertools.islice(tables.each_row(self.path / SERIES), count))
+            if len(series) < count:
+                raise InputError(
+                    f"{self.path / SERIES} has lost rows. Put them back, or start again"
+                )
+        return series
+
+    def go_on(self, series: Series) -> None:
+        """Mark it unfinished, and drop whatever came after the checkpoint."""
+        self._destination.running = True
+        with self._on_first_rank() as mine:
+            if mine:
+                (self.path / UNFINISHED).write_text(_NOTICE, "utf-8")
+                self._destination.set_aside()
+                with replacing(self.path / "case.toml") as file:
+                    file.write(self.case.encode())
+                self._rewrite(series)
+                self._write_index()
+                for frame in (self.path / _FRAMES).glob("[0-9]" * 5):
+                    if int(frame.name) >= len(self.frames):
+                        shutil.rmtree(frame)
+
+    def add_row(self, series: Series) -> None:
+        """Its last one."""
+        with self._on_first_rank() as mine:
+            if mine and len(series.names) > self._columns:
+                self._rewrite(series)
+            elif mine:
+                tables.append_row(self.path / SERIES, series[-1])
+
+    def add_frame(self, t: float, parts: dict[Place, Samples]) -> None:
+        vtk_files.write_fields(
+            self._comm, self.path / _FRAMES / f"{len(self.frames):05}", parts, True
+        )
+        self.frames.append(t)
+        with self._on_first_rank() as mine:
+            if mine:
+                self._write_index()
+
+    def save(self, state: dict[str, Any], fields: list[CellRows]) -> None:
+        with self._on_first_rank() as mine:
+            if mine:
+                with (self.path / SERIES).open("ab") as file:
+                    os.fsync(file.fileno())
+        checkpoints.write_checkpoint(
+            self._comm, self.path, state | {"frames": self.frames, "case": self.case}, fields
+        )
+
+    @contextmanager
+    def _on_first_rank(self) -> Iterator[bool]:
+        with together(self._comm), writing(self.path, resumable=self._destination.running):
+            yield self._comm.rank == 0
+
+    def _rewrite(self, series: Series) -> None:
+        draft = self.path / f".{SERIES}.draft"
+        tables.write_rows(draft, series)
+        draft.replace(self.path / SERIES)
+        self._columns = len(series.names)
+
+    def _write_index(self) -> None:
+        root = ElementTree.Element("VTKFile", type="Collection", version="1.0")
+        collection = ElementTree.SubElement(root, "Collection")
+        for number, t in enumerate(self.frames):
+            file = f"{_FRAMES}/{number:05}/{vtk_files.INDEX}"
+            ElementTree.SubElement(collection, "DataSet", timestep=repr(t), part="0", file=file)
+        with replacing(self.path / _INDEX) as index:
+            index.write(ElementTree.tostring(root))

@@ -1,0 +1,59 @@
+"""Backward differentiation formulas on uneven steps.
+
+PETSc's TS has them too, but cannot be given its history back. A resumed run would start again at
+first order, and end elsewhere than an unbroken one.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...cases.arrays import Array
+
+MAX_ORDER = 4
+
+
+@dataclass
+class History:
+    """The last states, the newest first."""
+
+    times: list[float] = field(default_factory=list)
+    states: list[Array] = field(default_factory=list)
+
+    def add(self, t: float, state: Array) -> None:
+        self.times.insert(0, t)
+        self.states.insert(0, state)
+        self.keep(MAX_ORDER + 1)
+
+    def keep(self, count: int) -> None:
+        del self.times[count:], self.states[count:]
+
+    def extrapolate(self, t: float, degree: int) -> Array:
+        """By the polynomial through the last degree + 1 states."""
+        return self._combine(_lagrange(t, np.array(self.times[: degree + 1])))
+
+    def derivative(self, t: float, order: int) -> tuple[float, Array]:
+        """At a new time, ∂x/∂t ≈ frequency × (x − previous). Returns those two."""
+        nodes = np.array(self.times[:order])
+        shares = _lagrange(t, nodes) / (t - nodes)
+        frequency = self.frequency(t, order)
+        return frequency, self._combine(shares / frequency)
+
+    def frequency(self, t: float, order: int) -> float:
+        return sum(1 / (t - node) for node in self.times[:order])
+
+    def error(self, t: float, state: Array, order: int) -> Array:
+        """What a step of this order to a new state would miss. It needs order + 1 old ones."""
+        span = t - self.times[order]
+        return (state - self.extrapolate(t, order)) / (span * self.frequency(t, order))
+
+    def _combine(self, weights: Array) -> Array:
+        """The weights sum to one, so a constant stays exactly what it is."""
+        newest, *older = self.states[: len(weights)]
+        return sum((w * (x - newest) for w, x in zip(weights[1:], older, strict=True)), newest)
+
+
+def _lagrange(t: float, nodes: Array) -> Array:
+    """The value at t of each node's polynomial."""
+    gaps = nodes[:, None] - nodes + np.eye(len(nodes))
+    return np.where(np.eye(len(nodes), dtype=bool), 1.0, (t - nodes) / gaps).prod(axis=1)

@@ -1,0 +1,122 @@
+"""The solve of one step, with the factors of an earlier one."""
+
+import math
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ..nonlinear.newton import Newton
+
+_COST = {2: 15, 3: 40}
+"""By dimension, a factorisation takes as long as so many iterations. Once as many are lost, it is
+renewed."""
+_STALE = 2.5
+"""It is renewed at once if the step has changed by this factor."""
+_MAX_ITERATIONS = 12
+_ATTEMPTS = 3
+_SAME = 1e-10
+_FAINT = 1e-5
+"""A field below this share of its natural size is measured against that."""
+_NOISE = 1e-6
+"""A correction that fresh factors cannot bring below this is no rounding error."""
+
+
+class Chord:
+    """Newton's method with an old Jacobian, and Anderson's acceleration to make up for it.
+
+    Linear equations with constant coefficients, such as the balance of mass, hold at every iterate.
+    """
+
+    def __init__(self, newton: Newton, tolerance: float, exact: bool = False) -> None:
+        """`exact` says that factors solve every step of their length at once."""
+        self.newton, self._tolerance, self._exact = newton, tolerance, exact
+        self._system, self._y = newton.system, newton.y
+        self._f, self._correction = self._y.duplicate(), self._y.duplicate()
+        watch, comm = self._system.subspace.watch, self._system.comm
+        self._fields = max(comm.allgather(int(watch.max(initial=0)))) + 1
+        self._counts = comm.allreduce(np.bincount(watch, minlength=self._fields))
+        self._watched = np.flatnonzero(watch)
+        self.forget()
+
+    def forget(self) -> None:
+        self._frequency: float | None = None
+        self._fewest = self._lost = 0
+
+    def solve(self, frequency: float) -> bool:
+        """From the values that the unknown functions have now."""
+        self._system.subspace.renew()
+        self._system.adopt(self._y)
+        old = self._frequency
+        if (
+            old is None
+            or self._lost > _COST[self._system.dim]
+            or not old / _STALE <= frequency <= old * _STALE
+        ):
+            self.forget()
+        for _ in range(_ATTEMPTS):
+            if (fresh := self._frequency is None) and not self._factorise(frequency):
+                return False
+            at_once = self._exact and math.isclose(frequency, self._frequency or 0, rel_tol=_SAME)
+            count, change = self._iterate(at_once)
+            if change <= self._tolerance or (fresh and change <= _NOISE):
+                self._fewest = min(self._fewest or count, count)
+                self._lost += count - self._fewest
+                self._system.load(self._y)
+                return True
+            self.forget()
+            if fresh and not change < 1:
+                break
+        return False
+
+    def _factorise(self, frequency: float) -> bool:
+        self._system.linearise(self._y, everything=True)
+        with self.newton.options.blamed():
+            made = self.newton.linear.prepare()
+        self._frequency = frequency if made else None
+        return made
+
+    def _iterate(self, at_once: bool) -> tuple[int, float]:
+        """Returns the count, and the relative error that is left. It leaves the best iterate."""
+        y, watch = self._y.array, self._system.subspace.watch[self._watched]
+        images: list[Array] = []
+        corrections: list[Array] = []
+        best, least, last = y.copy(), math.inf, math.inf
+        for count in range(1, _MAX_ITERATIONS + 1):
+            self.newton.iterations += 1
+            self._system.residual(self._y, self._f)
+            self.newton.linear.approximate(self._f, self._correction)
+            images.append(y - self._correction.array_r)
+            if count == 1:
+                sizes = self._norms(images[0][self._watched]).clip(
+                    _FAINT * np.sqrt(self._counts + 1)
+                )
+            corrections.append(self._correction.array_r[self._watched] / sizes[watch])
+            change = float(self._norms(corrections[-1]).max())
+            if not change < 2 * least:
+                break
+            if change < least:
+                best, least = y.copy(), change
+            y[:] = self._mix(images, corrections)
+            rate = change / last if count > 1 else _SAME if at_once else 1.0
+            if (error := change * min(rate / (1 - min(rate, 0.5)), 1)) <= self._tolerance:
+                return count, error
+            last = change
+        y[:] = best
+        return count, least
+
+    def _mix(self, images: list[Array], corrections: list[Array]) -> Array:
+        """The combination of the images whose corrections combine to the least."""
+        if len(images) == 1:
+            return images[0]
+        differences = np.array(corrections[:-1]) - corrections[-1]
+        products = self._system.comm.allreduce(
+            differences @ np.vstack([differences, corrections[-1]]).T
+        )
+        lengths = np.sqrt(np.diagonal(products)).clip(1e-150)
+        gram = products[:, :-1] / np.outer(lengths, lengths) + 1e-10 * np.eye(len(lengths))
+        weights = -np.linalg.solve(gram, products[:, -1] / lengths) / lengths
+        return images[-1] + weights @ (np.array(images[:-1]) - images[-1])
+
+    def _norms(self, values: Array) -> Array:
+        watch = self._system.subspace.watch[self._watched]
+        return np.sqrt(self._system.comm.allreduce(np.bincount(watch, values**2, self._fields)))

@@ -1,0 +1,212 @@
+"""Steps of a length and an order that an estimate of their error chooses."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from mpi4py import MPI
+
+from ...cases.arrays import Array
+from ...cases.errors import NotConvergedError
+from ...cases.tables import schema
+from ..problem import Problem
+from .bdf import MAX_ORDER, History
+from .chord import Chord
+
+INSTANT = 1e-6
+"""The share of the time between saves that counts as no time. It is the shortest step."""
+_AIM = 0.25
+"""The share of the tolerance that the next step's error is to be."""
+_GROWTH = {1: 8.0, 2: 4.0, 3: 2.0, 4: 2.0}
+"""By order, how much longer a step may be than the one before."""
+_TIGHT = 0.85
+"""A step that should have been shorter by this factor is followed by a shorter one."""
+_FADED = 0.1
+"""Errors are relative to at least this share of a field's peak."""
+_MAX_FORCED = 100
+
+
+@dataclass
+class Control:
+    """What the choice of the next step depends on. A checkpoint holds it."""
+
+    wanted: float
+    """The step's length, before it is fitted to the next stop."""
+    order: int = 1
+    unchanged: int = 0
+    """The steps since either changed."""
+    peaks: list[float] = field(default_factory=list)
+
+
+class Stepper:
+    """The `history` has all the problems' dofs. After a step, their functions hold the new state.
+
+    `prepare(t, frequency)` sets the data, and the factor of the derivative in time. `accepted`
+    hears of each step, with its time and order, before it is added to the history.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        settings: schema.Time,
+        chords: list[Chord],
+        prepare: Callable[[float, float], None],
+        accepted: Callable[[float, int], None],
+    ) -> None:
+        self._comm, self._settings, self.chords = comm, settings, chords
+        self._prepare, self._accepted = prepare, accepted
+        problems: list[Problem] = [chord.newton.problem for chord in chords]
+        self.unknowns = [unknown for problem in problems for unknown in problem.unknowns]
+        ends = np.cumsum([0, *(len(each.function.x.array) for each in self.unknowns)])
+        self.slices = [slice(*pair) for pair in pairwise(ends)]
+        place = {id(u.function): at for u, at in zip(self.unknowns, self.slices, strict=True)}
+        self._shares = [
+            [(place[id(function)], weights) for function, weights in each.shares]
+            for problem in problems
+            for each in problem.evolving
+        ]
+        self._floors = [each.floor for problem in problems for each in problem.evolving]
+        self.instant = INSTANT * settings.interval
+        self.history, self._forced = History(), 0
+        self.control = Control(settings.step or settings.interval, peaks=[0.0] * len(self._shares))
+
+    @property
+    def time(self) -> float:
+        return self.history.times[0]
+
+    def read(self) -> Array:
+        return np.concatenate([np.zeros(0), *(each.function.x.array for each in self.unknowns)])
+
+    def read_previous(self) -> Array:
+        """Of an unknown that has no derivative, it is the present state."""
+        functions = (
+            each.function if each.previous is None else each.previous for each in self.unknowns
+        )
+        return np.concatenate([np.zeros(0), *(each.x.array for each in functions)])
+
+    def write(self, state: Array, previous: Array) -> None:
+        for unknown, at in zip(self.unknowns, self.slices, strict=True):
+            unknown.function.x.array[:] = state[at]
+            if unknown.previous is not None:
+                unknown.previous.x.array[:] = previous[at]
+
+    def nudge(self) -> None:
+        """An instant's step, which forgets all before it. It gives the next a slope to go by."""
+        t = self.time + self.instant
+        self.history.keep(1)
+        if not self._solve(t, 1, self.history.states[0]):
+            raise self._failure()
+        self._accept(t, 1)
+        self.control.order, self.control.unchanged = 1, -1
+
+    def step(self, stop: float) -> None:
+        """One step towards `stop`, tried again shorter until it is good."""
+        control = self.control
+        while True:
+            t = self._next_time(stop)
+            length, order, first = t - self.time, control.order, control.unchanged < 0
+            guess = self.history.extrapolate(t, 0 if first else order)
+            if not self._solve(t, order, guess):
+                if length < 2 * self.instant:
+                    raise self._failure()
+                self._shorten(length / 4)
+                continue
+            factors = self._factors(t)
+            if factors[order] ** (order + 1) >= _AIM or length < 2 * self.instant:
+                break
+            self._shorten(length * max(factors[order], 0.01 if first else 0.2))
+        self._forced = (self._forced + 1) * (length < 2 * self.instant)
+        if self._forced > _MAX_FORCED:
+            raise self._failure()
+        if first:
+            self.history.keep(1)
+        self._accept(t, order)
+        self._choose(length, factors)
+
+    def _next_time(self, stop: float) -> float:
+        """Equal steps lead to the stop. A nudge does not shift them off their round times."""
+        rest, wanted = stop - self.time, self.control.wanted
+        count = max(math.ceil(rest / wanted - INSTANT), 1)
+        length = (
+            wanted
+            if abs(rest - count * wanted) < min(8 * self.instant, wanted / 8)
+            else rest / count
+        )
+        return stop if count == 1 else float(f"{stop - (count - 1) * length:.14g}")
+
+    def solve_again(self, frequency: float, previous: Array) -> None:
+        """The last step, as from a checkpoint, which holds only some of the unknowns."""
+        self._prepare(self.time, frequency)
+        self.write(self.history.states[0], previous)
+        if not self._solve_all(frequency):
+            raise self._failure()
+
+    def _solve_all(self, frequency: float) -> bool:
+        return all(
+            each.solve(frequency if each.newton.problem.evolving else 1.0) for each in self.chords
+        )
+
+    def _solve(self, t: float, order: int, guess: Array) -> bool:
+        frequency, previous = self.history.derivative(t, order)
+        self._prepare(t, frequency)
+        self.write(guess, previous)
+        return self._solve_all(frequency)
+
+    def _accept(self, t: float, order: int) -> None:
+        self._accepted(t, order)
+        self.history.add(t, self.read())
+        self.control.peaks = np.maximum(
+            self.control.peaks, self._norms(self.history.states[0])
+        ).tolist()
+
+    def _factors(self, t: float) -> dict[int, float]:
+        """For this order and those beside it, how many times as long the step could be."""
+        order, state = self.control.order, self.read()
+        if self._settings.step or not self._shares:
+            return {order: math.inf}
+        least = np.maximum(_FADED * np.array(self.control.peaks), self._floors)
+        allowed = _AIM * self._settings.tolerance * np.maximum(self._norms(state), least)
+        known = len(self.history.times) - (self.control.unchanged < 0)
+        others = [q for q in (order - 1, order + 1) if 1 <= q <= min(MAX_ORDER, known - 1)]
+        errors = {
+            q: self._norms(self.history.error(t, state, q)) / allowed for q in (order, *others)
+        }
+        return {q: float(max(error.max(), 1e-30) ** (-1 / (q + 1))) for q, error in errors.items()}
+
+    def _choose(self, length: float, factors: dict[int, float]) -> None:
+        control = self.control
+        control.unchanged = max(control.unchanged, 0) + 1
+        if self._settings.step:
+            # Only up to the second order is every step stable.
+            control.order, control.wanted = 2, min(2 * control.wanted, self._settings.step)
+        elif control.unchanged > control.order or factors[control.order] < _TIGHT:
+            order = max(factors, key=lambda q: factors[q])
+            longest = _GROWTH[order] * max(length, control.wanted / 2)
+            wanted = self._on_ladder(min(length * factors[order], longest))
+            if order != control.order or wanted > control.wanted or factors[order] < _TIGHT:
+                control.order, control.wanted, control.unchanged = order, wanted, 0
+
+    def _shorten(self, length: float) -> None:
+        """A second failure in a row lowers the order too, as a kink in the data needs."""
+        control = self.control
+        if control.unchanged == 0:
+            control.order = max(control.order - 1, 1)
+        control.wanted, control.unchanged = self._on_ladder(length), min(control.unchanged, 0)
+
+    def _on_ladder(self, length: float) -> float:
+        """Steps take few lengths, so that rounding changes no choice, and factors last."""
+        interval = self._settings.interval
+        rung = math.floor(3 * math.log2(min(max(length, self.instant), interval) / interval) + 1e-6)
+        return float(interval * 2 ** (rung / 3))
+
+    def _norms(self, state: Array) -> Array:
+        squares = [sum(w @ state[at] ** 2 for at, w in shares) for shares in self._shares]
+        return np.sqrt(self._comm.allreduce(np.array(squares, dtype=float)))
+
+    def _failure(self) -> NotConvergedError:
+        return NotConvergedError(
+            f"at t = {self.time:.6g}, even steps of {self.instant:.1e} fail. Try a finer mesh or a "
+            "higher degree; if the flow does change so fast, lower time.save_every"
+        )
