@@ -121,7 +121,8 @@ def ogata_banks_error(size=0.02):
 def cylinder(mean, end):
     """The bundled cylinder, with the mean of its inflow as a formula in t."""
     changes = {"boundary.inlet.inflow": f"0.41*({mean})", "time.end": end, "lines": None}
-    return Case.read("cylinder").set(changes)
+    mesh = {"mesh.size": 0.06, "mesh.parameters.fine": 0.2}
+    return Case.read("cylinder").set(changes | mesh | {"boundary.outlet": {"traction": [0, 0]}})
 
 
 def peak(t, values):
@@ -184,14 +185,14 @@ def compare():
     return table(["figure", "ours", "reference"], rows)
 
 
-def race(size=0.07, step=0.004):
-    """The script's mesh and step are the coarsest that were found to meet the same tolerances."""
+def race(step=0.002):
+    """On the same mesh. With a step of 0.008, the script's lift is 7% off."""
     result, ours = _run(cylinder("sin(pi*t/8)", 8))
     script, geometry = (
         ROOT / "benchmarks/peers/plain_cylinder.py",
         ROOT / "meshes/geometries/cylinder.geo",
     )
-    output, theirs, _ = measure([MPIRUN, "-n", RANKS, sys.executable, script, geometry, size, step])
+    output, theirs, _ = measure([MPIRUN, "-n", RANKS, sys.executable, script, geometry, step])
     t, *forces = np.array(json.loads(output.splitlines()[-1]))
     figures = ramped_figures(result.series)
     runs = {
@@ -201,6 +202,7 @@ def race(size=0.07, step=0.004):
     rows = [
         [
             name,
+            RANKS,
             f"{steps:,}",
             f"{drag / RAMPED['drag'] - 1:+.3%}",
             f"{lift / RAMPED['lift'] - 1:+.2%}",
@@ -208,4 +210,4 @@ def race(size=0.07, step=0.004):
         ]
         for name, (steps, drag, lift, seconds) in runs.items()
     ]
-    return table(["", "steps", "largest drag", "largest lift", "seconds"], rows)
+    return table(["", "ranks", "steps", "largest drag", "largest lift", "seconds"], rows)

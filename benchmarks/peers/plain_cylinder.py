@@ -1,4 +1,4 @@
-"""Schäfer and Turek's 2D-3 as one would write it in DOLFINx: `plain_cylinder.py GEO SIZE STEP`.
+"""Schäfer and Turek's 2D-3 as one would write it in DOLFINx: `plain_cylinder.py GEO STEP`.
 
 Taylor–Hood P4/P3 on curved cells, Crank–Nicolson with an extrapolated wind, and forces from the
 residual. It prints the times, the drag and the lift as JSON.
@@ -7,19 +7,22 @@ residual. It prints the times, the drag and the lift as JSON.
 import json
 import sys
 
+from mpi4py import MPI
+
+# isort: split
 import basix.ufl
 import gmsh
 import numpy as np
 import ufl
 from dolfinx import fem, io
 from dolfinx.fem.petsc import LinearProblem
-from mpi4py import MPI
 from ufl import div, dot, grad, inner
 
-comm, geometry, size, dt = MPI.COMM_WORLD, sys.argv[1], float(sys.argv[2]), float(sys.argv[3])
+comm, geometry, dt = MPI.COMM_WORLD, sys.argv[1], float(sys.argv[2])
 gmsh.initialize()
 gmsh.option.setNumber("General.Terminal", 0)
-gmsh.parser.setNumber("mesh_size", [size])
+gmsh.parser.setNumber("mesh_size", [0.06])
+gmsh.parser.setNumber("fine", [0.2])
 gmsh.merge(geometry)
 gmsh.model.mesh.generate(2)
 gmsh.model.mesh.setOrder(2)
