@@ -15,9 +15,10 @@ from mpi4py import MPI as _MPI  # noqa: F401  (MPI must be loaded before DOLFINx
 from .cases.case import Case
 from .cases.errors import InputError, NotConvergedError
 from .cases.files import examples
+from .drivers.adapting import adapt
 from .drivers.check import check
 from .drivers.resuming import resume
-from .drivers.studies import adapt, converge, solve, sweep
+from .drivers.studies import converge, solve, sweep
 from .results.result import Result, load, plot
 
 __all__ = [

@@ -1,6 +1,16 @@
 """`make reproduce`: the tables of docs/verification.md and docs/adaptivity.md."""
 
-from . import adaptive, convection, default_scheme, overviews, printed, transport, unsteady
+from . import (
+    adaptive,
+    convection,
+    default_scheme,
+    error_bars,
+    overviews,
+    printed,
+    shifted_grids,
+    transport,
+    unsteady,
+)
 from .running import machine, main
 
 if __name__ == "__main__":
@@ -9,6 +19,8 @@ if __name__ == "__main__":
         | default_scheme.PARTS
         | transport.PARTS
         | {"time": unsteady.compare}
+        | error_bars.PARTS
+        | {"shifted grids": shifted_grids.compare}
         | printed.PARTS
         | convection.PARTS
         | {"adaptive": adaptive.compare, "verdicts": overviews.verdicts}

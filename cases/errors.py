@@ -12,12 +12,12 @@ class NotConvergedError(RuntimeError):
     """The solver gave up. There is no result."""
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """A hint for a name that is not known: the nearest choice, or else all of them."""
+def suggest(word: str, choices: Iterable[str], most: int = 1) -> str:
+    """A hint for a name that is not known: the nearest choices, or else all of them."""
     names = list(choices)
     lowered = {name.lower(): name for name in names}
-    if close := difflib.get_close_matches(word.lower(), lowered, n=1):
-        return f"Did you mean '{lowered[close[0]]}'?"
+    if close := difflib.get_close_matches(word.lower(), lowered, n=most):
+        return "Did you mean " + " or ".join(f"'{lowered[each]}'" for each in close) + "?"
     return f"Choose from: {', '.join(names)}." if names else "There are none."
 
 

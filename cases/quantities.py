@@ -28,8 +28,6 @@ class Quantity(StrEnum):
     WALL_SHEAR = auto()
     """The tangential part of −σn, with which the fluid pulls at a surface."""
     FORCE = auto()
-    ACCELERATION = auto()
-    """ρ ∂u/∂t."""
     TEMPERATURE = auto()
     TEMPERATURE_GRADIENT = auto()
     CONDUCTION = auto()

@@ -24,6 +24,7 @@ from ..results.figures import history, overview
 from ..results.files.folder import Destination
 from ..results.result import Result, plot
 from . import studies
+from .adapting import adapt
 from .check import check
 from .resuming import resume
 from .steps.progress import reporting
@@ -99,12 +100,15 @@ def _parser() -> argparse.ArgumentParser:
     add(_converge, study).add_argument(
         "--levels", type=int, required=True, metavar="N", help="the number of meshes"
     )
-    adapt = add(_adapt, study)
-    adapt.add_argument(
+    adapting = add(_adapt, study)
+    adapting.add_argument(
+        "--goal", metavar="FIGURE", help="refine for this figure, such as flow.outlet"
+    )
+    adapting.add_argument(
         "--max-dofs", type=_count, metavar="N", help="the most unknowns to solve for"
     )
-    adapt.add_argument(
-        "--tolerance", type=float, metavar="E", help="the estimated relative error to reach"
+    adapting.add_argument(
+        "--tolerance", type=float, metavar="E", help="the relative error to reach, in any goal"
     )
     add(_sweep, study).add_argument(
         "--vary",
@@ -138,7 +142,7 @@ def _converge(arguments: argparse.Namespace) -> None:
 def _adapt(arguments: argparse.Namespace) -> None:
     """solve, estimate the error, and refine where it is largest"""
     limits = {"max_dofs": arguments.max_dofs, "tolerance": arguments.tolerance}
-    _show(studies.adapt(**limits, **_study_arguments(arguments)), arguments.quiet)
+    _show(adapt(goal=arguments.goal, **limits, **_study_arguments(arguments)), arguments.quiet)
 
 
 def _sweep(arguments: argparse.Namespace) -> None:
@@ -238,6 +242,7 @@ def _show(result: Result, quiet: bool) -> None:
     tables = overview.tables(result.summary)
     if result.history:
         tables["Errors"] = history.to_cells(result.history)
+        tables |= {heading: tables.pop(heading) for heading in ("Goal",) if heading in tables}
     for first, *rows in tables.values():
         _print_table([["rate" if key.startswith("r_") else key for key in first], *rows])
     print(

@@ -1,6 +1,5 @@
-"""solve, converge, adapt and sweep."""
+"""solve, converge and sweep."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import Any
@@ -8,19 +7,10 @@ from typing import Any
 from mpi4py import MPI
 
 from ..cases.errors import InputError, NotConvergedError
-from ..meshes.refinement.marking import mark
-from ..meshes.refinement.refine import refine_marked
-from ..meshes.regions import FLUID
 from ..results.files.run_folder import RunFolder
 from ..results.result import Result
-from ..solvers.assembly.subspace import count_unknowns
 from .steps.progress import reporting
 from .steps.study import CaseLike, Out, Study, studying
-
-log = logging.getLogger("mixedflow")
-
-_MAX_LEVELS = 99
-_ROUNDING = 1e-12
 
 
 def solve(
@@ -67,60 +57,6 @@ def converge(
             study.solve(study.level())
             study.refine()
         return study.store(study.solve(study.level())[0])
-
-
-def adapt(
-    case: CaseLike,
-    *,
-    max_dofs: int | None = None,
-    tolerance: float | None = None,
-    out: Out = None,
-    set: Mapping[str, Any] | None = None,
-    force: bool = False,
-    quiet: bool = False,
-    comm: MPI.Comm | None = None,
-) -> Result:
-    """Solve, estimate, mark and refine. Otherwise like `converge`.
-
-    Stops when the estimator is below `tolerance`, or before a mesh with more than `max_dofs`
-    unknowns. Each level is stored as soon as it is solved.
-    """
-    if max_dofs is None and tolerance is None:
-        raise InputError("adapt: say when to stop, with --max-dofs or --tolerance")
-    for name, limit in (("max-dofs", max_dofs), ("tolerance", tolerance)):
-        if limit is not None and not limit > 0:
-            raise InputError(f"{name}: should be greater than 0, not {limit}")
-    overrides = {**(set or {}), "output.estimator": True}
-    with studying(case, out, overrides, force, quiet, comm) as study:
-        if study.tables.time:
-            raise InputError(
-                "adapt: a run in time keeps one mesh. Use `converge`, or remove [time]"
-            )
-        if study.tables.mesh.boundary == "background":
-            raise InputError(
-                "mesh.boundary: refining cells of a background mesh does not bring them closer to "
-                "the curve. To adapt, use 'interpolated'"
-            )
-        study.prepare()
-        level = study.level()
-        while True:
-            result, indicators = study.solve(level)
-            estimator = study.store(result, last=False, keep=True, pictures=False).summary[
-                "estimator"
-            ]
-            log.info(f"  estimated relative error {estimator:.2e}")
-            if estimator <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS:
-                break
-            with study.clock("mesh"):
-                marked = mark(study.comm, indicators, study.tables.adapt)
-                study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
-            del level
-            level = study.level()
-            if max_dofs is not None and count_unknowns(study.comm, level.problems()) > max_dofs:
-                break
-        if tolerance is not None and estimator > tolerance:
-            log.warning(f"adapt stopped with the estimator at {estimator:.2e}, above the tolerance")
-        return study.store(result, keep=True)
 
 
 def sweep(

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any, TypedDict, Unpack, cast
 
 import ufl
+from dolfinx import fem
 
 from ..cases.arrays import Array
 from ..cases.quantities import Name
@@ -20,6 +21,7 @@ from .evaluation import FieldKey
 from .expressions import Expr
 from .setting import Setting
 from .spaces.blocks import Block
+from .spaces.hybrid import Hybrid
 from .spaces.reactions import RoughFlux
 
 type Pin = tuple[float, Constraint]
@@ -85,6 +87,11 @@ class Outputs:
     """The conduction, from a scheme that has no budget of heat."""
     budgets: dict[str, Callable[[], Budget]] = field(default_factory=dict)
     """By the key of each carried field."""
+    crossings: dict[str, Flux] = field(default_factory=dict)
+    """The densities behind each budget's arrays."""
+    carried: list[Hybrid] = field(default_factory=list)
+    push: Callable[[Array, Array], dict[fem.Function, Array]] | None = None
+    """The dofs of a test function that has these velocities on these facets of the boundary."""
     reactions: Callable[[list[RoughFlux]], list[Array]] | None = None
     """Corrects σn on the boundary and on the interface, by the residual of the weak form."""
 
@@ -141,6 +148,9 @@ class Discretisation:
                 self.outputs.outflow += share.outflow
                 self.outputs.interface_flow += share.interface_flow
                 self.outputs.heat_flow += share.heat_flow
+                self.outputs.crossings |= share.crossings
+                self.outputs.carried += share.carried
+                self.outputs.push = share.push or self.outputs.push
                 self.outputs.budgets |= share.budgets
                 self.outputs.reactions = share.reactions or self.outputs.reactions
             case Hints():
@@ -163,7 +173,6 @@ class SolvedFields(TypedDict, total=False):
     temperature: Expr
     temperature_gradient: Expr
     heat_flux: Expr
-    acceleration: Expr
 
 
 def fields_on(part: Place, **fields: Unpack[SolvedFields]) -> dict[FieldKey, Expr]:

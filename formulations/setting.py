@@ -147,9 +147,15 @@ class Setting:
             return 1.0
         points = np.ones(len(self.data.rules[part].weights))
         region = self.coefficient(np.outer(part.region, points), part)
-        typical = {name: self.number(float(self.data.typical[name])) for name in state}
-        factor = thickening(laws, ufl_algebra(self.number), region, self._variables(state), typical)
+        factor = thickening(
+            laws, ufl_algebra(self.number), region, self._variables(state), self.typical
+        )
         return self.progress * factor + (1 - self.progress)
+
+    @property
+    def typical(self) -> dict[str, Expr]:
+        """The state of the carried fields at which the data are sampled."""
+        return {name: self.number(float(value)) for name, value in self.data.typical.items()}
 
     def _variables(self, state: Mapping[str, Expr]) -> dict[str, Expr]:
         coordinates: list[Any] = [*ufl.SpatialCoordinate(self.domain.mesh), 0.0]

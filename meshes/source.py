@@ -45,7 +45,7 @@ GEOMETRIES = Path(__file__).parent / "geometries"
 def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> TaggedMesh:
     """The mesh before `mesh.refine` is applied. Its cells are straight unless `curved`."""
     if case.mesh.level_set is not None:
-        return _from_level_set(LevelSet.of(case.mesh), comm)
+        return _from_level_set(LevelSet.of(case.mesh, case.degree), comm)
     if case.mesh.dolfinx is None:
         arrays, centres, labels = _from_file(case, comm, curved)
     else:

@@ -121,7 +121,9 @@ def _write_report(result: Result, folder: Path, pictures: bool, run: Path) -> No
     excuse = ""
     if pictures:
         (folder / "pictures").mkdir(exist_ok=True)
-        plot_tables(folder, result.history, result.sweep, result.lines, result.series)
+        plot_tables(
+            folder, result.history, result.sweep, result.lines, result.series, result.summary
+        )
         excuse = draw(folder, run)
     write_report(folder, result.summary, result.history, result.sweep, result._case, excuse)
 

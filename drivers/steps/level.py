@@ -29,11 +29,13 @@ from ...results.fields import recovery
 from ...results.fields.samples import Samples
 from ...results.fields.strip import with_strip
 from ...results.fields.surfaces import sample_surfaces
+from ...results.figures.names import figures
 from ...results.figures.probes import Columns, Probes, along, check_inside
 from ...results.figures.summary import figures_of, summarise
-from ...results.figures.trust import doubt, overshoot
+from ...results.figures.trust import coarseness, doubt, overshoot
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
+from .goal import goal_shares
 from .problems import problems_of
 from .solution import Solution, find_solution
 
@@ -95,7 +97,8 @@ class Level:
         guess = export_guess(solution.setting, solution.discrete.equations.blocks)
         return replace(tagged, cell_data=tagged.cell_data | guess)
 
-    def report(self, solution: Solution) -> Outcome:
+    def report(self, solution: Solution, goal: str | None = None) -> Outcome:
+        """With a `goal`, the indicators are the roots of the cells' shares of its error."""
         case, domain, comm = self._case, self.domain, self.domain.comm
         setting, outputs = solution.setting, solution.discrete.outputs
         with self._clock("results"):
@@ -111,7 +114,7 @@ class Level:
             parts, gauge = recovery.recover(setting, outputs, self.gauge, self._degree)
             surface = self._surface(solution, gauge)
             summary = summarise(setting, outputs, parts, gauge, surface, estimated)
-            summary |= solution.effort | {"warning": self._warning(solution, parts)}
+            summary |= solution.effort | {"warning": self._warning(solution, parts, estimated)}
             parts = {name: parts[name] for name in domain.volumes}
             indicators = self._attach_indicators(parts, estimated)
             if domain.paths:
@@ -122,6 +125,12 @@ class Level:
             )
             summary["lines"] = list(case.lines)
             lines = {name: along(comm, volumes, name, line) for name, line in case.lines.items()}
+        if goal is not None and estimated and estimated.residuals:
+            with self._clock("dual"):
+                shares = goal_shares(
+                    goal, figures(summary), solution, estimated.residuals, self._clock
+                )
+            indicators = np.sqrt(shares)
         return Outcome(
             summary, parts | ({Place.BOUNDARY: surface} if surface else {}), lines, indicators
         )
@@ -140,9 +149,9 @@ class Level:
         )
         shapes = [samples.shapes for samples in volumes]
         probes = s.remembered(Probes, lambda: Probes(self.domain.comm, shapes, self._case.probes))
-        figures = figures_of(s, outputs, parts, gauge, surface) | {"probes": probes.read(volumes)}
+        found = figures_of(s, outputs, parts, gauge, surface) | {"probes": probes.read(volumes)}
         fields = dict(zip(self.domain.volumes, volumes, strict=True))
-        return figures, fields | ({Place.BOUNDARY: surface} if surface else {})
+        return found, fields | ({Place.BOUNDARY: surface} if surface else {})
 
     def _surface(self, solution: Solution, gauge: Gauge) -> Samples | None:
         if self.domain.paths or not (self.domain.fluid or self.domain.porous):
@@ -151,10 +160,16 @@ class Level:
         find = partial(sample_surfaces, s, solution.discrete.outputs, gauge, self._degree)
         return s.remembered(sample_surfaces, find) if schedule and schedule.steady_flow else find()
 
-    def _warning(self, solution: Solution, parts: dict[Place, Samples]) -> str | None:
+    def _warning(
+        self, solution: Solution, parts: dict[Place, Samples], estimated: Estimate | None
+    ) -> str | None:
         setting, outputs = solution.setting, solution.discrete.outputs
         if not (self.domain.fluid and (reason := doubt(setting, outputs, parts[Place.FLUID]))):
-            return overshoot(setting, parts) if outputs.budgets else None
+            if not self.data.sampling.robust:
+                return None
+            r = estimated.residuals if estimated else None
+            doubts = (coarseness(r) if r else None, overshoot(setting, parts))
+            return "; ".join(filter(None, doubts)) or None
         cure = advice(self._case) or ". Use a finer mesh or a higher degree"
         return f"'{self._case.scheme}' may be far off here, as {reason}{cure}"
 

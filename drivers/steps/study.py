@@ -23,6 +23,7 @@ from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.history import Row, add_level
 from ...results.figures.series import Series
+from ...results.figures.uncertainty import uncertainties
 from ...results.files.checkpoints import Checkpoint
 from ...results.files.folder import Destination
 from ...results.files.run_folder import RunFolder
@@ -136,13 +137,15 @@ class Study:
         self._exact = level.data.exact.solution if level.data.exact else None
         return level
 
-    def solve(self, level: Level, record: bool = True) -> tuple[Result, Array]:
+    def solve(
+        self, level: Level, record: bool = True, goal: str | None = None
+    ) -> tuple[Result, Array]:
         """The result, and the indicator of each cell."""
         series = Series()
         if self.tables.time:
             outcome = Evolution(level, self.clock, None, series).run()
         else:
-            outcome = level.report(self._solve(level))
+            outcome = level.report(self._solve(level), goal)
         return self._result(outcome, series, record), outcome.indicators
 
     def follow(
@@ -164,6 +167,7 @@ class Study:
     def _result(self, outcome: Outcome, series: Series, record: bool) -> Result:
         if record:
             add_level(self.history, outcome.summary)
+            outcome.summary.update(uncertainties(self.history, outcome.summary))
         text = portable_text(self.case) if self.tables.time else self.case.to_toml()
         result = Result(self.comm, text, outcome.summary, outcome.parts, self.history)
         result.lines, result.series = outcome.lines, series

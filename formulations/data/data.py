@@ -90,6 +90,8 @@ class Data:
         if any(len(point) != domain.dim for point in sampling.singular):
             raise InputError(f"exact.singular_points: give each point {domain.dim} coordinates")
         self.schedule = Schedule(case) if case.time else None
+        self.weight = np.zeros(domain.dim)
+        """The constant force that has been taken out."""
         self.loads = loads_of(case, domain, exact)
         self.exact = self.loads.exact
         self.conditions = Conditions(case, domain)

@@ -90,6 +90,7 @@ def _remove_weight(data: Data) -> Array:
         shifts = np.array([period.shift for period in periods])
         weight -= np.linalg.pinv(shifts) @ shifts @ weight
     _subtract(data, weight)
+    data.weight = weight
     return weight
 
 

@@ -19,11 +19,11 @@ UNCOUNTED = "sealed_wall_as_printed"
 
 
 def porous_medium(r: Residuals) -> None:
-    porous, wall, R, L, slope = r.porous, r.boundary, r.resistance, r.length, _slope(r)
+    porous, wall, R, L, drive = r.porous, r.boundary, r.resistance, r.length, slope(r)
     porous.add("darcy_mass", r.data.porous.source - porous[Q.VELOCITY_DIVERGENCE], R * L**2)
-    porous.add("darcy_law", porous.grad(porous[Q.PRESSURE]) - slope, (porous.h / L) ** 2 / R)
-    porous.add("darcy_curl", porous.curl(slope), porous.h**2 / R)
-    porous.add_jump("darcy_jump", slope, tangent, 1 / R)
+    porous.add("darcy_law", porous.grad(porous[Q.PRESSURE]) - drive, (porous.h / L) ** 2 / R)
+    porous.add("darcy_curl", porous.curl(drive), porous.h**2 / R)
+    porous.add_jump("darcy_jump", drive, tangent, 1 / R)
 
     R, where = wall.weight(porous, R), r.data.conditions.where
     _pore_pressure(
@@ -36,7 +36,7 @@ def porous_medium(r: Residuals) -> None:
     flux = normal(wall.trace(porous, porous[Q.VELOCITY]), wall.n) - r.data.boundary.flux
     wall.add(porous, "boundary_flux", flux, where(Kind.FLUX) * wall.h * R)
     wall.add(
-        porous, UNCOUNTED, wall.along(wall.trace(porous, slope)), where(Kind.FLUX) * wall.h / R
+        porous, UNCOUNTED, wall.along(wall.trace(porous, drive)), where(Kind.FLUX) * wall.h / R
     )
 
 
@@ -48,7 +48,7 @@ def multipliers(r: Residuals) -> None:
     face.add(
         fluid,
         "interface_force",
-        _traction(r, u) + face[Q.PRESSURE][..., None] * face.n,
+        traction(r, u) + face[Q.PRESSURE][..., None] * face.n,
         face.h / mu,
     )
     slope = face.along(face.trace(fluid, mixed_gradient(r))) - face.grad(u)
@@ -69,27 +69,27 @@ def strong_coupling(r: Residuals) -> None:
     fluid, face, h = r.fluid, r.interface, r.interface.h
     mu, R = face.weight(fluid, r.mu), face.weight(r.porous, r.resistance)
     u = face.trace(fluid, fluid[Q.VELOCITY])
-    traction = _traction(r, u)
+    force = traction(r, u)
     _mass(r, u)
-    face.add(fluid, "interface_force", face.along(traction), h / mu)
+    face.add(fluid, "interface_force", face.along(force), h / mu)
     _pore_pressure(
         r,
         face,
         Place.INTERFACE,
-        -normal(traction, face.n),
+        -normal(force, face.n),
         h / (R + mu / h**2),
         h / (R + mu / r.length**2),
     )
 
 
-def _slope(r: Residuals) -> Array:
+def slope(r: Residuals) -> Array:
     """∇p as the velocity has it."""
     data, u = r.data.porous, r.porous[Q.VELOCITY]
     inertial = 0.0 if data.form_drag is None else forchheimer_force(data.form_drag, u)
     return data.force + r.lift(r.porous) - np.matvec(r.pore_resistance, u) - inertial
 
 
-def _traction(r: Residuals, u: Array) -> Array:
+def traction(r: Residuals, u: Array) -> Array:
     """σn with the drag added, which the pore pressure should balance."""
     stress = r.interface.trace(r.fluid, r.fluid[r.setting.case.interface.balanced])
     friction = r.data.interface.friction
@@ -115,8 +115,8 @@ def _pore_pressure(
 ) -> None:
     """How far the pore pressure misses p, in its slope and (with the weight `level`) in value."""
     porous = r.porous
-    slope = facets.along(facets.trace(porous, _slope(r))) - facets.grad(p)
-    facets.add(porous, f"{place}_pressure_slope", slope, weight)
+    tilt = facets.along(facets.trace(porous, slope(r))) - facets.grad(p)
+    facets.add(porous, f"{place}_pressure_slope", tilt, weight)
     excess = facets.trace(porous, porous[Q.PRESSURE]) - p
     facets.add(
         porous, f"{place}_pressure", excess, (weight if level is None else level) / r.length**2

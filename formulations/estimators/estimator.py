@@ -27,6 +27,8 @@ class Estimate:
     """The energy norm of the solution, to which all of these are relative."""
     weights: dict[FieldKey, float]
     """That of each field's squared error in this norm."""
+    residuals: Residuals | None
+    """The default scheme's, which say more of its error."""
 
 
 def estimate(
@@ -53,9 +55,8 @@ def estimate(
         for part, cells in r.volumes.items()
     }
     value = np.linalg.norm([term for name, term in terms.items() if name != UNCOUNTED])
-    return Estimate(
-        indicators, terms, float(value), float(np.sqrt(energy)), _flow_weights(s) | r.error_weights
-    )
+    weights, kept = _flow_weights(s) | r.error_weights, r if s.data.sampling.robust else None
+    return Estimate(indicators, terms, float(value), float(np.sqrt(energy)), weights, kept)
 
 
 def _flow_weights(s: Setting) -> dict[FieldKey, float]:

@@ -59,7 +59,7 @@ def mixed_gradient(r: Residuals) -> Array:
 
 
 def force(r: Residuals) -> Array:
-    return r.data.fluid.force + r.lift(r.fluid) - r.fluid.fields.get(Q.ACCELERATION, 0.0)
+    return r.data.fluid.force + r.lift(r.fluid)
 
 
 def equilibrium(r: Residuals) -> None:

@@ -65,12 +65,14 @@ class Cells:
         product: Callable[[Array, Array], Array],
         weight: Weight,
         power: int = 1,
+        across: bool = False,
     ) -> None:
         """weight h^power ‖[product(values, n)]‖² on the inner facets of each cell.
 
         The weight is the harmonic mean of the two cells', which suits a jump in a coefficient.
+        h is the facet's diameter or, with `across`, the cell's height over it.
         """
-        dim, sides = self._domain.dim, self._sides
+        dim, sides = self._domain.dim, self.sides
         reference, weights = simplex.gauss(dim - 1, self.rule.degree // 2 * 2)
         facets = self._domain.cell_facets[self.part.parents]
         shape = product(values[:0, :1], np.zeros((0, 1, dim))).shape[2:]
@@ -83,11 +85,12 @@ class Cells:
         inverses = np.repeat(np.broadcast_to(1 / weight, len(facets)), dim + 1)
         sums = [np.bincount(facets.ravel(), w, len(jumps)) for w in (None, inverses)]
         count, inverse = accumulate(self._domain.facet_map, np.column_stack(sums))[facets].T
-        shares = means[facets] * sides.sizes * sides.h**power * (2 * (count > 1) / inverse).T
+        h = dim * self.part.sizes[:, None] / sides.sizes if across else sides.h
+        shares = means[facets] * sides.sizes * h**power * (2 * (count > 1) / inverse).T
         self.book(name, np.arange(len(facets)), shares.sum(axis=1))
 
     @cached_property
-    def _sides(self) -> simplex.Sides:
+    def sides(self) -> simplex.Sides:
         return simplex.Sides(self.part.corners)
 
 
@@ -164,10 +167,13 @@ class Residuals:
         state = s.data.state(self.fluid.fields) if domain.fluid else s.data.typical
         self.mu = self.fluid.rule.means(viscosity_at(s.case, x, s.scales.shear_rate, state))
         self.resistance = self.porous.rule.means(trace(self.pore_resistance)) / s.dim
+        self.carried_weights: dict[str, float] = {}
+        """By its key, the factor in all of a carried field's terms."""
+        self.solved = [key for key in fields if key[1] in list(Q)]
         self.energy = self._flow_energy()
         """The square of the norm to which the terms are relative."""
         self.error_weights: dict[FieldKey, float] = {}
-        """Those of the carried fields' squared errors in that norm."""
+        """Those of the fields' squared errors in that norm, where a scheme has its own."""
 
     @cached_property
     def pore_resistance(self) -> Array:

@@ -14,6 +14,8 @@ from ..data.transported import Medium, Transported
 from ..spaces.hybrid import Hybrid
 from .residuals import Cells, Residuals, squares
 
+_REACH, _SQUEEZE = 0.15, 2.0
+"""Fitted to smooth solutions, so that the estimate is near the error."""
 _ROUNDING = 1e-6
 """A field that varies by less than this share of its size counts as varying so much."""
 
@@ -24,28 +26,45 @@ def transport(field: Hybrid, r: Residuals) -> None:
         where: _conductance(r.volumes[where], each, m) for where, each in data.media.items()
     }
     least = (_ROUNDING * max(abs(data.level), *np.abs(data.seen)) / r.length) ** 2
-    energies = [
-        kappa
-        * (
-            r.volumes[where].squared(r.volumes[where][names.gradient])
-            + least * r.volumes[where].part.sizes
-        )
-        for where, kappa in conductances.items()
-    ]
-    weight = (r.energy or 1.0) / (total(r.comm, np.concatenate(energies)) or 1.0)
+    energy = 0.0
     for where, kappa in conductances.items():
-        cells, domain = r.volumes[where], r.setting.domain
-        imbalance = _imbalance(cells, data, data.media[where])
+        cells = r.volumes[where]
+        slopes = cells.squared(cells[names.gradient]) + least * cells.part.sizes
+        energy += total(r.comm, kappa * slopes)
+    weight = r.carried_weights[names.key] = (r.energy or 1.0) / (energy or 1.0)
+    for where, kappa in conductances.items():
+        cells, medium = r.volumes[where], data.media[where]
+        imbalance = _imbalance(cells, data, medium)
         if r.setting.case.time:
-            imbalance -= data.media[where].storage * field.rate(where)
-        cells.add(f"{names.key}_balance", imbalance, weight * (cells.h / (np.pi * m)) ** 2 / kappa)
-        # The jumps of the flux are the gaps times the penalty, so these stand for both.
-        areas = domain.skeleton.sizes[domain.facets_of(cells.part)]
-        stiffness = m**2 * kappa[:, None] * areas**2 / cells.part.sizes[:, None]
+            imbalance -= medium.storage * field.rate(where)
+        reach = _REACH * cells.h / (m + 1)
+        cells.add(f"{names.key}_balance", imbalance, weight * reach**2 / kappa)
+        r.error_weights[where, names.value] = 0.0
+        r.error_weights[where, names.gradient] = weight * float(
+            cells.part.integral(kappa) / cells.part.integral()
+        )
+    between_cells(field, r, weight)
+
+
+def between_cells(field: Hybrid, r: Residuals, weight: float, fixed: bool = True) -> None:
+    """The jumps of the flux are the gaps times the penalty, so the gaps stand for both.
+
+    They need no data, and so suit a dual solution too, if the `fixed` facets are left out.
+    """
+    domain, m = r.setting.domain, r.setting.degree + 1
+    areas = domain.skeleton.sizes.copy()
+    if not fixed:
+        areas[domain.on_skeleton(domain.boundary.parents[field.data.fixed])] = 0.0
+    for where, medium in field.data.media.items():
+        cells = r.volumes[where]
+        kappa, own = _conductance(cells, medium, m), areas[domain.facets_of(cells.part)]
+        # The penalty squeezes the gaps of a diffusing field, but not those that upwinding leaves.
+        squeezed = (
+            _SQUEEZE * (domain.dim + 1) ** 2 * cells.rule.means(medium.conductance) ** 2 / kappa
+        )
+        stiffness = m**2 * ((kappa + squeezed) / cells.part.sizes)[:, None] * own**2
         gaps = weight * (stiffness * field.gaps(where)).sum(axis=1)
-        cells.book(f"{names.key}_jump", np.arange(len(gaps)), gaps)
-        mean = float(cells.part.integral(kappa) / cells.part.integral())
-        r.error_weights[where, names.gradient] = weight * mean
+        cells.book(f"{field.data.names.key}_jump", np.arange(len(gaps)), gaps)
 
 
 def _conductance(cells: Cells, medium: Medium, m: int) -> Array:

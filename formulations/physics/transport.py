@@ -54,11 +54,8 @@ def transport(s: Setting, field: Hybrid, velocities: Mapping[Place, Expr]) -> Di
         fields[medium.where, names.value] = shown + level
         fields[medium.where, names.gradient] = grad(shown)
         fields[medium.where, names.flux] = -medium.kappa * grad(shown)
-    crossing = FacetFlows(
-        s.domain,
-        s.domain.boundary,
-        [(each.crossing(), s.ds_boundary[each.where]) for each in media],
-    )
+    densities = [(each.crossing(), s.ds_boundary[each.where]) for each in media]
+    crossing = FacetFlows(s.domain, s.domain.boundary, densities)
     outputs = Outputs(
         fields=fields,
         norms={
@@ -66,6 +63,8 @@ def transport(s: Setting, field: Hybrid, velocities: Mapping[Place, Expr]) -> Di
         },
         residuals=[partial(transport_residuals.transport, field)],
         afterwards=[field.limit],
+        crossings={names.key: densities},
+        carried=[field],
         budgets={names.key: partial(_budget, s, field, crossing, velocities)},
     )
     label = (

@@ -23,7 +23,7 @@ from ...meshes.domain import Domain, Place
 from ...solvers.assembly.compiler import compile_forms
 from ...solvers.constraints import Constraint
 from ..data.quadrature import Sampling
-from ..estimators import darcy_residuals
+from ..estimators import roughness
 from ..expressions import Expr
 from ..physics import fluid, interface
 from ..physics.backflow import backflow
@@ -50,6 +50,7 @@ from ..spaces.periodicity import repeat_values
 from ..spaces.reactions import Reactions, RoughFlux
 from ..spaces.reconstruction import Reconstruction
 from ..spaces.strong_coupling import project_normal_velocity, stiffen
+from ..spaces.traces import Trace
 from ..spaces.walls import confine_bubbles, wall_nodes
 
 MAX_DEGREE = 3
@@ -59,6 +60,8 @@ _DEFAULT_DEGREE = 1
 def discretise(s: Setting) -> Discretisation:
     fields = [Hybrid(s, each) for each in s.data.carried]
     scheme, velocities = _flow(s, fields)
+    # The pieces that it shares with the papers' schemes bring their estimators, which it drops.
+    scheme.outputs.residuals = [roughness.flow]
     for field in fields:
         share = transport(s, field, velocities)
         scheme += share if field.data.field.acts or not velocities else share.afterwards()
@@ -90,7 +93,9 @@ def _flow(s: Setting, fields: list[Hybrid]) -> tuple[Discretisation, dict[Place,
             scheme += Discretisation(Hints([alone]))
     if s.domain.fluid:
         p = scheme.outputs.fields[Place.FLUID, Q.PRESSURE]
-        scheme += Discretisation(Outputs(reactions=partial(_reactions, s, unknowns, p)))
+        scheme += Discretisation(
+            Outputs(reactions=partial(_reactions, s, unknowns, p), push=partial(_push, s, unknowns))
+        )
     return scheme + cavities(s, pressures, levels), velocities
 
 
@@ -141,9 +146,8 @@ def _free_flow(s: Setting, unknowns: _Fluid) -> Discretisation:
     if s.case.fluid.inertia:
         share += Discretisation(backflow(s, u, v, flux.velocity))
     if s.case.fluid.inertia and s.case.time:
-        fields = fields_on(Place.FLUID, acceleration=fluid.acceleration(s, w, flux.previous))
         evolving = flux.evolving(s.data.initial_velocity)
-        share += Discretisation(Equations(evolving=[evolving]), Outputs(fields=fields))
+        share += Discretisation(Equations(evolving=[evolving]))
     return share
 
 
@@ -158,9 +162,19 @@ def _reactions(s: Setting, unknowns: _Fluid, p: Expr, rough: list[RoughFlux]) ->
         return compile_forms(domain.comm, [viscous, sum(forces)], domain.entity_maps)
 
     in_u, in_w = (fem.assemble_vector(form).array for form in s.remembered(_reactions, make_forms))
-    residual = in_u + flux.tested(in_w, np.flatnonzero(domain.at_fluid_surface))
+    residual = in_u + flux.tested(in_w)
     shares = s.remembered(Reactions, lambda: Reactions(domain, unknowns.velocity, "u", rough))
     return shares.balance(residual, rough)
+
+
+def _push(
+    s: Setting, unknowns: _Fluid, facets: Array, velocities: Array
+) -> dict[fem.Function, Array]:
+    block, domain = unknowns.velocity, s.domain
+    trace = Trace(domain, domain.boundary, block, "u", nodal=True)
+    chosen = facets[trace.facets, None, None]
+    v = trace.gathered(chosen * velocities[trace.facets, None]) / trace.gathered(chosen).clip(1)
+    return {block.function: v, unknowns.flux.block.function: unknowns.flux.of(v)}
 
 
 def _fluid_alone(s: Setting, unknowns: _Fluid) -> Discretisation:
@@ -212,7 +226,6 @@ def _coupling(s: Setting, unknowns: _Fluid, porous: Darcy, chambers: Chambers) -
     )
     outputs = Outputs(
         fields=fields_on(Place.FLUID, pressure=pressure["p"][0] + chambers.level),
-        residuals=[darcy_residuals.strong_coupling],
     )
     levels = chambers.share(pressure, flux.velocity)
     blocks = [porous.velocity, porous.pressure, *levels.equations.blocks]

@@ -10,6 +10,7 @@ every component in every function, and its matrices take d² times as long to as
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import basix
 import basix.ufl
@@ -99,16 +100,23 @@ class Reconstruction:
 
         return Evolving([(block.function, weights)], start)
 
-    def tested(self, residual: Array, cells: Array) -> Array:
-        """From a residual against the functions of w, that against those of u, in some cells.
+    def of(self, v: Array) -> Array:
+        """The dofs of Πv, for a v that is zero away from the fluid's surface."""
+        dofs, weights = self._at_surface
+        z = np.zeros(len(self.block.numbers))
+        z[dofs] = weights @ v
+        return z
 
-        Here Πv keeps its normal component on every facet, as it must to measure a force.
-        """
-        free = np.zeros((len(cells), self._moments.dim + 1), dtype=bool)
-        dofs, weights = self._s.remembered(
-            (self, cells.tobytes()), lambda: self._matrix(cells, free)
-        )
+    def tested(self, residual: Array) -> Array:
+        """From a residual against the functions of w, that against those of u at the surface."""
+        dofs, weights = self._at_surface
         return weights.T @ residual[dofs]
+
+    @cached_property
+    def _at_surface(self) -> tuple[Array, sparse.csr_array]:
+        """Here Πv keeps its normal component on every facet, as it must to measure a force."""
+        cells = np.flatnonzero(self._s.domain.at_fluid_surface)
+        return self._matrix(cells, np.zeros((len(cells), self._moments.dim + 1), dtype=bool))
 
     def _matrix(self, cells: Array, given: Array) -> tuple[Array, sparse.csr_array]:
         """The local dofs of w in some cells, and their rows of ŵ = Π(|det J| J⁻¹ u).

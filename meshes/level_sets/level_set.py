@@ -25,12 +25,14 @@ class LevelSet:
     size: float
     scale: float
     background: bool
+    degree: int = 0
+    """Of the polynomials that are to be extended along the paths."""
 
     @classmethod
-    def of(cls, table: schema.Mesh) -> "LevelSet":
+    def of(cls, table: schema.Mesh, degree: int = 0) -> "LevelSet":
         assert table.level_set is not None and table.size is not None
         box, background = np.array(table.box) * table.scale, table.boundary == "background"
-        return cls(table.level_set, box, table.size * table.scale, table.scale, background)
+        return cls(table.level_set, box, table.size * table.scale, table.scale, background, degree)
 
     @property
     def reach(self) -> float:

@@ -1,6 +1,7 @@
 """The two computational domains for a level set. Each is meshed on one rank."""
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
@@ -19,6 +20,9 @@ _FEWEST_EDGES = 6
 """Of a closed piece of the curve."""
 _MAX_PEELINGS = 10
 """Removing the cells from which no path leads out may bare more of them."""
+_DRAWN_FROM = 2
+"""Below this degree, a background mesh is left as it is."""
+_SMOOTHINGS, _LEAST_AREA = 6, 0.1
 _WIDEST_GAP = 1.5
 """Between the curve and a background mesh, over mesh.size: just over a square's diagonal."""
 
@@ -115,7 +119,54 @@ def _background(level_set: LevelSet) -> tuple[Array, Array]:
     if not len(cells):
         level_set.refuse(curve[0], "no cell fits inside", np.ptp(curve, axis=0).min() / 8)
     _check_covered(level_set, curve, points[_outline(cells)[1]].mean(axis=1))
+    if level_set.degree >= _DRAWN_FROM:
+        return _drawn_out(level_set, points, cells) or (points, cells)
     return points, cells
+
+
+def _drawn_out(level_set: LevelSet, points: Array, cells: Array) -> tuple[Array, Array] | None:
+    """The mesh with its outer layers stretched, until every path is as short as the theory asks.
+
+    Beyond its cell, a polynomial of degree k grows as Chebyshev's does, so only a path of about
+    size/(k + 1)² leaves the method stable. None if a cell would turn over.
+    """
+    cells = _without_teeth(cells)
+    if not len(cells):
+        return None
+    facets, edges = _outline(cells)[1], cells[:, simplex.edge_vertices(2)].reshape(-1, 2)
+    rim, gap = np.unique(facets), level_set.size / (level_set.degree + 1) ** 2
+    along, around = (_averaging(each, len(points)) for each in (facets, edges))
+    on_rim = np.bincount(rim, minlength=len(points))
+    inner = np.setdiff1d(np.flatnonzero(around @ (around @ on_rim)), rim)
+    moved = points.copy()
+    for _ in range(_SMOOTHINGS):
+        moved[rim] = (moved[rim] + (along @ moved)[rim]) / 2
+        directions = level_set.towards_curve(moved[rim])
+        lengths = level_set.distance(moved[rim], directions, level_set.reach)
+        moved[rim] += (lengths - gap)[:, None] * directions
+        moved[inner] = (around @ moved)[inner]
+    before, after = (
+        cross(*(x[cells[:, 1:]] - x[cells[:, :1]]).swapaxes(0, 1)) for x in (points, moved)
+    )
+    return (moved, cells) if (after / before).min() > _LEAST_AREA else None
+
+
+def _without_teeth(cells: Array) -> Array:
+    """A cell with two sides on the outline would be pressed flat."""
+    for _ in range(_MAX_PEELINGS):
+        teeth = np.bincount(_outline(cells)[0], minlength=len(cells)) > 1
+        if not teeth.any():
+            break
+        cells = cells[~teeth]
+    return cells
+
+
+def _averaging(edges: Array, count: int) -> sparse.csr_array:
+    """Takes each vertex to the mean of its neighbours."""
+    links = sparse.csr_array(
+        (np.ones(edges.size), (edges.ravel(), edges[:, ::-1].ravel())), (count, count)
+    )
+    return sparse.diags_array(1 / links.sum(axis=1).clip(1)) @ links
 
 
 def _check_covered(level_set: LevelSet, curve: Array, outline: Array) -> None:

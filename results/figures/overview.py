@@ -8,14 +8,23 @@ import numpy as np
 
 from ...cases.arrays import Array
 from .names import flatten, is_figure
+from .uncertainty import Basis, with_bar
 
 type Table = list[list[str]]
 """Its header, and then its rows."""
 
 _MOST_COLUMNS = 6
 """Of a sweep's figures, so many fit beside each other."""
+_BASES = {
+    Basis.ERRATIC: "wide, as the convergence is erratic",
+    Basis.TWO_LEVELS: "wide, as two levels show no order",
+    Basis.ONE_LEVEL: "none, as one level is too few",
+    Basis.NOT_CONVERGING: "none, as the changes do not shrink",
+}
 _MOST_PANELS = 12
 _FLAT = 1e-6
+_SETTLED = 1e-8
+"""A figure whose bar is below this share is shown without it."""
 _FOLLOWED = re.compile(
     r"(?P<kind>(solute_flow|bulk_concentration)\.[^.]+|pressure_drop|flow|force|interface_force"
     r"|heat_flow|bulk_temperature|solute_mass|rms_velocity|probes)(\.(?P<group>.+?))??"
@@ -30,16 +39,24 @@ _ROUNDING = 1e-14
 
 def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
     """By heading. A result of an earlier format lacks some."""
+    summary = {
+        key: _measured(key, value, summary.get("uncertainty", {})) for key, value in summary.items()
+    }
     drops = summary.get("pressure_drop", {})
     flows = [*summary["flow"].items()]
     if summary["regions"] and any(summary.get("interface_force", [True])):
         flows.append(("interface (net, fluid to porous)", summary["interface_flow"]))
-    estimated = [("estimated, relative", summary["estimator"])] if summary["estimator"] else []
+    estimated = (
+        []
+        if summary["estimator"] is None
+        else [(estimator_label(summary), f"{summary['estimator']:.2g}")]
+    )
     balances = {name: each for name, each in summary["balances"].items() if any(each.values())}
     if "heat" in balances:
         balances.pop("conducted heat", None)
     probes = {name: _spread_out(values) for name, values in summary["probes"].items()}
     found = {
+        "Goal": _goal(summary.get("goal")),
         "Run": rows(
             ["figures at t", "steps"],
             [[summary["time"], summary["steps"]]] if "time" in summary else [],
@@ -65,9 +82,59 @@ def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
         "Dimensionless numbers": _numbers(summary.get("numbers", {})),
         "Probes": _columns("probe", _transposed(probes)),
         "Balances": _columns("balance", _transposed(balances)),
+        "Error bars": _bases(summary.get("uncertainty_basis", {})),
         "Errors": rows(["field", "error"], [*summary["errors"].items(), *estimated]),
     }
     return {heading: table for heading, table in found.items() if len(table) > 1}
+
+
+def estimator_label(summary: Mapping[str, Any]) -> str:
+    if summary["scheme"] == "conservative":
+        return "estimated relative error of the gradients"
+    return "residual estimator (for comparing meshes; no percentage)"
+
+
+class _Measured(float):
+    bar: float
+
+
+def _measured(name: str, value: Any, bars: Mapping[str, float]) -> Any:
+    """With each figure that has a bar marked, so that it is shown with it."""
+    if not (bars and is_figure(name)):
+        return value
+    if isinstance(value, dict):
+        return {key: _measured(f"{name}.{key}", entry, bars) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [
+            _measured(f"{name}.{x}", entry, bars) for x, entry in zip("xyz", value, strict=False)
+        ]
+    if name in bars:
+        value = _Measured(value)
+        value.bar = bars[name]
+    return value
+
+
+def _goal(goal: Mapping[str, Any] | None) -> Table:
+    if goal is None:
+        return []
+    value = goal["value"] if goal["error"] is None else with_bar(goal["value"], goal["error"])
+    return rows(
+        ["goal", "value", "tolerance"],
+        [[goal["name"], value, "reached" if goal["reached"] else "not reached"]],
+    )
+
+
+def _bases(bases: Mapping[str, str]) -> Table:
+    """The figures whose bars are wide or missing, by the reason."""
+    body = []
+    for basis, meaning in _BASES.items():
+        names = [
+            name for name, each in bases.items() if each == basis and not name.startswith("numbers")
+        ]
+        if names:
+            more = f" and {len(names) - 2} more" if len(names) > 2 else ""
+            body.append([meaning, ", ".join(names[:2]) + more])
+    return rows(["error bars", "figures"], body)
 
 
 def sweep_table(runs: list[dict[str, Any]]) -> Table:
@@ -178,7 +245,17 @@ def _columns(first: str, columns: Mapping[str, Mapping[str, Any]]) -> Table:
 def _without_noise(column: Mapping[str, Any]) -> dict[str, Any]:
     """But for rounding, a sealed wall has no flow."""
     floor = _ROUNDING * max(np.abs(value).max() for value in column.values())
-    return {name: (value * (np.abs(value) > floor)).tolist() for name, value in column.items()}
+
+    def cleaned(value: Any) -> Any:
+        return (
+            [*map(cleaned, value)]
+            if isinstance(value, list)
+            else value
+            if abs(value) > floor
+            else 0.0
+        )
+
+    return {name: cleaned(value) for name, value in column.items()}
 
 
 def _transposed(table: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
@@ -187,10 +264,17 @@ def _transposed(table: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, A
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, _Measured):
+        if value.bar > _SETTLED * abs(value):
+            return with_bar(value, value.bar)
+        return f"{value:.8g}"
     if isinstance(value, list):
         return (
             "("
-            + ", ".join(_text(x) if isinstance(x, str | list) else f"{x + 0.0:.6g}" for x in value)
+            + ", ".join(
+                _text(x) if isinstance(x, str | list | _Measured) else f"{x + 0.0:.6g}"
+                for x in value
+            )
             + ")"
         )
     if isinstance(value, bool | dict | str) or value is None:

@@ -66,6 +66,10 @@ def probe(comm: MPI.Comm, parts: list[Samples], point: Sequence[float]) -> dict[
     return Probes(comm, [samples.shapes for samples in parts], {"": point}).read(parts)[""]
 
 
+def cells_at(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float]) -> list[Array]:
+    return [hits.cells for hits in _locate(comm, parts, np.array([point], float))]
+
+
 class Probes:
     """Named points, which are found once and may be read often."""
 

@@ -1,4 +1,4 @@
-"""Signs of a poor answer: a velocity that the pressure has spoilt, or a field out of bounds."""
+"""Signs of a poor answer: a spoilt or unresolved velocity, or a field out of bounds."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import place
 from ...cases.quantities import Quantity as Q
+from ...formulations.estimators.residuals import Residuals
 from ...formulations.evaluation import trace
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
@@ -20,6 +21,8 @@ _UNRESOLVED = 0.5
 """From here on, a channel's flow rate is wrong by about a tenth."""
 _COMPRESSED = 0.25
 """The singular corners of a lid-driven cavity, on a coarse mesh, stay below this."""
+_TOO_COARSE = 0.08
+_OF_VELOCITY = ("stress_jump", "divergence", "darcy_curl", "darcy_jump")
 _OUT_OF_BOUNDS = 0.05
 _AT_REST = 1e-9
 """A viscous stress below this share of the pressure's variation is rounding."""
@@ -46,6 +49,27 @@ def doubt(s: Setting, outputs: Outputs, samples: Samples) -> str | None:
     elif size(viscosity * trace(gradient)) > _COMPRESSED * viscous:
         return "its velocity is far from free of divergence"
     return None
+
+
+def coarseness(r: Residuals) -> str | None:
+    """Whether the velocity is far off. Its gradient is so at any sharp corner, harmlessly."""
+    missed, whole, worst = 0.0, 0.0, []
+    for cells in (each for each in (r.fluid, r.porous) if each.part and r.energy):
+        squares = sum(term for name, term in cells.terms.items() if name in _OF_VELOCITY)
+        reach = cells.part.sizes ** (1 / r.setting.dim) / (2 * (r.setting.degree + 1))
+        errors = squares * (reach**2 / r.mu if cells is r.fluid else 1 / r.resistance)
+        missed += total(r.comm, errors)
+        whole += total(r.comm, cells.squared(cells[Q.VELOCITY]))
+        worst.append(
+            np.column_stack([errors, cells.part.corners.mean(axis=1)])[np.argsort(errors)[-1:]]
+        )
+    if not missed > _TOO_COARSE**2 * whole:
+        return None
+    spot = place(max(gather(r.comm, np.vstack(worst)).tolist())[1:])
+    return (
+        "the mesh is too coarse to trust: the velocity is off by about "
+        f"{np.sqrt(missed / whole):.0%}, most of all around {spot}. Use `adapt` or `converge`"
+    )
 
 
 def overshoot(s: Setting, parts: dict[Place, Samples]) -> str | None:

@@ -20,9 +20,10 @@ _PICTURES = {
     "mesh-first": "First mesh",
     "mesh-middle": "Mesh half way",
     "mesh": "Mesh: fluid in blue, porous regions in sand, solids in grey",
+    "figures": "The figures against the unknowns. The band is the last one's error bar",
     "convergence": "Error against unknowns",
 }
-_CHECKS = ("Balances", "Errors")
+_CHECKS = ("Balances", "Error bars", "Errors")
 """The tables that follow the pictures."""
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 62rem; margin: 2rem auto;

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..figures.history import Row
+from ..figures.names import is_figure
 from ..figures.overview import changing_by_kind, sweep_columns
 from ..figures.probes import Columns
 from ..figures.series import Series
@@ -20,7 +21,12 @@ _WIDE_RANGE = 50
 
 
 def plot_tables(
-    folder: Path, history: list[Row], sweep: list[Row], lines: dict[str, Columns], series: Series
+    folder: Path,
+    history: list[Row],
+    sweep: list[Row],
+    lines: dict[str, Columns],
+    series: Series,
+    summary: dict[str, Any],
 ) -> None:
     """Into folder/pictures."""
     if not (history or sweep or lines or series):
@@ -30,6 +36,8 @@ def plot_tables(
     pictures = folder / "pictures"
     with matplotlib.rc_context({"axes.grid": True, "grid.alpha": 0.3}):
         _convergence(history, pictures / "convergence.png")
+        if len(history) > 1:
+            _figures(history, summary, pictures / "figures.png")
         if sweep:
             _sweep(sweep, pictures / "sweep.png")
         if len(series) > 1:
@@ -55,6 +63,20 @@ def _convergence(history: list[Row], path: Path) -> None:
         )
     axes.set(xlabel="unknowns", ylabel="error")
     figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(path, dpi=_DPI)
+
+
+def _figures(history: list[Row], summary: dict[str, Any], path: Path) -> None:
+    """The goal, or the first figures that change, against the unknowns, and the last bar."""
+    runs = [{name: value for name, value in row.items() if is_figure(name)} for row in history]
+    shown = [summary["goal"]["name"]] if "goal" in summary else sweep_columns(runs)[1]
+    figure, panels = _panels(len(shown), (8, 4) if "goal" in summary else _PANEL)
+    for axes, name in zip(panels, shown, strict=True):
+        values = np.array([row.get(name) for row in history], dtype=float)
+        axes.semilogx([row["dofs"] for row in history], values, "o-")
+        if (bar := summary.get("uncertainty", {}).get(name)) is not None:
+            axes.axhspan(values[-1] - bar, values[-1] + bar, alpha=0.25)
+        axes.set(xlabel="unknowns", title=_plain(name))
     figure.savefig(path, dpi=_DPI)
 
 

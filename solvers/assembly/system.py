@@ -99,6 +99,12 @@ class System:
             self._stale = self._varying
             self.linearisations += everything or bool(self._varying)
 
+    def transpose(self) -> None:
+        """Make `operator` and `blocks` those of the adjoint."""
+        flipped = {(j, i): block.transpose() for (i, j), block in self.blocks.items()}
+        self.blocks.clear()
+        self.blocks.update(flipped)
+
     def destroy(self) -> None:
         for thing in (self.operator, self._x, self.subspace.matrix, self.subspace.offset):
             thing.destroy()

@@ -10,7 +10,7 @@ from pytest import approx
 
 import mixedflow
 from mixedflow import Case
-from mixedflow.drivers import studies
+from mixedflow.drivers import adapting
 from mixedflow.solvers.memory import release_forms
 from problems import COUPLED, MIXED_BOUNDARY, channel, manufactured, manufactured_3d
 from running import converge, dotted, solve
@@ -106,7 +106,7 @@ def test_a_tolerance_stops_it():
 
 
 def test_an_interrupted_run_keeps_its_finished_levels(tmp_path, monkeypatch):
-    refine, calls = studies.refine_marked, []
+    refine, calls = adapting.refine_marked, []
 
     def interrupted(*arguments):
         calls.append(1)
@@ -114,7 +114,7 @@ def test_an_interrupted_run_keeps_its_finished_levels(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return refine(*arguments)
 
-    monkeypatch.setattr(studies, "refine_marked", interrupted)
+    monkeypatch.setattr(adapting, "refine_marked", interrupted)
     with pytest.raises(KeyboardInterrupt):
         mixedflow.adapt("step", max_dofs=10**6, out="run", quiet=True)
     stored = mixedflow.load("run")

@@ -1,0 +1,156 @@
+"""adapt: solve, estimate, mark and refine, for the whole solution or for one figure."""
+
+import logging
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from mpi4py import MPI
+
+from ..cases.arrays import Array
+from ..cases.errors import InputError
+from ..cases.tables.schema import Adapt
+from ..formulations.schemes.registry import DEFAULT
+from ..meshes.parallel import total
+from ..meshes.refinement.marking import mark
+from ..meshes.refinement.refine import refine_marked
+from ..meshes.regions import FLUID
+from ..results.figures.overview import estimator_label
+from ..results.figures.uncertainty import goal_bar, rounding, with_bar
+from ..results.result import Result
+from ..solvers.assembly.subspace import count_unknowns
+from .steps.study import CaseLike, Out, Study, studying
+
+log = logging.getLogger("mixedflow")
+
+_MAX_LEVELS = 99
+_ROUNDING = 1e-12
+_LEAST_FRACTION, _MARGIN = 0.15, 0.8
+"""The last step towards a goal is cut short, so as to end at this share of the tolerance."""
+_GOAL_DOFS = {2: 2_000_000, 3: 500_000}
+"""By dimension, where the pursuit of a goal ends unless the user says otherwise."""
+
+
+def adapt(
+    case: CaseLike,
+    *,
+    max_dofs: int | None = None,
+    tolerance: float | None = None,
+    goal: str | None = None,
+    out: Out = None,
+    set: Mapping[str, Any] | None = None,
+    force: bool = False,
+    quiet: bool = False,
+    comm: MPI.Comm | None = None,
+) -> Result:
+    """Refine where the error comes from. Otherwise like `converge`.
+
+    Stops when the estimator, or the relative error bar of the figure `goal`, is below `tolerance`;
+    or before a mesh with more than `max_dofs` unknowns. Each level is stored at once.
+    """
+    if max_dofs is None and tolerance is None:
+        raise InputError("adapt: say when to stop, with --max-dofs or --tolerance")
+    for name, limit in (("max-dofs", max_dofs), ("tolerance", tolerance)):
+        if limit is not None and not limit > 0:
+            raise InputError(f"{name}: should be greater than 0, not {limit}")
+    overrides = {**(set or {}), "output.estimator": True}
+    with studying(case, out, overrides, force, quiet, comm) as study:
+        _check_adaptable(study, goal)
+        study.prepare()
+        level = study.level()
+        target = _Whole() if goal is None else _Goal(goal)
+        if goal is not None:
+            max_dofs = max_dofs or _GOAL_DOFS[level.domain.dim]
+        while True:
+            result, indicators = study.solve(level, goal=goal)
+            error = target.judge(study, result, indicators, tolerance)
+            study.store(result, last=False, keep=True, pictures=False)
+            if error <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS:
+                break
+            with study.clock("mesh"):
+                marked = mark(study.comm, indicators, target.marking(study, error, tolerance))
+                study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
+            del level
+            level = study.level()
+            if max_dofs is not None and count_unknowns(study.comm, level.problems()) > max_dofs:
+                break
+        if tolerance is not None and error > tolerance:
+            target.regret(result, error)
+        return study.store(result, keep=True)
+
+
+def _check_adaptable(study: Study, goal: str | None) -> None:
+    if study.tables.time:
+        raise InputError("adapt: a run in time keeps one mesh. Use `converge`, or remove [time]")
+    if study.tables.mesh.boundary == "background":
+        raise InputError(
+            "mesh.boundary: refining cells of a background mesh does not bring them closer to "
+            "the curve. To adapt, use 'interpolated'"
+        )
+    if goal is not None and study.tables.scheme != DEFAULT:
+        raise InputError(f"goal: '{study.tables.scheme}' has none. Use scheme = '{DEFAULT}'")
+
+
+class _Whole:
+    def judge(
+        self, study: Study, result: Result, indicators: Array, tolerance: float | None
+    ) -> float:
+        """The relative error."""
+        log.info(f"  {estimator_label(result.summary)}: {result.summary['estimator']:.2e}")
+        return float(result.summary["estimator"])
+
+    def marking(self, study: Study, error: float, tolerance: float | None) -> Adapt:
+        return study.tables.adapt
+
+    def regret(self, result: Result, error: float) -> None:
+        log.warning(f"adapt stopped with the estimator at {error:.2e}, above the tolerance")
+
+
+class _Goal:
+    """Only the goal gets a bar, since what the other figures need may never be refined."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._estimates: list[float] = []
+
+    def judge(
+        self, study: Study, result: Result, indicators: Array, tolerance: float | None
+    ) -> float:
+        name, history = self._name, study.history
+        self._estimates.append(float(total(study.comm, indicators**2)))
+        value, noise = history[-1][name], rounding(history[-1], name)
+        bar = goal_bar([row[name] for row in history], self._estimates, noise)
+        # A figure that is zero, as a lift is by symmetry, has no relative error but rounding.
+        error = (
+            math.inf
+            if bar is None
+            else 0.0
+            if abs(value) <= bar <= noise
+            else bar / (abs(value) or 1e-300)
+        )
+        history[-1]["goal_error"] = bar
+        result.summary["goal"] = {
+            "name": name,
+            "value": value,
+            "error": bar,
+            "reached": tolerance is not None and error <= tolerance,
+        }
+        result.summary["uncertainty"] = {} if bar is None else {name: bar}
+        result.summary["uncertainty_basis"] = {name: "too few levels" if bar is None else "goal"}
+        log.info(
+            f"  {name} = {f'{value:.8g}, with no bar yet' if bar is None else with_bar(value, bar)}"
+        )
+        return error
+
+    def marking(self, study: Study, error: float, tolerance: float | None) -> Adapt:
+        """A cell that is refined loses nearly all of its share."""
+        given = study.tables.adapt
+        if given.marking == "maximum" or tolerance is None:
+            return given
+        enough = max(1 - _MARGIN * tolerance / error, _LEAST_FRACTION)
+        return given.model_copy(update={"fraction": min(given.fraction, enough)})
+
+    def regret(self, result: Result, error: float) -> None:
+        found = f"its bar is {error:.1e} of it" if math.isfinite(error) else "it has no bar yet"
+        said = f"the tolerance for {self._name} was NOT reached: {found}. Raise --max-dofs"
+        result.summary["warning"] = "; ".join(filter(None, [said, result.summary["warning"]]))

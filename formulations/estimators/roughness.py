@@ -1,0 +1,151 @@
+"""The default scheme's estimate of its flow's error, from how rough the velocity is.
+
+The true velocity has no kinks within a medium, so the jumps between cells show what is missed. The
+fluid's pressure has no part in it, as it has none in the velocity's error. The constants are fitted
+to smooth solutions, so that the estimate is near the error and not only above it.
+"""
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
+from ...meshes import simplex
+from ...meshes.domain import Place
+from ...meshes.parallel import total
+from ..data.conditions import Kind
+from ..evaluation import trace
+from . import darcy_residuals
+from .residuals import Cells, Residuals, normal, squares, tangent
+
+_KINK = 0.3
+"""A jump in the gradient, over a layer of this share of the height per degree², holds the error."""
+_AT_REST = 1e-14
+"""A flow below this share of what its forces could drive is rounding."""
+_CHORD_ERROR = 0.53
+"""A parabola misses the arc through its three points by this times bow³/length², on average."""
+
+
+def flow(r: Residuals) -> None:
+    """It replaces the norm of the papers' estimators too."""
+    r.error_weights |= {key: 0.0 for key in r.solved if key[1] != Q.VELOCITY_GRADIENT}
+    if r.energy <= _AT_REST**2 * _forced_energy(r):
+        r.energy = 0.0
+        return
+    if r.fluid.part:
+        in_fluid(r, r.fluid[Q.VELOCITY_GRADIENT])
+        _fluid_conditions(r)
+    if r.porous.part:
+        slope = darcy_residuals.slope(r)
+        in_pores(r, slope)
+        _pore_data(r, slope)
+
+
+def in_fluid(r: Residuals, gradient: Array) -> None:
+    """The terms that need no data, and so suit a dual solution too."""
+    r.fluid.add_jump("stress_jump", _viscous(r, gradient), _shear, _share(r) / r.mu, across=True)
+    r.fluid.add("divergence", trace(gradient), r.mu)
+    r.error_weights[Place.FLUID, Q.VELOCITY_GRADIENT] = _mean(r.fluid, r.mu)
+
+
+def in_pores(r: Residuals, slope: Array) -> None:
+    """How far the velocity's ∇p is from being a gradient."""
+    porous, R, share = r.porous, r.resistance, _share(r)
+    porous.add("darcy_curl", porous.curl(slope), (share * _heights(porous)) ** 2 / R)
+    porous.add_jump("darcy_jump", slope, tangent, share / R, across=True)
+    r.error_weights[Place.POROUS, Q.VELOCITY] = _mean(porous, R)
+
+
+def of_shape(r: Residuals, gradient: Array) -> None:
+    """By Hadamard's formula, a wall that is off by δ changes a figure by ∫ δ τ·τ*/μ."""
+    wall, shapes = r.boundary, r.boundary.part.shapes
+    if shapes.bows is not None and r.setting.domain.tagged.labels.snap is not None:
+        ends = shapes.corners[:, simplex.edge_vertices(shapes.dim)]
+        lengths, bows = (
+            np.linalg.norm(x, axis=2) for x in (ends[:, :, 1] - ends[:, :, 0], shapes.bows)
+        )
+        missed = _CHORD_ERROR * (bows**3 / lengths**2).mean(axis=1)
+        pull = normal(wall.trace(r.fluid, _viscous(r, gradient)), wall.n)
+        wall.add(r.fluid, "shape", pull, missed / wall.weight(r.fluid, r.mu))
+
+
+def _fluid_conditions(r: Residuals) -> None:
+    fluid, wall, face, data = r.fluid, r.boundary, r.interface, r.data
+    viscous, share = _viscous(r, fluid[Q.VELOCITY_GRADIENT]), _share(r)
+    held, mu, h = (
+        data.conditions.held(wall.n),
+        wall.weight(fluid, r.mu),
+        wall.weight(fluid, _heights(fluid)),
+    )
+    slip = wall.trace(fluid, fluid[Q.VELOCITY]) - data.boundary.velocity
+    wall.add(fluid, "boundary_velocity", np.matvec(held, slip), mu / h)
+    excess = wall.along(normal(wall.trace(fluid, viscous), wall.n) - data.boundary.load)
+    wall.add(
+        fluid,
+        "boundary_traction",
+        excess,
+        data.conditions.where(Kind.TRACTION, Kind.SLIP) * share * h / mu,
+    )
+    if face.part:
+        mu, h = face.weight(fluid, r.mu), face.weight(fluid, _heights(fluid))
+        u, friction = (
+            face.trace(fluid, fluid[Q.VELOCITY]),
+            trace(data.interface.friction).mean(axis=1),
+        )
+        # A large friction holds the fluid as a wall does, and turns any slip into a large force.
+        weight = share * h / mu / (1 + share * friction * h / mu) ** 2
+        face.add(fluid, "interface_force", face.along(darcy_residuals.traction(r, u)), weight)
+
+
+def _pore_data(r: Residuals, slope: Array) -> None:
+    """The sources and fluxes that the spaces miss, and the pore pressure's own error."""
+    porous, wall, R, data = r.porous, r.boundary, r.resistance, r.data
+    reach = porous.h / (np.pi * (r.setting.degree + 1))
+    length = max(r.length, float(porous.part.integral()) ** (1 / r.setting.dim)) / 2
+    porous.add("darcy_mass", data.porous.source - porous[Q.VELOCITY_DIVERGENCE], R * reach**2)
+    missed = porous.grad(porous[Q.PRESSURE]) - slope
+    porous.add("darcy_law", missed, (reach / 2 / length) ** 2 / R)
+    r.error_weights[Place.POROUS, Q.PRESSURE] = _mean(porous, 1 / R) / length**2
+    R, h = wall.weight(porous, R), _share(r) * wall.weight(porous, _heights(porous))
+    given = wall.along(wall.trace(porous, slope)) - wall.grad(data.boundary.pore_pressure)
+    wall.add(
+        porous, "boundary_pressure_slope", given, data.conditions.where(Kind.PORE_PRESSURE) * h / R
+    )
+    flux = normal(wall.trace(porous, porous[Q.VELOCITY]), wall.n) - data.boundary.flux
+    wall.add(porous, "boundary_flux", flux, data.conditions.where(Kind.FLUX) * h * R)
+
+
+def _forced_energy(r: Residuals) -> float:
+    """That of the flow which the forces would drive if none of them were a gradient."""
+    shares = [np.zeros(0)]
+    for cells, force, mobility in (
+        (r.fluid, r.data.fluid.force, r.length**2 / r.mu),
+        (r.porous, r.data.porous.force, 100 / r.resistance),
+    ):
+        if cells.part:
+            size = squares(force + r.lift(cells)) + r.data.weight @ r.data.weight
+            shares.append(mobility * cells.rule.means(size) * cells.part.sizes)
+    return float(total(r.comm, np.concatenate(shares)))
+
+
+def _viscous(r: Residuals, gradient: Array) -> Array:
+    rate = gradient + gradient.mT if r.setting.case.fluid.stress == "symmetric" else gradient
+    return r.fluid[Q.VISCOSITY][..., None, None] * rate
+
+
+def _shear(stress: Array, n: Array) -> Array:
+    """The tangential part of σn."""
+    traction = normal(stress, n)
+    return traction - np.vecdot(traction, n)[..., None] * n
+
+
+def _share(r: Residuals) -> float:
+    return _KINK / (r.setting.degree + 1) ** 2
+
+
+def _heights(cells: Cells) -> Array:
+    """The least of each cell's."""
+    return cells.part.shapes.dim * cells.part.sizes / cells.sides.sizes.max(axis=1)
+
+
+def _mean(cells: Cells, weights: Array) -> float:
+    return float(np.exp(cells.part.integral(np.log(weights)) / cells.part.integral()))

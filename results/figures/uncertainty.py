@@ -1,0 +1,140 @@
+"""Error bars, from how the figures change as the mesh is refined.
+
+The method is that of Roache, "Quantification of uncertainty in computational fluid dynamics", with
+the wider bars of Eça and Hoekstra, "A procedure for the estimation of the numerical uncertainty of
+CFD calculations based on grid refinement studies", where the convergence is not clean.
+"""
+
+import math
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from .history import Row
+from .names import is_figure
+
+_SAFE, _WARY, _BLIND = 1.5, 2.0, 3.0
+"""Factors of safety: for an order that is seen twice, once, or not at all."""
+_SAME_ORDER = 0.25
+_SLOWEST = 1.2
+"""Changes must fall by at least this factor a level."""
+_ROUNDING = 1e-9
+"""A change below this share of the largest figure of its kind is the solver's tolerance."""
+_APART = 3.0
+"""Levels are compared if their unknowns differ by this factor."""
+_FALLEN = 2.0
+"""A goal's value is compared with those from when its estimate was this much larger."""
+
+
+class Basis(StrEnum):
+    """What a bar rests on."""
+
+    SETTLED = "settled"
+    CONVERGING = "converging"
+    ERRATIC = "erratic"
+    TWO_LEVELS = "two levels"
+    ONE_LEVEL = "one level"
+    NOT_CONVERGING = "not converging"
+
+
+def uncertainties(history: Sequence[Row], summary: dict[str, Any]) -> dict[str, Any]:
+    """The summary's `uncertainty`, and each figure's `uncertainty_basis`."""
+    levels = [history[-1]]
+    for row in history[-2::-1]:
+        if row["cells"] * _APART <= levels[0]["cells"]:
+            levels.insert(0, row)
+    names = [name for name, value in levels[-1].items() if is_figure(name) and value is not None]
+    sizes: dict[str, float] = {}
+    for name in names:
+        sizes[_kind(name)] = max(sizes.get(_kind(name), 0.0), abs(levels[-1][name]))
+    growth = (levels[-1]["cells"] / levels[max(len(levels) - 2, 0)]["cells"]) ** (
+        1 / summary["dimension"]
+    )
+    bars, bases = {}, {}
+    for name in names:
+        # Means and flows converge twice as fast as gradients do, and values at a point in between.
+        m = summary["degree"] + 1
+        order = m + 1 if name.startswith(("probes", "wall_shear")) else 2 * m
+        values = [row[name] for row in levels if row.get(name) is not None]
+        bar, bases[name] = observed_bar(
+            values, growth**order, _ROUNDING * sizes[_kind(name)], name.startswith("probes")
+        )
+        if bar is not None:
+            bars[name] = bar
+    return {
+        "uncertainty": bars,
+        "uncertainty_basis": {name: str(each) for name, each in bases.items()},
+    }
+
+
+def observed_bar(
+    values: Sequence[float], fastest: float, noise: float, at_a_point: bool = False
+) -> tuple[float | None, Basis]:
+    """`fastest` is the most by which theory lets the changes fall from level to level.
+
+    A value `at_a_point` wanders with the point's place in its cell, and converges all the same.
+    """
+    if len(values) < 2:
+        return None, Basis.ONE_LEVEL
+    *earlier, last = np.diff(values).tolist()
+    if max(map(abs, [*earlier[-1:], last])) <= noise:
+        return noise, Basis.SETTLED
+    if not earlier:
+        return _BLIND * abs(last), Basis.TWO_LEVELS
+    before = earlier[-1]
+    fall = before / (last or noise or 1e-300)
+    # A change can be small by luck, but the next cannot be expected to be smaller than this.
+    change = max(abs(last), abs(before) / fastest)
+    if abs(fall) < _SLOWEST:
+        shrunk = any(abs(each) > _FALLEN * change for each in earlier)
+        if fall < 0 or shrunk or (at_a_point and len(earlier) == 1):
+            return _BLIND * change, Basis.ERRATIC
+        return None, Basis.NOT_CONVERGING
+    if not 0 < fall < _FALLEN * fastest:
+        return _SAFE * change + noise, Basis.ERRATIC
+    steady = len(earlier) > 1 and earlier[-2] / before > 1
+    steady = steady and abs(math.log(earlier[-2] / before) / math.log(fall) - 1) < _SAME_ORDER
+    return (_SAFE if steady else _WARY) * change / (
+        min(fall, fastest) - 1
+    ) + noise, Basis.CONVERGING
+
+
+def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) -> float | None:
+    """The error is taken as a multiple of the estimate, and the largest recent multiple counts."""
+    if len(values) > 1 and max(abs(each - values[-1]) for each in values) <= noise:
+        return noise
+    multiples = []
+    for late, count in zip(range(len(values))[::-1], (2, 1), strict=False):
+        early = [i for i in range(late) if estimates[i] > _FALLEN * estimates[late]][-count:]
+        multiples += [
+            abs(values[i] - values[late]) / (estimates[i] - estimates[late]) for i in early
+        ]
+    return _SAFE * max(multiples) * estimates[-1] + noise if len(multiples) >= 3 else None
+
+
+def rounding(row: Row, name: str) -> float:
+    like = (each for each in row if is_figure(each) and _kind(each) == _kind(name))
+    return _ROUNDING * max(abs(row[each] or 0.0) for each in like)
+
+
+def with_bar(value: float, bar: float) -> str:
+    """The bar to two digits, rounded up, and the value to the same place."""
+    if not bar > 0:
+        return f"{value:.8g}"
+    place = math.floor(math.log10(bar)) - 1
+    bar = math.ceil(bar / 10.0**place - 1e-9) * 10.0**place
+    exponent = math.floor(math.log10(max(abs(value), bar)))
+    if exponent >= -4 and place <= 0:
+        return f"{round(value, -place) + 0.0:.{-place}f} ± {bar:.{-place}f}"
+    unit, digits = 10.0**exponent, exponent - place
+    return f"({round(value / unit, digits) + 0.0:.{digits}f} ± {bar / unit:.{digits}f})e{exponent}"
+
+
+def _kind(name: str) -> str:
+    """Figures of one kind share their unit."""
+    kind, *rest = name.removeprefix("interface_").split(".")
+    if kind == "probes":
+        return rest[-2] if rest[-1] in ("x", "y", "z") else rest[-1]
+    return name if kind == "numbers" else f"{kind}.{rest[0]}" if "solute" in kind else kind

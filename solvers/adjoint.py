@@ -1,0 +1,85 @@
+"""The dual solution: how much a functional feels a change in each equation."""
+
+from collections.abc import Mapping
+from contextlib import closing
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from mpi4py import MPI
+
+from ..cases.arrays import Array
+from ..cases.errors import NotConvergedError
+from ..cases.tables import schema
+from .assembly.compiler import compile_forms
+from .nonlinear.newton import Newton
+from .problem import Problem
+from .stopwatch import Stopwatch
+
+_TOLERANCE = 1e-6
+
+
+def solve_dual(
+    comm: MPI.Comm,
+    problem: Problem,
+    terms: list[ufl.Form],
+    tested: Mapping[fem.Function, Array],
+    level: ufl.Form | None,
+    clock: Stopwatch,
+) -> list[Array]:
+    """For the functional Σ terms + F·tested, at the solution that the unknowns hold. Their dofs.
+
+    `level` is the integral of a pressure that is only pinned. The functional gets as much of it as
+    keeps it from feeling the pin.
+    """
+    functions = [unknown.function for unknown in problem.unknowns]
+    with closing(Newton(comm, problem, schema.Solver(linear="direct"), clock)) as newton:
+        system, subspace = newton.system, newton.system.subspace
+        system.adopt(newton.y)
+        system.linearise(newton.y)
+        system.transpose()
+        lifted = [tested.get(function, 0 * function.x.array) for function in functions]
+        slopes = _derivatives(comm, problem, sum(terms), functions)
+        for (i, j), block in system.blocks.items():
+            slopes[i] += block @ lifted[j]
+        x, b, z = subspace.offset.duplicate(), newton.y.duplicate(), newton.y.duplicate()
+        if level is not None:
+            slopes = _without_level(
+                comm, slopes, _derivatives(comm, problem, level, functions), problem
+            )
+        x.array[:] = np.concatenate(slopes)
+        subspace.matrix.multTranspose(x, b)
+        if b.norm() and not newton.linear.solve(b, z, _TOLERANCE, lambda: 0.0):
+            raise NotConvergedError(
+                f"the dual problem could not be solved: {newton.linear.failure}"
+            )
+        subspace.matrix.mult(z, x)
+        return [own - x.array_r[at] for own, at in zip(lifted, subspace.blocks, strict=True)]
+
+
+def _derivatives(
+    comm: MPI.Comm, problem: Problem, form: ufl.Form | int, functions: list[fem.Function]
+) -> list[Array]:
+    """This rank's share, for each function's local dofs."""
+    slopes = [0 * function.x.array for function in functions]
+    for slope, function in zip(slopes, functions, strict=True):
+        integrals = form.integrals() if isinstance(form, ufl.Form) else ()
+        if own := [each for each in integrals if function in ufl.Form([each]).coefficients()]:
+            derivative = ufl.derivative(
+                ufl.Form(own), function, ufl.TestFunction(function.function_space)
+            )
+            fem.assemble_vector(slope, *compile_forms(comm, [derivative], problem.entity_maps))
+    return slopes
+
+
+def _without_level(
+    comm: MPI.Comm, slopes: list[Array], means: list[Array], problem: Problem
+) -> list[Array]:
+    """A constant pressure has 1 in each cell's first dof, which is the one that is kept."""
+    felt = np.zeros(2)
+    for unknown, slope, mean in zip(problem.unknowns, slopes, means, strict=True):
+        if mean.any():
+            first = unknown.function.function_space.dofmap.list[:, 0]
+            felt += slope[first].sum(), mean[first].sum()
+    by_slopes, by_means = comm.allreduce(felt)
+    return [slope - by_slopes / by_means * mean for slope, mean in zip(slopes, means, strict=True)]
