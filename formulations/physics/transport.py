@@ -48,10 +48,10 @@ def transport(s: Setting, field: Hybrid, velocities: Mapping[Place, Expr]) -> Di
         constraints=field.constraints(),
         evolving=[field.evolving()] if s.case.time else [],
     )
-    level, fields = s.number(field.data.level), {}
+    fields = {}
     for medium in media:
         shown = field.shown(medium.where)
-        fields[medium.where, names.value] = shown + level
+        fields[medium.where, names.value] = shown + field.number(medium.where, field.data.level)
         fields[medium.where, names.gradient] = grad(shown)
         fields[medium.where, names.flux] = -medium.kappa * grad(shown)
     densities = [(each.crossing(), s.ds_boundary[each.where]) for each in media]
@@ -121,7 +121,7 @@ class _Terms:
             block[field.name] for block in (field.cells[where], field.facets)
         )
         # This changes no solution, and gives the terms the units of the fluid's.
-        weight = s.number(carried_weight(field.data, s.scales))
+        weight = field.number(where, carried_weight(field.data, s.scales))
         self._psi, self._psi_hat = weight * psi, weight * psi_hat
         self._gap = self._c - self._trace
         self.kappa = field.coefficient(medium.rule, medium.diffusion)

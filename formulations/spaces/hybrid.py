@@ -140,6 +140,12 @@ class Hybrid:
         self._follow(partial(_project_positive, function, rule, values), volumes=True)
         return function
 
+    def number(self, where: Place, value: float) -> Expr:
+        """Unlike the setting's, it has no place in a list. So all fields share their kernels."""
+        function = fem.Function(fem.functionspace(self.cells[where].part.mesh, ("DG", 0)))
+        function.x.array[:] = value
+        return function
+
     def _follow(self, fill: Callable[[], None], volumes: bool) -> None:
         """Now, and whenever these data have changed."""
         fill()

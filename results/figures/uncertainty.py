@@ -16,7 +16,7 @@ from .history import Row
 from .names import is_figure
 
 _SAFE, _WARY, _BLIND = 1.5, 2.0, 3.0
-"""Factors of safety: for an order that is seen twice, once, or not at all."""
+"""Factors of safety: for an order that is seen twice or is the theory's, seen once, or not seen."""
 _SAME_ORDER = 0.25
 _SLOWEST = 1.2
 """Changes must fall by at least this factor a level."""
@@ -94,9 +94,10 @@ def observed_bar(
         return None, Basis.NOT_CONVERGING
     if not 0 < fall < _FALLEN * fastest:
         return _SAFE * change + noise, Basis.ERRATIC
-    steady = len(earlier) > 1 and earlier[-2] / before > 1
-    steady = steady and abs(math.log(earlier[-2] / before) / math.log(fall) - 1) < _SAME_ORDER
-    return (_SAFE if steady else _WARY) * change / (
+    former = earlier[-2] / before if len(earlier) > 1 else 0.0
+    repeated = former > 1 and abs(math.log(former) / math.log(fall) - 1) < _SAME_ORDER
+    as_in_theory = math.log(fall) > (1 - _SAME_ORDER / 2) * math.log(fastest)
+    return (_SAFE if repeated or as_in_theory else _WARY) * change / (
         min(fall, fastest) - 1
     ) + noise, Basis.CONVERGING
 

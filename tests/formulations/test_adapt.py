@@ -101,8 +101,8 @@ def test_refinement_in_3d_keeps_regions_and_groups():
 
 
 def test_a_tolerance_stops_it():
-    *_, before, last = mixedflow.adapt("step", tolerance=0.2, quiet=True).history
-    assert last["estimator"] <= 0.2 < before["estimator"]
+    *_, before, last = mixedflow.adapt("step", tolerance=0.03, quiet=True).history
+    assert last["estimator"] <= 0.03 < before["estimator"]
 
 
 def test_an_interrupted_run_keeps_its_finished_levels(tmp_path, monkeypatch):

@@ -1,0 +1,136 @@
+"""Error bars, goals, and the default scheme's estimate."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import mixedflow
+from benchmarks import error_bars, shifted_grids, transport
+from carrying import STREAM
+from mixedflow import Case, InputError
+from mixedflow.results.figures.overview import tables
+from mixedflow.results.figures.uncertainty import Basis, observed_bar, with_bar
+from problems import MIXED_BOUNDARY, cavity, manufactured
+from running import solve
+
+
+@pytest.mark.parametrize(
+    ("values", "basis", "least", "most"),
+    [
+        ([2, 1.25, 1.0625, 1.015625], Basis.CONVERGING, 1.4 / 64, 1.6 / 64),
+        ([2, 1.25], Basis.TWO_LEVELS, 2, 3),
+        ([1.1, 0.97, 1.01], Basis.ERRATIC, 0.04, 0.2),
+        ([1, 1 + 1e-13, 1], Basis.SETTLED, 1e-13, 1e-8),
+    ],
+)
+def test_a_bar_says_what_it_rests_on(values, basis, least, most):
+    bar, found = observed_bar(values, 16, 1e-9)
+    assert found == basis
+    assert least < bar < most
+
+
+def test_a_figure_that_grows_without_bound_has_no_bar():
+    result = mixedflow.converge("step", levels=4, quiet=True)
+    summary, flow = result.summary, result.figures["flow.outlet"]
+    assert summary["uncertainty_basis"]["wall_shear.walls.max"] == "not converging"
+    assert "wall_shear.walls.max" not in summary["uncertainty"]
+    assert 1 < summary["uncertainty"]["flow.outlet"] / abs(flow - error_bars.STEP_FLOW) < 3
+    shown = tables(summary)
+    assert ["outlet", "0.04969 ± 0.00018"] in [row[:2] for row in shown["Flows"]]
+    assert "wall_shear.walls.max" in str(shown["Error bars"])
+
+
+@pytest.mark.parametrize(
+    ("value", "bar", "text"),
+    [
+        (5.579535, 0.00123, "5.5795 ± 0.0013"),
+        (101328.99, 250, "(1.0133 ± 0.0025)e5"),
+        (-2.1237e-5, 8.4e-9, "(-2.12370 ± 0.00084)e-5"),
+        (-1e-9, 0.2, "0.00 ± 0.20"),
+    ],
+)
+def test_only_the_digits_that_count_are_shown(value, bar, text):
+    assert with_bar(value, bar) == text
+
+
+@pytest.mark.parametrize("name", ["decay in a column", "cylinder"])
+def test_bars_hold_without_being_wide(name):
+    for error, bar, _ in error_bars.measure(*error_bars.cases()[name]).values():
+        assert error <= bar < 5 * error
+
+
+def pursue(case, goal, tolerance, **limits):
+    return mixedflow.adapt(case, goal=goal, tolerance=tolerance, quiet=True, **limits).summary
+
+
+@pytest.mark.parametrize(
+    ("case", "goal", "value", "tolerance", "unknowns"),
+    [
+        (Case.read("step"), "flow.outlet", error_bars.STEP_FLOW, 1e-3, 5000),
+        (error_bars.COARSE_CYLINDER, "force.cylinder.x", error_bars.DRAG, 1e-3, 12_000),
+        (cavity(1e5, 5), "heat_flow.right", 4.52164, 1e-3, 12_000),
+    ],
+)
+def test_a_goal_is_reached_within_its_bar(case, goal, value, tolerance, unknowns):
+    summary = pursue(case, goal, tolerance)
+    found = summary["goal"]
+    assert (found["name"], found["reached"]) == (goal, True)
+    assert abs(found["value"] - value) <= found["error"] <= tolerance * abs(found["value"])
+    assert summary["uncertainty"] == {goal: found["error"]}
+    assert summary["dofs"] < unknowns
+
+
+def test_a_goal_refines_upstream_of_its_probe_and_says_if_it_is_not_reached():
+    case = transport.dye_stripe(0.5).set(
+        {"probes.a": [0.02, 0.005], "solute.dye.diffusivity": 1e-8}
+    )
+    result = mixedflow.adapt(
+        case, goal="probes.a.concentration.dye", tolerance=1e-9, max_dofs=6000, quiet=True
+    )
+    x = result.grid()["fluid"].cell_centers().points[:, 0]
+    assert (x < 0.025).sum() > 3 * (x > 0.025).sum()
+    assert not result.summary["goal"]["reached"]
+    assert "NOT reached" in result.summary["warning"]
+
+
+def test_an_unknown_goal_gets_the_nearest_names():
+    with pytest.raises(
+        InputError, match=r"is no figure of this case\. Did you mean 'flow\.outlet' or"
+    ):
+        pursue("step", "flow.outlett", 1e-3)
+    with pytest.raises(InputError, match="cannot be a goal"):
+        pursue("step", "area.inlet", 1e-3)
+
+
+@pytest.mark.parametrize("K", [1, 1e-5, 1e-10])
+@pytest.mark.parametrize("degree", [0, 1])
+def test_the_estimate_is_near_the_error(degree, K):
+    case = manufactured("conservative", degree, boundary=MIXED_BOUNDARY)
+    summary = solve(
+        case, porous__porous__permeability=K, exact__porous_pressure=f"cos(x + y^2)/{K}"
+    )
+    assert 1 / 3 < summary["effectivity"] < 3
+
+
+def test_the_estimate_is_zero_at_rest_and_a_coarse_mesh_gets_a_warning():
+    gravity = {
+        "fluid.force": [0, -9810],
+        "porous.porous.force": [0, -9810],
+        "solute": None,
+        "heat": None,
+    }
+    still = STREAM.set(gravity | {"boundary": {"outlet": {"pressure": "1e5 - 9810*y"}}})
+    assert solve(still)["estimator"] == 0
+    lid = Case(
+        mesh={"geometry": "rectangle", "size": 0.25},
+        fluid={"viscosity": 1e-3, "inertia": True},
+        boundary={"top": {"velocity": [1, 0]}},
+    )
+    assert "too coarse to trust" in solve(lid)["warning"]
+    assert solve(lid, fluid__viscosity=1e-2, mesh__size=0.07)["warning"] is None
+
+
+def test_short_paths_make_a_background_mesh_converge():
+    errors = shifted_grids.errors(2, seed=1, levels=3)
+    assert np.log2(errors[1] / errors[2]).min() > 2.7
+    assert errors[2, 2] == approx(4.4e-6, rel=0.2)
