@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import ufl
-from dolfinx import fem
 
 from ..cases.arrays import Array
 from ..cases.quantities import Name
 from ..cases.quantities import Quantity as Q
 from ..meshes.domain import Place, Surface
-from ..solvers.assembly.compiler import compile_expression
+from ..solvers.assembly.compiler import Expression
 from .data.sampling import LEAST_SHEAR, State, viscosity_at
 from .expressions import Expr
 from .setting import Setting
@@ -30,13 +29,13 @@ def evaluate(
     part = s.domain.part(name)
     chosen = {field: value for (where, field), value in fields.items() if where == name}
 
-    def compiled() -> fem.Expression:
+    def compiled() -> Expression:
         entries = [v[i] if i else v for v in chosen.values() for i in np.ndindex(v.ufl_shape)]
-        return compile_expression(part.comm, ufl.as_vector(entries), reference)
+        return Expression(part.comm, ufl.as_vector(entries), reference)
 
     expression = s.remembered((*chosen.values(), reference.tobytes()), compiled)
     cells = np.arange(part.owned.stop) if cells is None else cells
-    values = expression.eval(part.mesh, cells.astype(np.int32))
+    values = expression(part.mesh, cells.astype(np.int32))
     arrays, start = {}, 0
     for field, value in chosen.items():
         stop = start + int(np.prod(value.ufl_shape))

@@ -1,93 +1,99 @@
-"""Compiling forms: shared out among the ranks, and safe beside other runs, living or killed."""
+"""DOLFINx's forms and expressions, on kernels that the ranks compile between them."""
 
-import fcntl
-import logging
-import os
-import re
-import shlex
-import shutil
-import sysconfig
-import time
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
+from functools import cache
 from typing import Any
 
+import cffi
 import numpy as np
 import ufl
-from dolfinx import fem, jit
-from dolfinx.mesh import EntityMap
+from dolfinx import cpp, fem
+from dolfinx.mesh import EntityMap, Mesh
+from ffcx.codegeneration import jit as declarations
 from mpi4py import MPI
+from ufl.algorithms.analysis import extract_coefficients, extract_constants
 
 from ...cases.arrays import Array
-from ...cases.errors import InputError
 from ...meshes.parallel import together
+from .kernels import Kernel, Source, build
 
-log = logging.getLogger("mixedflow")
-
-_FLAGS = ["-O2", "-g0", "-fno-math-errno"]
-"""On the benchmarks, -O3 -march=native gains nothing."""
-
-
-def _options() -> dict[str, Any]:
-    cache = jit.get_options()["cache_dir"] / "mixedflow"
-    return {"cache_dir": cache, "cffi_extra_compile_args": _FLAGS}
+_INTEGRALS = ("cell", "exterior_facet", "interior_facet", "vertex", "ridge")
+"""In the order in which a kernel lists them."""
 
 
 def compile_forms(
     comm: MPI.Comm, forms: Sequence[ufl.Form], entity_maps: list[EntityMap]
 ) -> list[fem.Form]:
-    start = time.perf_counter()
-    with together(comm):
-        for form in forms[comm.rank :: comm.size]:
-            _fill_cache(form, form.signature()[:32])
-    if (seconds := time.perf_counter() - start) > 2:
-        log.info(f"  compiled in {seconds:.0f} s; later runs reuse the kernels")
-    return [fem.form(form, jit_options=_options(), entity_maps=entity_maps) for form in forms]
+    maps = [each._cpp_object for each in entity_maps]
+    addresses = _compiled(comm, forms)
+    return [_form(form, at, maps) for form, at in zip(forms, addresses, strict=True)]
 
 
-def compile_expression(comm: MPI.Comm, expression: Any, points: Array) -> fem.Expression:
-    with together(comm):
-        if comm.rank == 0:
-            _fill_cache((expression, points), "expression")
-    return fem.Expression(expression, points, comm, jit_options=_options(), dtype=np.float64)
+class Expression:
+    """Gives a UFL expression's values at the same reference points of any cells."""
 
-
-def _fill_cache(source: Any, name: str) -> None:
-    """Compile under a lock that dies with the process. Then an unfinished file is a stale one."""
-    options: dict[str, Any] = _options() | {"timeout": 1}
-    try:
-        options["cache_dir"].mkdir(parents=True, exist_ok=True)
-        lock = (options["cache_dir"] / f"{name}.lock").open("a")
-    except OSError as error:
-        raise InputError(
-            f"cannot write the compile cache {options['cache_dir']}: {error.strerror}. Point "
-            "XDG_CACHE_HOME at a folder that you can write to"
-        ) from None
-    with lock:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        try:
-            try:
-                jit.ffcx_jit(MPI.COMM_SELF, source, {"scalar_type": np.float64}, options)
-            except TimeoutError as error:
-                for stale in re.findall(r"libffcx_\w+\.c", str(error)):
-                    Path(options["cache_dir"], stale).unlink(missing_ok=True)
-                jit.ffcx_jit(MPI.COMM_SELF, source, {"scalar_type": np.float64}, options)
-        except Exception:
-            _check_compiler()
-            raise
-
-
-def _check_compiler() -> None:
-    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
-    if shutil.which(compiler) is None:
-        raise InputError(
-            f"the C compiler '{compiler}' is missing, and the forms need one. On Debian or Ubuntu: "
-            "sudo apt-get install gcc; or name another in the variable CC"
+    def __init__(self, comm: MPI.Comm, expression: Any, points: Array) -> None:
+        (address,) = _compiled(comm, [(expression, points)])
+        kernel = _ffi().cast("ufcx_expression *", address)
+        self._shape = (len(points), *expression.ufl_shape)
+        self._compiled = cpp.fem.create_expression_float64(
+            address,
+            _used(extract_coefficients(expression), kernel),
+            [each._cpp_object for each in extract_constants(expression)],
+            [],
+            None,
         )
-    if not Path(sysconfig.get_path("include"), "Python.h").exists():
-        raise InputError(
-            "Python's C headers are missing, and the forms need them. On Debian or Ubuntu: "
-            "sudo apt-get install python3-dev"
-        )
+
+    def __call__(self, mesh: Mesh, cells: Array) -> Array:
+        """(cell, point, ...)."""
+        values, where = np.zeros((len(cells), *self._shape)), (mesh._cpp_object, cells)
+        constants = cpp.fem.pack_constants(self._compiled)
+        coefficients = cpp.fem.pack_coefficients(self._compiled, *where)
+        cpp.fem.tabulate_expression(values, self._compiled, constants, coefficients, *where)
+        return values
+
+
+def _compiled(comm: MPI.Comm, sources: Sequence[Source]) -> list[int]:
+    """The second round is for ranks that do not share a cache."""
+    kernels = [*map(Kernel, sources)]
+    for mine in (kernels[comm.rank :: comm.size], kernels):
+        with together(comm):
+            build(mine)
+    return [each.address for each in kernels]
+
+
+def _form(form: ufl.Form, address: int, entity_maps: list[Any]) -> fem.Form:
+    kernel = _ffi().cast("ufcx_form *", address)
+    ((domain, measures),) = form.subdomain_data().items()
+    subdomains = {}
+    for name, (entities, *_) in measures.items():
+        place, kind = _INTEGRALS.index(name), fem.IntegralType[name]
+        numbers = kernel.form_integral_ids[slice(*kernel.form_integral_offsets[place : place + 2])]
+        subdomains[kind] = fem.forms.get_integration_domains(kind, entities, list(numbers))
+    compiled = cpp.fem.Form_float64(
+        [address],
+        [argument.ufl_function_space()._cpp_object for argument in form.arguments()],
+        _used(form.coefficients(), kernel),
+        [each._cpp_object for each in form.constants()],
+        subdomains,
+        entity_maps,
+        domain.ufl_cargo(),
+    )
+    return fem.Form(compiled, kernel)
+
+
+def _used(coefficients: Sequence[Any], kernel: Any) -> list[Any]:
+    positions = kernel.original_coefficient_positions
+    return [coefficients[positions[i]]._cpp_object for i in range(kernel.num_coefficients)]
+
+
+@cache
+def _ffi() -> cffi.FFI:
+    ffi = cffi.FFI()
+    ffi.cdef(
+        declarations.UFC_HEADER_DECL.format("float64")
+        + declarations.UFC_INTEGRAL_DECL
+        + declarations.UFC_FORM_DECL
+        + declarations.UFC_EXPRESSION_DECL
+    )
+    return ffi

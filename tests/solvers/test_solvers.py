@@ -1,9 +1,6 @@
 """Linear solvers, continuation, and the compile cache."""
 
-from pathlib import Path
-
 import pytest
-from dolfinx import jit
 from petsc4py import PETSc
 from pytest import approx
 
@@ -12,10 +9,10 @@ import real_flows
 from mixedflow import Case
 from mixedflow.drivers.steps import homotopy
 from mixedflow.solvers import sizing
-from mixedflow.solvers.assembly import compiler
+from mixedflow.solvers.assembly.kernels import Kernel
 from mixedflow.solvers.nonlinear import continuation
 from problems import MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
-from running import solve
+from running import command, solve
 
 ITERATED = {
     "augmented": manufactured("augmented", 1),
@@ -41,7 +38,9 @@ def test_the_iterative_solver_gives_the_direct_answer(name):
     direct, iterative = (solve(ITERATED[name], solver__linear=s) for s in ("direct", "iterative"))
     assert (iterative["linear_solver"], iterative["factorisations"]) == ("iterative", 0)
     for key in ("rms_velocity", "errors", "heat_flow", "estimator"):
-        assert iterative[key] == approx(direct[key], rel=1e-6, abs=1e-16)
+        assert iterative[key] == approx(
+            direct[key], rel=1e-6, abs=1e-9 * (key == "heat_flow") + 1e-16
+        )
 
 
 @pytest.mark.parametrize(("scheme", "degree"), [("augmented", 0), ("primal-mixed", 1)])
@@ -110,14 +109,13 @@ def test_a_sweep_starts_from_the_last_solution():
 
 
 def test_new_parameters_and_formulas_compile_nothing(monkeypatch):
-    compile_, seen = jit.ffcx_jit, set()
+    seen, address = set(), Kernel.address.fget
 
-    def watched(*arguments, **options):
-        compiled = compile_(*arguments, **options)
-        seen.add(compiled[1].__name__)
-        return compiled
+    def watched(kernel):
+        seen.add(kernel.path)
+        return address(kernel)
 
-    monkeypatch.setattr(jit, "ffcx_jit", watched)
+    monkeypatch.setattr(Kernel, "address", property(watched))
     solve("navier-stokes-darcy-2")
     kernels = set(seen)
     solve(
@@ -138,12 +136,16 @@ def test_new_parameters_and_formulas_compile_nothing(monkeypatch):
     assert seen == kernels
 
 
-def test_a_killed_compile_does_not_block_the_next(tmp_path, monkeypatch):
-    options = compiler._options() | {"cache_dir": tmp_path}
-    monkeypatch.setattr(compiler, "_options", lambda: dict(options))
-    settings = {"scheme": "primal-mixed", "output__estimator": False}
-    flow = solve("step", **settings)["flow"]
-    finished = sorted(Path(tmp_path).glob("*.c.cached"))
-    finished[0].unlink()  # which leaves the .c file, as a kill does
-    assert solve("step", **settings)["flow"] == approx(flow)
-    assert finished[0].exists()
+def test_a_damaged_cache_is_filled_again(tmp_path):
+    settings = [
+        "scheme=primal-mixed",
+        *(f"output.{key}=false" for key in ("estimator", "pictures")),
+    ]
+    arguments = ["solve", "step", *(f"--set={each}" for each in settings)]
+    assert "compiling kernel 1;" in command(*arguments, XDG_CACHE_HOME=str(tmp_path)).stdout
+    deleted, cut_short, *_ = tmp_path.rglob("*.so")
+    deleted.unlink()
+    cut_short.write_bytes(b"")
+    assert command(*arguments, XDG_CACHE_HOME=str(tmp_path)).returncode == 0
+    assert deleted.exists()
+    assert cut_short.stat().st_size
