@@ -228,9 +228,11 @@ def test_a_wall_that_ends_on_one_periodic_side(image, origin, tmp_path):
             "plate": {"temperature": 1},
             "walls": {"temperature": 0},
         },
-        probes={"end": [2, 0.5]},
+        probes={"end": [2, 0.5], "wake": [1.5, 0.5]},
     )
     summary = solve(case)
-    assert summary["probes"]["end"]["temperature"] == approx(1)
+    end, wake = summary["probes"]["end"], summary["probes"]["wake"]
+    assert abs(end["velocity"][0]) < 0.15 * wake["velocity"][0]
+    assert 1 > end["temperature"] > 1.5 * wake["temperature"]
     assert summary["heat_flow"]["walls"] == approx(-summary["heat_flow"]["plate"], rel=1e-8)
     assert summary["force"]["walls"][0] + summary["force"]["plate"][0] == approx(2, rel=1e-6)

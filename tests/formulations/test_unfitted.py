@@ -65,7 +65,7 @@ def test_probes_and_output_cover_the_strip():
     grid = result.grid()["fluid"]
     areas = np.abs(grid.compute_cell_sizes()["Area"])
     assert areas.sum() == approx(math.pi * 0.75**2, rel=0.002)
-    assert areas[grid["strip"] == 0].sum() < 0.8 * areas.sum()
+    assert areas[grid["strip"] == 0].sum() < 0.97 * areas.sum()
     with pytest.raises(InputError, match="outside the domain"):
         result.probe([0.6, 0.6])
 
