@@ -92,14 +92,16 @@ def observed_bar(
         if fall < 0 or shrunk or (at_a_point and len(earlier) == 1):
             return _BLIND * change, Basis.ERRATIC
         return None, Basis.NOT_CONVERGING
+    former = earlier[-2] / before if len(earlier) > 1 and before else 0.0
+    if min(former, fall) > 1 and abs(math.log(former) / math.log(fall) - 1) < _SAME_ORDER:
+        # An order that is seen twice is believed, even if symmetry puts it above the theory's.
+        believed = min(fall, max(former, fastest))
+        return _SAFE * abs(before) / believed / (believed - 1) + noise, Basis.CONVERGING
     if not 0 < fall < _FALLEN * fastest:
         return _SAFE * change + noise, Basis.ERRATIC
-    former = earlier[-2] / before if len(earlier) > 1 else 0.0
-    repeated = former > 1 and abs(math.log(former) / math.log(fall) - 1) < _SAME_ORDER
     as_in_theory = math.log(fall) > (1 - _SAME_ORDER / 2) * math.log(fastest)
-    return (_SAFE if repeated or as_in_theory else _WARY) * change / (
-        min(fall, fastest) - 1
-    ) + noise, Basis.CONVERGING
+    safety = _SAFE if as_in_theory else _WARY
+    return safety * change / (min(fall, fastest) - 1) + noise, Basis.CONVERGING
 
 
 def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) -> float | None:
