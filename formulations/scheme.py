@@ -51,6 +51,8 @@ class Equations:
     """The fields that have a derivative in time."""
     switches: list[Callable[[], None]] = field(default_factory=list)
     """Each sets coefficients that follow the unknowns in jumps, and so have no derivative."""
+    cellwise: bool = False
+    """Whether each block has one field, so that `solvers.cellwise` can assemble them."""
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,7 @@ class Discretisation:
                 self.equations.evolving += share.evolving
                 self.equations.anchors += share.anchors
                 self.equations.switches += share.switches
+                self.equations.cellwise |= share.cellwise
             case Outputs():
                 self.outputs.fields |= share.fields
                 self.outputs.norms |= share.norms

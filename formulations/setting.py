@@ -169,9 +169,10 @@ class Setting:
 
         def measures(kind: str, *entities: Array) -> list[ufl.Measure]:
             data = [(i, rows.astype(np.int32).ravel()) for i, rows in enumerate(entities)]
-            sampling = self.data.sampling
+            sampling, on_facets = self.data.sampling, kind == "ds"
             metadata = {
-                "quadrature_degree": sampling.degree if kind == "dx" else sampling.facet_degree
+                "quadrature_degree": sampling.facet_degree if on_facets else sampling.degree,
+                "quadrature_rule": sampling.family(self.dim - on_facets),
             }
             measure = ufl.Measure(kind, domain.mesh, subdomain_data=data, metadata=metadata)
             return [measure(i) for i in range(len(entities))]

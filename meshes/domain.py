@@ -141,8 +141,16 @@ class Domain:
 
     @property
     def entity_maps(self) -> list[dolfinx_mesh.EntityMap]:
-        parts = [*self._all_parts.values(), vars(self).get("skeleton")]
-        return [part.entity_map for part in parts if part]
+        return [part.entity_map for part in self._parts_in_use]
+
+    @property
+    def sub_meshes(self) -> list[tuple[dolfinx_mesh.Mesh, Array]]:
+        """Each with the parents of its cells."""
+        return [(part.mesh, part.parents) for part in self._parts_in_use]
+
+    @property
+    def _parts_in_use(self) -> list[Part]:
+        return [part for part in (*self._all_parts.values(), vars(self).get("skeleton")) if part]
 
     @cached_property
     def skeleton(self) -> Part:

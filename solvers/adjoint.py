@@ -1,6 +1,6 @@
 """The dual solution: how much a functional feels a change in each equation."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 
 import numpy as np
@@ -12,6 +12,8 @@ from ..cases.arrays import Array
 from ..cases.errors import NotConvergedError
 from ..cases.tables import schema
 from .assembly.compiler import compile_forms
+from .assembly.system import rows_of
+from .cellwise.system import CellSystem
 from .nonlinear.newton import Newton
 from .problem import Problem
 from .stopwatch import Stopwatch
@@ -34,27 +36,34 @@ def solve_dual(
     """
     functions = [unknown.function for unknown in problem.unknowns]
     with closing(Newton(comm, problem, schema.Solver(linear="direct"), clock)) as newton:
-        system, subspace = newton.system, newton.system.subspace
+        system = newton.system
+        assert isinstance(system, CellSystem)
+        system.transposed = True
         system.adopt(newton.y)
         system.linearise(newton.y)
-        system.transpose()
-        lifted = [tested.get(function, 0 * function.x.array) for function in functions]
-        slopes = _derivatives(comm, problem, sum(terms), functions)
-        for (i, j), block in system.blocks.items():
-            slopes[i] += block @ lifted[j]
-        x, b, z = subspace.offset.duplicate(), newton.y.duplicate(), newton.y.duplicate()
+        slopes = _derivatives(comm, problem, sum([*terms, *_tested(problem, tested)]), functions)
         if level is not None:
             slopes = _without_level(
                 comm, slopes, _derivatives(comm, problem, level, functions), problem
             )
-        x.array[:] = np.concatenate(slopes)
-        subspace.matrix.multTranspose(x, b)
+        b, z = newton.y.duplicate(), newton.y.duplicate()
+        system.restrict(slopes, b)
         if b.norm() and not newton.linear.solve(b, z, _TOLERANCE, lambda: 0.0):
             raise NotConvergedError(
                 f"the dual problem could not be solved: {newton.linear.failure}"
             )
-        subspace.matrix.mult(z, x)
-        return [own - x.array_r[at] for own, at in zip(lifted, subspace.blocks, strict=True)]
+        duals = system.expand(z, offset=False)
+        return [tested.get(f, 0.0) - dual for f, dual in zip(functions, duals, strict=True)]
+
+
+def _tested(problem: Problem, tested: Mapping[fem.Function, Array]) -> Iterator[ufl.Form]:
+    """F·tested."""
+    for row, values in zip(
+        rows_of(problem.terms, [*tested]).values(), tested.values(), strict=True
+    ):
+        test = fem.Function(row.arguments()[0].ufl_function_space())
+        test.x.array[:] = values
+        yield ufl.action(row, test)
 
 
 def _derivatives(

@@ -3,16 +3,21 @@
 import numpy as np
 from scipy import sparse
 
+from ..cases.arrays import Array
+
+
+def inverses(blocks: Array) -> Array:
+    try:
+        return np.linalg.inv(blocks)
+    except np.linalg.LinAlgError:  # Newton has gone astray; the iteration will say so
+        return np.full_like(blocks, np.nan)
+
 
 def invert_blocks(matrix: sparse.csr_array, size: int) -> sparse.csr_array:
     entries = matrix.tocoo()
     blocks = np.zeros((matrix.shape[0] // size, size, size))
     blocks[entries.row // size, entries.row % size, entries.col % size] = entries.data
     places = np.arange(len(blocks) + 1, dtype=np.int32)
-    try:
-        inverses = np.linalg.inv(blocks)
-    except np.linalg.LinAlgError:  # Newton has gone astray; the iteration will say so
-        inverses = np.full_like(blocks, np.nan)
-    inverse = sparse.bsr_array((inverses, places[:-1], places), matrix.shape).tocsr()
+    inverse = sparse.bsr_array((inverses(blocks), places[:-1], places), matrix.shape).tocsr()
     inverse.eliminate_zeros()
     return inverse.copy()  # frees the room that the zeros had

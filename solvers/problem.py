@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import EntityMap
+from dolfinx.mesh import EntityMap, Mesh
 
 from ..cases.arrays import Array
+from .cell_map import CellMap
 from .constraints import Constraint
 from .splits import Split
 
@@ -25,8 +26,12 @@ class Unknown:
     """For each owned cell, dofs that can be eliminated within it before a linear solve."""
     previous: fem.Function | None = None
     """Where the forms read the last iterate, if they do."""
-    derived: bool = False
-    """Whether the constraints give all its dofs."""
+    derivation: CellMap | None = None
+    """What adds another unknown's share to its dofs, all of which the constraints fix."""
+
+    @property
+    def derived(self) -> bool:
+        return self.derivation is not None
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,8 @@ class Problem:
     switches: Sequence[Callable[[], None]] = ()
     """Called whenever the unknowns change, to set coefficients that follow them in jumps."""
     evolving: Sequence[Evolving] = ()
+    cellwise: tuple[Mesh, list[tuple[Mesh, Array]]] | None = None
+    """For assembly cell by cell: the mesh, and each sub-mesh with its cells' parents."""
     timed: bool = False
     """Whether the constraints' values change with time."""
     triangular: bool = False

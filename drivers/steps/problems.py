@@ -40,6 +40,7 @@ def _linear(s: Setting, equations: Equations, hints: Hints) -> Problem:
         dials=(s.progress, s.frequency),
         switches=equations.switches,
         evolving=equations.evolving,
+        cellwise=(s.domain.mesh, s.domain.sub_meshes) if equations.cellwise else None,
         timed=bool(s.data.schedule and s.data.schedule.varies),
     )
 

@@ -14,8 +14,8 @@ from ...formulations.spaces.guess import complete_traces
 from ...meshes.domain import Part
 from ...meshes.parallel import together
 from ...results.files.checkpoints import CellRows, Checkpoint
+from ...solvers.cell_map import from_reference, to_reference
 from ...solvers.time.bdf import History
-from ...solvers.time.cell_rows import from_rows, to_rows
 from ...solvers.time.stepper import Control, Stepper
 
 
@@ -23,7 +23,8 @@ def capture(s: Setting, stepper: Stepper) -> tuple[dict[str, Any], list[CellRows
     """Rows have the shape (cell, state, dof). The last state is the one that the step came from."""
     states, fields = [*stepper.history.states, stepper.read_previous()], []
     for part, space, at in _in_cells(s, stepper):
-        fields.append((part.corners, np.stack([to_rows(space, x[at]) for x in states], axis=1)))
+        rows = [to_reference(space, x[at], slice(None)) for x in states]
+        fields.append((part.corners, np.stack(rows, axis=1)))
     state = {
         "times": stepper.history.times,
         "frequency": s.present_frequency,
@@ -40,7 +41,7 @@ def restore(s: Setting, discrete: Discretisation, stepper: Stepper, checkpoint: 
         for number, (part, space, at) in enumerate(_in_cells(s, stepper)):
             rows = checkpoint.rows(number, part.corners)
             for index, values in enumerate(states):
-                from_rows(space, rows[:, index], values[at])
+                from_reference(space, rows[:, index], values[at])
     systems = (discrete.equations, *(equations for equations, _ in discrete.followers))
     for values in states[:-1]:
         stepper.write(values, values)

@@ -37,6 +37,10 @@ class Sampling:
     def facet_degree(self) -> int:
         return max(self.degree, self.least_facet_degree)
 
+    def family(self, dim: int) -> str:
+        """Some of the default rules have negative weights, which can make a square negative."""
+        return "xiao_gimbutas" if self.robust and dim > 1 else "default"
+
 
 @dataclass(frozen=True)
 class Sites:
@@ -77,9 +81,7 @@ class Quadrature:
         self.part, self._sampling = part, sampling
         self.degree = sampling.facet_degree if isinstance(part, Surface) else sampling.degree
         pieces = basix.PolysetType.macroedge if sampling.split else basix.PolysetType.standard
-        # Some of the default rules have negative weights, which can make a square negative.
-        kinds = basix.QuadratureType
-        kind = kinds.xiao_gimbutas if sampling.robust and part.shapes.dim > 1 else kinds.default
+        kind = basix.quadrature.string_to_type(sampling.family(part.shapes.dim))
         self.reference, self._weights = basix.make_quadrature(part.cell, self.degree, kind, pieces)
         self.weights = self._weights / self._weights.sum()
         self._spaces: dict[tuple[int, ...], fem.FunctionSpace] = {}

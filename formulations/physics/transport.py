@@ -47,6 +47,7 @@ def transport(s: Setting, field: Hybrid, velocities: Mapping[Place, Expr]) -> Di
         terms=[term for medium in media for term in medium.all(given)],
         constraints=field.constraints(),
         evolving=[field.evolving()] if s.case.time else [],
+        cellwise=True,
     )
     fields = {}
     for medium in media:

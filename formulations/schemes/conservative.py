@@ -70,7 +70,7 @@ def discretise(s: Setting) -> Discretisation:
 
 def _flow(s: Setting, fields: list[Hybrid]) -> tuple[Discretisation, dict[Place, Expr]]:
     """And the conserved velocity, in the fluid and in the pores."""
-    scheme, velocities, pressures, levels = Discretisation(), {}, {}, None
+    scheme, velocities, pressures, levels = Discretisation(Equations(cellwise=True)), {}, {}, None
     if s.domain.fluid:
         unknowns = _fluid_unknowns(s, fields)
         scheme += _free_flow(s, unknowns)

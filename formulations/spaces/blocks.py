@@ -14,6 +14,7 @@ from dolfinx import fem
 from ...cases.arrays import Array
 from ...meshes.domain import Domain, Part, Place, Surface
 from ...meshes.parallel import gather, global_indices, lowest, tally
+from ...solvers.cell_map import CellMap
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Unknown
 from ..expressions import Expr, Pair
@@ -33,8 +34,6 @@ class Field:
     """Whether its dofs inside a cell can be solved for there, with those of the like fields."""
     keeps_mean: bool = False
     """Whether condensation leaves it the first dof of each cell, as a pressure needs."""
-    derived: bool = False
-    """Whether constraints give all its dofs from those of other fields."""
 
 
 def cell_pressure(part: Part, degree: int, scale: float, condensed: bool) -> Field:
@@ -67,6 +66,8 @@ class Block:
         """How many times as stiff each dof's equation is as its field's scale expects."""
         self.unwatched = np.zeros(len(self.numbers), dtype=bool)
         """Dofs whose scale would drown the others of their field, in the test of convergence."""
+        self.derivation: CellMap | None = None
+        """If its dofs follow from another block's."""
 
     def __getitem__(self, name: str) -> Pair:
         return self._pairs[name]
@@ -147,7 +148,7 @@ class Block:
             watch[:owned],
             self.space.dofmap.list[self.part.owned][:, interior],
             vars(self).get("before"),
-            all(field.derived for field in self.fields.values()),
+            self.derivation,
         )
 
 

@@ -1,4 +1,4 @@
-"""The BDM_m interpolant Πu of a continuous velocity, as a field that constraints derive from u.
+"""The BDM_m interpolant Πu of a continuous velocity, as a field that is derived from u.
 
 Πu has the moments of u·n against P_m on each facet, and those of u against the Nédélec space of
 degree m − 1 in each cell. Its divergence is the projection of div u on P_{m−1}. Where the boundary
@@ -16,7 +16,7 @@ import basix
 import basix.ufl
 import numpy as np
 import ufl
-from scipy import linalg, sparse
+from scipy import linalg
 from ufl import grad
 
 from ...cases.arrays import Array
@@ -25,7 +25,8 @@ from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import together
 from ...meshes.shapes import Shapes
-from ...solvers.constraints import Constraint
+from ...solvers.cell_map import CellGroup, CellMap
+from ...solvers.constraints import fix
 from ...solvers.problem import Evolving
 from ..data.conditions import Kind
 from ..data.sampling import sample
@@ -44,7 +45,7 @@ class Reconstruction:
 
     def __init__(self, s: Setting, source: Block) -> None:
         part = source.part
-        self._s, field = s, Field(discontinuous(part, s.degree + 1, s.dim), 1.0, derived=True)
+        self._s, field = s, Field(discontinuous(part, s.degree + 1, s.dim), 1.0)
         self.block = Block(part, w=field)
         self._J = ufl.Jacobian(part.mesh)
         self._volume = abs(ufl.JacobianDeterminant(part.mesh))
@@ -59,22 +60,14 @@ class Reconstruction:
         of_w = self._moments.of(w_basis)
         self._to_nodes = np.linalg.inv(of_w.reshape(len(of_w), -1))
         given, values = _prescribed(s, self._moments)
-        dofs, weights = self._matrix(np.arange(len(given)), given)
+        self.block.derivation = self._map(np.arange(len(given)), given)
 
         def offsets() -> Array:
-            moments, everything = values(), np.zeros(len(self.block.numbers))
-            everything[self.block.dofs("w")] = moments @ self._to_nodes[:, : moments.shape[1]].T
-            return everything[dofs]
+            moments = values()
+            return (moments @ self._to_nodes[:, : moments.shape[1]].T).ravel()
 
-        self.constraint = Constraint(
-            self.block.space,
-            self.block.numbers[dofs],
-            offsets(),
-            weights,
-            source.space,
-            source.numbers,
-            offsets,
-        )
+        dofs = self.block.numbers[self.block.dofs("w")].ravel()
+        self.constraint = fix(self.block.space, dofs, offsets)
 
     @property
     def previous(self) -> Expr:
@@ -102,43 +95,43 @@ class Reconstruction:
 
     def of(self, v: Array) -> Array:
         """The dofs of Πv, for a v that is zero away from the fluid's surface."""
-        dofs, weights = self._at_surface
         z = np.zeros(len(self.block.numbers))
-        z[dofs] = weights @ v
+        self._at_surface.add(v, z)
         return z
 
     def tested(self, residual: Array) -> Array:
         """From a residual against the functions of w, that against those of u at the surface."""
-        dofs, weights = self._at_surface
-        return weights.T @ residual[dofs]
+        moved = np.zeros(len(self._source.numbers))
+        self._at_surface.add_transposed(residual, moved)
+        return moved
 
     @cached_property
-    def _at_surface(self) -> tuple[Array, sparse.csr_array]:
+    def _at_surface(self) -> CellMap:
         """Here Πv keeps its normal component on every facet, as it must to measure a force."""
         cells = np.flatnonzero(self._s.domain.at_fluid_surface)
-        return self._matrix(cells, np.zeros((len(cells), self._moments.dim + 1), dtype=bool))
+        return self._map(cells, np.zeros((len(cells), self._moments.dim + 1), dtype=bool))
 
-    def _matrix(self, cells: Array, given: Array) -> tuple[Array, sparse.csr_array]:
-        """The local dofs of w in some cells, and their rows of ŵ = Π(|det J| J⁻¹ u).
+    def _map(self, cells: Array, given: Array) -> CellMap:
+        """ŵ = Π(|det J| J⁻¹ u) in some cells.
 
         The facets that are `given`, (cell, facet), take no moments from u.
         """
-        moments, source, basis = self._moments, self._source, self._u_basis
-        shapes = source.part.shapes[cells]
+        moments, shapes, groups = self._moments, self._source.part.shapes[cells], []
         curved = np.zeros(len(cells), bool) if shapes.bows is None else shapes.bows.any(axis=(1, 2))
-        # The cells of a group share their reference matrices.
-        groups, group = np.unique(np.column_stack([curved, given]), axis=0, return_inverse=True)
-        u_dofs = source.dofs("u")[cells].reshape(len(cells), basis.shape[1], moments.dim)
-        pieces = [sparse.csr_array((0, len(source.numbers)))]
-        for number, (is_curved, *facets) in enumerate(groups):
-            members, taken = np.flatnonzero(group == number), np.ones(len(self._to_nodes))
+        kinds = np.column_stack([curved, given])
+        codes = kinds @ 2 ** np.arange(kinds.shape[1])
+        for members in (np.flatnonzero(codes == code) for code in np.unique(codes)):
+            (is_curved, *facets), taken = kinds[members[0]], np.ones(len(self._to_nodes))
             taken[np.flatnonzero(np.repeat(facets, moments.per_facet))] = 0.0
             factors, adjugates = _adjugates(shapes[members], moments.points, is_curved)
-            of_u = np.stack([moments.of(basis * each[:, None]) for each in factors.T], axis=2)
-            reference = np.tensordot(self._to_nodes * taken, of_u, 1)
-            pieces.append(_rows(reference, adjugates, u_dofs[members], len(source.numbers)))
-        dofs = self.block.dofs("w")[cells[np.argsort(group, kind="stable")]]
-        return dofs.ravel(), sparse.vstack(pieces, format="csr")
+            of_u = np.stack(
+                [moments.of(self._u_basis * each[:, None]) for each in factors.T], axis=2
+            )
+            reference = np.tensordot(self._to_nodes * taken, of_u, 1).reshape(*of_u.shape[:2], -1)
+            reference[np.abs(reference) < _ROUNDING] = 0.0
+            by_row = adjugates.reshape(len(members), -1, moments.dim)
+            groups.append(CellGroup(cells[members], reference, by_row))
+        return CellMap(self._source.space, self.block.space, groups)
 
     def _piola(self, reference: Expr) -> Expr:
         return self._J * reference / self._volume
@@ -190,17 +183,6 @@ def _adjugates(shapes: Shapes, at: Array, curved: bool) -> tuple[Array, Array]:
     J = shapes.jacobians(element.points)
     adjugates = np.abs(np.linalg.det(J))[..., None, None] * np.linalg.inv(J)
     return element.tabulate(0, at)[0, :, :, 0], adjugates
-
-
-def _rows(reference: Array, adjugates: Array, u_dofs: Array, width: int) -> sparse.csr_array:
-    """The rows of Π for some cells, from the `reference` (ŵ dof, u function, a, row)."""
-    reference[np.abs(reference) < _ROUNDING] = 0.0
-    row, function = np.nonzero(reference.any(axis=(2, 3)))
-    cells, dim = len(u_dofs), u_dofs.shape[2]
-    values = reference[row, function].reshape(len(row), -1) @ adjugates.reshape(cells, -1, dim)
-    lengths = np.tile(dim * np.bincount(row, minlength=len(reference)), cells)
-    entries = (values.ravel(), u_dofs[:, function].ravel(), np.r_[0, np.cumsum(lengths)])
-    return sparse.csr_array(entries, (len(lengths), width))
 
 
 def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Callable[[], Array]]:

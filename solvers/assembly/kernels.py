@@ -75,7 +75,7 @@ def build(kernels: Sequence[Kernel]) -> None:
         with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
             running = None
             for kernel in missing:
-                _progress.tell()
+                progress.tell()
                 code = kernel.code()
                 if running:
                     running.finish()
@@ -133,7 +133,7 @@ class _Progress:
             self._last = now
 
 
-_progress = _Progress()
+progress = _Progress()
 
 
 @cache

@@ -41,10 +41,6 @@ class LocalMatrix:
         fem.assemble_matrix(self._storage, self._compiled)
         return self
 
-    def transpose(self) -> "LocalMatrix":
-        self._transposed = not self._transposed
-        return self
-
     def __matmul__(self, other: Array | sparse.csr_array) -> Any:
         if self._transposed:
             return (self._matrix.T @ other)[: self._columns]

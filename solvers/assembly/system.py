@@ -3,6 +3,9 @@
 Each rank assembles F and J over its own cells alone. P does all the communication.
 """
 
+from abc import ABC, abstractmethod
+from types import SimpleNamespace
+
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -14,48 +17,53 @@ from ...cases.arrays import Array
 from ..memory import release_heap
 from ..problem import Problem
 from ..stopwatch import Stopwatch
-from .compiler import compile_forms
-from .local_matrix import LocalMatrix, local_matrices
 from .subspace import Subspace
 
-type Blocks = dict[tuple[int, int], LocalMatrix]
 
-
-class System:
-    """`operator` applies PᵀJP factor by factor. `blocks` are those of J."""
+class System(ABC):
+    """`operator` applies the Jacobian, and `linearisations` counts how often that has changed."""
 
     def __init__(self, comm: MPI.Comm, problem: Problem, clock: Stopwatch) -> None:
         self.comm, self.unknowns, self._clock = comm, problem.unknowns, clock
-        self._switches = problem.switches
-        functions = [unknown.function for unknown in problem.unknowns]
-        self.dim = functions[0].function_space.mesh.geometry.dim
+        self._switches, self._dials = problem.switches, set(problem.dials)
+        self.dim = self.unknowns[0].function.function_space.mesh.geometry.dim
         with clock("setup"):
             self.subspace = Subspace(comm, problem)
             release_heap()
-            rows = [_row(problem.terms, function) for function in functions]
-            derivatives = _derivatives(rows, functions)
-            matrices = local_matrices(comm, list(derivatives.values()), problem.entity_maps)
-            self._residual = compile_forms(comm, rows, problem.entity_maps)
-            release_heap()
-        self.blocks: Blocks = dict(zip(derivatives, matrices, strict=True))
-        state = {*functions, *(unknown.previous for unknown in problem.unknowns)}
-        self._varying = [
-            block
-            for block, form in zip(matrices, derivatives.values(), strict=True)
-            if state.intersection(block.coefficients) or _uses(form, problem.dials)
+        self._derived = [
+            (unknown.derivation, self.block_of(unknown.derivation.source), block)
+            for block, unknown in enumerate(self.unknowns)
+            if unknown.derivation
         ]
-        self._stale, self.linearisations = matrices, 0
+        self.linearisations = 0
         self._x = self.subspace.offset.duplicate()
         sizes = self.subspace.matrix.getSizes()[1]
-        product = _Product(self.blocks, self.subspace)
+        product = SimpleNamespace(mult=lambda _, y, out: self._multiply(y, out))
         self.operator = PETSc.Mat().createPython((sizes, sizes), product, comm)
         self.operator.setUp()
 
+    def expand(self, y: PETSc.Vec, offset: bool = True) -> list[Array]:
+        """The local dofs of each block that y stands for. The arrays are only lent."""
+        self.subspace.matrix.mult(y, self._x)
+        if offset:
+            self._x.axpy(1.0, self.subspace.offset)
+        x = self._by_block()
+        for derivation, source, block in self._derived:
+            derivation.add(x[source], x[block])
+        return x
+
+    def restrict(self, vectors: list[Array], out: PETSc.Vec) -> None:
+        """The transpose of `expand`, for this rank's shares of some sums."""
+        self._x.array[:] = np.concatenate(vectors)
+        x = self._by_block()
+        for derivation, source, block in self._derived:
+            derivation.add_transposed(x[block], x[source])
+        self.subspace.matrix.multTranspose(self._x, out)
+
     def load(self, y: PETSc.Vec) -> None:
         """Give the unknown functions the values that y stands for."""
-        self.subspace.matrix.multAdd(y, self.subspace.offset, self._x)
-        for unknown, block in zip(self.unknowns, self.subspace.blocks, strict=True):
-            unknown.function.x.array[:] = self._x.array_r[block]
+        for unknown, values in zip(self.unknowns, self.expand(y), strict=True):
+            unknown.function.x.array[:] = values
         for switch in self._switches:
             switch()
 
@@ -86,62 +94,56 @@ class System:
         with self._clock("assemble"):
             self.load(y)
             self._x.zeroEntries()
-            for form, block in zip(self._residual, self.subspace.blocks, strict=True):
-                fem.assemble_vector(self._x.array[block], form)
-            self.subspace.matrix.multTranspose(self._x, out)
+            self._add_residual(vectors := self._by_block())
+            self.restrict(vectors, out)
 
     def linearise(self, y: PETSc.Vec, everything: bool = False) -> None:
-        """Make `operator` the Jacobian at y. Constant blocks are assembled once, unless asked."""
+        """Make `operator` the Jacobian at y. What is constant is assembled once, unless asked."""
         with self._clock("assemble"):
             self.load(y)
-            for block in self.blocks.values() if everything else self._stale:
-                block.assemble()
-            self._stale = self._varying
-            self.linearisations += everything or bool(self._varying)
+            self.linearisations += self._assemble_jacobian(everything or not self.linearisations)
 
-    def transpose(self) -> None:
-        """Make `operator` and `blocks` those of the adjoint."""
-        flipped = {(j, i): block.transpose() for (i, j), block in self.blocks.items()}
-        self.blocks.clear()
-        self.blocks.update(flipped)
+    def varies(self, coefficients: list[fem.Function], form: ufl.Form) -> bool:
+        """Whether a matrix follows the iterate or a dial, given the coefficients that it has."""
+        state = {id(f) for unknown in self.unknowns for f in (unknown.function, unknown.previous)}
+        nodes = (unique_pre_traversal(integral.integrand()) for integral in form.integrals())
+        dialled = (node in self._dials for each in nodes for node in each)
+        return not state.isdisjoint(map(id, coefficients)) or any(dialled)
 
     def destroy(self) -> None:
         for thing in (self.operator, self._x, self.subspace.matrix, self.subspace.offset):
             thing.destroy()
-        self.blocks.clear()
-        self._stale = self._varying = []
+
+    def _by_block(self) -> list[Array]:
+        return [self._x.array[block] for block in self.subspace.blocks]
+
+    @abstractmethod
+    def _add_residual(self, vectors: list[Array]) -> None:
+        """Add F over this rank's cells, for each block's local dofs."""
+
+    @abstractmethod
+    def _assemble_jacobian(self, everything: bool) -> bool:
+        """Returns whether it may have changed."""
+
+    @abstractmethod
+    def _multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None: ...
 
 
-def _row(terms: list[ufl.Form], function: fem.Function) -> ufl.Form:
-    space = function.function_space
-    return sum(term for term in terms if term.arguments()[0].ufl_function_space() is space)
-
-
-def _derivatives(
-    rows: list[ufl.Form], functions: list[fem.Function]
-) -> dict[tuple[int, int], ufl.Form]:
+def rows_of(terms: list[ufl.Form], functions: list[fem.Function]) -> dict[int, ufl.Form]:
+    """The sum of the terms that each unknown's test function has, if it has any."""
     return {
-        (i, j): ufl.derivative(ufl.Form(integrals), u, ufl.TrialFunction(u.function_space))
-        for i, row in enumerate(rows)
-        for j, u in enumerate(functions)
-        if (integrals := [k for k in row.integrals() if u in ufl.Form([k]).coefficients()])
+        i: sum(own)
+        for i, u in enumerate(functions)
+        if (own := [t for t in terms if t.arguments()[0].ufl_function_space() is u.function_space])
     }
 
 
-def _uses(form: ufl.Form, expressions: tuple[object, ...]) -> bool:
-    wanted = set(expressions)
-    nodes = (unique_pre_traversal(integral.integrand()) for integral in form.integrals())
-    return any(node in wanted for each in nodes for node in each)
-
-
-class _Product:
-    def __init__(self, blocks: Blocks, subspace: Subspace) -> None:
-        self._blocks, self._P, self._slices = blocks, subspace.matrix, subspace.blocks
-        self._right, self._left = subspace.offset.duplicate(), subspace.offset.duplicate()
-
-    def mult(self, _: PETSc.Mat, y: PETSc.Vec, out: PETSc.Vec) -> None:
-        self._P.mult(y, self._right)
-        self._left.zeroEntries()
-        for (i, j), block in self._blocks.items():
-            self._left.array[self._slices[i]] += block @ self._right.array_r[self._slices[j]]
-        self._P.multTranspose(self._left, out)
+def derivatives_of(
+    rows: dict[int, ufl.Form], functions: list[fem.Function]
+) -> dict[tuple[int, int], ufl.Form]:
+    return {
+        (i, j): ufl.derivative(ufl.Form(integrals), u, ufl.TrialFunction(u.function_space))
+        for i, row in rows.items()
+        for j, u in enumerate(functions)
+        if (integrals := [k for k in row.integrals() if u in ufl.Form([k]).coefficients()])
+    }

@@ -5,13 +5,11 @@ from collections.abc import Callable
 from types import SimpleNamespace
 
 from petsc4py import PETSc
-from scipy import sparse
 
-from ..assembly.subspace import to_petsc
 from ..assembly.system import System
 from ..memory import release_heap
 from ..stopwatch import Stopwatch
-from .condensation import Condensation
+from .condensation import Condensed, condense
 from .options import DIRECT, LARGE, Options
 
 log = logging.getLogger("mixedflow")
@@ -37,7 +35,7 @@ class DirectSolver:
         self._system, self._options, self._clock = system, options, clock
         self._ksp: PETSc.KSP | None = None
         self._pc: PETSc.PC | None = None
-        self._condensation: Condensation | None = None
+        self._condensation: Condensed | None = None
         self._pattern: PETSc.Mat | None = None
         self._reusable = False
         self._mumps_error = 0
@@ -120,8 +118,8 @@ class DirectSolver:
         elif self._condensation is not None:
             self._condensation.destroy()
         with self._clock("condense"):
-            self._condensation = Condensation(self._system)
-            matrix = self._schur_matrix(self._condensation.take_schur())
+            self._condensation = condense(self._system)
+            matrix = self._condensation.schur(self._pattern)
             release_heap()
         if self._pc is None:
             self._pc = PETSc.PC().create(self._system.comm)
@@ -129,7 +127,9 @@ class DirectSolver:
             self._pc.setOperators(matrix)
             self._pc.setFromOptions()
         with self._clock("factorise"):
+            self._pc.setReusePreconditioner(False)
             self._pc.setUp()
+            self._pc.setReusePreconditioner(True)  # though the matrix may follow the Jacobian
         self.factorisations += 1
         if self._pc.getType() == "lu" and self._pc.getFactorSolverType() == "mumps":
             self._mumps_error = min(int(self._pc.getFactorMatrix().getMumpsInfog(1)), 0)
@@ -138,16 +138,6 @@ class DirectSolver:
         else:
             matrix.destroy()
         release_heap()
-
-    def _schur_matrix(self, rows: sparse.csr_array) -> PETSc.Mat:
-        """Entries that the kept pattern lacks are dropped, which a preconditioner can afford."""
-        if self._pattern is None:
-            return to_petsc(self._system.comm, rows, rows.shape[0])
-        self._pattern.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, False)
-        self._pattern.zeroEntries()
-        self._pattern.setValuesCSR(rows.indptr, rows.indices, rows.data)
-        self._pattern.assemble()
-        return self._pattern
 
     def _create_ksp(self) -> PETSc.KSP:
         ksp = PETSc.KSP().create(self._system.comm)

@@ -26,9 +26,7 @@ class FieldSplit:
     ) -> None:
         self._system, self._condensation = system, condensation
         self._shop = shop = Workshop(system.comm, options)
-        self._matrix = shop.keep(
-            to_petsc(system.comm, condensation.take_schur(), system.subspace.kept)
-        )
+        self._matrix = shop.keep(condensation.schur())
         release_heap()
         self._members = {split.name: self._kept(split.dofs) for split in splits}
         start = self._matrix.getOwnershipRange()[0]

@@ -13,9 +13,9 @@ from petsc4py import PETSc
 
 from ...cases.arrays import Array
 from ..assembly.compiler import compile_forms
+from ..assembly.kept import Inverse as Inverse
 from .options import Options
 
-type Inverse = Callable[[PETSc.Vec, PETSc.Vec], None]
 type Places = Callable[[fem.FunctionSpace, Array], tuple[Array, Array]]
 """For local dofs: their places in a split (or −1), and their scales."""
 

@@ -11,7 +11,9 @@ from petsc4py import PETSc
 
 from ...cases.arrays import Array
 from ...cases.tables import schema
+from ..assembly.block_system import BlockSystem
 from ..assembly.system import System
+from ..cellwise.system import CellSystem
 from ..linear.direct import DirectSolver
 from ..linear.iterative import IterativeSolver
 from ..linear.options import Options
@@ -51,7 +53,9 @@ class Newton:
         iterative = settings.linear == "iterative"
         problem = replace(problem, pins=[]) if iterative else problem
         self.problem, self.settings, self._comm = problem, settings, comm
-        self.system = System(comm, problem, clock)
+        self.system: System = (CellSystem if problem.cellwise else BlockSystem)(
+            comm, problem, clock
+        )
         self.options = Options(settings.petsc)
         self.linear: IterativeSolver | DirectSolver = (
             IterativeSolver(self.system, problem.splits, self.options, clock)

@@ -1,0 +1,56 @@
+"""A system whose Jacobian is a sparse matrix for each pair of blocks, from FFCx's kernels."""
+
+from dolfinx import fem
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ...cases.arrays import Array
+from ..memory import release_heap
+from ..problem import Problem
+from ..stopwatch import Stopwatch
+from .compiler import compile_forms
+from .local_matrix import local_matrices
+from .system import System, derivatives_of, rows_of
+
+
+class BlockSystem(System):
+    """`blocks` are those of J. `operator` applies PᵀJP factor by factor."""
+
+    def __init__(self, comm: MPI.Comm, problem: Problem, clock: Stopwatch) -> None:
+        super().__init__(comm, problem, clock)
+        functions = [unknown.function for unknown in problem.unknowns]
+        with clock("setup"):
+            rows = rows_of(problem.terms, functions)
+            derivatives = derivatives_of(rows, functions)
+            matrices = local_matrices(comm, list(derivatives.values()), problem.entity_maps)
+            self._residual = compile_forms(comm, list(rows.values()), problem.entity_maps)
+            release_heap()
+        self.blocks = dict(zip(derivatives, matrices, strict=True))
+        self._varying = [
+            block
+            for block, form in zip(matrices, derivatives.values(), strict=True)
+            if self.varies(block.coefficients, form)
+        ]
+        self._image = self.subspace.offset.duplicate()
+
+    def destroy(self) -> None:
+        super().destroy()
+        self._image.destroy()
+        self.blocks.clear()
+        self._varying = []
+
+    def _add_residual(self, vectors: list[Array]) -> None:
+        for vector, form in zip(vectors, self._residual, strict=True):
+            fem.assemble_vector(vector, form)
+
+    def _assemble_jacobian(self, everything: bool) -> bool:
+        for block in self.blocks.values() if everything else self._varying:
+            block.assemble()
+        return everything or bool(self._varying)
+
+    def _multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
+        x, slices = self.expand(y, offset=False), self.subspace.blocks
+        self._image.zeroEntries()
+        for (i, j), block in self.blocks.items():
+            self._image.array[slices[i]] += block @ x[j]
+        self.subspace.matrix.multTranspose(self._image, out)

@@ -1,0 +1,80 @@
+"""The unknowns that condensation keeps, as one rank's cells see them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from ...cases.arrays import Array
+from ...meshes.parallel import owners, preceding, send
+from .subspace import Subspace
+
+type Inverse = Callable[[PETSc.Vec, PETSc.Vec], None]
+"""Writes its answer to a residual into a vector."""
+
+
+class Kept:
+    """Local numbers have this rank's kept unknowns first, and then the ghosts that its cells need.
+
+    `outer` has P's columns for those, and `inner` its columns for the interior unknowns.
+    """
+
+    def __init__(self, comm: MPI.Comm, subspace: Subspace) -> None:
+        self._comm, self.count = comm, subspace.kept
+        self.outer, self.inner, ghosts = _split_columns(comm, subspace)
+        self._x = PETSc.Vec().createGhost(ghosts, (self.count, None), comm=comm)
+        self._b = self._x.duplicate()
+        self.names = np.r_[np.arange(*self._x.getOwnershipRange()), ghosts].astype(PETSc.IntType)
+        """The row of the Schur complement for each local number."""
+
+    def through(self, operator: Inverse, owned: Array, shared: Array) -> Array:
+        """The operator's image, with its ghosts, of owned values plus the ranks' shares."""
+        with self._b.localForm() as local:
+            local.array[:] = shared
+            local.array[: self.count] += owned
+        self._b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        operator(self._b, self._x)
+        self._x.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+        with self._x.localForm() as local:
+            return np.array(local.array_r)
+
+    def owned_rows(self, local: sparse.csr_array) -> sparse.csr_array:
+        """Send the ghosts' rows of a local matrix to their owners, and number columns globally."""
+        shape, end = (self.count, self._x.getSize()), local.indptr[self.count]
+        if self._comm.size == 1:
+            local.sort_indices()
+            return local
+        shared = local[self.count :].tocoo()
+        rows = self.names[self.count + shared.row]
+        entries = np.column_stack([rows, self.names[shared.col], shared.data])
+        rows, columns, values = send(self._comm, owners(self._comm, self.count, rows), entries).T
+        places = np.array([rows - self._x.getOwnershipRange()[0], columns], dtype=PETSc.IntType)
+        own = (local.data[:end], self.names[local.indices[:end]], local.indptr[: self.count + 1])
+        matrix = sparse.csr_array(own, shape)
+        matrix.sort_indices()
+        return matrix + sparse.csr_array((values.astype(local.dtype), tuple(places)), shape)
+
+    def destroy(self) -> None:
+        self._x.destroy()
+        self._b.destroy()
+
+
+def _split_columns(
+    comm: MPI.Comm, subspace: Subspace
+) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
+    """P's columns for the kept unknowns and for the interior ones, and the ghosts' numbers in S."""
+    P, kept = subspace.matrix, subspace.kept
+    starts, names, values = P.getValuesCSR()
+    low, high = P.getOwnershipRangeColumn()
+    foreign = (names < low) | (names >= high)
+    ghosts, index = np.unique(names[foreign], return_inverse=True)
+    # The ghosts go between this rank's kept unknowns and its interior ones.
+    columns = names - low + len(ghosts) * (names - low >= kept).astype(names.dtype)
+    columns[foreign] = kept + index
+    local = sparse.csr_array((values, columns, starts), (len(starts) - 1, high - low + len(ghosts)))
+    # S numbers no interior unknowns, so each rank's share starts earlier than in y.
+    shift = np.array(comm.allgather(low - preceding(comm, kept)))
+    numbers = (ghosts - shift[owners(comm, high - low, ghosts)]).astype(PETSc.IntType)
+    return local[:, : kept + len(ghosts)], local[:, kept + len(ghosts) :], numbers

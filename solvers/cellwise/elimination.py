@@ -1,0 +1,154 @@
+"""The Jacobian, with each cell's interior unknowns eliminated as soon as its matrix is there.
+
+A cell's matrix is [[A, B], [C, D]], for its outer and its interior dofs. The sum of the cells'
+A − B D⁻¹ C is the Schur complement S, the only sparse matrix.
+"""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from ...cases.arrays import Array
+from ..assembly.kept import Inverse, Kept
+from ..assembly.subspace import Subspace
+from ..block_diagonal import inverses
+from .media import Batch, Medium
+
+
+class Share:
+    """One batch's place in the system, and what is left of its matrices."""
+
+    def __init__(self, medium: Medium, batch: Batch, kept: Kept, dofs: Array) -> None:
+        self.medium, self.batch = medium, batch
+        inner = kept.inner[dofs[:, medium.outer :].ravel()]
+        self.interior = kept.count + inner.indices.reshape(len(dofs), -1)
+        """(cell, dof): the places in y."""
+        self._scale = inner.data.reshape(self.interior.shape)
+        self.outer = np.array(dofs[:, : medium.outer])
+        """(cell, dof): the places in x, or −1."""
+        self._origins, self.columns, self._weights = _entries(kept.outer, self.outer)
+
+    def eliminate(self, transposed: bool) -> Array:
+        """Returns the cells' shares of S, for the rows and columns that are its `columns`."""
+        matrices, n, scale = self.medium.jacobians(self.batch), self.medium.outer, self._scale
+        matrices = matrices.mT if transposed else matrices
+        self.own = matrices[:, n:, n:] * scale[:, :, None] * scale[:, None]
+        """D."""
+        self.inverse = inverses(self.own)
+        self.left = matrices[:, :n, n:] * scale[:, None]
+        """B."""
+        self.right = (self.inverse * scale[:, None]) @ matrices[:, n:, :n]
+        """D⁻¹C."""
+        schur = self.left @ self.right
+        np.subtract(matrices[:, :n, :n], schur, out=schur)
+        if (origins := self._origins) is not None:
+            schur = schur[
+                np.arange(len(schur))[:, None, None], origins[:, :, None], origins[:, None]
+            ]
+        schur *= self._weights[:, :, None]
+        schur *= self._weights[:, None]
+        return np.asarray(schur)
+
+
+class Elimination:
+    """Has the methods of `Condensation`, but follows the Jacobian, and lives as long."""
+
+    def __init__(self, comm: MPI.Comm, subspace: Subspace, media: list[Medium]) -> None:
+        self._comm, self._kept = comm, Kept(comm, subspace)
+        self._rows = subspace.blocks[-1].stop
+        sources = np.r_[np.diff(self._kept.outer.indptr), 0]
+        self.shares = []
+        for medium in media:
+            dofs = medium.dofs(subspace.blocks)
+            for batch in medium.batches(sources[dofs[:, : medium.outer]].max(axis=1) > 1):
+                self.shares.append(Share(medium, batch, self._kept, dofs[batch.cells]))
+        self.matrix = self._allocate()
+
+    def assemble(self, transposed: bool) -> None:
+        names = np.r_[self._kept.names, -1].astype(PETSc.IntType)
+        self.matrix.zeroEntries()
+        for share in self.shares:
+            schur, rows = share.eliminate(transposed), names[share.columns]
+            self.matrix.setValuesRCV(rows, rows, schur.reshape(len(rows), -1), addv=True)
+        self.matrix.assemble()
+
+    def schur(self, pattern: PETSc.Mat | None = None) -> PETSc.Mat:
+        """S itself, which the caller may destroy."""
+        return pattern or copy.copy(self.matrix)
+
+    def solve(self, inverse: Inverse, b: Array, x: Array) -> None:
+        """x = J⁻¹ b, given a way to apply S⁻¹."""
+        for share in self.shares:
+            x[share.interior] = np.matvec(share.inverse, b[share.interior])
+        count = self._kept.count
+        kept = self._kept.through(inverse, b[:count], -self._from_interiors(x))
+        x[:count] = kept[:count]
+        for share, values in self._to_interiors(kept):
+            x[share.interior] -= values
+
+    def multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
+        """With t = y_interior + D⁻¹C y_kept, the image is (S y_kept + B t, D t)."""
+        count, t, nothing = self._kept.count, y.array_r.copy(), np.zeros(len(self._kept.names))
+        for share, values in self._to_interiors(
+            self._kept.through(PETSc.Vec.copy, t[:count], nothing)
+        ):
+            t[share.interior] += values
+            out.array[share.interior] = np.matvec(share.own, t[share.interior])
+        image = self._kept.through(self.matrix.mult, t[:count], nothing)[:count]
+        out.array[:count] = self._kept.through(PETSc.Vec.copy, image, self._from_interiors(t))[
+            :count
+        ]
+
+    def destroy(self) -> None:
+        """A linear solver is done with it, but the system is not."""
+
+    def close(self) -> None:
+        self.matrix.destroy()
+        self._kept.destroy()
+        self.shares.clear()
+
+    def _from_interiors(self, y: Array) -> Array:
+        """This rank's share of B y, for the kept unknowns and the ghosts."""
+        x = np.zeros(self._rows + 1)
+        for share in self.shares:
+            np.add.at(x, share.outer.ravel(), np.matvec(share.left, y[share.interior]).ravel())
+        return np.asarray(self._kept.outer.T @ x[:-1])
+
+    def _to_interiors(self, kept: Array) -> Iterator[tuple[Share, Array]]:
+        """D⁻¹C times the kept unknowns and the ghosts."""
+        x = np.r_[self._kept.outer @ kept, 0.0]
+        return ((share, np.matvec(share.right, x[share.outer])) for share in self.shares)
+
+    def _allocate(self) -> PETSc.Mat:
+        """With an entry for any two unknowns of one cell."""
+        columns = [share.columns for share in self.shares]
+        lengths = np.concatenate([[0], *((each >= 0).sum(axis=1) for each in columns)])
+        indices = np.concatenate([np.zeros(0, np.int32), *(each[each >= 0] for each in columns)])
+        entries = (np.ones(len(indices), dtype=bool), indices, np.cumsum(lengths, dtype=np.int32))
+        incidence = sparse.csr_array(entries, (len(lengths) - 1, len(self._kept.names)))
+        incidence.sum_duplicates()
+        pattern = self._kept.owned_rows(incidence.T.tocsr() @ incidence)
+        csr = tuple(np.asarray(a, PETSc.IntType) for a in (pattern.indptr, pattern.indices))
+        return PETSc.Mat().createAIJ(((self._kept.count, None),) * 2, csr=csr, comm=self._comm)
+
+
+def _entries(P: sparse.csr_array, dofs: Array) -> tuple[Array | None, Array, Array]:
+    """P's entries in each cell's rows, (cell, entry): their rows there, columns and weights.
+
+    They are padded with the column −1. The rows are None if no dof has more than one entry.
+    """
+    rows = P[dofs.clip(0).ravel()].tocoo()
+    present = dofs.ravel()[rows.row] >= 0
+    (cell, origin), shape = np.divmod(rows.row[present], dofs.shape[1]), dofs.shape
+    place, origins = origin, None
+    if (np.diff(rows.row[present]) == 0).any():
+        place = np.arange(len(cell)) - np.searchsorted(cell, cell)
+        origins = np.zeros(shape := (len(dofs), place.max() + 1), dtype=np.int32)
+        origins[cell, place] = origin
+    columns, weights = np.full(shape, -1, dtype=np.int32), np.zeros(shape)
+    columns[cell, place], weights[cell, place] = rows.col[present], rows.data[present]
+    return origins, columns, weights

@@ -1,0 +1,153 @@
+"""The entities of one integral among a batch of cells: its terminals there, and its sums."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import basix
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+
+from ...cases.arrays import Array
+from ...meshes import simplex
+from ...meshes.parallel import local_count
+from ...meshes.tagged import connectivity
+from ..cell_map import to_reference
+from .tables import Basis, Rule
+from .tape import Tape, Value
+
+
+class Meshes:
+    """The mesh that is integrated over, and where its entities are in its sub-meshes."""
+
+    def __init__(self, parent: Mesh, parts: Sequence[tuple[Mesh, Array]]) -> None:
+        self.parent, self.dim = parent, parent.topology.dim
+        self.facets = connectivity(parent, self.dim, self.dim - 1)
+        self._parents = {id(mesh): parents for mesh, parents in parts}
+        self._places: dict[int, Array] = {}
+
+    def parents(self, mesh: Mesh) -> Array:
+        return self._parents[id(mesh)]
+
+    def places(self, mesh: Mesh) -> Array:
+        """For each of the parent's entities, the sub-mesh's cell or −1."""
+        if id(mesh) not in self._places:
+            count = local_count(self.parent.topology.index_map(mesh.topology.dim))
+            self._places[id(mesh)] = places = np.full(count, -1, dtype=np.int32)
+            places[self.parents(mesh)] = np.arange(len(self.parents(mesh)))
+        return self._places[id(mesh)]
+
+    def orientations(self, entities: Array, surface: Mesh | None) -> Array:
+        """(entity, vertex), for pairs (cell, local facet) as a sub-mesh of facets has them."""
+        cells, local = entities.T
+        if surface is None:
+            return simplex.facet_vertices(self.dim)[local]
+        own = _nodes(surface, self.places(surface)[self.facets[cells, local]])[:, : self.dim]
+        corners = _nodes(self.parent, cells)[:, : self.dim + 1]
+        return np.abs(own[:, :, None] - corners[:, None]).sum(axis=3).argmin(axis=2)
+
+
+class Sites:
+    """`entities` are rows (cell) or (cell, local facet), and `rows` their cells' places in a batch.
+
+    Facets are sorted by their orientation, so that each group of them shares its tables.
+    """
+
+    def __init__(
+        self, meshes: Meshes, rule: Rule, entities: Array, rows: Array, surface: Mesh | None
+    ) -> None:
+        self._meshes, self._rule = meshes, rule
+        orientations = meshes.orientations(entities, surface) if rule.on_facets else entities[:, :0]
+        codes = orientations @ (meshes.dim + 1) ** np.arange(orientations.shape[1])
+        order = np.lexsort([rows, codes])
+        self._cells, self._local = entities[order, 0], entities[order, -1] * rule.on_facets
+        ends = [*np.unique(codes[order], return_index=True)[1], len(order)]
+        self._groups = [
+            (slice(a, b), tuple(orientations[order[a]].tolist()), _compact(rows[order[a:b]]))
+            for a, b in pairwise(ends)
+        ]
+
+    def add(
+        self,
+        tape: Tape,
+        spaces: Sequence[fem.FunctionSpace],
+        totals: Callable[[tuple[int, ...]], Array],
+    ) -> None:
+        """Add the tape's sums to the `totals` (cell, function, ...) of their blocks."""
+        for blocks, terms in tape.run(partial(self._read, {})).items():
+            bases = [self._basis(spaces[block]) for block in blocks]
+            summed: Any = self._rule.vector if len(blocks) == 1 else self._rule.matrix
+            for group, orientation, rows in self._groups:
+                slots = [int(self._local[group.start]) * basis.on_facet for basis in bases]
+                by_dofs = defaultdict(list)
+                for shapes, factor in terms:
+                    dofs = tuple(
+                        b.dofs(c, slot)
+                        for b, (c, _), slot in zip(bases, shapes, slots, strict=True)
+                    )
+                    tables = (
+                        b.table(orientation, shape) for b, shape in zip(bases, shapes, strict=True)
+                    )
+                    by_dofs[dofs].append((*tables, _of(factor, group)))
+                for dofs, alike in by_dofs.items():
+                    totals(blocks)[rows, *dofs] += summed(alike, group.stop - group.start)
+
+    def _read(self, local: dict[int, Array], name: str, *data: Any) -> Value:
+        """A terminal's values. `local` keeps each function's dofs, (entity, dof)."""
+        mesh = self._meshes.parent
+        match name, data:
+            case "field", (function, component, derivative):
+                if id(function) not in local:
+                    local[id(function)] = self._dofs(function)
+                basis = self._basis(function.function_space)
+                return self._values(basis, local[id(function)], component, derivative)
+            case "coordinate", (component, derivative):
+                if id(mesh) not in local:
+                    local[id(mesh)] = _nodes(mesh, self._cells).reshape(len(self._cells), -1)
+                basis = self._rule.basis(mesh, mesh.ufl_domain().ufl_coordinate_element())
+                return self._values(basis, local[id(mesh)], component, derivative)
+            case "constant", (constant, component):
+                return float(constant.value.flat[component])
+            case "normal", _:
+                return basix.cell.facet_outward_normals(mesh.basix_cell())[self._local, *data, None]
+            case "tangent", _:
+                return basix.cell.facet_jacobians(mesh.basix_cell())[self._local, *data, None]
+        return float(*data)
+
+    def _basis(self, space: fem.FunctionSpace) -> Basis:
+        return self._rule.basis(space, space.ufl_element())
+
+    def _dofs(self, function: fem.Function) -> Array:
+        space, meshes = function.function_space, self._meshes
+        on_facets = space.mesh.topology.dim < meshes.dim
+        entities = meshes.facets[self._cells, self._local] if on_facets else self._cells
+        return to_reference(space, function.x.array, meshes.places(space.mesh)[entities])
+
+    def _values(self, basis: Basis, dofs: Array, component: int, derivative: int) -> Array:
+        own = np.ascontiguousarray(dofs[:, basis.dofs(component)])
+        if basis.at_points:
+            return own
+        pieces = [
+            own[group] @ basis.table(orientation, (component, derivative)).T
+            for group, orientation, _ in self._groups
+        ]
+        if len(pieces) == 1:
+            return pieces[0]
+        width = max(piece.shape[1] for piece in pieces)
+        return np.concatenate([p if p.shape[1] == width else p.repeat(width, 1) for p in pieces])
+
+
+def _of(factor: Value, entities: slice) -> Value:
+    return factor[entities] if isinstance(factor, np.ndarray) and factor.ndim else factor
+
+
+def _nodes(mesh: Mesh, cells: Array) -> Array:
+    return mesh.geometry.x[mesh.geometry.dofmaps[0][cells], : mesh.geometry.dim]
+
+
+def _compact(rows: Array) -> Array | slice:
+    """Sorted rows, as a slice if they have no gaps."""
+    return slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] < len(rows) else rows

@@ -1,0 +1,57 @@
+"""A system that is assembled and condensed cell by cell."""
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ...cases.arrays import Array
+from ..assembly.system import System
+from ..problem import Problem
+from ..stopwatch import Stopwatch
+from .elimination import Elimination
+from .media import Medium, integrals_of
+from .sites import Meshes
+
+
+class CellSystem(System):
+    """With `transposed`, its Jacobian is that of the adjoint."""
+
+    def __init__(self, comm: MPI.Comm, problem: Problem, clock: Stopwatch) -> None:
+        super().__init__(comm, problem, clock)
+        assert problem.cellwise is not None
+        self.transposed = False
+        with clock("setup"):
+            meshes, integrals = Meshes(*problem.cellwise), integrals_of(problem)
+            spaces = [space for each in integrals for space in each.spaces]
+            for space in spaces:
+                space.mesh.topology.create_entity_permutations()
+            homes = (unknown.function.function_space.mesh for unknown in self.unknowns)
+            volumes = {id(mesh): mesh for mesh in homes if mesh.topology.dim == self.dim}
+            media = [
+                Medium(meshes, mesh, self.unknowns, integrals)
+                for mesh in volumes.values()
+                if len(meshes.parents(mesh))
+            ]
+            self.elimination = Elimination(comm, self.subspace, media)
+            used = {id(i): i for share in self.elimination.shares for i, _ in share.batch.sites}
+            varies = any(
+                self.varies(list(each.matrix.sources.values()), form)
+                for each in used.values()
+                for form in each.derivatives.values()
+            )
+            self._varying = comm.allreduce(varies, MPI.LOR)
+
+    def destroy(self) -> None:
+        super().destroy()
+        self.elimination.close()
+
+    def _add_residual(self, vectors: list[Array]) -> None:
+        for share in self.elimination.shares:
+            share.medium.add_residual(share.batch, vectors)
+
+    def _assemble_jacobian(self, everything: bool) -> bool:
+        if everything or self._varying:
+            self.elimination.assemble(self.transposed)
+        return bool(everything or self._varying)
+
+    def _multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
+        self.elimination.multiply(y, out)
