@@ -103,3 +103,18 @@ def _write_freefem_data(case: Case, dim: int, path: Path) -> None:
         listed = ", ".join(f"{name}{i}" for i in range(len(entries)))
         lines.append(f"macro {name} {f'[{listed}]' if values.ndim else listed} //")
     path.write_text("\n".join(lines) + "\n")
+
+
+def write_groups(case: Case, path: Path) -> None:
+    """The straight mesh: its points and cells, and by name the vertices of each group's entities."""
+    tagged = load_mesh(tables_of(case), MPI.COMM_SELF)
+    arrays, labels = tagged.arrays(), tagged.labels
+    groups = {
+        name: rows[np.isin(patch, patches)]
+        for rows, patch, kind in (
+            (arrays.cells, arrays.cell_patch, labels.regions),
+            (arrays.facets, arrays.facet_patch, labels.boundaries),
+        )
+        for name, patches in kind.patches.items()
+    }
+    np.savez(path, points=arrays.points, cells=arrays.cells, **groups)

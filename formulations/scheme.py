@@ -15,6 +15,7 @@ from ..meshes.domain import Domain, Place
 from ..solvers.constraints import Constraint
 from ..solvers.problem import Evolving
 from ..solvers.splits import Split
+from ..solvers.stars import Stars
 from .data.quadrature import Sampling
 from .estimators.residuals import Residuals
 from .evaluation import FieldKey
@@ -104,6 +105,8 @@ class Hints:
 
     splits: list[Callable[[], list[Split]]] = field(default_factory=list)
     """In the order of its sweep."""
+    stars: list[Callable[[], Stars]] = field(default_factory=list)
+    """In place of the splits."""
 
 
 class Discretisation:
@@ -158,6 +161,7 @@ class Discretisation:
                 self.outputs.reactions = share.reactions or self.outputs.reactions
             case Hints():
                 self.hints.splits += share.splits
+                self.hints.stars += share.stars
 
 
 class SolvedFields(TypedDict, total=False):
@@ -215,7 +219,7 @@ class Scheme:
     """What it can solve."""
     kappas: int = 0
     iterative: bool = False
-    """Whether it gives `Hints.splits`."""
+    """Whether it gives `Hints`."""
     field_degree: Callable[[Tables, Domain], int] = lambda case, domain: case.degree + 1
     """The highest polynomial degree among its fields."""
     sampling: Callable[[Tables, Domain], Sampling] | None = None

@@ -30,6 +30,11 @@ def lattice(dim: int, degree: int) -> Array:
     return basix.create_lattice(CELLS[dim], degree, basix.LatticeType.equispaced, True)
 
 
+def degree_of(dim: int, count: int) -> int:
+    """That of the polynomials with so many coefficients."""
+    return next(k for k in range(count) if math.comb(k + dim, dim) >= count)
+
+
 def barycentric(reference: Array) -> Array:
     """The weight of each vertex, on the last axis."""
     return np.concatenate([1 - reference.sum(axis=-1, keepdims=True), reference], axis=-1)

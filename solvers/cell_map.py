@@ -88,7 +88,9 @@ def orient(space: fem.FunctionSpace, sums: Array, cells: Array) -> Array:
     if not space.element.needs_dof_transformations:
         return sums
     sums = np.ascontiguousarray(sums)
-    _plain(space.ufl_element()).T_apply(sums.reshape(-1), _orientations(space)[cells], sums[0, 0].size)
+    _plain(space.ufl_element()).T_apply(
+        sums.reshape(-1), _orientations(space)[cells], sums[0, 0].size
+    )
     return sums
 
 

@@ -11,6 +11,7 @@ from ..cases.arrays import Array
 from .cell_map import CellMap
 from .constraints import Constraint
 from .splits import Split
+from .stars import Stars
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ class Problem:
     evolving: Sequence[Evolving] = ()
     cellwise: tuple[Mesh, list[tuple[Mesh, Array]]] | None = None
     """For assembly cell by cell: the mesh, and each sub-mesh with its cells' parents."""
+    stars: Callable[[], Stars] | None = None
+    """For the two-level solver, which then takes the place of the splits."""
     timed: bool = False
     """Whether the constraints' values change with time."""
     triangular: bool = False

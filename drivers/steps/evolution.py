@@ -104,14 +104,8 @@ class Evolution:
             ]
         )
         for problem in followers:
-            chords.append(
-                self._chord(
-                    stack,
-                    problem,
-                    plan(self._comm, problem, "direct", False).solver,
-                    self._schedule.steady_flow,
-                )
-            )
+            linear = plan(self._comm, problem, self._data.case.solver.linear, True).solver
+            chords.append(self._chord(stack, problem, linear, self._schedule.steady_flow))
         return Stepper(self._comm, self._settings, chords, self._prepare, self._accepted)
 
     def _chord(self, stack: ExitStack, problem: Problem, linear: str, constant: bool) -> Chord:

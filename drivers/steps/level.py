@@ -1,5 +1,7 @@
 """One solve on one mesh."""
 
+import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,7 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...cases.arrays import Array
-from ...cases.errors import NotConvergedError
+from ...cases.errors import InputError, NotConvergedError
 from ...cases.tables.schema import Tables
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
@@ -18,9 +20,9 @@ from ...formulations.data.sampling import LEAST_SHEAR
 from ...formulations.data.solvability import ensure_solvable
 from ...formulations.estimators.estimator import Estimate, estimate
 from ...formulations.scheme import plain_sampling
-from ...formulations.schemes.registry import SCHEMES, advice
-from ...formulations.setting import Setting
-from ...formulations.spaces.guess import export_guess
+from ...formulations.schemes.registry import DEFAULT, SCHEMES, advice
+from ...formulations.setting import Setting, is_nonlinear
+from ...formulations.spaces.guess import export_guess, has_guess, with_guess
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
 from ...meshes.shapes import Shapes
@@ -41,6 +43,10 @@ from .solution import Solution, find_solution
 
 if TYPE_CHECKING:
     from ...cases.exact import ExactSolution
+
+log = logging.getLogger("mixedflow")
+
+_GUESS_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,7 @@ class Level:
 
     def solve(self, shear_rate: float = 0.0) -> Solution:
         """`shear_rate` is the typical one, if a coarser mesh has told."""
+        self._start_lower(shear_rate)
         try:
             solution = find_solution(
                 self.data, self.scheme, self._exact_rate or shear_rate, self._clock
@@ -95,7 +102,36 @@ class Level:
         if self._case.time or not (solution.setting.nonlinear and self._case.solver.nested):
             return tagged
         guess = export_guess(solution.setting, solution.discrete.equations.blocks)
-        return replace(tagged, cell_data=tagged.cell_data | guess)
+        return with_guess(tagged, guess)
+
+    def _start_lower(self, shear_rate: float) -> None:
+        """Newton's first steps are the cheaper the lower the degree, and need little accuracy."""
+        case, domain = self._case, self.domain
+        import os
+
+        if not (
+            case.scheme == DEFAULT
+            and (low := int(os.environ.get("LOW", -1))) >= 0
+            and is_nonlinear(case)
+            and case.solver.nested
+            and not (case.time or has_guess(domain.tagged))
+        ):
+            return
+        log.info(f"  a first guess, from degree {low}")
+        solver = case.solver.model_copy(update={"tolerance": _GUESS_TOLERANCE})
+        exact = self.data.exact.solution if self.data.exact else None
+        with suppress(InputError, NotConvergedError):
+            lower = Level(
+                case.model_copy(update={"degree": low, "solver": solver}),
+                domain.tagged,
+                self._clock,
+                exact,
+            )
+            found = find_solution(
+                lower.data, self.scheme, self._exact_rate or shear_rate, self._clock
+            )
+            guess = export_guess(found.setting, found.discrete.equations.blocks, any_degree=True)
+            domain.tagged = with_guess(domain.tagged, guess)
 
     def report(self, solution: Solution, goal: str | None = None) -> Outcome:
         """With a `goal`, the indicators are the roots of the cells' shares of its error."""

@@ -9,6 +9,7 @@ from ...formulations.scheme import Discretisation, Equations, Hints
 from ...formulations.setting import Setting
 from ...solvers.constraints import Constraint
 from ...solvers.problem import Problem
+from ...solvers.stars import Stars
 
 _EASY_RAYLEIGH = 3e3
 """Newton's method gets this far from pure conduction."""
@@ -39,6 +40,7 @@ def _linear(s: Setting, equations: Equations, hints: Hints) -> Problem:
         time_step=s.set_time_step,
         dials=(s.progress, s.frequency),
         switches=equations.switches,
+        stars=(lambda: sum((make() for make in hints.stars), Stars())) if hints.stars else None,
         evolving=equations.evolving,
         cellwise=(s.domain.mesh, s.domain.sub_meshes) if equations.cellwise else None,
         timed=bool(s.data.schedule and s.data.schedule.varies),

@@ -33,6 +33,7 @@ log = logging.getLogger("mixedflow")
 
 _MAX_CALIBRATIONS = 6
 _STEPS_FROM_INITIAL = 400
+_FALLING_BACK = "the iterative solver did not converge; trying the direct one"
 _LEAK = 1e-4
 """The share of the flow that an iterative solve may lose."""
 
@@ -94,10 +95,10 @@ def find_solution(
         except NotConvergedError:
             if not chosen.fallback:
                 raise
-            log.warning("the iterative solver did not converge; trying the direct one")
+            log.warning(_FALLING_BACK)
             return find_solution(data, scheme, known_rate, clock, "direct")
         for follower in followers:
-            effort = _added(effort, _solve_follower(setting, follower, clock))
+            effort = _added(effort, _solve_follower(setting, follower, clock, case.solver.linear))
         return Solution(setting, discrete, effort)
 
 
@@ -111,25 +112,30 @@ def _set_first_instant(s: Setting, discrete: Discretisation) -> None:
             field.start()
 
 
-def _solve_follower(s: Setting, problem: Problem, clock: Stopwatch) -> Effort:
+def _solve_follower(s: Setting, problem: Problem, clock: Stopwatch, linear: str) -> Effort:
     """A field that the flow carries and does not feel."""
     comm = s.domain.comm
-    chosen = plan(comm, problem, "direct", False)
+    chosen = plan(comm, problem, linear, can_iterate=True)
     settings = s.case.solver.model_copy(update={"linear": chosen.solver, "petsc": {}})
     with closing(Newton(comm, problem, settings, clock)) as newton:
         log.info(f"{newton.system.subspace.size:,} unknowns of what the flow carries")
-        if not newton.solve_linear():
-            raise NotConvergedError(
-                f"the transport by the flow could not be solved: {newton.failure}. Check that "
-                "every inlet gives its temperature and its concentrations"
-            )
-        return newton.effort() | {"estimated_memory": int(chosen.memory)}
+        if newton.solve_linear():
+            return newton.effort() | {"estimated_memory": int(chosen.memory)}
+    if chosen.fallback:
+        log.warning(_FALLING_BACK)
+        return _solve_follower(s, problem, clock, "direct")
+    raise NotConvergedError(
+        f"the transport by the flow could not be solved: {newton.failure}. Check that every inlet "
+        "gives its temperature and its concentrations"
+    )
 
 
 def _added(first: Effort, then: Effort) -> Effort:
     counts = ("dofs", "iterations", "factorisations", "linear_iterations")
-    memory = max(first["estimated_memory"], then["estimated_memory"])
-    return first | {key: first[key] + then[key] for key in counts} | {"estimated_memory": memory}
+    peaks = {
+        key: max(first[key], then[key]) for key in ("estimated_memory", "longest_linear_solve")
+    }
+    return first | {key: first[key] + then[key] for key in counts} | peaks
 
 
 def _check_conserved(s: Setting, discrete: Discretisation) -> None:

@@ -28,7 +28,7 @@ from ..evaluation import evaluate
 from ..expressions import Expr
 from ..scheme import Budget, Discretisation, Equations, Hints, Outputs, norm
 from ..setting import Setting
-from ..spaces import splits
+from ..spaces import lowest_order
 from ..spaces.hybrid import Hybrid
 from ..spaces.reactions import FacetFlows
 from .darcy import speed
@@ -68,12 +68,8 @@ def transport(s: Setting, field: Hybrid, velocities: Mapping[Place, Expr]) -> Di
         carried=[field],
         budgets={names.key: partial(_budget, s, field, crossing, velocities)},
     )
-    label = (
-        "temperature" if field.data.field.is_heat else f"solute_{s.data.carried.index(field.data)}"
-    )
-    return Discretisation(
-        equations, outputs, Hints([partial(splits.traces, s, field.facets, label)])
-    )
+    hints = Hints(stars=[partial(lowest_order.traces, field.facets)])
+    return Discretisation(equations, outputs, hints)
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ from ..scheme import (
     plain_sampling,
 )
 from ..setting import Setting
-from ..spaces import enriched, splits
+from ..spaces import enriched, lowest_order
 from ..spaces.blocks import Block, Field, cell_pressure
 from ..spaces.elements import brezzi_douglas_marini
 from ..spaces.hybrid import Hybrid
@@ -85,12 +85,8 @@ def _flow(s: Setting, fields: list[Hybrid]) -> tuple[Discretisation, dict[Place,
     if s.domain.interface:
         chambers = Chambers(s)
         scheme, levels = scheme + _coupling(s, unknowns, porous, chambers), chambers.level
-    else:
-        if s.domain.fluid:
-            scheme += _fluid_alone(s, unknowns)
-        if s.domain.porous:
-            alone = partial(splits.porous_alone, porous.velocity, porous.pressure)
-            scheme += Discretisation(Hints([alone]))
+    elif s.domain.fluid:
+        scheme += _fluid_alone(s, unknowns)
     if s.domain.fluid:
         p = scheme.outputs.fields[Place.FLUID, Q.PRESSURE]
         scheme += Discretisation(
@@ -143,6 +139,10 @@ def _free_flow(s: Setting, unknowns: _Fluid) -> Discretisation:
     )
     conserved = Outputs(fields=fields_on(Place.FLUID, velocity_divergence=flux.divergence[0]))
     share = Discretisation(equations, fluid.primal_outputs(s, w, grad(u), p), conserved)
+    share.hints.stars += [
+        partial(lowest_order.velocity, s.domain, velocity),
+        partial(lowest_order.pressure, unknowns.pressure),
+    ]
     if s.case.fluid.inertia:
         share += Discretisation(backflow(s, u, v, flux.velocity))
     if s.case.fluid.inertia and s.case.time:
@@ -178,11 +178,11 @@ def _push(
 
 
 def _fluid_alone(s: Setting, unknowns: _Fluid) -> Discretisation:
-    velocity, pressure, z = unknowns.velocity, unknowns.pressure, unknowns.flux.velocity[1]
+    velocity, z = unknowns.velocity, unknowns.flux.velocity[1]
     equations = Equations(
         terms=fluid.surface_load(s, fluid.traction(s), velocity["u"][1], z, s.ds_traction)
     )
-    return Discretisation(equations, Hints([partial(splits.primal, s, velocity, pressure)]))
+    return Discretisation(equations)
 
 
 def _confine(s: Setting, velocity: Block) -> list[Constraint]:
@@ -204,6 +204,10 @@ def _porous_medium(s: Setting, carried: Feedback) -> Darcy:
     porous = darcy(s, element, condensed=True, state=carried.state)
     if carried.lift is not None:
         porous.share.equations.terms.append(load(s, carried.lift, porous.velocity["u"][1]))
+    porous.share.hints.stars += [
+        partial(lowest_order.porous_velocity, s.domain, porous.velocity),
+        partial(lowest_order.pressure, porous.pressure),
+    ]
     return porous
 
 
@@ -228,8 +232,7 @@ def _coupling(s: Setting, unknowns: _Fluid, porous: Darcy, chambers: Chambers) -
         fields=fields_on(Place.FLUID, pressure=pressure["p"][0] + chambers.level),
     )
     levels = chambers.share(pressure, flux.velocity)
-    blocks = [porous.velocity, porous.pressure, *levels.equations.blocks]
-    hints = Hints([partial(splits.primal, s, velocity, pressure, *blocks)])
+    hints = Hints(stars=[partial(lowest_order.pressure, each) for each in levels.equations.blocks])
     return levels + Discretisation(equations, outputs, hints)
 
 

@@ -1,9 +1,10 @@
-"""First guesses: the solution on a coarser mesh, or the initial values that the user gave.
+"""First guesses: the solution on a coarser mesh or at a lower degree, or the given initial values.
 
 Only the watched fields and the porous velocity are guessed. The equations are linear in the others.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import basix
@@ -14,44 +15,69 @@ from dolfinx import fem
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.parallel import together
+from ...meshes.tagged import TaggedMesh
 from ..data.transported import Transported
 from ..setting import Setting
 from .blocks import Block
 from .hybrid import fill_traces
 
 _CORNERS = "guess.corners"
+_PLAIN = ".plain"
+"""Ends the key of values at Lagrange nodes, which serve on the same mesh only."""
 _RIPPLE = 1e-3
 """As a share of a field's range."""
 _INWARDS = 1e-6
 """Nodes are drawn so far into their cell, so that a step along a facet stays one."""
 
 
-def export_guess(s: Setting, blocks: list[Block]) -> dict[str, Array]:
-    """Rows for the mesh's cells to hand on to their children."""
+def export_guess(s: Setting, blocks: list[Block], any_degree: bool = False) -> dict[str, Array]:
+    """Rows for the mesh's cells to hand on to their children, or to spaces of `any_degree`."""
     count = len(s.domain.region)
     rows = {_CORNERS: np.zeros((count, s.dim + 1, s.dim))}
     for key, block, name in _guessed(s, blocks):
-        values = _Nodal(block, name).read()
+        nodal = _Nodal(block, name)
+        values = nodal.read()
+        if any_degree:
+            points = _lagrange(s.dim, nodal.element.embedded_superdegree).points
+            key, values = key + _PLAIN, nodal.element.tabulate(0, points)[0, :, :, 0] @ values
         rows[_CORNERS][block.part.parents] = block.part.corners
         rows[key] = np.zeros((count, *values.shape[1:]))
         rows[key][block.part.parents] = values
     return rows
 
 
+def with_guess(tagged: TaggedMesh, guess: dict[str, Array]) -> TaggedMesh:
+    """In place of any that it has."""
+    others = {key: rows for key, rows in tagged.cell_data.items() if not key.startswith("guess.")}
+    return replace(tagged, cell_data=others | guess)
+
+
+def has_guess(tagged: TaggedMesh) -> bool:
+    return _CORNERS in tagged.cell_data
+
+
 def import_guess(s: Setting, blocks: list[Block]) -> bool:
     """Interpolate what the cells have inherited. Returns whether there was any."""
     inherited, guessed = s.domain.tagged.cell_data, list(_guessed(s, blocks))
-    if not guessed or any(key not in inherited for key, _, _ in guessed):
+    if not guessed or any(inherited.keys().isdisjoint([k, k + _PLAIN]) for k, _, _ in guessed):
         return False
     for key, block, name in guessed:
         nodal, part = _Nodal(block, name), block.part
-        points = simplex.push_forward(part.corners, nodal.element.points)
-        in_parent = simplex.pull_back_each(inherited[_CORNERS][part.parents], points)
-        basis = nodal.element.tabulate(0, in_parent.reshape(-1, s.dim))
-        basis = basis.reshape(*points.shape[:2], nodal.element.dim)
-        nodal.write(nodal.element.interpolation_matrix @ basis @ inherited[key][part.parents])
+        element = source = nodal.element
+        if key in inherited:
+            points = simplex.push_forward(part.corners, element.points)
+            points = simplex.pull_back_each(inherited[_CORNERS][part.parents], points)
+        else:
+            key, points = key + _PLAIN, element.points[None]
+            source = _lagrange(s.dim, simplex.degree_of(s.dim, inherited[key].shape[1]))
+        basis = source.tabulate(0, points.reshape(-1, s.dim)).reshape(*points.shape[:2], source.dim)
+        nodal.write(element.interpolation_matrix @ basis @ inherited[key][part.parents])
     complete_traces(s, blocks)
     return True
+
+
+def _lagrange(dim: int, degree: int) -> Any:
+    return basix.ufl.element("DG", simplex.CELLS[dim], degree).basix_element
 
 
 def start_from_initial(s: Setting, blocks: list[Block]) -> bool:

@@ -50,19 +50,6 @@ def heat(s: Setting, fluid: Block, flux: Block) -> list[Split]:
     ]
 
 
-def traces(s: Setting, block: Block, label: str) -> list[Split]:
-    """For a carried field on the facets, whose cells are eliminated."""
-    (name,) = block.fields
-    return [Split(label, _dofs(block, name), coarse=_vertices(s, block, name))]
-
-
-def porous_alone(velocity: Block, pressure: Block) -> list[Split]:
-    return [
-        Split("darcy", _dofs(velocity, "u")),
-        Split("pore_pressure", _dofs(pressure, "p"), -1, constrains=("darcy",)),
-    ]
-
-
 def multipliers(s: Setting, porous: Block, pores: Block, block: Block) -> list[Split]:
     """For Darcy's velocity and pressure, and the `block` of the traces φ and λ.
 

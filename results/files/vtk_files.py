@@ -1,7 +1,5 @@
 """Fields as VTK files: one piece for each part and rank, and an index that ParaView opens."""
 
-import itertools
-import math
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -103,7 +101,7 @@ def _samples(grids: list[Any], dim: int, space: int) -> Samples:
         ]
 
     nodes = nodal([grid.points for grid in grids])
-    degree = next(k for k in itertools.count(1) if math.comb(k + dim, dim) >= width)
+    degree = simplex.degree_of(dim, width)
     to_midpoints = nodal_element(dim, degree).tabulate(0, simplex.reference_midpoints(dim))
     return Samples(
         Shapes.through(nodes[:, : dim + 1], to_midpoints[0, :, :, 0] @ nodes),

@@ -85,9 +85,7 @@ class Tape:
                 for step in spent:
                     values[step] = None
         return {
-            blocks: [
-                (shapes, values[step]) for shapes, step in terms if values[step] is not _ZERO
-            ]
+            blocks: [(shapes, values[step]) for shapes, step in terms if values[step] is not _ZERO]
             for blocks, terms in self._terms.items()
         }
 

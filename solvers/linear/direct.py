@@ -7,6 +7,7 @@ from types import SimpleNamespace
 from petsc4py import PETSc
 
 from ..assembly.system import System
+from ..cellwise.system import CellSystem
 from ..memory import release_heap
 from ..stopwatch import Stopwatch
 from .condensation import Condensed, condense
@@ -27,12 +28,16 @@ _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if n
 
 
 class DirectSolver:
-    """GMRES on the whole Jacobian, preconditioned through its Schur complement."""
+    """GMRES on the whole Jacobian, preconditioned through the factors of a Schur complement.
+
+    Where the system's own Schur complement follows the Jacobian, GMRES needs only that.
+    """
 
     name = "direct"
 
     def __init__(self, system: System, options: Options, clock: Stopwatch) -> None:
         self._system, self._options, self._clock = system, options, clock
+        self._following = system.elimination if isinstance(system, CellSystem) else None
         self._ksp: PETSc.KSP | None = None
         self._pc: PETSc.PC | None = None
         self._condensation: Condensed | None = None
@@ -40,7 +45,7 @@ class DirectSolver:
         self._reusable = False
         self._mumps_error = 0
         self.factorisations = 0
-        self.iterations = 0
+        self.iterations = self.longest = 0
         self.failure = ""
         options.suggest(DIRECT)
         if system.subspace.size > LARGE_FROM[system.dim]:
@@ -77,10 +82,14 @@ class DirectSolver:
         """x ≈ J⁻¹b, for the Jacobian that it was prepared for."""
         self.iterations += 1
         with self._clock("iterate"):
-            self._apply(None, b, x)
+            self._through_factors(b, x)
 
     def _apply(self, _: PETSc.PC | None, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """The preconditioner, as PETSc calls it."""
+        assert self._pc is not None
+        (self._pc.apply if self._following else self._through_factors)(b, x)
+
+    def _through_factors(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         assert self._condensation is not None and self._pc is not None
         self._condensation.solve(self._pc.apply, b.array_r, x.array)
 
@@ -144,7 +153,8 @@ class DirectSolver:
         ksp.setOptionsPrefix(self._options.prefix)
         ksp.setFromOptions()
         ksp.setPC(PETSc.PC().createPython(SimpleNamespace(apply=self._apply), self._system.comm))
-        ksp.setOperators(self._system.operator)
+        following = self._following
+        ksp.setOperators(following.matrix if following else self._system.operator)
         return ksp
 
     def _iterate(self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float) -> bool:
@@ -152,16 +162,19 @@ class DirectSolver:
         ksp = self._ksp = self._ksp or self._create_ksp()
         exact = self._pc.getType() == "lu"
         if "ksp_rtol" not in self._options.user:
-            ksp.setTolerances(rtol=tolerance)
+            ksp.setTolerances(*((0.0, tolerance * b.norm()) if self._following else (tolerance,)))
         if exact and "ksp_max_it" not in self._options.user:
             ksp.setTolerances(max_it=_GIVE_UP)
         if self._mumps_error:
             self._reusable, self.failure = False, self._explain(0)
             return False
         with self._clock("iterate"):
-            ksp.solve(b, x)
+            if self._following:
+                self._following.solve(ksp.solve, b.array_r, x.array)
+            else:
+                ksp.solve(b, x)
         count, solved = ksp.getIterationNumber(), ksp.getConvergedReason() > 0
-        self.iterations += count
+        self.iterations, self.longest = self.iterations + count, max(self.longest, count)
         self._reusable = solved and exact and ksp.getType() != "preonly" and count <= _WORN
         self.failure = "" if solved else self._explain(ksp.getConvergedReason())
         return bool(solved)

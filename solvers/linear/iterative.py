@@ -6,12 +6,13 @@ from petsc4py import PETSc
 
 from ..assembly.system import System
 from ..memory import release_heap
-from ..splits import Split
+from ..problem import Problem
 from ..stopwatch import Stopwatch
-from .condensation import Condensation
+from .condensation import Condensation, Condensed, condense
 from .direct import explain_reason
 from .field_split import FieldSplit
-from .options import ITERATIVE, Options
+from .options import FIELD_SPLIT, ITERATIVE, Options
+from .two_level import TwoLevel
 
 _ROUGH = 1e-3
 
@@ -22,35 +23,27 @@ class IterativeSolver:
     name = "iterative"
 
     def __init__(
-        self, system: System, splits: Callable[[], list[Split]], options: Options, clock: Stopwatch
+        self, system: System, problem: Problem, options: Options, clock: Stopwatch
     ) -> None:
         self._system, self._options, self._clock = system, options, clock
         options.suggest(ITERATIVE)
         with clock("setup"):
-            self._splits = splits()
-        self._parts: tuple[Condensation, FieldSplit] | None = None
+            self._stars = problem.stars() if problem.stars else None
+            self._splits = [] if problem.stars else problem.splits()
+        options.suggest({} if problem.stars else FIELD_SPLIT)
+        self._parts: tuple[Condensed, FieldSplit | TwoLevel] | None = None
         self._made_for = -1
-        self.factorisations = self.iterations = 0
+        self.factorisations = self.iterations = self.longest = 0
         self.failure = ""
 
     def solve(
         self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, floor: Callable[[], float]
     ) -> bool:
         if self._parts is None or self._made_for != self._system.linearisations:
-            with self._clock("condense"):
-                self.destroy()
-                release_heap()
-                condensation = Condensation(self._system)
-                release_heap()
-            with self._clock("precondition"):
-                self._parts = (
-                    condensation,
-                    FieldSplit(self._system, condensation, self._splits, self._options),
-                )
-                release_heap()
-            self._made_for = self._system.linearisations
+            self._set_up()
+        assert self._parts is not None
         condensation, ksp = self._parts[0], self._parts[1].ksp
-        # The pressure level is not pinned, so there is no solution below the rounding floor.
+        # A field split leaves the pressure level free, and so has no solution below the floor.
         ksp.setTolerances(
             rtol=0.0,
             atol=max(float(self._options.user.get("ksp_rtol", tolerance)) * b.norm(), floor()),
@@ -58,6 +51,7 @@ class IterativeSolver:
         with self._clock("iterate"):
             condensation.solve(ksp.solve, b.array_r, x.array)
         self.iterations += ksp.getIterationNumber()
+        self.longest = max(self.longest, ksp.getIterationNumber())
         reason = ksp.getConvergedReason()
         self.failure = (
             "" if reason > 0 else f"{explain_reason(reason)}; solver.linear = 'direct' is sturdier"
@@ -70,6 +64,27 @@ class IterativeSolver:
 
     def approximate(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         self.solve(b, x, _ROUGH, lambda: 0.0)
+
+    def _set_up(self) -> None:
+        with self._clock("condense"):
+            self.destroy()
+            release_heap()
+            condensed = condense(self._system)
+            release_heap()
+        with self._clock("precondition"):
+            if isinstance(condensed, Condensation):
+                self._parts = (
+                    condensed,
+                    FieldSplit(self._system, condensed, self._splits, self._options),
+                )
+            else:
+                assert self._stars is not None
+                self._parts = (
+                    condensed,
+                    TwoLevel(self._system, condensed.schur(), self._stars, self._options),
+                )
+            release_heap()
+        self._made_for = self._system.linearisations
 
     def destroy(self) -> None:
         for part in self._parts or ():

@@ -42,12 +42,17 @@ ITERATIVE = {
     "ksp_type": "fgmres",
     "ksp_gmres_restart": 60,
     "ksp_max_it": 2000,
-    "pc_fieldsplit_type": "multiplicative",
 }
+FIELD_SPLIT = {"pc_fieldsplit_type": "multiplicative"}
 """The following are its parts. Their options take the name of a field as their prefix."""
 
 SMOOTHER = {"pc_type": "sor"}
 LAYER = {key: value for key, value in DIRECT.items() if key != "ksp_type"}
+COARSE = {
+    2: LAYER | {"mat_mumps_icntl_14": 60},
+    3: LAYER | {"mat_mumps_icntl_14": 60, "mat_mumps_icntl_7": 5},
+}
+INCOMPLETE = {"pc_type": "bjacobi", "sub_pc_type": "ilu"}
 GAMG = {
     "pc_type": "gamg",
     "pc_gamg_coarse_eq_limit": 200,

@@ -51,14 +51,14 @@ class Newton:
         self, comm: MPI.Comm, problem: Problem, settings: schema.Solver, clock: Stopwatch
     ) -> None:
         iterative = settings.linear == "iterative"
-        problem = replace(problem, pins=[]) if iterative else problem
+        problem = replace(problem, pins=[]) if iterative and not problem.stars else problem
         self.problem, self.settings, self._comm = problem, settings, comm
         self.system: System = (CellSystem if problem.cellwise else BlockSystem)(
             comm, problem, clock
         )
         self.options = Options(settings.petsc)
         self.linear: IterativeSolver | DirectSolver = (
-            IterativeSolver(self.system, problem.splits, self.options, clock)
+            IterativeSolver(self.system, problem, self.options, clock)
             if iterative
             else DirectSolver(self.system, self.options, clock)
         )
@@ -157,6 +157,7 @@ class Newton:
             "linear_solver": self.linear.name,
             "factorisations": self.linear.factorisations,
             "linear_iterations": self.linear.iterations,
+            "longest_linear_solve": self.linear.longest,
         }
 
     def close(self) -> None:

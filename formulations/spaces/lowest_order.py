@@ -1,0 +1,110 @@
+"""The default scheme at its lowest order, within the spaces of any degree: a coarse level.
+
+velocity          Bernardi–Raugel: linear, with a normal bubble on each facet
+porous velocity   one flow through each facet
+pressures         one for each cell
+carried fields    continuous and linear
+"""
+
+import basix
+import numpy as np
+from dolfinx import fem
+
+from ...cases.arrays import Array
+from ...meshes import simplex
+from ...meshes.domain import Domain
+from ...meshes.parallel import global_indices, owners
+from ...meshes.tagged import connectivity
+from ...solvers.stars import Embedding, Stars
+from .blocks import Block, first_places
+
+_ALONG = 0.3
+"""A bubble needs a free component with this share of its normal."""
+_TIE_BREAK = np.sqrt([2.0, 3.0, 7.0])
+"""Normals point this way, so that both cells of a facet agree."""
+
+
+def velocity(domain: Domain, block: Block) -> Stars:
+    element, dim = block.fields["u"].element, domain.dim
+    on_facets = np.array(element.basix_element.entity_dofs[dim - 1])
+    dofs = block.dofs("u").reshape(-1, element.basix_element.dim, dim)[:, on_facets]
+    cell, local = first_places(dofs[:, :, 0, 0])
+    corners = block.part.corners[cell[:, None], simplex.facet_vertices(dim)[local]]
+    normals = simplex.normals(corners, corners[:, 0] - _TIE_BREAK[:dim])
+    weights = np.broadcast_to(normals[:, None], dofs[cell, local].shape)
+    bubbles = _by_facet(block, dofs[cell, local], cell, local, weights)
+    return Stars([_linear(block), bubbles], members=[_members(domain, block)])
+
+
+def porous_velocity(domain: Domain, block: Block) -> Stars:
+    first = np.array(block.fields["u"].element.entity_dofs[domain.dim - 1])[:, 0]
+    dofs = block.dofs("u")[:, first]
+    cell, local = first_places(dofs)
+    flows = _by_facet(block, dofs[cell, local], cell, local, np.ones(len(cell)))
+    return Stars([flows], members=[_members(domain, block)])
+
+
+def pressure(block: Block) -> Stars:
+    """Condensation leaves it only the cells' means. A chamber's level is no cell's pressure."""
+    (name,) = block.fields
+    dofs = block.dofs(name)[:, 0]
+    ones = np.ones((len(dofs), 1))
+    same = Embedding(block.space, (block.space, dofs), block.numbers[dofs, None], ones, ones > 0)
+    return Stars([same], [(block.space, dofs)] if name == "p" else [])
+
+
+def traces(block: Block) -> Stars:
+    return Stars([_linear(block)], plain=[(block.space, block.space.dofmap.list)])
+
+
+def _linear(block: Block) -> Embedding:
+    ((name, field),) = block.fields.items()
+    width = field.element.block_size
+    space = fem.functionspace(block.part.mesh, ("P", 1, field.element.reference_value_shape))
+    dofs, cell, reference = block.nodal_dofs(name)
+    vertices = global_indices(space.dofmap.index_map)[space.dofmap.list[cell]]
+    sources = (width * vertices[:, None] + np.arange(width)[:, None]).reshape(
+        dofs.size, vertices.shape[1]
+    )
+    weights = np.repeat(simplex.barycentric(reference).round(12), width, axis=0)
+    return Embedding(space, (block.space, dofs.ravel()), sources, weights, weights == 1)
+
+
+def _by_facet(block: Block, dofs: Array, cell: Array, local: Array, weights: Array) -> Embedding:
+    """A function for each facet, with these values of its dofs, (facet, ...)."""
+    space = fem.functionspace(block.part.mesh, ("CR", 1))
+    facets = global_indices(space.dofmap.index_map)[space.dofmap.list[cell, local]]
+    sources, values = (
+        np.repeat(facets, np.prod(dofs.shape[1:], dtype=int))[:, None],
+        weights.reshape(-1, 1),
+    )
+    return Embedding(space, (block.space, dofs.ravel()), sources, values, np.abs(values) > _ALONG)
+
+
+def _members(domain: Domain, block: Block) -> tuple[tuple[fem.FunctionSpace, Array], Array, Array]:
+    """Each dof that cells share, with each vertex of its entity."""
+    ((name, field),) = block.fields.items()
+    part, dim = block.part, block.part.shapes.dim
+    vertices = connectivity(domain.mesh, dim, 0)[part.parents]
+    reference = basix.topology(part.cell)
+    pairs = [
+        (dof, vertex)
+        for entity_dim in range(domain.dim)
+        for corners, own in zip(
+            reference[entity_dim], field.element.entity_dofs[entity_dim], strict=True
+        )
+        for dof in own
+        for vertex in corners
+    ]
+    columns, corners = np.array(pairs).T
+    vertex_map = domain.mesh.topology.index_map(0)
+    dofs, names = (
+        block.dofs(name)[:, columns].ravel(),
+        global_indices(vertex_map)[vertices[:, corners]].ravel(),
+    )
+    distinct = np.unique(dofs * np.int64(vertex_map.size_global) + names, return_index=True)[1]
+    return (
+        (block.space, dofs[distinct]),
+        names[distinct],
+        owners(domain.comm, vertex_map.size_local, names[distinct]),
+    )
