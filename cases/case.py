@@ -17,6 +17,7 @@ from .formulas.formula import Parameter, parse
 from .tables.consistency import check_consistent
 from .tables.schema import Tables
 from .tables.table import explain, name_data
+from .unused import report_idle
 
 _OF_NAMES = ("parameters", "concentration", "solute_flux")
 """Tables whose keys are the user's own names, of which "file" may be one."""
@@ -79,6 +80,10 @@ class Case:
 def tables_of(case: Case) -> Tables:
     """The typed form, which is internal: it may change from release to release."""
     return case._tables
+
+
+def note_idle_keys(case: Case) -> None:
+    report_idle(case._tables, case._given)
 
 
 def portable_text(case: Case) -> str:

@@ -1,5 +1,6 @@
 """Small collective operations."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -27,6 +28,11 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     for message in comm.allgather(failure and str(failure)):
         if message:
             raise InputError(message) from (failure and failure.__cause__)
+
+
+def plain_environment() -> dict[str, str]:
+    """For a child process that is not to take itself for a rank."""
+    return {name: value for name, value in os.environ.items() if "PMI" not in name}
 
 
 def total(comm: MPI.Comm, values: Any) -> Any:

@@ -66,13 +66,13 @@ def translation(origin: Array, image: Array) -> Array:
     return np.asarray((boxes[1] - boxes[0]).mean(axis=0))
 
 
-def matches(points: Array, among: Array) -> Array:
+def matches(points: Array, among: Array, share: float = _SAME_PLACE) -> Array:
     """For each point, the row of `among` in the same place, or −1."""
     if not (len(points) and len(among)):
         return np.full(len(points), -1)
     distances, rows = KDTree(among).query(points, k=2)
     spacing = distances[:, 1].clip(max=np.abs(among).max())
-    return np.where(distances[:, 0] <= _SAME_PLACE * spacing, rows[:, 0], -1)
+    return np.where(distances[:, 0] <= share * spacing, rows[:, 0], -1)
 
 
 def unmatched(one: Array, other: Array) -> Array:

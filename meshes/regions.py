@@ -98,7 +98,7 @@ def _check_rest(tagged: TaggedMesh, case: Tables) -> None:
     if others and stray.any():
         raise InputError(
             f"mesh: the cell at {_first(tagged, stray)} lies in no physical group. Put it in a "
-            "region"
+            "region, or call such cells 0, as in [porous.0]"
         )
 
 

@@ -17,14 +17,11 @@ from .curving import BOWS, mend
 from .level_sets.level_set import LevelSet
 from .parallel import gather, tally, together
 from .partition import partition
-from .periodic import periodic_pairs, with_periods
+from .periodic import with_periods
 from .readers.cell_values import NUMBER, cell_permeability
 from .readers.elements import midpoints_of
-from .readers.gmsh_import import import_mesh
-from .readers.gmsh_model import GmshFile
+from .readers.files import read_mesh
 from .readers.level_set_meshes import mesh_level_set
-from .readers.validity import check_mesh
-from .readers.xdmf_import import import_xdmf
 from .refinement.refine import refine
 from .regions import claimed_patches
 from .shapes import Shapes
@@ -102,21 +99,19 @@ def _from_file(
     if path is None:
         hint = suggest(str(table.geometry), bundled)
         raise InputError(f"mesh.geometry: there is no bundled '{table.geometry}'. {hint}")
-    variables = table.parameters | ({"mesh_size": table.size} if table.size else {})
     header = None
     with together(comm):
         if comm.rank == 0:
-            if path.suffix.lower() in (".xdmf", ".xmf"):
-                arrays, labels = import_xdmf(table)
-            else:
-                file = GmshFile(path, variables, table.scale)
-                arrays, labels = import_mesh(file, table.size, curved, periodic_pairs(case))
-            check_mesh(arrays)
-            header = arrays.points.shape[1], labels
-    dim, labels = comm.bcast(header)
+            arrays, labels = read_mesh(path, case, curved)
+            header = arrays.points.shape[1], replace(labels, snap=labels.snap and _on_first_rank)
+    dim, shared = comm.bcast(header)
     if comm.rank > 0:
-        arrays = MeshArrays.empty(dim)
+        arrays, labels = MeshArrays.empty(dim), shared
     return arrays, arrays.points[arrays.cells].mean(axis=1), labels
+
+
+def _on_first_rank(points: Array, patches: Array) -> Array:
+    raise AssertionError("only the first rank has the geometry")
 
 
 def _from_dolfinx(table: schema.Mesh) -> tuple[MeshArrays, Array, Labels]:
@@ -128,9 +123,12 @@ def _from_dolfinx(table: schema.Mesh) -> tuple[MeshArrays, Array, Labels]:
     }.get(mesh.geometry.dim):
         raise InputError("mesh.dolfinx: give a DOLFINx mesh of triangles in 2D or tetrahedra in 3D")
     dim = mesh.topology.dim
-    cell_patch, regions = _read_tags(mesh, dim, table.cell_tags, table.regions, "cell_tags")
-    facet_patch, sides = _read_tags(mesh, dim - 1, table.facet_tags, table.boundaries, "facet_tags")
-    labels = Labels(regions, sides)
+    cell_patch, regions = _read_tags(mesh, dim, table.cell_tags, "cell_tags")
+    facet_patch, sides = _read_tags(mesh, dim - 1, table.facet_tags, "facet_tags")
+    labels = Labels(
+        regions.named(table.regions, "mesh.regions"),
+        sides.named(table.boundaries, "mesh.boundaries"),
+    )
     arrays = TaggedMesh(mesh, cell_patch, facet_patch, labels).arrays()
     nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][: len(arrays.cells)], :dim] * table.scale
     corners, cell_data = nodes[:, : dim + 1], {NUMBER: np.arange(len(nodes))}
@@ -146,7 +144,6 @@ def _read_tags(
     mesh: dolfinx_mesh.Mesh,
     dim: int,
     tags: dolfinx_mesh.MeshTags | None,
-    names: dict[str, int],
     key: str,
 ) -> tuple[Array, Groups]:
     """The patch of each entity. Only some of the ranks that hold one may have tagged it."""
@@ -157,7 +154,7 @@ def _read_tags(
         if not isinstance(tags, dolfinx_mesh.MeshTags) or tags.dim != dim:
             raise InputError(f"mesh.{key}: give DOLFINx MeshTags of dimension {dim}")
         values = gather(mesh.comm, np.unique(tags.values))
-        (groups, patches), entities = Groups.numbered(tags.values, names, values), tags.indices
+        (groups, patches), entities = Groups.numbered(tags.values, values), tags.indices
     taggers = tally(index_map, entities)
     mean = tally(index_map, entities, patches) / taggers.clip(1)
     return np.where(taggers > 0, mean, UNTAGGED).astype(np.int64), groups

@@ -6,7 +6,7 @@ so groups may overlap.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from unicodedata import normalize
 
 import basix.ufl
@@ -18,6 +18,7 @@ from mpi4py import MPI
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
+from ..cases.unused import unused
 from .level_sets.level_set import LevelSet
 from .parallel import global_indices, local_count, preceding, send
 
@@ -36,31 +37,53 @@ class Groups:
 
     patches: dict[str, list[int]] = field(default_factory=dict)
     numbers: dict[str, str] = field(default_factory=dict)
+    rest: list[int] = field(default_factory=list)
+    """The patches in no group, which a case may call 0."""
+    hint: str = "Define physical groups in it."
+    """For a mesh that has none."""
 
     @classmethod
-    def numbered(
-        cls, tags: Array, names: dict[str, int], known: Array | None = None
-    ) -> tuple["Groups", Array]:
-        """A group for each number that is not negative, and the patch of each tag."""
-        groups, known = cls(), np.unique(tags if known is None else known)
-        by_number = {number: name for name, number in names.items()}
+    def numbered(cls, tags: Array, known: Array) -> tuple["Groups", Array]:
+        """A group for each `known` number that is not negative, and the patch of each tag."""
+        groups, known = cls(), np.unique(known)
         for patch, value in enumerate(known.tolist()):
             if value >= 0:
-                groups.add(value, by_number.get(value, ""), [patch])
+                groups.add(value, "", [patch])
         return groups, np.searchsorted(known, tags)
 
-    def add(self, number: int, name: str, patches: list[int]) -> None:
-        self.numbers[str(number)] = name = name or str(number)
+    def add(self, number: int | None, name: str, patches: list[int]) -> None:
+        name = name or str(number)
         self.patches.setdefault(name, []).extend(patches)
+        if number is not None:
+            self.numbers[str(number)] = name
+
+    def named(self, names: dict[str, int], key: str) -> "Groups":
+        """With the case's names for the numbers. A group that has a name of its own keeps both."""
+        patches, numbers = dict(self.patches), dict(self.numbers)
+        for name, number in names.items():
+            if (old := numbers.get(str(number))) is None:
+                unused(f"{key}.{name}", f"the mesh has no such group {number}")
+            elif old == str(number):
+                patches = {name if each == old else each: rows for each, rows in patches.items()}
+                numbers[old] = name
+            else:
+                numbers[name] = old
+        return replace(self, patches=patches, numbers=numbers)
+
+    def with_rest(self, patches: Array) -> "Groups":
+        return replace(
+            self, rest=sorted(set(np.unique(patches).tolist()).difference(*self.patches.values()))
+        )
 
     def find(self, group: str, key: str, kind: str) -> list[int]:
         """The patches of the group that the case's `key` calls by name or by number."""
         spellings = {normalize("NFC", name): name for name in self.patches}
-        name = spellings.get(normalize("NFC", group)) or self.numbers.get(group)
-        if name is None:
-            hint = suggest(group, self.patches) if self.patches else "Define physical groups in it."
-            raise InputError(f"{key}: the mesh has no {kind} '{group}'. {hint}")
-        return self.patches[name]
+        if name := spellings.get(normalize("NFC", group)) or self.numbers.get(group):
+            return self.patches[name]
+        if group == "0" and self.rest:
+            return self.rest
+        hint = suggest(group, self.patches) if self.patches else self.hint
+        raise InputError(f"{key}: the mesh has no {kind} '{group}'. {hint}")
 
 
 @dataclass(frozen=True)
@@ -79,8 +102,11 @@ class Labels:
     regions: Groups
     boundaries: Groups
     snap: Snap | None = None
+    """Only the first rank has the geometry, and calls it."""
     level_set: LevelSet | None = None
     periods: tuple[Period, ...] = ()
+    axes: list[int] = field(default_factory=lambda: [0, 1, 2])
+    """Those of the file's coordinates that are the case's."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What a scheme tells the two-level solver: a space of lowest order, and the dofs at each vertex."""
+"""What a scheme tells the two-level solver: a coarse space, and the dofs at each vertex."""
 
 from dataclasses import dataclass, field
 
@@ -31,7 +31,7 @@ class Stars:
     plain: list[Dofs] = field(default_factory=list)
     """The carried fields' traces."""
     members: list[tuple[Dofs, Array, Array]] = field(default_factory=list)
-    """The velocities' dofs, each with a vertex that its entity has: its global number, and its rank."""
+    """The velocities' dofs, each with a vertex of its entity: that one's global number and rank."""
 
     def __add__(self, other: "Stars") -> "Stars":
         return Stars(

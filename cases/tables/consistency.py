@@ -21,26 +21,16 @@ def check_consistent(case: Tables) -> None:
         check(case)
 
 
-def idle_keys(case: Tables) -> Iterator[str]:
-    """A sentence for each key that has nothing to act on, or whose default may surprise."""
-    needs = {
-        "a [heat] table": (case.heat, ("conductivity", "capacity")),
-        "a [solute.NAME] table": (case.solute, ("porosity", "dispersivity")),
-    }
-    for name, porous in case.porous.items():
-        for missing, (present, keys) in needs.items():
-            for key in (key for key in keys if not present and getattr(porous, key)):
-                yield f"porous.{name}.{key}: it has no effect without {missing}"
-    if case.fluid.initial is not None and not (case.time and case.fluid.inertia):
-        yield "fluid.initial: it has no effect without [time] and fluid.inertia"
-    if case.heat and case.heat.capacity is None and case.fluid.density != 1:
+def surprising_defaults(case: Tables) -> Iterator[str]:
+    """A sentence for each key that is not given, and whose default may not be meant."""
+    if case.heat is None:
+        return
+    if case.heat.capacity is None and case.fluid.density != 1:
         yield "heat.capacity: it is not given, so it is 1. Give the density times the specific heat"
-    if case.time and case.heat and not (case.heat.initial or case.exact):
+    if case.time and not (case.heat.initial or case.exact):
         yield "heat.initial: it is not given, so it is the mean of the given temperatures"
     for name, solid in case.solid.items():
-        if case.heat is None and solid.model_fields_set:
-            yield f"solid.{name}: without a [heat] table, it is only a wall"
-        elif case.heat and case.heat.conductivity and solid.conductivity is None:
+        if case.heat.conductivity and solid.conductivity is None:
             yield f"solid.{name}: it has no conductivity of its own, and takes heat.conductivity"
 
 

@@ -65,6 +65,7 @@ class Mesh(Table):
     facet_tags: Any = None
     regions: dict[str, int] = Field(default_factory=dict)
     boundaries: dict[str, int] = Field(default_factory=dict)
+    tags: str | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
     size: Positive | None = None
     scale: Positive = 1.0
@@ -75,7 +76,7 @@ class Mesh(Table):
     def _one_source(self) -> Self:
         sources = (self.file, self.geometry, self.level_set, self.dolfinx)
         if sum(source is not None for source in sources) != 1:
-            raise InputError("give one of 'file' (.msh, .geo or .xdmf), 'geometry' and 'level_set'")
+            raise InputError("give one of 'file', 'geometry' and 'level_set'")
         if self.level_set is None:
             for key in {"box", "boundary"} & self.model_fields_set:
                 raise InputError(f"'{key}' goes with 'level_set'; remove it")

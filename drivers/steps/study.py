@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from ...cases.arrays import Array
-from ...cases.case import Case, portable_text, tables_of
+from ...cases.case import Case, note_idle_keys, portable_text, tables_of
 from ...cases.errors import InputError, NotConvergedError
 from ...cases.tables.per_cell import PerCell
 from ...cases.tables.schema import Tables
@@ -63,6 +63,7 @@ class Study:
         self._exact: ExactSolution | None = None
         self.history: list[Row] = []
         self.destination, self._shear_rate = destination, 0.0
+        note_idle_keys(case)
         self._settle()
 
     def _settle(self, *found: Physics) -> None:

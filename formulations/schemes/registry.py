@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...cases.errors import InputError, suggest
-from ...cases.tables.consistency import idle_keys
+from ...cases.tables.consistency import surprising_defaults
 from ...cases.tables.schema import Tables
 from ..scheme import Physics, Scheme
 from . import (
@@ -79,7 +79,7 @@ def settle(case: Tables, found: Iterable[Physics] = ()) -> dict[str, Any]:
         unused.append("elements")
     if unused:
         log.warning(f"'{name}' has no use for {', '.join(unused)}")
-    for sentence in idle_keys(case):
+    for sentence in surprising_defaults(case):
         log.warning(sentence)
     return {"scheme": name} | scheme.settle(case)
 

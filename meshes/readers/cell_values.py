@@ -1,17 +1,26 @@
 """The permeabilities that a case gives cell by cell, as rows that travel with the mesh."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ...cases.arrays import Array
-from ...cases.errors import InputError, place
+from ...cases.errors import InputError, place, suggest
 from ...cases.tables.per_cell import PerCell
 from ...cases.tables.schema import Tables
 from ..tagged import Labels, MeshArrays
+from .permeability_tables import read_table
 
 NUMBER = "number"
 """The key of each cell's place in the user's mesh. The mesh's own data have the prefix below."""
 DATA = "data."
 PERMEABILITY = "permeability"
+
+
+def needs_order(case: Tables) -> bool:
+    """Whether the case lists values in the order of the mesh's cells."""
+    given = (table.permeability for table in case.porous.values())
+    return any(isinstance(each, PerCell) and each.source != "mesh_data" for each in given)
 
 
 def cell_permeability(
@@ -33,8 +42,8 @@ def cell_permeability(
     for name, source in given.items() if len(matrices) else ():
         key = f"porous.{name}.permeability"
         inside = np.isin(arrays.cell_patch, labels.regions.find(name, f"porous.{name}", "region"))
-        rows = source.rows(data, arrays.cell_data[NUMBER], key)
-        matrices[inside] = _matrices(rows.reshape(len(rows), -1), dim, key)[inside]
+        rows = _rows(source, data, arrays, centres, case.mesh.scale, key)
+        matrices[inside] = _matrices(rows.reshape(len(rows), -1), labels.axes[:dim], key)[inside]
         size = np.abs(matrices).max(axis=(1, 2))
         good = np.abs(matrices - matrices.mT).max(axis=(1, 2)) <= 1e-9 * size
         good[good] = np.linalg.eigvalsh(matrices[good])[:, 0] > 0
@@ -46,12 +55,45 @@ def cell_permeability(
     return {PERMEABILITY: matrices}
 
 
-def _matrices(rows: Array, dim: int, key: str) -> Array:
-    """From numbers, diagonals or matrices, which may be written out for 3D."""
-    rows = np.where(np.isfinite(rows), rows, np.nan)
-    if rows.shape[1] in (1, dim, 3):
-        return rows[:, :dim, None] * np.eye(dim)
-    if rows.shape[1] not in (dim**2, 9):
-        raise InputError(f"{key}: give each cell 1, {dim} or {dim**2} numbers, not {rows.shape[1]}")
-    side = 3 if rows.shape[1] == 9 else dim
-    return rows.reshape(-1, side, side)[:, :dim, :dim]
+def _rows(
+    source: PerCell,
+    data: dict[str, Array],
+    arrays: MeshArrays,
+    centres: Array,
+    scale: float,
+    key: str,
+) -> Array:
+    """One for each cell."""
+    if source.source == "mesh_data":
+        if source.value not in data:
+            hint = suggest(source.value, data)
+            raise InputError(f"{key}: the mesh has no cell data '{source.value}'. {hint}")
+        return data[source.value]
+    try:
+        if source.source == "cells":
+            values = np.asarray(source.value, float)
+        else:
+            values, by_cell = read_table(Path(source.value), centres, scale)
+            if by_cell:
+                return values
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    except (OSError, ValueError, TypeError, EOFError) as error:
+        raise InputError(f"{key}: cannot read the values: {error}") from None
+    numbers = arrays.cell_data[NUMBER]
+    if values.shape[:1] != (count := numbers.max(initial=-1) + 1,):
+        raise InputError(
+            f"{key}: the mesh has {count} cells, and there are {len(np.atleast_1d(values))} "
+            "values. Give one for each cell, the fluid's too"
+        )
+    return values[numbers]
+
+
+def _matrices(rows: Array, axes: list[int], key: str) -> Array:
+    """From numbers, diagonals or matrices, which may be written out for the file's three axes."""
+    rows, dim, width = np.where(np.isfinite(rows), rows, np.nan), len(axes), rows.shape[1]
+    if width in (1, dim, 3):
+        return (rows[:, axes] if width == 3 else rows)[:, :, None] * np.eye(dim)
+    if width not in (dim**2, 9):
+        raise InputError(f"{key}: give each cell 1, {dim} or {dim**2} numbers, not {width}")
+    return rows.reshape(-1, 3, 3)[:, axes][:, :, axes] if width == 9 else rows.reshape(-1, 2, 2)

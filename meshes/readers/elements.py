@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from ...cases.errors import InputError
 from .. import simplex
 from ..curving import BOWS, snap_edges
 from ..shapes import Shapes
-from ..tagged import MeshArrays, Snap
+from ..tagged import Groups, MeshArrays, Snap
+from .validity import check_loose, check_mesh
 
 log = logging.getLogger("mixedflow")
 
 _HALVES_OF_A_QUADRILATERAL = np.array([[0, 1, 2], [0, 2, 3]])
+_FLAT = 1e-9
+"""The thickness of a 2D mesh, over its extent."""
 _MOST_QUADRATIC_NODES = {2: 9, 3: 10}
 
 
@@ -27,9 +31,13 @@ class Nodes:
 
     def __getitem__(self, tags: Array) -> Array:
         """NaN for a number that the file does not have."""
-        order = np.argsort(self.tags)
+        order = self._order
         rows = order[np.searchsorted(self.tags, tags, sorter=order).clip(max=len(order) - 1)]
         return np.where((self.tags[rows] == tags)[..., None], self.coordinates[rows], np.nan)
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.argsort(self.tags)
 
 
 @dataclass(frozen=True)
@@ -82,32 +90,46 @@ def _midpoint_weights(reference: Array, start: Array, end: Array) -> Array:
 
 
 def to_arrays(
-    name: str, nodes: Nodes, cells: Elements, facets: Elements, scale: float
-) -> MeshArrays:
-    """Without the nodes that no cell uses, and in the plane if the cells are triangles."""
-    dim = cells.nodes.shape[1] - 1
+    name: str, nodes: Nodes, cells: Elements, facets: Elements, sides: Groups, scale: float
+) -> tuple[MeshArrays, list[int]]:
+    """Without the nodes that no cell uses; and which of the file's coordinates it has."""
     used, vertices = np.unique(cells.nodes, return_inverse=True)
     if not np.isin(used, nodes.tags).all():
         raise InputError(f"mesh: cells of {name} use nodes that it does not have. Save it again")
     points = nodes[used]
     if not all(np.isfinite(each).all() for each in (points, cells.midpoints) if each is not None):
         raise InputError(f"mesh: some coordinates in {name} are not finite. Save it again")
-    if np.ptp(points[:, dim:], axis=0).sum() > 1e-9 * np.ptp(points, axis=0).max():
-        raise InputError(
-            f"mesh: {name} is a surface outside the xy-plane. Draw a 2D mesh at constant z; for a "
-            "3D one, put the volumes in a physical group"
-        )
+    axes = [0, 1, 2] if cells.nodes.shape[1] == 4 else _plane(name, points)
     attached = np.isin(facets.nodes, used).all(axis=1)
     arrays = MeshArrays(
-        points[:, :dim] * scale,
+        points[:, axes] * scale,
         vertices,
         cells.patches,
         np.searchsorted(used, facets.nodes[attached]),
         facets.patches[attached],
     )
+    attached[attached] = check_mesh(arrays)
+    centres = nodes[facets.nodes[~attached]].mean(axis=1)[:, axes] * scale
+    check_loose(arrays, centres, facets.patches[~attached], sides)
     if cells.midpoints is not None:
-        bow(arrays, cells.midpoints[..., :dim] * scale)
-    return arrays
+        bow(arrays, cells.midpoints[..., axes] * scale)
+    return arrays, axes
+
+
+def _plane(name: str, points: Array) -> list[int]:
+    extent = np.ptp(points, axis=0)
+    if not (flat := extent <= _FLAT * extent.max()).any():
+        raise InputError(
+            f"mesh: {name} is a surface in no plane of two axes. Draw a 2D mesh at constant z; "
+            "for a 3D one, put the volumes in a physical group"
+        )
+    axes = np.delete(np.arange(3), np.flatnonzero(flat)[-1]).tolist()
+    if axes != [0, 1]:
+        first, second = ("xyz"[axis] for axis in axes)
+        log.warning(
+            f"mesh: {name} lies in the {first}–{second} plane, which the case calls x and y"
+        )
+    return list(axes)
 
 
 def bow(arrays: MeshArrays, midpoints: Array) -> None:

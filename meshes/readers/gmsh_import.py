@@ -1,74 +1,81 @@
 """From a gmsh model to arrays of triangles or tetrahedra."""
 
-import logging
 from dataclasses import replace
-from functools import partial
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
+from ...cases.tables.schema import Tables
+from ...cases.unused import unused
+from ..periodic import periodic_pairs
 from ..tagged import Groups, Labels, MeshArrays
-from .cell_values import DATA, NUMBER
+from .cell_values import DATA, NUMBER, needs_order
 from .elements import Elements, Nodes, bow_to_geometry, midpoints_of, simplices, to_arrays
-from .gmsh_model import GmshFile
+from .gmsh_model import Model
 from .gmsh_periodic import match_sides
-
-log = logging.getLogger("mixedflow")
+from .gmsh_session import GmshError
+from .msh_layout import element_order, has_names
+from .tags import by_number, choose_tags, grouped
 
 MAX_CELLS = 2e8
+_SAVED_ALL = (
+    "MSH 2.2 loses its groups when it is saved with all elements. Save it without Mesh.SaveAll, "
+    "or as MSH 4.1."
+)
 
 
-def import_mesh(
-    file: GmshFile, size: float | None, curved: bool, periodic: list[tuple[str, str]]
-) -> tuple[MeshArrays, Labels]:
-    """Read a .msh, or mesh a .geo with cells no larger than `size`. Runs on one rank.
+def import_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Labels]:
+    """Read a .msh or a .med, or mesh a .geo. Runs on one rank.
 
-    With `curved`, the cells of a .geo follow its geometry. Its `periodic` sides get equal meshes.
+    With `curved`, the cells of a .geo follow its geometry. Its periodic sides get equal meshes.
     """
-    with file.opened() as gmsh:
-        if file.is_script:
-            _generate(gmsh, size)
-            match_sides(gmsh, _entity_groups(gmsh, gmsh.model.getDimension() - 1), periodic)
-        elif size is not None:
-            log.warning("mesh.size has no effect on a .msh file; mesh.refine splits its cells")
-        dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
-        if dim is None:
-            raise InputError(
-                f"mesh: {file.path.name} has no triangles or tetrahedra. Mesh it in 2D or 3D, and "
-                "put its surfaces or volumes in physical groups"
-            )
-        tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        nodes = Nodes(tags.astype(np.int64), coordinates.reshape(-1, 3))
-        (cells, regions), (facets, sides) = (
-            _elements(gmsh, d, file.by_group, nodes if d == dim else None) for d in (dim, dim - 1)
+    model = Model(path, case.mesh)
+    gmsh = model.gmsh
+    if model.is_script:
+        _generate(gmsh, case.mesh.size)
+        match_sides(gmsh, _entity_groups(gmsh, gmsh.model.getDimension() - 1), periodic_pairs(case))
+    dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
+    if dim is None:
+        raise InputError(
+            f"mesh: {path.name} has no triangles or tetrahedra. Mesh it in 2D or 3D, and put its "
+            "surfaces or volumes in physical groups"
         )
-        shared = any(
-            len(gmsh.model.getPhysicalGroupsForEntity(*e)) > 1 for e in gmsh.model.getEntities()
-        )
-        if not (shared and file.is_version_2 and not file.by_group):
-            arrays = to_arrays(file.path.name, nodes, cells, facets, file.scale)
-            arrays.cell_data.update(_element_data(gmsh, cells.origins))
-            arrays.cell_data[NUMBER] = np.unique(cells.origins, return_inverse=True)[1]
-            if curved and file.is_script:
-                bow_to_geometry(arrays, partial(file.snap_in, gmsh))
-            return arrays, Labels(regions, sides, file.snap if file.is_script else None)
-    # MSH 2 tags elements, and converters often put different groups in one entity.
-    return import_mesh(replace(file, by_group=True), size, curved, periodic)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    nodes = Nodes(tags.astype(np.int64), coordinates.reshape(-1, 3))
+    cells, regions, data = _elements(model, dim, nodes)
+    facets, sides, _ = _elements(model, dim - 1, None)
+    if not regions.patches and (numbers := choose_tags(data, case, "regions")) is not None:
+        regions, patches = grouped(len(numbers), by_number(numbers))
+        cells = replace(cells, patches=patches)
+    elif case.mesh.tags:
+        unused("mesh.tags", "the mesh's physical groups give the regions")
+    if model.version == 2 and not (regions.patches or sides.patches) and has_names(path):
+        regions, sides = (replace(each, hint=_SAVED_ALL) for each in (regions, sides))
+    if model.version != 2:
+        _note_periodic(gmsh, dim - 1, sides, case)
+    arrays, model.axes = to_arrays(path.name, nodes, cells, facets, sides, model.scale)
+    arrays.cell_data.update({DATA + name: rows for name, rows in data.items()})
+    arrays.cell_data[NUMBER] = _places(model, cells.origins, needs_order(case))
+    if curved and model.is_script:
+        bow_to_geometry(arrays, model.snap)
+    return arrays, Labels(regions, sides, model.snap if model.is_script else None, axes=model.axes)
 
 
 def _generate(gmsh: Any, size: float | None) -> None:
+    """A mesh that the script has made stays."""
     dim = gmsh.model.getDimension()
     if dim < 2:
         raise InputError("mesh: the .geo file defines no surface or volume")
+    if all(len(gmsh.model.mesh.getElementTypes(*each)) for each in gmsh.model.getEntities(dim)):
+        if size is not None:
+            unused("mesh.size", "the .geo file brings a finished mesh")
+        return
+    _check_count(gmsh, dim, size)
     if size is not None:
-        extent = np.sort(np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0))
-        if np.log(extent[-dim:] / size).sum() > np.log(MAX_CELLS):
-            raise InputError(
-                f"mesh.size: {size:g} is far too small for a geometry of extent "
-                f"{place(extent[::-1][:dim])}. Give it in the drawing's units, before mesh.scale"
-            )
         gmsh.option.setNumber("Mesh.MeshSizeMax", size)
         least = gmsh.option.getNumber("Mesh.MeshSizeMin")
         gmsh.option.setNumber("Mesh.MeshSizeMin", min(least, size))
@@ -78,29 +85,69 @@ def _generate(gmsh: Any, size: float | None) -> None:
     gmsh.model.mesh.generate(dim)
 
 
-def _elements(gmsh: Any, dim: int, by_group: bool, nodes: Nodes | None) -> tuple[Elements, Groups]:
-    """All elements of one dimension. A patch is an entity, or `by_group` a set of groups.
+def _check_count(gmsh: Any, dim: int, size: float | None) -> None:
+    key, size = (
+        ("mesh.size", size)
+        if size
+        else ("Mesh.MeshSizeMax", gmsh.option.getNumber("Mesh.MeshSizeMax"))
+    )
+    extent = np.sort(np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0))
+    if np.prod(extent[-dim:]) > MAX_CELLS * size**dim:
+        raise InputError(
+            f"{key}: {size:g} is far too small for a geometry of extent "
+            f"{place(extent[::-1][:dim])}. Give it in the drawing's units, before mesh.scale"
+        )
 
-    With the `nodes`, elements of a higher order keep their midpoints.
-    """
+
+def _elements(
+    model: Model, dim: int, nodes: Nodes | None
+) -> tuple[Elements, Groups, dict[str, Array]]:
+    """All elements of one dimension. With the `nodes`, also their midpoints and their data."""
+    gmsh = model.gmsh
     found = _by_entity(gmsh, dim, nodes)
-    if not by_group:
-        return found, _entity_groups(gmsh, dim)
+    data = _element_data(gmsh, found.origins) if nodes is not None else {}
+    if model.version != 2:
+        return found, _entity_groups(gmsh, dim), data
 
-    # MSH 2 writes an element once for each of its groups.
+    # MSH 2 writes an element once for each of its groups, and its data may be on any of those.
     _, first, same = np.unique(
         np.sort(found.nodes, axis=1), axis=0, return_index=True, return_inverse=True
     )
-    numbers, column = np.unique(found.patches, return_inverse=True)
-    member = np.zeros((len(first), len(numbers)), dtype=bool)
-    member[same, column] = True
-    sets, patches = np.unique(member, axis=0, return_inverse=True)
-    groups = Groups()
-    for number, holders in zip(numbers.tolist(), sets.T, strict=True):
-        if number:
-            groups.add(number, _name(gmsh, dim, number), np.flatnonzero(holders).tolist())
+    numbers = np.unique(found.patches[found.patches != 0]).tolist()
+    members = [(n, _name(gmsh, dim, n), np.unique(same[found.patches == n])) for n in numbers]
+    groups, patches = grouped(len(first), members)
+    for name, rows in data.items():
+        given, data[name] = ~np.isnan(rows).any(axis=1), rows[first]
+        data[name][same[given]] = rows[given]
+    origins = found.origins[first]
+    np.minimum.at(origins, same, found.origins)
     midpoints = None if found.midpoints is None else found.midpoints[first]
-    return Elements(found.nodes[first], patches, found.origins[first], midpoints), groups
+    return Elements(found.nodes[first], patches, origins, midpoints), groups, data
+
+
+def _places(model: Model, origins: Array, in_file: bool) -> Array:
+    """Each cell's place among the cells, in the order of the file or else of their numbers."""
+    if in_file and model.version in (2, 4.1):
+        nodes_of = cache(lambda kind: model.gmsh.model.mesh.getElementProperties(kind)[3])
+        listed = element_order(model.path, nodes_of)
+        order = np.argsort(listed)
+        origins = order[np.searchsorted(listed, origins, sorter=order)]
+    return np.unique(origins, return_inverse=True)[1]
+
+
+def _note_periodic(gmsh: Any, dim: int, sides: Groups, case: Tables) -> None:
+    """gmsh's `Periodic` only makes two meshes alike."""
+    entities = [tag for _, tag in gmsh.model.getEntities(dim)]
+    if periodic_pairs(case) or "all" in case.boundary or not entities:
+        return
+    masters = gmsh.model.mesh.getPeriodic(dim, entities)
+    copies = {tag for tag, master in zip(entities, masters, strict=True) if master != tag}
+    names = {sides.numbers.get(name, name) for name in case.boundary}
+    if copies.difference(*(sides.patches.get(name, ()) for name in names)):
+        unused(
+            "mesh: gmsh's Periodic",
+            'those sides are walls. To let the flow repeat, give one of them periodic = "OTHER"',
+        )
 
 
 def _entity_groups(gmsh: Any, dim: int) -> Groups:
@@ -136,7 +183,7 @@ def _element_data(gmsh: Any, elements: Array) -> dict[str, Array]:
     for view in gmsh.view.getTags():
         try:
             kind, tags, values, _, width = gmsh.view.getHomogeneousModelData(view, 0)
-        except Exception:  # a view that is not tied to the mesh
+        except GmshError:  # a view that is not tied to the mesh
             continue
         if kind == "ElementData" and len(tags):
             order = np.argsort(tags)
@@ -144,7 +191,7 @@ def _element_data(gmsh: Any, elements: Array) -> dict[str, Array]:
             rows = np.where(
                 (tags[row] == elements)[:, None], values.reshape(-1, width)[row], np.nan
             )
-            found[DATA + gmsh.view.option.getString(view, "Name")] = rows
+            found[gmsh.view.option.getString(view, "Name")] = rows
     return found
 
 

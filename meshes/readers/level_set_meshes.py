@@ -10,7 +10,7 @@ from .. import simplex
 from ..level_sets.level_set import LevelSet, cross, crossings
 from ..tagged import MeshArrays
 from .gmsh_import import MAX_CELLS
-from .gmsh_model import gmsh_session
+from .gmsh_session import Session
 
 _TURN = 0.6
 """The most by which the curve turns along one edge, in radians."""
@@ -46,26 +46,26 @@ def _interpolated(level_set: LevelSet) -> tuple[Array, Array]:
         level_set.refuse(crossed[0], "two parts of the curve are too close")
     areas = np.array([cross(a, b).sum() for a, b in zip(polygons, ends, strict=True)])
     origin, unit = level_set.box[0], level_set.size
-    with gmsh_session("the level set") as gmsh:
-        geo, loops = gmsh.model.geo, []
-        for polygon in polygons:
-            tags = [geo.addPoint(x, y, 0) for x, y in (polygon - origin) / unit]
-            lines = [geo.addLine(a, b) for a, b in zip(tags, [*tags[1:], tags[0]], strict=True)]
-            for line in lines:
-                geo.mesh.setTransfiniteCurve(line, 2)
-            loops.append(geo.addCurveLoop(lines))
-        # A hole belongs to the smallest outline around it.
-        outlines = {i: [loops[i]] for i in np.argsort(areas) if areas[i] > 0}
-        for hole in np.flatnonzero(areas < 0):
-            around = next(i for i in outlines if _encloses(polygons[i], polygons[hole][0]))
-            outlines[around].append(loops[hole])
-        for wires in outlines.values():
-            geo.addPlaneSurface(wires)
-        geo.synchronize()
-        gmsh.model.mesh.setSizeCallback(lambda *arguments: min(arguments[-1], 1.0))
-        gmsh.model.mesh.generate(2)
-        tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        nodes = gmsh.model.mesh.getElementsByType(2)[1]
+    gmsh = Session("the level set").gmsh
+    geo, loops = gmsh.model.geo, []
+    for polygon in polygons:
+        tags = [geo.addPoint(x, y, 0) for x, y in (polygon - origin) / unit]
+        lines = [geo.addLine(a, b) for a, b in zip(tags, [*tags[1:], tags[0]], strict=True)]
+        for line in lines:
+            geo.mesh.setTransfiniteCurve(line, 2)
+        loops.append(geo.addCurveLoop(lines))
+    # A hole belongs to the smallest outline around it.
+    outlines = {i: [loops[i]] for i in np.argsort(areas) if areas[i] > 0}
+    for hole in np.flatnonzero(areas < 0):
+        around = next(i for i in outlines if _encloses(polygons[i], polygons[hole][0]))
+        outlines[around].append(loops[hole])
+    for wires in outlines.values():
+        geo.addPlaneSurface(wires)
+    geo.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 1.0)
+    gmsh.model.mesh.generate(2)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    nodes = gmsh.model.mesh.getElementsByType(2)[1]
     points = np.zeros((int(tags.max()) + 1, 2))
     points[tags] = origin + unit * coordinates.reshape(-1, 3)[:, :2]
     return points, nodes.reshape(-1, 3).astype(np.int64)

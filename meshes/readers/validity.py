@@ -5,12 +5,19 @@ from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
+from ...cases.unused import unused
 from .. import simplex
-from ..tagged import MeshArrays
+from ..tagged import Groups, MeshArrays
+
+_ON_A_FACET = 1e-9
+"""In barycentric coordinates."""
 
 
-def check_mesh(arrays: MeshArrays) -> None:
-    """Refuse flat cells, overlapping cells, and regions that touch without sharing nodes."""
+def check_mesh(arrays: MeshArrays) -> Array:
+    """Refuse flat cells, overlapping cells, and regions that touch without sharing nodes.
+
+    Returns which of the tagged facets are those of a cell.
+    """
     points, cells = arrays.points, arrays.cells
     dim = points.shape[1]
     corners = points[cells]
@@ -28,6 +35,26 @@ def check_mesh(arrays: MeshArrays) -> None:
         raise InputError(f"mesh: cells overlap at {where}. Put each cell in one region only")
     outer = order[starts[counts == 1]]
     _check_joined(points[facets[outer]], corners[outer // (dim + 1)])
+    near = facets[np.isin(facets, arrays.facets).all(axis=1)]
+    names = np.unique(
+        np.vstack([near, np.sort(arrays.facets, axis=1)]), axis=0, return_inverse=True
+    )[1]
+    return np.isin(names[len(near) :], names[: len(near)])
+
+
+def check_loose(arrays: MeshArrays, centres: Array, patches: Array, sides: Groups) -> None:
+    """For facets that are no cell's. Within the mesh, they mean an obstacle that is not cut out."""
+    for name, members in sides.patches.items():
+        loose = centres[np.isin(patches, members) & np.isfinite(centres).all(axis=1)]
+        if not len(loose):
+            continue
+        corners = arrays.points[arrays.cells]
+        if (inside := _in_cells(corners, corners.mean(axis=1), loose, _ON_A_FACET)).any():
+            raise InputError(
+                f"mesh: the group '{name}' runs through cells at {place(loose[inside][0])}, and "
+                "not between them. Cut it out of its region or embed it there, and mesh again"
+            )
+        unused(f"mesh: the group '{name}' at {place(loose[0])}", "it lies outside the cells")
 
 
 def _check_joined(facets: Array, cells: Array) -> None:
@@ -35,12 +62,17 @@ def _check_joined(facets: Array, cells: Array) -> None:
     centres = facets.mean(axis=1)
     step = 1e-5 * simplex.diameters(facets)[:, None]
     outside = centres + step * simplex.normals(facets, cells.mean(axis=1))
-    _, near = KDTree(centres).query(outside, k=min(8, len(centres)))
-    for others in near.T:
-        reference = simplex.pull_back_each(cells[others], outside[:, None])[:, 0]
-        inside = (reference.min(axis=1) > 0) & (reference.sum(axis=1) < 1)
-        if inside.any():
-            raise InputError(
-                f"mesh: cells touch at {place(centres[inside][0])} without sharing nodes. Join the "
-                "regions in gmsh (Coherence, or BooleanFragments) and mesh again"
-            )
+    if (inside := _in_cells(cells, centres, outside, 0.0)).any():
+        raise InputError(
+            f"mesh: cells touch at {place(centres[inside][0])} without sharing nodes. Join the "
+            "regions in gmsh (Coherence, or BooleanFragments) and mesh again"
+        )
+
+
+def _in_cells(cells: Array, anchors: Array, points: Array, slack: float) -> Array:
+    """Whether each point is in one of the cells whose `anchors` are nearest."""
+    inside = np.zeros(len(points), dtype=bool)
+    for near in KDTree(anchors).query(points, k=range(1, min(8, len(anchors)) + 1))[1].T:
+        reference = simplex.pull_back_each(cells[near], points[:, None])[:, 0]
+        inside |= simplex.barycentric(reference).min(axis=1) > -slack
+    return inside

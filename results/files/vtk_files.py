@@ -15,6 +15,7 @@ from ...cases.quantities import of_kinds
 from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import together
+from ...meshes.periodic import matches
 from ...meshes.shapes import Shapes
 from ..fields.samples import Samples, nodal_element
 from .folder import writing
@@ -115,17 +116,27 @@ def _arrays(samples: Samples) -> dict[str, dict[str, Array]]:
     """The sections of a VTK file. Points keep Basix's order, and the cells list them in VTK's."""
     points, fields = samples.points, samples.fields
     (count, width, _), dim = points.shape, samples.shapes.dim
-    order = np.argsort(perm_vtk(_SIMPLICES[dim], width))
     return {
         "Points": {"points": _in_space(points)},
         "Cells": {
-            "connectivity": (width * np.arange(count)[:, None] + order).ravel(),
+            "connectivity": (width * np.arange(count)[:, None] + _vtk_order(samples)).ravel(),
             "offsets": width * np.arange(1, count + 1),
             "types": np.full(count, _CELL_TYPES[dim][samples.degree > 1], dtype=np.uint8),
         },
         "PointData": {name: _in_space(fields[name]) for name in of_kinds(SAVED, fields)},
         "CellData": samples.per_cell,
     }
+
+
+def _vtk_order(samples: Samples) -> Array:
+    """(cell, node). VTK counts the volume of an inverted cell as negative, so those are turned."""
+    nodes, corners, dim = samples.element.points, samples.shapes.corners, samples.shapes.dim
+    order = np.argsort(perm_vtk(_SIMPLICES[dim], len(nodes)))
+    if dim < corners.shape[2]:
+        return order[None]
+    mirror = matches(nodes[:, [1, 0, 2][:dim]], nodes)
+    inverted = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+    return np.where(inverted[:, None], mirror[order], order)
 
 
 def _write_piece(path: Path, sections: dict[str, dict[str, Array]]) -> None:

@@ -1,10 +1,11 @@
 """Pictures of stored fields. They are drawn in a child process, where OpenGL can crash alone."""
 
 import logging
-import os
 import subprocess
 import sys
 from pathlib import Path
+
+from ...meshes.parallel import plain_environment
 
 log = logging.getLogger("mixedflow")
 
@@ -25,11 +26,10 @@ def draw(folder: Path, run: Path) -> str:
         str(folder),
         str(run),
     ]
-    environment = {name: value for name, value in os.environ.items() if "PMI" not in name}
     try:
         child = subprocess.run(
             command,
-            env=environment,
+            env=plain_environment(),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -1,7 +1,8 @@
 """PETSc options that belong to one solve, and leave the global database as they found it."""
 
 import itertools
-import logging
+import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -9,8 +10,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from ...cases.errors import InputError
-
-log = logging.getLogger("mixedflow")
+from ...cases.unused import unused
 
 NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_linesearch_minlambda": 1e-3}
 """Backtracking. A step that must be cut shorter than this is better left to continuation."""
@@ -63,6 +63,17 @@ GAMG = {
 }
 GAMG_AGGRESSIVE = GAMG | {"pc_gamg_aggressive_coarsening": 1}
 
+_VIEWER = re.compile("monitor|view|converged_reason")
+"""Such an option takes its value for the name of a file."""
+_OVERRULED = (
+    "snes_rtol",
+    "snes_atol",
+    "snes_stol",
+    "snes_divergence_tolerance",
+    "snes_convergence_test",
+)
+"""PETSc reads these, but Newton's method has a test of its own."""
+
 _serial = itertools.count()
 
 
@@ -87,7 +98,8 @@ class Options:
 
     def __setitem__(self, name: str, value: Any) -> None:
         self._values[name] = value
-        self._database[name] = None if value == "" else value
+        if not (value is False and _VIEWER.search(name)):
+            self._database[name] = None if value is True or value == "" else value
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -101,8 +113,15 @@ class Options:
             raise InputError(f"solver.petsc: PETSc refuses these options: {cause}") from None
 
     def report_unused(self) -> None:
-        if unused := [name for name in self.user if not PETSc.Options().used(self.prefix + name)]:
-            log.warning(f"solver.petsc: PETSc did not use {', '.join(unused)}")
+        used = PETSc.Options().used
+        for name, value in self.user.items():
+            if name in _OVERRULED:
+                unused(f"solver.petsc.{name}", "solver.tolerance ends Newton's method")
+            elif value is not False and not used(self.prefix + name):
+                unused(f"solver.petsc.{name}", "PETSc did not use it")
+        for name in re.findall(r"(?:^|\s)-([a-z]\w*)", os.environ.get("PETSC_OPTIONS", "")):
+            if not used(name):
+                unused(f"PETSC_OPTIONS: -{name}", "give it in [solver.petsc]")
 
     def destroy(self) -> None:
         for name in self._values:

@@ -95,7 +95,10 @@ def test_petsc_options_are_used_and_do_not_leak(capsys):
     before = PETSc.Options().getAll()
     options = {"pc_factor_mat_solver_type": "superlu_dist", "ksp_typo": 1}
     assert solve("step", solver__petsc=options)["flow"] == approx(solve("step")["flow"])
-    assert capsys.readouterr().err == "note: solver.petsc: PETSc did not use ksp_typo\n"
+    assert (
+        capsys.readouterr().err
+        == "note: solver.petsc.ksp_typo has no effect: PETSc did not use it\n"
+    )
     assert PETSc.Options().getAll() == before
 
 

@@ -77,7 +77,6 @@ MISTAKES = {
     "degenerate": ("flat.toml", [], "is degenerate"),
     "cut off": ("island.toml", [], "cut off from the rest"),
     "system command": ("command.toml", [], "system command"),
-    "last line": ("step", ["mesh.file=unended.geo"], "does not end with a newline"),
     "not a mesh": ("step", ["mesh.file=text.msh"], "not a gmsh mesh"),
     "cut short": ("step", ["mesh.file=short.msh"], "mesh"),
     "cell count": ("good.toml", ["porous.sand.permeability={cells=[1,2]}"], "there are 2 values"),
@@ -106,7 +105,6 @@ def write_files():
     case("flat", write_msh2(points, cells, *rest), **NUMBERS)
     Path("model.geo").write_text(GEO + 'SystemCall "touch ran";')
     case("command", "model.geo")
-    Path("unended.geo").write_text(GEO.replace("\n", " "))
     Path("text.msh").write_text("hello")
     Path("short.msh").write_bytes(Path("good.msh").read_bytes()[:2000])
     Path("large.toml").write_bytes(np.full(2_000_000, ord("#"), np.uint8).tobytes())

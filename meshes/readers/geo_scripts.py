@@ -1,0 +1,126 @@
+"""Copies of a .geo file and of those that it includes, which write nothing and start nothing.
+
+This guards against accidents. A name that the script computes is not followed, so it is no sandbox.
+"""
+
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from ...cases.errors import InputError, suggest
+from ...cases.unused import unused
+from .gmsh_session import Session
+
+_HIDDEN = re.compile(r'"(?:\\.|[^"\\])*"|\'[^\'\n]*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_COMMAND = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
+_WRITING = re.compile(
+    r"(?<![\w.])(?:(Save|Print|CreateDir)\b(?!\s*[.=])|(Printf)\s*\([^;]*\)\s*>)[^;]*;"
+)
+_MESHING = re.compile(
+    r"(?<![\w.])(Mesh\s+\d|RefineMesh|RecombineMesh|OptimizeMesh|SetOrder)\b[^;]*;"
+)
+_EXIT = re.compile(r"\bExit\b[^;]*;")
+_NAMED = re.compile(r'\b(Include|Merge|ShapeFromFile\s*\()\s*"( *)"')
+_SCRIPTS = (".geo", ".geo_unrolled", ".inc", ".pro", ".opt")
+_BYTES = "latin-1"
+"""Gives back every byte, whatever the encoding."""
+
+
+class Script:
+    """`copy` is the file for gmsh to read. With `remesh`, the script's own meshing is left out."""
+
+    def __init__(self, session: Session, path: Path, remesh: bool) -> None:
+        self._session, self._remesh, self._name = session, remesh, path.name
+        self._copies: dict[Path, Path] = {}
+        self._code = ""
+        """Of all the scripts, without their comments and strings."""
+        self.copy = self._copied(path.absolute())
+
+    def check_variables(self, given: Mapping[str, float]) -> None:
+        """Once gmsh has read it: refuse those that it does not know, or has overwritten."""
+        parser = self._session.gmsh.parser
+        for name, value in given.items():
+            first = re.search(
+                rf"(?:^|;)([^;]*?)(?<![\w.]){re.escape(name)}\b\s*(=(?!=))?", self._code
+            )
+            cure = f"DefineConstant[{name} = {value:g}];"
+            if first is None:
+                hint = suggest(name, set(parser.getNames()) - {*given, "mesh_size"})
+                raise InputError(
+                    f"mesh.parameters: {self._name} has no variable '{name}'. {hint} To add it, "
+                    f"write {cure}"
+                )
+            assigned = first[2] and "DefineConstant" not in first[1]
+            if assigned and list(parser.getNumber(name)) != [value]:
+                raise InputError(
+                    f"mesh.parameters: {self._name} assigns '{name}' itself. Write {cure} there "
+                    "instead"
+                )
+
+    def _copied(self, path: Path) -> Path:
+        if path not in self._copies:
+            self._copies[path] = copy = _beside_links(self._session, path)
+            text = path.read_text(_BYTES).removeprefix("\xef\xbb\xbf")
+            # gmsh skips some of a last line that has no end.
+            copy.write_text(self._tamed(path, text) + "\n", _BYTES)
+        return self._copies[path]
+
+    def _tamed(self, path: Path, text: str) -> str:
+        """Lines keep their numbers, for gmsh's messages."""
+        code = _HIDDEN.sub(_blanked, text)
+        self._code += code
+        if command := _COMMAND.search(code):
+            raise InputError(
+                f"mesh.file: {path.name} uses the system command '{command[1]}'. Remove it, or "
+                "mesh the file with gmsh yourself and give the .msh"
+            )
+        edits = [(found.span(), "Abort;") for found in _EXIT.finditer(code)]
+        for found in _WRITING.finditer(code):
+            unused(f"{path.name}: {found[1] or found[2]}", "reading a mesh writes no files")
+            edits.append((found.span(), "\n" * found[0].count("\n")))
+        for found in _MESHING.finditer(code) if self._remesh else ():
+            unused(f"{path.name}: {found[1]}", "mesh.size decides the mesh")
+            edits.append((found.span(), "\n" * found[0].count("\n")))
+        for found in _NAMED.finditer(code):
+            name = os.fsdecode(text[slice(*found.span(2))].encode(_BYTES))
+            if (other := path.parent / name).is_file():
+                is_script = found[1] == "Include" or other.suffix.lower() in _SCRIPTS
+                place = self._copied(other.resolve()) if is_script else linked(self._session, other)
+                edits.append((found.span(2), os.fsencode(place).decode(_BYTES)))
+        for (start, end), replacement in sorted(edits, reverse=True):
+            text = text[:start] + replacement + text[end:]
+        return text
+
+
+def linked(session: Session, path: Path) -> Path:
+    """The file in a folder of its own, since gmsh runs any script NAME.opt beside NAME."""
+    link = _new_folder(session, path) / path.name
+    link.symlink_to(path.absolute())
+    return link
+
+
+def _beside_links(session: Session, path: Path) -> Path:
+    """A free place for a script's copy, among links to its neighbours."""
+    folder = _new_folder(session, path)
+    with suppress(PermissionError):
+        for other in path.parent.iterdir():
+            if other.name == f"{path.name}.opt":
+                unused(other.name, "gmsh's saved options are not read. Put them in the .geo")
+            elif other != path and other.suffix != ".opt":
+                (folder / other.name).symlink_to(other)
+    return folder / path.name
+
+
+def _new_folder(session: Session, path: Path) -> Path:
+    folder = tempfile.mkdtemp(dir=session.folder)
+    session.aliases[folder] = str(path.parent)
+    return Path(folder)
+
+
+def _blanked(found: re.Match[str]) -> str:
+    """As long as it was. A string keeps its quotes."""
+    blank = re.sub(r"[^\n]", " ", found[0])
+    return f'"{blank[2:]}"' if found[0][0] in "\"'" else blank

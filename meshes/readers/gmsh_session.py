@@ -1,0 +1,142 @@
+"""gmsh in a child process, where it shares nothing with the user's, and can crash or be stopped."""
+
+import atexit
+import logging
+import os
+import pickle
+import re
+import select
+import socket
+import subprocess
+import sys
+import tempfile
+import weakref
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ...cases.errors import InputError, printable
+from ..parallel import plain_environment
+
+log = logging.getLogger("mixedflow")
+
+_COMPLAINT = re.compile(r"(?:Warning|Error) +: (.*)")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_INFORMATION = 4
+"""gmsh's verbosity."""
+_MOST_NOTES = 3
+_CROSSING = re.compile(r":-\( (.*intersections in the 1D mesh.*)\n.*trying again - level 6")
+"""gmsh refines curves that cross, again and again. After so many rounds, they really do."""
+
+
+class GmshError(InputError):
+    """What gmsh itself refuses."""
+
+
+class Session:
+    """`session.gmsh` stands for the module. Its process and `folder` last until it is dropped."""
+
+    def __init__(self, subject: str) -> None:
+        self._subject, self._scratch = subject, tempfile.TemporaryDirectory(prefix="mixedflow-")
+        self.folder = Path(self._scratch.name)
+        self.aliases: dict[str, str] = {}
+        """Paths in the folder, and the user's that messages are to have in their place."""
+        (calls, their_calls), (self._log, their_log) = socket.socketpair(), socket.socketpair()
+        with their_calls, their_log:
+            socket.send_fds(_server(), [b"."], [their_calls.fileno(), their_log.fileno()])
+        self._calls, self._channel = calls, calls.makefile("rwb")
+        self.close = weakref.finalize(self, _close, self._channel, calls, self._log, self._scratch)
+        self._heard, self._notes = "", 0
+        self.gmsh.initialize(readConfigFiles=False, interruptible=False)
+        self.gmsh.option.setNumber("General.Verbosity", _INFORMATION)
+        self.gmsh.model.add("mixedflow")
+
+    @property
+    def gmsh(self) -> Any:
+        return _Attribute(self, [])
+
+    def call(self, names: list[str], arguments: Any, keywords: Any) -> Any:
+        try:
+            pickle.dump((names, arguments, keywords), self._channel)
+            self._channel.flush()
+            self._listen()
+            failure, result = pickle.load(self._channel)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            raise self._refusal("it crashed. Try the file in gmsh itself") from None
+        complaints = self._complaints()
+        if isinstance(failure, OSError):
+            raise InputError(
+                f"gmsh cannot start: {failure}. On Debian or Ubuntu: sudo apt-get install "
+                "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
+            )
+        if failure is not None:  # gmsh raises the base class, and nothing else does
+            raise self._refusal(str(failure)) if type(failure) is Exception else failure
+        for complaint in complaints[: max(_MOST_NOTES - self._notes, 0)]:
+            log.warning(f"gmsh: {self._plain(complaint)}")
+            self._notes += 1
+        return result
+
+    def _listen(self) -> None:
+        """Take in the log, until there is an answer."""
+        while self._log in select.select([self._calls, self._log], [], [])[0]:
+            if not (chunk := self._log.recv(1 << 16)):
+                return
+            self._heard += chunk.decode(errors="replace")
+            if crossing := _CROSSING.search(self._heard[-2 * len(chunk) - 500 :]):
+                self.close()
+                raise self._refusal(f"{crossing[1]}. Let no curves cross")
+
+    def _complaints(self) -> list[str]:
+        heard, self._heard = _COLOUR.sub("", self._heard), ""
+        return _COMPLAINT.findall(heard.partition("--------")[0])  # its summary repeats them
+
+    def _refusal(self, cause: str) -> GmshError:
+        return GmshError(f"mesh: gmsh cannot use {self._subject}: {self._plain(cause)}")
+
+    def _plain(self, text: str) -> str:
+        for ours, theirs in self.aliases.items():
+            text = text.replace(ours, theirs)
+        return printable(text)
+
+
+class _Attribute:
+    def __init__(self, session: Session, names: list[str]) -> None:
+        self._session, self._names = session, names
+
+    def __getattr__(self, name: str) -> "_Attribute":
+        return _Attribute(self._session, [*self._names, name])
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._session.call(self._names, arguments, keywords)
+
+
+def _close(channel: Any, calls: socket.socket, log: socket.socket, scratch: Any) -> None:
+    for each in (channel, calls, log):
+        with suppress(OSError):
+            each.close()
+    scratch.cleanup()
+
+
+@cache
+def _server() -> socket.socket:
+    """It has loaded gmsh once, so that a session starts in milliseconds."""
+    ours, theirs = socket.socketpair()
+    with theirs:
+        process = subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                Path(__file__).with_name("gmsh_server.py"),
+                str(theirs.fileno()),
+            ],
+            env=plain_environment()
+            | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            cwd=tempfile.gettempdir(),
+            pass_fds=[theirs.fileno()],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+        )
+    atexit.register(process.wait)
+    atexit.register(ours.shutdown, socket.SHUT_RDWR)
+    return ours

@@ -1,0 +1,107 @@
+"""What the columns of a table of permeabilities mean."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...cases.arrays import Array
+from ...cases.errors import InputError
+from ...cases.spreadsheets import Sheet, read_sheet
+from ...cases.unused import unused
+
+_AXES = "xyz"
+_COMPONENT = re.compile(r"(?:k|perm|permeability)_?([xyz]{1,2})")
+_NEAR = 0.5
+"""A row belongs to a cell whose centre is nearer than this share of the way to the next."""
+_SPAN = 0.7
+"""Columns look like coordinates if they have this share of the mesh's extent in common with it."""
+
+
+def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
+    """The values, and whether coordinates have put them in the order of the `centres`."""
+    dim = centres.shape[1]
+    if path.suffix.lower() == ".npy":
+        array = np.asarray(np.load(path, allow_pickle=False), float)
+        sheet = Sheet(array.reshape(len(array), -1), [])
+    else:
+        sheet = read_sheet(path, columns=(1, dim, dim + 1, dim**2, 9))
+    names = [re.split(r"[\s(\[/]", name.strip().lower())[0] for name in sheet.header]
+    if set(_AXES[:dim]) <= set(names):
+        places = [names.index(axis) for axis in _AXES if axis in names]
+    else:
+        places = _unnamed_coordinates(sheet.values, centres, scale) if not names else []
+    rest = [column for column in range(sheet.values.shape[1]) if column not in places]
+    values = _permeabilities(path, sheet.values[:, rest], [names[i] for i in rest if names], dim)
+    if not places:
+        return values, False
+    tried = _placements(sheet.values[:, places[:dim]], centres, scale)
+    rows = max((_rows_at(points, centres) for points in tried), key=lambda rows: (rows >= 0).sum())
+    if (rows >= 0).sum() < min(len(values), len(centres)):
+        raise InputError(
+            f"{path.name} seems to have coordinates, but they are not the centres of the mesh's "
+            "cells. Give those, or leave these columns out"
+        )
+    return np.where(rows[:, None] >= 0, values[rows], np.nan), True
+
+
+def _unnamed_coordinates(values: Array, centres: Array, scale: float) -> list[int]:
+    dim, width = centres.shape[1], values.shape[1]
+    symmetric = width in (4, 9) and np.allclose(values[:, 1], values[:, math.isqrt(width)], atol=0)
+    if width <= dim or symmetric:
+        return []
+    for points in _placements(values[:, :dim], centres, scale):
+        lows, highs = (
+            np.array([end(points, axis=0), end(centres, axis=0)]) for end in (np.min, np.max)
+        )
+        shared, whole = highs.min(axis=0) - lows.max(axis=0), highs.max(axis=0) - lows.min(axis=0)
+        if (shared >= _SPAN * whole).all() or (_rows_at(points, centres) >= 0).sum() == len(points):
+            return [0, 1, 2] if width > 3 and not values[:, 2].any() else list(range(dim))
+    return []
+
+
+def _placements(points: Array, centres: Array, scale: float) -> list[Array]:
+    """Coordinates may be the drawing's or the case's, and may have an origin of their own."""
+    scaled = [points * scale, points]
+    moved = [each + centres.mean(axis=0) - each.mean(axis=0) for each in scaled]
+    return scaled + (moved if len(points) == len(centres) else [])
+
+
+def _rows_at(points: Array, centres: Array) -> Array:
+    """For each centre, the point that lies there, or −1."""
+    distances, cells = KDTree(centres).query(points, k=2)
+    near, rows = distances[:, 0] < _NEAR * distances[:, 1], np.full(len(centres), -1)
+    rows[cells[near, 0]] = np.flatnonzero(near)
+    return rows
+
+
+def _permeabilities(path: Path, values: Array, names: list[str], dim: int) -> Array:
+    """From the columns that are no coordinates."""
+    components = {
+        i: found[1] for i, name in enumerate(names) if (found := _COMPONENT.fullmatch(name))
+    }
+    plain = [i for i, name in enumerate(names) if name in ("k", "perm", "permeability")]
+    if used := list(components) or plain[:1]:
+        for column in (i for i in range(len(names)) if i not in used):
+            unused(f"{path.name}: the column '{names[column]}'", "it is no permeability")
+        return _tensors(values, components) if components else values[:, used]
+    first = np.sort(values[:, 0])
+    if values.shape[1] > 1 and len(first) > 2 and (np.diff(first) == 1).all():
+        raise InputError(
+            f"{path.name}: its first column only counts the rows. Remove it, or give the table a "
+            "header in which the permeability is K"
+        )
+    if values.shape[1] == 3 and dim == 2:
+        unused(f"{path.name}: the third axis", "the columns are read as Kxx, Kyy and Kzz")
+    return values
+
+
+def _tensors(values: Array, components: dict[int, str]) -> Array:
+    """(row, 9). An entry that is given once holds on both sides of the diagonal."""
+    tensors = np.zeros((len(values), 3, 3))
+    entries = {(_AXES.index(name[0]), _AXES.index(name[-1])): at for at, name in components.items()}
+    for (i, j), column in ({(j, i): at for (i, j), at in entries.items()} | entries).items():
+        tensors[:, i, j] = values[:, column]
+    return tensors.reshape(-1, 9)
