@@ -17,6 +17,7 @@ type Rung = tuple[int, float]
 """The velocity's degree, and the mesh's parameter."""
 
 PROGRAMS = ("mixedflow", "DOLFINx", "NGSolve")
+_GRADING = "mesh.parameters.grading"
 _TARGET, _START_UP = 1e-3, 20.0
 """The error to reach, and the seconds below which start-up hides a difference."""
 
@@ -36,7 +37,7 @@ PROBLEMS = {
     "cube": Problem(
         "Heated cube, Ra = 10⁵: Nu",
         "heated-cube",
-        lambda m: {"parameters.Ra": 1e5, "mesh.parameters": {"m": m, "grading": 0.6}},
+        lambda m: {"parameters.Ra": 1e5, "mesh.parameters.m": m, _GRADING: 0.6},
         lambda summary: summary["heat_flow"]["right"],
         4.3371,
         ([], [], []),
@@ -44,7 +45,7 @@ PROBLEMS = {
     "cylinder": Problem(
         "Cylinder 3D-1Z: drag",
         "cylinder-3d",
-        lambda m: {"mesh.size": 1.2 / m, "mesh.parameters": {"layers": m, "fine": 0.15}},
+        lambda m: {"mesh.size": 1.2 / m, "mesh.parameters.layers": m, "mesh.parameters.fine": 0.06},
         lambda summary: summary["force"]["cylinder"][0],
         6.185333 * 8.2e-4,
         ([], [], []),
@@ -54,13 +55,13 @@ PROBLEMS = {
         Path(__file__).with_name("duct-over-bed.toml"),
         lambda m: {"mesh.parameters.m": m},
         lambda summary: summary["interface_flow"],
-        0.0117,
+        0.0091065,
         ([], [], []),
     ),
     "cavity": Problem(
         "Heated cavity, Ra = 10⁸: Nu",
         "heated-cavity",
-        lambda m: {"parameters.Ra": 1e8, "mesh.parameters": {"m": m, "grading": 0.9}},
+        lambda m: {"parameters.Ra": 1e8, "mesh.parameters.m": m, _GRADING: 0.8},
         lambda summary: summary["heat_flow"]["right"],
         30.225,
         ([], [], []),

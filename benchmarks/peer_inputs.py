@@ -106,7 +106,7 @@ def _write_freefem_data(case: Case, dim: int, path: Path) -> None:
 
 
 def write_groups(case: Case, path: Path) -> None:
-    """The straight mesh: its points and cells, and by name the vertices of each group's entities."""
+    """The straight mesh: its points and cells, and the vertices of each group's entities."""
     tagged = load_mesh(tables_of(case), MPI.COMM_SELF)
     arrays, labels = tagged.arrays(), tagged.labels
     groups = {

@@ -40,18 +40,15 @@ def element(degree, **shape):
     return basix.ufl.element("P", cell, degree, **shape)
 
 
-def held(space, facets, value=lambda x: 0 * x[:dim]):
-    collapsed = space.collapse()[0]
-    function = fem.Function(collapsed)
-    function.interpolate(value)
-    dofs = fem.locate_dofs_topological((space, collapsed), dim - 1, facets)
-    return fem.dirichletbc(function, dofs, space)
+def held(W, field, facets, value=lambda x: 0 * x[:dim]):
+    function = fem.Function(W)
+    function.sub(field).interpolate(value)
+    return fem.dirichletbc(function, fem.locate_dofs_topological(W.sub(field), dim - 1, facets))
 
 
 def newton(F, w, conditions, **more):
     options = {
-        "snes_rtol": 1e-7,
-        "snes_stol": 1e-4,
+        "snes_rtol": 1e-6,
         "snes_linesearch_type": "none",
         "snes_error_if_not_converged": True,
         "ksp_type": "preonly",
@@ -79,13 +76,13 @@ def convection(powers):
     F = 0.71 * inner(grad(u), grad(v)) + dot(grad(u) * u, v) - p * div(v) - q * div(u)
     F += dot(grad(T), grad(s)) + dot(u, grad(T)) * s - 0.71 * Ra * (T - 0.5) * v[dim - 1]
     conditions = [
-        held(W.sub(0), mesh.exterior_facet_indices(domain.topology)),
-        *(held(W.sub(2), entities(side), lambda x: 1 - x[0]) for side in ("left", "right")),
+        held(W, 0, mesh.exterior_facet_indices(domain.topology)),
+        *(held(W, 2, entities(side), lambda x: 1 - x[0]) for side in ("left", "right")),
     ]
     solver = newton((F - 1e-10 * p * q) * dx, w, conditions)
     for power in powers:
         Ra.value = 10.0**power
-        solver.solver.setTolerances(stol=1e-4 if power == powers[-1] else 0.1)
+        solver.solver.setTolerances(rtol=1e-5 if power == powers[-1] else 1e-2)
         solver.solve()
     return integral((u[0] * T - T.dx(0)) * dx)
 
@@ -107,11 +104,9 @@ def cylinder():
     def inflow(x):
         return [7.2 * x[1] * x[2] * (0.41 - x[1]) * (0.41 - x[2]) / 0.41**4, 0 * x[0], 0 * x[0]]
 
-    conditions = [held(W.sub(0), facets[name]) for name in ("walls", "cylinder")]
-    newton(F, w, [held(W.sub(0), facets["inlet"], inflow), *conditions]).solve()
-    held(W.sub(0), facets["cylinder"], lambda x: [1 + 0 * x[0], 0 * x[0], 0 * x[0]]).set(
-        pushed.x.array
-    )
+    conditions = [held(W, 0, facets[name]) for name in ("walls", "cylinder")]
+    newton(F, w, [held(W, 0, facets["inlet"], inflow), *conditions]).solve()
+    held(W, 0, facets["cylinder"], lambda x: [1 + 0 * x[0], 0 * x[0], 0 * x[0]]).set(pushed.x.array)
     pushed.x.scatter_forward()
     return -integral(ufl.action(F, pushed))
 
@@ -138,10 +133,10 @@ def bed(mu=0.01, K=1e-4):
     owned = [each[each < domain.topology.index_map(3).size_local] for each in cells]
     dx = ufl.Measure("dx", domain, subdomain_data=list(enumerate(owned)), metadata=degree)
     dS = ufl.Measure("dS", domain, subdomain_data=[(0, pairs.ravel())], metadata=degree)(0)
-    stress = 2 * mu * ufl.sym(grad(u)) - p * ufl.Identity(3)
+    stress = mu * grad(u) - p * ufl.Identity(3)
     along = sum(u[i]("+") * v[i]("+") for i in range(2))
     F = [
-        (inner(stress, grad(v)) + dot(grad(u) * u, v) - q * div(u)) * dx(0)
+        (inner(stress, grad(v)) + dot(grad(u) * u, v) - q * div(u) - 1e-10 * p * q) * dx(0)
         + (mu / K**0.5 * along - h("-") * v[2]("+")) * dS,
         K / mu * dot(grad(h), grad(r)) * dx(1) + u[2]("+") * r("-") * dS,
     ]
@@ -158,8 +153,8 @@ def bed(mu=0.01, K=1e-4):
     ]
     bottom = fem.locate_dofs_topological(Q, 2, where(pores, lambda x: np.isclose(x[2], -0.5)))
     conditions = [
-        held(W.sub(0), np.sort(np.concatenate(walls))),
-        held(W.sub(0), where(fluid, lambda x: np.isclose(x[0], 0)), inflow),
+        held(W, 0, np.sort(np.concatenate(walls))),
+        held(W, 0, where(fluid, lambda x: np.isclose(x[0], 0)), inflow),
         fem.dirichletbc(0.0, bottom, Q),
     ]
     maps = [to_fluid[0], to_pores[0]]
@@ -169,7 +164,7 @@ def bed(mu=0.01, K=1e-4):
 
 PROBLEMS = {
     "cube": lambda: convection([4, 5]),
-    "cavity": lambda: convection([4, 5, 6, 6.7, 7.2, 7.6, 8]),
+    "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.5, 7.8, 8]),
     "cylinder": cylinder,
     "bed": bed,
 }

@@ -36,7 +36,7 @@ def newton(W, w, jacobian, residual, tolerance):
         step.data += J.harmonic_extension * step
         step.data += J.inner_solve * r
         w.vec.data -= step
-        if ng.Norm(step) < tolerance * ng.Norm(w.vec):
+        if ng.Norm(step[W.Range(0)]) < tolerance * ng.Norm(w.components[0].vec):
             return F
     sys.exit("diverged")
 
@@ -87,7 +87,7 @@ def bed(mu=0.01, K=1e-4):
     w = ng.GridFunction(W)
     U, interface = w.components[0], ng.ds("interface")
     U.Set((36 * y * (1 - y) * z * (1 - z), 0, 0), definedon=mesh.Boundaries("inlet"))
-    stokes = mu * InnerProduct(Grad(u) + Grad(u).trans, Grad(v)) - p * div(v) - q * div(u)
+    stokes = mu * InnerProduct(Grad(u), Grad(v)) - p * div(v) - q * div(u)
     others = K / mu * grad(h) * grad(r) * dx("bed")
     others += (mu / K**0.5 * (u[0] * v[0] + u[1] * v[1]) - h * v[2] + u[2] * r) * interface
     jacobian, residual = stokes + (Grad(u) * U + Grad(U) * u) * v, stokes + (Grad(u) * u) * v
@@ -97,7 +97,7 @@ def bed(mu=0.01, K=1e-4):
 
 PROBLEMS = {
     "cube": lambda: convection([4, 5]),
-    "cavity": lambda: convection([4, 5, 6, 6.7, 7.2, 7.6, 8]),
+    "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.5, 7.8, 8]),
     "cylinder": cylinder,
     "bed": bed,
 }
