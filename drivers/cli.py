@@ -20,6 +20,7 @@ from mpi4py import MPI
 from ..cases import files
 from ..cases.case import Case, tables_of
 from ..cases.errors import InputError, NotConvergedError, printable, suggest
+from ..cases.tables.json_schema import schema_text
 from ..results.figures import history, overview
 from ..results.files.folder import Destination
 from ..results.result import Result, plot
@@ -126,6 +127,7 @@ def _parser() -> argparse.ArgumentParser:
     add(_check, case)
     add(_plot).add_argument("folder", metavar="DIR", help="a stored result")
     add(_examples).add_argument("name", nargs="?", metavar="NAME")
+    add(_schema)
     return parser
 
 
@@ -219,6 +221,11 @@ def _examples(arguments: argparse.Namespace) -> None:
         print(bundled[arguments.name], end="")
     else:
         raise InputError(f"no bundled case '{arguments.name}'. {suggest(arguments.name, bundled)}")
+
+
+def _schema(arguments: argparse.Namespace) -> None:
+    """print the JSON Schema of a case file, for editors"""
+    print(schema_text(), end="")
 
 
 def _case(arguments: argparse.Namespace) -> Case:

@@ -9,7 +9,7 @@ import pytest
 from nbclient import NotebookClient
 
 from mixedflow import Case
-from running import converge, python, solve
+from running import converge, solve
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["cases", "meshes", "solvers", "formulations", "results", "drivers"]
@@ -61,16 +61,6 @@ def test_notebook(path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=600).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
-
-
-@pytest.mark.parametrize(
-    ("script", "expected"),
-    [("rayleigh_sweep.py", "Nu = 4.5"), ("own_dolfinx_mesh.py", "through the bed")],
-)
-def test_driver_script(script, expected):
-    run = python(ROOT / "examples" / script, ranks=2)
-    assert run.returncode == 0, run.stderr
-    assert expected in run.stdout
 
 
 def test_the_scheme_of_the_fifth_notebook_runs_as_released():

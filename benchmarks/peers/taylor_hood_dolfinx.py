@@ -164,7 +164,7 @@ def bed(mu=0.01, K=1e-4):
 
 PROBLEMS = {
     "cube": lambda: convection([4, 5]),
-    "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.5, 7.8, 8]),
+    "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.4, 7.6, 7.75, 7.9, 8]),
     "cylinder": cylinder,
     "bed": bed,
 }

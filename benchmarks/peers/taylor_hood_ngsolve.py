@@ -61,13 +61,15 @@ def convection(powers):
 
 def cylinder():
     shift, radial = ng.GridFunction(ng.VectorH1(mesh, order=k)), ng.CF((x - 0.5, y - 0.2, 0))
-    shift.Set((0.05 / ng.Norm(radial) - 1) * radial, definedon=mesh.Boundaries("cylinder"))
+    shift.Set(
+        (0.05 / ng.Norm(radial) - 1) * radial, dual=True, definedon=mesh.Boundaries("cylinder")
+    )
     mesh.SetDeformation(shift)
     W = ng.VectorH1(mesh, order=k, dirichlet="inlet|walls|cylinder") * ng.H1(mesh, order=k - 1)
     (u, p), (v, q) = W.TnT()
     w, pushed = ng.GridFunction(W), ng.GridFunction(W)
     U, inflow = w.components[0], 7.2 * y * z * (0.41 - y) * (0.41 - z) / 0.41**4
-    U.Set((inflow, 0, 0), definedon=mesh.Boundaries("inlet"))
+    U.Set((inflow, 0, 0), dual=True, definedon=mesh.Boundaries("inlet"))
     linear = 1e-3 * InnerProduct(Grad(u), Grad(v)) - p * div(v) - q * div(u)
     jacobian, residual = linear + (Grad(u) * U + Grad(U) * u) * v, linear + (Grad(u) * u) * v
     F, r = (
@@ -97,7 +99,7 @@ def bed(mu=0.01, K=1e-4):
 
 PROBLEMS = {
     "cube": lambda: convection([4, 5]),
-    "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.5, 7.8, 8]),
+    "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.4, 7.6, 7.75, 7.9, 8]),
     "cylinder": cylinder,
     "bed": bed,
 }

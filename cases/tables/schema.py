@@ -4,14 +4,26 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from ..errors import InputError
 from ..formulas.datum import Datum, uniform
 from ..formulas.formula import Formula
 from ..quantities import Quantity
 from .per_cell import PerCell, read_permeability
-from .table import Number, Positive, Scalar, Table, Tensor, Vector
+from .table import (
+    Number,
+    Positive,
+    Scalar,
+    Table,
+    Tensor,
+    Vector,
+    Written,
+    WrittenTensor,
+    WrittenVector,
+    read_by,
+)
 from .viscosity import read_pore_viscosity, read_viscosity
 
 MAX_STEPS, MAX_SAVES = 10_000_000, 10_000
@@ -49,8 +61,8 @@ def _dispersivity(value: Any) -> tuple[Datum, Datum]:
     return Datum(value[0]), Datum(value[1])
 
 
-BoundaryScalar = Annotated[Datum | Derived, PlainValidator(_boundary_value(0))]
-BoundaryVector = Annotated[Datum | Derived, PlainValidator(_boundary_value(1))]
+BoundaryScalar = Annotated[Datum | Derived, read_by(_boundary_value(0), Written)]
+BoundaryVector = Annotated[Datum | Derived, read_by(_boundary_value(1), WrittenVector | Derived)]
 
 
 class Mesh(Table):
@@ -60,9 +72,9 @@ class Mesh(Table):
     level_set: Scalar | None = None
     box: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
     boundary: Literal["interpolated", "background"] = "interpolated"
-    dolfinx: Any = None
-    cell_tags: Any = None
-    facet_tags: Any = None
+    dolfinx: SkipJsonSchema[Any] = None
+    cell_tags: SkipJsonSchema[Any] = None
+    facet_tags: SkipJsonSchema[Any] = None
     regions: dict[str, int] = Field(default_factory=dict)
     boundaries: dict[str, int] = Field(default_factory=dict)
     tags: str | None = None
@@ -88,13 +100,24 @@ class Mesh(Table):
 
 
 class Fluid(Table):
-    region: Annotated[tuple[str, ...], BeforeValidator(_group_names)] | None = None
-    viscosity: Annotated[Formula, PlainValidator(read_viscosity)]
+    region: (
+        Annotated[
+            tuple[str, ...],
+            BeforeValidator(_group_names, json_schema_input_type=str | int | list[str | int]),
+        ]
+        | None
+    ) = None
+    viscosity: Annotated[Formula, read_by(read_viscosity, Written)]
     density: Positive = 1.0
     inertia: bool = False
     stress: Literal["symmetric", "gradient"] = "symmetric"
     force: Vector | None = None
-    initial: Annotated[Datum | Literal["steady"], PlainValidator(_initial_flow)] | None = None
+    initial: (
+        Annotated[
+            Datum | Literal["steady"], read_by(_initial_flow, WrittenVector | Literal["steady"])
+        ]
+        | None
+    ) = None
 
     @property
     def newtonian(self) -> bool:
@@ -107,8 +130,8 @@ class Fluid(Table):
 
 
 class Porous(Table):
-    permeability: Annotated[Datum | PerCell, PlainValidator(read_permeability)]
-    viscosity: Annotated[Datum | Formula, PlainValidator(read_pore_viscosity)] | None = None
+    permeability: Annotated[Datum | PerCell, read_by(read_permeability, WrittenTensor)]
+    viscosity: Annotated[Datum | Formula, read_by(read_pore_viscosity, Written)] | None = None
     source: Scalar | None = None
     force: Vector | None = None
     forchheimer: Scalar | None = None
@@ -116,7 +139,9 @@ class Porous(Table):
     porosity: Scalar | None = None
     conductivity: Tensor | None = None
     capacity: Scalar | None = None
-    dispersivity: Annotated[tuple[Datum, Datum], PlainValidator(_dispersivity)] | None = None
+    dispersivity: (
+        Annotated[tuple[Datum, Datum], read_by(_dispersivity, tuple[Written, Written])] | None
+    ) = None
 
     @property
     def inertial(self) -> bool:
@@ -170,8 +195,10 @@ class Boundary(Table):
     pressure: BoundaryScalar | None = None
     traction: BoundaryVector | None = None
     slip: bool = False
-    inflow: Annotated[Datum, PlainValidator(uniform)] | None = None
-    periodic: Annotated[str, BeforeValidator(_group_name)] | None = None
+    inflow: Annotated[Datum, read_by(uniform, Written)] | None = None
+    periodic: (
+        Annotated[str, BeforeValidator(_group_name, json_schema_input_type=str | int)] | None
+    ) = None
     flux: BoundaryScalar | None = None
     temperature: BoundaryScalar | None = None
     heat_flux: BoundaryScalar | None = None
@@ -280,7 +307,9 @@ class Tables(Table):
     scheme: str | None = None
     degree: Annotated[int, Field(ge=0, le=8)] = 0
     elements: str | None = None
-    parameters: dict[str, float] = Field(default_factory=dict)
+    parameters: Annotated[dict[str, float], WithJsonSchema({"type": "object"})] = Field(
+        default_factory=dict
+    )
     mesh: Mesh
     fluid: Fluid = Field(default_factory=lambda: Fluid.model_validate({"viscosity": 1}))
     """Without the table, no cell may be fluid. The unit viscosity then only scales unknowns."""

@@ -1,6 +1,6 @@
 """The base of every table in a case file, the types of its values, and its error messages."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any
 
@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationError,
+    WithJsonSchema,
     model_validator,
 )
 
@@ -18,18 +19,33 @@ from ..errors import InputError, suggest
 from ..formulas.datum import Datum, number
 from ..formulas.formula import Formula
 
-Number = Annotated[float, BeforeValidator(number)]
+type Written = float | str | dict[str, Any]
+"""How a file may give a datum's entry: a number, a formula, or a table of times."""
+type WrittenVector = list[Written] | dict[str, Any]
+type WrittenTensor = Written | list[list[Written]]
+
+
+def read_by(reader: Callable[[Any], Any], written: Any) -> PlainValidator:
+    """`written` is for the JSON Schema."""
+    return PlainValidator(reader, json_schema_input_type=written)
+
+
+_OR_FORMULA = WithJsonSchema({"type": ["number", "string"]})
+
+Number = Annotated[float, BeforeValidator(number), _OR_FORMULA]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Scalar = Annotated[Datum, PlainValidator(partial(Datum, ranks=(0,)))]
-Vector = Annotated[Datum, PlainValidator(partial(Datum, ranks=(1,)))]
-Tensor = Annotated[Datum, PlainValidator(partial(Datum, ranks=(0, 2)))]
+Scalar = Annotated[Datum, read_by(partial(Datum, ranks=(0,)), Written)]
+Vector = Annotated[Datum, read_by(partial(Datum, ranks=(1,)), WrittenVector)]
+Tensor = Annotated[Datum, read_by(partial(Datum, ranks=(0, 2)), WrittenTensor)]
 
 
 class Table(BaseModel):
     """A read-only table that refuses keys it does not know."""
 
-    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, arbitrary_types_allowed=True, defer_build=True, extra="forbid"
+    )
 
     @model_validator(mode="before")
     @classmethod

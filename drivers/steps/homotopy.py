@@ -21,13 +21,13 @@ _DARCY_LIMIT = 1.0
 """Above this Reynolds number of the pores, the interface's inertia can outweigh its friction."""
 
 
-def finish(s: Setting, newton: Newton, sample: Callable[[], Samples]) -> None:
+def finish(s: Setting, newton: Newton, sample: Callable[[], Samples], patient: bool) -> None:
     """Continuation, and pseudo-time from where that ends. `sample` gives the fluid's fields."""
-    reached = continuation.finish(newton)
+    reached = continuation.finish(newton, patient)
     if reached == 1:
         return
     failure, way = newton.failure, ""
-    if newton.settings.continuation:
+    if newton.settings.continuation and patient:
         speed = 0.0
         if s.domain.fluid:
             speed = largest(s.domain.comm, np.linalg.norm(sample().fields[Q.VELOCITY], axis=2))

@@ -105,31 +105,19 @@ class Level:
         return with_guess(tagged, guess)
 
     def _start_lower(self, shear_rate: float) -> None:
-        """Newton's first steps are the cheaper the lower the degree, and need little accuracy."""
-        case, domain = self._case, self.domain
-        import os
-
-        if not (
-            case.scheme == DEFAULT
-            and (low := int(os.environ.get("LOW", -1))) >= 0
-            and is_nonlinear(case)
-            and case.solver.nested
-            and not (case.time or has_guess(domain.tagged))
-        ):
+        """Newton's first steps need little accuracy, and are far cheaper two degrees lower."""
+        case, domain, low = self._case, self.domain, self._case.degree - 2
+        wanted = case.scheme == DEFAULT and low >= 0 and is_nonlinear(case) and case.solver.nested
+        if not wanted or case.time or has_guess(domain.tagged):
             return
         log.info(f"  a first guess, from degree {low}")
-        solver = case.solver.model_copy(update={"tolerance": _GUESS_TOLERANCE})
-        exact = self.data.exact.solution if self.data.exact else None
-        with suppress(InputError, NotConvergedError):
-            lower = Level(
-                case.model_copy(update={"degree": low, "solver": solver}),
-                domain.tagged,
-                self._clock,
-                exact,
-            )
-            found = find_solution(
-                lower.data, self.scheme, self._exact_rate or shear_rate, self._clock
-            )
+        solver = case.solver.model_copy(update={"tolerance": _GUESS_TOLERANCE, "petsc": {}})
+        tables = case.model_copy(update={"degree": low, "solver": solver})
+        with suppress(InputError, NotConvergedError):  # the higher degree may do better
+            exact = self.data.exact.solution if self.data.exact else None
+            data = Level(tables, domain.tagged, self._clock, exact).data
+            rate = self._exact_rate or shear_rate
+            found = find_solution(data, self.scheme, rate, self._clock, patient=False)
             guess = export_guess(found.setting, found.discrete.equations.blocks, any_degree=True)
             domain.tagged = with_guess(domain.tagged, guess)
 

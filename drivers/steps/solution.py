@@ -49,12 +49,19 @@ class Solution:
 
 
 def find_solution(
-    data: Data, scheme: Scheme, known_rate: float, clock: Stopwatch, linear: str = ""
+    data: Data,
+    scheme: Scheme,
+    known_rate: float,
+    clock: Stopwatch,
+    linear: str = "",
+    patient: bool = True,
 ) -> Solution:
     """Discretise and solve, with the direct solver if the iterative one fails and memory allows.
 
     The scales of a shear-dependent fluid need its typical shear rate. Unless known, that is
     guessed from the data, and corrected from the first linear solve until they agree.
+
+    Unless `patient`, it is only for a guess: it gives up early, and leaves the followers out.
     """
     case, domain = data.case, data.domain
     rate, response = known_rate or 1.0, 0.0
@@ -87,7 +94,7 @@ def find_solution(
                         if better := scaling.improve_shear_rate(data, trials, response):
                             rate = better
                             continue
-                    homotopy.finish(setting, newton, sample)
+                    homotopy.finish(setting, newton, sample, patient)
                 if chosen.solver == "iterative":
                     _check_conserved(setting, discrete)
                 newton.options.report_unused()
@@ -96,8 +103,8 @@ def find_solution(
             if not chosen.fallback:
                 raise
             log.warning(_FALLING_BACK)
-            return find_solution(data, scheme, known_rate, clock, "direct")
-        for follower in followers:
+            return find_solution(data, scheme, known_rate, clock, "direct", patient)
+        for follower in followers if patient else ():
             effort = _added(effort, _solve_follower(setting, follower, clock, case.solver.linear))
         return Solution(setting, discrete, effort)
 

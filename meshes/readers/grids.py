@@ -9,6 +9,7 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.tables.schema import Tables
 from .. import simplex
+from ..graphs import twins
 from ..periodic import matches
 from ..tagged import Labels, MeshArrays
 from .cell_values import DATA, NUMBER
@@ -27,6 +28,8 @@ _QUADRATIC = {
     (3, 10): (simplex.reference_vertices(3), [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]),
 }
 """By dimension and number of nodes: the vertices, and the two that each further node is between."""
+_LEVEL = 0.9
+"""The cosine between two facets of one smooth side."""
 _SAME_PLACE = 1e-2
 """A share of the distance to the next point. It allows for a file with few digits."""
 
@@ -74,7 +77,9 @@ def import_grids(name: str, grids: list[Grid], case: Tables) -> tuple[MeshArrays
     points, grids = _on_shared_points(whole, grids)
     nodes, own = Nodes(np.arange(len(points)), points), _simplices(whole, dim)
     cells = _merged(own.nodes, [_simplices(grid, dim) for grid in grids])
-    lower = [_simplices(grid, dim - 1) for grid in grids] + _spanned(own.nodes, whole.node_sets)
+    lower = [_simplices(grid, dim - 1) for grid in grids] + _spanned(
+        points, own.nodes, whole.node_sets
+    )
     listed = np.sort(np.vstack([each.nodes for each in lower]), axis=1)
     facets = _merged(np.unique(listed, axis=0), lower)
     (regions, cell_patch), (sides, facet_patch) = (
@@ -128,7 +133,7 @@ def _simplices(grid: Grid, dim: int) -> _Simplices:
     return _Simplices(np.vstack(nodes).astype(np.int64), at, data, sets)
 
 
-def _spanned(cells: Array, node_sets: dict[str, Array]) -> list[_Simplices]:
+def _spanned(points: Array, cells: Array, node_sets: dict[str, Array]) -> list[_Simplices]:
     """For each set of nodes, the outer facets that have all their vertices in it."""
     if not node_sets:
         return []
@@ -137,8 +142,30 @@ def _spanned(cells: Array, node_sets: dict[str, Array]) -> list[_Simplices]:
     facets, counts = np.unique(listed, axis=0, return_counts=True)
     outer = facets[counts == 1]
     sets = {name: np.isin(outer, nodes).all(axis=1) for name, nodes in node_sets.items()}
-    sides = {name: inside for name, inside in sets.items() if inside.any()}
+    sides = {
+        name: _without_corners(points, outer, inside)
+        for name, inside in sets.items()
+        if inside.any()
+    }
     return [_Simplices(outer, np.arange(len(outer)), {}, sides)]
+
+
+def _without_corners(points: Array, facets: Array, inside: Array) -> Array:
+    """A facet in the corner of an inlet has only the walls' nodes, but is level with the inlet."""
+    dim = facets.shape[1]
+    ridges = np.stack([np.delete(facets, i, axis=1) for i in range(dim)], axis=1)
+    pairs = twins(ridges.reshape(-1, dim - 1)) // dim
+    along = [
+        np.linalg.svd(points[each[:, 1:]] - points[each[:, :1]], full_matrices=False).Vh
+        for each in facets[pairs.T]
+    ]
+    level = pairs[np.abs(np.linalg.det(along[0] @ along[1].mT)) > _LEVEL]
+    own, beside = np.vstack([level, level[:, ::-1]]).T
+    kin, others = (
+        np.isin(np.arange(len(facets)), own[which]) for which in (inside[beside], ~inside[beside])
+    )
+    on_rim = np.isin(facets, facets[~inside]).all(axis=1)
+    return inside & ~(on_rim & others & ~kin)
 
 
 def _merged(nodes: Array, sources: list[_Simplices]) -> _Simplices:

@@ -1,7 +1,6 @@
 """Meshes that VTK and meshio read. Both are slow to import, so that waits until they are used."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -30,19 +29,22 @@ _ABAQUS_KINDS = (
 def read_vtk(path: Path) -> list[Grid]:
     import pyvista
 
-    with (
-        pyvista.VtkErrorCatcher(raise_errors=False, send_to_logging=False),
-        pyvista.vtk_verbosity("off"),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        grid = pyvista.read(path).cast_to_unstructured_grid()
-    if not grid.n_cells:
-        raise ValueError("it has no cells, or is damaged")
+    with pyvista.VtkErrorCatcher(send_to_logging=False) as heard, pyvista.vtk_verbosity("off"):
+        reader = pyvista.get_reader(path).reader
+        if hasattr(reader, "ReadAllScalarsOn"):  # a legacy file
+            reader.ReadAllScalarsOn()
+            reader.ReadAllVectorsOn()
+            reader.ReadAllTensorsOn()
+        reader.Update()
+    # What a reader makes of a damaged file can crash whatever looks at it.
+    if heard.events or reader.GetErrorCode():
+        raise ValueError("it is damaged")
+    grid = pyvista.wrap(reader.GetOutput()).cast_to_unstructured_grid()
     kinds = {number: kind for kind, numbers in _VTK_KINDS.items() for number in numbers}
-    widths, blocks = np.diff(grid.offset), []
+    widths, blocks = np.diff(grid.cell_offsets), []
     for number, width in np.unique(np.column_stack([grid.celltypes, widths]), axis=0).tolist():
         places = np.flatnonzero((grid.celltypes == number) & (widths == width))
-        nodes = grid.cell_connectivity[grid.offset[places, None] + np.arange(width)]
+        nodes = grid.cell_connectivity[grid.cell_offsets[places, None] + np.arange(width)]
         blocks.append(
             Block(kinds.get(number, pyvista.CellType(number).name.lower()), nodes, places)
         )

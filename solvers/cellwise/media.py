@@ -99,13 +99,14 @@ class Medium:
         self._places = dict(self._layout(inner))
 
     def batches(self, awkward: Array) -> list[Batch]:
-        """The cells that have the same integrals, and are alike in being `awkward`, go together."""
-        places, kinds = self._meshes.places(self._mesh), awkward.astype(np.int64)
+        """A few cells that are curved or `awkward` would slow down a whole batch of others."""
+        places = self._meshes.places(self._mesh)
+        kinds = costs = 2 * awkward + self._meshes.curved(self._parents)
         for each in self._integrals:
             kinds = 2 * kinds + np.isin(self._parents, each.entities[:, 0])
         order = np.argsort(kinds, kind="stable")
         size = max(_BATCH // sum(self._widths.values()) ** 2, _FEWEST)
-        runs = np.split(order, np.flatnonzero(np.diff(awkward[order])) + 1)
+        runs = np.split(order, np.flatnonzero(np.diff(costs[order])) + 1)
         shares = [each for run in runs for each in np.array_split(run, -(-len(run) // size))]
         batch_of, row_of = np.zeros((2, len(order)), dtype=np.int64)
         for number, cells in enumerate(shares):

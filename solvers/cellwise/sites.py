@@ -14,10 +14,14 @@ from dolfinx.mesh import Mesh
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.parallel import local_count
+from ...meshes.shapes import Shapes
 from ...meshes.tagged import connectivity
 from ..cell_map import to_reference
 from .tables import Basis, Rule
 from .tape import Tape, Value
+
+_ROUNDING = 1e-14
+"""An edge that bows by this share of its coordinates is straight."""
 
 
 class Meshes:
@@ -39,6 +43,13 @@ class Meshes:
             self._places[id(mesh)] = places = np.full(count, -1, dtype=np.int32)
             places[self.parents(mesh)] = np.arange(len(self.parents(mesh)))
         return self._places[id(mesh)]
+
+    def curved(self, cells: Array) -> Array:
+        corners, midpoints = np.split(_nodes(self.parent, cells), [self.dim + 1], axis=1)
+        if not midpoints.size:
+            return np.zeros(len(cells), dtype=bool)
+        bows = np.abs(midpoints - Shapes(corners).midpoints).max(axis=(1, 2))
+        return np.asarray(bows > _ROUNDING * np.abs(corners).max(axis=(1, 2)))
 
     def orientations(self, entities: Array, surface: Mesh | None) -> Array:
         """(entity, vertex), for pairs (cell, local facet) as a sub-mesh of facets has them."""
@@ -64,6 +75,7 @@ class Sites:
         codes = orientations @ (meshes.dim + 1) ** np.arange(orientations.shape[1])
         order = np.lexsort([rows, codes])
         self._cells, self._local = entities[order, 0], entities[order, -1] * rule.on_facets
+        self._straight = not meshes.curved(self._cells).any()
         ends = [*np.unique(codes[order], return_index=True)[1], len(order)]
         self._groups = [
             (slice(a, b), tuple(orientations[order[a]].tolist()), _compact(rows[order[a:b]]))
@@ -108,7 +120,8 @@ class Sites:
                 if id(mesh) not in local:
                     local[id(mesh)] = _nodes(mesh, self._cells).reshape(len(self._cells), -1)
                 basis = self._rule.basis(mesh, mesh.ufl_domain().ufl_coordinate_element())
-                return self._values(basis, local[id(mesh)], component, derivative)
+                values = self._values(basis, local[id(mesh)], component, derivative)
+                return values[:, :1] if derivative and self._straight else values
             case "constant", (constant, component):
                 return float(constant.value.flat[component])
             case "normal", _:

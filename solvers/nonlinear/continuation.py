@@ -11,7 +11,8 @@ _ROUGH = 1e-3
 """The tolerance on the way. Only the last stage is solved in full."""
 _EASY = 4
 """After a stage of so few steps, the stride is doubled."""
-_MAX_FAILURES = 10
+_MAX_FAILURES = {True: 10, False: 4}
+"""With patience, and without."""
 _MAX_STAGES = 60
 
 
@@ -32,7 +33,7 @@ def resume(newton: Newton) -> bool:
     return newton.step(_ROUGH) and newton.solve(newton.settings.tolerance, warm=True)
 
 
-def finish(newton: Newton) -> float:
+def finish(newton: Newton, patient: bool) -> float:
     """Follow the homotopy: in one stride if Newton can, else in shorter ones.
 
     Returns how far it got, and leaves the unknowns at that solution. 1 is all the way.
@@ -61,7 +62,7 @@ def finish(newton: Newton) -> float:
             reached = target
             continue
         failures += 1
-        if not newton.settings.continuation or failures == _MAX_FAILURES:
+        if not newton.settings.continuation or failures == _MAX_FAILURES[patient]:
             break
         stride = (target - reached) / 3
     safe.copy(newton.y)

@@ -1,10 +1,12 @@
 """Formulas and case files."""
 
+import json
 import math
 import random
 import tomllib
 from pathlib import Path
 
+import jsonschema
 import pytest
 from pytest import approx
 
@@ -12,6 +14,9 @@ import mixedflow
 from mixedflow import Case, InputError
 from mixedflow.cases.case import tables_of
 from mixedflow.cases.formulas.formula import Formula
+from mixedflow.cases.tables.json_schema import schema_text
+
+SCHEMA = (Path(__file__).parents[2] / "docs/case.schema.json").read_text("utf-8")
 
 
 def random_formula(rng, depth):
@@ -84,9 +89,19 @@ def test_random_cases_survive_the_round_trip():
 
 
 @pytest.mark.parametrize("name", mixedflow.examples())
-def test_a_bundled_case_is_valid_and_round_trips(name):
+def test_a_bundled_case_is_valid_and_round_trips(name, capsys):
+    jsonschema.validate(tomllib.loads(mixedflow.examples()[name]), json.loads(SCHEMA))
     assert tables_of(Case(**tomllib.loads(Case.read(name).to_toml()))) == tables_of(Case.read(name))
     assert mixedflow.check(name)["dofs"] > 50
+    assert "has no effect" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("mistake", [{"viscosty": 1}, {"inertia": "yes"}, {"force": 3}])
+def test_the_published_schema_is_the_models_and_finds_mistakes(mistake):
+    assert schema_text() == SCHEMA
+    case = {"mesh": {"geometry": "step"}, "fluid": {"viscosity": 1} | mistake}
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(case, json.loads(SCHEMA))
 
 
 CLEAN = """title = "Écoulement"

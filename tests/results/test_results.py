@@ -12,7 +12,9 @@ from pytest import approx
 import mixedflow
 from mesh_files import plug_flow, save
 from mixedflow import InputError
+from mixedflow.results.files import vtk_files
 from problems import manufactured, manufactured_3d
+from real_flows import GEOMETRIES
 from running import command
 
 PLAIN = {"output.pictures": False}
@@ -57,6 +59,45 @@ def test_vtk_interpolates_the_stored_fields_as_we_do(case, point):
     seen = pyvista.PolyData([[*point, 0.0][:3]]).sample(fluid)["velocity"][0, : len(point)]
     assert seen == approx(result.probe(point)["velocity"], abs=1e-5)
     assert mixedflow.load("run").probe(point)["velocity"] == approx(result.probe(point)["velocity"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_stored_fields_integrate_to_the_figures(seed):
+    """In 2D and 3D, straight and curved. VTK integrates over straight pieces of each cell."""
+    import pyvista
+
+    rng, dim, order = np.random.default_rng(seed), 2 + seed % 2, 1 + seed // 2
+    mesh = {"file": GEOMETRIES / ("annulus.geo", "pipe.geo")[dim - 2], "order": order, "refine": 1}
+    case = mixedflow.Case(
+        degree=0,
+        mesh=mesh | ({"size": rng.uniform(0.8, 1.2)} if dim == 3 else {}),
+        fluid={"viscosity": 1},
+        solute={"dye": {"diffusivity": 1}},
+        boundary={
+            "all": {"velocity": rng.normal(size=dim).tolist(), "concentration": {"dye": "9 + x"}}
+        },
+    )
+    figures = mixedflow.solve(case, out="run", set=PLAIN, quiet=True).figures
+    for grid in (pyvista.read("run/fields.vtm")["fluid"][0], mixedflow.load("run").grid()["fluid"]):
+        grid["squared"] = (grid["velocity"] ** 2).sum(axis=1)
+        sums = grid.integrate_data()
+        size = sums["Volume" if dim == 3 else "Area"][0]
+        assert sums["concentration.dye"][0] == approx(
+            figures["solute_mass.dye"], rel=1e-9 + 5e-3 * (order - 1)
+        )
+        assert sums["squared"][0] / size == approx(figures["rms_velocity"] ** 2, rel=1e-3)
+
+
+def test_inverted_cells_of_an_older_file_are_put_right():
+    import pyvista
+
+    box = {"geometry": "cube", "parameters": {"m": 2}, "refine": 1}
+    case = mixedflow.Case(degree=0, mesh=box, fluid={"viscosity": 1})
+    with pytest.MonkeyPatch.context() as older:
+        older.setattr(vtk_files, "matches", lambda nodes, _: np.arange(len(nodes)))
+        mixedflow.solve(case, out="run", set=PLAIN, quiet=True)
+    assert pyvista.read("run/fields.vtm")["fluid"][0].integrate_data()["Volume"] < 0.9
+    assert mixedflow.load("run").grid()["fluid"].integrate_data()["Volume"] == approx(1)
 
 
 def test_an_earlier_result_is_replaced_only_by_force():

@@ -1,9 +1,12 @@
 """Linear solvers, continuation, and the compile cache."""
 
+from pathlib import Path
+
 import pytest
 from petsc4py import PETSc
 from pytest import approx
 
+import carrying
 import mixedflow
 import real_flows
 from mixedflow import Case
@@ -54,6 +57,41 @@ def test_iterations_depend_little_on_the_mesh_and_the_permeability(scheme, degre
     assert count(2, 1e-8) < 2 * first
 
 
+DUCT = Case.read(
+    Path(__file__).parents[2] / "benchmarks/duct-over-bed.toml", {"mesh.parameters.m": 3}
+)
+HARD = {
+    "Re = 400": real_flows.LID_CUBE.set({"fluid.viscosity": 1 / 400, "mesh.parameters.m": 6}),
+    "gravel": DUCT.set({"porous.bed.permeability": 1e-2}),
+    "clay": DUCT.set({"porous.bed.permeability": 1e-10}),
+    "Ra = 1e5": cavity(1e5, 12),
+    "degree 3": manufactured("conservative", 3),
+    "heat and solutes": carrying.STREAM,
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_the_two_level_solver_holds_up(name):
+    direct, iterative = (solve(HARD[name], solver__linear=s) for s in ("direct", "iterative"))
+    assert iterative["longest_linear_solve"] <= 40
+    for key in ("rms_velocity", "flow", "heat_flow"):
+        assert iterative[key] == approx(direct[key], rel=1e-6, abs=1e-9)
+
+
+def test_steps_in_time_can_be_solved_iteratively():
+    case = carrying.STREAM.set({"fluid.inertia": True, "time": {"end": 0.3, "step": 0.1}})
+    direct, iterative = (solve(case, solver__linear=s) for s in ("direct", "iterative"))
+    assert iterative["factorisations"] == 0
+    assert iterative["solute_mass"] == approx(direct["solute_mass"], rel=1e-6)
+
+
+def test_a_lower_degree_gives_the_first_guess():
+    case = cavity(1e6, 8).set({"degree": 3})
+    nested, plain = solve(case), solve(case, solver__nested=False)
+    assert nested["heat_flow"]["right"] == approx(plain["heat_flow"]["right"], rel=1e-8)
+    assert 3 * nested["iterations"] < plain["iterations"]
+
+
 def test_auto_iterates_when_a_factorisation_does_not_fit(monkeypatch):
     case = Case.read("heated-cube")
     direct = mixedflow.check(case)
@@ -100,6 +138,15 @@ def test_petsc_options_are_used_and_do_not_leak(capsys):
         == "note: solver.petsc.ksp_typo has no effect: PETSc did not use it\n"
     )
     assert PETSc.Options().getAll() == before
+
+
+def test_flags_work_and_idle_options_are_reported(capfd, monkeypatch):
+    monkeypatch.setenv("PETSC_OPTIONS", "-pc_type lu")
+    solve("step", solver__petsc={"ksp_monitor": True, "ksp_view": False, "snes_rtol": 0.1})
+    printed = capfd.readouterr()
+    assert ("KSP Residual norm" in printed.out, "KSP Object" in printed.out) == (True, False)
+    assert "snes_rtol has no effect: solver.tolerance" in printed.err
+    assert "PETSC_OPTIONS: -pc_type has no effect" in printed.err
 
 
 def test_a_sweep_starts_from_the_last_solution():

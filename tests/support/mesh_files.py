@@ -26,7 +26,9 @@ Physical Curve(3) += Curve In BoundingBox {-1, 0.9, -9, 1.1, 1.1, 9};
 """
 
 
-def plug_flow(file, sand="sand", inlet="in", outlet="out", banks="banks", permeability=0.5, **mesh):
+def plug_flow(
+    file=None, sand="sand", inlet="in", outlet="out", banks="banks", permeability=0.5, **mesh
+):
     return Case(
         mesh=({"file": str(file)} if file else {}) | mesh,
         degree=1,

@@ -1,0 +1,28 @@
+"""The case file's JSON Schema, with which an editor completes and checks it."""
+
+import json
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from .schema import Tables
+
+
+class _ForToml(GenerateJsonSchema):
+    """TOML has no null, and a key's name is its title."""
+
+    def nullable_schema(self, schema: Any) -> Any:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: Any) -> Any:
+        found = super().default_schema(schema)
+        return {key: each for key, each in found.items() if (key, each) != ("default", None)}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def schema_text() -> str:
+    found = Tables.model_json_schema(schema_generator=_ForToml)
+    head = {"$schema": _ForToml.schema_dialect, "title": "A case of mixedflow"}
+    return json.dumps(head | found | head, indent=1, ensure_ascii=False) + "\n"

@@ -1,0 +1,104 @@
+"""The commands and snippets of the README and the manual run, page by page, in an empty folder."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from mixedflow import Case
+from running import environment
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"^```(sh|python|toml|c|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+ALL_PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [page for page in ALL_PAGES if BLOCK.search(page.read_text("utf-8"))]
+
+SMALLER = {
+    " shedding": "degree=0 mesh.size=1.5 time.step=0.5 time.end=1",
+    "/shedding --set": "time.end=2",
+    " breakthrough": "mesh.size=4 time.end=2 time.tolerance=0.1 time.save_every=1",
+    " heat-sink": "degree=0 mesh.size=4",
+    " river-bed": "degree=0",
+    " filter": "mesh.size=2",
+}
+"""The bundled cases that take long are run on coarser meshes, and for a shorter time."""
+BASES = {"time.md": "river-bed", "transport.md": "heat-sink", "unfitted.md": "unfitted-2"}
+"""The cases that a page's fragments are put into."""
+
+
+def run(script):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-e", "-c", script],
+        env=environment() | {"PATH": path},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, f"{script}\n{done.stderr}"
+    return done.stdout
+
+
+def cheaper(line):
+    """`make` is only asked what it would do, since it is what runs these tests."""
+    line = line.partition(" #")[0]
+    if line.startswith("make "):
+        return f"make --dry-run -C {ROOT} {line[5:]}"
+    settings = [each for name, text in SMALLER.items() if name in line for each in text.split()]
+    if re.search("mixedflow (solve|converge|adapt|sweep)", line):
+        settings.append("output.pictures=false")
+    elif "mixedflow resume" not in line:
+        settings = []
+    return line + "".join(f" --set {each}" for each in settings)
+
+
+def flat(tables, prefix=""):
+    for key, value in tables.items():
+        if isinstance(value, dict) and "file" not in value:
+            yield from flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs(page):
+    Path("examples").symlink_to(ROOT / "examples")
+    Path(".venv").symlink_to(Path(sys.executable).parent.parent)
+    Path("pump.csv").write_text("t,flow\n0,1\n9,2\n")
+    Path("inlet.csv").write_text("0,290\n9,300\n")
+    printed = ""
+    for language, text in BLOCK.findall(page.read_text("utf-8")):
+        if name := re.match(r"(?:#|//) (\S+\.(?:toml|geo))\n", text):
+            Path(name[1]).write_text(text, "utf-8")
+        elif language == "sh":
+            printed = run("\n".join(map(cheaper, text.splitlines())))
+        elif language == "console":
+            assert all(
+                line in " ".join(printed.split()) for line in map(squeezed, text.splitlines())
+            ), printed
+        elif language == "python":
+            exec(text, {})
+        else:
+            base = {"time.end": 1, "heat.conductivity": 1} if page.name == "time.md" else {}
+            assert Case.read(BASES[page.name], base).set(dict(flat(tomllib.loads(text))))
+
+
+def squeezed(line):
+    return " ".join(line.split())
+
+
+@pytest.mark.parametrize("page", ALL_PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_tables_are_filled(page):
+    text = page.read_text("utf-8")
+    assert not re.search(r"-->\n<!-- end", text)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / (path or page.name)
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
