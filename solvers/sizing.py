@@ -17,8 +17,9 @@ _INDICES = 2**31 - 1
 _ITERATE_FROM = 500_000
 """In 3D, the iterative solver is the faster one above so many unknowns. In 2D it never is."""
 
-# These and the factors in `plan` are bytes, fitted to the runs of `make bench`.
+# These and the factors in the functions below are bytes, fitted to the runs of `make bench`.
 _PER_RANK = 220e6
+_SEEN, _DENSER = {2: 2.5, 3: 3.5}, {2: 0.5, 3: 1.2}
 _LEAST_PER_CELL = {2: 1500, 3: 5000}
 
 
@@ -34,12 +35,7 @@ class Plan:
 def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Plan:
     """Refuses what cannot be solved here."""
     dim = problem.unknowns[0].function.function_space.mesh.geometry.dim
-    by_mesh: dict[int, list[Unknown]] = {}
-    for unknown in problem.unknowns:
-        by_mesh.setdefault(id(unknown.function.function_space.mesh), []).append(unknown)
-    traces = _traces_per_cell(problem.unknowns)
-    counts = [_counts(each, traces) for each in by_mesh.values()]
-    size, kept, entries, factors = np.sum(counts, axis=0)
+    size, entries, needs = (_cellwise_needs if problem.cellwise else _block_needs)(comm, problem)
     if size > _INDICES:
         raise InputError(
             f"mesh: {size:.3g} unknowns overflow PETSc's 32-bit indices. Use a coarser mesh"
@@ -49,15 +45,13 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
             f"mesh: the matrix overflows 32-bit indices on {comm.size} rank(s). Use at least "
             f"{math.ceil(entries / _INDICES)} ranks, or a coarser mesh"
         )
-    base, precision = comm.size * _PER_RANK, 4 if size > LARGE_FROM[dim] else 8
-    needs = {
-        "direct": base + 22 * entries + 700 * size + 1.5 * precision * factors,
-        "iterative": base + 14 * entries + 400 * size + 3000 * kept,
-    }
+    needs = {solver: comm.size * _PER_RANK + need for solver, need in needs.items()}
     room = memory_limit(comm)
     solver = wanted
     if wanted == "auto":
-        slow = (dim == 3 and size > _ITERATE_FROM) or needs["direct"] > 0.9 * room
+        # In time, one factorisation serves many steps.
+        large = dim == 3 and size > _ITERATE_FROM and not problem.evolving
+        slow = large or needs["direct"] > 0.9 * room
         solver = "iterative" if slow and can_iterate else "direct"
     if needs[solver] > room:
         other = can_iterate and needs["iterative"] < room
@@ -65,6 +59,78 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
     return Plan(
         solver, needs[solver], wanted == "auto" and solver != "direct" and needs["direct"] < room
     )
+
+
+type _Needs = tuple[float, float, dict[str, float]]
+"""The unknowns, the entries of the matrices, and each solver's bytes."""
+
+
+def _by_mesh(problem: Problem) -> list[list[Unknown]]:
+    groups: dict[int, list[Unknown]] = {}
+    for unknown in problem.unknowns:
+        groups.setdefault(id(unknown.function.function_space.mesh), []).append(unknown)
+    return list(groups.values())
+
+
+def _fill(dim: int, cells: float, shared: float) -> float:
+    """The entries of nested dissection's factors, whose separators hold the `shared` dofs."""
+    growth = 3.5 * math.log2(cells + 1) if dim == 2 else 4.6 * cells ** (1 / 3)
+    return shared**2 * growth / cells
+
+
+def _factor_bytes(dim: int, size: float, entries: float) -> float:
+    return 1.5 * (4 if size > LARGE_FROM[dim] else 8) * entries
+
+
+def _cellwise_needs(comm: MPI.Comm, problem: Problem) -> _Needs:
+    dim = problem.unknowns[0].function.function_space.mesh.geometry.dim
+    traces = _traces_per_cell(problem.unknowns)
+    size = entries = interiors = stars = cells = shared = 0.0
+    for unknowns in _by_mesh(problem):
+        topology = unknowns[0].function.function_space.mesh.topology
+        free = sum(_free_dofs(comm, problem, unknown) for unknown in unknowns)
+        size += free
+        if topology.dim < dim:
+            continue
+        count, vertices = (topology.index_map(d).size_global for d in (dim, 0))
+        inner = sum(unknown.interior.shape[1] for unknown in unknowns)
+        on_flow = free - count * inner
+        # A cell has about so many times its share of the dofs that cells have in common.
+        outer = _SEEN[dim] * on_flow / count + 2 * traces
+        entries += count * outer**2
+        interiors += count * 2 * inner * (outer + inner)
+        stars += (dim * on_flow) ** 2 / vertices
+        cells, shared = cells + count, shared + on_flow + traces * count
+    common = 14 * entries + 12 * interiors + 900 * size
+    factors, coarse = (
+        _DENSER[dim] * _fill(dim, cells, each) for each in (shared, min(shared, dim * cells))
+    )
+    needs = {
+        "direct": common + _factor_bytes(dim, size, factors),
+        "iterative": common + 4 * stars + _factor_bytes(dim, size, coarse),
+    }
+    return size, entries, needs
+
+
+def _free_dofs(comm: MPI.Comm, problem: Problem, unknown: Unknown) -> int:
+    space = unknown.function.function_space
+    start, end = space.dofmap.index_map.local_range
+    free = np.ones(end - start, dtype=bool)
+    for dofs in (each.dofs for each in problem.constraints if each.space is space):
+        free[dofs[(dofs >= start) & (dofs < end)] - start] = False
+    return int(comm.allreduce(free.sum()))
+
+
+def _block_needs(comm: MPI.Comm, problem: Problem) -> _Needs:
+    dim = problem.unknowns[0].function.function_space.mesh.geometry.dim
+    traces = _traces_per_cell(problem.unknowns)
+    counts = [_counts(each, traces) for each in _by_mesh(problem)]
+    size, kept, entries, factors = np.sum(counts, axis=0)
+    needs = {
+        "direct": 22 * entries + 700 * size + _factor_bytes(dim, size, factors),
+        "iterative": 14 * entries + 400 * size + 3000 * kept,
+    }
+    return size, entries, needs
 
 
 def _traces_per_cell(unknowns: list[Unknown]) -> float:
@@ -88,16 +154,13 @@ def _counts(unknowns: list[Unknown], traces: float) -> tuple[float, float, float
     for unknown in unknowns:
         space = unknown.function.function_space
         width += space.element.space_dimension
-        if not unknown.derived:
-            dofs = space.dofmap.index_map.size_global
-            size += dofs
-            kept += dofs - cells * unknown.interior.shape[1]
-            shared += dofs - cells * len(space.ufl_element().entity_dofs[-1][0])
+        dofs = space.dofmap.index_map.size_global
+        size += dofs
+        kept += dofs - cells * unknown.interior.shape[1]
+        shared += dofs - cells * len(space.ufl_element().entity_dofs[-1][0])
     factors = 0.0
     if dim == mesh.geometry.dim:
-        # The fill of nested dissection, whose separators hold only dofs that cells share.
-        growth = 3.5 * math.log2(cells + 1) if dim == 2 else 4.6 * cells ** (1 / 3)
-        factors = ((shared + traces * cells) ** 2 * growth + kept**2) / cells
+        factors = _fill(dim, cells, shared + traces * cells) + kept**2 / cells
     return size, kept, cells * width**2, factors
 
 

@@ -23,7 +23,7 @@ SMALLER = {
     " breakthrough": "mesh.size=4 time.end=2 time.tolerance=0.1 time.save_every=1",
     " heat-sink": "degree=0 mesh.size=4",
     " river-bed": "degree=0",
-    " filter": "mesh.size=2",
+    "sweep filter": "mesh.size=2",
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""
 BASES = {"time.md": "river-bed", "transport.md": "heat-sink", "unfitted.md": "unfitted-2"}
@@ -78,9 +78,9 @@ def test_a_page_runs(page):
         elif language == "sh":
             printed = run("\n".join(map(cheaper, text.splitlines())))
         elif language == "console":
-            assert all(
-                line in " ".join(printed.split()) for line in map(squeezed, text.splitlines())
-            ), printed
+            assert all(line in squeezed(printed) for line in map(squeezed, text.splitlines())), (
+                printed
+            )
         elif language == "python":
             exec(text, {})
         else:
@@ -88,8 +88,9 @@ def test_a_page_runs(page):
             assert Case.read(BASES[page.name], base).set(dict(flat(tomllib.loads(text))))
 
 
-def squeezed(line):
-    return " ".join(line.split())
+def squeezed(text):
+    """With numbers cut to three decimals, since gmsh need not give every machine the same mesh."""
+    return re.sub(r"(\.\d{3})\d+", r"\1", " ".join(text.split()))
 
 
 @pytest.mark.parametrize("page", ALL_PAGES, ids=lambda page: page.name)

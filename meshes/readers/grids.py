@@ -164,8 +164,8 @@ def _without_corners(points: Array, facets: Array, inside: Array) -> Array:
     kin, others = (
         np.isin(np.arange(len(facets)), own[which]) for which in (inside[beside], ~inside[beside])
     )
-    on_rim = np.isin(facets, facets[~inside]).all(axis=1)
-    return inside & ~(on_rim & others & ~kin)
+    stray = inside & others & ~kin
+    return inside & ~(stray & np.isin(facets, facets[inside & ~stray]).all(axis=1))
 
 
 def _merged(nodes: Array, sources: list[_Simplices]) -> _Simplices:

@@ -48,10 +48,7 @@ FIELD_SPLIT = {"pc_fieldsplit_type": "multiplicative"}
 
 SMOOTHER = {"pc_type": "sor"}
 LAYER = {key: value for key, value in DIRECT.items() if key != "ksp_type"}
-COARSE = {
-    2: LAYER | {"mat_mumps_icntl_14": 60},
-    3: LAYER | {"mat_mumps_icntl_14": 60, "mat_mumps_icntl_7": 5},
-}
+COARSE = LAYER | {"mat_mumps_icntl_14": 60}
 INCOMPLETE = {"pc_type": "bjacobi", "sub_pc_type": "ilu"}
 GAMG = {
     "pc_type": "gamg",

@@ -12,7 +12,7 @@ from ...cases.arrays import Array
 from ..block_diagonal import inverses
 from .inverses import Workshop
 
-_ROUND = 20_000_000
+_ROUND = 3_000_000
 """So many entries of patches are fetched and inverted at once."""
 _GRAIN = 6
 """Patches are padded to a multiple of this size, so that few batches hold them all."""

@@ -20,8 +20,9 @@ from ..assembly.system import System
 from ..memory import release_heap
 from ..splits import Dofs
 from ..stars import Stars
+from .direct import LARGE_FROM
 from .inverses import Inverse, Workshop
-from .options import COARSE, INCOMPLETE, Options
+from .options import COARSE, INCOMPLETE, LARGE, Options
 from .patches import Patches
 
 _PENALTY = 100.0
@@ -54,7 +55,9 @@ class TwoLevel:
     def _coarse(self) -> Inverse:
         shop, prolongation = self._shop, self._shop.keep(self._prolongation())
         operator = shop.keep(detached(self._matrix.ptap(prolongation)))
-        return shop.through(prolongation, shop.pc(operator, "coarse", COARSE[self._system.dim]))
+        dim = self._system.dim
+        preset = COARSE | (LARGE[dim] if operator.getSize()[0] > LARGE_FROM[dim] / 2 else {})
+        return shop.through(prolongation, shop.pc(operator, "coarse", preset))
 
     def _prolongation(self) -> PETSc.Mat:
         """Its columns have the length one."""

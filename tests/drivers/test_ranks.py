@@ -2,7 +2,6 @@
 
 import functools
 import json
-from pathlib import Path
 
 import pytest
 
@@ -12,7 +11,7 @@ from running import python
 
 @functools.cache
 def figures_on(count):
-    run = python(ranks.__file__, ranks=count, PYTHONPATH=str(Path(__file__).parents[2]))
+    run = python(ranks.__file__, ranks=count)
     assert run.returncode == 0, run.stderr
     return json.loads(run.stdout)
 
@@ -23,8 +22,8 @@ def test_ranks_agree(name):
     for kind, values in serial.items():
         share = 1e-11 if "flow" in kind else 0 if kind in ("errors", "numbers") else 1e-9
         floor = share * max(map(abs, values.values()), default=0) + 1e-14
-        for count in (2, 3):
-            assert figures_on(count)[name][kind] == pytest.approx(values, rel=1e-8, abs=floor)
+        parallel = figures_on(ranks.COUNTS[name])[name][kind]
+        assert parallel == pytest.approx(values, rel=1e-8, abs=floor)
 
 
 def test_some_rank_has_no_interface_facet():

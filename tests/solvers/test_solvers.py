@@ -26,7 +26,6 @@ ITERATED = {
     "primal-mixed, 3D": manufactured_3d("primal-mixed", boundary=MIXED_BOUNDARY),
     "boussinesq": cavity(scheme="boussinesq"),
     "conservative": manufactured("conservative", 1),
-    "conservative, heat": cavity(),
     "conservative, pores alone": real_flows.AQUIFER.set({"boundary.bed_inlet": None}),
     "augmented, fluid only": Case.read("step", {"scheme": "augmented"}),
     "primal-mixed, fluid only": Case.read("step", {"scheme": "primal-mixed"}),

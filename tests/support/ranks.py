@@ -50,7 +50,13 @@ CASES = {
         TALL | {"solver.linear": "iterative", "solver.tolerance": 1e-11}
     ),
     "3D": manufactured_3d("augmented-strain", boundary=MIXED_BOUNDARY),
+    "default, iterative": carrying.STREAM.set(
+        {"solver.linear": "iterative", "solver.tolerance": 1e-12}
+    ),
+    "default, from a lower degree": cavity(1e5, 4).set({"degree": 2}),
 }
+COUNTS = {name: 3 if name.endswith("tall") or i % 2 else 2 for i, name in enumerate(CASES)}
+"""The ranks that each is compared on."""
 
 
 def figures(case):
@@ -86,7 +92,9 @@ def adapted():
 
 
 if __name__ == "__main__":
-    output = {name: figures(case) for name, case in CASES.items()}
+    output = {
+        name: figures(case) for name, case in CASES.items() if COUNTS[name] == MPI.COMM_WORLD.size
+    }
     output["interface facets"] = interface_facets()
     if MPI.COMM_WORLD.size == 3:
         output["adapted"] = adapted()

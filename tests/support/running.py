@@ -35,7 +35,11 @@ def environment():
     """For a new process, which may import the benchmarks' cases."""
     paths = [str(Path(__file__).parents[2]), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
     inherited = {name: value for name, value in os.environ.items() if "PMI" not in name}
-    return inherited | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+    # Ranks that wait leave the cores to those that work, and to the other tests.
+    return inherited | {
+        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+        "PYTHONPATH": os.pathsep.join(filter(None, paths)),
+    }
 
 
 def python(*arguments, ranks=1, **variables):
