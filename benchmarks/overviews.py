@@ -80,23 +80,6 @@ def verdicts() -> str:
     return table(["example", "order", "expected", "our rate", "ours / printed", "largest"], rows)
 
 
-def times(problems: list[str]) -> str:
-    """Draws performance.png."""
-    figure = Figure(figsize=(11, 2.8), layout="constrained")
-    for axes, problem in zip(figure.subplots(1, len(problems)), problems, strict=True):
-        rows = published(problem)[::-1]
-        colours = ["#1f6fb4" if row["program"] == "mixedflow" else "#b4bcc6" for row in rows]
-        bars = axes.barh(
-            [r["program"] for r in rows], [float(r["seconds"]) for r in rows], color=colours
-        )
-        axes.bar_label(bars, padding=2)
-        axes.set(title=problem, xlabel="seconds")
-        axes.margins(x=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(_PICTURES / "performance.png", dpi=110)
-    return "![The time of each program on the problems below](pictures/performance.png)"
-
-
 def _label(name: str) -> str:
     """As in "Table 5.1, k = 0"."""
     section, number, variant = re.findall(r"_(\d)_(\d)_?(.*)", name)[0]

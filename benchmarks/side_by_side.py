@@ -56,7 +56,8 @@ def _programs(
     script: str, case: str, mesh: dict[str, Any], folder: Path
 ) -> dict[str, Callable[[], Run]]:
     def ours() -> Run:
-        run = mixedflow(case, mesh | {"output.estimator": False})
+        whole = script == "coupled"
+        run = mixedflow(case, mesh | {"output.fields": whole, "output.estimator": whole})
         spent = run["seconds"]
         spent["solve"] = sum(spent.get(stage, 0) for stage in ("condense", "factorise", "iterate"))
         return run

@@ -1,9 +1,25 @@
 """mixedflow's own times: on one and two ranks, for small cases, and scheme against scheme."""
 
+import os
+import tempfile
 from typing import Any
+from unittest.mock import patch
 
 from .running import Run, mixedflow, table
 from .scaling import COUPLED, SQUARES, STOKES
+
+_QUICK: dict[str, dict[str, Any]] = {
+    "breakthrough": {"time.end": 0.1, "time.save_every": 0.1},
+    "cylinder": {},
+    "cylinder-3d": {"mesh.size": 0.6, "mesh.parameters.layers": 2},
+    "filter": {"mesh.size": 2},
+    "heat-sink": {"mesh.size": 4},
+    "heated-cube": {"mesh.parameters.m": 3},
+    "mantle-convection": {"mesh.parameters.m": 8},
+    "river-bed": {},
+    "shedding": {"time.end": 0.1, "time.step": 0.1},
+}
+"""The bundled cases of the default scheme, but for three whose terms these have too."""
 
 
 def _median(case: str, settings: dict[str, Any], ranks: int) -> Run:
@@ -30,6 +46,16 @@ def small_cases() -> str:
         run = _median(case, {"output.fields": True}, 1)
         rows.append([f"`{case}`", f"{run['dofs']:,}", f"{run['wall']:.1f}"])
     return table(["case", "unknowns", "seconds"], rows)
+
+
+def first_runs() -> str:
+    """One run with an empty cache, less the next. Each is coarse or short, and has all kernels."""
+    seconds = {}
+    for name, changes in _QUICK.items():
+        with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
+            cold, warm = (mixedflow(name, changes, ranks=1)["wall"] for _ in range(2))
+        seconds[f"`{name}`"] = cold - warm
+    return table(["case", "seconds"], ([name, f"{each:.0f}"] for name, each in seconds.items()))
 
 
 def paths() -> str:
@@ -70,4 +96,10 @@ def schemes() -> str:
     return table(["scheme", "k", "unknowns", "e(pS)", "e(uD)", "e(pD)", "seconds"], rows)
 
 
-PARTS = {"ranks": ranks, "small cases": small_cases, "paths": paths, "schemes": schemes}
+PARTS = {
+    "ranks": ranks,
+    "small cases": small_cases,
+    "first runs": first_runs,
+    "paths": paths,
+    "schemes": schemes,
+}

@@ -1,1 +1,1 @@
-"""From a file or a level set to checked arrays of cells and groups. These run on one rank."""
+"""From a file or a level set to arrays, on one rank. `files.py` chooses the reader."""
