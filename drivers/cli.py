@@ -39,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Python's own handler would wait for the running factorisation to end.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # PETSc's would report a crash
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # likewise
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.freeze()  # what has been imported need not be searched for garbage

@@ -5,7 +5,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 
 from mpi4py import MPI
@@ -25,11 +25,12 @@ class _Printer(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if record.levelno < logging.WARNING:
-            print(message, flush=True)
-        elif message not in self._warned:
-            self._warned.add(message)
-            print(f"note: {message}", file=sys.stderr, flush=True)
+        with suppress(BrokenPipeError):  # a run goes on, though nobody reads its progress
+            if record.levelno < logging.WARNING:
+                print(message, flush=True)
+            elif message not in self._warned:
+                self._warned.add(message)
+                print(f"note: {message}", file=sys.stderr, flush=True)
 
 
 class Countdown:

@@ -86,6 +86,16 @@ def test_a_full_disk_spares_the_earlier_result():
     assert {path: path.read_bytes() for path in Path("run").rglob("*.*")} == before
 
 
+def test_a_result_is_stored_though_nobody_reads_the_progress():
+    arguments = ["-m", "mixedflow", "solve", "step", "--out=run", "--set=output.pictures=false"]
+    with subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as run:
+        run.stdout.close()
+        assert "ERROR" not in run.stderr.read()
+    assert json.loads(Path("run/summary.json").read_text())["flow"]["outlet"] > 0
+
+
 def test_ctrl_c_ends_every_rank():
     arguments = ["-m", "mixedflow", "converge", "step", "--levels=6", "--out=run"]
     with psutil.Popen(
