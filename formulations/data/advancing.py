@@ -5,7 +5,7 @@ import numpy as np
 from ...cases.formulas.timing import at_time
 from .data import Data
 from .gauge import Gauge, remove_again
-from .scales import guess_shear_rate
+from .scales import driven_shear_rates
 from .solvability import balance_sealed
 
 _SURVEYS = 12
@@ -42,5 +42,5 @@ def strongest_time(data: Data, gauge: Gauge) -> float:
             advance(data, gauge)
             for field in data.carried:
                 field.survey()
-            rates[float(t)] = guess_shear_rate(data, otherwise=0.0)[0]
+            rates[float(t)] = max(driven_shear_rates(data))
     return max(rates, key=lambda t: round(rates[t] / (max(rates.values()) or 1.0), 6))

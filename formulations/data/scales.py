@@ -96,15 +96,29 @@ def carried_weight(field: Transported, scales: Scales) -> float:
     return scales.viscosity * (scales.velocity / field.spread) ** 2 / field.conductance
 
 
-def guess_shear_rate(data: Data, otherwise: float = 1.0) -> tuple[float, float]:
+def guess_shear_rate(data: Data) -> tuple[float, float]:
     """A typical shear rate from the data, and whether stresses (1) or velocities (0) drive it."""
+    rate, pushed = driven_shear_rates(data)
+    # A flow far below its scale would drown in the rounding of what it carries. So diffusion sets
+    # the scale only of a fluid at rest, and in `boussinesq`, whose estimator is weighted by it.
+    if not max(rate, pushed) or data.case.scheme == "boussinesq":
+        rate = max([rate, *(_diffusion_rate(data, field) for field in data.carried)])
+    return (max(rate, pushed) or 1.0), float(pushed > rate)
+
+
+def driven_shear_rates(data: Data) -> tuple[float, float]:
+    """That of the given velocities or of buoyancy, and that of the given stresses."""
     rate, pushed = forced_shear_rates(data)
     for field in data.carried:
         # The Péclet number of a convection cell grows as Ra at first, and later as its root.
-        diffusion = field.diffusivity / data.domain.hydraulic_diameter**2
+        diffusion = _diffusion_rate(data, field)
         rayleigh = rayleigh_of(data, field, _viscosity(data, max(rate, pushed, diffusion)))
-        rate = max(rate, diffusion * max(1.0, min(rayleigh / 50, np.sqrt(rayleigh))))
-    return (max(rate, pushed) or otherwise), float(pushed > rate)
+        rate = max(rate, diffusion * min(rayleigh / 50, np.sqrt(rayleigh)))
+    return rate, pushed
+
+
+def _diffusion_rate(data: Data, field: Transported) -> float:
+    return field.diffusivity / data.domain.hydraulic_diameter**2
 
 
 def forced_shear_rates(data: Data) -> tuple[float, float]:

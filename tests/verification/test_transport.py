@@ -122,12 +122,13 @@ def test_dispersion_and_decay_in_a_column():
     )
 
 
-def test_the_viscosity_in_the_pores_follows_the_temperature():
+@pytest.mark.parametrize("peclet", [1e-9, 1e-14])
+def test_the_viscosity_in_the_pores_follows_the_temperature(peclet):
     case = transport.porous_layer(0, 0.2).set(
         {"heat.initial": None, "porous.fluid.viscosity": lambda T: np.exp(-T)}
     )
     summary = solve(
-        case, heat__capacity=1e-9, boundary__left={"pressure": 1}, boundary__right={"pressure": 0}
+        case, heat__capacity=peclet, boundary__left={"pressure": 1}, boundary__right={"pressure": 0}
     )
     assert summary["flow"]["right"] == approx(math.e - 1, rel=1e-6)
 
