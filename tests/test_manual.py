@@ -21,8 +21,9 @@ SMALLER = {
     " shedding": "degree=0 mesh.size=1.5 time.step=0.5 time.end=1",
     "/shedding --set": "time.end=2",
     " breakthrough": "mesh.size=4 time.end=2 time.tolerance=0.1 time.save_every=1",
-    " heat-sink": "degree=0 mesh.size=4",
+    " heat-sink": "mesh.size=4",
     " river-bed": "degree=0",
+    " heated-cavity": "mesh.parameters.m=8",
     "sweep filter": "mesh.size=2",
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""

@@ -29,6 +29,7 @@ from ...cases.errors import InputError
 log = logging.getLogger("mixedflow")
 
 _FLAGS = ["-std=c17", "-O2", "-fno-math-errno", "-fPIC", "-shared"]
+_FLAGS += shlex.split(os.environ.get("CFLAGS", ""))
 _PAUSE = 2.0
 """The seconds between two lines of progress."""
 

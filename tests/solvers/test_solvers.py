@@ -152,7 +152,7 @@ def test_a_sweep_starts_from_the_last_solution():
     sets = [{"parameters.Ra": Ra} for Ra in (1e4, 2e4)] + [{"mesh.parameters.m": 6}]
     _, second, third = (result.summary for result in mixedflow.sweep(cavity(), sets, quiet=True))
     alone = solve(cavity(2e4))
-    assert second["heat_flow"] == approx(alone["heat_flow"])
+    assert second["heat_flow"] == approx(alone["heat_flow"], abs=1e-9)  # two walls have none
     assert second["iterations"] < alone["iterations"]
     assert third["cells"] == 72
 
