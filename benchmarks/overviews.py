@@ -28,11 +28,7 @@ _TABLES = {
     ),
     "unfitted": (
         "Unfitted Stokes",
-        [
-            (f"unfitted_6_{i}_k{k}", k + 1, "mean" if (i, k) == (1, 1) else "last")
-            for i in (1, 2)
-            for k in (1, 2, 3)
-        ],
+        [(f"unfitted_6_{i}_k{k}", k + 1, "last") for i in (1, 2) for k in (1, 2, 3)],
     ),
     "primal-mixed": (
         "Primal-mixed",
