@@ -20,6 +20,7 @@ MAX_BYTES = 500_000_000
 _SEPARATORS = (";", "\t", ",", " ")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_UNIT = re.compile(r"(?<=\s)[(\[][^)\]]*[)\]]")
 _SAMPLE = 200
 """So many of the last rows decide what separates the columns."""
 
@@ -28,8 +29,13 @@ _SAMPLE = 200
 class Sheet:
     values: Array
     """(row, column)."""
-    header: list[str]
-    """A name for each column, or none at all."""
+    headers: list[list[str]]
+    """The rows above the values that have an entry for each column, the nearest first.
+
+    One may have the names, and others the units or a title.
+    """
+    remarks: list[list[str]]
+    """Likewise the comments, which is where NumPy puts a header."""
 
 
 def read_sheet(path: Path, columns: tuple[int, ...] = ()) -> Sheet:
@@ -37,9 +43,10 @@ def read_sheet(path: Path, columns: tuple[int, ...] = ()) -> Sheet:
 
     `columns` are the counts that could be meant. They decide whether 1,5 is one number or two.
     """
+    written = read_text(path).splitlines()
     lines = [
         (number, bare)
-        for number, line in enumerate(read_text(path).splitlines(), 1)
+        for number, line in enumerate(written, 1)
         if (bare := line.partition("#")[0].strip()).strip(';,\t" ')
     ]
     separator = _separator([line for _, line in lines[-_SAMPLE:]], columns, path)
@@ -47,15 +54,34 @@ def read_sheet(path: Path, columns: tuple[int, ...] = ()) -> Sheet:
     first = next((i for i, (_, cells) in enumerate(rows) if _numeric(cells)), None)
     if first is None:
         raise InputError(f"{path.name} has no row of plain numbers. Save it as CSV, without units")
-    width = len(rows[first][1])
+    start, width = rows[first][0], len(rows[first][1])
     for number, cells in rows[:first]:
-        if cells and all(_NUMBER.match(cell) for cell in cells if cell) and len(cells) >= width:
+        if _is_spoilt_data(cells, width):
             raise _bad_row(path, number, cells, width)
     for number, cells in rows[first:]:
         if len(cells) != width or not _numeric(cells):
             raise _bad_row(path, number, cells, width)
-    header = next((cells for _, cells in rows[:first][::-1] if len(cells) == width), [])
-    return Sheet(_numbers([cells for _, cells in rows[first:]], path), header)
+    above = [line for _, line in lines[:first]]
+    comments = [line.partition("#")[2] for line in written[: start - 1]]
+    return Sheet(
+        _numbers([cells for _, cells in rows[first:]], path),
+        _headers(above, separator, width),
+        _headers(comments, separator, width),
+    )
+
+
+def _is_spoilt_data(cells: list[str], width: int) -> bool:
+    """Whether a row above the first good one is no title, as with 0,n/a or with 1 s,2 m."""
+    if len(cells) == width and _NUMBER.fullmatch(cells[0]):
+        return True
+    return len(cells) >= width and all(_NUMBER.match(cell) for cell in cells if cell)
+
+
+def _headers(lines: list[str], separator: str, width: int) -> list[list[str]]:
+    if separator == " ":
+        lines = [_UNIT.sub("", line) for line in lines]
+    rows = (_cells(line, separator) for line in reversed(lines))
+    return [cells for cells in rows if len(cells) == width]
 
 
 def read_text(path: Path) -> str:

@@ -66,15 +66,19 @@ def read_records(table: Mapping[str, Any]) -> list[Record]:
             f"{path.name}: the time goes back after {times[:-1][back][0]:g}. Sort the rows"
         )
     if "column" in table:
-        columns = [columns[_column(table["column"], sheet.header, len(columns), path)]]
+        columns = [
+            columns[_column(table["column"], sheet.headers + sheet.remarks, len(columns), path)]
+        ]
     return [Record(path.name, times, values) for values in columns]
 
 
-def _column(wanted: Any, header: list[str], count: int, path: Path) -> int:
+def _column(wanted: Any, headers: list[list[str]], count: int, path: Path) -> int:
     """Among the columns of values. A number counts the times' column as 1."""
     if type(wanted) is int and 2 <= wanted <= count + 1:
         return wanted - 2
-    if wanted in header[1:]:
-        return header[1:].index(wanted)
-    hint = suggest(str(wanted), header[1:] or map(str, range(2, count + 2)))
+    for _, *names in headers:
+        if wanted in names:
+            return names.index(wanted)
+    known = [name for header in headers for name in header[1:]]
+    hint = suggest(str(wanted), known or map(str, range(2, count + 2)))
     raise InputError(f"{path.name} has no column '{wanted}' of values. {hint}")

@@ -1,5 +1,6 @@
 """What the columns of a table of permeabilities mean."""
 
+import logging
 import math
 import re
 from pathlib import Path
@@ -12,7 +13,10 @@ from ...cases.errors import InputError
 from ...cases.spreadsheets import Sheet, read_sheet
 from ...cases.unused import unused
 
+log = logging.getLogger("mixedflow")
+
 _AXES = "xyz"
+_PLAIN = ("k", "perm", "permeability")
 _COMPONENT = re.compile(r"(?:k|perm|permeability)_?([xyz]{1,2})")
 _NEAR = 0.5
 """A row belongs to a cell whose centre is nearer than this share of the way to the next."""
@@ -25,14 +29,14 @@ def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
     dim = centres.shape[1]
     if path.suffix.lower() == ".npy":
         array = np.asarray(np.load(path, allow_pickle=False), float)
-        sheet = Sheet(array.reshape(len(array), -1), [])
+        sheet = Sheet(array.reshape(len(array), -1), [], [])
     else:
         sheet = read_sheet(path, columns=(1, dim, dim + 1, dim**2, 9))
-    names = [re.split(r"[\s(\[/]", name.strip().lower())[0] for name in sheet.header]
+    names = _names(sheet, dim)
     if set(_AXES[:dim]) <= set(names):
         places = [names.index(axis) for axis in _AXES if axis in names]
     else:
-        places = _unnamed_coordinates(sheet.values, centres, scale) if not names else []
+        places = _unnamed_coordinates(path, sheet.values, centres, scale) if not names else []
     rest = [column for column in range(sheet.values.shape[1]) if column not in places]
     values = _permeabilities(path, sheet.values[:, rest], [names[i] for i in rest if names], dim)
     if not places:
@@ -47,7 +51,20 @@ def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
     return np.where(rows[:, None] >= 0, values[rows], np.nan), True
 
 
-def _unnamed_coordinates(values: Array, centres: Array, scale: float) -> list[int]:
+def _names(sheet: Sheet, dim: int) -> list[str]:
+    """Those of the header that knows the most. A comment is one only if it is no sentence."""
+
+    def bare(header: list[str]) -> list[str]:
+        return [re.split(r"[\s(\[/]", name.strip().lower())[0] for name in header]
+
+    def known(names: list[str]) -> int:
+        return sum(bool(name in (*_AXES, *_PLAIN) or _COMPONENT.fullmatch(name)) for name in names)
+
+    remarks = [names for names in map(bare, sheet.remarks) if known(names) >= dim]
+    return max([*map(bare, sheet.headers), *remarks], key=known, default=[])
+
+
+def _unnamed_coordinates(path: Path, values: Array, centres: Array, scale: float) -> list[int]:
     dim, width = centres.shape[1], values.shape[1]
     symmetric = width in (4, 9) and np.allclose(values[:, 1], values[:, math.isqrt(width)], atol=0)
     if width <= dim or symmetric:
@@ -58,7 +75,13 @@ def _unnamed_coordinates(values: Array, centres: Array, scale: float) -> list[in
         )
         shared, whole = highs.min(axis=0) - lows.max(axis=0), highs.max(axis=0) - lows.min(axis=0)
         if (shared >= _SPAN * whole).all() or (_rows_at(points, centres) >= 0).sum() == len(points):
-            return [0, 1, 2] if width > 3 and not values[:, 2].any() else list(range(dim))
+            level = dim == 2 and width > 3 and np.ptp(values[:, 2]) == 0
+            if level and values[0, 2] > 0:
+                raise InputError(
+                    f"{path.name}: its third column could be z or a permeability. Give the table a "
+                    "header, such as x,y,z,K"
+                )
+            return list(range(dim + bool(level)))
     return []
 
 
@@ -82,7 +105,7 @@ def _permeabilities(path: Path, values: Array, names: list[str], dim: int) -> Ar
     components = {
         i: found[1] for i, name in enumerate(names) if (found := _COMPONENT.fullmatch(name))
     }
-    plain = [i for i, name in enumerate(names) if name in ("k", "perm", "permeability")]
+    plain = [i for i, name in enumerate(names) if name in _PLAIN]
     if used := list(components) or plain[:1]:
         for column in (i for i in range(len(names)) if i not in used):
             unused(f"{path.name}: the column '{names[column]}'", "it is no permeability")
@@ -93,8 +116,15 @@ def _permeabilities(path: Path, values: Array, names: list[str], dim: int) -> Ar
             f"{path.name}: its first column only counts the rows. Remove it, or give the table a "
             "header in which the permeability is K"
         )
+    if values.shape[1] > 1 and names:
+        raise InputError(
+            f"{path.name}: none of the columns {', '.join(names):.60} is a permeability. Name it "
+            "K, or its components Kxx, Kyy and so on"
+        )
     if values.shape[1] == 3 and dim == 2:
         unused(f"{path.name}: the third axis", "the columns are read as Kxx, Kyy and Kzz")
+    elif values.shape[1] == dim and path.suffix.lower() != ".npy":
+        log.warning(f"{path.name} has no header, so its columns are read as the diagonal of K")
     return values
 
 

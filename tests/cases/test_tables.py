@@ -60,6 +60,14 @@ def test_columns_go_by_their_names_or_by_what_they_hold(mesh, capsys):
     assert flow(mesh, table("", mesh.centres + 100, K).encode()) == approx(0.2)
     assert flow(mesh, table("id,K,porosity", count, K, K / 3).encode()) == approx(0.2)
     assert "the column 'porosity' has no effect" in capsys.readouterr().err
+    assert flow(mesh, table("porosity,K -,m2", K / 3, K).encode()) == approx(0.2)
+    spaced = table("", K / 3, K).replace(",", " ")
+    assert flow(mesh, f"porosity K (m2)\n{spaced}".encode()) == approx(0.2)
+    assert flow(mesh, table("#Kyy,Kxx", 7 * K, K).encode()) == approx(0.2)
+    assert flow(mesh, table("#permeability,tensor", K, 7 * K).encode()) == approx(0.2)
+    assert "read as the diagonal" in capsys.readouterr().err
+    Path("pump.csv").write_text("t,head,flow\ns,m,l/s\n0,5,1\n2,5,3\n")
+    assert read_records({"file": "pump.csv", "column": "flow"})[0](1) == 2
 
 
 def test_what_could_be_misread_is_refused(mesh):
@@ -67,6 +75,9 @@ def test_what_could_be_misread_is_refused(mesh):
     for text, words in (
         (table("", 1 + count, K), "only counts the rows"),
         (table("x,y,K", mesh.centres**2, K), "not the centres of the mesh's cells"),
+        (table("k_eff,porosity", K, K / 3), "none of the columns k_eff, porosity"),
+        (table("", mesh.centres, 5 + 0 * K, K), "could be z or a permeability"),
+        (table("Kxx,Kyy 1,NaN", K, K), "line 2 should have 2 number"),
         ("1,500\n" * len(K), "could be one number or two"),
         (table("", K).replace("\n", "\nn/a\n", 1), "line 2 should have 1 number"),
     ):
@@ -83,6 +94,7 @@ def test_what_could_be_misread_is_refused(mesh):
         ("mesh.facet_file", "facets.xdmf"),
         ("mesh.regions.clay", 9),
         ("porous.sand.porosity", 0.3),
+        ("porous.sand.density", 1000),
     ],
 )
 def test_a_key_with_nothing_to_act_on_is_reported(key, value, capsys):
