@@ -36,6 +36,17 @@ def _idle_physics(case: "Tables") -> Iterator[tuple[str, str]]:
         for missing, (present, keys) in needs.items():
             for key in (key for key in keys if not present and getattr(porous, key)):
                 yield f"porous.{name}.{key}", f"there is no {missing} table"
+        if porous.density and not porous.inertial:
+            yield f"porous.{name}.density", "it needs 'forchheimer'"
+    for kind, regions in (("porous", case.porous), ("solid", case.solid)):
+        for name, region in regions.items():
+            if region.capacity and case.heat and not (case.time or case.heat.initial):
+                yield f"{kind}.{name}.capacity", "it only stores heat, which needs [time]"
+    if case.heat and case.heat.reference_temperature and not case.heat.buoyancy:
+        yield "heat.reference_temperature", "it needs heat.buoyancy"
+    for name, solute in case.solute.items():
+        if solute.reference and not solute.buoyancy:
+            yield f"solute.{name}.reference", f"it needs solute.{name}.buoyancy"
     for name, solid in case.solid.items():
         for key in sorted(solid.model_fields_set) if case.heat is None else ():
             yield f"solid.{name}.{key}", "without a [heat] table, a solid is only a wall"
@@ -43,6 +54,8 @@ def _idle_physics(case: "Tables") -> Iterator[tuple[str, str]]:
         yield "fluid.initial", "it needs [time] and fluid.inertia"
     for key in sorted(case.interface.model_fields_set) if not case.porous else ():
         yield f"interface.{key}", "there is no [porous.NAME] table"
+    if case.porous and "inertia" in case.interface.model_fields_set and not case.fluid.inertia:
+        yield "interface.inertia", "it needs fluid.inertia"
 
 
 def _idle_mesh_keys(case: "Tables") -> Iterator[tuple[str, str]]:

@@ -23,6 +23,7 @@ from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.history import Row, add_level
 from ...results.figures.series import Series
+from ...results.figures.trust import neglected_inertia
 from ...results.figures.uncertainty import uncertainties
 from ...results.files.checkpoints import Checkpoint
 from ...results.files.folder import Destination
@@ -180,6 +181,9 @@ class Study:
         """Only the `last` level gives its warning. With `keep`, each has its own folder too."""
         if last and result.summary["warning"]:
             log.warning(result.summary["warning"])
+        reynolds = result.figures.get("numbers.reynolds", 0.0)
+        if last and (doubt := neglected_inertia(self.tables, reynolds)):
+            log.warning(doubt)
         result.summary["seconds"] = self.comm.bcast(self.clock.read())
         result.summary["peak_memory"] = peak_memory(self.comm)
         if self.destination is not None:

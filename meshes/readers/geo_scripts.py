@@ -60,6 +60,13 @@ class Script:
                     "instead"
                 )
 
+    def check_size(self) -> None:
+        if re.search(r"\bTransfinite\b", self._code) and "mesh_size" not in self._code:
+            unused(
+                f"mesh.size, on the Transfinite parts of {self._name},",
+                "they fix their own counts. Compute those from mesh_size, or use mesh.refine",
+            )
+
     def _copied(self, path: Path) -> Path:
         if path not in self._copies:
             self._copies[path] = copy = _beside_links(self._session, path)

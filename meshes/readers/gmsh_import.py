@@ -36,8 +36,7 @@ def import_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Lab
     model = Model(path, case.mesh)
     gmsh = model.gmsh
     if model.is_script:
-        _generate(gmsh, case.mesh.size)
-        match_sides(gmsh, _entity_groups(gmsh, gmsh.model.getDimension() - 1), periodic_pairs(case))
+        _mesh_script(gmsh, case)
     dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
     if dim is None:
         raise InputError(
@@ -65,15 +64,21 @@ def import_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Lab
     return arrays, Labels(regions, sides, model.snap if model.is_script else None, axes=model.axes)
 
 
-def _generate(gmsh: Any, size: float | None) -> None:
-    """A mesh that the script has made stays."""
+def _mesh_script(gmsh: Any, case: Tables) -> None:
+    """A mesh that the script has made stays, if its periodic sides match."""
     dim = gmsh.model.getDimension()
     if dim < 2:
         raise InputError("mesh: the .geo file defines no surface or volume")
-    if all(len(gmsh.model.mesh.getElementTypes(*each)) for each in gmsh.model.getEntities(dim)):
-        if size is not None:
-            unused("mesh.size", "the .geo file brings a finished mesh")
-        return
+    own = all(len(gmsh.model.mesh.getElementTypes(*each)) for each in gmsh.model.getEntities(dim))
+    if not own:
+        _generate(gmsh, dim, case.mesh.size)
+    elif case.mesh.size is not None:
+        unused("mesh.size", "the .geo file brings a finished mesh")
+    if match_sides(gmsh, _entity_groups(gmsh, dim - 1), periodic_pairs(case)) and own:
+        unused("the .geo file's own meshing", "it is meshed anew, so that its periodic sides match")
+
+
+def _generate(gmsh: Any, dim: int, size: float | None) -> None:
     _check_count(gmsh, dim, size)
     if size is not None:
         gmsh.option.setNumber("Mesh.MeshSizeMax", size)

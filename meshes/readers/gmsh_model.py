@@ -61,6 +61,8 @@ class Model:
             self.gmsh.parser.setNumber(name, [value])
         self.gmsh.merge(str(script.copy))
         script.check_variables(table.parameters)
+        if table.size:
+            script.check_size()
         if (factor := self.gmsh.option.getNumber("Mesh.ScalingFactor")) == 1:
             return
         if "scale" in table.model_fields_set:

@@ -13,10 +13,10 @@ _LINE, _TRIANGLE = 1, 2
 """gmsh's types of element."""
 
 
-def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> None:
+def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> bool:
     """Mesh the model again, with each image a copy of its origin, unless they already match.
 
-    Structured meshes mostly do, and gmsh cannot copy their sides.
+    Structured meshes mostly do, and gmsh cannot copy their sides. Returns whether it has meshed.
     """
     dim = gmsh.model.getDimension()
     sides = [
@@ -24,7 +24,7 @@ def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> None
         for pair in pairs
     ]
     if all(_meshes_match(gmsh, dim - 1, *entities) for entities in sides):
-        return
+        return False
     gmsh.model.mesh.clear()
     for pair, (origin, image) in zip(pairs, sides, strict=True):
         one, other = (
@@ -42,6 +42,7 @@ def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> None
         masters = [origin[row] for row in apart.argmin(axis=1)]
         gmsh.model.mesh.setPeriodic(dim - 1, image, masters, transform.ravel())
     gmsh.model.mesh.generate(dim)
+    return True
 
 
 def _meshes_match(gmsh: Any, dim: int, origin: list[int], image: list[int]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import place
 from ...cases.quantities import Quantity as Q
+from ...cases.tables.schema import Tables
 from ...formulations.estimators.residuals import Residuals
 from ...formulations.evaluation import trace
 from ...formulations.scheme import Outputs
@@ -49,6 +50,16 @@ def doubt(s: Setting, outputs: Outputs, samples: Samples) -> str | None:
     elif size(viscosity * trace(gradient)) > _COMPRESSED * viscous:
         return "its velocity is far from free of divergence"
     return None
+
+
+def neglected_inertia(case: Tables, reynolds: float) -> str | None:
+    """A density is no reason to think that the inertia is there."""
+    if reynolds <= 1 or "inertia" in case.fluid.model_fields_set:
+        return None
+    return (
+        f"the Reynolds number is {reynolds:.3g}, but the flow has no inertia. Set fluid.inertia to "
+        "true, or to false if that is meant"
+    )
 
 
 def coarseness(r: Residuals) -> str | None:

@@ -149,3 +149,13 @@ for number in (signal.SIGTERM, signal.SIGPIPE):
 
 def test_a_scripts_signal_handlers_stay():
     assert python("-c", SIGNALLED).stdout.split() == [str(signal.SIGTERM), str(signal.SIGPIPE)]
+
+
+def test_what_a_script_or_a_case_leaves_without_effect_is_reported(capsys):
+    mixedflow.check(channel("Transfinite Curve{:} = 4; Transfinite Surface{1};", size=0.1))
+    assert "on the Transfinite parts of m.geo, has no effect" in capsys.readouterr().err
+    uneven = channel("MeshSize{2} = 0.1; Mesh 2; RefineMesh;")
+    mixedflow.check(uneven, set={"boundary": {"in": {"periodic": "out"}}, "fluid.force": [1, 0]})
+    assert "own meshing has no effect" in capsys.readouterr().err
+    mixedflow.solve(channel(), set={"fluid.density": 50}, quiet=True)
+    assert "the Reynolds number is 50, but the flow has no inertia" in capsys.readouterr().err
