@@ -16,7 +16,7 @@ from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
 from ..meshes.regions import FLUID
 from ..results.figures.overview import estimator_label
-from ..results.figures.uncertainty import goal_bar, rounding, with_bar
+from ..results.figures.uncertainty import Basis, goal_bar, rounding, with_bar
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
 from .steps.study import CaseLike, Out, Study, studying
@@ -103,7 +103,7 @@ class _Whole:
         return study.tables.adapt
 
     def regret(self, result: Result, error: float) -> None:
-        log.warning(f"adapt stopped with the estimator at {error:.2e}, above the tolerance")
+        _warn(result, f"adapt stopped with the estimator at {error:.2e}, above the tolerance")
 
 
 class _Goal:
@@ -120,23 +120,18 @@ class _Goal:
         self._estimates.append(float(total(study.comm, indicators**2)))
         value, noise = history[-1][name], rounding(history[-1], name)
         bar = goal_bar([row[name] for row in history], self._estimates, noise)
-        # A figure that is zero, as a lift is by symmetry, has no relative error but rounding.
-        error = (
-            math.inf
-            if bar is None
-            else 0.0
-            if abs(value) <= bar <= noise
-            else bar / (abs(value) or 1e-300)
-        )
+        error = _relative(bar, value, noise)
         history[-1]["goal_error"] = bar
         result.summary["goal"] = {
             "name": name,
             "value": value,
             "error": bar,
-            "reached": tolerance is not None and error <= tolerance,
+            "reached": None if tolerance is None else error <= tolerance,
         }
         result.summary["uncertainty"] = {} if bar is None else {name: bar}
-        result.summary["uncertainty_basis"] = {name: "too few levels" if bar is None else "goal"}
+        result.summary["uncertainty_basis"] = {
+            name: str(Basis.TOO_FEW if bar is None else Basis.GOAL)
+        }
         log.info(
             f"  {name} = {f'{value:.8g}, with no bar yet' if bar is None else with_bar(value, bar)}"
         )
@@ -152,5 +147,16 @@ class _Goal:
 
     def regret(self, result: Result, error: float) -> None:
         found = f"its bar is {error:.1e} of it" if math.isfinite(error) else "it has no bar yet"
-        said = f"the tolerance for {self._name} was NOT reached: {found}. Raise --max-dofs"
-        result.summary["warning"] = "; ".join(filter(None, [said, result.summary["warning"]]))
+        _warn(result, f"the tolerance for {self._name} was NOT reached: {found}. Raise --max-dofs")
+
+
+def _relative(bar: float | None, value: float, noise: float) -> float:
+    if bar is None:
+        return math.inf
+    if abs(value) <= bar <= noise:  # it is zero, as a lift is by symmetry
+        return 0.0
+    return bar / (abs(value) or 1e-300)
+
+
+def _warn(result: Result, warning: str) -> None:
+    result.summary["warning"] = "; ".join(filter(None, [warning, result.summary["warning"]]))

@@ -118,10 +118,8 @@ def _goal(goal: Mapping[str, Any] | None) -> Table:
     if goal is None:
         return []
     value = goal["value"] if goal["error"] is None else with_bar(goal["value"], goal["error"])
-    return rows(
-        ["goal", "value", "tolerance"],
-        [[goal["name"], value, "reached" if goal["reached"] else "not reached"]],
-    )
+    verdict = {True: "reached", False: "not reached", None: "none given"}[goal["reached"]]
+    return rows(["goal", "value", "tolerance"], [[goal["name"], value, verdict]])
 
 
 def _bases(bases: Mapping[str, str]) -> Table:

@@ -23,7 +23,7 @@ _SLOWEST = 1.2
 _ROUNDING = 1e-9
 """A change below this share of the largest figure of its kind is the solver's tolerance."""
 _APART = 3.0
-"""Levels are compared if their unknowns differ by this factor."""
+"""Levels are compared if their cells differ by this factor."""
 _FALLEN = 2.0
 """A goal's value is compared with those from when its estimate was this much larger."""
 
@@ -37,6 +37,8 @@ class Basis(StrEnum):
     TWO_LEVELS = "two levels"
     ONE_LEVEL = "one level"
     NOT_CONVERGING = "not converging"
+    GOAL = "goal"
+    TOO_FEW = "too few levels"
 
 
 def uncertainties(history: Sequence[Row], summary: dict[str, Any]) -> dict[str, Any]:
@@ -108,13 +110,17 @@ def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) 
     """The error is taken as a multiple of the estimate, and the largest recent multiple counts."""
     if len(values) > 1 and max(abs(each - values[-1]) for each in values) <= noise:
         return noise
-    multiples = []
-    for late, count in zip(range(len(values))[::-1], (2, 1), strict=False):
-        early = [i for i in range(late) if estimates[i] > _FALLEN * estimates[late]][-count:]
-        multiples += [
-            abs(values[i] - values[late]) / (estimates[i] - estimates[late]) for i in early
-        ]
-    return _SAFE * max(multiples) * estimates[-1] + noise if len(multiples) >= 3 else None
+
+    def multiples(late: int) -> list[float]:
+        """From each earlier level whose estimate was clearly larger, to this one."""
+        early = [i for i in range(late) if estimates[i] > _FALLEN * estimates[late]]
+        return [abs(values[i] - values[late]) / (estimates[i] - estimates[late]) for i in early]
+
+    # One level can be right by luck, so the level before it has a say too.
+    last, before = multiples(len(values) - 1), multiples(len(values) - 2)
+    if len(last) < 2 or not before:
+        return None
+    return _SAFE * max(*last[-2:], before[-1]) * estimates[-1] + noise
 
 
 def rounding(row: Row, name: str) -> float:
@@ -140,4 +146,6 @@ def _kind(name: str) -> str:
     kind, *rest = name.removeprefix("interface_").split(".")
     if kind == "probes":
         return rest[-2] if rest[-1] in ("x", "y", "z") else rest[-1]
-    return name if kind == "numbers" else f"{kind}.{rest[0]}" if "solute" in kind else kind
+    if kind == "numbers":
+        return name
+    return f"{kind}.{rest[0]}" if "solute" in kind or "concentration" in kind else kind

@@ -9,7 +9,7 @@ from benchmarks import error_bars, shifted_grids, transport
 from carrying import STREAM
 from mixedflow import Case, InputError
 from mixedflow.results.figures.overview import tables
-from mixedflow.results.figures.uncertainty import Basis, observed_bar, with_bar
+from mixedflow.results.figures.uncertainty import Basis, observed_bar, uncertainties, with_bar
 from problems import MIXED_BOUNDARY, cavity, manufactured
 from running import solve
 
@@ -91,6 +91,20 @@ def test_a_goal_refines_upstream_of_its_probe_and_says_if_it_is_not_reached():
     assert (x < 0.025).sum() > 3 * (x > 0.025).sum()
     assert not result.summary["goal"]["reached"]
     assert "NOT reached" in result.summary["warning"]
+
+
+def test_a_trace_beside_a_strong_solute_is_not_taken_for_rounding():
+    history = [
+        {"cells": 4**n, "bulk_concentration.salt.out": 35, "bulk_concentration.trace.out": trace}
+        for n, trace in enumerate((1.16e-9, 1.04e-9, 1.01e-9))
+    ]
+    bars = uncertainties(history, {"dimension": 2, "degree": 0})["uncertainty"]
+    assert 1e-11 < bars["bulk_concentration.trace.out"] < 3e-11
+
+
+def test_a_tolerance_that_is_missed_is_stored():
+    summary = mixedflow.adapt("step", tolerance=1e-6, max_dofs=3000, quiet=True).summary
+    assert "above the tolerance" in summary["warning"]
 
 
 def test_an_unknown_goal_gets_the_nearest_names():
