@@ -12,10 +12,10 @@ from mpi4py import MPI
 from ..cases import files
 from ..cases.case import Case, portable_text, tables_of
 from ..cases.errors import InputError
+from ..cases.fingerprints import Fingerprints
 from ..meshes.parallel import together
-from ..results.files import checkpoints
 from ..results.files.checkpoints import Checkpoint
-from ..results.files.folder import Destination
+from ..results.files.folder import CHECKPOINT, Destination
 from ..results.files.run_folder import RunFolder
 from ..results.result import Result
 from .steps.progress import reporting
@@ -38,7 +38,7 @@ def resume(
     """
     path, comm = Path(folder), MPI.COMM_WORLD if comm is None else comm
     with together(comm):
-        if not (path / checkpoints.FOLDER).is_dir():
+        if not (path / CHECKPOINT).is_dir():
             raise InputError(
                 f"resume: {path} holds no run in time. Give the folder of a case with [time]; a "
                 "run that was stopped before it had one starts again with `solve`"
@@ -65,18 +65,30 @@ def _case(folder: Path, overrides: Mapping[str, Any], checkpoint: Checkpoint | N
         raise InputError("resume: the case needs its [time] table")
     if checkpoint is None:
         return case
-    before, after = (
-        _flat(tomllib.loads(text)) for text in (checkpoint.state["case"], portable_text(case))
-    )
+    _check_unchanged(case, checkpoint)
+    if time.end < (reached := checkpoint.state["times"][0]) * (1 - 1e-9):
+        raise InputError(f"time.end: the run has reached t = {reached:g} already. Give a later end")
+    return case if time.save_every else case.set({"time.save_every": checkpoint.state["interval"]})
+
+
+def _check_unchanged(case: Case, checkpoint: Checkpoint) -> None:
+    """Files are compared by what they hold, and so may move."""
+    state = checkpoint.state
+    before, after = (_flat(tomllib.loads(text)) for text in (state["case"], portable_text(case)))
     for key in sorted({*before, *after}):
-        if before.get(key) != after.get(key) and key.split(".")[0] not in _FREE:
+        moved = key.endswith((".file", ".facet_file")) and isinstance(after.get(key), str)
+        if before.get(key) != after.get(key) and not (moved or key.split(".")[0] in _FREE):
             raise InputError(
                 f"resume: the checkpoint was made with another {key}. Only {', '.join(_FREE)} may "
                 "change; for the rest, start a new run, with a datum that depends on t"
             )
-    if time.end < (reached := checkpoint.state["times"][0]) * (1 - 1e-9):
-        raise InputError(f"time.end: the run has reached t = {reached:g} already. Give a later end")
-    return case if time.save_every else case.set({"time.save_every": checkpoint.state["interval"]})
+    found = Fingerprints(tables_of(case)).until(state["times"][0])
+    for key in sorted({*found, *state["inputs"]}):
+        if found.get(key) != state["inputs"].get(key):
+            raise InputError(
+                f"resume: the file behind {key} has changed since the checkpoint. Put it back as "
+                "it was, or start a new run"
+            )
 
 
 def _flat(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.fingerprints import Fingerprints
 from ...cases.formulas.timing import at_time, set_time
 from ...formulations.data.advancing import advance, strongest_time
 from ...formulations.data.scales import guess_shear_rate
+from ...meshes.parallel import together
 from ...results.figures import names
 from ...results.figures.carried import solute_rates
 from ...results.figures.series import Series
@@ -51,6 +53,8 @@ class Evolution:
         self._amounts: dict[float, Array] = {}
         """At the times of the history, what has passed and been made of each solute."""
         self._repeated: list[Chord] = []
+        with together(self._comm):
+            self._inputs = Fingerprints(self._data.case) if folder else None
 
     def run(self, checkpoint: Checkpoint | None = None, resumed: bool = False) -> Outcome:
         """A `resumed` folder is left as it is until its checkpoint has proved good."""
@@ -189,9 +193,11 @@ class Evolution:
         return save if save < end - 2 * margin else end
 
     def _next_stop(self, save: float) -> float:
-        corners, margin = self._schedule.corners, _NEAR * self._stepper.instant
-        between = corners[(corners > self._stepper.time + margin) & (corners < save - 3 * margin)]
-        return float(between[0]) if len(between) and not self._settings.step else save
+        """A fixed step gives way to a jump, but not to every row of a table."""
+        stops = self._schedule.jumps if self._settings.step else self._schedule.corners
+        margin = _NEAR * self._stepper.instant
+        between = stops[(stops > self._stepper.time + margin) & (stops < save - 3 * margin)]
+        return float(between[0]) if len(between) else save
 
     def _record(self, t: float, saving: bool) -> None:
         frame = saving and self._folder is not None and self._data.case.output.fields
@@ -216,12 +222,13 @@ class Evolution:
     def _save(self) -> None:
         for chord in self._repeated:
             chord.forget()
-        if self._folder is not None:
+        if self._folder is not None and self._inputs is not None:
             with self._clock("output"):
                 state, fields = restart.capture(self._s, self._stepper)
                 amounts = [self._amounts[t].tolist() for t in self._stepper.history.times]
                 state |= {"rows": len(self.series), "shear_rate": self._rate, "amounts": amounts}
                 state["interval"] = self._settings.interval
+                state["inputs"] = self._inputs.until(self._stepper.time)
                 self._folder.save(state, fields)
 
     def _restore(self, checkpoint: Checkpoint) -> None:

@@ -21,9 +21,9 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...meshes import simplex
 from ...meshes.parallel import together
-from .folder import writing
+from .folder import CHECKPOINT, writing
 
-FOLDER, _STATE = "checkpoint", "state.json"
+_STATE = "state.json"
 _SAME_PLACE = 1e-7
 """As a share of a cell's size."""
 
@@ -45,7 +45,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 def write_checkpoint(
     comm: MPI.Comm, run: Path, state: dict[str, Any], fields: list[CellRows]
 ) -> None:
-    folder, name = run / FOLDER, f"{state['rows']:08}"
+    folder, name = run / CHECKPOINT, f"{state['rows']:08}"
     with together(comm), writing(run, resumable=True):
         (folder / name).mkdir(parents=True, exist_ok=True)
         for number, arrays in enumerate(fields):
@@ -72,11 +72,11 @@ class Checkpoint:
     @classmethod
     def of(cls, run: Path) -> "Checkpoint | None":
         """None if the run has not reached its first."""
-        if not (run / FOLDER / _STATE).exists():
+        if not (run / CHECKPOINT / _STATE).exists():
             return None
-        with _reading(run / FOLDER):
-            state = json.loads((run / FOLDER / _STATE).read_bytes())
-            return cls(run / FOLDER / state["pieces"], state)
+        with _reading(run / CHECKPOINT):
+            state = json.loads((run / CHECKPOINT / _STATE).read_bytes())
+            return cls(run / CHECKPOINT / state["pieces"], state)
 
     def rows(self, number: int, corners: Array) -> Array:
         """Those of one field, for the cells with these corners."""

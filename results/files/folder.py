@@ -1,5 +1,6 @@
 """The folder of a result. It appears whole or not at all, and replaces nothing unasked."""
 
+import fcntl
 import itertools
 import json
 import logging
@@ -10,6 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from mpi4py import MPI
 
@@ -19,10 +21,11 @@ from ...meshes.parallel import together
 log = logging.getLogger("mixedflow")
 
 SUMMARY, UNFINISHED, EARLIER = "summary.json", "UNFINISHED.txt", "replaced-result"
+CHECKPOINT = "checkpoint"
 _OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}
 _OURS |= {"fields", "fields.vtm", "pictures", "levels"}
 """Every result may have these. Its summary lists any further `files` of its own."""
-_OF_A_RUN = {"series.csv", "fields.pvd", "frames", "checkpoint", UNFINISHED}
+_OF_A_RUN = {"series.csv", "fields.pvd", "frames", CHECKPOINT, UNFINISHED}
 """What a run in time writes while it goes."""
 _PICTURES = (
     "geometry|heat|velocity|pressure|temperature|viscosity|wall-shear|indicator|convergence|sweep"
@@ -43,6 +46,19 @@ def writing(path: Path, resumable: bool = False) -> Iterator[None]:
         cure = "and go on with `mixedflow resume`" if resumable else "or choose another --out"
         cause = error.strerror or "the disk is full"
         raise InputError(f"cannot write to {path}: {cause}. Make room, {cure}") from None
+
+
+def lock_run(folder: Path) -> IO[bytes]:
+    """Against a second process, until the file that is returned is closed."""
+    lock = (folder / CHECKPOINT / "lock").open("ab")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise InputError(f"{folder} is still running. Wait for it, or stop it") from None
+    except OSError:
+        pass  # some cluster file systems have no locks
+    return lock
 
 
 class Destination:
@@ -67,7 +83,10 @@ class Destination:
 
     @contextmanager
     def drafted(self, keep_earlier: bool = False) -> Iterator[Path]:
-        """A hidden folder to fill, which takes the destination's name if all goes well."""
+        """A hidden folder to fill, which takes the destination's name if all goes well.
+
+        `keep_earlier` is for the start of a run in time, which has no result of its own yet.
+        """
         draft = None
         with together(self.comm), writing(self.path):
             if self.comm.rank == 0:
@@ -139,7 +158,10 @@ class Destination:
                 f"--out: {self.path} already holds '{taken[0]}', which is not part of a mixedflow "
                 "result. Choose another folder"
             )
-        if (self._wanted / UNFINISHED).exists() and not self._force:
+        unfinished = (self._wanted / UNFINISHED).exists()
+        if unfinished and not self.running and (self._wanted / CHECKPOINT).is_dir():
+            lock_run(self.path).close()
+        if unfinished and not self._force:
             raise InputError(
                 f"--out: {self.path} holds an unfinished run. Go on with `mixedflow resume`, "
                 "choose another folder, or add --force to replace it"
@@ -166,6 +188,7 @@ class Destination:
                 return
         self._check()
         earlier, unfinished = self._draft(), (self._wanted / UNFINISHED).exists()
+        # A run that ends here adds its result to its frames. Anything else replaces all of ours.
         self._move_ours(earlier, _OF_A_RUN | {"case.toml"} if self.running else set())
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == SUMMARY):
             if not (self.running and entry.name in ("case.toml", "boundary.vtm")):
@@ -176,7 +199,7 @@ class Destination:
             earlier.rename(_free_name(self._wanted / EARLIER))
         else:
             shutil.rmtree(earlier)
-        if unfinished and not keep_earlier:
+        if unfinished and not keep_earlier:  # there is a result again
             shutil.rmtree(self._wanted / EARLIER, ignore_errors=True)
             (self._wanted / UNFINISHED).unlink(missing_ok=True)
 

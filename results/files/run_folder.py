@@ -1,6 +1,5 @@
 """The folder of a run in time, which grows while the run goes."""
 
-import fcntl
 import itertools
 import os
 import shutil
@@ -17,7 +16,7 @@ from ..fields.samples import Samples
 from ..figures.series import Series
 from . import checkpoints, tables, vtk_files
 from .checkpoints import CellRows, Checkpoint, replacing
-from .folder import UNFINISHED, Destination, writing
+from .folder import CHECKPOINT, UNFINISHED, Destination, lock_run, writing
 
 SERIES, _FRAMES, _INDEX = "series.csv", "frames", "fields.pvd"
 
@@ -47,7 +46,7 @@ class RunFolder:
                 (draft / "case.toml").write_text(case, "utf-8")
                 for name in (SERIES, _INDEX):
                     (draft / name).touch()
-                for name in (_FRAMES, checkpoints.FOLDER):
+                for name in (_FRAMES, CHECKPOINT):
                     (draft / name).mkdir()
         self._destination.running = True
         self.lock()
@@ -56,15 +55,7 @@ class RunFolder:
         """Against a second process, for as long as this one lives or until `close`."""
         with self._on_first_rank() as mine:
             if mine:
-                self._lock = (self.path / checkpoints.FOLDER / "lock").open("ab")
-                try:
-                    fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    raise InputError(
-                        f"{self.path} is still running. Wait for it, or stop it"
-                    ) from None
-                except OSError:
-                    pass  # some cluster file systems have no locks
+                self._lock = lock_run(self.path)
 
     def close(self) -> None:
         if self._lock is not None:

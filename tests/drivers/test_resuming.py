@@ -17,6 +17,7 @@ import mixedflow
 from benchmarks import transport
 from mixedflow import InputError
 from mixedflow.results.files import checkpoints
+from mixedflow.results.files.folder import lock_run
 from running import command, environment, launcher
 
 CASE = transport.dye_stripe(0.5).set(
@@ -108,6 +109,26 @@ def test_a_full_disk_and_a_later_end(unbroken, monkeypatch):
         with pytest.raises(InputError, match=words):
             mixedflow.resume("run", set=changes)
     assert mixedflow.load("run").series == done.series
+
+
+def test_a_table_may_move_and_grow_but_its_past_may_not_change():
+    Path("pump.csv").write_text("0,2e-5\n0.01,3e-5\n")
+    given = {"boundary.inlet.inflow": {"file": "pump.csv"}}
+    short = {"time": {"end": 0.01, "save_every": 0.01, "step": 0.01}}
+    mixedflow.solve(CASE, set=given | short, out="run", quiet=True)
+    Path("pump.csv").write_text("0,1e-5\n0.01,3e-5\n")
+    with pytest.raises(InputError, match=r"behind boundary\.inlet\.inflow has changed"):
+        mixedflow.resume("run", set={"time.end": 0.02})
+    Path("longer.csv").write_text("0,2e-5\n0.01,3e-5\n0.02,5e-5\n")
+    later = {"time.end": 0.02, "boundary.inlet.inflow.file": "longer.csv"}
+    assert mixedflow.resume("run", set=later, quiet=True).figures["flow.inlet"] == approx(-5e-5)
+
+
+def test_force_spares_a_run_that_is_going():
+    Path("run/checkpoint").mkdir(parents=True)
+    Path("run/UNFINISHED.txt").touch()
+    with lock_run(Path("run")), pytest.raises(InputError, match="still running"):
+        mixedflow.solve(CASE, out="run", force=True)
 
 
 def test_a_function_is_given_again():

@@ -62,6 +62,11 @@ def test_a_pulse_is_accounted_for_at_every_step_and_the_flow_is_solved_once():
     assert result.summary["factorisations"] < result.summary["steps"] / 4
 
 
+def test_fixed_steps_land_on_jumps():
+    times = run(PULSE, time={"end": 4000, "step": 800, "save_every": 4000}).series["t"]
+    assert 3000 in times
+
+
 def test_salt_that_sinks_keeps_its_mass():
     salt = {"diffusivity": 1e-6, "buoyancy": [0, -250], "initial": "x > 1.5"}
     changes = {"solute.salt": salt, "boundary": None, "lines": None, "time.end": 2000}

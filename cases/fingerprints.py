@@ -1,0 +1,50 @@
+"""What a case has read from files, so that a run can tell whether it still has the same data."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from .errors import InputError
+from .formulas.datum import Datum
+from .formulas.timing import Record
+from .tables.per_cell import PerCell
+from .tables.schema import Tables
+from .tables.table import data_in
+
+
+class Fingerprints:
+    def __init__(self, case: Tables) -> None:
+        paths = {"mesh.file": case.mesh.file, "mesh.facet_file": case.mesh.facet_file}
+        for name, table in case.porous.items():
+            if isinstance(given := table.permeability, PerCell) and given.source == "file":
+                paths[f"porous.{name}.permeability"] = Path(given.value)
+        self._files = {key: _of_file(key, path) for key, path in paths.items() if path}
+        self._records: dict[str, list[Record]] = {}
+        for key, datum in data_in(case):
+            for formula in datum.formulas if isinstance(datum, Datum) else [datum]:
+                for record in formula.records:
+                    self._records.setdefault(key, []).append(record)
+
+    def until(self, t: float) -> dict[str, str]:
+        """By key. A table of times may be continued, so only its past counts."""
+        pasts = {
+            key: " ".join(sorted(_of_past(record, t) for record in records))
+            for key, records in self._records.items()
+        }
+        return self._files | pasts
+
+
+def _of_file(key: str, path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{key}: cannot read {path}: {error.strerror}. Give its path") from None
+
+
+def _of_past(record: Record, t: float) -> str:
+    past = record.times < t
+    present = record(float(np.nextafter(t, -np.inf)))
+    rows = np.r_[record.times[past], record.values[past], np.float32(present)]
+    return hashlib.sha256(rows.tobytes()).hexdigest()
