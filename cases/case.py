@@ -82,6 +82,11 @@ def tables_of(case: Case) -> Tables:
     return case._tables
 
 
+def parameter_names(case: Case) -> list[str]:
+    """Also of those that depend on the time, which its tables lack."""
+    return list(case._given.get("parameters", ()))
+
+
 def note_idle_keys(case: Case) -> None:
     report_idle(case._tables, case._given)
 

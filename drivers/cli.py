@@ -18,7 +18,7 @@ from typing import Any
 from mpi4py import MPI
 
 from ..cases import files
-from ..cases.case import Case, tables_of
+from ..cases.case import Case, parameter_names
 from ..cases.errors import InputError, NotConvergedError, printable, suggest
 from ..cases.tables.json_schema import schema_text
 from ..results.figures import history, overview
@@ -155,7 +155,7 @@ def _sweep(arguments: argparse.Namespace) -> None:
     if len(varied) < len(arguments.vary):
         raise InputError("--vary: a key is given twice. List all its values in one --vary")
     study = _study_arguments(arguments)
-    known = tables_of(study["case"]).parameters
+    known = parameter_names(study["case"])
     for table, *name in map(files.split_key, varied):
         if table == "parameters" and name and name[0] not in known:
             raise InputError(

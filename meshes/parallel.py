@@ -1,6 +1,7 @@
 """Small collective operations."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,7 @@ from dolfinx.common import IndexMap
 from mpi4py import MPI
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError
+from ..cases.errors import InputError, NotConvergedError
 
 _BISECTIONS = 40
 """They find a level to 1e-12 of the largest value."""
@@ -28,6 +29,31 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     for message in comm.allgather(failure and str(failure)):
         if message:
             raise InputError(message) from (failure and failure.__cause__)
+
+
+@contextmanager
+def aborting(comm: MPI.Comm) -> Iterator[None]:
+    """An unforeseen error may be on this rank alone. If it is not caught, it ends the others."""
+    try:
+        yield
+    except (InputError, NotConvergedError):
+        raise
+    except BaseException:
+        if comm.size > 1:
+            _abort_if_uncaught()
+        raise
+
+
+def _abort_if_uncaught() -> None:
+    """PETSc's exit handler would wait for the other ranks."""
+    report = sys.excepthook
+
+    def hook(*uncaught: Any) -> None:
+        report(*uncaught)
+        sys.stderr.flush()
+        MPI.COMM_WORLD.Abort(1)
+
+    sys.excepthook = hook
 
 
 def plain_environment() -> dict[str, str]:

@@ -1,6 +1,7 @@
 """A solved case, fresh or reopened."""
 
 import json
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from mpi4py import MPI
 
 from ..cases.errors import InputError
 from ..meshes.domain import Place
-from ..meshes.parallel import together
+from ..meshes.parallel import aborting, together
 from .fields.samples import Samples
 from .figures import history as histories
 from .figures import names
@@ -26,6 +27,8 @@ from .pictures.plots import plot_tables
 
 if TYPE_CHECKING:
     import pyvista
+
+log = logging.getLogger("mixedflow")
 
 
 class Result:
@@ -84,7 +87,7 @@ def store(
 ) -> None:
     """With `keep`, the result also goes under levels/, beside those stored there before."""
     comm = result._comm
-    with destination.drafted() as folder:
+    with aborting(comm), destination.drafted() as folder:
         if fields and result._parts:
             vtk_files.write_fields(comm, folder, result._parts, destination.running)
         with together(comm), writing(destination.path, destination.running):
@@ -121,9 +124,12 @@ def _write_report(result: Result, folder: Path, pictures: bool, run: Path) -> No
     excuse = ""
     if pictures:
         (folder / "pictures").mkdir(exist_ok=True)
-        plot_tables(
-            folder, result.history, result.sweep, result.lines, result.series, result.summary
-        )
+        try:
+            plot_tables(
+                folder, result.history, result.sweep, result.lines, result.series, result.summary
+            )
+        except (ValueError, ArithmeticError, MemoryError) as error:  # a plot is not worth a result
+            log.warning(f"some plots are missing: drawing them failed with {error!r:.200}")
         excuse = draw(folder, run)
     write_report(folder, result.summary, result.history, result.sweep, result._case, excuse)
 

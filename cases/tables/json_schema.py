@@ -24,5 +24,6 @@ class _ForToml(GenerateJsonSchema):
 
 def schema_text() -> str:
     found = Tables.model_json_schema(schema_generator=_ForToml)
+    del found["properties"]["degree"]["default"]  # it follows the scheme
     head = {"$schema": _ForToml.schema_dialect, "title": "A case of mixedflow"}
     return json.dumps(head | found | head, indent=1, ensure_ascii=False) + "\n"

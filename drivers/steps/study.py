@@ -2,7 +2,6 @@
 
 import logging
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from ...cases.tables.schema import Tables
 from ...formulations.scheme import Physics
 from ...formulations.schemes.registry import SCHEMES, settle
 from ...formulations.setting import is_nonlinear
-from ...meshes.parallel import together, total
+from ...meshes.parallel import aborting, together, total
 from ...meshes.regions import FLUID, regions_of
 from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
@@ -222,23 +221,5 @@ def studying(
         case = read_case(case, overrides, comm)
         if out is not None and not isinstance(out, Destination):
             out = Destination(comm, out, force)
-        try:
+        with aborting(comm):
             yield Study(case, out, comm)
-        except (InputError, NotConvergedError):
-            raise
-        except BaseException:
-            if comm.size > 1:
-                _abort_if_uncaught()
-            raise
-
-
-def _abort_if_uncaught() -> None:
-    """An error may be on this rank alone, and PETSc's exit handler would wait for the others."""
-    report = sys.excepthook
-
-    def hook(*uncaught: Any) -> None:
-        report(*uncaught)
-        sys.stderr.flush()
-        MPI.COMM_WORLD.Abort(1)
-
-    sys.excepthook = hook

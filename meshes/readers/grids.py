@@ -161,11 +161,13 @@ def _without_corners(points: Array, facets: Array, inside: Array) -> Array:
     ]
     level = pairs[np.abs(np.linalg.det(along[0] @ along[1].mT)) > _LEVEL]
     own, beside = np.vstack([level, level[:, ::-1]]).T
-    kin, others = (
+    level_with_the_set, level_with_others = (
         np.isin(np.arange(len(facets)), own[which]) for which in (inside[beside], ~inside[beside])
     )
-    stray = inside & others & ~kin
-    return inside & ~(stray & np.isin(facets, facets[inside & ~stray]).all(axis=1))
+    stray = inside & level_with_others & ~level_with_the_set
+    # It is dropped only if the rest of the set explains why its nodes are listed.
+    explained = np.isin(facets, facets[inside & ~stray]).all(axis=1)
+    return inside & ~(stray & explained)
 
 
 def _merged(nodes: Array, sources: list[_Simplices]) -> _Simplices:
