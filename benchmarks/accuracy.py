@@ -26,6 +26,8 @@ PROGRAMS = ("mixedflow", "DOLFINx", "NGSolve")
 _GRADING = "mesh.parameters.grading"
 _TARGET, _START_UP = 1e-3, 20.0
 """The error to reach, and the seconds below which start-up hides a difference."""
+_FINEST = 3e-5
+"""References of five digits cannot tell smaller errors apart."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +45,13 @@ PROBLEMS = {
     "cube": Problem(
         "Heated cube, Ra = 10⁵: Nu",
         "heated-cube",
-        lambda m: {"parameters.Ra": 1e5, "mesh.parameters.m": m, _GRADING: 0.6},
+        lambda m: {"parameters.Ra": 1e5, "mesh.parameters.m": m, _GRADING: 0.8},
         lambda summary: summary["heat_flow"]["right"],
         4.3371,
         (
-            [(3, 4), (3, 5), (4, 4), (4, 5)],
-            [(4, 3), (4, 4), (5, 3), (4, 5)],
-            [(4, 3), (4, 4), (5, 3)],
+            [(3, 3), (3, 4), (3, 5), (4, 4), (4, 5)],
+            [(3, 4), (4, 3), (4, 4), (4, 5)],
+            [(3, 4), (4, 3), (4, 4)],
         ),
     ),
     "cylinder": Problem(
@@ -83,9 +85,9 @@ PROBLEMS = {
         lambda summary: summary["heat_flow"]["right"],
         30.225,
         (
-            [(4, 12), (4, 16), (4, 24)],
-            [(4, 18), (4, 24), (4, 32)],
-            [(6, 12), (4, 24), (6, 16)],
+            [(4, 8), (4, 10), (4, 12), (4, 16), (4, 24)],
+            [(4, 12), (4, 14), (4, 18), (4, 24), (4, 32)],
+            [(6, 8), (6, 10), (6, 12), (6, 16)],
         ),
     ),
 }
@@ -166,7 +168,7 @@ def verdicts() -> str:
         patient = min(
             np.exp(np.interp(np.log(_START_UP), *np.log(runs))) for runs in peers if runs.size
         )
-        for error in (_TARGET, patient) if patient < _TARGET else (_TARGET,):
+        for error in (_TARGET, max(patient, _FINEST)) if patient < _TARGET else (_TARGET,):
             mine, theirs = seconds_to(error, ours), min(seconds_to(error, runs) for runs in peers)
             figures = [
                 f"{each:.1f}" if 0 < each < math.inf else "–"
