@@ -1,6 +1,6 @@
 """The default scheme at its lowest order, within the spaces of any degree: a coarse level.
 
-velocity          Bernardi–Raugel: linear, with a normal bubble on each facet
+velocity          Bernardi–Raugel: linear, with a normal bubble on each facet; more on the interface
 porous velocity   one flow through each facet
 pressures         one for each cell
 carried fields    continuous and linear
@@ -33,7 +33,22 @@ def velocity(domain: Domain, block: Block) -> Stars:
     normals = simplex.normals(corners, corners[:, 0] - _TIE_BREAK[:dim])
     weights = np.broadcast_to(normals[:, None], dofs[cell, local].shape)
     bubbles = _by_facet(block, dofs[cell, local], cell, local, weights)
-    return Stars([_linear(block), bubbles], members=[_members(domain, block)])
+    coarse = [_linear(block), bubbles]
+    if domain.interface and dim == 3 and element.embedded_subdegree == 2:
+        coarse.append(_interface_edges(domain, block))
+    return Stars(coarse, members=[_members(domain, block)])
+
+
+def _interface_edges(domain: Domain, block: Block) -> Embedding:
+    """Quadratic functions on the interface can cancel all the moments of its facets' bubbles.
+
+    That sum is the one normal velocity that a tight medium does not resist, and no star sees it.
+    """
+    element = block.fields["u"].element.basix_element
+    on_edges = np.array(element.entity_dofs[1]).ravel()
+    dofs = np.unique(block.dofs("u").reshape(-1, element.dim, domain.dim)[:, on_edges])
+    near = block.facet_means(domain, domain.interface, "u", np.ones(len(domain.interface.parents)))
+    return _same(block, dofs[near[dofs] > 0])
 
 
 def porous_velocity(domain: Domain, block: Block) -> Stars:
@@ -48,13 +63,16 @@ def pressure(block: Block) -> Stars:
     """Condensation leaves it only the cells' means. A chamber's level is no cell's pressure."""
     (name,) = block.fields
     dofs = block.dofs(name)[:, 0]
-    ones = np.ones((len(dofs), 1))
-    same = Embedding(block.space, (block.space, dofs), block.numbers[dofs, None], ones, ones > 0)
-    return Stars([same], [(block.space, dofs)] if name == "p" else [])
+    return Stars([_same(block, dofs)], [(block.space, dofs)] if name == "p" else [])
 
 
 def traces(block: Block) -> Stars:
     return Stars([_linear(block)], plain=[(block.space, block.space.dofmap.list)])
+
+
+def _same(block: Block, dofs: Array) -> Embedding:
+    ones = np.ones((len(dofs), 1))
+    return Embedding(block.space, (block.space, dofs), block.numbers[dofs, None], ones, ones > 0)
 
 
 def _linear(block: Block) -> Embedding:

@@ -62,7 +62,7 @@ DUCT = Case.read(
 HARD = {
     "Re = 400": real_flows.LID_CUBE.set({"fluid.viscosity": 1 / 400, "mesh.parameters.m": 6}),
     "gravel": DUCT.set({"porous.bed.permeability": 1e-2}),
-    "clay": DUCT.set({"porous.bed.permeability": 1e-10}),
+    "clay": DUCT.set({"porous.bed.permeability": 1e-10, "mesh.refine": 1}),
     "Ra = 1e5": cavity(1e5, 12),
     "degree 3": manufactured("conservative", 3),
     "heat and solutes": carrying.STREAM,
