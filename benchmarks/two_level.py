@@ -65,7 +65,7 @@ def _duct(m: int, ranks: int = RANKS) -> Run:
 
 def growth() -> str:
     _duct(2)  # fills the compile cache
-    runs = [_duct(8, 1), _duct(8), _duct(17)]
+    runs = [_duct(7), _duct(10, 1), _duct(10), _duct(16)]
     rows = [
         [f"{run['dofs']:,}", run["ranks"], run["longest_linear_solve"], f"{run['wall']:.0f}"]
         + [f"{run[key] / 1e9:.1f}" for key in ("memory", "estimated_memory")]

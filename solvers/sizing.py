@@ -20,6 +20,7 @@ _ITERATE_FROM = 500_000
 # These and the factors in the functions below are bytes, fitted to the runs of `make bench`.
 _PER_RANK = 220e6
 _SEEN, _DENSER = {2: 2.5, 3: 3.5}, {2: 0.5, 3: 1.2}
+_EDGES_PER_VERTEX = 7
 _LEAST_PER_CELL = {2: 1500, 3: 5000}
 
 
@@ -99,7 +100,9 @@ def _cellwise_needs(comm: MPI.Comm, problem: Problem) -> _Needs:
         outer = _SEEN[dim] * on_flow / count + 2 * traces
         entries += count * outer**2
         interiors += count * 2 * inner * (outer + inner)
-        stars += (dim * on_flow) ** 2 / vertices
+        nodal = any(u.function.function_space.ufl_element().entity_dofs[0][0] for u in unknowns)
+        centres = vertices if nodal or dim == 2 else _EDGES_PER_VERTEX * vertices
+        stars += (dim * on_flow) ** 2 / centres
         cells, shared = cells + count, shared + on_flow + traces * count
     common = 14 * entries + 12 * interiors + 900 * size
     factors, coarse = (

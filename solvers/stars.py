@@ -31,7 +31,7 @@ class Stars:
     plain: list[Dofs] = field(default_factory=list)
     """The carried fields' traces."""
     members: list[tuple[Dofs, Array, Array]] = field(default_factory=list)
-    """The velocities' dofs, each with a vertex of its entity: that one's global number and rank."""
+    """The velocities' dofs, each with the centre of a star: that one's global number and rank."""
 
     def __add__(self, other: "Stars") -> "Stars":
         return Stars(

@@ -13,8 +13,9 @@ from dolfinx import fem
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Domain
-from ...meshes.parallel import global_indices, owners
+from ...meshes.parallel import gather, global_indices, owners
 from ...meshes.tagged import connectivity
+from ...solvers.splits import Dofs
 from ...solvers.stars import Embedding, Stars
 from .blocks import Block, first_places
 
@@ -36,7 +37,7 @@ def velocity(domain: Domain, block: Block) -> Stars:
     coarse = [_linear(block), bubbles]
     if domain.interface and dim == 3 and element.embedded_subdegree == 2:
         coarse.append(_interface_edges(domain, block))
-    return Stars(coarse, members=[_members(domain, block)])
+    return Stars(coarse, members=[_members(domain, block, around=0)])
 
 
 def _interface_edges(domain: Domain, block: Block) -> Embedding:
@@ -56,7 +57,22 @@ def porous_velocity(domain: Domain, block: Block) -> Stars:
     dofs = block.dofs("u")[:, first]
     cell, local = first_places(dofs)
     flows = _by_facet(block, dofs[cell, local], cell, local, np.ones(len(cell)))
-    return Stars([flows], members=[_members(domain, block)])
+    if domain.dim == 2:
+        return Stars([flows], members=[_members(domain, block, around=0)])
+    # In H(div), the far smaller stars of edges do, after Arnold, Falk and Winther. But on the
+    # interface, the fluid's stars must move the pores' velocity too.
+    near = _on_interface(domain, block)
+    far = ~near[:, simplex.edge_vertices(3)].any(axis=2)
+    stars = [_members(domain, block, 0, wanted=near), _members(domain, block, 1, wanted=far)]
+    return Stars([flows], members=stars)
+
+
+def _on_interface(domain: Domain, block: Block) -> Array:
+    """(cell, vertex)."""
+    mesh, dim = domain.mesh, domain.dim
+    names = global_indices(mesh.topology.index_map(0))
+    listed = gather(domain.comm, names[connectivity(mesh, dim - 1, 0)[domain.interface.parents]])
+    return np.isin(names[connectivity(mesh, dim, 0)[block.part.parents]], listed)
 
 
 def pressure(block: Block) -> Stars:
@@ -99,30 +115,30 @@ def _by_facet(block: Block, dofs: Array, cell: Array, local: Array, weights: Arr
     return Embedding(space, (block.space, dofs.ravel()), sources, values, np.abs(values) > _ALONG)
 
 
-def _members(domain: Domain, block: Block) -> tuple[tuple[fem.FunctionSpace, Array], Array, Array]:
-    """Each dof that cells share, with each vertex of its entity."""
+def _members(
+    domain: Domain, block: Block, around: int, wanted: Array | None = None
+) -> tuple[Dofs, Array, Array]:
+    """Each dof that cells share, with each vertex (`around` = 0) or edge (1) of its entity.
+
+    `wanted` (cell, vertex or edge) chooses some of those centres.
+    """
     ((name, field),) = block.fields.items()
-    part, dim = block.part, block.part.shapes.dim
-    vertices = connectivity(domain.mesh, dim, 0)[part.parents]
-    reference = basix.topology(part.cell)
+    part, topology = block.part, domain.mesh.topology
+    centres = connectivity(domain.mesh, domain.dim, around)[part.parents]
+    reference = basix.cell.sub_entity_connectivity(part.cell)
     pairs = [
-        (dof, vertex)
-        for entity_dim in range(domain.dim)
-        for corners, own in zip(
-            reference[entity_dim], field.element.entity_dofs[entity_dim], strict=True
-        )
+        (dof, centre)
+        for dim in range(around, domain.dim)
+        for touching, own in zip(reference[dim], field.element.entity_dofs[dim], strict=True)
         for dof in own
-        for vertex in corners
+        for centre in touching[around]
     ]
-    columns, corners = np.array(pairs).T
-    vertex_map = domain.mesh.topology.index_map(0)
-    dofs, names = (
-        block.dofs(name)[:, columns].ravel(),
-        global_indices(vertex_map)[vertices[:, corners]].ravel(),
-    )
-    distinct = np.unique(dofs * np.int64(vertex_map.size_global) + names, return_index=True)[1]
-    return (
-        (block.space, dofs[distinct]),
-        names[distinct],
-        owners(domain.comm, vertex_map.size_local, names[distinct]),
-    )
+    columns, places = np.array(pairs).T
+    centre_map = topology.index_map(around)
+    chosen = (np.ones(centres.shape, dtype=bool) if wanted is None else wanted)[:, places]
+    dofs = block.dofs(name)[:, columns][chosen]
+    names = global_indices(centre_map)[centres[:, places]][chosen]
+    distinct = np.unique(dofs * np.int64(centre_map.size_global) + names, return_index=True)[1]
+    ranks = owners(domain.comm, centre_map.size_local, names[distinct])
+    first = around * topology.index_map(0).size_global  # edges are numbered after the vertices
+    return (block.space, dofs[distinct]), first + names[distinct], ranks
