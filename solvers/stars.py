@@ -1,4 +1,4 @@
-"""What a scheme tells the two-level solver: a coarse space, and the dofs at each vertex."""
+"""What a scheme tells the two-level solver: a coarse space, and the dofs of each star."""
 
 from dataclasses import dataclass, field
 

@@ -3,8 +3,9 @@
 The coarse level is the same problem at the lowest order, and is factorised. It has the convection,
 the buoyancy and the permeability as they are, and balances each cell's mass. The flow's smoother
 solves for all dofs around a vertex at once, with the divergence penalised, so that it keeps that
-balance: the vertex stars of Farrell, Mitchell and Wechsung. The carried fields need only an
-incomplete factorisation. That fails on the velocities, in the fluid and in the pores.
+balance: the vertex stars of Farrell, Mitchell and Wechsung. In the pores, the smaller stars around
+edges do as well. The carried fields need only an incomplete factorisation. That fails on the
+velocities, in the fluid and in the pores.
 """
 
 from types import SimpleNamespace
@@ -38,7 +39,7 @@ class TwoLevel:
         self._matrix, self._start = shop.keep(matrix), matrix.getOwnershipRange()[0]
         coarse = self._coarse()
         release_heap()
-        parts = [self._around_vertices()] if stars.members else []
+        parts = [self._in_stars()] if stars.members else []
         parts += [self._incomplete()] if stars.plain else []
         smoother = shop.summed(shop.keep(matrix.createVecRight()), *parts)
         cycle = shop.in_turn(matrix, smoother, coarse, smoother)
@@ -106,15 +107,15 @@ class TwoLevel:
 
         return smooth
 
-    def _around_vertices(self) -> Inverse:
-        """A vertex's patch is on the rank that owns it."""
+    def _in_stars(self) -> Inverse:
+        """A star's patch is on the rank that owns its centre."""
         listed = []
-        for dofs, vertices, ranks in self._stars.members:
+        for dofs, centres, ranks in self._stars.members:
             entries = self._system.entries(*dofs)
-            listed.append(np.column_stack([ranks, vertices, self._start + entries])[entries >= 0])
+            listed.append(np.column_stack([ranks, centres, self._start + entries])[entries >= 0])
         pairs = np.vstack(listed)
-        _, vertices, members = send(self._shop.comm, pairs[:, 0], pairs).T
-        members, sizes = members[np.lexsort([members, vertices])], np.unique_counts(vertices).counts
+        _, centres, members = send(self._shop.comm, pairs[:, 0], pairs).T
+        members, sizes = members[np.lexsort([members, centres])], np.unique_counts(centres).counts
         patches = Patches(self._shop, self._matrix, penalty := self._penalty(), members, sizes)
         penalty.destroy()
 
