@@ -67,7 +67,7 @@ def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[fl
         if perimeter := _perimeter(domain.boundary, facets):
             return -inlets[main] / area, 4 * area / perimeter
     walls = largest(domain.comm, np.linalg.norm(s.data.boundary.velocity, axis=2))
-    return walls or rms_velocity, domain.hydraulic_diameter
+    return max(walls, rms_velocity), domain.hydraulic_diameter
 
 
 def _perimeter(boundary: Surface, facets: Array) -> float:

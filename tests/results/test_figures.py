@@ -51,6 +51,12 @@ def test_the_walls_and_the_bed_share_the_driving_force(scheme):
     assert summary["numbers"]["darcy"] == approx(1e-2)
 
 
+def test_walls_that_barely_move_do_not_set_the_reynolds_number():
+    creeping = {"boundary": {"top": {"velocity": [1e-15, 0]}}, "fluid.force": ["y", 0]}
+    summary = mixedflow.solve(POISEUILLE, set=creeping, quiet=True).summary
+    assert summary["numbers"]["velocity"] == summary["rms_velocity"] > 1e-4
+
+
 def test_forces_balance_the_load_on_a_coarse_mesh():
     summary = solve("step", fluid__force=["y", -3], boundary__outlet={"traction": [-1, 0.2]})
     assert np.sum(list(summary["force"].values()), axis=0) == approx([0.5, -15], rel=1e-9)
