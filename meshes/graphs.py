@@ -12,6 +12,15 @@ def components(first: Array, second: Array, size: int) -> tuple[int, Array]:
     return sparse.csgraph.connected_components(links, directed=False)
 
 
+def row_numbers(rows: Array) -> Array:
+    """From 0, and equal for equal rows. `np.unique` along an axis takes many times as long."""
+    order = np.lexsort(rows.T)
+    is_new = np.diff(rows[order], axis=0).any(axis=1)
+    numbers = np.zeros(len(rows), np.int64)
+    numbers[order[1:]] = np.cumsum(is_new)
+    return numbers
+
+
 def twins(rows: Array) -> Array:
     """The pairs of equal rows, (pair, 2), such as the facets that two cells share."""
     order = np.lexsort(rows.T)

@@ -84,7 +84,9 @@ def normals(facets: Array, behind: Array) -> Array:
 
 def push_forward(corners: Array, reference: Array) -> Array:
     """The images, of shape (simplex, point, coordinate), of points of the reference simplex."""
-    return corners[:, :1] + reference @ (corners[:, 1:] - corners[:, :1])
+    origin_and_edges = corners.copy()
+    origin_and_edges[:, 1:] -= corners[:, :1]
+    return np.insert(reference, 0, 1.0, axis=-1) @ origin_and_edges
 
 
 def pull_back_each(corners: Array, points: Array) -> Array:

@@ -9,7 +9,7 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.tables.schema import Tables
 from .. import simplex
-from ..graphs import twins
+from ..graphs import row_numbers, twins
 from ..periodic import matches
 from ..tagged import Labels, MeshArrays
 from .cell_values import DATA, NUMBER
@@ -176,7 +176,7 @@ def _merged(nodes: Array, sources: list[_Simplices]) -> _Simplices:
     sets: dict[str, Array] = {}
     for source in (each for each in sources if each.data or each.sets):
         both = np.sort(np.vstack([nodes, source.nodes]), axis=1)
-        ours, theirs = np.split(np.unique(both, axis=0, return_inverse=True)[1], [len(nodes)])
+        ours, theirs = np.split(row_numbers(both), [len(nodes)])
         row = np.full(len(both), -1)
         row[theirs] = np.arange(len(theirs))
         found, rows = row[ours] >= 0, row[ours][row[ours] >= 0]
