@@ -7,6 +7,8 @@ export PATH := $(BIN):$(PATH)
 # The editable install links each file, so it is redone when a folder gains or loses one.
 FOLDERS := $(shell find api cases drivers formulations meshes results solvers -type d ! -name __pycache__)
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# As pip does for a plain install. Where Python may not write bytecode, each start would compile it.
+PRECOMPILE := $(BIN)/python -m compileall -q build/__editable__*
 
 .PHONY: demo install test lab lint check-wheel reproduce bench docker docker-lab apptainer clean
 
@@ -53,10 +55,12 @@ clean:
 	  && { [ -x $(BIN)/pip ] || "$$python" -m venv .venv; }
 	$(INSTALL) setuptools
 	$(INSTALL) --no-build-isolation --editable '.[test,lint]' --config-settings editable_mode=strict
+	@$(PRECOMPILE)
 	@touch $@ .venv/linked
 
 .venv/linked: .venv/installed $(FOLDERS)
 	@$(INSTALL) --no-build-isolation --no-deps --editable . --config-settings editable_mode=strict
+	@$(PRECOMPILE)
 	@touch $@
 
 # A peer for the benchmarks. It brings libraries of its own, so it is kept apart.
