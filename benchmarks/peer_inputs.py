@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import meshio
 import numpy as np
 import sympy
 from mpi4py import MPI
@@ -11,14 +12,11 @@ from mixedflow.cases.case import tables_of
 from mixedflow.cases.exact import ExactSolution
 from mixedflow.meshes import simplex
 from mixedflow.meshes.source import finer, load_mesh
+from mixedflow.meshes.tagged import TaggedMesh
 
 
 def write_inputs(case: Case, folder: Path) -> None:
-    tables = tables_of(case)
-    tagged = load_mesh(tables, MPI.COMM_SELF)
-    for _ in range(tables.mesh.refine):
-        tagged = finer(tagged)
-    arrays = tagged.arrays()
+    tables, arrays = tables_of(case), _refined(case).arrays()
     points, cells = arrays.points, arrays.cells
     flipped = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[flipped, :2] = cells[flipped, 1::-1]
@@ -34,6 +32,25 @@ def write_inputs(case: Case, folder: Path) -> None:
     )
     _write_freefem_mesh(folder, points, cells, facets, labels + 1)
     _write_freefem_data(case, points.shape[1], folder / "data.idp")
+
+
+def write_with_whole_mesh(case: Case, folder: Path) -> Path:
+    """A file of a coupled 2D case that reads its refined mesh, and so gets no first guess."""
+    tagged, mesh, path = _refined(case), folder / "whole.xdmf", folder / "whole.toml"
+    arrays = tagged.arrays()
+    porous = np.isin(arrays.cell_patch, tagged.labels.regions.patches["porous"])
+    cells = {"triangle": arrays.cells}
+    meshio.Mesh(arrays.points, cells, cell_data={"region": [1 + porous]}).write(mesh)
+    path.write_text(case.set({"mesh": {"file": mesh, "regions": {"porous": 2}}}).to_toml())
+    return path
+
+
+def _refined(case: Case) -> TaggedMesh:
+    tables = tables_of(case)
+    tagged = load_mesh(tables, MPI.COMM_SELF)
+    for _ in range(tables.mesh.refine):
+        tagged = finer(tagged)
+    return tagged
 
 
 def _facets(

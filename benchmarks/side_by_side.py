@@ -6,12 +6,13 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mixedflow import Case
 
-from .peer_inputs import write_inputs
+from .peer_inputs import write_inputs, write_with_whole_mesh
 from .running import MPIRUN, RANKS, ROOT, Run, measure, mixedflow, table
 
 PEERS = Path(__file__).parent / "peers"
@@ -55,9 +56,9 @@ def compare(name: str, repeats: int = 3) -> str:
 def _programs(
     script: str, case: str, mesh: dict[str, Any], folder: Path
 ) -> dict[str, Callable[[], Run]]:
-    def ours() -> Run:
+    def ours(case: str | Path, settings: dict[str, Any]) -> Run:
         whole = script == "coupled"
-        run = mixedflow(case, mesh | {"output.fields": whole, "output.estimator": whole})
+        run = mixedflow(case, settings | {"output.fields": whole, "output.estimator": whole})
         spent = run["seconds"]
         spent["solve"] = sum(spent.get(stage, 0) for stage in ("condense", "factorise", "iterate"))
         return run
@@ -77,7 +78,11 @@ def _programs(
         return run
 
     plain = [MPIRUN, "-n", RANKS, sys.executable, PEERS / "plain_dolfinx.py", script, folder]
-    programs = {"mixedflow": ours, "plain DOLFINx": peer(*plain, threads=1)}
+    programs: dict[str, Callable[[], Run]] = {"mixedflow": partial(ours, case, mesh)}
+    if script == "coupled":
+        unrefined = write_with_whole_mesh(Case.read(case, mesh), folder)
+        programs["mixedflow, mesh read whole"] = partial(ours, unrefined, {})
+    programs["plain DOLFINx"] = peer(*plain, threads=1)
     if NGSOLVE.exists():
         programs["NGSolve"] = peer(
             NGSOLVE / "bin/python", PEERS / "plain_ngsolve.py", script, folder, RANKS
