@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,6 +7,12 @@ import pytest
 os.environ.setdefault("CFLAGS", "-O1")
 
 import mixedflow  # noqa: F401  (sets the thread counts, and loads MPI first)
+
+
+def pytest_collection_finish():
+    """Each solve collects garbage, and need not search all that the tests have imported."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -37,7 +37,7 @@ def environment():
     inherited = {name: value for name, value in os.environ.items() if "PMI" not in name}
     # Ranks that wait leave the cores to those that work, and to the other tests.
     return inherited | {
-        "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+        "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
         "PYTHONPATH": os.pathsep.join(filter(None, paths)),
     }
 
