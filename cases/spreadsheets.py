@@ -12,6 +12,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError
+from .unused import unused
 
 log = logging.getLogger("mixedflow")
 
@@ -21,8 +22,14 @@ _SEPARATORS = (";", "\t", ",", " ")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"(?<=\s)[(\[][^)\]]*[)\]]")
+_COMMENT = re.compile(r"#(?!N/?[AV]\b|[A-Z/0]+[!?])")
+"""But for a spreadsheet's errors, such as #N/A and #DIV/0!."""
+_MISSING = re.compile(r"[+-]?(nan?|n/a|inf(inity)?|#.*)", re.IGNORECASE)
 _SAMPLE = 200
-"""So many of the last rows decide what separates the columns."""
+"""So many of the last rows decide what separates the columns, and how many hold numbers."""
+
+type _Row = tuple[int, list[str]]
+"""The number of a line, and its cells."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class Sheet:
 
 
 def read_sheet(path: Path, columns: tuple[int, ...] = ()) -> Sheet:
-    """Titles, comments and empty rows are passed over.
+    """Titles, comments, empty rows and last columns of text are passed over.
 
     `columns` are the counts that could be meant. They decide whether 1,5 is one number or two.
     """
@@ -47,16 +54,18 @@ def read_sheet(path: Path, columns: tuple[int, ...] = ()) -> Sheet:
     lines = [
         (number, bare)
         for number, line in enumerate(written, 1)
-        if (bare := line.partition("#")[0].strip()).strip(';,\t" ')
+        if (bare := _COMMENT.split(line, 1)[0].strip()).strip(';,\t" ')
     ]
     separator = _separator([line for _, line in lines[-_SAMPLE:]], columns, path)
     rows = [(number, _cells(line, separator)) for number, line in lines]
+    if separator != " ":
+        rows = _without_text_columns(rows, path)
     first = next((i for i, (_, cells) in enumerate(rows) if _numeric(cells)), None)
     if first is None:
         raise InputError(f"{path.name} has no row of plain numbers. Save it as CSV, without units")
     start, width = rows[first][0], len(rows[first][1])
     for number, cells in rows[:first]:
-        if _is_spoilt_data(cells, width):
+        if _is_spoilt_data(cells, width, is_last=number == rows[first - 1][0]):
             raise _bad_row(path, number, cells, width)
     for number, cells in rows[first:]:
         if len(cells) != width or not _numeric(cells):
@@ -70,18 +79,39 @@ def read_sheet(path: Path, columns: tuple[int, ...] = ()) -> Sheet:
     )
 
 
-def _is_spoilt_data(cells: list[str], width: int) -> bool:
-    """Whether a row above the first good one is no title, as with 0,n/a or with 1 s,2 m."""
-    if len(cells) == width and _NUMBER.fullmatch(cells[0]):
-        return True
+def _without_text_columns(rows: list[_Row], path: Path) -> list[_Row]:
+    """Remarks beside the numbers, and names above columns that are empty."""
+    data = [cells for _, cells in rows[-_SAMPLE:] if cells and _NUMBER.fullmatch(cells[0])]
+    filled = [i + 1 for cells in data for i, cell in enumerate(cells) if _NUMBER.match(cell)]
+    if not (width := max(filled, default=0)):
+        return rows
+    if any(len(cells) > width for cells in data):
+        unused(f"{path.name}: the text after column {width}", "only numbers are read")
+    return [
+        (number, cells if any(map(_NUMBER.match, cells[width:])) else cells[:width])
+        for number, cells in rows
+    ]
+
+
+def _is_spoilt_data(cells: list[str], width: int, is_last: bool) -> bool:
+    """Whether a row above the first good one is no title, as with 0,n/a or with 1 s,2 m.
+
+    Further up, a word and a number may be a setting, as in rate,100.
+    """
+    if len(cells) == width:
+        if _NUMBER.fullmatch(cells[0]) or all(map(_MISSING.fullmatch, cells)):
+            return True
+        if is_last and _numeric(cells[1:]):
+            return True
     return len(cells) >= width and all(_NUMBER.match(cell) for cell in cells if cell)
 
 
 def _headers(lines: list[str], separator: str, width: int) -> list[list[str]]:
     if separator == " ":
-        lines = [_UNIT.sub("", line) for line in lines]
-    rows = (_cells(line, separator) for line in reversed(lines))
-    return [cells for cells in rows if len(cells) == width]
+        rows = [_cells(_UNIT.sub("", line), separator) for line in lines]
+    else:
+        rows = [_cells(line, separator)[:width] for line in lines]
+    return [cells for cells in reversed(rows) if len(cells) == width]
 
 
 def read_text(path: Path) -> str:

@@ -38,6 +38,10 @@ def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
     else:
         places = _unnamed_coordinates(path, sheet.values, centres, scale) if not names else []
     rest = [column for column in range(sheet.values.shape[1]) if column not in places]
+    if not rest:
+        raise InputError(
+            f"{path.name} has only coordinates. Add a column K, with a number in each row"
+        )
     values = _permeabilities(path, sheet.values[:, rest], [names[i] for i in rest if names], dim)
     if not places:
         return values, False

@@ -23,6 +23,8 @@ SAVED = {
     "quoted": lambda text: "\n".join(
         f'"{row}"'.replace(",", '","') for row in text.split()
     ).encode(),
+    "remarks": lambda text: ("rate,100\n" + text.replace("\n", ",as planned\n", 2)).encode(),
+    "capitals": lambda text: text.upper().encode(),
     "spaces, comments": lambda text: f"# mine\n\n{text.replace(',', '   ')}\n\n".encode(),
 }
 
@@ -68,6 +70,8 @@ def test_columns_go_by_their_names_or_by_what_they_hold(mesh, capsys):
     assert "read as the diagonal" in capsys.readouterr().err
     Path("pump.csv").write_text("t,head,flow\ns,m,l/s\n0,5,1\n2,5,3\n")
     assert read_records({"file": "pump.csv", "column": "flow"})[0](1) == 2
+    Path("pump.csv").write_text("flow,Time (s)\n1,0\n3,2\n")
+    assert read_records({"file": "pump.csv"})[0](1) == 2
 
 
 def test_what_could_be_misread_is_refused(mesh):
@@ -78,6 +82,10 @@ def test_what_could_be_misread_is_refused(mesh):
         (table("k_eff,porosity", K, K / 3), "none of the columns k_eff, porosity"),
         (table("", mesh.centres, 5 + 0 * K, K), "could be z or a permeability"),
         (table("Kxx,Kyy 1,NaN", K, K), "line 2 should have 2 number"),
+        (table("x,y,K", mesh.centres), "has only coordinates"),
+        (table("x,y,K n/a,1,1", mesh.centres, K), "line 2 should have 3 number"),
+        (table("NaN", K), "line 1 should have 1 number"),
+        (table("", K).replace("\n", "\n#DIV/0!\n", 1), "line 2 should have 1 number"),
         ("1,500\n" * len(K), "could be one number or two"),
         (table("", K).replace("\n", "\nn/a\n", 1), "line 2 should have 1 number"),
     ):
