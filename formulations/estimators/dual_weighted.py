@@ -26,6 +26,8 @@ def primal_squares(r: Residuals, carried: list[Hybrid]) -> Squares:
     """`r` has the estimator's terms. A carried field's are taken back to their own units."""
     if r.fluid.part:
         roughness.of_shape(r, r.fluid[Q.VELOCITY_GRADIENT])
+    if r.porous.part:
+        roughness.of_shape_in_pores(r, r.porous[Q.VELOCITY])
     squares = _grouped(r, carried)
     for field in carried:
         key = field.data.names.key
@@ -50,7 +52,9 @@ def dual_squares(r: Residuals, fields: dict[FieldKey, Expr], carried: list[Hybri
         roughness.in_fluid(dual, gradient)
         roughness.of_shape(dual, gradient)
     if r.porous.part:
-        roughness.in_pores(dual, np.matvec(r.pore_resistance, values(Place.POROUS, Q.VELOCITY)))
+        velocity = values(Place.POROUS, Q.VELOCITY)
+        roughness.in_pores(dual, np.matvec(r.pore_resistance, velocity))
+        roughness.of_shape_in_pores(dual, velocity)
     for field in carried:
         weight = carried_weight(field.data, s.scales) ** 2
         transport_residuals.between_cells(field, dual, weight, fixed=False)

@@ -57,15 +57,30 @@ def in_pores(r: Residuals, slope: Array) -> None:
 
 def of_shape(r: Residuals, gradient: Array) -> None:
     """By Hadamard's formula, a wall that is off by δ changes a figure by ∫ δ τ·τ*/μ."""
-    wall, shapes = r.boundary, r.boundary.part.shapes
-    if shapes.bows is not None and r.setting.domain.tagged.labels.snap is not None:
-        ends = shapes.corners[:, simplex.edge_vertices(shapes.dim)]
-        lengths, bows = (
-            np.linalg.norm(x, axis=2) for x in (ends[:, :, 1] - ends[:, :, 0], shapes.bows)
-        )
-        missed = _CHORD_ERROR * (bows**3 / lengths**2).mean(axis=1)
+    if (missed := _shape_error(r)) is not None:
+        wall = r.boundary
         pull = normal(wall.trace(r.fluid, _viscous(r, gradient)), wall.n)
         wall.add(r.fluid, "shape", pull, missed / wall.weight(r.fluid, r.mu))
+
+
+def of_shape_in_pores(r: Residuals, velocity: Array) -> None:
+    """There it is by ∫ δ (μ/K) u·u*, whether the boundary has a pressure or is sealed."""
+    if (missed := _shape_error(r)) is not None:
+        wall, porous = r.boundary, r.porous
+        resistance = wall.weight(porous, r.resistance)
+        wall.add(porous, "shape", wall.trace(porous, velocity), missed * resistance)
+
+
+def _shape_error(r: Residuals) -> Array | None:
+    """How far each boundary facet is from the geometry, if refinement can come closer to that."""
+    shapes = r.boundary.part.shapes
+    if shapes.bows is None or r.setting.domain.tagged.labels.snap is None:
+        return None
+    ends = shapes.corners[:, simplex.edge_vertices(shapes.dim)]
+    lengths, bows = (
+        np.linalg.norm(x, axis=2) for x in (ends[:, :, 1] - ends[:, :, 0], shapes.bows)
+    )
+    return _CHORD_ERROR * (bows**3 / lengths**2).mean(axis=1)
 
 
 def _fluid_conditions(r: Residuals) -> None:

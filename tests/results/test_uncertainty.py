@@ -1,5 +1,7 @@
 """Error bars, goals, and the default scheme's estimate."""
 
+import math
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,6 +13,7 @@ from mixedflow import Case, InputError
 from mixedflow.results.figures.overview import tables
 from mixedflow.results.figures.uncertainty import Basis, observed_bar, uncertainties, with_bar
 from problems import MIXED_BOUNDARY, cavity, manufactured
+from real_flows import GEOMETRIES
 from running import solve
 
 
@@ -59,6 +62,14 @@ def test_bars_hold_without_being_wide(name):
         assert error <= bar < 5 * error
 
 
+WELL = Case(
+    mesh={"file": GEOMETRIES / "annulus.geo", "parameters": {"around": 2}},
+    porous={"oil": {"permeability": 1e-11, "viscosity": 1e-3}},
+    boundary={"shaft": {"pressure": 101325}, "housing": {"pressure": 102325}},
+)
+"""Much of its error is that of the circles' shape."""
+
+
 def pursue(case, goal, tolerance, **limits):
     return mixedflow.adapt(case, goal=goal, tolerance=tolerance, quiet=True, **limits).summary
 
@@ -69,6 +80,7 @@ def pursue(case, goal, tolerance, **limits):
         (Case.read("step"), "flow.outlet", error_bars.STEP_FLOW, 1e-3, 5000),
         (error_bars.COARSE_CYLINDER, "force.cylinder.x", error_bars.DRAG, 1e-3, 12_000),
         (cavity(1e5, 5), "heat_flow.right", 4.52164, 1e-3, 12_000),
+        (WELL, "flow.shaft", 2e-5 * math.pi / math.log(2), 1e-6, 12_000),
     ],
 )
 def test_a_goal_is_reached_within_its_bar(case, goal, value, tolerance, unknowns):
