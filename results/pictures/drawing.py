@@ -19,6 +19,7 @@ def draw(folder: Path, run: Path) -> str:
     """
     if not (folder / "fields.vtm").exists():
         return ""
+    log.info("drawing the pictures; output.pictures = false skips them")
     command = [
         sys.executable,
         "-P",

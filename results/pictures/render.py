@@ -18,6 +18,8 @@ WIDTH, HEIGHT = 1400, 800
 FRAMES, FRAME_WIDTH = 51, 800
 SEEDS = 60
 """The number of streamlines in 3D."""
+UNIFORM = 1e-8
+"""A field that varies by less than this share of itself does so by rounding."""
 INK = "#1c2430"
 TINTS = {0: "#cfe3f5", 1: "#d9c9a3", -1: "#b8bcc2"}
 """By the sign of the region: fluid, porous and solid."""
@@ -107,13 +109,13 @@ class View:
                     sheet,
                     scalars=name,
                     cmap=colours,
-                    clim=(values.min(), values.max()) if limits is None else limits,
+                    clim=_range(name, values) if limits is None else limits,
                     lighting=False,
                     scalar_bar_args=bar | layout,
                 )
         if lines is not None and lines.n_points:
             plotter.add_mesh(
-                _lifted(lines),
+                _lifted(lines, 0.005),  # below the outlines
                 color="white" if name == "speed" else INK,
                 line_width=1.5,
                 opacity=0.8 if name in ("speed", "temperature") else 0.3,
@@ -126,7 +128,11 @@ class View:
         flowing = [sheet for sheet in self.sheets if sheet["region"][0] >= 0]
         if not flowing:
             return None
-        sheet = _joined(pyvista.merge(flowing, merge_points=False), "in_plane")
+        sheet = pyvista.merge(flowing, merge_points=False)
+        # On a wall the direction is noise, in which a line would zigzag. So mix in the cell's.
+        nearby = sheet.point_data_to_cell_data().cell_data_to_point_data()["in_plane"]
+        sheet["in_plane"] = sheet["in_plane"] + 0.2 * nearby
+        sheet = _joined(sheet, "in_plane")
         speed = np.linalg.norm(sheet["in_plane"], axis=1, keepdims=True)
         if not speed.max() > 0:
             return None
@@ -147,6 +153,14 @@ class View:
         plotter.enable_parallel_projection()
         plotter.camera_position = [(x, y - 55 * pixel, 2), (x, y - 55 * pixel, 0), (0, 1, 0)]
         plotter.camera.parallel_scale = (height + 130) * pixel / 2
+
+
+def _range(name: str, values: Any) -> tuple[float, float]:
+    """A uniform field gets one colour. A pressure's least variation may be real."""
+    low, high = values.min(), values.max()
+    if name != "pressure" and high - low < UNIFORM * abs(high):
+        return low - 0.1 * abs(low), high + 0.1 * abs(high)
+    return low, high
 
 
 def _plain(name: str) -> str:
@@ -186,8 +200,9 @@ def _even_streamlines(sheet: Any, spacing: float) -> Any:
     counts = np.clip(extent[:2] / spacing * 12, 50, 1500).astype(int)
     steps = extent[:2] / (counts - 1)
     grid = pyvista.ImageData(dimensions=(*counts, 1), spacing=(*steps, 1), origin=low).sample(sheet)
-    outside = ~grid["vtkValidPointMask"].astype(bool)
-    u, v = (np.ma.array(c, mask=outside).reshape(counts[::-1]) for c in grid["in_plane"].T[:2])
+    inside = grid["vtkValidPointMask"].astype(bool).reshape(counts[::-1])
+    outside = ~np.pad(inside[1:-1, 1:-1], 1)  # a line along the rim would hide a wall
+    u, v = (np.ma.array(c.reshape(inside.shape), mask=outside) for c in grid["in_plane"].T[:2])
     x, y = (low[i] + steps[i] * np.arange(counts[i]) for i in range(2))
     density = tuple(np.maximum(extent[:2] / spacing / 30, 0.2))
     paths = Figure().subplots().streamplot(x, y, u, v, density=density).lines.get_segments()
@@ -197,8 +212,8 @@ def _even_streamlines(sheet: Any, spacing: float) -> Any:
     )
 
 
-def _lifted(lines: Any) -> Any:
-    return lines.translate((0, 0, 0.01))
+def _lifted(lines: Any, height: float = 0.01) -> Any:
+    return lines.translate((0, 0, height))
 
 
 def draw_in_space(folder: Path, pictures: Path) -> None:
