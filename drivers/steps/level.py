@@ -34,7 +34,7 @@ from ...results.fields.surfaces import sample_surfaces
 from ...results.figures.names import figures
 from ...results.figures.probes import Columns, Probes, along, check_inside
 from ...results.figures.summary import figures_of, summarise
-from ...results.figures.trust import coarseness, doubt, overshoot
+from ...results.figures.trust import coarseness, doubt, overshoot, too_fast_for_darcy
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
 from .goal import goal_shares
@@ -192,7 +192,11 @@ class Level:
             if not self.data.sampling.robust:
                 return None
             r = estimated.residuals if estimated else None
-            doubts = (coarseness(r) if r else None, overshoot(setting, parts))
+            doubts = (
+                coarseness(r) if r else None,
+                overshoot(setting, parts),
+                too_fast_for_darcy(setting, parts),
+            )
             return "; ".join(filter(None, doubts)) or None
         cure = advice(self._case) or ". Use a finer mesh or a higher degree"
         return f"'{self._case.scheme}' may be far off here, as {reason}{cure}"

@@ -1,4 +1,4 @@
-"""Signs of a poor answer: a spoilt or unresolved velocity, or a field out of bounds."""
+"""Signs of a poor answer: a spoilt or unresolved velocity, or a field or a law out of bounds."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from ...cases.arrays import Array
 from ...cases.errors import place
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
+from ...formulations.data.materials import mean_permeability
 from ...formulations.estimators.residuals import Residuals
 from ...formulations.evaluation import trace
 from ...formulations.scheme import Outputs
@@ -25,6 +26,8 @@ _COMPRESSED = 0.25
 _TOO_COARSE = 0.08
 _OF_VELOCITY = ("stress_jump", "divergence", "darcy_curl", "darcy_jump")
 _OUT_OF_BOUNDS = 0.05
+_INERTIAL_PORES = 10.0
+"""At this ρU√K/μ, inertia resists a packed bed's flow several times as much as friction."""
 _AT_REST = 1e-9
 """A viscous stress below this share of the pressure's variation is rounding."""
 
@@ -59,6 +62,23 @@ def neglected_inertia(case: Tables, reynolds: float) -> str | None:
     return (
         f"the Reynolds number is {reynolds:.3g}, but the flow has no inertia. Set fluid.inertia to "
         "true, or to false if that is meant"
+    )
+
+
+def too_fast_for_darcy(s: Setting, parts: dict[Place, Samples]) -> str | None:
+    """By the rms velocity in the pores. A permeability in the wrong unit shows here too."""
+    case, pores = s.case, s.domain.porous
+    has_density = s.domain.fluid and "density" in case.fluid.model_fields_set
+    if not (pores and has_density) or case.exact or any(p.inertial for p in case.porous.values()):
+        return None
+    speed = norms.l2_norm(s.domain.comm, parts[Place.POROUS], Q.VELOCITY)
+    speed /= float(np.sqrt(pores.integral()))
+    pore_size = np.sqrt(mean_permeability(case, s.domain))
+    if (reynolds := case.fluid.density * speed * pore_size / s.scales.viscosity) < _INERTIAL_PORES:
+        return None
+    return (
+        f"the pores' Reynolds number is {reynolds:.2g}, beyond Darcy's law. Check the "
+        "permeability's unit, or give a 'forchheimer'"
     )
 
 

@@ -13,6 +13,7 @@ from benchmarks.engineering import CYLINDER, cylinder_figures
 from engineering import BAFFLE
 from mixedflow import Case
 from problems import COUPLED, cavity, channel
+from real_flows import WATER_FILTER
 from running import command, solve
 
 PLAIN = {"output.pictures": False}
@@ -133,3 +134,10 @@ def test_a_sweep_gives_a_table_and_a_plot():
     assert Path("run/pictures/sweep.png").exists()
     assert mixedflow.load("run/levels/02").figures["pressure_drop.left.right"] == approx(36)
     assert mixedflow.load("run").sweep[2]["boundary.left.inflow"] == "2*pi"
+
+
+def test_a_permeability_in_darcys_is_beyond_darcys_law():
+    assert (
+        "beyond Darcy's law"
+        in solve(WATER_FILTER, porous__filter__permeability=100, fluid__inertia=False)["warning"]
+    )
