@@ -9,8 +9,9 @@ from mpi4py import MPI
 from ..cases.arrays import Array
 from ..formulations.data.conditions import CARRIED_KINDS, FLUID_KINDS, POROUS_KINDS, Claims, Kind
 from ..meshes.domain import VOLUMES
-from ..meshes.parallel import total
+from ..meshes.parallel import gather, total
 from ..meshes.regions import media, region_keys
+from ..meshes.tagged import TaggedMesh
 from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import memory_limit, plan
 from .steps.level import Level
@@ -37,6 +38,7 @@ def check(
             regions[name] = {
                 "cells": int(total(comm, inside)),
                 "volume": float(part.integral(inside)),
+                "groups": _groups_of(domain.tagged, domain.region == number),
             }
         return {
             "scheme": tables.scheme,
@@ -51,6 +53,12 @@ def check(
             "interface_area": float(domain.interface.integral()),
             "boundaries": _boundaries(level),
         }
+
+
+def _groups_of(tagged: TaggedMesh, cells: Array) -> list[str]:
+    """The mesh's groups that have any of these cells."""
+    patches = set(gather(tagged.comm, np.unique(tagged.cell_patch[cells])).tolist())
+    return [name for name, own in tagged.labels.regions.patches.items() if patches & set(own)]
 
 
 def _boundaries(level: Level) -> dict[str, dict[str, Any]]:
@@ -85,6 +93,6 @@ def _conditions(level: Level) -> Iterator[tuple[str, Array]]:
     for kind in (*FLUID_KINDS, *POROUS_KINDS, Kind.PERIODIC):
         yield from words(flow, kind, kind.key, _DEFAULTS.get(kind, ""))
     for field in level.data.carried:
-        default = "insulated" if field.field.is_heat else f"no {field.field.flux_key}"
+        default = "insulated" if field.field.is_heat else f"{field.field.flux_key} = 0"
         for kind in CARRIED_KINDS:
             yield from words(field.conditions, kind, str(field.conditions.key(kind)), default)

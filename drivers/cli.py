@@ -187,9 +187,10 @@ def _check(arguments: argparse.Namespace) -> None:
         sep="\n",
     )
     regions = [
-        [name, f"{r['cells']:,}", f"{r['volume']:.6g}"] for name, r in found["regions"].items()
+        [name, f"{r['cells']:,}", f"{r['volume']:.6g}", ", ".join(r["groups"])]
+        for name, r in found["regions"].items()
     ]
-    _print_table([["region", "cells", "size"], *regions])
+    _print_table([["region", "cells", "size", "the mesh's groups"], *regions])
     sides = [
         [name, f"{b['area']:.6g}", ", ".join(b["conditions"])]
         for name, b in found["boundaries"].items()

@@ -38,6 +38,8 @@ def resume(
     """
     path, comm = Path(folder), MPI.COMM_WORLD if comm is None else comm
     with together(comm):
+        if path.is_file():
+            raise InputError(f"resume: {path} is a file. Give the folder that the run is stored in")
         if not (path / CHECKPOINT).is_dir():
             raise InputError(
                 f"resume: {path} holds no run in time. Give the folder of a case with [time]; a "

@@ -204,8 +204,8 @@ def parse(text: str) -> ast.expr:
             return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
-            f"cannot read the formula '{_short(text)}'. Check its brackets, and write products "
-            "with *, as in 2*x"
+            f"cannot read the formula '{_short(text)}'. Check its brackets. Write products "
+            "with *, as in 2*x, and numbers without units"
         ) from None
 
 

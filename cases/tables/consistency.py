@@ -23,6 +23,11 @@ def check_consistent(case: Tables) -> None:
 
 def surprising_defaults(case: Tables) -> Iterator[str]:
     """A sentence for each key that is not given, and whose default may not be meant."""
+    if case.fluid.inertia and not ("density" in case.fluid.model_fields_set or case.exact):
+        yield "fluid.density: it is not given, so it is 1"
+    for name, porous in case.porous.items():
+        if case.time and case.solute and not (porous.porosity or case.exact):
+            yield f"porous.{name}.porosity: it is not given, so it is 1, which delays the solutes"
     if case.heat is None:
         return
     if case.heat.capacity is None and case.fluid.density != 1:
@@ -32,6 +37,8 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
     for name, solid in case.solid.items():
         if case.heat.conductivity and solid.conductivity is None:
             yield f"solid.{name}: it has no conductivity of its own, and takes heat.conductivity"
+        if case.time and case.heat.capacity and case.has_fluid and solid.capacity is None:
+            yield f"solid.{name}: it has no capacity of its own, and takes the fluid's"
 
 
 def _check_porous(case: Tables) -> None:

@@ -108,3 +108,21 @@ def test_what_could_be_misread_is_refused(mesh):
 def test_a_key_with_nothing_to_act_on_is_reported(key, value, capsys):
     mixedflow.check(plug_flow(save()), set={key: value})
     assert capsys.readouterr().err.startswith(f"note: {key} has no effect: ")
+
+
+@pytest.mark.parametrize(
+    ("case", "change", "words"),
+    [
+        ("heated-cavity", {"fluid.density": None}, "fluid.density: it is not given"),
+        ("breakthrough", {"porous.filter.porosity": None}, "porosity: it is not given"),
+        ("heat-sink", {"time.end": 1, "mesh.size": 4}, "no capacity of its own"),
+    ],
+)
+def test_a_material_that_is_left_to_its_default_is_reported(case, change, words, capsys):
+    mixedflow.check(case, set=change)
+    assert words in capsys.readouterr().err
+
+
+def test_check_shows_a_group_that_was_left_to_the_fluid():
+    regions = mixedflow.check("filter", set={"porous": None, "interface": None})["regions"]
+    assert sorted(regions["fluid"]["groups"]) == ["filter", "fluid"]
