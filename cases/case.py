@@ -14,10 +14,10 @@ from . import files
 from .errors import InputError
 from .formulas.datum import Scope, formula, number, using
 from .formulas.formula import Parameter, parse
+from .idle_keys import report_idle
 from .tables.consistency import check_consistent
 from .tables.schema import Tables
 from .tables.table import explain, name_data
-from .unused import report_idle
 
 _OF_NAMES = ("parameters", "concentration", "solute_flux")
 """Tables whose keys are the user's own names, of which "file" may be one."""

@@ -5,93 +5,9 @@ option that has nothing to act on goes through `unused`.
 """
 
 import logging
-import re
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from .tables.schema import Tables
 
 log = logging.getLogger("mixedflow")
-
-_READ_BY_GMSH = (".geo", ".msh", ".med")
 
 
 def unused(what: str, reason: str) -> None:
     log.warning(f"{what} has no effect: {reason}")
-
-
-def report_idle(case: "Tables", given: Mapping[str, Any]) -> None:
-    """What the case alone shows to be idle. `given` has its tables as they were written."""
-    for what, reason in (*_idle_physics(case), *_idle_mesh_keys(case), *_idle_parameters(given)):
-        unused(what, reason)
-
-
-def _idle_physics(case: "Tables") -> Iterator[tuple[str, str]]:
-    needs = {
-        "[heat]": (case.heat, ("conductivity", "capacity")),
-        "[solute.NAME]": (case.solute, ("porosity", "dispersivity")),
-    }
-    for name, porous in case.porous.items():
-        for missing, (present, keys) in needs.items():
-            for key in (key for key in keys if not present and getattr(porous, key)):
-                yield f"porous.{name}.{key}", f"there is no {missing} table"
-        if porous.density and not porous.inertial:
-            yield f"porous.{name}.density", "it needs 'forchheimer'"
-    for kind, regions in (("porous", case.porous), ("solid", case.solid)):
-        for name, region in regions.items():
-            if region.capacity and case.heat and not (case.time or case.heat.initial):
-                yield f"{kind}.{name}.capacity", "it only stores heat, which needs [time]"
-    if case.heat and case.heat.reference_temperature and not case.heat.buoyancy:
-        yield "heat.reference_temperature", "it needs heat.buoyancy"
-    for name, solute in case.solute.items():
-        if solute.reference and not solute.buoyancy:
-            yield f"solute.{name}.reference", f"it needs solute.{name}.buoyancy"
-    for name, solid in case.solid.items():
-        for key in sorted(solid.model_fields_set) if case.heat is None else ():
-            yield f"solid.{name}.{key}", "without a [heat] table, a solid is only a wall"
-    if case.fluid.initial is not None and not (case.time and case.fluid.inertia):
-        yield "fluid.initial", "it needs [time] and fluid.inertia"
-    for key in sorted(case.interface.model_fields_set) if not case.porous else ():
-        yield f"interface.{key}", "there is no [porous.NAME] table"
-    if case.porous and "inertia" in case.interface.model_fields_set and not case.fluid.inertia:
-        yield "interface.inertia", "it needs fluid.inertia"
-
-
-def _idle_mesh_keys(case: "Tables") -> Iterator[tuple[str, str]]:
-    mesh = case.mesh
-    suffix = ".geo" if mesh.geometry else mesh.file.suffix.lower() if mesh.file else ""
-    needs = {
-        "size": (
-            suffix == ".geo" or mesh.level_set,
-            "this mesh is finished. mesh.refine splits it",
-        ),
-        "parameters": (suffix == ".geo", "only a .geo file has any"),
-        "facet_file": (suffix and suffix not in _READ_BY_GMSH, "this mesh has its own facets"),
-        "tags": (suffix, "it needs a mesh file"),
-        **dict.fromkeys(
-            ("cell_tags", "facet_tags"), (mesh.dolfinx is not None, "it needs mesh.dolfinx")
-        ),
-        **dict.fromkeys(
-            ("regions", "boundaries"), (not mesh.level_set, "a level set has no groups")
-        ),
-    }
-    for key, (served, reason) in needs.items():
-        if getattr(mesh, key) and not served:
-            yield f"mesh.{key}", reason
-
-
-def _idle_parameters(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    formulas = " ".join(_texts({key: each for key, each in given.items() if key != "title"}))
-    words = set(re.findall(r"\w+", formulas))
-    for name in given.get("parameters", ()):
-        if name not in words:
-            yield f"parameters.{name}", "no formula uses it"
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for entry in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(entry)
