@@ -19,6 +19,7 @@ from mpi4py import MPI
 from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
 from ..cases.unused import unused
+from .graphs import row_numbers
 from .level_sets.level_set import LevelSet
 from .parallel import global_indices, local_count, preceding, send
 
@@ -207,8 +208,8 @@ def _find_facets(mesh: dolfinx_mesh.Mesh, facets: Array, values: Array) -> Array
     known = np.sort(connectivity(mesh, dim - 1, 0), axis=1)
     near = np.flatnonzero(np.isin(known, entities).all(axis=1))
     rows = np.vstack([known[near], np.sort(entities, axis=1)])
-    _, inverse = np.unique(rows, axis=0, return_inverse=True)
+    ours, tagged = np.split(row_numbers(rows), [len(near)])
     table = np.full(len(rows), UNTAGGED)
-    table[inverse[len(near) :]] = local_values
-    patches[near] = table[inverse[: len(near)]]
+    table[tagged] = local_values
+    patches[near] = table[ours]
     return patches
