@@ -20,6 +20,8 @@ SEEDS = 60
 """The number of streamlines in 3D."""
 UNIFORM = 1e-8
 """A field that varies by less than this share of itself does so by rounding."""
+STEADYING = 0.2
+"""The share of a cell's velocity that is added at its nodes. On a wall, lines would zigzag."""
 INK = "#1c2430"
 TINTS = {0: "#cfe3f5", 1: "#d9c9a3", -1: "#b8bcc2"}
 """By the sign of the region: fluid, porous and solid."""
@@ -129,9 +131,8 @@ class View:
         if not flowing:
             return None
         sheet = pyvista.merge(flowing, merge_points=False)
-        # On a wall the direction is noise, in which a line would zigzag. So mix in the cell's.
         nearby = sheet.point_data_to_cell_data().cell_data_to_point_data()["in_plane"]
-        sheet["in_plane"] = sheet["in_plane"] + 0.2 * nearby
+        sheet["in_plane"] = sheet["in_plane"] + STEADYING * nearby
         sheet = _joined(sheet, "in_plane")
         speed = np.linalg.norm(sheet["in_plane"], axis=1, keepdims=True)
         if not speed.max() > 0:
