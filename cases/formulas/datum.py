@@ -138,7 +138,7 @@ class Datum:
         dim = points.shape[-1]
         x = np.zeros((3, points.size // dim))
         x[:dim] = points.reshape(-1, dim).T
-        values = self._evaluate(x) if x.size else np.zeros((dim,) * rank + (0,))
+        values = self.entries_at(x) if x.size else np.zeros((dim,) * rank + (0,))
         if rank == 2 and values.ndim == 1:
             values = np.eye(dim)[:, :, None] * values
         self._check_shape(values.shape[:-1], dim, rank)
@@ -159,7 +159,8 @@ class Datum:
         self._check_shape(self.shape, dim, rank)
         return entries.reshape(self.shape)
 
-    def _evaluate(self, x: Array) -> Array:
+    def entries_at(self, x: Array) -> Array:
+        """Return its values as it gives them, unchecked, at coordinates (3, n) and with n last."""
         count = x.shape[1]
         if self._function is None:
             columns = [np.broadcast_to(f(x=x[0], y=x[1], z=x[2]), count) for f in self._entries]

@@ -2,20 +2,24 @@
 
 The text is parsed to a syntax tree, and only arithmetic, comparisons and the functions listed here
 are accepted. Nothing is executed: `Formula.build` walks the tree with an `Algebra`, so that one
-formula serves NumPy (values), SymPy (derivatives) and UFL (forms).
+formula serves NumPy (values), intervals (bounds), SymPy (derivatives) and UFL (forms).
 """
 
 import ast
+import copy
 import math
 import operator
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, suggest
+from . import intervals
+from .intervals import Interval
 from .timing import Record, now
 
 MAX_LENGTH = 10_000
@@ -108,6 +112,15 @@ class Formula:
         ]
         return times + [t for record in self.records for t in record.jumps.tolist()]
 
+    @property
+    def parts_in_time(self) -> list["Formula"]:
+        """Its largest sub-formulas that depend on t alone, such as the pulse in x*(t < 1)."""
+        parts = []
+        for tree in _largest_in_time(self._tree):
+            parts.append(copy.copy(self))
+            parts[-1]._tree, parts[-1].variables = tree, {"t"}
+        return parts
+
     def build(self, algebra: Algebra, /, **variables: Any) -> Any:
         def walk(tree: Tree) -> Any:
             if isinstance(tree, tuple):
@@ -122,6 +135,27 @@ class Formula:
         """Values for arrays of the variables. The caller checks that they are finite."""
         with np.errstate(all="ignore"):
             return self.build(NUMPY, **variables)
+
+    def at_times(self, times: Array, /, **variables: Any) -> Any:
+        """Return its values for an array of times, which broadcasts with the other variables."""
+        algebra = replace(NUMPY, timed=lambda function: _of_times(function, times))
+        with np.errstate(all="ignore"):
+            return self.build(algebra, **variables)
+
+    def bounds(self, times: Interval | None = None, /, **variables: Interval) -> Interval:
+        """Return what it stays within while its variables stay within theirs.
+
+        The time is by default the present. Other `times` must not span a row of a table.
+        """
+        span = times or intervals.exactly(now())
+
+        def timed(function: Callable[[float], float]) -> Interval:
+            ends = [_of_times(function, end) for end in (span.low, span.high)]
+            return Interval(np.minimum(*ends), np.maximum(*ends))
+
+        algebra = Algebra(intervals.exactly, intervals.FUNCTIONS, intervals.choose, timed)
+        with np.errstate(all="ignore"):
+            return self.build(algebra, **variables)
 
     def _read(self, node: ast.expr, depth: int) -> Tree:
         if depth > MAX_DEPTH:
@@ -190,6 +224,23 @@ def _nodes(tree: Tree) -> Iterator[Tree]:
     yield tree
     for operand in tree[1:] if isinstance(tree, tuple) else ():
         yield from _nodes(operand)
+
+
+def _largest_in_time(tree: Tree) -> Iterator[Tree]:
+    leaves = (node for node in _nodes(tree) if isinstance(node, str | Record))
+    variables = {"t" if isinstance(leaf, Record) else leaf for leaf in leaves}
+    if variables == {"t"}:
+        yield tree
+    elif "t" in variables and isinstance(tree, tuple):
+        for operand in tree[1:]:
+            yield from _largest_in_time(operand)
+
+
+def _of_times(function: Callable[[float], float], times: Array) -> Array:
+    """Return a table's values at some times, or for t itself those times."""
+    if isinstance(function, Record):
+        return np.interp(times, function.times, function.values)
+    return times
 
 
 def parse(text: str) -> ast.expr:
