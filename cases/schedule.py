@@ -26,7 +26,7 @@ class Schedule:
         timed = {
             key: datum
             for key, datum in data_in(case)
-            if _is_timed(datum) and not key.endswith(".initial")
+            if is_timed(datum) and not key.endswith(".initial")
         }
         formulas = [
             f
@@ -54,5 +54,6 @@ class Schedule:
                 )
 
 
-def _is_timed(datum: Datum | Formula) -> bool:
+def is_timed(datum: Datum | Formula) -> bool:
+    """Tell whether a datum or a law depends on t."""
     return datum.timed if isinstance(datum, Datum) else "t" in datum.variables

@@ -1,7 +1,6 @@
 """A run in time on one mesh: its start, its steps, and what it writes on the way."""
 
 import logging
-import math
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -11,12 +10,14 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.fingerprints import Fingerprints
 from ...cases.formulas.timing import at_time, set_time
+from ...cases.tables.schema import Time
 from ...formulations.data.advancing import advance, strongest_time
 from ...formulations.data.scales import guess_shear_rate
 from ...meshes.parallel import together
 from ...results.figures import names
 from ...results.figures.carried import solute_rates
 from ...results.figures.series import Series
+from ...results.figures.trust import joined
 from ...results.files.checkpoints import Checkpoint
 from ...results.files.run_folder import RunFolder
 from ...solvers.linear.direct import LARGE_FROM
@@ -31,25 +32,36 @@ from . import restart
 from .level import Level, Outcome
 from .problems import problems_of
 from .progress import Countdown
+from .timetable import NEAR, Timetable
 
 log = logging.getLogger("mixedflow")
 
 _TIGHT, _LOOSE = 1e-10, 1e-7
 """Tolerances of a step's solve. The loose one is for a flow that a resumed run repeats exactly."""
-_NEAR = 4
-"""Times that are within so many instants of each other are one stop."""
 
 
 class Evolution:
-    """`series` has the rows so far. Without a `folder`, nothing is written."""
+    """`series` has the rows so far. Without a `folder`, nothing is written.
+
+    `refined` has settings in place of the case's, and into how many parts its stops divide the
+    way between the case's own.
+    """
 
     def __init__(
-        self, level: Level, clock: Stopwatch, folder: RunFolder | None, series: Series
+        self,
+        level: Level,
+        clock: Stopwatch,
+        folder: RunFolder | None,
+        series: Series,
+        refined: tuple[Time, int] | None = None,
     ) -> None:
         self._level, self._clock, self._folder, self.series = level, clock, folder, series
         self._data, self._comm = level.data, level.domain.comm
         assert self._data.case.time is not None and self._data.schedule is not None
-        self._settings, self._schedule = self._data.case.time, self._data.schedule
+        self._settings, parts = refined or (self._data.case.time, 1)
+        self._schedule = self._data.schedule
+        with clock("data"):
+            self._timetable = Timetable(self._data, self._settings, parts)
         self._amounts: dict[float, Array] = {}
         """At the times of the history, what has passed and been made of each solute."""
         self._repeated: list[Chord] = []
@@ -69,10 +81,10 @@ class Evolution:
             if not checkpoint:
                 self._begin()
             countdown = Countdown(stepper.time, self._settings.end)
-            while stepper.time < self._settings.end - _NEAR * stepper.instant:
+            while stepper.time < self._settings.end - NEAR * stepper.instant:
                 self._pass_jumps()
-                before, save = stepper.time, self._next_save()
-                stepper.step(self._next_stop(save))
+                before, save = stepper.time, self._timetable.next_save(stepper.time)
+                stepper.step(self._timetable.next_stop(stepper.time))
                 self._record(stepper.time, saving=stepper.time == save)
                 if stepper.time == save:
                     self._save()
@@ -82,7 +94,8 @@ class Evolution:
     def _solve_start(self, known: bool) -> None:
         """The scales are those of the strongest data, and the state is that of t = 0."""
         data, gauge = self._data, self._level.gauge
-        with at_time(strongest_time(data, gauge)):
+        peaks = [signal.strongest for signal in self._timetable.signals]
+        with at_time(strongest_time(data, gauge, peaks)):
             advance(data, gauge)
             if not (known or self._schedule.steady_flow):
                 self._rate = guess_shear_rate(data)[0]
@@ -110,7 +123,8 @@ class Evolution:
         for problem in followers:
             linear = plan(self._comm, problem, self._data.case.solver.linear, True).solver
             chords.append(self._chord(stack, problem, linear, self._schedule.steady_flow))
-        return Stepper(self._comm, self._settings, chords, self._prepare, self._accepted)
+        signals = self._timetable.signals
+        return Stepper(self._comm, self._settings, chords, self._prepare, self._accepted, signals)
 
     def _chord(self, stack: ExitStack, problem: Problem, linear: str, constant: bool) -> Chord:
         """A nonlinear flow is factorised anew at each checkpoint, as it is when it is resumed.
@@ -151,9 +165,7 @@ class Evolution:
         self._save()
 
     def _prepare(self, t: float, frequency: float) -> None:
-        """A step that ends on a jump has the data from before it."""
-        ahead = self._schedule.jumps[np.abs(self._schedule.jumps - t) < self._stepper.instant / 2]
-        set_time(np.nextafter(ahead[0], -math.inf) if len(ahead) and t else t)
+        set_time(self._timetable.data_time(t))
         self._s.set_frequency(frequency)
         if self._schedule.varies:
             with self._clock("data"):
@@ -176,28 +188,8 @@ class Evolution:
 
     def _pass_jumps(self) -> None:
         """What came before a jump in the data says nothing of what comes after."""
-        stepper, instant = self._stepper, self._stepper.instant
-        for jump in self._schedule.jumps[self._schedule.jumps < stepper.time + _NEAR * instant]:
-            while stepper.time < jump + 1.5 * instant:
-                stepper.nudge()
-
-    def _next_save(self) -> float:
-        interval, end, margin = (
-            self._settings.interval,
-            self._settings.end,
-            _NEAR * self._stepper.instant,
-        )
-        save = float(
-            f"{interval * (math.floor((self._stepper.time + margin) / interval) + 1):.13g}"
-        )
-        return save if save < end - 2 * margin else end
-
-    def _next_stop(self, save: float) -> float:
-        """A fixed step gives way to a jump, but not to every row of a table."""
-        stops = self._schedule.jumps if self._settings.step else self._schedule.corners
-        margin = _NEAR * self._stepper.instant
-        between = stops[(stops > self._stepper.time + margin) & (stops < save - 3 * margin)]
-        return float(between[0]) if len(between) else save
+        while self._stepper.time < self._timetable.past_jumps(self._stepper.time):
+            self._stepper.nudge()
 
     def _record(self, t: float, saving: bool) -> None:
         frame = saving and self._folder is not None and self._data.case.output.fields
@@ -246,4 +238,6 @@ class Evolution:
                 effort[key] += chord.newton.effort()[key]
         outcome = self._level.report(replace(self._solution, effort=effort))
         outcome.summary.update(self._totals(t), time=t, steps=len(self.series) - 1)
+        doubts = self._timetable.doubts(self.series["t"], self._stepper.control.outrun)
+        outcome.summary["warning"] = joined(*doubts, outcome.summary["warning"])
         return outcome

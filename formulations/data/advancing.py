@@ -23,10 +23,11 @@ def advance(data: Data, gauge: Gauge) -> None:
             balance_sealed(data)
 
 
-def strongest_time(data: Data, gauge: Gauge) -> float:
+def strongest_time(data: Data, gauge: Gauge, peaks: list[float]) -> float:
     """When the data drive the flow most. On the way, the carried fields learn their spread.
 
-    A run often starts from nothing, which says nothing of its scales.
+    A run often starts from nothing, which says nothing of its scales. `peaks` are the times at
+    which single data are largest.
     """
     assert data.schedule is not None and data.case.time is not None
     end, corners = data.case.time.end, data.schedule.corners
@@ -37,7 +38,7 @@ def strongest_time(data: Data, gauge: Gauge) -> float:
     # These shares of the run fall on no period's zeros.
     spread = end * np.sort(np.arange(1, _SURVEYS + 1) * 0.618034 % 1)
     rates = {}
-    for t in (*spread, *corners, *(np.r_[0, corners] + np.r_[corners, end]) / 2, 0.0):
+    for t in (*spread, *peaks, *corners, *(np.r_[0, corners] + np.r_[corners, end]) / 2, 0.0):
         with at_time(t):
             advance(data, gauge)
             for field in data.carried:

@@ -32,6 +32,11 @@ _AT_REST = 1e-9
 """A viscous stress below this share of the pressure's variation is rounding."""
 
 
+def joined(*doubts: str | None) -> str | None:
+    """Return one warning with all those doubts that are not None, or None if there are none."""
+    return "; ".join(filter(None, doubts)) or None
+
+
 def doubt(s: Setting, outputs: Outputs, samples: Samples) -> str | None:
     """Why the fluid's velocity is not to be trusted, if so. With [exact], the errors tell."""
     if s.data.sampling.robust or s.case.exact:

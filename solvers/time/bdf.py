@@ -30,12 +30,12 @@ class History:
 
     def extrapolate(self, t: float, degree: int) -> Array:
         """By the polynomial through the last degree + 1 states."""
-        return self._combine(_lagrange(t, np.array(self.times[: degree + 1])))
+        return self._combine(lagrange(t, np.array(self.times[: degree + 1])))
 
     def derivative(self, t: float, order: int) -> tuple[float, Array]:
         """At a new time, ∂x/∂t ≈ frequency × (x − previous). Returns those two."""
         nodes = np.array(self.times[:order])
-        shares = _lagrange(t, nodes) / (t - nodes)
+        shares = lagrange(t, nodes) / (t - nodes)
         frequency = self.frequency(t, order)
         return frequency, self._combine(shares / frequency)
 
@@ -53,7 +53,8 @@ class History:
         return sum((w * (x - newest) for w, x in zip(weights[1:], older, strict=True)), newest)
 
 
-def _lagrange(t: float, nodes: Array) -> Array:
-    """The value at t of each node's polynomial."""
+def lagrange(t: float | Array, nodes: Array) -> Array:
+    """Return the value of each node's Lagrange polynomial at one or many t, on the last axis."""
     gaps = nodes[:, None] - nodes + np.eye(len(nodes))
-    return np.where(np.eye(len(nodes), dtype=bool), 1.0, (t - nodes) / gaps).prod(axis=1)
+    factors = (np.asarray(t)[..., None, None] - nodes) / gaps
+    return np.where(np.eye(len(nodes), dtype=bool), 1.0, factors).prod(axis=-1)

@@ -1,5 +1,6 @@
 """Steps of a length and an order that an estimate of their error chooses."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,6 +15,9 @@ from ...cases.tables import schema
 from ..problem import Problem
 from .bdf import MAX_ORDER, History
 from .chord import Chord
+from .signals import Signal
+
+log = logging.getLogger("mixedflow")
 
 INSTANT = 1e-6
 """The share of the time between saves that counts as no time. It is the shortest step."""
@@ -26,6 +30,8 @@ _TIGHT = 0.85
 _FADED = 0.1
 """Errors are relative to at least this share of a field's peak."""
 _MAX_FORCED = 100
+BEFORE_JUMP = 0.6
+"""So many instants before a step's end, the data have not yet made a jump that lies on it."""
 
 
 @dataclass
@@ -38,13 +44,18 @@ class Control:
     unchanged: int = 0
     """The steps since either changed."""
     peaks: list[float] = field(default_factory=list)
+    free_until: float = 0.0
+    """Up to this time, the error chooses the steps although the case has a fixed one."""
+    outrun: list[str] = field(default_factory=list)
+    """The keys of the data that the fixed step could not follow."""
 
 
 class Stepper:
     """The `history` has all the problems' dofs. After a step, their functions hold the new state.
 
     `prepare(t, frequency)` sets the data, and the factor of the derivative in time. `accepted`
-    hears of each step, with its time and order, before it is added to the history.
+    hears of each step, with its time and order, before it is added to the history. No step is
+    longer than the `signals` of the data allow.
     """
 
     def __init__(
@@ -54,9 +65,11 @@ class Stepper:
         chords: list[Chord],
         prepare: Callable[[float, float], None],
         accepted: Callable[[float, int], None],
+        signals: list[Signal],
     ) -> None:
         self._comm, self._settings, self.chords = comm, settings, chords
         self._prepare, self._accepted = prepare, accepted
+        self._signals = [signal for signal in signals if signal.surveyed]
         problems: list[Problem] = [chord.newton.problem for chord in chords]
         self.unknowns = [unknown for problem in problems for unknown in problem.unknowns]
         ends = np.cumsum([0, *(len(each.function.x.array) for each in self.unknowns)])
@@ -75,6 +88,10 @@ class Stepper:
     @property
     def time(self) -> float:
         return self.history.times[0]
+
+    @property
+    def _fixed(self) -> bool:
+        return bool(self._settings.step) and self.time >= self.control.free_until
 
     def read(self) -> Array:
         return np.concatenate([np.zeros(0), *(each.function.x.array for each in self.unknowns)])
@@ -104,13 +121,17 @@ class Stepper:
     def step(self, stop: float) -> None:
         """One step towards `stop`, tried again shorter until it is good."""
         control = self.control
+        if self._settings.step:
+            self._free_if_outrun(min(self.time + self._settings.step, stop))
         while True:
-            t = self._next_time(stop)
+            t = self._next_resolving(stop)
             length, order, first = t - self.time, control.order, control.unchanged < 0
             guess = self.history.extrapolate(t, 0 if first else order)
             if not self._solve(t, order, guess):
                 if length < 2 * self.instant:
                     raise self._failure()
+                if self._fixed:
+                    log.warning("time.step: some steps did not converge, and were made shorter")
                 self._shorten(length / 4)
                 continue
             factors = self._factors(t)
@@ -125,9 +146,37 @@ class Stepper:
         self._accept(t, order)
         self._choose(length, factors)
 
+    def _free_if_outrun(self, t: float) -> None:
+        """Let the error choose the steps if a fixed one to t would miss what the data do.
+
+        That lasts for one more fixed step, since the formulas remember the steps before them.
+        """
+        control = self.control
+        if keys := self._unfollowed(t, math.inf):
+            if self._fixed:
+                control.order = max(min(control.order, len(self.history.times) - 1), 1)
+            control.free_until = t + (self._settings.step or 0.0)
+            control.outrun = list(dict.fromkeys([*control.outrun, *keys]))
+
+    def _next_resolving(self, stop: float) -> float:
+        """Return the end of the next step, which is shortened until it follows the data."""
+        control, tolerance = self.control, self._settings.tolerance if self._shares else math.inf
+        t = self._next_time(stop)
+        while not self._fixed and self._unfollowed(t, tolerance):
+            control.wanted = self._on_ladder((t - self.time) / 2)
+            control.unchanged, t = min(control.unchanged, 0), self._next_time(stop)
+        return t
+
+    def _unfollowed(self, t: float, tolerance: float) -> list[str]:
+        """Return the keys of the data that a step to t would miss. The shortest misses none."""
+        if t - self.time < 2 * self.instant:
+            return []
+        past, end = self.history.times[:MAX_ORDER], t - BEFORE_JUMP * self.instant
+        return [each.key for each in self._signals if not each.is_followed(past, end, tolerance)]
+
     def _next_time(self, stop: float) -> float:
         """Equal steps lead to the stop. A nudge does not shift them off their round times."""
-        rest, wanted = stop - self.time, self.control.wanted
+        rest, wanted = stop - self.time, min(self.control.wanted, self._settings.step or math.inf)
         count = max(math.ceil(rest / wanted - INSTANT), 1)
         length = (
             wanted
@@ -164,7 +213,7 @@ class Stepper:
     def _factors(self, t: float) -> dict[int, float]:
         """For this order and those beside it, how many times as long the step could be."""
         order, state = self.control.order, self.read()
-        if self._settings.step or not self._shares:
+        if self._fixed or not self._shares:
             return {order: math.inf}
         least = np.maximum(_FADED * np.array(self.control.peaks), self._floors)
         allowed = _AIM * self._settings.tolerance * np.maximum(self._norms(state), least)
@@ -178,7 +227,7 @@ class Stepper:
     def _choose(self, length: float, factors: dict[int, float]) -> None:
         control = self.control
         control.unchanged = max(control.unchanged, 0) + 1
-        if self._settings.step:
+        if self._settings.step and self._fixed:
             # Only up to the second order is every step stable.
             control.order, control.wanted = 2, min(2 * control.wanted, self._settings.step)
         elif control.unchanged > control.order or factors[control.order] < _TIGHT:
@@ -207,6 +256,7 @@ class Stepper:
 
     def _failure(self) -> NotConvergedError:
         return NotConvergedError(
-            f"at t = {self.time:.6g}, even steps of {self.instant:.1e} fail. Try a finer mesh or a "
-            "higher degree; if the flow does change so fast, lower time.save_every"
+            f"at t = {self.time:.6g}, even steps of {self.instant:.1e} fail. Try a finer mesh, a "
+            "higher degree or a larger solver.max_iterations; if the flow does change so fast, "
+            "lower time.save_every"
         )

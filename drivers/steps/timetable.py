@@ -1,0 +1,83 @@
+"""The times on which the steps of a run must land, and whether they have followed its data."""
+
+import math
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.tables.schema import Time
+from ...formulations.data.data import Data
+from ...formulations.data.signals import signals_of
+from ...solvers.time.stepper import BEFORE_JUMP, INSTANT
+
+NEAR = 4
+"""Times that are within so many instants of each other are one stop."""
+_AFTER_JUMP = 2.5
+"""So many instants after a jump, the nudges over it have been made."""
+_MISSED = 0.02
+"""Steps that miss more than this share of a datum's swings get a warning."""
+
+
+class Timetable:
+    """The saves, the jumps of the data and, unless the step is fixed, the rows of their tables.
+
+    The way from one of those to the next is divided into equal `parts`, with a stop after each.
+    """
+
+    def __init__(self, data: Data, settings: Time, parts: int) -> None:
+        assert data.schedule is not None
+        self._settings, self._parts = settings, parts
+        self._instant = INSTANT * settings.interval
+        self.signals = signals_of(data)
+        self.jumps = data.schedule.jumps
+        for signal in (each for each in self.signals if each.surveyed):
+            self.jumps = self._with_new(self.jumps, signal.jumps)
+        self._stops = np.union1d(self.jumps, [] if settings.step else data.schedule.corners)
+
+    def data_time(self, t: float) -> float:
+        """Return when a step that ends at t reads its data. On a jump, that is just before it."""
+        ahead = self.jumps[np.abs(self.jumps - t) < self._instant / 2]
+        return float(np.nextafter(ahead[0], -math.inf)) if len(ahead) and t else t
+
+    def past_jumps(self, t: float) -> float:
+        """Return the time that a run at t must reach to have every jump near it behind it."""
+        return float(self.jumps[self.jumps < t + NEAR * self._instant].max(initial=-math.inf)) + (
+            1.5 * self._instant
+        )
+
+    def next_save(self, t: float) -> float:
+        interval, end, margin = self._settings.interval, self._settings.end, NEAR * self._instant
+        save = float(f"{interval * (math.floor((t + margin) / interval) + 1):.13g}")
+        return save if save < end - 2 * margin else end
+
+    def next_stop(self, t: float) -> float:
+        interval, margin, save = self._settings.interval, NEAR * self._instant, self.next_save(t)
+        passed = np.searchsorted(self._stops, t + margin, "right")
+        ahead = self._stops[passed : passed + 1]
+        stop = float(ahead[0]) if len(ahead) and ahead[0] < save - 3 * margin else save
+        last = max([interval * math.floor((t + margin) / interval), *self._stops[:passed][-1:]])
+        between = last + (stop - last) * np.arange(1, self._parts) / self._parts
+        return float(min(between[(between > t + margin) & (between < stop - margin)], default=stop))
+
+    def doubts(self, times: Array, outrun: list[str]) -> list[str]:
+        """Say which data the steps that ended at these times have not followed."""
+        found = [
+            f"time.step is too long to follow {key}, and gave way to shorter steps. Remove it, "
+            "and the error chooses all of them"
+            for key in outrun
+        ]
+        starts = np.minimum(times[:-1] + _AFTER_JUMP * self._instant, times[1:])
+        ends = times[1:] - BEFORE_JUMP * self._instant
+        cure = "Shorten time.step, or remove it" if self._settings.step else "Lower time.save_every"
+        for signal in self.signals:
+            if not signal.surveyed:
+                found.append(f"{signal.key} changes too often to be followed. Give its mean")
+            elif signal.missed_by(starts, ends) > _MISSED:
+                found.append(f"the steps miss part of what {signal.key} does. {cure}")
+        return list(dict.fromkeys(found))
+
+    def _with_new(self, known: Array, found: Array) -> Array:
+        """Add those of the jumps `found` that are not the `known` ones, or each other, again."""
+        found = found[np.diff(found, prepend=-math.inf) > self._instant / 2]
+        first, last = (np.searchsorted(known, found + side * self._instant / 2) for side in (-1, 1))
+        return np.union1d(known, found[first == last])
