@@ -2,12 +2,16 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from .carried import carried_by
+from .errors import InputError
 from .formulas.datum import Datum
 from .formulas.formula import Formula
+from .formulas.timing import now
 from .tables.schema import Tables
 from .tables.table import data_in
 
@@ -15,7 +19,7 @@ log = logging.getLogger("mixedflow")
 
 _CARRIED = re.compile(
     r"(heat|solute|solid)\..*|boundary\..*\.(temperature|heat_flux|(concentration|solute_flux)\..*)"
-    r"|porous\..*\.(conductivity|capacity|porosity|dispersivity)"
+    r"|porous\..*\.(conductivity|capacity|porosity|dispersivity|source_concentration\..*)"
 )
 """The keys that belong to heat and solutes."""
 
@@ -52,6 +56,16 @@ class Schedule:
                     f"{record.name} covers t = {record.times[0]:g} to {record.times[-1]:g}. Beyond "
                     "that, its first and last values hold"
                 )
+
+
+@contextmanager
+def dated() -> Iterator[None]:
+    """Add the present time to any refusal, after the key that it names."""
+    try:
+        yield
+    except InputError as error:
+        key, _, rest = str(error).partition(": ")
+        raise InputError(f"{key}: at t = {now():g}, {rest}") from None
 
 
 def is_timed(datum: Datum | Formula) -> bool:

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, NotConvergedError
+from ...cases.schedule import dated
 from ...cases.tables.schema import Tables
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
@@ -22,6 +23,7 @@ from ...formulations.estimators.estimator import Estimate, estimate
 from ...formulations.scheme import plain_sampling
 from ...formulations.schemes.registry import DEFAULT, SCHEMES, advice
 from ...formulations.setting import Setting, is_nonlinear
+from ...formulations.signs import check_viscosities, sign_hint
 from ...formulations.spaces.guess import export_guess, has_guess, with_guess
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
@@ -86,7 +88,8 @@ class Level:
                 self.data, self.scheme, self._exact_rate or shear_rate, self._clock
             )
         except NotConvergedError as error:
-            raise NotConvergedError(f"{error}{advice(self._case)}") from None
+            hints = advice(self._case) + sign_hint(self.data)
+            raise NotConvergedError(f"{error}{hints}") from None
         PETSc.garbage_cleanup(self.domain.comm)
         return solution
 
@@ -126,8 +129,7 @@ class Level:
         case, domain, comm = self._case, self.domain, self.domain.comm
         setting, outputs = solution.setting, solution.discrete.outputs
         with self._clock("results"):
-            for step in outputs.afterwards:
-                step()
+            _complete(solution)
         with self._clock("estimate"):
             estimated = (
                 estimate(setting, outputs.fields, outputs.residuals)
@@ -164,8 +166,8 @@ class Level:
     ) -> tuple[dict[str, Any], dict[Place, Samples]]:
         """A step's figures, by the summary's keys, and its fields unless it is to be `brief`."""
         s, outputs = solution.setting, solution.discrete.outputs
-        for step in outputs.afterwards:
-            step()
+        with dated():
+            _complete(solution)
         parts, gauge = recovery.recover(s, outputs, self.gauge, self._degree, brief)
         surface, volumes = (
             self._surface(solution, gauge),
@@ -224,6 +226,14 @@ class Level:
             points |= {f"lines.{name}.from": line.start, f"lines.{name}.to": line.end}
         for key, point in points.items():
             check_inside(self.domain.comm, shapes, point, key)
+
+
+def _complete(solution: Solution) -> None:
+    """Fill the functions that the outputs read, and refuse a solution at which a law fails."""
+    outputs = solution.discrete.outputs
+    for step in outputs.afterwards:
+        step()
+    check_viscosities(solution.setting, outputs.fields)
 
 
 def _exact_solution(case: Tables, domain: Domain) -> "ExactSolution | None":

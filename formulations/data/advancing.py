@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...cases.formulas.timing import at_time
+from ...cases.schedule import dated
 from .data import Data
 from .gauge import Gauge, remove_again
 from .scales import driven_shear_rates
@@ -17,10 +18,11 @@ def advance(data: Data, gauge: Gauge) -> None:
     schedule = data.schedule
     assert schedule is not None
     if schedule.varies:
-        data.resample(schedule.volumes_vary)
-        remove_again(data, gauge, schedule.volumes_vary)
-        if data.domain.fluid or data.domain.porous:
-            balance_sealed(data)
+        with dated():
+            data.resample(schedule.volumes_vary)
+            remove_again(data, gauge, schedule.volumes_vary)
+            if data.domain.fluid or data.domain.porous:
+                balance_sealed(data)
 
 
 def strongest_time(data: Data, gauge: Gauge, peaks: list[float]) -> float:

@@ -14,6 +14,7 @@ from ...cases.arrays import Array
 from ...cases.carried import carried_by
 from ...cases.errors import InputError
 from ...cases.formulas.datum import Datum
+from ...cases.formulas.formula import COORDINATES
 from ...cases.schedule import Schedule
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place
@@ -23,7 +24,7 @@ from .conditions import Conditions, Kind
 from .inflow import Inflow
 from .loads import loads_of
 from .quadrature import Quadrature, Sampling, Sites
-from .sampling import State, by_table, overwrite, sample
+from .sampling import State, by_table, overwrite, positive, sample, viscosity_at
 from .transported import Transported
 
 if TYPE_CHECKING:
@@ -165,6 +166,11 @@ class Data:
     def _fluid(self, rule: Quadrature) -> FluidData:
         if not rule.part:
             return FluidData(rule, self._nothing(rule, 1), self._nothing(rule, 1))
+        if (law := self.case.fluid.viscosity).constant is None and law.variables <= {
+            "t",
+            *COORDINATES,
+        }:
+            positive(viscosity_at(self.case, rule.points), rule.points, "fluid.viscosity")
         paths = self.domain.paths
         strip_force = self.loads.force(paths.strip_points) if paths else self._nothing(rule, 1)
         return FluidData(rule, self.loads.force_on(rule), strip_force)

@@ -155,6 +155,10 @@ def _pore_viscosity(case: Tables, state: State, table: Porous, x: Array) -> Arra
     law = case.pore_viscosity(table)
     if isinstance(law, Datum):
         return positive(law(x), x, law.key)
+    return positive(law_at(law, x, state), x, pore_viscosity_key(case, table))
+
+
+def pore_viscosity_key(case: Tables, table: Porous) -> str:
+    """Return the key from which a porous region has its viscosity."""
     name = next(name for name, each in case.porous.items() if each is table)
-    key = f"porous.{name}.viscosity" if table.viscosity else "fluid.viscosity"
-    return positive(law_at(law, x, state), x, key)
+    return f"porous.{name}.viscosity" if table.viscosity else "fluid.viscosity"

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from mixedflow import Case
-from tests.support.running import solve
+from running import solve
 
 BLOCK = Case(
     mesh={"geometry": "rectangle", "size": 1},
