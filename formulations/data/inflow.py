@@ -52,8 +52,9 @@ class Inflow:
         assert self._given is not None
         data = self._data
         self._flow = float(self._given(np.zeros((1, data.domain.dim)))[0])
-        kept = data.case.fluid.newtonian and not (data.schedule and data.schedule.volumes_vary)
-        if self._flow and not (self._profile and (kept or self._flow == self._made_for)):
+        lasting = not (data.schedule and data.schedule.volumes_vary)
+        kept = lasting and (data.case.fluid.newtonian or self._flow == self._made_for)
+        if self._flow and not (self._profile and kept):
             self._profile, self._made_for = Profile(data, self._facets, self._flow), self._flow
 
     def values(self, kind: Kind, sites: Sites) -> Array | float:
@@ -122,7 +123,8 @@ class Profile:
             unit, carried = section.solve(positive(viscosity, section.points, "fluid.viscosity"))
             gradient = flow / (carried + conductance)
             rate = np.hypot(section.slopes(gradient * unit), LEAST_SHEAR * typical)
-            change = viscosity_at(data.case, section.points, rate, data.typical) / viscosity
+            sheared = viscosity_at(data.case, section.points, rate, data.typical)
+            change = positive(sheared, section.points, "fluid.viscosity") / viscosity
             if np.abs(change - 1).max() < _TOLERANCE:
                 break
             viscosity = viscosity * change**_DAMPING

@@ -52,11 +52,11 @@ def arriving_momentum(s: Setting, u: Expr) -> Expr:
     supply only μ/h, so the rest is left out. On a mesh that resolves the layer, nothing is.
     """
     data, part, n = s.data.interface, s.domain.interface, s.n
-    least_friction = np.linalg.eigvalsh(data.friction)[..., 1]
     viscous = s.scales.viscosity / simplex.diameters(part.corners)[:, None]
     across = dot(u, n)
     mass_flux = s.progress * s.density * across
-    bearable = ufl.min_value(mass_flux, s.coefficient(least_friction + viscous, part))
+    most = s.derived(lambda: np.linalg.eigvalsh(data.friction)[..., 1] + viscous, part)
+    bearable = ufl.min_value(mass_flux, most)
     return mass_flux * across * n + bearable * (u - across * n)
 
 
