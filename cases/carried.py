@@ -2,7 +2,8 @@
 
     storage ∂c/∂t + carrying u·∇c − div(κ∇c) + porosity decay c = source
 
-with κ = porosity diffusion + dispersion. A solute also has c div u, which makes its u·∇c a div(uc).
+with κ = porosity diffusion + dispersion. A solute is conserved: its storage is the porosity, which
+stands inside the derivative, and its u·∇c is div(uc).
 """
 
 from dataclasses import dataclass
@@ -33,6 +34,8 @@ class Material:
     porosity: Datum
     decay: Datum
     dispersivity: tuple[Datum, Datum] = (_ZERO, _ZERO)
+    source_concentration: Datum | None = None
+    """What the region's source of water brings. Without it, pure water comes and goes."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,12 @@ class Carried:
         )
 
     @property
+    def storage_varies(self) -> bool:
+        """Whether it is a solute in pores whose share of the volume changes with time."""
+        porosities = (table.porosity for table in self._case.porous.values())
+        return not self.is_heat and any(each is not None and each.timed for each in porosities)
+
+    @property
     def flux_key(self) -> str:
         return "heat_flux" if self.is_heat else f"solute_flux.{self.names.variable}"
 
@@ -92,6 +101,7 @@ class Carried:
             return _thermal(self._table, region)
         assert not isinstance(region, Solid)
         porosity = (region and region.porosity) or _ONE
+        brought = (region and region.source_concentration) or {}
         return Material(
             diffusion=self._table.diffusivity,
             storage=porosity,
@@ -100,6 +110,7 @@ class Carried:
             porosity=porosity,
             decay=self._table.decay or _ZERO,
             dispersivity=(region and region.dispersivity) or (_ZERO, _ZERO),
+            source_concentration=brought.get(self.names.variable),
         )
 
 

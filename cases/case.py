@@ -19,7 +19,7 @@ from .tables.consistency import check_consistent
 from .tables.schema import Tables
 from .tables.table import explain, name_data
 
-_OF_NAMES = ("parameters", "concentration", "solute_flux")
+_OF_NAMES = ("parameters", "concentration", "solute_flux", "source_concentration")
 """Tables whose keys are the user's own names, of which "file" may be one."""
 _RESERVED = ("x", "y", "z", "pi", "shear_rate", "T")
 

@@ -162,12 +162,16 @@ class ExactSolution:
             porosity, gradient = self._build(material.porosity), self._grad(c)
             spreading = porosity * self._build(material.diffusion, 2)
             flux = -(spreading + self._dispersion(material.dispersivity, u)) @ gradient
-            moved = (
-                self._build(material.carrying) * (u @ gradient)
-                if field.is_heat
-                else self._div(c * u)
-            )
-            moved += self._build(material.storage) * sympy.diff(c, _T)
+            storage = self._build(material.storage)
+            if field.is_heat:
+                moved = storage * sympy.diff(c, _T) + self._build(material.carrying) * (
+                    u @ gradient
+                )
+            else:
+                moved = sympy.diff(storage * c, _T) + self._div(c * u)
+            if material.source_concentration is not None:
+                water, brought = self._div(u), self._build(material.source_concentration)
+                moved -= water * sympy.Piecewise((brought, water > 0), (c, True))
             source = moved + self._div(flux) + porosity * self._build(material.decay) * c
             found |= {
                 names.value: c,

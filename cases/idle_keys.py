@@ -25,6 +25,8 @@ def _idle_physics(case: Tables) -> Iterator[tuple[str, str]]:
         for missing, (present, keys) in needs.items():
             for key in (key for key in keys if not present and getattr(porous, key)):
                 yield f"porous.{name}.{key}", f"there is no {missing} table"
+        if porous.source_concentration and not (porous.source or case.manufactured):
+            yield f"porous.{name}.source_concentration", "it needs a 'source'"
         if porous.density and not porous.inertial:
             yield f"porous.{name}.density", "it needs 'forchheimer'"
     for kind, regions in (("porous", case.porous), ("solid", case.solid)):

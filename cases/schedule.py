@@ -46,6 +46,13 @@ class Schedule:
         acted_on = any(field.acts for field in carried_by(case))
         self.steady_flow = self.starts_steady and not (self.flow_varies or acted_on)
 
+        if not (case.heat or case.solute or case.fluid.inertia) and (case.porous or not timed):
+            cure = "The pores store no water" if case.porous else "The fluid needs fluid.inertia"
+            log.warning(
+                "time: nothing in this case is stored, so the flow is at once the steady one of "
+                f"its data. {cure}"
+            )
+
         records = [record for formula in formulas for record in formula.records]
         self.jumps = np.unique([t for formula in formulas for t in formula.jumps])
         self.corners = np.unique(np.concatenate([self.jumps, *(each.times for each in records)]))

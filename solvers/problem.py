@@ -45,6 +45,9 @@ class Evolving:
     """Gives the unknowns' `previous` its initial values."""
     floor: float = 1e-4
     """Errors are relative to at least this share of its natural size."""
+    restated: Sequence[tuple[fem.Function, Callable[[Array, float], Array]]] = ()
+    """For each unknown x whose derivative is that of a product a(t) x: from its dofs and the time
+    of their data, the dofs that give the same product with the present a."""
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,15 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
     for name, porous in case.porous.items():
         if case.time and case.solute and not (porous.porosity or case.exact):
             yield f"porous.{name}.porosity: it is not given, so it is 1, which delays the solutes"
+        for solute in (
+            case.solute if porous.source and not (porous.source.zero or case.exact) else ()
+        ):
+            if solute not in (porous.source_concentration or ()):
+                yield (
+                    f"porous.{name}.source: it adds or removes pure water, and so dilutes {solute} "
+                    f"or leaves it behind. For a well, give porous.{name}.source_concentration."
+                    f"{solute}: then a sink takes what it finds"
+                )
     if case.heat is None:
         return
     if case.heat.capacity is None and case.fluid.density != 1:
@@ -93,6 +102,8 @@ def _check_solutes(case: Tables) -> None:
     for name, boundary in case.boundary.items():
         by_solute[f"boundary.{name}.concentration"] = boundary.concentration
         by_solute[f"boundary.{name}.solute_flux"] = boundary.solute_flux
+    for name, porous in case.porous.items():
+        by_solute[f"porous.{name}.source_concentration"] = porous.source_concentration
     for key, values in by_solute.items():
         for name in (name for name in values or () if name not in case.solute):
             hint = suggest(name, case.solute) if case.solute else f"Add a [solute.{name}] table."

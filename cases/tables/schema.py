@@ -133,6 +133,7 @@ class Porous(Table):
     permeability: Annotated[Datum | PerCell, read_by(read_permeability, WrittenTensor)]
     viscosity: Annotated[Datum | Formula, read_by(read_pore_viscosity, Written)] | None = None
     source: Scalar | None = None
+    source_concentration: Annotated[dict[str, Scalar], BeforeValidator(_by_solute)] | None = None
     force: Vector | None = None
     forchheimer: Scalar | None = None
     density: Positive | None = None

@@ -123,8 +123,9 @@ class Evolution:
         for problem in followers:
             linear = plan(self._comm, problem, self._data.case.solver.linear, True).solver
             chords.append(self._chord(stack, problem, linear, self._schedule.steady_flow))
-        signals = self._timetable.signals
-        return Stepper(self._comm, self._settings, chords, self._prepare, self._accepted, signals)
+        return Stepper(
+            self._comm, self._settings, chords, self._prepare, self._accepted, self._timetable
+        )
 
     def _chord(self, stack: ExitStack, problem: Problem, linear: str, constant: bool) -> Chord:
         """A nonlinear flow is factorised anew at each checkpoint, as it is when it is resumed.

@@ -1,6 +1,7 @@
 """The values of a case's data at points (cell, point, coordinate), checked."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -103,3 +104,5 @@ def overwrite(old: Any, new: Any) -> None:
     for name, values in vars(new).items():
         if isinstance(values, np.ndarray):
             getattr(old, name)[...] = values
+        elif is_dataclass(values):
+            overwrite(getattr(old, name), values)

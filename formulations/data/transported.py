@@ -9,6 +9,7 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.carried import Carried, Material
 from ...cases.errors import InputError, place
+from ...cases.formulas.timing import at_time
 from ...cases.tables.schema import Tables
 from ...meshes import simplex
 from ...meshes.domain import Part, Place
@@ -17,6 +18,7 @@ from .conditions import OPEN_KINDS, CarriedConditions, Conditions, Kind
 from .loads import Loads
 from .quadrature import Quadrature, Sites
 from .sampling import by_region, definite, not_negative, overwrite, positive, regions_in, sample
+from .wells import Wells, wells_at
 
 _MARGIN = 1e-9
 FINE_DEGREE = 19
@@ -38,6 +40,7 @@ class Medium:
     buoyancy: Array
     dispersivity: Array | None
     """Along the flow and across it, if any region has one."""
+    wells: Wells | None
 
     @property
     def conductance(self) -> Array:
@@ -72,7 +75,7 @@ class Transported:
             self.media = {each: self._medium(each, rules[domain.part(each)]) for each in places}
             self.value, self.flux = self.on_boundary(self._wall.sites)
             self._known = self._known_values()
-        self.seen = extremes(domain.comm, [self.value[self.fixed], self._known])
+        self.seen = extremes(domain.comm, [self.value[self.fixed], self._known, *self._injected])
         self._area = float(domain.boundary.integral(self.fixed))
         self.typical = (
             float(self._wall.integral(self.value) / self._area)
@@ -118,7 +121,9 @@ class Transported:
 
     def survey(self) -> None:
         """Let the `spread` cover the present data too."""
-        seen = extremes(self._domain.comm, [self.fine[0][self.fixed], np.array(self.seen)])
+        seen = extremes(
+            self._domain.comm, [self.fine[0][self.fixed], np.array(self.seen), *self._injected]
+        )
         low, high = self._estimate_range(seen)
         self.reach = (min(low, self.reach[0]), max(high, self.reach[1]))
 
@@ -153,13 +158,15 @@ class Transported:
         comm, (value, flux) = self._domain.comm, self.fine
         with together(comm):
             dilution = self.dilution()
-        low, high = extremes(comm, [value[self.fixed], self._known])
+        low, high = extremes(comm, [value[self.fixed], self._known, *self._injected])
         drained, fed = extremes(comm, [-flux, *(each.source for each in self.media.values())])
         decays = [each.decay for each in self.media.values()]
         evaporates, fades = (
             extremes(comm, [dilution])[0] < 0,
             extremes(comm, [dilution, *decays])[1] > 0,
         )
+        if self.field.storage_varies:
+            evaporates = fades = True
         if fades:
             low, high = min(low, 0.0), max(high, 0.0)
         if self._case.manufactured:
@@ -180,7 +187,20 @@ class Transported:
         """div u in the pores, where it acts on this field as a decay does."""
         if self.field.is_heat or Place.POROUS not in self.media:
             return np.zeros((0, 0))
-        return self._loads.source(self.media[Place.POROUS].rule.sites)
+        medium = self.media[Place.POROUS]
+        source = self._loads.source(medium.rule.sites)
+        return source * (1 - medium.wells.present) if medium.wells else source
+
+    def storage_at(self, where: Place, t: float) -> Array:
+        """Return the storage that a medium had at another time."""
+        sites, regions = self.media[where].rule.sites, regions_in(self._case, where)
+        storages = {index: self.field.material(table).storage for index, table in regions.items()}
+        with at_time(t):
+            return by_region(sites.region, sites.points, storages)
+
+    @property
+    def _injected(self) -> list[Array]:
+        return [each.wells.injected for each in self.media.values() if each.wells]
 
     @property
     def _flowing(self) -> list[Medium]:
@@ -216,6 +236,7 @@ class Transported:
 
         porosity = each(_porosity)
         disperses = not all(d.zero for m in materials.values() for d in m.dispersivity)
+        has_wells = any(m.source_concentration is not None for m in materials.values())
         return Medium(
             rule,
             diffusion=porosity[..., None, None] * each(lambda m, x: definite(m.diffusion, x)),
@@ -225,6 +246,7 @@ class Transported:
             source=self._loads.production(self.field, where, sites),
             buoyancy=sample(self.field.buoyancy, sites.points, 1),
             dispersivity=each(_dispersivity) if disperses else None,
+            wells=wells_at(sites, materials, self._loads.source(sites)) if has_wells else None,
         )
 
 

@@ -86,4 +86,6 @@ def _imbalance(cells: Cells, data: Transported, medium: Medium) -> Array:
         left -= medium.carrying * np.vecdot(cells[Q.VELOCITY], gradient)
     if cells.name == Place.POROUS and not data.field.is_heat:
         left -= c * cells[Q.VELOCITY_DIVERGENCE]
+    if medium.wells:
+        left += medium.wells.gain(c, cells[Q.VELOCITY_DIVERGENCE])
     return left

@@ -22,7 +22,8 @@ from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
 from ..data.scales import carried_weight
-from ..data.transported import Transported
+from ..data.transported import Medium, Transported
+from ..data.wells import Wells
 from ..estimators import transport_residuals
 from ..evaluation import evaluate
 from ..expressions import Expr
@@ -149,12 +150,15 @@ class _Terms:
         return [moved * self._psi * self._dx, entering * self._gap * self._psi * self._ds]
 
     def reaction(self) -> ufl.Form:
-        """(decay c − source, ψ)."""
+        """(decay c − source − what wells add, ψ)."""
         decay, source = map(self._at_points, (self._medium.decay, self._medium.source))
+        if self._medium.wells:
+            wells = Wells(*map(self._at_points, vars(self._medium.wells).values()))
+            source += wells.gain(self._c, ufl.div(self._u))
         return (decay * self._c - source) * self._psi * self._dx
 
     def storage(self) -> ufl.Form:
-        """(storage ∂c/∂t, ψ)."""
+        """(storage ∂c/∂t, ψ). If a porosity changes, `Hybrid` puts that into the previous c."""
         change = self._c - self._field.cells[self.where].previous(self._field.name)
         storage = self._at_points(self._medium.storage)
         return self._s.frequency * storage * change * self._psi * self._dx
@@ -200,6 +204,9 @@ def _budget(
         if s.case.time:
             stored += float(medium.rule.integral(medium.storage * field.rate(where)))
         production += float(medium.rule.integral(medium.source - medium.decay * c))
+        if medium.wells:
+            gain = medium.wells.gain(c, _made(s, medium, velocities[where]))
+            production += float(medium.rule.integral(gain))
     if field.data.field.is_heat and any(table.source for table in s.case.porous.values()):
         production += _heat_of_sources(s, field, velocities[Place.POROUS])
     diffused, carried, value, weighted, arriving = crossing().T
@@ -210,6 +217,11 @@ def _budget(
 
 def _heat_of_sources(s: Setting, field: Hybrid, u: Expr) -> float:
     """The water of a source in the pores comes at the temperature that it finds."""
-    medium, key = field.data.media[Place.POROUS], Q.VELOCITY_DIVERGENCE
-    made = evaluate(s, {(Place.POROUS, key): ufl.div(u)}, Place.POROUS, medium.rule.reference)[key]
-    return float(medium.rule.integral(medium.carrying * made * field.at_points(Place.POROUS)))
+    medium, T = field.data.media[Place.POROUS], field.at_points(Place.POROUS)
+    return float(medium.rule.integral(medium.carrying * _made(s, medium, u) * T))
+
+
+def _made(s: Setting, pores: Medium, u: Expr) -> Array:
+    """Return div u at the quadrature points of the porous medium."""
+    key = Q.VELOCITY_DIVERGENCE
+    return evaluate(s, {(Place.POROUS, key): ufl.div(u)}, Place.POROUS, pores.rule.reference)[key]

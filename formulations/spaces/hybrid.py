@@ -4,6 +4,7 @@ Cells talk only through their facets, so each cell's unknowns are eliminated wit
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -88,9 +89,23 @@ class Hybrid:
                 dofs.shape[1] * volume * self.data.spread**2
             )
             shares.append((block.function, weights))
+        evolving = Evolving(shares, self._start)
+        if self.data.field.storage_varies:
+            pores = self.cells[Place.POROUS].function
+            return replace(evolving, restated=[(pores, self._in_present_pores)])
         if np.isfinite(self.data.limits).all() and np.ptp(self.data.reach):
-            return Evolving(shares, self._start, _KNOWN_FLOOR)
-        return Evolving(shares, self._start)
+            return replace(evolving, floor=_KNOWN_FLOOR)
+        return evolving
+
+    def _in_present_pores(self, values: Array, t: float) -> Array:
+        """Return the dofs with which the pores now hold what they held at t with `values`."""
+        where, restated = Place.POROUS, values.copy()
+        block, medium = self.cells[where], self.data.media[where]
+        held = self.data.storage_at(where, t) * self._at_points(where, values)
+        restated[block.dofs(self.name)] = _fitted(
+            block, medium.rule, held / medium.storage, medium.storage
+        )
+        return restated
 
     def _start(self) -> None:
         """The projection of the initial values, which has their content."""
@@ -102,10 +117,7 @@ class Hybrid:
                     lambda at: sample(initial, at.points, 0) - level * bool(initial),
                     initial is None or initial.constant is not None,
                 )
-            basis = _basis(block, rule.reference)
-            weighted = basis.T * (rule.weights * rule.densities)[:, None]
-            nodal = np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
-            block.before.x.array[block.dofs(self.name)] = nodal
+            block.before.x.array[block.dofs(self.name)] = _fitted(block, rule, values)
 
     def limit(self) -> None:
         """Fill the outputs' functions, without the ripples beside steep fronts."""
@@ -261,6 +273,13 @@ def fill_traces(domain: Domain, facets: Block, cells: list[Block]) -> None:
     dof_map = facets.space.dofmap.index_map
     counts = tally(dof_map, dofs[places]).clip(1)
     facets.function.x.array[:] = tally(dof_map, dofs[places], values) / counts
+
+
+def _fitted(block: Block, rule: Quadrature, values: Array, weight: Array | float = 1.0) -> Array:
+    """Return the nodal values of the weighted projection of values at the quadrature points."""
+    basis = _basis(block, rule.reference)
+    weighted = basis.T * (weight * rule.weights * rule.densities)[:, None]
+    return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
 
 
 def _project_positive(function: fem.Function, rule: Quadrature, values: Array) -> None:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -50,12 +51,21 @@ class Control:
     """The keys of the data that the fixed step could not follow."""
 
 
+class Course(Protocol):
+    """What is known of the data over the whole run."""
+
+    signals: list[Signal]
+
+    def data_time(self, t: float) -> float:
+        """Return when a step that ends at t reads its data."""
+
+
 class Stepper:
     """The `history` has all the problems' dofs. After a step, their functions hold the new state.
 
     `prepare(t, frequency)` sets the data, and the factor of the derivative in time. `accepted`
     hears of each step, with its time and order, before it is added to the history. No step is
-    longer than the `signals` of the data allow.
+    longer than the `course` of the data allows.
     """
 
     def __init__(
@@ -65,11 +75,12 @@ class Stepper:
         chords: list[Chord],
         prepare: Callable[[float, float], None],
         accepted: Callable[[float, int], None],
-        signals: list[Signal],
+        course: Course,
     ) -> None:
         self._comm, self._settings, self.chords = comm, settings, chords
         self._prepare, self._accepted = prepare, accepted
-        self._signals = [signal for signal in signals if signal.surveyed]
+        self._signals = [signal for signal in course.signals if signal.surveyed]
+        self._data_time = course.data_time
         problems: list[Problem] = [chord.newton.problem for chord in chords]
         self.unknowns = [unknown for problem in problems for unknown in problem.unknowns]
         ends = np.cumsum([0, *(len(each.function.x.array) for each in self.unknowns)])
@@ -79,6 +90,12 @@ class Stepper:
             [(place[id(function)], weights) for function, weights in each.shares]
             for problem in problems
             for each in problem.evolving
+        ]
+        self._restated = [
+            (place[id(function)], restate)
+            for problem in problems
+            for each in problem.evolving
+            for function, restate in each.restated
         ]
         self._floors = [each.floor for problem in problems for each in problem.evolving]
         self.instant = INSTANT * settings.interval
@@ -198,10 +215,20 @@ class Stepper:
         )
 
     def _solve(self, t: float, order: int, guess: Array) -> bool:
-        frequency, previous = self.history.derivative(t, order)
-        self._prepare(t, frequency)
+        self._prepare(t, self.history.frequency(t, order))
+        frequency, previous = self._past(order).derivative(t, order)
         self.write(guess, previous)
         return self._solve_all(frequency)
+
+    def _past(self, count: int) -> History:
+        """Return the last states, as the derivative in time needs them with the present data."""
+        if not self._restated:
+            return self.history
+        times, states = self.history.times[:count], [x.copy() for x in self.history.states[:count]]
+        for t, state in zip(times, states, strict=True):
+            for at, restate in self._restated:
+                state[at] = restate(state[at], self._data_time(t))
+        return History(times, states)
 
     def _accept(self, t: float, order: int) -> None:
         self._accepted(t, order)

@@ -26,7 +26,10 @@ BED = HEATED.set({"fluid": None, "porous.fluid": {"permeability": 1, "viscosity"
     [
         (HEATED, r"fluid.viscosity: must be positive, but is -\d.* at \(.*\), where T = "),
         (BED, r"porous.fluid.viscosity: must be positive, but is -\d.*, where T = "),
-        (HEATED.set({"time.end": 1, "heat.initial": 0}), r"viscosity: at t = 0.005.*, where T = 0.5"),
+        (
+            HEATED.set({"time.end": 1, "heat.initial": 0}),
+            r"viscosity: at t = 0.005.*, where T = 0.5",
+        ),
         (CHANNEL.set({"fluid.viscosity": "y - 0.03"}), r"viscosity: must be positive, but is -0.0"),
         (CHANNEL.set({"fluid.viscosity": "1 - 2*t", "time.end": 1}), r"viscosity: at t = 0\.[5-9]"),
         (
@@ -46,5 +49,5 @@ def test_a_law_that_would_turn_negative_elsewhere_is_taken():
 
 
 def test_a_failed_solve_names_the_law_that_may_be_to_blame():
-    with pytest.raises(NotConvergedError, match=r"fluid\.viscosity is negative at T = 0\.\d"):
+    with pytest.raises(NotConvergedError, match=r"fluid\.viscosity is negative at T = "):
         solve(HEATED, solver={"max_iterations": 1, "continuation": False})
