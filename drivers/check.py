@@ -68,7 +68,11 @@ def _boundaries(level: Level) -> dict[str, dict[str, Any]]:
         if total(domain.comm, loose & facets):
             groups[name] = loose & facets
     conditions = list(_conditions(level))
-    return {
+    inner = {
+        name: {"area": float(domain.interface.integral(facets)), "conditions": ["interface"]}
+        for name, facets in level.data.conditions.on_interface.items()
+    }
+    outer = {
         name: {
             "area": float(domain.boundary.integral(facets)),
             "conditions": list(
@@ -77,6 +81,7 @@ def _boundaries(level: Level) -> dict[str, dict[str, Any]]:
         }
         for name, facets in groups.items()
     }
+    return outer | inner
 
 
 def _conditions(level: Level) -> Iterator[tuple[str, Array]]:

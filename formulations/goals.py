@@ -6,6 +6,7 @@ A functional need only be near its figure. It steers the refinement, and the val
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 
 import numpy as np
 import ufl
@@ -47,6 +48,7 @@ class Goals:
     def __init__(self, s: Setting, scheme: Discretisation, probed: dict[str, Cells]) -> None:
         self._s, self._outputs, self._probed = s, scheme.outputs, probed
         self._fields, self._groups = scheme.outputs.fields, s.data.conditions.groups
+        self._inner = s.data.conditions.on_interface
 
     def __iter__(self) -> Iterator[tuple[str, Callable[[], Functional]]]:
         """The names of the figures that can be goals, each with a way to its functional."""
@@ -57,9 +59,14 @@ class Goals:
             yield from ((f"force.{name}.{x}", partial(self._force, facets, e)) for x, e in axes)
             for other, outlet in self._groups.items():
                 yield f"pressure_drop.{name}.{other}", partial(self._drop, facets, outlet)
-        yield "interface_flow", self._interface_flow
         yield "rms_velocity", self._speed
-        yield from ((f"interface_force.{x}", partial(self._interface_force, e)) for x, e in axes)
+        whole = np.ones(len(self._s.domain.interface.sizes), dtype=bool)
+        inner = [(f"flow.{name}", f"force.{name}", at) for name, at in self._inner.items()]
+        for flow, force, facets in [("interface_flow", "interface_force", whole), *inner]:
+            yield flow, partial(self._interface_flow, facets)
+            yield from (
+                (f"{force}.{x}", partial(self._interface_force, facets, e)) for x, e in axes
+            )
         for name, cells in self._probed.items():
             at = partial(self._probe, cells)
             yield f"probes.{name}.pressure", partial(at, Q.PRESSURE, None)
@@ -86,9 +93,10 @@ class Goals:
                 "mean_temperature": (0, 0, 1, 0),
                 "bulk_temperature": (0, 0, 0, 1),
             }
-        for kind, share in shares.items():
-            for name, facets in self._groups.items():
-                yield f"{kind}.{name}", partial(self._crossing, names.key, facets, share)
+        surfaces = {Place.BOUNDARY: self._groups, Place.INTERFACE: self._inner}
+        for (kind, share), (where, groups) in product(shares.items(), surfaces.items()):
+            for name, facets in groups.items():
+                yield f"{kind}.{name}", partial(self._crossing, names.key, where, facets, share)
         for name, cells in self._probed.items():
             yield f"probes.{name}.{names.value}", partial(self._inside, carried, cells)
         held = {
@@ -122,13 +130,17 @@ class Goals:
             functional.terms.append(across * self._fields[Place.POROUS, Q.PRESSURE] * s.ds_flux)
         return functional
 
-    def _interface_flow(self) -> Functional:
-        return Functional([flux * ds for flux, ds in self._outputs.interface_flow])
+    def _interface_flow(self, facets: Array) -> Functional:
+        if not self._s.domain.interface:
+            return Functional()
+        mask = self._on(self._s.domain.interface, facets)
+        return Functional([mask * flux * ds for flux, ds in self._outputs.interface_flow])
 
-    def _interface_force(self, direction: Array) -> Functional:
-        s, e = self._s, ufl.as_vector([self._s.number(each) for each in direction])
+    def _interface_force(self, facets: Array, direction: Array) -> Functional:
+        s = self._s
         if not s.domain.interface:
             return Functional()
+        e = self._on(s.domain.interface, facets) * ufl.as_vector([*map(s.number, direction)])
         pulled = dot(interface.friction(s, self._fields[Place.FLUID, Q.VELOCITY], s.typical), e)
         pressed = -self._fields[Place.POROUS, Q.PRESSURE] * dot(s.n, e)
         return Functional([pulled * s.ds_interface, pressed * s.ds_interface_porous])
@@ -155,16 +167,14 @@ class Goals:
         ]
         return Functional(terms, carried=carried.data.names.key)
 
-    def _crossing(self, key: str, facets: Array, shares: tuple[int, ...]) -> Functional:
-        s = self._s
-        mask, weights = (
-            self._on(s.domain.boundary, facets),
-            [s.number(each) for each in (*shares, 0)],
-        )
-        terms = [
-            mask * dot(each, ufl.as_vector(weights)) * ds
-            for each, ds in self._outputs.crossings[key]
-        ]
+    def _crossing(
+        self, key: str, where: Place, facets: Array, shares: tuple[int, ...]
+    ) -> Functional:
+        s, outputs = self._s, self._outputs
+        mask = self._on(s.domain.part(where), facets)
+        weights = ufl.as_vector([s.number(each) for each in (*shares, 0)])
+        densities = outputs.crossings if where == Place.BOUNDARY else outputs.interface_crossings
+        terms = [mask * dot(each, weights) * ds for each, ds in densities[key]]
         return Functional(terms, carried=key)
 
     def _on(self, part: Part, values: Array) -> Expr:

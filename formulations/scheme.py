@@ -92,6 +92,8 @@ class Outputs:
     """By the key of each carried field."""
     crossings: dict[str, Flux] = field(default_factory=dict)
     """The densities behind each budget's arrays."""
+    interface_crossings: dict[str, Flux] = field(default_factory=dict)
+    """The same densities on the interface, as the fluid has them."""
     carried: list[Hybrid] = field(default_factory=list)
     push: Callable[[Array, Array], dict[fem.Function, Array]] | None = None
     """The dofs of a test function that has these velocities on these facets of the boundary."""
@@ -155,6 +157,7 @@ class Discretisation:
                 self.outputs.interface_flow += share.interface_flow
                 self.outputs.heat_flow += share.heat_flow
                 self.outputs.crossings |= share.crossings
+                self.outputs.interface_crossings |= share.interface_crossings
                 self.outputs.carried += share.carried
                 self.outputs.push = share.push or self.outputs.push
                 self.outputs.budgets |= share.budgets

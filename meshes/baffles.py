@@ -50,9 +50,9 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, region: Array) -> Array:
     facets = connectivity(tagged.mesh, dim, dim - 1)
     facet_map = tagged.mesh.topology.index_map(dim - 1)
     counts = np.column_stack([tally(facet_map, facets[side]) for side in media(region)])
-    inner, outer = (
+    inner, within_solids, outer = (
         set(gather(comm, np.unique(patch[chosen])).tolist())
-        for chosen in (counts[:, :-1].max(axis=1) == 2, counts.sum(axis=1) == 1)
+        for chosen in (counts[:, :-1].max(axis=1) == 2, counts[:, -1] == 2, counts.sum(axis=1) == 1)
     )
     named = [name for name in case.boundary if name != "all" or name in groups.patches]
     named += [table.periodic for table in case.boundary.values() if table.periodic]
@@ -66,6 +66,11 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, region: Array) -> Array:
             log.warning(
                 f"mesh: the group '{name}' has facets inside the domain, which stay open. To make "
                 f"them walls, give it a [boundary.{name}] table"
+            )
+        elif patches and within_solids.issuperset(patches) and not stated.intersection(patches):
+            log.warning(
+                f"mesh: the group '{name}' lies between solids, which stay in contact, and has no "
+                "figures. Use probes or a line there"
             )
     # Two solids that touch stay in contact, unless a table says otherwise.
     in_solid = (counts[:, -1] == 2) & np.isin(patch, list(stated))

@@ -130,6 +130,8 @@ class Conditions(Claims):
             for name, patches in domain.tagged.labels.boundaries.patches.items()
             if total(domain.comm, facets := domain.on_boundary(patches))
         }
+        self.on_interface = self._groups_on_interface()
+        """The interface's facets in each group that has none on the boundary."""
         if "all" in case.boundary:
             self.groups.setdefault("all", ~domain.contacts)
         self.inflows: dict[str, Array] = {}
@@ -158,6 +160,21 @@ class Conditions(Claims):
         if origin and (origin, name) in periodic_pairs(self._case):
             return self.facets(name) | self.facets(origin)
         return np.zeros(len(self.kind), dtype=bool)
+
+    def _groups_on_interface(self) -> dict[str, Array]:
+        domain, found = self.domain, {}
+        patch = domain.tagged.facet_patch[domain.interface.parents]
+        for name, patches in domain.tagged.labels.boundaries.patches.items():
+            if not total(domain.comm, facets := np.isin(patch, patches)):
+                continue
+            if name in self.groups:
+                log.warning(
+                    f"mesh: the group '{name}' has facets on the interface too, which its figures "
+                    "and conditions leave out. For their figures, give them a group of their own"
+                )
+            else:
+                found[name] = facets
+        return found
 
     def _apply(self, name: str) -> None:
         table, facets, comm = self._case.boundary[name], self.facets(name), self.domain.comm

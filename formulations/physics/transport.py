@@ -66,6 +66,7 @@ def transport(s: Setting, field: Hybrid, velocities: Mapping[Place, Expr]) -> Di
         residuals=[partial(transport_residuals.transport, field)],
         afterwards=[field.limit],
         crossings={names.key: densities},
+        interface_crossings={names.key: [(media[0].crossing(), s.ds_interface)]},
         carried=[field],
         budgets={names.key: partial(_budget, s, field, crossing, velocities)},
     )

@@ -101,21 +101,29 @@ class Boundaries:
 
     def forces(self) -> tuple[dict[str, list[float]], list[float]]:
         """The fluid's force −∫ σn on each group, and −∫ (σ − ρ u⊗u)n on the porous medium."""
-        s, face = self._s, self._s.data.interface.rule
-
-        def force(rule: Quadrature, traction: Array) -> Array:
-            return rule.means(self._gauge(rule.points)[..., None] * rule.normals) - traction
-
-        outer, inner = force(self._rule, self._tractions[0]), np.zeros(s.dim)
-        if s.domain.interface:
-            momentum = self._on_interface[Q.STRESS] - self._on_interface[Q.PSEUDOSTRESS]
-            inner = face.part.integral(force(face, self._tractions[1]))
-            inner += face.integral(np.matvec(momentum, face.normals))
+        interface, outer = self._s.domain.interface, self._force(self._rule, self._tractions[0])
+        inner = interface.integral(self.interface_forces) if interface else np.zeros(self._s.dim)
         groups = {
             name: self._part.integral(outer * mine[:, None]).tolist()
             for name, mine in self._groups.items()
         }
         return groups, inner.tolist()
+
+    @cached_property
+    def interface_forces(self) -> Array:
+        """The mean of −(σ − ρ u⊗u)n on each facet of the interface."""
+        face, fields = self._s.data.interface.rule, self.on_interface
+        momentum = np.matvec(fields[Q.STRESS] - fields[Q.PSEUDOSTRESS], face.normals)
+        return self._force(face, self._tractions[1]) + face.means(momentum)
+
+    @property
+    def interface_pressures(self) -> Array:
+        """The mean of the fluid's pressure on each facet of the interface."""
+        face = self._s.data.interface.rule
+        return face.means(self.on_interface[Q.PRESSURE] + self._gauge(face.points))
+
+    def _force(self, rule: Quadrature, traction: Array) -> Array:
+        return rule.means(self._gauge(rule.points)[..., None] * rule.normals) - traction
 
     def wall_shear(self, nodal: Samples) -> dict[str, dict[str, float]]:
         """Over the fluid's facets of each group that has some. `nodal` is the stored field."""
@@ -142,7 +150,8 @@ class Boundaries:
         return self._means(self._fields[Q.TEMPERATURE])
 
     @cached_property
-    def _on_interface(self) -> Fields:
+    def on_interface(self) -> Fields:
+        """The fluid's fields at the interface's quadrature points, less the gauge."""
         face = self._s.data.interface.rule
         return on_surface(self._s, self._outputs, self._s.domain.interface, face.reference)
 
@@ -152,7 +161,7 @@ class Boundaries:
         s, face, rough = self._s, self._s.data.interface.rule, [self._rough_traction()]
         if s.domain.interface:
             everything = np.broadcast_to(np.eye(s.dim), (len(face.part.sizes), s.dim, s.dim))
-            traction = np.matvec(self._on_interface[Q.STRESS], face.normals)
+            traction = np.matvec(self.on_interface[Q.STRESS], face.normals)
             rough.append(RoughFlux(face, traction, everything))
         means = [flux.rule.means(flux.values) for flux in rough]
         if reactions := self._outputs.reactions:

@@ -10,6 +10,7 @@ from ...formulations.scheme import Budget, Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.reactions import FacetFlows
 from ...meshes.parallel import total
+from . import interfaces
 from .boundaries import Boundaries
 from .flows import balance, by_group
 
@@ -34,13 +35,15 @@ def carried_figures(
             continue
         budget, ends = outputs.budgets[field.names.key](), field.conditions.ends
         bulk = _bulk(s, field, budget, boundaries)
+        diffusing, passing, inner_means = interfaces.of_carried(s, outputs, field)
         if field.field.is_heat:
             areas, sums = group_areas(s), by_group(s, budget.value)
             means = {name: field.level + sums[name] / area for name, area in areas.items()}
-            found |= dict(zip(_HEAT, (by_group(s, budget.diffused), bulk, means), strict=True))
+            conducted = by_group(s, budget.diffused) | diffusing
+            found |= dict(zip(_HEAT, (conducted, bulk, means | inner_means), strict=True))
             balances["conducted heat"] = balance(s, budget.diffused[ends], _heating(field))
         else:
-            flows = by_group(s, budget.diffused + budget.carried, ends)
+            flows = by_group(s, budget.diffused + budget.carried, ends) | passing
             for key, value in zip(_SOLUTE, (flows, budget.content, bulk), strict=True):
                 found[key][field.names.variable] = value
         outward = (budget.diffused + budget.carried)[ends]

@@ -25,9 +25,9 @@ def balance(s: Setting, outward: Array, sources: float) -> dict[str, float]:
 
 def interface_flow(setting: Setting, flux: Flux) -> float:
     interface = setting.domain.interface
-    if not interface:
-        return 0.0
-    flows = setting.remembered(
-        "interface flow", lambda: FacetFlows(setting.domain, interface, flux)
-    )
-    return float(total(interface.comm, flows()))
+    return float(total(interface.comm, through_interface(setting, flux))) if interface else 0.0
+
+
+def through_interface(s: Setting, flux: Flux) -> Array:
+    """Return the flow from the fluid into the pores through each facet of the interface."""
+    return s.remembered("interface flow", lambda: FacetFlows(s.domain, s.domain.interface, flux))()

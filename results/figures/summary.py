@@ -22,7 +22,7 @@ from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import largest
 from ..fields.samples import Samples
-from . import flows, norms
+from . import flows, interfaces, norms
 from .boundaries import Boundaries
 from .carried import carried_figures, group_areas
 from .numbers import numbers
@@ -84,7 +84,7 @@ def _of_the_flow(
     )()
     boundaries = Boundaries(s, outputs, gauge, outward, speed) if surface else None
     sources = float(data.porous.rule.integral(data.porous.source))
-    found = {
+    found: dict[str, Any] = {
         "flow": flows.by_group(s, outward, domain.wetted),
         "interface_flow": flows.interface_flow(s, outputs.interface_flow),
         "balances": {"volume": flows.balance(s, outward, sources)},
@@ -98,6 +98,8 @@ def _of_the_flow(
         found["pressure_drop"] = boundaries.pressure_drop()
         found["mean_pressure"] = boundaries.mean_pressure
         found["wall_shear"] = boundaries.wall_shear(surface)
+        for key, groups in interfaces.of_the_flow(s, outputs, boundaries, surface).items():
+            found[key] = found[key] | groups
     return found, boundaries
 
 

@@ -1,5 +1,7 @@
 """Cases with heat and solutes."""
 
+from pathlib import Path
+
 from benchmarks import transport
 from mixedflow import Case
 
@@ -39,6 +41,19 @@ ENDLESS_LAYERS = LAYERS.set(
         "boundary.top.concentration.salt": "2 + cos(200*pi*x)",
         "boundary.contact.concentration.salt": 0,
     }
+)
+TWO_FACES = Path(__file__).with_name("two-faces.geo")
+SEEPAGE = Case(
+    mesh={"file": TWO_FACES},
+    fluid={"viscosity": 1},
+    porous={"bed": {"permeability": 0.01, "conductivity": 2}},
+    heat={"conductivity": 1, "capacity": 1e-9},
+    solute={"c": {"diffusivity": 1}},
+    boundary={
+        "top": {"velocity": [0, -2], "temperature": 3, "concentration": {"c": 5}},
+        "sides": {"slip": True},
+        "bottom": {"pressure": 0, "temperature": 0},
+    },
 )
 
 

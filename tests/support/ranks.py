@@ -54,6 +54,7 @@ CASES = {
         {"solver.linear": "iterative", "solver.tolerance": 1e-12}
     ),
     "default, from a lower degree": cavity(1e5, 4).set({"degree": 2}),
+    "default, groups on the interface": carrying.SEEPAGE,
 }
 COUNTS = {name: 3 if name.endswith("tall") or i % 2 else 2 for i, name in enumerate(CASES)}
 """The ranks that each is compared on."""
