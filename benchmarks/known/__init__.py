@@ -1,0 +1,1 @@
+"""Random cases whose figures are known in closed form, for counting the error bars that hold."""
