@@ -6,6 +6,7 @@ with κ = porosity diffusion + dispersion. A solute is conserved: its storage is
 stands inside the derivative, and its u·∇c is div(uc).
 """
 
+import re
 from dataclasses import dataclass
 
 from .errors import InputError
@@ -88,6 +89,19 @@ class Carried:
     @property
     def flux_key(self) -> str:
         return "heat_flux" if self.is_heat else f"solute_flux.{self.names.variable}"
+
+    def reads(self, key: str) -> bool:
+        """Tell whether a dotted key of the case is one of this field's data."""
+        if self.is_heat:
+            own = r"(heat|solid)\..*|porous\..*\.(conductivity|capacity)"
+        else:
+            name = re.escape(self.names.variable)
+            in_pores = rf"porosity|dispersivity|source_concentration\.{name}"
+            own = rf"solute\.{name}\..*|porous\..*\.({in_pores})"
+        on_boundary = key.startswith("boundary.") and key.endswith(
+            (f".{self.names.value}", f".{self.flux_key}")
+        )
+        return on_boundary or bool(re.fullmatch(own, key))
 
     def given(self, boundary: Boundary) -> tuple[Given, Given]:
         """The value and the outward diffusion."""

@@ -1,7 +1,6 @@
 """What changes with time in a case, and when."""
 
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,12 +15,6 @@ from .tables.schema import Tables
 from .tables.table import data_in
 
 log = logging.getLogger("mixedflow")
-
-_CARRIED = re.compile(
-    r"(heat|solute|solid)\..*|boundary\..*\.(temperature|heat_flux|(concentration|solute_flux)\..*)"
-    r"|porous\..*\.(conductivity|capacity|porosity|dispersivity|source_concentration\..*)"
-)
-"""The keys that belong to heat and solutes."""
 
 
 class Schedule:
@@ -40,8 +33,9 @@ class Schedule:
         self.varies = bool(timed)
         self.volumes_vary = any(not key.startswith("boundary.") for key in timed)
         """Whether more changes than the values on the boundary."""
-        self.flow_varies = not all(map(_CARRIED.fullmatch, timed))
-        self.carried_vary = self.volumes_vary or any(map(_CARRIED.fullmatch, timed))
+        of_carried = [any(field.reads(key) for field in carried_by(case)) for key in timed]
+        self.flow_varies = not all(of_carried)
+        self.carried_vary = self.volumes_vary or any(of_carried)
         self.starts_steady = case.fluid.initial == "steady" or not case.fluid.inertia
         acted_on = any(field.acts for field in carried_by(case))
         self.steady_flow = self.starts_steady and not (self.flow_varies or acted_on)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from ..cases.arrays import Array
@@ -15,10 +16,12 @@ from ..meshes.parallel import total
 from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
 from ..meshes.regions import FLUID
+from ..results.figures.floors import goal_floor
 from ..results.figures.overview import estimator_label
 from ..results.figures.uncertainty import Basis, goal_bar, rounding, with_bar
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
+from .steps.level import Outcome
 from .steps.study import CaseLike, Out, Study, studying
 
 log = logging.getLogger("mixedflow")
@@ -27,6 +30,8 @@ _MAX_LEVELS = 99
 _ROUNDING = 1e-12
 _LEAST_FRACTION, _MARGIN = 0.15, 0.8
 """The last step towards a goal is cut short, so as to end at this share of the tolerance."""
+_MISFIT, _MOST_OF_A_MISFIT = 0.1, 0.9
+"""A datum that is off by the first share of the tolerance is refined where it has the second."""
 _GOAL_DOFS = {2: 2_000_000, 3: 500_000}
 """By dimension, where the pursuit of a goal ends unless the user says otherwise."""
 
@@ -62,15 +67,15 @@ def adapt(
         if goal is not None:
             max_dofs = max_dofs or _GOAL_DOFS[level.domain.dim]
         while True:
-            result, indicators = study.solve(level, goal=goal)
-            error = target.judge(study, result, indicators, tolerance)
+            result, outcome = study.solve(level, goal=goal)
+            error = target.judge(study, result, outcome, tolerance)
             study.store(result, last=False, keep=True, pictures=False)
             if error <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS:
                 break
             with study.clock("mesh"):
-                marked = mark(study.comm, indicators, target.marking(study, error, tolerance))
+                marked = target.marked(study, outcome, error, tolerance)
                 study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
-            del level
+            del level, outcome
             level = study.level()
             if max_dofs is not None and count_unknowns(study.comm, level.problems()) > max_dofs:
                 break
@@ -93,14 +98,17 @@ def _check_adaptable(study: Study, goal: str | None) -> None:
 
 class _Whole:
     def judge(
-        self, study: Study, result: Result, indicators: Array, tolerance: float | None
+        self, study: Study, result: Result, outcome: Outcome, tolerance: float | None
     ) -> float:
         """The relative error."""
         log.info(f"  {estimator_label(result.summary)}: {result.summary['estimator']:.2e}")
         return float(result.summary["estimator"])
 
-    def marking(self, study: Study, error: float, tolerance: float | None) -> Adapt:
-        return study.tables.adapt
+    def marked(
+        self, study: Study, outcome: Outcome, error: float, tolerance: float | None
+    ) -> Array:
+        marked = mark(study.comm, outcome.indicators, study.tables.adapt)
+        return marked | _misfitting(study, outcome, float(outcome.summary["estimator"]))
 
     def regret(self, result: Result, error: float) -> None:
         _warn(result, f"adapt stopped with the estimator at {error:.2e}, above the tolerance")
@@ -114,12 +122,14 @@ class _Goal:
         self._estimates: list[float] = []
 
     def judge(
-        self, study: Study, result: Result, indicators: Array, tolerance: float | None
+        self, study: Study, result: Result, outcome: Outcome, tolerance: float | None
     ) -> float:
         name, history = self._name, study.history
-        self._estimates.append(float(total(study.comm, indicators**2)))
+        self._estimates.append(float(total(study.comm, outcome.indicators**2)))
         value, noise = history[-1][name], rounding(history[-1], name)
         bar = goal_bar([row[name] for row in history], self._estimates, noise)
+        if bar is not None and (floor := goal_floor(outcome.resolution, name, value)) > bar:
+            bar = floor if math.isfinite(floor) else None
         error = _relative(bar, value, noise)
         history[-1]["goal_error"] = bar
         result.summary["goal"] = {
@@ -137,7 +147,13 @@ class _Goal:
         )
         return error
 
-    def marking(self, study: Study, error: float, tolerance: float | None) -> Adapt:
+    def marked(
+        self, study: Study, outcome: Outcome, error: float, tolerance: float | None
+    ) -> Array:
+        marked = mark(study.comm, outcome.indicators, self._marking(study, error, tolerance))
+        return marked | _misfitting(study, outcome, _MISFIT * (tolerance or 0.0))
+
+    def _marking(self, study: Study, error: float, tolerance: float | None) -> Adapt:
         """A cell that is refined loses nearly all of its share."""
         given = study.tables.adapt
         if given.marking == "maximum" or tolerance is None:
@@ -148,6 +164,14 @@ class _Goal:
     def regret(self, result: Result, error: float) -> None:
         found = f"its bar is {error:.1e} of it" if math.isfinite(error) else "it has no bar yet"
         _warn(result, f"the tolerance for {self._name} was NOT reached: {found}. Raise --max-dofs")
+
+
+def _misfitting(study: Study, outcome: Outcome, allowed: float) -> Array:
+    """Mark the cells in which a datum is off by more than a share. No estimator sees those."""
+    marked = np.zeros(len(outcome.indicators), dtype=bool)
+    for misfit in (each for each in outcome.resolution.misfits if each.share > allowed):
+        marked |= mark(study.comm, misfit.cells, Adapt(fraction=_MOST_OF_A_MISFIT))
+    return marked
 
 
 def _relative(bar: float | None, value: float, noise: float) -> float:

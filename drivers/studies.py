@@ -1,7 +1,8 @@
 """solve, converge and sweep."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from itertools import pairwise
 from typing import Any
 
 from mpi4py import MPI
@@ -10,6 +11,7 @@ from ..cases.errors import InputError, NotConvergedError
 from ..results.files.run_folder import RunFolder
 from ..results.result import Result
 from .steps.progress import reporting
+from .steps.step_levels import Steps, step_levels
 from .steps.study import CaseLike, Out, Study, studying
 
 
@@ -47,16 +49,21 @@ def converge(
 ) -> Result:
     """Solve on `levels` meshes, each the uniform refinement of the last. Otherwise like `solve`.
 
-    Returns the last level's result, whose `history` has a row for each level.
+    With [time], the steps are refined too. Returns the last level's result, whose `history`
+    has a row for each level.
     """
     if levels < 1:
         raise InputError(f"levels: should be at least 1, not {levels}")
     with studying(case, out, set, force, quiet, comm) as study:
         study.prepare(beyond=levels - 1)
-        for _ in range(levels - 1):
-            study.solve(study.level())
+        time = study.tables.time
+        steps: Sequence[Steps | None] = step_levels(time, levels) if time else [None] * levels
+        for present, following in pairwise(steps):
+            study.solve(study.level(), steps=present)
+            if following is not None:
+                study.repeat_with(following)
             study.refine()
-        return study.store(study.solve(study.level())[0])
+        return study.store(study.solve(study.level(), steps=steps[-1])[0])
 
 
 def sweep(

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from ..cases.arrays import Array
 from ..cases.errors import InputError, NotConvergedError
 
+_TIE = 1e-6
 _BISECTIONS = 40
 """They find a level to 1e-12 of the largest value."""
 
@@ -76,6 +77,12 @@ def extremes(comm: MPI.Comm, arrays: list[Array]) -> tuple[float, float]:
     low = comm.allreduce(min(each.min(initial=np.inf) for each in arrays), MPI.MIN)
     high = comm.allreduce(max(each.max(initial=-np.inf) for each in arrays), MPI.MAX)
     return (float(low), float(high)) if low <= high else (0.0, 0.0)
+
+
+def place_of_largest(comm: MPI.Comm, values: Array, points: Array) -> Array:
+    """Return the point with the largest value on any rank, or the first of several by position."""
+    near = points[values >= (1 - _TIE) * largest(comm, values)]
+    return np.array(min(gather(comm, near[np.lexsort(near.T[::-1])[:1]]).tolist()))
 
 
 def lowest(comm: MPI.Comm, numbers: Array, group: Array, count: int) -> Array:

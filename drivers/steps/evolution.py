@@ -10,7 +10,6 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.fingerprints import Fingerprints
 from ...cases.formulas.timing import at_time, set_time
-from ...cases.tables.schema import Time
 from ...formulations.data.advancing import advance, strongest_time
 from ...formulations.data.scales import guess_shear_rate
 from ...meshes.parallel import together
@@ -32,6 +31,7 @@ from . import restart
 from .level import Level, Outcome
 from .problems import problems_of
 from .progress import Countdown
+from .step_levels import Steps
 from .timetable import NEAR, Timetable
 
 log = logging.getLogger("mixedflow")
@@ -43,8 +43,7 @@ _TIGHT, _LOOSE = 1e-10, 1e-7
 class Evolution:
     """`series` has the rows so far. Without a `folder`, nothing is written.
 
-    `refined` has settings in place of the case's, and into how many parts its stops divide the
-    way between the case's own.
+    `steps` take the place of the case's own.
     """
 
     def __init__(
@@ -53,15 +52,15 @@ class Evolution:
         clock: Stopwatch,
         folder: RunFolder | None,
         series: Series,
-        refined: tuple[Time, int] | None = None,
+        steps: Steps | None = None,
     ) -> None:
         self._level, self._clock, self._folder, self.series = level, clock, folder, series
         self._data, self._comm = level.data, level.domain.comm
         assert self._data.case.time is not None and self._data.schedule is not None
-        self._settings, parts = refined or (self._data.case.time, 1)
-        self._schedule = self._data.schedule
+        steps = steps or Steps(self._data.case.time)
+        self._settings, self._schedule = steps.settings, self._data.schedule
         with clock("data"):
-            self._timetable = Timetable(self._data, self._settings, parts)
+            self._timetable = Timetable(self._data, self._settings, steps.parts)
         self._amounts: dict[float, Array] = {}
         """At the times of the history, what has passed and been made of each solute."""
         self._repeated: list[Chord] = []
@@ -237,7 +236,9 @@ class Evolution:
         for chord in self._stepper.chords:
             for key in ("iterations", "factorisations", "linear_iterations"):
                 effort[key] += chord.newton.effort()[key]
-        outcome = self._level.report(replace(self._solution, effort=effort))
+        self._data.peak_speed = float(np.nanmax(self.series["rms_velocity"]))
+        peaks = {signal.key: signal.strongest for signal in self._timetable.signals}
+        outcome = self._level.report(replace(self._solution, effort=effort), peaks=peaks)
         outcome.summary.update(self._totals(t), time=t, steps=len(self.series) - 1)
         doubts = self._timetable.doubts(self.series["t"], self._stepper.control.outrun)
         outcome.summary["warning"] = joined(*doubts, outcome.summary["warning"])

@@ -1,6 +1,7 @@
 """One solve on one mesh."""
 
 import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,7 +20,9 @@ from ...formulations.data.gauge import Gauge, remove_gauge
 from ...formulations.data.quadrature import Quadrature, Sampling
 from ...formulations.data.sampling import LEAST_SHEAR
 from ...formulations.data.solvability import ensure_solvable
+from ...formulations.data.subcells import misfits
 from ...formulations.estimators.estimator import Estimate, estimate
+from ...formulations.estimators.local_errors import local_errors
 from ...formulations.scheme import plain_sampling
 from ...formulations.schemes.registry import DEFAULT, SCHEMES, advice
 from ...formulations.setting import Setting, is_nonlinear
@@ -35,8 +38,9 @@ from ...results.fields.strip import with_strip
 from ...results.fields.surfaces import sample_surfaces
 from ...results.figures.names import figures
 from ...results.figures.probes import Columns, Probes, along, check_inside
+from ...results.figures.resolution import Resolution
 from ...results.figures.summary import figures_of, summarise
-from ...results.figures.trust import coarseness, doubt, overshoot, too_fast_for_darcy
+from ...results.figures.trust import coarseness, doubt, joined, overshoot, too_fast_for_darcy
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
 from .goal import goal_shares
@@ -58,6 +62,7 @@ class Outcome:
     lines: dict[str, Columns]
     indicators: Array
     """For each cell of the whole mesh."""
+    resolution: Resolution
 
 
 class Level:
@@ -68,6 +73,8 @@ class Level:
     ) -> None:
         """`exact` is that of an earlier level, if there was one."""
         self._case, self._clock = case, clock
+        self.needs_bars = False
+        """Whether its errors are estimated although the case does not want them shown."""
         self.scheme = SCHEMES[str(case.scheme)]
         with clock("domain"):
             self.domain = domain = Domain(tagged, case)
@@ -124,23 +131,34 @@ class Level:
             guess = export_guess(found.setting, found.discrete.equations.blocks, any_degree=True)
             domain.tagged = with_guess(domain.tagged, guess)
 
-    def report(self, solution: Solution, goal: str | None = None) -> Outcome:
-        """With a `goal`, the indicators are the roots of the cells' shares of its error."""
+    def report(
+        self, solution: Solution, goal: str | None = None, peaks: Mapping[str, float] | None = None
+    ) -> Outcome:
+        """With a `goal`, the indicators are the roots of the cells' shares of its error.
+
+        `peaks` has the times at which the data of a run are strongest, by their keys.
+        """
         case, domain, comm = self._case, self.domain, self.domain.comm
         setting, outputs = solution.setting, solution.discrete.outputs
         with self._clock("results"):
             _complete(solution)
         with self._clock("estimate"):
-            estimated = (
-                estimate(setting, outputs.fields, outputs.residuals)
-                if case.output.estimator
-                else None
-            )
+            wanted = case.output.estimator or (self.needs_bars and self.data.sampling.robust)
+            estimated = estimate(setting, outputs.fields, outputs.residuals) if wanted else None
+            r = estimated.residuals if estimated else None
+            fields = local_errors(r, outputs.carried) if r else []
+            resolution = Resolution(self.data, fields, misfits(self.data, peaks or {}))
+            estimated = estimated if case.output.estimator else None
         with self._clock("results"):
             parts, gauge = recovery.recover(setting, outputs, self.gauge, self._degree)
             surface = self._surface(solution, gauge)
             summary = summarise(setting, outputs, parts, gauge, surface, estimated)
-            summary |= solution.effort | {"warning": self._warning(solution, parts, estimated)}
+            warning = joined(
+                self._warning(solution, parts, estimated),
+                *resolution.data_warnings(),
+                *(() if goal else resolution.field_warnings()),
+            )
+            summary |= solution.effort | {"warning": warning}
             parts = {name: parts[name] for name in domain.volumes}
             indicators = self._attach_indicators(parts, estimated)
             if domain.paths:
@@ -158,7 +176,11 @@ class Level:
                 )
             indicators = np.sqrt(shares)
         return Outcome(
-            summary, parts | ({Place.BOUNDARY: surface} if surface else {}), lines, indicators
+            summary,
+            parts | ({Place.BOUNDARY: surface} if surface else {}),
+            lines,
+            indicators,
+            resolution,
         )
 
     def snapshot(
@@ -194,12 +216,11 @@ class Level:
             if not self.data.sampling.robust:
                 return None
             r = estimated.residuals if estimated else None
-            doubts = (
+            return joined(
                 coarseness(r) if r else None,
                 overshoot(setting, parts),
                 too_fast_for_darcy(setting, parts),
             )
-            return "; ".join(filter(None, doubts)) or None
         cure = advice(self._case) or ". Use a finer mesh or a higher degree"
         return f"'{self._case.scheme}' may be far off here, as {reason}{cure}"
 

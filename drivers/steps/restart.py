@@ -30,6 +30,7 @@ def capture(s: Setting, stepper: Stepper) -> tuple[dict[str, Any], list[CellRows
         "frequency": s.present_frequency,
         "control": asdict(stepper.control),
         "limits": [[str(end) for end in field.past_limits] for field in s.data.carried],
+        "extents": [field.extent for field in s.data.carried],
     }
     return state, fields
 
@@ -53,6 +54,8 @@ def restore(s: Setting, discrete: Discretisation, stepper: Stepper, checkpoint: 
     )
     for field, (low, high) in zip(s.data.carried, state["limits"], strict=True):
         field.past_limits = (float(low), float(high))
+    for field, (low, high) in zip(s.data.carried, state.get("extents", ()), strict=False):
+        field.extent = (low, high)
     stepper.solve_again(state["frequency"], states[-1])
 
 

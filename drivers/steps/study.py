@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-from ...cases.arrays import Array
 from ...cases.case import Case, note_idle_keys, portable_text, tables_of
 from ...cases.errors import InputError, NotConvergedError
 from ...cases.tables.per_cell import PerCell
@@ -20,10 +19,12 @@ from ...meshes.parallel import aborting, together, total
 from ...meshes.regions import FLUID, regions_of
 from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
+from ...results.figures.floors import floors, natural_sizes
 from ...results.figures.history import Row, add_level
+from ...results.figures.names import figures
 from ...results.figures.series import Series
 from ...results.figures.trust import neglected_inertia
-from ...results.figures.uncertainty import uncertainties
+from ...results.figures.uncertainty import Run, uncertainties
 from ...results.files.checkpoints import Checkpoint
 from ...results.files.folder import Destination
 from ...results.files.run_folder import RunFolder
@@ -35,6 +36,7 @@ from .evolution import Evolution
 from .level import Level, Outcome
 from .progress import reporting
 from .solution import Solution
+from .step_levels import Steps
 
 if TYPE_CHECKING:
     from ...cases.exact import ExactSolution
@@ -62,6 +64,7 @@ class Study:
         self._asked, self.comm = case, comm
         self._exact: ExactSolution | None = None
         self.history: list[Row] = []
+        self._with_shorter_steps: list[Row] = []
         self.destination, self._shear_rate = destination, 0.0
         note_idle_keys(case)
         self._settle()
@@ -139,15 +142,25 @@ class Study:
         return level
 
     def solve(
-        self, level: Level, record: bool = True, goal: str | None = None
-    ) -> tuple[Result, Array]:
-        """The result, and the indicator of each cell."""
-        series = Series()
+        self, level: Level, record: bool = True, goal: str | None = None, steps: Steps | None = None
+    ) -> tuple[Result, Outcome]:
+        """Return the result, and what tells where to refine. With a `goal`, it has no bars yet."""
+        series, level.needs_bars = Series(), record
         if self.tables.time:
-            outcome = Evolution(level, self.clock, None, series).run()
+            outcome = Evolution(level, self.clock, None, series, steps).run()
         else:
             outcome = level.report(self._solve(level), goal)
-        return self._result(outcome, series, record), outcome.indicators
+        if record:
+            add_level(self.history, outcome.summary)
+        if record and goal is None:
+            self._add_bars(outcome, series)
+        return self._result(outcome, series), outcome
+
+    def repeat_with(self, steps: Steps) -> None:
+        """Run the last level again with the next one's steps, which sets their error apart."""
+        log.info("  again, with shorter steps")
+        outcome = Evolution(self.level(), self.clock, None, Series(), steps).run()
+        self._with_shorter_steps.append(figures(outcome.summary))
 
     def follow(
         self, folder: RunFolder, resumed: bool = False, checkpoint: Checkpoint | None = None
@@ -163,16 +176,20 @@ class Study:
         folder.case = text
         log.info(f"  if it is stopped, go on with: mixedflow resume {folder.path}")
         outcome = evolution.run(checkpoint, resumed)
-        return self.store(self._result(outcome, evolution.series, record=False))
+        return self.store(self._result(outcome, evolution.series))
 
-    def _result(self, outcome: Outcome, series: Series, record: bool) -> Result:
-        if record:
-            add_level(self.history, outcome.summary)
-            outcome.summary.update(uncertainties(self.history, outcome.summary))
+    def _result(self, outcome: Outcome, series: Series) -> Result:
         text = portable_text(self.case) if self.tables.time else self.case.to_toml()
         result = Result(self.comm, text, outcome.summary, outcome.parts, self.history)
         result.lines, result.series = outcome.lines, series
         return result
+
+    def _add_bars(self, outcome: Outcome, series: Series) -> None:
+        summary, time = outcome.summary, self.tables.time
+        least = floors(outcome.resolution, figures(summary))
+        run = Run(self._with_shorter_steps, bool(time.step)) if time else None
+        scales = [natural_sizes(outcome.resolution.data), series.peaks() if time else {}]
+        summary.update(uncertainties(self.history, summary, least, run, scales))
 
     def store(
         self, result: Result, last: bool = True, keep: bool = False, pictures: bool = True

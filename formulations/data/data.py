@@ -93,6 +93,8 @@ class Data:
         self.schedule = Schedule(case) if case.time else None
         self.weight = np.zeros(domain.dim)
         """The constant force that has been taken out."""
+        self.peak_speed = 0.0
+        """In a run in time, the largest root mean square of the velocity so far."""
         self.loads = loads_of(case, domain, exact)
         self.exact = self.loads.exact
         self.conditions = Conditions(case, domain)

@@ -28,6 +28,11 @@ class Placed:
         return self.datum.formulas if isinstance(self.datum, Datum) else [self.datum]
 
     @property
+    def is_initial(self) -> bool:
+        """Whether it is read only at the start."""
+        return self.key.endswith(".initial") and not self.key.startswith("boundary.")
+
+    @property
     def is_law(self) -> bool:
         """Whether it follows the solution, as a viscosity may."""
         return any(each.variables - {"t", *COORDINATES} for each in self.formulas)
@@ -46,7 +51,7 @@ class Placed:
 
 
 def placed_data(data: Data) -> Iterator[Placed]:
-    """Yield every datum of the case but its initial values, in the same order on all ranks."""
+    """Yield every datum of the case, in the same order on all ranks."""
     case, domain = data.case, data.domain
 
     def owned(part: Part, chosen: Array | bool = True) -> dict[Part, Array]:
@@ -75,6 +80,4 @@ def placed_data(data: Data) -> Iterator[Placed]:
         for name, table in case.boundary.items()
     ]
     for prefix, table, cells in tables:
-        for key, datum in data_in(table, prefix):
-            if prefix.startswith("boundary.") or not key.endswith(".initial"):
-                yield Placed(key, datum, cells)
+        yield from (Placed(key, datum, cells) for key, datum in data_in(table, prefix))

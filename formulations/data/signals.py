@@ -32,7 +32,7 @@ _SHUFFLE = np.array([1234.567, 2718.281, 3141.592])
 def signals_of(data: Data) -> list[Signal]:
     """Survey every datum that depends on the time, over the whole run."""
     assert data.case.time is not None
-    timed = (each for each in placed_data(data) if is_timed(each.datum))
+    timed = (each for each in placed_data(data) if is_timed(each.datum) and not each.is_initial)
     signals = [
         Signal(reader, data.case.time.end) for each in timed for reader in _readers(data, each)
     ]

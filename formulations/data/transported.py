@@ -21,6 +21,8 @@ from .sampling import by_region, definite, not_negative, overwrite, positive, re
 from .wells import Wells, wells_at
 
 _MARGIN = 1e-9
+_ROUNDING, _FADED = 1e-6, 1e-2
+"""Shares of a field's size, and of its range over a run, below which it does not vary."""
 FINE_DEGREE = 19
 """Of the rule for the boundary's values, which may jump inside a facet."""
 
@@ -90,6 +92,8 @@ class Transported:
             self.outside = float(self._wall.integral(self.value * opened[:, None]) / area)
         self.past_limits = (np.inf, -np.inf)
         """The `limits` so far, in a run in time."""
+        self.extent = self.seen
+        """The range of all the values that it has been given or has had."""
         self.value -= self.level * self.fixed[:, None]
 
         leading = next(iter(self.media.values()))
@@ -130,6 +134,13 @@ class Transported:
     @property
     def spread(self) -> float:
         return self.reach[1] - self.reach[0] or abs(self.typical - self.level) or 1.0
+
+    @property
+    def least_range(self) -> float:
+        """A field that varies by less than this is uniform, but for the solver's errors."""
+        low, high = self.extent
+        faded = _FADED * (high - low) if self._case.time else 0.0
+        return max(_ROUNDING * max(abs(low), abs(high)), faded)
 
     @property
     def lift(self) -> float:

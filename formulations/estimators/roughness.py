@@ -11,7 +11,7 @@ from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
 from ...meshes.domain import Place
-from ...meshes.parallel import total
+from ...meshes.parallel import largest, total
 from ..data.conditions import Kind
 from ..evaluation import trace
 from . import darcy_residuals
@@ -21,6 +21,8 @@ _KINK = 0.3
 """A jump in the gradient, over a layer of this share of the height per degree², holds the error."""
 _AT_REST = 1e-14
 """A flow below this share of what its forces could drive is rounding."""
+_STOPPED = 1e-6
+"""A flow below this share of its peak is what the steps' solves have left of it."""
 _CHORD_ERROR = 0.53
 """A parabola misses the arc through its three points by this times bow³/length², on average."""
 
@@ -28,7 +30,7 @@ _CHORD_ERROR = 0.53
 def flow(r: Residuals) -> None:
     """It replaces the norm of the papers' estimators too."""
     r.error_weights |= {key: 0.0 for key in r.solved if key[1] != Q.VELOCITY_GRADIENT}
-    if r.energy <= _AT_REST**2 * _forced_energy(r):
+    if r.energy <= _AT_REST**2 * _forced_energy(r) or _has_stopped(r):
         r.energy = 0.0
         return
     if r.fluid.part:
@@ -129,15 +131,23 @@ def _pore_data(r: Residuals, slope: Array) -> None:
     wall.add(porous, "boundary_flux", flux, data.conditions.where(Kind.FLUX) * h * R)
 
 
+def _has_stopped(r: Residuals) -> bool:
+    cells = next(iter(r.volumes.values()))
+    square = total(r.comm, cells.squared(cells[Q.VELOCITY])) / cells.part.integral()
+    return bool(square <= (_STOPPED * r.data.peak_speed) ** 2)
+
+
 def _forced_energy(r: Residuals) -> float:
     """That of the flow which the forces would drive if none of them were a gradient."""
-    shares = [np.zeros(0)]
+    shares, walls = [np.zeros(0)], r.data.boundary
+    stress = max(largest(r.comm, walls.load), largest(r.comm, walls.pore_pressure))
     for cells, force, mobility in (
         (r.fluid, r.data.fluid.force, r.length**2 / r.mu),
         (r.porous, r.data.porous.force, 100 / r.resistance),
     ):
         if cells.part:
             size = squares(force + r.lift(cells)) + r.data.weight @ r.data.weight
+            size += (stress / r.length) ** 2
             shares.append(mobility * cells.rule.means(size) * cells.part.sizes)
     return float(total(r.comm, np.concatenate(shares)))
 

@@ -16,8 +16,6 @@ from .residuals import Cells, Residuals, squares
 
 _REACH, _SQUEEZE = 0.15, 2.0
 """Fitted to smooth solutions, so that the estimate is near the error."""
-_ROUNDING = 1e-6
-"""A field that varies by less than this share of its size counts as varying so much."""
 
 
 def transport(field: Hybrid, r: Residuals) -> None:
@@ -25,7 +23,7 @@ def transport(field: Hybrid, r: Residuals) -> None:
     conductances = {
         where: _conductance(r.volumes[where], each, m) for where, each in data.media.items()
     }
-    least = (_ROUNDING * max(abs(data.level), *np.abs(data.seen)) / r.length) ** 2
+    least = (data.least_range / r.length) ** 2
     energy = 0.0
     for where, kappa in conductances.items():
         cells = r.volumes[where]

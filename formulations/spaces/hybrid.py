@@ -122,6 +122,8 @@ class Hybrid:
     def limit(self) -> None:
         """Fill the outputs' functions, without the ripples beside steep fronts."""
         nodal = {where: _nodal(block, self.name) for where, block in self.cells.items()}
+        least, most = np.add(extremes(self._s.domain.comm, [*nodal.values()]), self.data.level)
+        self.data.extent = min(self.data.extent[0], least), max(self.data.extent[1], most)
         low, high = self._with_slack(list(nodal.values()))
         for where, block in self.cells.items():
             medium, function = self.data.media[where], self._shown[where]

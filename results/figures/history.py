@@ -13,7 +13,9 @@ _GREEK = ("sigma", "rho", "gamma", "phi", "lambda")
 
 def add_level(history: list[Row], summary: dict[str, Any]) -> None:
     """Append a level. Rates are log(e/e′) / log(h/h′), with h the mean size of a cell."""
-    row = {key: summary[key] for key in ("dofs", "cells", "h", "iterations")}
+    row: Row = {
+        key: summary[key] for key in ("dofs", "cells", "h", "steps", "iterations") if key in summary
+    }
     for name, error in (summary["errors"] or {}).items():
         row[f"e_{name}"], row[f"r_{name}"] = error, None
         if history and error > 0 and history[-1][f"e_{name}"] > 0:

@@ -16,6 +16,7 @@ type Table = list[list[str]]
 _MOST_COLUMNS = 6
 """Of a sweep's figures, so many fit beside each other."""
 _BASES = {
+    Basis.UNRESOLVED: "wide or none, as the mesh does not resolve their field",
     Basis.ERRATIC: "wide, as the convergence is erratic",
     Basis.TWO_LEVELS: "wide, as two levels show no order",
     Basis.ONE_LEVEL: "none, as one level is too few",

@@ -9,6 +9,9 @@ from ...cases.arrays import Array
 from ...cases.errors import suggest
 from .history import Row
 
+_START = 0.01
+"""The share of a run that counts as its start."""
+
 
 class Series(Sequence[Row]):
     """`series[i]` is a row, with `t` and each figure. `series[name]` is a column, as an array.
@@ -25,6 +28,11 @@ class Series(Sequence[Row]):
     def append(self, row: Mapping[str, Any]) -> None:
         self.names = list(dict.fromkeys([*self.names, *row]))
         self._rows.append(np.array([row.get(name) for name in self.names], dtype=float))
+
+    def peaks(self) -> dict[str, float]:
+        """Return each figure's largest size, but for the start, where a sudden one has no bound."""
+        later = self["t"] > _START * self["t"][-1]
+        return {name: float(np.nan_to_num(np.abs(self[name][later])).max()) for name in self.names}
 
     def __len__(self) -> int:
         return len(self._rows)

@@ -1,0 +1,211 @@
+"""How much of each datum lies within the cells, unseen by the scheme's quadrature points.
+
+A formula may describe a layer or a spot that the drawing lacks. The solution then shows no error,
+since it is a good one of other data. So each datum is integrated again, on pieces of the cells that
+are divided wherever it is rough, or where its bounds leave room for what no sample has met.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.errors import place
+from ...cases.formulas.formula import COORDINATES
+from ...cases.formulas.intervals import Interval
+from ...cases.formulas.timing import at_time, now
+from ...meshes import simplex
+from ...meshes.domain import Part, Surface
+from ...meshes.parallel import place_of_largest, together, total
+from ...meshes.refinement.splitting import macro_cells
+from .data import Data
+from .places import Placed, placed_data
+from .transported import FINE_DEGREE
+
+_DEGREE = 7
+"""Of the rule on each piece."""
+_SETTLED = 0.005
+"""The division ends when what is in doubt is below this share of the datum's integral."""
+_MOST_PIECES, _MOST_ROUNDS = 40_000, 24
+_ROOM = 4.0
+"""Bounds may hide something if they are so many times as far apart as the samples."""
+_JUMP = 0.2
+"""A datum jumps in a cell if a quadratic misses this share of its variation there."""
+_INSIDE = 1 - 1e-6
+"""Bounds are taken this far from a piece's centre, so that they miss a jump that is drawn."""
+_CONDUCTING = re.compile(r".*\.(permeability|viscosity|conductivity|diffusivity)")
+"""Across a layer of these, it is the reciprocal that adds up."""
+_LEVELLED = re.compile(r".*\.(temperature|pressure)|heat\.initial")
+"""Only the differences of these count."""
+_PROJECTED = re.compile(
+    r"boundary\..*\.(temperature|heat_flux|pressure|traction|(concentration|solute_flux)\..*)"
+    r"|.*\.(initial|force)"
+)
+"""The default scheme projects these with a fine rule."""
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """The `share` of a datum that the mesh gets wrong, and the `place` where that is worst."""
+
+    key: str
+    share: float
+    place: Array
+    cells: Array
+    """The share of each cell of the mesh."""
+
+    def __str__(self) -> str:
+        return f"{self.key} changes within the cells around {place(self.place)}"
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """Simplices within the cells of one part, which each have the same share of their cell."""
+
+    part: Part
+    cells: Array
+    corners: Array
+    """(piece, vertex, reference coordinate)."""
+    share: float = 1.0
+
+    def points(self, reference: Array) -> Array:
+        return self.part.shapes[self.cells].points(simplex.push_forward(self.corners, reference))
+
+    def split(self, chosen: Array) -> "_Pieces":
+        dim = self.part.shapes.dim
+        children = macro_cells(dim) if dim > 1 else np.array([[[0], [0.5]], [[0.5], [1]]])
+        corners = simplex.push_forward(self.corners[chosen], children.reshape(-1, dim))
+        cells = np.repeat(self.cells[chosen], len(children))
+        return _Pieces(self.part, cells, corners.reshape(-1, dim + 1, dim), self.share / 2**dim)
+
+
+def misfits(data: Data, peaks: Mapping[str, float]) -> list[Misfit]:
+    """Survey every datum that varies in space. `peaks` has the time to read some of them at."""
+    found = []
+    for placed in placed_data(data):
+        if placed.varies_in_space and not (placed.is_law or placed.key.startswith("exact.")):
+            with at_time(0.0 if placed.is_initial else peaks.get(placed.key, now())):
+                found.append(_misfit(data, placed))
+    return found
+
+
+def _misfit(data: Data, placed: Placed) -> Misfit:
+    """Compare a datum's integrals over the cells, as the scheme has them and as they are."""
+    domain, comm = data.domain, data.domain.comm
+    found = Misfit(placed.key, 0.0, domain.centre, np.zeros(len(domain.region)))
+    for part, cells in placed.cells.items():
+        if not total(comm, [len(cells)]):
+            continue
+        errors, worst = _Survey(data, placed, part, cells).errors(), np.zeros(len(part.sizes))
+        worst[cells] = np.abs(errors).max(axis=1)
+        if isinstance(part, Surface):
+            for medium in domain.volumes:
+                facets, beside = domain.adjacent(part, medium)
+                np.add.at(found.cells, domain.part(medium).parents[beside], worst[facets])
+        else:
+            found.cells[part.parents] += worst
+        net, scatter = np.abs(total(comm, errors)), np.sqrt(total(comm, errors**2))
+        if (share := float(np.maximum(net, scatter).max())) > found.share:
+            spot = place_of_largest(comm, worst, part.corners.mean(axis=1))
+            found = replace(found, share=min(share, 1.0), place=spot)
+    return found
+
+
+class _Survey:
+    """One datum on some cells. Its channels are its entries, and then any reciprocals."""
+
+    def __init__(self, data: Data, placed: Placed, part: Part, cells: Array) -> None:
+        self._placed, self._comm, dim = placed, part.comm, part.shapes.dim
+        self._conducts = bool(_CONDUCTING.fullmatch(placed.key))
+        whole = np.broadcast_to(simplex.reference_vertices(dim), (len(cells), dim + 1, dim))
+        self._whole, self._level = _Pieces(part, cells, whole), 0.0
+        self._reference, self._weights = simplex.gauss(dim, _DEGREE)
+        quadratics = simplex.monomials(self._reference, 2)
+        self._unfitted = np.eye(len(quadratics)) - quadratics @ np.linalg.pinv(quadratics)
+        rule = data.rules[part]
+        self._rule = (rule.reference, rule.weights)
+        if data.sampling.robust and _PROJECTED.fullmatch(placed.key):
+            self._rule = simplex.gauss(dim, FINE_DEGREE if isinstance(part, Surface) else _DEGREE)
+        if _LEVELLED.fullmatch(placed.key):
+            means, sizes = self._weights @ self._values(self._whole), part.sizes[cells]
+            self._level = total(self._comm, sizes * means[:, 0]) / total(self._comm, sizes)
+
+    def errors(self) -> Array:
+        """Return (cell, channel): each cell's error, as a share of the integral over them all."""
+        whole = self._whole
+        sizes, samples = whole.part.sizes[whole.cells, None], self._values(whole)
+        true, divided, magnitudes = self._integrals(samples)
+        seen = self._rule[1] @ self._values(whole, self._rule[0])
+        errors = divided[:, None] * (sizes * seen - true)
+        if self._conducts:
+            # No polynomial bends at a jump, so such a cell is as good as either kind of mean.
+            jumps = self._roughness(samples) > _JUMP * samples.std(axis=1)
+            contrast = true * true[:, ::-1] / sizes**2
+            errors = np.abs(errors) + (divided[:, None] & jumps) * true * (1 - 1 / contrast) / 2
+        return errors / magnitudes
+
+    def _integrals(self, samples: Array) -> tuple[Array, Array, Array]:
+        """Return the cells' integrals, which cells were divided, and each channel's scale."""
+        pieces, comm, count = self._whole, self._comm, len(self._whole.part.sizes)
+        sums, gross = np.zeros((2, count, samples.shape[2]))
+        divided = np.zeros(count, dtype=bool)
+        for remaining in reversed(range(_MOST_ROUNDS)):
+            sizes = pieces.share * pieces.part.sizes[pieces.cells, None]
+            own, magnitude = (sizes * (self._weights @ each) for each in (samples, np.abs(samples)))
+            scale = total(comm, gross) + total(comm, magnitude)
+            scale = np.maximum(scale if self._conducts else scale.max(), 1e-300)
+            doubts = (sizes * self._doubts(pieces, samples) / scale).max(axis=1).clip(max=1e30)
+            rough = doubts > _SETTLED / 2 / max(total(comm, doubts > 0), 1)
+            affordable = total(comm, rough) * 2**pieces.part.shapes.dim <= _MOST_PIECES
+            rough &= bool(remaining and total(comm, doubts) > _SETTLED and affordable)
+            np.add.at(sums, pieces.cells[~rough], own[~rough])
+            np.add.at(gross, pieces.cells[~rough], magnitude[~rough])
+            if not total(comm, rough):
+                break
+            divided[pieces.cells[rough]] = True
+            pieces = pieces.split(rough)
+            samples = self._values(pieces)
+        return sums[self._whole.cells], divided[self._whole.cells], scale
+
+    def _values(self, pieces: _Pieces, reference: Array | None = None) -> Array:
+        """Return (piece, point, channel). A conducting matrix counts by its diagonal's mean."""
+        x = pieces.points(self._reference if reference is None else reference)
+        values = np.zeros((0, 0))
+        with together(self._comm):
+            if len(x):
+                values = self._placed.at(x.reshape(-1, x.shape[2]))
+        width = max(self._comm.allgather(values.shape[1]))
+        return self._channels(values.reshape(*x.shape[:2], width))
+
+    def _channels(self, entries: Array) -> Array:
+        entries = np.where(np.isfinite(entries), entries, self._level) - self._level
+        if not self._conducts:
+            return entries
+        side = round(entries.shape[-1] ** 0.5)
+        mean = entries[..., :: side + 1].mean(axis=-1).clip(1e-150)
+        return np.stack([mean, 1 / mean], axis=-1)
+
+    def _roughness(self, samples: Array) -> Array:
+        return np.sqrt(((self._unfitted @ samples) ** 2).mean(axis=1))
+
+    def _doubts(self, pieces: _Pieces, samples: Array) -> Array:
+        """Return (piece, channel): by how much the mean of the samples may be off."""
+        if not self._placed.formulas:
+            return self._roughness(samples)
+        dim = pieces.part.shapes.dim
+        outline = simplex.lattice(dim, 1 if pieces.part.shapes.bows is None else 2)
+        x = pieces.points(_INSIDE * outline + (1 - _INSIDE) / (dim + 1))
+        sides = zip(x.min(axis=1).T, x.max(axis=1).T, strict=True)
+        box = dict.fromkeys(COORDINATES, Interval(0.0, 0.0))
+        box |= {name: Interval(*side) for name, side in zip(COORDINATES, sides, strict=False)}
+        bounds = [formula.bounds(**box) for formula in self._placed.formulas]
+        low, high = (
+            self._channels(
+                np.column_stack([np.broadcast_to(getattr(b, end), len(x)) for b in bounds])
+            )
+            for end in ("low", "high")
+        )
+        room = np.abs(high - low)
+        return np.where(room > _ROOM * np.ptp(samples, axis=1), room, self._roughness(samples))

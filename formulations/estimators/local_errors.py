@@ -1,0 +1,147 @@
+"""The error of each field in each cell, in the field's own unit, for the default scheme.
+
+Beside it stands how much the field varies in the cell. Their ratio is small where the mesh
+resolves the field, and near one in a layer that is thinner than the cells, whatever its strength.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from dolfinx.common import IndexMap
+
+from ...cases.arrays import Array
+from ...cases.quantities import Name
+from ...cases.quantities import Quantity as Q
+from ...meshes import simplex
+from ...meshes.domain import Domain, Place
+from ...meshes.parallel import extremes, largest, tally
+from ...meshes.tagged import connectivity
+from ..data.conditions import Kind
+from ..data.quadrature import transform
+from ..spaces.hybrid import Hybrid
+from .residuals import Cells, Residuals, squares
+
+_REACH, _REACH_AT_DEGREE_ZERO = 1 / 8, 1 / 24
+"""The velocity's error is that of its gradient, over this share of a cell."""
+_VELOCITY_VARIATION = 1 / 4
+"""With this factor, the velocity's ratio means what that of a carried field does."""
+_LEAVING = 1e-3
+"""The flow leaves through a facet if this share of its speed there points out."""
+
+
+@dataclass(frozen=True)
+class LocalErrors:
+    """The arrays have a value for each cell of the mesh, which is zero where the field is not."""
+
+    domain: Domain
+    name: Name
+    errors: Array
+    variations: Array
+    range: float
+    """What its errors are to be compared with. It is never as small as rounding."""
+    media: tuple[Place, ...] = ()
+    """Those in which it can form layers."""
+    exchanging: Array | bool = False
+    """The facets of the boundary at which its slope decides how much passes."""
+    given: Array | bool = False
+    """The facets of the boundary on which the case gives its value."""
+
+    @cached_property
+    def nearby(self) -> tuple[Array, Array]:
+        """The errors and the variations, as their largest root mean squares round any vertex."""
+        vertices, vertex_map = _vertices(self.domain)
+        counts = tally(vertex_map, vertices).clip(1)
+        errors, variations = (
+            np.sqrt(tally(vertex_map, vertices, each[:, None] ** 2) / counts)[vertices].max(axis=1)
+            for each in (self.errors, self.variations)
+        )
+        return errors, variations
+
+
+def local_errors(r: Residuals, carried: list[Hybrid]) -> list[LocalErrors]:
+    """Return those of each carried field and, if anything flows, of its velocity and pressure."""
+    flowing = [cells for cells in (r.fluid, r.porous) if cells.part]
+    found = [_of_velocity(r, flowing), _of_pressure(r, flowing)] if flowing and r.energy else []
+    return found + [_of_carried(r, flowing, field) for field in carried]
+
+
+def _of_velocity(r: Residuals, flowing: list[Cells]) -> LocalErrors:
+    """The estimator's terms are dissipations: of ∇u in the fluid, and of u in the pores."""
+    domain, others = r.setting.domain, tuple(each.names.key for each in r.data.carried)
+    errors, variations, reach = {}, {}, _REACH if r.setting.degree else _REACH_AT_DEGREE_ZERO
+    for cells in flowing:
+        terms = sum(term for name, term in cells.terms.items() if not name.startswith(others))
+        weight = r.mu / (reach * cells.h) ** 2 if cells is r.fluid else r.resistance
+        errors[cells.name] = np.sqrt(np.maximum(terms, 0) / weight / cells.part.sizes)
+        variations[cells.name] = _VELOCITY_VARIATION * _deviations(cells, cells[Q.VELOCITY])
+    speed = max(largest(r.comm, np.sqrt(squares(cells[Q.VELOCITY]))) for cells in flowing)
+    return LocalErrors(
+        domain,
+        Q.VELOCITY,
+        _on_mesh(domain, errors),
+        _on_mesh(domain, variations),
+        range=speed,
+        media=(Place.FLUID,),
+        exchanging=r.data.conditions.where(Kind.VELOCITY),
+    )
+
+
+def _of_pressure(r: Residuals, flowing: list[Cells]) -> LocalErrors:
+    """The true pressure is continuous within a medium, so its jumps at the vertices are errors."""
+    domain, errors, variations = r.setting.domain, {}, {}
+    vertices, vertex_map = _vertices(domain)
+    for cells in flowing:
+        p, own = cells[Q.PRESSURE], vertices[cells.part.parents]
+        at_vertices = transform(cells.rule.evaluator(simplex.reference_vertices(domain.dim)), p)
+        means = tally(vertex_map, own, at_vertices) / tally(vertex_map, own).clip(1)
+        errors[cells.name] = np.sqrt(((at_vertices - means[own]) ** 2).mean(axis=1)) / 2
+        variations[cells.name] = _deviations(cells, p)
+    low, high = extremes(r.comm, [cells[Q.PRESSURE] for cells in flowing])
+    return LocalErrors(
+        domain, Q.PRESSURE, _on_mesh(domain, errors), _on_mesh(domain, variations), high - low
+    )
+
+
+def _of_carried(r: Residuals, flowing: list[Cells], field: Hybrid) -> LocalErrors:
+    """The gap between a cell's value and its trace is near the true error of either."""
+    domain, data, wall = r.setting.domain, field.data, r.boundary
+    values = {where: field.at_points(where) for where in field.cells}
+    errors = {where: np.sqrt(field.gaps(where).max(axis=1)) for where in field.cells}
+    # The penalty, which grows with the degree, keeps the gaps the smaller.
+    variations = {
+        where: 2 / (r.setting.degree + 1) * _deviations(r.volumes[where], each)
+        for where, each in values.items()
+    }
+    u = sum((wall.trace(cells, cells[Q.VELOCITY]) for cells in flowing), 0 * wall.rule.points)
+    outward, speed = (wall.rule.means(v) for v in (np.vecdot(u, wall.n), np.sqrt(squares(u))))
+    leaving = outward > _LEAVING * np.maximum(speed, largest(r.comm, speed) * _LEAVING)
+    low, high = extremes(r.comm, [*values.values(), data.value[data.fixed]])
+    gap = largest(r.comm, np.concatenate([*errors.values()]))
+    return LocalErrors(
+        domain,
+        data.names.value,
+        _on_mesh(domain, errors),
+        _on_mesh(domain, variations),
+        range=max(high - low, gap, data.least_range),
+        media=tuple(field.cells),
+        exchanging=(data.fixed & ~leaving) | (domain.contacts & data.field.is_heat),
+        given=data.fixed,
+    )
+
+
+def _deviations(cells: Cells, values: Array) -> Array:
+    """Return for each cell the root mean square of the values less their mean."""
+    return np.sqrt(cells.rule.means(squares(values - cells.rule.means(values)[:, None])))
+
+
+def _on_mesh(domain: Domain, values: Mapping[Place, Array]) -> Array:
+    whole = np.zeros(len(domain.region))
+    for where, each in values.items():
+        whole[domain.part(where).parents] = each
+    return whole
+
+
+def _vertices(domain: Domain) -> tuple[Array, IndexMap]:
+    return connectivity(domain.mesh, domain.dim, 0), domain.mesh.topology.index_map(0)

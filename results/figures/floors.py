@@ -1,0 +1,187 @@
+"""The least error bars that a mesh allows, whatever the changes of the figures say.
+
+Until a layer or a front is resolved, a figure can stand still, or converge to a wrong value. These
+floors come from the errors of the fields in the cells instead. docs/adaptivity.md lists them.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.errors import place
+from ...cases.quantities import Quantity as Q
+from ...formulations.data.data import Data
+from ...formulations.data.transported import Transported
+from ...formulations.estimators.local_errors import LocalErrors
+from ...meshes.parallel import largest, place_of_largest, total
+from .layers import Layer, spoken
+from .resolution import Resolution
+from .uncertainty import Floor
+
+type Figures = Mapping[str, float]
+type Floors = Iterator[tuple[str, Floor]]
+
+_OF_THE_FLOW = (
+    *("pressure_drop", "flow", "interface_flow", "force", "interface_force", "wall_shear"),
+    "rms_velocity",
+)
+_OF_A_SOLUTE = ("solute_flow", "solute_mass", "solute_passed", "solute_made")
+_FAINT = 0.003
+"""An error below this share of a field's range spoils no other figure, and is worth no word."""
+_HOPELESS = 0.6
+"""From this relative error on, nothing tells how far off a figure is."""
+_FRONT, _THIN = 0.03, 0.1
+"""The ratios of errors to variations from which the cells nearby spoil a probe, and a mean."""
+_AT_A_POINT, _NEAR_A_FRONT, _IN_THE_MEAN, _OF_A_DATUM = 1.5, 16.0, 5.0, 3.0
+"""The factors from errors to bars. The flow carries a front's errors along, and they add up."""
+
+
+def floors(resolution: Resolution, figures: Figures) -> Floors:
+    """Yield the names of figures, each with a floor. A figure may have several."""
+    yield from _at_probes(resolution, figures, fronts=True)
+    yield from _of_data(resolution, figures)
+    for layer in (each for each in resolution.layers if each.exchanging):
+        yield from _of_what_passes(resolution, layer, figures)
+    for carried in resolution.data.carried:
+        if any(
+            each.field.name == carried.names.value and each.depth > _FAINT
+            for each in resolution.layers
+        ):
+            yield from _of_means(resolution, carried)
+
+
+def natural_sizes(data: Data) -> dict[str, float]:
+    """Return what diffusion could carry through each group. Rounding errors are a share of that."""
+    sizes, across = {}, data.domain.hydraulic_diameter ** (data.domain.dim - 2)
+    for each in data.carried:
+        kind = "heat_flow" if each.field.is_heat else f"solute_flow.{each.names.variable}"
+        size = each.conductance * across * max(abs(end - each.level) for end in each.extent)
+        sizes |= {f"{kind}.{group}": size for group in data.conditions.groups}
+    return sizes
+
+
+def goal_floor(resolution: Resolution, name: str, value: float) -> float:
+    """Return the floor of a goal. Its dual solution sees the layers and the fronts that matter."""
+    goal = {name: value}
+    found = [*_at_probes(resolution, goal, fronts=False), *_of_data(resolution, goal)]
+    return max((floor.size for _, floor in found), default=0.0)
+
+
+def _at_probes(resolution: Resolution, figures: Figures, fronts: bool) -> Floors:
+    """A value at a point is no better than its cell or, with `fronts`, than a front beside it."""
+    data, comm = resolution.data, resolution.data.domain.comm
+    carried = {each.names.value for each in data.carried} if fronts else set()
+    for field in resolution.fields.values():
+        for probe, cells in resolution.probed.items():
+            size, cause = _AT_A_POINT * largest(comm, field.errors[cells]), None
+            if field.name in carried:
+                errors, variations = (largest(comm, each[cells]) for each in field.nearby)
+                if errors > _FRONT * variations:
+                    size = min(_NEAR_A_FRONT * errors, field.range)
+                    point = place(data.case.probes[probe])
+                    cause = f"{spoken(field)} changes within a cell around {point}"
+            floor = Floor(size, cause if size > _FAINT * field.range else None)
+            yield from ((name, floor) for name in _under(f"probes.{probe}.{field.name}", figures))
+
+
+def _of_data(resolution: Resolution, figures: Figures) -> Floors:
+    """What the mesh gets wrong of a datum is wrong of all that follows from it."""
+    for misfit in resolution.misfits:
+        readers = [each for each in resolution.data.carried if each.field.reads(misfit.key)]
+        share = _OF_A_DATUM * misfit.share
+        for name, scale in _following(resolution, readers, figures):
+            yield name, Floor(_share_of(scale, share), str(misfit) if share > _FAINT else None)
+
+
+def _of_what_passes(resolution: Resolution, layer: Layer, figures: Figures) -> Floors:
+    """What passes through a layer is uncertain, and so is all that follows from its field."""
+    sources = [each for each in resolution.data.carried if each.names.value == layer.field.name]
+    if layer.depth > _FAINT:
+        for name, scale in _following(resolution, sources, figures):
+            yield name, Floor(_share_of(scale, layer.ratio), str(layer), spares_settled=True)
+        return
+    solute = layer.field.name.partition(".")[2]
+    flow = f"solute_flow.{solute}" if solute else "heat_flow" if sources else "wall_shear"
+    for name in _under(f"{flow}.{layer.group}", figures) if layer.group else ():
+        yield name, Floor(min(layer.ratio, 1.0) * abs(figures[name]), spares_settled=True)
+
+
+def _of_means(resolution: Resolution, carried: Transported) -> Floors:
+    """A layer has a share in the mean over a wall that it lies on or crosses, and in the mass."""
+    field, domain = resolution.fields[carried.names.value], resolution.data.domain
+    boundary, (errors, variations) = domain.boundary, field.nearby
+    spoilt, volumes = np.zeros((2, len(boundary.sizes)))
+    for medium in field.media:
+        facets, cells = domain.adjacent(boundary, medium)
+        parents = domain.part(medium).parents[cells]
+        spoilt[facets] += (errors * (errors > _THIN * variations))[parents]
+        volumes[facets] = domain.part(medium).sizes[cells]
+    if carried.field.is_heat:
+        for group, facets in resolution.data.conditions.groups.items():
+            weights = facets * np.logical_not(field.given) * boundary.sizes
+            shares = spoilt * weights / boundary.integral(facets)
+            yield f"mean_temperature.{group}", _summed(field, shares, field.range)
+    else:
+        outlets = field.given & np.logical_not(field.exchanging)
+        scale = field.range * float(sum(domain.part(each).integral() for each in field.media))
+        floor = _summed(field, spoilt * volumes * outlets, scale)
+        yield f"solute_mass.{carried.names.variable}", floor
+
+
+def _summed(field: LocalErrors, shares: Array, scale: float) -> Floor:
+    """Return the floor of a figure to whose error each facet of the boundary adds a share."""
+    comm, centres = field.domain.comm, field.domain.boundary.corners.mean(axis=1)
+    if (size := _IN_THE_MEAN * float(total(comm, shares))) <= _FAINT * scale:
+        return Floor(size)
+    spot = place(place_of_largest(comm, shares, centres))
+    return Floor(size, f"{spoken(field)} has a layer around {spot}")
+
+
+def _following(
+    resolution: Resolution, sources: list[Transported], figures: Figures
+) -> Iterator[tuple[str, float]]:
+    """Yield the figures that follow from some carried fields or, if there are none, from the flow.
+
+    Each comes with the part of it that is in doubt. That of a temperature is not its value, but
+    how far it is from those that are given.
+    """
+    moves = not sources or any(each.field.acts for each in sources)
+    pressure = resolution.fields.get(Q.PRESSURE)
+    for name, value in figures.items():
+        kind = name.partition(".")[0]
+        probed = name.rpartition(".")[0] if name[-2:] in (".x", ".y", ".z") else name
+        if moves and (kind in _OF_THE_FLOW or (kind == "probes" and probed.endswith(".velocity"))):
+            yield name, abs(value)
+        elif moves and (kind == "mean_pressure" or name.endswith(".pressure")):
+            yield name, pressure.range if pressure else abs(value)
+        for carried in resolution.data.carried if moves else sources:
+            if _is_value(carried, name):
+                yield name, min(abs(value - end) for end in carried.seen)
+            elif _is_amount(carried, name):
+                yield name, abs(value)
+
+
+def _is_value(carried: Transported, name: str) -> bool:
+    if name.startswith("probes."):
+        return name.endswith(f".{carried.names.value}")
+    if carried.field.is_heat:
+        return name.startswith(("mean_temperature.", "bulk_temperature."))
+    return name.startswith(f"bulk_concentration.{carried.names.variable}.")
+
+
+def _is_amount(carried: Transported, name: str) -> bool:
+    if carried.field.is_heat:
+        return name.startswith("heat_flow.")
+    starts = tuple(f"{kind}.{carried.names.variable}." for kind in _OF_A_SOLUTE)
+    return f"{name}.".startswith(starts)
+
+
+def _under(start: str, figures: Figures) -> Iterator[str]:
+    """Yield the figure of this name, or else its components."""
+    return (name for name in figures if f"{name}.".startswith(f"{start}."))
+
+
+def _share_of(scale: float, share: float) -> float:
+    return share * scale if share < _HOPELESS else math.inf

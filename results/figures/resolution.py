@@ -1,0 +1,74 @@
+"""What the mesh of one solution does not resolve, and the warnings for that."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.errors import place
+from ...formulations.data.data import Data
+from ...formulations.data.subcells import Misfit
+from ...formulations.estimators.local_errors import LocalErrors
+from ...meshes.parallel import largest, place_of_largest, total
+from .layers import layers_of, spoken
+from .probes import cells_at
+
+_FAR_OFF = 0.03
+"""A datum, or a field along a surface or in the mean, is worth a warning from this error on."""
+_FAR_OFF_AT_A_PROBE = 0.08
+_VERY_THIN = 0.1
+"""The least ratio of a layer that is worth a warning."""
+
+
+class Resolution:
+    """A paper's scheme has no `fields`, and so is judged by its data alone."""
+
+    def __init__(self, data: Data, fields: list[LocalErrors], misfits: list[Misfit]) -> None:
+        self.data, self.misfits = data, [each for each in misfits if each.share]
+        self.fields = {each.name: each for each in fields if each.range}
+        self.layers = [layer for each in self.fields.values() for layer in layers_of(data, each)]
+        points = data.case.probes if fields else {}
+        self.probed = {name: self._cells_at(point) for name, point in points.items()}
+        """This rank's cells of the mesh that hold each probe."""
+
+    def data_warnings(self) -> Iterator[str]:
+        """Yield a sentence for each datum that the mesh gets far wrong."""
+        for misfit in (each for each in self.misfits if each.share > _FAR_OFF):
+            yield (
+                f"{misfit}, and is off by about {misfit.share:.0%}. Draw its edges as those of a "
+                "region, or refine the mesh there"
+            )
+
+    def field_warnings(self) -> Iterator[str]:
+        """Yield a sentence for each carried field that the mesh gets far wrong."""
+        for carried in self.data.carried:
+            field = self.fields.get(carried.names.value)
+            if field and (cause := self._in_layer(field) or self._elsewhere(field)):
+                yield f"the mesh is too coarse to trust: {cause}. Refine it there, or use `adapt`"
+
+    def _in_layer(self, field: LocalErrors) -> str | None:
+        thin = [each for each in self.layers if each.field is field and each.ratio > _VERY_THIN]
+        worst = max(thin, key=lambda each: round(each.depth, 6), default=None)
+        return str(worst) if worst and worst.depth > _FAR_OFF else None
+
+    def _elsewhere(self, field: LocalErrors) -> str | None:
+        domain, missed = self.data.domain, f"{spoken(field)} is off by about"
+        for probe, cells in self.probed.items():
+            share = largest(domain.comm, field.errors[cells]) / field.range
+            if share > _FAR_OFF_AT_A_PROBE:
+                return f"{missed} {share:.0%} of its range at the probe '{probe}'"
+        parts = [domain.part(each) for each in field.media]
+        squares = np.concatenate([part.sizes * field.errors[part.parents] ** 2 for part in parts])
+        volume = sum(part.integral() for part in parts)
+        if (share := math.sqrt(total(domain.comm, squares) / volume) / field.range) <= _FAR_OFF:
+            return None
+        centres = np.vstack([part.corners.mean(axis=1) for part in parts])
+        spot = place(place_of_largest(domain.comm, squares, centres))
+        return f"{missed} {share:.0%} of its range, most of all around {spot}"
+
+    def _cells_at(self, point: list[float]) -> Array:
+        domain = self.data.domain
+        parts = domain.volumes.values()
+        hits = cells_at(domain.comm, [part.shapes for part in parts], point)
+        return np.concatenate([part.parents[at] for part, at in zip(parts, hits, strict=True)])
