@@ -1,5 +1,7 @@
 """Fields as VTK files: one piece for each part and rank, and an index that ParaView opens."""
 
+import base64
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -38,6 +40,10 @@ _CELL_TYPES = {1: (3, 68), 2: (5, 69), 3: (10, 71)}
 """By dimension, VTK's numbers for a linear cell and for one of any degree."""
 _SIMPLICES = {1: CellType.interval, 2: CellType.triangle, 3: CellType.tetrahedron}
 _TYPES = {"float64": "Float64", "int32": "Int32", "int64": "Int64", "uint8": "UInt8"}
+_PLACEHOLDER = "\0"
+"""It stands for an array in the markup, and can be in no name."""
+_PORTION = 3 * 2**16
+"""So many bytes are encoded at once. Base64 pads whatever is no multiple of three."""
 
 
 def write_fields(
@@ -140,32 +146,42 @@ def _vtk_order(samples: Samples) -> Array:
 
 
 def _write_piece(path: Path, sections: dict[str, dict[str, Array]]) -> None:
-    """Raw binary, written directly: importing VTK would take longer than a small solve."""
+    """Write a .vtu file directly, since importing VTK would take longer than a small solve.
+
+    The arrays are inline base64, because some builds of ParaView 5.11 cannot parse appended data.
+    """
     root = _root("UnstructuredGrid")
     piece = ElementTree.SubElement(root[0], "Piece")
     piece.set("NumberOfPoints", str(len(sections["Points"]["points"])))
     piece.set("NumberOfCells", str(len(sections["Cells"]["types"])))
-    arrays, offset = [], 0
+    arrays = []
     for section, members in sections.items():
         parent = ElementTree.SubElement(piece, section)
         for name, values in members.items():
-            arrays.append(np.ascontiguousarray(values))
-            components = values.size // len(values)
+            arrays.append(values)
             attributes = {
                 "Name": name,
-                "NumberOfComponents": str(components),
-                "offset": str(offset),
+                "NumberOfComponents": str(values.size // len(values)),
+                "type": _TYPES[values.dtype.name],
+                "format": "binary",
             }
-            kind = _TYPES[values.dtype.name]
-            ElementTree.SubElement(parent, "DataArray", attributes, type=kind, format="appended")
-            offset += 8 + values.nbytes
+            ElementTree.SubElement(parent, "DataArray", attributes).text = _PLACEHOLDER
+    first, *markup = ElementTree.tostring(root).split(_PLACEHOLDER.encode())
     with path.open("wb") as file:
-        file.write(ElementTree.tostring(root).removesuffix(b"</VTKFile>"))
-        file.write(b'<AppendedData encoding="raw">_')
-        for values in arrays:
-            file.write(values.nbytes.to_bytes(8, "little"))
-            file.write(values.data)
-        file.write(b"\n</AppendedData></VTKFile>\n")
+        file.write(first)
+        for values, following in zip(arrays, markup, strict=True):
+            file.writelines(_encoded(values))
+            file.write(following)
+
+
+def _encoded(values: Array) -> Iterator[bytes]:
+    """Yield one base64 text of the array's length and bytes, a small portion at a time."""
+    content = np.ascontiguousarray(values).data.cast("B")
+    header = len(content).to_bytes(8, "little")
+    first = _PORTION - len(header)
+    yield base64.b64encode(header + content[:first])
+    for start in range(first, len(content), _PORTION):
+        yield base64.b64encode(content[start : start + _PORTION])
 
 
 def _in_space(values: Array) -> Array:
