@@ -13,6 +13,7 @@ from pathlib import Path
 from ...cases.errors import InputError, suggest
 from ...cases.unused import unused
 from .gmsh_session import Session
+from .text import plain_text, with_plain_spaces
 
 _HIDDEN = re.compile(r'"(?:\\.|[^"\\])*"|\'[^\'\n]*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _COMMAND = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
@@ -70,9 +71,8 @@ class Script:
     def _copied(self, path: Path) -> Path:
         if path not in self._copies:
             self._copies[path] = copy = _beside_links(self._session, path)
-            text = path.read_text(_BYTES).removeprefix("\xef\xbb\xbf")
-            # gmsh skips some of a last line that has no end.
-            copy.write_text(self._tamed(path, text) + "\n", _BYTES)
+            text = with_plain_spaces(plain_text(path.read_bytes(), path)).decode(_BYTES)
+            copy.write_text(self._tamed(path, text), _BYTES)
         return self._copies[path]
 
     def _tamed(self, path: Path, text: str) -> str:

@@ -12,7 +12,7 @@ from ...cases.unused import unused
 from ..tagged import UNTAGGED
 from .geo_scripts import Script, linked
 from .gmsh_session import Session
-from .msh_layout import version_of
+from .msh_layout import plain_msh, version_of
 
 SUFFIXES = (".geo", ".msh", ".med")
 
@@ -23,7 +23,7 @@ class Model:
     def __init__(self, path: Path, table: schema.Mesh) -> None:
         self.path, self.scale = path, table.scale
         self.is_script = path.suffix.lower() == ".geo"
-        self.version = version_of(path) if path.suffix.lower() == ".msh" else None
+        self.version: float | None = None
         self.axes = [0, 1, 2]
         """The file's coordinates that the mesh has."""
         self._session = Session(str(path))
@@ -31,11 +31,7 @@ class Model:
         if self.is_script:
             self._run_script(table)
         else:
-            # MSH 2 tags elements and not entities, so each physical group is read as an entity.
-            self.gmsh.option.setNumber("Mesh.SwitchElementTags", self.version == 2)
-            self.gmsh.merge(str(linked(self._session, path)))
-            if self.gmsh.model.getNumberOfPartitions() and self.version != 2:
-                self.gmsh.model.mesh.unpartition()
+            self._open_mesh()
 
     def snap(self, points: Array, patches: Array) -> Array:
         """The nearest points of the geometry. An edge between two surfaces goes to their curve."""
@@ -52,6 +48,22 @@ class Model:
             best = np.linalg.norm(ends - start, axis=2).argmin(axis=0)
             snapped[chosen] = ends[best, np.arange(len(start))][:, self.axes] * self.scale
         return snapped
+
+    def _open_mesh(self) -> None:
+        """From here on, `path` is what gmsh reads: a link to the file, or a plain copy of it."""
+        is_msh = self.path.suffix.lower() == ".msh"
+        text = plain_msh(self.path) if is_msh else None
+        self.path = linked(self._session, self.path)
+        if text is not None:
+            self.path.unlink()
+            self.path.write_bytes(text)
+        self.version = version_of(self.path) if is_msh else None
+        # MSH 2 tags elements and not entities, so each physical group is read as an entity.
+        self.gmsh.option.setNumber("Mesh.SwitchElementTags", self.version == 2)
+        self.gmsh.option.setNumber("Mesh.PartitionConvertMsh2", 0)
+        self.gmsh.merge(str(self.path))
+        if self.gmsh.model.getNumberOfPartitions() and self.version != 2:
+            self.gmsh.model.mesh.unpartition()
 
     def _run_script(self, table: schema.Mesh) -> None:
         script = Script(self._session, self.path, remesh=table.size is not None)

@@ -1,13 +1,35 @@
-"""What gmsh does not tell of a .msh file: its version, and the order in which it lists elements."""
+"""What gmsh leaves to be done for a .msh file: plain text, its version, its order of elements."""
 
 import io
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ...cases.arrays import Array
-from ...cases.errors import InputError
+from .text import UnreadableError, damaged, plain_text, with_plain_spaces, without_padding
+
+_BINARY = re.compile(rb"\$MeshFormat\s+\S+ 1 ")
+_COMMENTS = re.compile(rb"\$Comments\b.*?\$EndComments *\n", re.DOTALL)
+_SECTION = re.compile(rb"\n\$(End)?(\w+)")
+
+
+def plain_msh(path: Path) -> bytes | None:
+    """Return a text file as gmsh would have written it, or None for a binary one.
+
+    gmsh passes over what it does not expect, such as an indented section, without a word.
+    """
+    with path.open("rb") as file:
+        if _BINARY.match(file.read(40)):
+            return None
+    text = without_padding(with_plain_spaces(plain_text(path.read_bytes(), path)))
+    while comments := _COMMENTS.match(text):
+        text = text[comments.end() :]
+    sections = _SECTION.findall(text) if text.startswith(b"$MeshFormat") else []
+    if sections and not sections[-1][0]:
+        raise damaged(path, f"it is cut short in ${sections[-1][1].decode()}")
+    return text
 
 
 def version_of(path: Path) -> float:
@@ -18,7 +40,7 @@ def version_of(path: Path) -> float:
             return 2 if (version := float(words[1])) < 3 else version
     except (IndexError, ValueError):
         pass
-    raise InputError(f"mesh.file: {path} is not a gmsh mesh. Save it as MSH 2.2 or 4.1")
+    raise UnreadableError(f"{path.name} is not a gmsh mesh. Export one as MSH 2.2 or 4.1")
 
 
 def has_names(path: Path) -> bool:
