@@ -1,0 +1,32 @@
+"""The groups that a case asks of its mesh, which settle what a file alone leaves open."""
+
+from dataclasses import dataclass
+
+from ...cases.tables.schema import Tables
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The names and numbers by which a case calls regions and boundaries."""
+
+    regions: tuple[str, ...]
+    boundaries: tuple[str, ...]
+
+    @classmethod
+    def of(cls, case: Tables) -> "Asked":
+        regions = [*case.porous, *case.solid, *(case.fluid.region or ())]
+        origins = [table.periodic for table in case.boundary.values() if table.periodic]
+        return cls(
+            tuple(dict.fromkeys([*regions, *map(str, case.mesh.regions.values())])),
+            tuple(
+                dict.fromkeys([*case.boundary, *origins, *map(str, case.mesh.boundaries.values())])
+            ),
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.regions + self.boundaries))
+
+    def by_number(self, kind: str) -> bool:
+        """Say whether any of the "regions" or of the "boundaries" is called by a number."""
+        return any(name.isdecimal() for name in getattr(self, kind))
