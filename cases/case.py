@@ -108,8 +108,8 @@ def _copy(tables: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(key): copied(value) for key, value in tables.items()}
 
 
-def _file_keys(table: Any, *parents: str) -> Iterator[tuple[str, dict[str, Any], str]]:
-    """The dotted key, the table and the name of each value that is a path."""
+def _file_keys(table: Any, *parents: str) -> Iterator[tuple[str, Any, str | int]]:
+    """The dotted key of each path, the table or list that holds it, and its place in that."""
     for entry in table[:3] if isinstance(table, list) else ():
         yield from _file_keys(entry, *parents)
     for name, value in table.items() if isinstance(table, dict) else ():
@@ -117,6 +117,11 @@ def _file_keys(table: Any, *parents: str) -> Iterator[tuple[str, dict[str, Any],
         holds_paths = bool(parents) and parents[-1] not in _OF_NAMES
         if holds_paths and name in ("file", "facet_file") and isinstance(value, str | os.PathLike):
             yield ".".join([*parents, name]), table, name
+        elif (*parents, name) == ("mesh", "facet_file") and isinstance(value, list | tuple):
+            table[name] = paths = list(value)  # the caller's own list is not to change
+            for index, path in enumerate(paths):
+                if isinstance(path, str | os.PathLike):
+                    yield "mesh.facet_file", paths, index
 
 
 def _override(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

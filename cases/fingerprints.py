@@ -15,7 +15,12 @@ from .tables.table import data_in
 
 class Fingerprints:
     def __init__(self, case: Tables) -> None:
-        paths = {"mesh.file": case.mesh.file, "mesh.facet_file": case.mesh.facet_file}
+        paths = {"mesh.file": case.mesh.file}
+        if isinstance(case.mesh.facet_file, Path):
+            paths["mesh.facet_file"] = case.mesh.facet_file
+        else:  # a file's name is that of its boundary
+            for number, path in enumerate(case.mesh.facet_files, 1):
+                paths[f"mesh.facet_file {number} ({path.stem})"] = path
         for name, table in case.porous.items():
             if isinstance(given := table.permeability, PerCell) and given.source == "file":
                 paths[f"porous.{name}.permeability"] = Path(given.value)

@@ -78,7 +78,7 @@ def _check_unchanged(case: Case, checkpoint: Checkpoint) -> None:
     state = checkpoint.state
     before, after = (_flat(tomllib.loads(text)) for text in (state["case"], portable_text(case)))
     for key in sorted({*before, *after}):
-        moved = key.endswith((".file", ".facet_file")) and isinstance(after.get(key), str)
+        moved = key.endswith((".file", ".facet_file")) and isinstance(after.get(key), str | list)
         if before.get(key) != after.get(key) and not (moved or key.split(".")[0] in _FREE):
             raise InputError(
                 f"resume: the checkpoint was made with another {key}. Only {', '.join(_FREE)} may "

@@ -1,6 +1,7 @@
 """The tables of a case file. docs/case-file.md describes every key."""
 
 from collections.abc import Callable, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -45,6 +46,13 @@ def _group_names(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
 
 
+def _paths(value: Any) -> Path | tuple[Path, ...]:
+    several = isinstance(value, list | tuple)
+    if not all(isinstance(each, str | PathLike) for each in (value if several else [value])):
+        raise InputError("give a file, or a list with a file for each boundary")
+    return tuple(map(Path, value)) if several else Path(value)
+
+
 def _initial_flow(value: Any) -> Datum | str:
     return value if isinstance(value, str) and value == "steady" else Datum(value, (1,))
 
@@ -67,7 +75,7 @@ BoundaryVector = Annotated[Datum | Derived, read_by(_boundary_value(1), WrittenV
 
 class Mesh(Table):
     file: Path | None = None
-    facet_file: Path | None = None
+    facet_file: Annotated[Path | tuple[Path, ...], read_by(_paths, str | list[str])] | None = None
     geometry: str | None = None
     level_set: Scalar | None = None
     box: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
@@ -77,12 +85,16 @@ class Mesh(Table):
     facet_tags: SkipJsonSchema[Any] = None
     regions: dict[str, int] = Field(default_factory=dict)
     boundaries: dict[str, int] = Field(default_factory=dict)
-    tags: str | None = None
+    tags: Annotated[tuple[str, ...], read_by(_group_names, str | list[str])] | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
     size: Positive | None = None
     scale: Positive = 1.0
     order: Annotated[int, Field(ge=1, le=2)] | None = None
     refine: Annotated[int, Field(ge=0, le=12)] = 0
+
+    @property
+    def facet_files(self) -> tuple[Path, ...]:
+        return (self.facet_file,) if isinstance(self.facet_file, Path) else self.facet_file or ()
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

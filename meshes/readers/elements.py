@@ -56,7 +56,9 @@ def simplices(nodes: Array, dim: int, vertices: int, kind: str) -> tuple[Array, 
     if dim == 2 and vertices == 4:
         log.warning("the mesh has quadrilaterals; each is split into two triangles")
     elif vertices != dim + 1:
-        raise InputError(f"mesh: it has cells of type '{kind}'. Mesh it with tetrahedra")
+        raise InputError(
+            f"mesh: it has cells of type '{kind}'. Mesh it with triangles or tetrahedra"
+        )
     pieces = _pieces(dim, vertices)
     return nodes[:, pieces].reshape(-1, dim + 1), np.repeat(np.arange(len(nodes)), len(pieces))
 
@@ -95,10 +97,10 @@ def to_arrays(
     """Without the nodes that no cell uses; and which of the file's coordinates it has."""
     used, vertices = np.unique(cells.nodes, return_inverse=True)
     if not np.isin(used, nodes.tags).all():
-        raise InputError(f"mesh: cells of {name} use nodes that it does not have. Save it again")
+        raise InputError(f"mesh: cells of {name} use nodes that it lacks. Export the mesh again")
     points = nodes[used]
     if not all(np.isfinite(each).all() for each in (points, cells.midpoints) if each is not None):
-        raise InputError(f"mesh: some coordinates in {name} are not finite. Save it again")
+        raise InputError(f"mesh: some coordinates in {name} are not finite. Export the mesh again")
     axes = [0, 1, 2] if cells.nodes.shape[1] == 4 else _plane(name, points)
     attached = np.isin(facets.nodes, used).all(axis=1)
     arrays = MeshArrays(

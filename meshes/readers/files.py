@@ -1,67 +1,122 @@
 """Which reader takes which file."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
+
+import numpy as np
 
 from ...cases.errors import InputError
 from ...cases.tables.schema import Tables
 from ..tagged import Labels, MeshArrays
 from . import gmsh_model
+from .abaqus.reader import read_abaqus
+from .asked import Asked
 from .gmsh_import import import_mesh
-from .grids import Grid, import_grids
-from .other_formats import read_abaqus, read_vtk
+from .grids import KINDS, Grid, import_grids
+from .text import UnreadableError, damaged
+from .vtk_grids import read_vtk
 from .xdmf import read_xdmf
 
-_GRIDS: dict[str, Callable[[Path], list[Grid]]] = {
-    ".xdmf": read_xdmf,
-    ".xmf": read_xdmf,
-    ".vtu": read_vtk,
-    ".vtk": read_vtk,
-    ".inp": read_abaqus,
-}
+log = logging.getLogger("mixedflow")
+
+_XDMF, _VTK = (".xdmf", ".xmf"), (".vtu", ".vtp", ".vtk")
+_GRIDS = (*_XDMF, *_VTK, ".inp")
 
 
 def read_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Labels]:
     """Runs on one rank."""
     table = case.mesh
-    _check_file("mesh.file", path, [*gmsh_model.SUFFIXES, *_GRIDS])
+    _check_file("mesh.file", path, (*gmsh_model.SUFFIXES, *_GRIDS))
     if path.suffix.lower() in _GRIDS:
-        grids = _grids("mesh.file", path)
-        if table.facet_file is not None:
-            _check_file("mesh.facet_file", table.facet_file, [*_GRIDS])
-            grids += _grids("mesh.facet_file", table.facet_file)
-        arrays, labels = import_grids(path.name, grids, case)
+        grids = _grids("mesh.file", path, Asked.of(case), 0)
+        count = max((len(grid.points) for grid in grids), default=0)
+        others = [grid for each in table.facet_files for grid in _of_facets(each, case, count)]
+        arrays, labels = import_grids(path.name, grids, others, case)
     else:
-        try:
+        with _explained("mesh.file"):
             arrays, labels = import_mesh(path, case, curved)
-        except OSError as error:
-            raise InputError(f"mesh.file: cannot read {error.filename}: {error.strerror}") from None
     regions = labels.regions.named(table.regions, "mesh.regions").with_rest(arrays.cell_patch)
     sides = labels.boundaries.named(table.boundaries, "mesh.boundaries")
     return arrays, replace(labels, regions=regions, boundaries=sides)
 
 
-def _check_file(key: str, path: Path, suffixes: list[str]) -> None:
+def _check_file(key: str, path: Path, suffixes: tuple[str, ...]) -> None:
     if not path.is_file():
         raise InputError(f"{key}: there is no file {path}. Check the path")
     if path.suffix.lower() not in suffixes:
         raise InputError(
             f"{key}: {path.name} is of no known kind. Give one of {' '.join(suffixes)}"
         )
+    if not path.stat().st_size:
+        raise InputError(f"{key}: {path.name} is empty. Export the mesh again")
 
 
-def _grids(key: str, path: Path) -> list[Grid]:
-    try:
-        grids = _GRIDS[path.suffix.lower()](path)
-        for grid in grids:
-            if any(
-                b.nodes.size and not 0 <= b.nodes.min() <= b.nodes.max() < len(grid.points)
-                for b in grid.blocks
-            ):
-                raise ValueError("its elements use nodes that it does not have")
-    except Exception as error:  # on a damaged file, the libraries raise whatever they meet
-        lost = isinstance(error, FileNotFoundError) and path.suffix.lower() in (".xdmf", ".xmf")
-        cure = "Keep its .h5 file beside it" if lost else "Save it again"
-        raise InputError(f"{key}: cannot read {path} ({error}). {cure}") from None
+def _of_facets(path: Path, case: Tables, count: int) -> list[Grid]:
+    """Read a file of facets for a mesh of `count` points. One of a list is a group, by its name."""
+    _check_file("mesh.facet_file", path, _GRIDS)
+    asked, is_listed = Asked.of(case), isinstance(case.mesh.facet_file, tuple)
+    grids = _grids("mesh.facet_file", path, asked, count)
+    if is_listed and not (asked.by_number("boundaries") or case.mesh.tags):
+        grids = [replace(grid, data={}) for grid in grids]
+    spellings = {normalize("NFC", name) for name in asked.boundaries}
+    if is_listed or normalize("NFC", path.stem) in spellings:
+        return [replace(grid, boundary=path.stem) for grid in grids]
     return grids
+
+
+def _grids(key: str, path: Path, asked: Asked, count: int) -> list[Grid]:
+    """Read a file. A grid without points uses the `count` points of the mesh, if there is one."""
+    suffix = path.suffix.lower()
+    with _explained(key):
+        try:
+            if suffix == ".inp":
+                grids = read_abaqus(path, asked)
+            else:
+                grids = read_xdmf(path) if suffix in _XDMF else read_vtk(path)
+        except (InputError, OSError, MemoryError):
+            raise
+        except Exception:  # on a damaged file, the libraries raise whatever they meet
+            log.debug(f"{path} cannot be read", exc_info=True)
+            raise UnreadableError(
+                f"{path.name} is damaged, or uses a part of its format that is not read. Export "
+                "the mesh in another format"
+            ) from None
+        for grid in grids:
+            _check_grid(path, grid, count)
+    return grids
+
+
+def _check_grid(path: Path, grid: Grid, count: int) -> None:
+    if grid.points.shape[1] not in (2, 3) or not np.isfinite(grid.points).all():
+        raise damaged(path, "its points do not each have two or three finite coordinates")
+    for block in (block for block in grid.blocks if block.nodes.size):
+        if block.nodes.shape[1] < KINDS.get(block.kind, (0, 0))[1]:
+            raise damaged(path, f"an element of type {block.kind} has too few nodes")
+        lowest, highest = block.nodes.min(), block.nodes.max()
+        if len(grid.points) and not 0 <= lowest <= highest < len(grid.points):
+            raise damaged(path, "its elements use nodes that it does not have")
+        if count and not len(grid.points) and not 0 <= lowest <= highest < count:
+            raise UnreadableError(
+                f"{path.name} has no points, and uses some that the mesh lacks. Write both files "
+                "from the same mesh"
+            )
+
+
+@contextmanager
+def _explained(key: str) -> Iterator[None]:
+    """Turn what stops a file from being read into a message under the case's key."""
+    try:
+        yield
+    except UnreadableError as error:
+        raise InputError(f"{key}: {error}") from None
+    except OSError as error:
+        raise InputError(
+            f"{key}: cannot read {error.filename or 'it'}: {error.strerror}. Check the file, its "
+            "permissions and the free disk space"
+        ) from None
+    except MemoryError:
+        raise InputError(f"{key}: the mesh does not fit in the memory. Use a coarser one") from None

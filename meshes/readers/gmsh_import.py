@@ -19,7 +19,7 @@ from .gmsh_model import Model
 from .gmsh_periodic import match_sides
 from .gmsh_session import GmshError
 from .msh_layout import element_order, has_names
-from .tags import by_number, choose_tags, grouped
+from .tags import by_number, check_tags, choose_tags, grouped
 
 MAX_CELLS = 2e8
 _SAVED_ALL = (
@@ -47,12 +47,15 @@ def import_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Lab
     nodes = Nodes(tags.astype(np.int64), coordinates.reshape(-1, 3))
     cells, regions, data = _elements(model, dim, nodes)
     facets, sides, _ = _elements(model, dim - 1, None)
-    if not regions.patches and (numbers := choose_tags(data, case, "regions")) is not None:
-        regions, patches = grouped(len(numbers), by_number(numbers))
-        cells = replace(cells, patches=patches)
+    if not regions.patches:
+        check_tags(case, data)
+        count = len(np.unique(cells.origins))
+        if (numbers := choose_tags(data, case, "regions", count)) is not None:
+            regions, patches = grouped(len(numbers), by_number(numbers))
+            cells = replace(cells, patches=patches)
     elif case.mesh.tags:
         unused("mesh.tags", "the mesh's physical groups give the regions")
-    if model.version == 2 and not (regions.patches or sides.patches) and has_names(path):
+    if model.version == 2 and not (regions.patches or sides.patches) and has_names(model.path):
         regions, sides = (replace(each, hint=_SAVED_ALL) for each in (regions, sides))
     if model.version != 2:
         _note_periodic(gmsh, dim - 1, sides, case)

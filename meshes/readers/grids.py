@@ -8,13 +8,16 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.tables.schema import Tables
+from ...cases.unused import unused
 from .. import simplex
-from ..graphs import row_numbers, twins
+from ..graphs import row_numbers
 from ..periodic import matches
 from ..tagged import Labels, MeshArrays
+from .asked import Asked
 from .cell_values import DATA, NUMBER
 from .elements import Elements, Nodes, midpoints_of, simplices, to_arrays
-from .tags import by_number, choose_tags, grouped
+from .node_sets import spanned
+from .tags import by_number, check_tags, choose_tags, grouped
 
 log = logging.getLogger("mixedflow")
 
@@ -28,8 +31,7 @@ _QUADRATIC = {
     (3, 10): (simplex.reference_vertices(3), [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]),
 }
 """By dimension and number of nodes: the vertices, and the two that each further node is between."""
-_LEVEL = 0.9
-"""The cosine between two facets of one smooth side."""
+_NO_GROUPS = "Give it sets or cell data of whole numbers; see also mesh.facet_file and mesh.tags."
 _SAME_PLACE = 1e-2
 """A share of the distance to the next point. It allows for a file with few digits."""
 
@@ -50,11 +52,15 @@ class Block:
 
 @dataclass(frozen=True)
 class Grid:
+    """A grid without any points numbers those of the mesh."""
+
     points: Array
     blocks: list[Block]
     data: dict[str, Array] = field(default_factory=dict)
     sets: dict[str, Array] = field(default_factory=dict)
     node_sets: dict[str, Array] = field(default_factory=dict)
+    boundary: str = ""
+    """The name of a group that all its facets are in."""
 
     def count(self, dim: int) -> int:
         return sum(len(block.nodes) for block in self.blocks if block.dim == dim)
@@ -69,26 +75,65 @@ class _Simplices:
     """Whether each is in the set."""
 
 
-def import_grids(name: str, grids: list[Grid], case: Tables) -> tuple[MeshArrays, Labels]:
-    """The largest grid is the mesh. The others add tags and data, and are matched by position."""
-    whole = max(grids, key=lambda grid: (grid.count(3), grid.count(2)))
-    if not (dim := 3 if whole.count(3) else 2 if whole.count(2) else 0):
-        raise InputError(f"mesh.file: {name} has no cells. Name its facets as mesh.facet_file")
-    points, grids = _on_shared_points(whole, grids)
+def blocks_of(kind: str, nodes: Array, places: Array) -> list[Block]:
+    """Return elements as blocks of the `KINDS`, where they are only written in another way."""
+    width = nodes.shape[1]
+    if kind in ("polyline", "strip"):
+        kind = "line" if kind == "polyline" else "triangle"
+        pieces = np.lib.stride_tricks.sliding_window_view(nodes, KINDS[kind][1], axis=1)
+        return [Block(kind, pieces.reshape(-1, KINDS[kind][1]), places.repeat(pieces.shape[1]))]
+    if kind == "pixel":
+        kind, nodes = "quad", nodes[:, [0, 1, 3, 2]]
+    elif kind == "polygon":
+        kind = {3: "triangle", 4: "quad"}.get(width, kind)
+    if (kind, width) != ("quad", 4):
+        return [Block(kind, nodes, places)]
+    distinct = nodes != np.roll(nodes, 1, axis=1)
+    collapsed = distinct.sum(axis=1) == 3
+    triangles = nodes[collapsed][distinct[collapsed]].reshape(-1, 3)
+    both = [
+        Block("quad", nodes[~collapsed], places[~collapsed]),
+        Block("triangle", triangles, places[collapsed]),
+    ]
+    return [block for block in both if len(block.nodes)]
+
+
+def import_grids(
+    name: str, grids: list[Grid], others: list[Grid], case: Tables
+) -> tuple[MeshArrays, Labels]:
+    """The largest of the `grids` is the mesh. All add tags and data, and are matched by position.
+
+    The `others` are those of the facets' files.
+    """
+    whole = max(grids, key=_size, default=Grid(np.zeros((0, 3)), []))
+    whole = max([whole, *others], key=lambda grid: [count > 0 for count in _size(grid)])
+    if not any(_size(whole)):
+        raise InputError(
+            f"mesh.file: {name} has no {'cells' if len(whole.points) else 'points'}. Give the file "
+            "that has the mesh, and one of facets as mesh.facet_file"
+        )
+    dim = 3 if whole.count(3) else 2
+    points, grids = _on_shared_points(whole, grids + others)
     nodes, own = Nodes(np.arange(len(points)), points), _simplices(whole, dim)
-    cells = _merged(own.nodes, [_simplices(grid, dim) for grid in grids])
-    lower = [_simplices(grid, dim - 1) for grid in grids] + _spanned(
-        points, own.nodes, whole.node_sets
-    )
+    further = [_simplices(grid, dim) for grid in grids if grid is not whole]
+    cells = _merged(own.nodes, [own, *further])
+    _note_strays(own.nodes, further)
+    lower = [_facets(grid, dim) for grid in grids]
+    lower += _spanned(points, own.nodes, _node_sets(grids, dim), Asked.of(case))
     listed = np.sort(np.vstack([each.nodes for each in lower]), axis=1)
     facets = _merged(np.unique(listed, axis=0), lower)
+    check_tags(case, cells.data, facets.data)
+    numbers = np.unique(own.places, return_inverse=True)[1]
     (regions, cell_patch), (sides, facet_patch) = (
         grouped(
             len(each.nodes),
-            by_number(choose_tags(each.data, case, kind))
+            by_number(choose_tags(each.data, case, kind, count))
             + [(None, name, np.flatnonzero(inside)) for name, inside in each.sets.items()],
         )
-        for each, kind in ((cells, "regions"), (facets, "boundaries"))
+        for each, kind, count in (
+            (cells, "regions", int(numbers.max()) + 1),
+            (facets, "boundaries", len(facets.nodes)),
+        )
     )
     arrays, axes = to_arrays(
         name,
@@ -99,8 +144,20 @@ def import_grids(name: str, grids: list[Grid], case: Tables) -> tuple[MeshArrays
         case.mesh.scale,
     )
     arrays.cell_data.update({DATA + key: values for key, values in cells.data.items()})
-    arrays.cell_data[NUMBER] = np.unique(own.places, return_inverse=True)[1]
+    arrays.cell_data[NUMBER] = numbers
+    regions, sides = (replace(each, hint=_NO_GROUPS) for each in (regions, sides))
     return arrays, Labels(regions, sides, axes=axes)
+
+
+def _size(grid: Grid) -> tuple[int, int]:
+    return (grid.count(3), grid.count(2)) if len(grid.points) else (0, 0)
+
+
+def _note_strays(cells: Array, further: list[_Simplices]) -> None:
+    for other in (each.nodes for each in further if len(each.nodes)):
+        numbers = row_numbers(np.sort(np.vstack([cells, other]), axis=1))
+        if strays := np.isin(numbers[len(cells) :], numbers[: len(cells)], invert=True).sum():
+            unused(f"mesh: a grid with {strays} other cells", "only the largest grid is the mesh")
 
 
 def _on_shared_points(whole: Grid, grids: list[Grid]) -> tuple[Array, list[Grid]]:
@@ -111,19 +168,23 @@ def _on_shared_points(whole: Grid, grids: list[Grid]) -> tuple[Array, list[Grid]
 
     points, renumbered = in_space(whole.points), []
     for grid in grids:
-        if not np.array_equal(grid.points, whole.points):
+        if len(grid.points) and not np.array_equal(grid.points, whole.points):
             numbers = matches(own := in_space(grid.points), points, _SAME_PLACE)
             lacking = numbers < 0
             numbers[lacking] = len(points) + np.arange(lacking.sum())
             points = np.vstack([points, own[lacking]])
-            grid = replace(grid, blocks=[replace(b, nodes=numbers[b.nodes]) for b in grid.blocks])
+            grid = replace(
+                grid,
+                blocks=[replace(block, nodes=numbers[block.nodes]) for block in grid.blocks],
+                node_sets={name: numbers[nodes] for name, nodes in grid.node_sets.items()},
+            )
         renumbered.append(grid)
     return points, renumbered
 
 
 def _simplices(grid: Grid, dim: int) -> _Simplices:
     nodes, places = [np.zeros((0, dim + 1), np.int64)], [np.zeros(0, np.int64)]
-    for block in (block for block in grid.blocks if block.dim == dim):
+    for block in (block for block in grid.blocks if block.dim == dim and len(block.nodes)):
         split, rows = simplices(block.nodes, dim, KINDS.get(block.kind, (3, 0))[1], block.kind)
         nodes.append(split)
         places.append(block.places[rows])
@@ -133,41 +194,40 @@ def _simplices(grid: Grid, dim: int) -> _Simplices:
     return _Simplices(np.vstack(nodes).astype(np.int64), at, data, sets)
 
 
-def _spanned(points: Array, cells: Array, node_sets: dict[str, Array]) -> list[_Simplices]:
-    """For each set of nodes, the outer facets that have all their vertices in it."""
+def _facets(grid: Grid, dim: int) -> _Simplices:
+    facets = _simplices(grid, dim - 1)
+    if grid.boundary and len(facets.nodes):
+        facets.sets[grid.boundary] = np.ones(len(facets.nodes), bool)
+    return facets
+
+
+def _node_sets(grids: list[Grid], dim: int) -> dict[str, Array]:
+    """Return the sets of nodes. A boundary's file that has no facets gives one too."""
+    sets = {name: nodes for grid in grids for name, nodes in grid.node_sets.items()}
+    faceted = {grid.boundary for grid in grids if grid.count(dim - 1)}
+    for grid in (grid for grid in grids if grid.boundary and grid.boundary not in faceted):
+        vertices = [block.nodes.ravel() for block in grid.blocks if block.dim == 0]
+        if not vertices:
+            raise InputError(
+                f"mesh.facet_file: the file of '{grid.boundary}' has no "
+                f"{'lines' if dim == 2 else 'triangles'}. Give the facets of this {dim}D mesh"
+            )
+        sets[grid.boundary] = np.concatenate(vertices)
+    return sets
+
+
+def _spanned(
+    points: Array, cells: Array, node_sets: dict[str, Array], asked: Asked
+) -> list[_Simplices]:
     if not node_sets:
         return []
-    dim = cells.shape[1] - 1
-    listed = np.sort(cells[:, simplex.facet_vertices(dim)], axis=2).reshape(-1, dim)
-    facets, counts = np.unique(listed, axis=0, return_counts=True)
-    outer = facets[counts == 1]
-    sets = {name: np.isin(outer, nodes).all(axis=1) for name, nodes in node_sets.items()}
-    sides = {
-        name: _without_corners(points, outer, inside)
-        for name, inside in sets.items()
-        if inside.any()
-    }
+    outer, sides = spanned(points, cells, node_sets)
+    for name in (name for name in asked.boundaries if name in node_sets and name not in sides):
+        raise InputError(
+            f"boundary.{name}: the nodes of this set span no outer facet. List all the nodes of "
+            "its side, or give its facets, as a *SURFACE does"
+        )
     return [_Simplices(outer, np.arange(len(outer)), {}, sides)]
-
-
-def _without_corners(points: Array, facets: Array, inside: Array) -> Array:
-    """A facet in the corner of an inlet has only the walls' nodes, but is level with the inlet."""
-    dim = facets.shape[1]
-    ridges = np.stack([np.delete(facets, i, axis=1) for i in range(dim)], axis=1)
-    pairs = twins(ridges.reshape(-1, dim - 1)) // dim
-    along = [
-        np.linalg.svd(points[each[:, 1:]] - points[each[:, :1]], full_matrices=False).Vh
-        for each in facets[pairs.T]
-    ]
-    level = pairs[np.abs(np.linalg.det(along[0] @ along[1].mT)) > _LEVEL]
-    own, beside = np.vstack([level, level[:, ::-1]]).T
-    level_with_the_set, level_with_others = (
-        np.isin(np.arange(len(facets)), own[which]) for which in (inside[beside], ~inside[beside])
-    )
-    stray = inside & level_with_others & ~level_with_the_set
-    # It is dropped only if the rest of the set explains why its nodes are listed.
-    explained = np.isin(facets, facets[inside & ~stray]).all(axis=1)
-    return inside & ~(stray & explained)
 
 
 def _merged(nodes: Array, sources: list[_Simplices]) -> _Simplices:
@@ -175,9 +235,12 @@ def _merged(nodes: Array, sources: list[_Simplices]) -> _Simplices:
     data: dict[str, Array] = {}
     sets: dict[str, Array] = {}
     for source in (each for each in sources if each.data or each.sets):
-        both = np.sort(np.vstack([nodes, source.nodes]), axis=1)
-        ours, theirs = np.split(row_numbers(both), [len(nodes)])
-        row = np.full(len(both), -1)
+        if source.nodes is nodes:
+            ours = theirs = np.arange(len(nodes))
+        else:
+            both = np.sort(np.vstack([nodes, source.nodes]), axis=1)
+            ours, theirs = np.split(row_numbers(both), [len(nodes)])
+        row = np.full(len(ours) + len(theirs), -1)
         row[theirs] = np.arange(len(theirs))
         found, rows = row[ours] >= 0, row[ours][row[ours] >= 0]
         for name, values in source.data.items():

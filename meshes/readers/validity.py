@@ -65,7 +65,7 @@ def _check_joined(facets: Array, cells: Array) -> None:
     if (inside := _in_cells(cells, centres, outside, 0.0)).any():
         raise InputError(
             f"mesh: cells touch at {place(centres[inside][0])} without sharing nodes. Join the "
-            "regions in gmsh (Coherence, or BooleanFragments) and mesh again"
+            "regions (in gmsh: Coherence, or BooleanFragments) and mesh again"
         )
 
 
