@@ -8,12 +8,13 @@ from mpi4py import MPI
 
 from ..cases.arrays import Array
 from ..formulations.data.conditions import CARRIED_KINDS, FLUID_KINDS, POROUS_KINDS, Claims, Kind
+from ..meshes.capacity import memory_limit
 from ..meshes.domain import VOLUMES
 from ..meshes.parallel import gather, total
 from ..meshes.regions import media, region_keys
 from ..meshes.tagged import TaggedMesh
 from ..solvers.assembly.subspace import count_unknowns
-from ..solvers.sizing import memory_limit, plan
+from ..solvers.sizing import plan
 from .steps.level import Level
 from .steps.study import CaseLike, studying
 

@@ -13,6 +13,7 @@ from ..cases.errors import InputError, suggest
 from ..cases.tables import schema
 from . import simplex
 from .baffles import cut_open
+from .capacity import Capacity, memory_limit
 from .curving import BOWS, mend
 from .level_sets.level_set import LevelSet
 from .parallel import gather, tally, together
@@ -41,10 +42,11 @@ GEOMETRIES = Path(__file__).parent / "geometries"
 
 def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> TaggedMesh:
     """The mesh before `mesh.refine` is applied. Its cells are straight unless `curved`."""
+    capacity = Capacity(memory_limit(comm), case.degree, case.mesh.refine)
     if case.mesh.level_set is not None:
-        return _from_level_set(LevelSet.of(case.mesh, case.degree), comm)
+        return _from_level_set(LevelSet.of(case.mesh, case.degree), comm, capacity)
     if case.mesh.dolfinx is None:
-        arrays, centres, labels = _from_file(case, comm, curved)
+        arrays, centres, labels = _from_file(case, comm, curved, capacity)
     else:
         arrays, centres, labels = _from_dolfinx(case.mesh)
     porous = np.isin(arrays.cell_patch, claimed_patches(labels.regions, case))
@@ -77,20 +79,21 @@ def finer(tagged: TaggedMesh) -> TaggedMesh:
     """With half the size. A background mesh is made anew, so that it comes closer to its curve."""
     level_set = tagged.labels.level_set
     if level_set is not None and level_set.background:
-        return _from_level_set(replace(level_set, size=level_set.size / 2), tagged.comm)
+        capacity = Capacity(memory_limit(tagged.comm), level_set.degree)
+        return _from_level_set(replace(level_set, size=level_set.size / 2), tagged.comm, capacity)
     return refine(tagged)
 
 
-def _from_level_set(level_set: LevelSet, comm: MPI.Comm) -> TaggedMesh:
+def _from_level_set(level_set: LevelSet, comm: MPI.Comm, capacity: Capacity) -> TaggedMesh:
     with together(comm):
-        arrays = mesh_level_set(level_set) if comm.rank == 0 else MeshArrays.empty(2)
+        arrays = mesh_level_set(level_set, capacity) if comm.rank == 0 else MeshArrays.empty(2)
     labels = Labels(Groups({"fluid": [0]}), Groups({"all": [0]}), level_set.snap, level_set)
     centres = arrays.points[arrays.cells].mean(axis=1)
     return distribute(comm, arrays, labels, partition(comm, centres, np.zeros(len(centres), bool)))
 
 
 def _from_file(
-    case: schema.Tables, comm: MPI.Comm, curved: bool
+    case: schema.Tables, comm: MPI.Comm, curved: bool, capacity: Capacity
 ) -> tuple[MeshArrays, Array, Labels]:
     """The arrays, which are all on the first rank, their cells' centres, and the labels."""
     table = case.mesh
@@ -102,7 +105,7 @@ def _from_file(
     header = None
     with together(comm):
         if comm.rank == 0:
-            arrays, labels = read_mesh(path, case, curved)
+            arrays, labels = read_mesh(path, case, curved, capacity)
             header = arrays.points.shape[1], replace(labels, snap=labels.snap and _on_first_rank)
     dim, shared = comm.bcast(header)
     if comm.rank > 0:

@@ -1,15 +1,13 @@
 """How much memory a problem will need, and so which linear solver it gets."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-import psutil
 from mpi4py import MPI
 
 from ..cases.errors import InputError
+from ..meshes.capacity import Capacity, memory_limit
 from .linear.direct import LARGE_FROM
 from .problem import Problem, Unknown
 
@@ -21,7 +19,6 @@ _ITERATE_FROM = 500_000
 _PER_RANK = 220e6
 _SEEN, _DENSER = {2: 2.5, 3: 3.5}, {2: 0.5, 3: 1.2}
 _EDGES_PER_VERTEX = 7
-_LEAST_PER_CELL = {2: 1500, 3: 5000}
 
 
 @dataclass(frozen=True)
@@ -171,17 +168,9 @@ def check_cells(comm: MPI.Comm, cells: float, dim: int, degree: int) -> None:
     """Refuse, before it is made, a mesh on which no scheme could be solved here."""
     if cells * (dim + 1) > 2 * _INDICES:
         raise InputError(f"mesh: {cells:.3g} cells overflow PETSc's 32-bit indices. Refine less")
-    if (least := cells * _LEAST_PER_CELL[dim] * (degree + 1) ** dim) > (room := memory_limit(comm)):
-        _refuse(least, room, "fewer refinements", "at least")
-
-
-def memory_limit(comm: MPI.Comm) -> float:
-    """The memory of all the nodes in use, or what a container allows of it."""
-    limit = psutil.virtual_memory().total
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
-    return float(sum(dict(comm.allgather((MPI.Get_processor_name(), limit))).values()))
+    room = memory_limit(comm)
+    if (least := Capacity(room, degree).least_memory(cells, dim)) > room:
+        _refuse(least, room, "a coarser mesh or fewer refinements", "at least")
 
 
 def _refuse(need: float, room: float, cure: str, qualifier: str = "about") -> None:

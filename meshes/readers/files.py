@@ -11,6 +11,7 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ...cases.tables.schema import Tables
+from ..capacity import Capacity
 from ..tagged import Labels, MeshArrays
 from . import gmsh_model
 from .abaqus.reader import read_abaqus
@@ -27,7 +28,9 @@ _XDMF, _VTK = (".xdmf", ".xmf"), (".vtu", ".vtp", ".vtk")
 _GRIDS = (*_XDMF, *_VTK, ".inp")
 
 
-def read_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Labels]:
+def read_mesh(
+    path: Path, case: Tables, curved: bool, capacity: Capacity
+) -> tuple[MeshArrays, Labels]:
     """Runs on one rank."""
     table = case.mesh
     _check_file("mesh.file", path, (*gmsh_model.SUFFIXES, *_GRIDS))
@@ -38,7 +41,7 @@ def read_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Label
         arrays, labels = import_grids(path.name, grids, others, case)
     else:
         with _explained("mesh.file"):
-            arrays, labels = import_mesh(path, case, curved)
+            arrays, labels = import_mesh(path, case, curved, capacity)
     regions = labels.regions.named(table.regions, "mesh.regions").with_rest(arrays.cell_patch)
     sides = labels.boundaries.named(table.boundaries, "mesh.boundaries")
     return arrays, replace(labels, regions=regions, boundaries=sides)

@@ -23,6 +23,11 @@ _WRITING = re.compile(
 _MESHING = re.compile(
     r"(?<![\w.])(Mesh\s+\d|RefineMesh|RecombineMesh|OptimizeMesh|SetOrder)\b[^;]*;"
 )
+SPLITS = "mixedflow_splits"
+_COUNTING = {
+    "Mesh": f"{SPLITS} = 0;",
+    "RefineMesh": f"If (Exists({SPLITS})) {SPLITS} += 1; EndIf ",
+}
 _EXIT = re.compile(r"\bExit\b[^;]*;")
 _NAMED = re.compile(r'\b(Include|Merge|ShapeFromFile\s*\()\s*"( *)"')
 _SCRIPTS = (".geo", ".geo_unrolled", ".inc", ".pro", ".opt")
@@ -31,7 +36,10 @@ _BYTES = "latin-1"
 
 
 class Script:
-    """`copy` is the file for gmsh to read. With `remesh`, the script's own meshing is left out."""
+    """`copy` is the file for gmsh to read. With `remesh`, the script's own meshing is left out.
+
+    It then only counts in the variable `SPLITS` how often it would have refined its mesh.
+    """
 
     def __init__(self, session: Session, path: Path, remesh: bool) -> None:
         self._session, self._remesh, self._name = session, remesh, path.name
@@ -49,7 +57,7 @@ class Script:
             )
             cure = f"DefineConstant[{name} = {value:g}];"
             if first is None:
-                hint = suggest(name, set(parser.getNames()) - {*given, "mesh_size"})
+                hint = suggest(name, set(parser.getNames()) - {*given, "mesh_size", SPLITS})
                 raise InputError(
                     f"mesh.parameters: {self._name} has no variable '{name}'. {hint} To add it, "
                     f"write {cure}"
@@ -90,7 +98,8 @@ class Script:
             edits.append((found.span(), "\n" * found[0].count("\n")))
         for found in _MESHING.finditer(code) if self._remesh else ():
             unused(f"{path.name}: {found[1]}", "mesh.size decides the mesh")
-            edits.append((found.span(), "\n" * found[0].count("\n")))
+            counting = _COUNTING.get(found[1].split()[0], "")
+            edits.append((found.span(), counting + "\n" * found[0].count("\n")))
         for found in _NAMED.finditer(code):
             name = os.fsdecode(text[slice(*found.span(2))].encode(_BYTES))
             if (other := path.parent / name).is_file():

@@ -11,24 +11,28 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.tables.schema import Tables
 from ...cases.unused import unused
+from ..capacity import Capacity
 from ..periodic import periodic_pairs
 from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER, needs_order
 from .elements import Elements, Nodes, bow_to_geometry, midpoints_of, simplices, to_arrays
-from .gmsh_model import Model
+from .gmsh_model import Model, limit_size
 from .gmsh_periodic import match_sides
 from .gmsh_session import GmshError
 from .msh_layout import element_order, has_names
 from .tags import by_number, check_tags, choose_tags, grouped
 
-MAX_CELLS = 2e8
+_MISTAKEN_UNIT = 2e8
+"""A size of which so many cells fill the bounding box is taken to be in another unit."""
 _SAVED_ALL = (
     "MSH 2.2 loses its groups when it is saved with all elements. Save it without Mesh.SaveAll, "
     "or as MSH 4.1."
 )
 
 
-def import_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Labels]:
+def import_mesh(
+    path: Path, case: Tables, curved: bool, capacity: Capacity
+) -> tuple[MeshArrays, Labels]:
     """Read a .msh or a .med, or mesh a .geo. Runs on one rank.
 
     With `curved`, the cells of a .geo follow its geometry. Its periodic sides get equal meshes.
@@ -36,7 +40,9 @@ def import_mesh(path: Path, case: Tables, curved: bool) -> tuple[MeshArrays, Lab
     model = Model(path, case.mesh)
     gmsh = model.gmsh
     if model.is_script:
-        _mesh_script(gmsh, case)
+        with model.within(capacity):
+            model.run_script()
+            _mesh_script(gmsh, case)
     dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
     if dim is None:
         raise InputError(
@@ -82,25 +88,20 @@ def _mesh_script(gmsh: Any, case: Tables) -> None:
 
 
 def _generate(gmsh: Any, dim: int, size: float | None) -> None:
-    _check_count(gmsh, dim, size)
+    _check_unit(gmsh, dim, size)
     if size is not None:
-        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
-        least = gmsh.option.getNumber("Mesh.MeshSizeMin")
-        gmsh.option.setNumber("Mesh.MeshSizeMin", min(least, size))
-        if not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
-            # Otherwise gmsh gives every point a tenth of the model's extent, whatever `size` is.
-            gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size)
+        limit_size(gmsh, size)
     gmsh.model.mesh.generate(dim)
 
 
-def _check_count(gmsh: Any, dim: int, size: float | None) -> None:
+def _check_unit(gmsh: Any, dim: int, size: float | None) -> None:
     key, size = (
         ("mesh.size", size)
         if size
         else ("Mesh.MeshSizeMax", gmsh.option.getNumber("Mesh.MeshSizeMax"))
     )
     extent = np.sort(np.ptp(np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)), axis=0))
-    if np.prod(extent[-dim:]) > MAX_CELLS * size**dim:
+    if np.prod(extent[-dim:]) > _MISTAKEN_UNIT * size**dim:
         raise InputError(
             f"{key}: {size:g} is far too small for a geometry of extent "
             f"{place(extent[::-1][:dim])}. Give it in the drawing's units, before mesh.scale"

@@ -1,5 +1,6 @@
 """A file that is open in gmsh, and where a point belongs on its geometry."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,10 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.tables import schema
 from ...cases.unused import unused
+from ..capacity import Capacity
 from ..tagged import UNTAGGED
-from .geo_scripts import Script, linked
+from .geo_scripts import SPLITS, Script, linked
+from .gmsh_forecast import Watch
 from .gmsh_session import Session
 from .msh_layout import plain_msh, version_of
 
@@ -28,10 +31,29 @@ class Model:
         """The file's coordinates that the mesh has."""
         self._session = Session(str(path))
         self.gmsh: Any = self._session.gmsh
-        if self.is_script:
-            self._run_script(table)
-        else:
+        self._table = table
+        if not self.is_script:
             self._open_mesh()
+
+    def within(self, capacity: Capacity) -> AbstractContextManager[None]:
+        """Return a context in which gmsh is stopped if the script's mesh will not fit."""
+        key = "mesh.size" if self._table.size else f"mesh: {self.path.name}"
+        return self._session.watched(Watch(self._session, self._trial, capacity, key))
+
+    def run_script(self) -> None:
+        table = self._table
+        script = self._merge_script(self._session, remesh=table.size is not None)
+        script.check_variables(table.parameters)
+        if table.size:
+            script.check_size()
+        if (factor := self.gmsh.option.getNumber("Mesh.ScalingFactor")) == 1:
+            return
+        if "scale" in table.model_fields_set:
+            unused(f"{self.path.name}: Mesh.ScalingFactor", "mesh.scale takes its place")
+        elif factor > 0:
+            self.scale = factor
+        else:
+            raise InputError(f"mesh.file: {self.path.name} has Mesh.ScalingFactor ≤ 0. Remove it")
 
     def snap(self, points: Array, patches: Array) -> Array:
         """The nearest points of the geometry. An edge between two surfaces goes to their curve."""
@@ -65,24 +87,31 @@ class Model:
         if self.gmsh.model.getNumberOfPartitions() and self.version != 2:
             self.gmsh.model.mesh.unpartition()
 
-    def _run_script(self, table: schema.Mesh) -> None:
-        script = Script(self._session, self.path, remesh=table.size is not None)
-        for name, value in (
-            table.parameters | ({"mesh_size": table.size} if table.size else {})
-        ).items():
-            self.gmsh.parser.setNumber(name, [value])
-        self.gmsh.merge(str(script.copy))
-        script.check_variables(table.parameters)
-        if table.size:
-            script.check_size()
-        if (factor := self.gmsh.option.getNumber("Mesh.ScalingFactor")) == 1:
-            return
-        if "scale" in table.model_fields_set:
-            unused(f"{self.path.name}: Mesh.ScalingFactor", "mesh.scale takes its place")
-        elif factor > 0:
-            self.scale = factor
-        else:
-            raise InputError(f"mesh.file: {self.path.name} has Mesh.ScalingFactor ≤ 0. Remove it")
+    def _merge_script(self, session: Session, remesh: bool) -> Script:
+        script, table = Script(session, self.path, remesh), self._table
+        size = {"mesh_size": table.size} if table.size else {}
+        for name, value in (table.parameters | size).items():
+            session.gmsh.parser.setNumber(name, [value])
+        session.gmsh.merge(str(script.copy))
+        return script
+
+    def _trial(self, session: Session) -> int:
+        """Make the geometry in another gmsh. Return how often the script refines its own mesh."""
+        self._merge_script(session, remesh=True)
+        if self._table.size:
+            limit_size(session.gmsh, self._table.size)
+            return 0
+        return int(sum(session.gmsh.parser.getNumber(SPLITS)))
+
+
+def limit_size(gmsh: Any, size: float) -> None:
+    """Make `size` that of the largest cell."""
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+    least = gmsh.option.getNumber("Mesh.MeshSizeMin")
+    gmsh.option.setNumber("Mesh.MeshSizeMin", min(least, size))
+    if not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
+        # Otherwise gmsh gives every point a tenth of the model's extent, whatever `size` is.
+        gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size)
 
 
 def _entities_on(gmsh: Any, dim: int, first: int, second: int) -> list[tuple[int, int]]:

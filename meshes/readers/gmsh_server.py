@@ -49,6 +49,8 @@ def answer(gmsh: Any, names: list[str], arguments: Any, keywords: Any) -> tuple[
     """What was raised, or None and the result."""
     if isinstance(gmsh, OSError):
         return gmsh, None
+    if names == ["process_id"]:
+        return None, os.getpid()
     try:
         return None, reduce(getattr, names, gmsh)(*arguments, **keywords)
     except Exception as error:

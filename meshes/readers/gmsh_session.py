@@ -10,11 +10,15 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 import weakref
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from ...cases.errors import InputError, printable
 from ..parallel import plain_environment
@@ -26,6 +30,8 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _INFORMATION = 4
 """gmsh's verbosity."""
 _MOST_NOTES = 3
+_GLANCE = 0.1
+"""The seconds between two looks at a gmsh that is at work."""
 _CROSSING = re.compile(r":-\( (.*intersections in the 1D mesh.*)\n.*trying again - level 6")
 """gmsh refines curves that cross, again and again. After so many rounds, they really do."""
 
@@ -48,15 +54,37 @@ class Session:
         self._calls, self._channel = calls, calls.makefile("rwb")
         self.close = weakref.finalize(self, _close, self._channel, calls, self._log, self._scratch)
         self._heard, self._notes = "", 0
+        self._watch: Callable[[], None] | None = None
         self.gmsh.initialize(readConfigFiles=False, interruptible=False)
         self.gmsh.option.setNumber("General.Verbosity", _INFORMATION)
         self.gmsh.model.add("mixedflow")
+        self._process = psutil.Process(self.gmsh.process_id())
 
     @property
     def gmsh(self) -> Any:
         return _Attribute(self, [])
 
+    @contextmanager
+    def watched(self, watch: Callable[[], None]) -> Iterator[None]:
+        """Call `watch` now and then while gmsh works. If that raises, gmsh is ended."""
+        self._watch = watch
+        try:
+            yield
+        finally:
+            self._watch = None
+
+    def memory(self) -> int:
+        """Return the bytes that gmsh holds."""
+        with suppress(psutil.Error):
+            return int(self._process.memory_info().rss)
+        return 0
+
+    def has_answer(self) -> bool:
+        return bool(select.select([self._calls], [], [], 0)[0])
+
     def call(self, names: list[str], arguments: Any, keywords: Any) -> Any:
+        if not self.close.alive:
+            raise self._refusal("it was stopped")
         try:
             pickle.dump((names, arguments, keywords), self._channel)
             self._channel.flush()
@@ -79,13 +107,29 @@ class Session:
 
     def _listen(self) -> None:
         """Take in the log, until there is an answer."""
-        while self._log in select.select([self._calls, self._log], [], [])[0]:
+        next_look = time.monotonic() + _GLANCE
+        while (ready := select.select([self._calls, self._log], [], [], _GLANCE)[0]) != [
+            self._calls
+        ]:
+            if time.monotonic() > next_look:
+                self._look()
+                next_look = time.monotonic() + _GLANCE
+            if not ready:
+                continue
             if not (chunk := self._log.recv(1 << 16)):
                 return
             self._heard += chunk.decode(errors="replace")
             if crossing := _CROSSING.search(self._heard[-2 * len(chunk) - 500 :]):
                 self.close()
                 raise self._refusal(f"{crossing[1]}. Let no curves cross")
+
+    def _look(self) -> None:
+        try:
+            if self._watch is not None:
+                self._watch()
+        except BaseException:
+            self.close()
+            raise
 
     def _complaints(self) -> list[str]:
         heard, self._heard = _COLOUR.sub("", self._heard), ""

@@ -7,11 +7,17 @@ from scipy.spatial import KDTree
 from ...cases.arrays import Array
 from ...cases.errors import InputError
 from .. import simplex
+from ..capacity import Capacity
 from ..level_sets.level_set import LevelSet, cross, crossings
 from ..tagged import MeshArrays
-from .gmsh_import import MAX_CELLS
 from .gmsh_session import Session
 
+_MISTAKEN_UNIT = 2e8
+"""A size of which so many squares fill the box is taken to be in another unit."""
+_BYTES_PER_SQUARE = 400
+"""The points and cells of a background mesh take so many, before any is removed."""
+_SAMPLES = 100
+"""So many points along each side of the box measure the domain."""
 _TURN = 0.6
 """The most by which the curve turns along one edge, in radians."""
 _SHORTEST = 1 / 8
@@ -27,15 +33,27 @@ _WIDEST_GAP = 1.5
 """Between the curve and a background mesh, over mesh.size: just over a square's diagonal."""
 
 
-def mesh_level_set(level_set: LevelSet) -> MeshArrays:
-    if np.log(np.ptp(level_set.box, axis=0) / level_set.size).sum() > np.log(MAX_CELLS):
-        raise InputError("mesh.size: it is far too small for mesh.box. Give both in the same units")
+def mesh_level_set(level_set: LevelSet, capacity: Capacity) -> MeshArrays:
+    _check_count(level_set, capacity)
     points, cells = (_background if level_set.background else _interpolated)(level_set)
     used, cells = np.unique(cells, return_inverse=True)
     facets = _outline(cells)[1]
     return MeshArrays(
         points[used], cells, np.zeros(len(cells), int), facets, np.zeros(len(facets), int)
     )
+
+
+def _check_count(level_set: LevelSet, capacity: Capacity) -> None:
+    """Refuse a mesh that cannot fit. A background mesh first fills the whole box."""
+    log_squares = np.log(np.ptp(level_set.box, axis=0) / level_set.size).sum()
+    if log_squares > np.log(_MISTAKEN_UNIT) or (
+        level_set.background and np.exp(log_squares) * _BYTES_PER_SQUARE > capacity.memory
+    ):
+        raise InputError("mesh.size: it is far too small for mesh.box. Give both in the same units")
+    ticks = np.linspace(level_set.box[0], level_set.box[1], _SAMPLES).T
+    inside = (level_set(np.stack(np.meshgrid(*ticks), axis=-1)) < 0).mean()
+    cells = (4 if level_set.background else 2) * inside * np.exp(log_squares)
+    capacity.check(cells, 2, "mesh.size", "Ask for larger cells or fewer refinements")
 
 
 def _interpolated(level_set: LevelSet) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from mixedflow import Case
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes import simplex
+from mixedflow.meshes.capacity import Capacity
 from mixedflow.meshes.readers.files import read_mesh
 
 NODES = "1, 0., 0.\n2, 3., 0.\n3, 4., 0.\n4, 0., 1.\n5, 3., 1.\n6, 4., 1.\n"
@@ -35,7 +36,8 @@ def case_for(file, regions=(), sides=(), **mesh):
 
 def read(file, regions=(), sides=(), **mesh):
     """Return the arrays and the labels, for a case that names these groups."""
-    return read_mesh(Path(file), tables_of(case_for(file, regions, sides, **mesh)), False)
+    case = tables_of(case_for(file, regions, sides, **mesh))
+    return read_mesh(Path(file), case, False, Capacity(1e9, 1))
 
 
 def groups(*arguments, **options):
