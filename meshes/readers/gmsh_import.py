@@ -205,7 +205,4 @@ def _element_data(gmsh: Any, elements: Array) -> dict[str, Array]:
 
 
 def _name(gmsh: Any, dim: int, number: int) -> str:
-    try:
-        return str(gmsh.model.getPhysicalName(dim, number)).rstrip()  # MED pads its names
-    except UnicodeDecodeError as error:  # saved in a legacy code page
-        return bytes(error.object).decode("cp1252", "replace")
+    return str(gmsh.model.getPhysicalName(dim, number)).rstrip()  # MED pads its names

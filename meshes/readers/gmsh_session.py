@@ -22,6 +22,7 @@ import psutil
 
 from ...cases.errors import InputError, printable
 from ..parallel import plain_environment
+from .text import as_string
 
 log = logging.getLogger("mixedflow")
 
@@ -30,6 +31,8 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _INFORMATION = 4
 """gmsh's verbosity."""
 _MOST_NOTES = 3
+_NAMING = ("getPhysicalName", "getString")
+"""The calls that return a name."""
 _GLANCE = 0.1
 """The seconds between two looks at a gmsh that is at work."""
 _CROSSING = re.compile(r":-\( (.*intersections in the 1D mesh.*)\n.*trying again - level 6")
@@ -98,6 +101,10 @@ class Session:
                 f"gmsh cannot start: {failure}. On Debian or Ubuntu: sudo apt-get install "
                 "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
             )
+        if isinstance(failure, UnicodeDecodeError):  # a name or a complaint, in a legacy code page
+            if names[-1] in _NAMING:
+                return as_string(bytes(failure.object))
+            raise self._refusal(as_string(bytes(failure.object)))
         if failure is not None:  # gmsh raises the base class, and nothing else does
             raise self._refusal(str(failure)) if type(failure) is Exception else failure
         for complaint in complaints[: max(_MOST_NOTES - self._notes, 0)]:

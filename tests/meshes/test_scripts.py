@@ -89,9 +89,10 @@ def test_reading_writes_nothing_and_runs_no_saved_options():
     assert (sorted(Path().rglob("*")), Path("kept.msh").read_text()) == (before, "mine")
 
 
-def test_a_syntax_error_names_the_users_file_and_line():
+@pytest.mark.parametrize("slip", ["Lien(5) = {1, 3};", "é = 1;"])
+def test_a_syntax_error_names_the_users_file_and_line(slip):
     with pytest.raises(InputError, match=rf"'{Path.cwd()}/m.geo', line 8"):
-        volume(channel("Lien(5) = {1, 3};"))
+        volume(channel(slip))
 
 
 def test_curves_that_cross_get_gmshs_complaint():
