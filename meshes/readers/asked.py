@@ -15,12 +15,12 @@ class Asked:
     @classmethod
     def of(cls, case: Tables) -> "Asked":
         regions = [*case.porous, *case.solid, *(case.fluid.region or ())]
+        # [boundary.all] means the whole boundary, and not a set that is called ALL.
+        sides = [name for name in case.boundary if name != "all"]
         origins = [table.periodic for table in case.boundary.values() if table.periodic]
         return cls(
             tuple(dict.fromkeys([*regions, *map(str, case.mesh.regions.values())])),
-            tuple(
-                dict.fromkeys([*case.boundary, *origins, *map(str, case.mesh.boundaries.values())])
-            ),
+            tuple(dict.fromkeys([*sides, *origins, *map(str, case.mesh.boundaries.values())])),
         )
 
     @property

@@ -76,6 +76,7 @@ def test_each_way_to_write_the_strip(name):
 def test_names_are_spelled_as_the_case_spells_them():
     assert groups(saved(INP.upper()), ["sand", "clay"], ["inlet", "outlet"]) == STRIP
     assert groups(saved(INP.replace("=clay", '="Wet clay"')))["Wet clay"] == STRIP["clay"]
+    assert groups(saved(INP.replace("=inlet", "=ALL")), sides=["all"])["ALL"] == STRIP["inlet"]
 
 
 def test_sets_and_surfaces_of_others():
