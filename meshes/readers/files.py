@@ -96,8 +96,8 @@ def _grids(key: str, path: Path, asked: Asked, count: int) -> list[Grid]:
 def _check_grid(path: Path, grid: Grid, count: int) -> None:
     if grid.points.shape[1] not in (2, 3) or not np.isfinite(grid.points).all():
         raise damaged(path, "its points do not each have two or three finite coordinates")
-    for block in (block for block in grid.blocks if block.nodes.size):
-        if block.nodes.shape[1] < KINDS.get(block.kind, (0, 0))[1]:
+    for block in (block for block in grid.blocks if len(block.nodes)):
+        if block.nodes.shape[1] < KINDS.get(block.kind, (0, 1))[1]:
             raise damaged(path, f"an element of type {block.kind} has too few nodes")
         lowest, highest = block.nodes.min(), block.nodes.max()
         if len(grid.points) and not 0 <= lowest <= highest < len(grid.points):

@@ -14,7 +14,7 @@ from ..capacity import Capacity
 from ..tagged import UNTAGGED
 from .geo_scripts import SPLITS, Script, linked
 from .gmsh_forecast import Watch
-from .gmsh_session import Session
+from .gmsh_session import GmshError, Session
 from .msh_layout import plain_msh, version_of
 
 SUFFIXES = (".geo", ".msh", ".med")
@@ -83,7 +83,10 @@ class Model:
         # MSH 2 tags elements and not entities, so each physical group is read as an entity.
         self.gmsh.option.setNumber("Mesh.SwitchElementTags", self.version == 2)
         self.gmsh.option.setNumber("Mesh.PartitionConvertMsh2", 0)
-        self.gmsh.merge(str(self.path))
+        try:
+            self.gmsh.merge(str(self.path))
+        except GmshError as error:
+            raise GmshError(f"{error}. Export the mesh again, as MSH 4.1") from None
         if self.gmsh.model.getNumberOfPartitions() and self.version != 2:
             self.gmsh.model.mesh.unpartition()
 

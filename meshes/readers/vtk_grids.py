@@ -1,15 +1,22 @@
-"""The grid of a VTK file. VTK is slow to import, so that waits until it is used."""
+"""The grid of a VTK file. VTK reads it in a child process, where it can crash without harm."""
 
+import atexit
+import os
+import pickle
 import re
+import subprocess
+import sys
 import tempfile
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...cases.arrays import Array
+from ..parallel import plain_environment
 from .grids import Block, Grid, blocks_of
-from .text import UnreadableError, damaged, plain_utf8, plain_xml, wide_encoding
+from .text import UnreadableError, as_string, damaged, plain_utf8, plain_xml, wide_encoding
 
 _KINDS = {
     "vertex": (1, 2),
@@ -21,6 +28,10 @@ _KINDS = {
     "pixel": (8,),
     "quad": (9, 23, 28, 70),
     "tetra": (10, 24, 71),
+    "hexahedron": (11, 12, 25, 29, 72),
+    "wedge": (13, 26, 32, 73),
+    "pyramid": (14, 27),
+    "polyhedron": (42,),
 }
 """VTK's numbers for the linear, the quadratic and the Lagrange cells."""
 _EMPTY_CELL = 0
@@ -34,50 +45,66 @@ _APPENDED = b"<AppendedData"
 
 def read_vtk(path: Path) -> list[Grid]:
     """Read an unstructured grid or polygonal data, in the XML or the legacy format."""
-    import pyvista
-
-    grid = _dataset(path).cast_to_unstructured_grid()
+    points, types, offsets, connectivity, data = _arrays(path)
     kinds = {number: kind for kind, numbers in _KINDS.items() for number in numbers}
-    offsets, types = grid.cell_offsets, grid.celltypes
     widths = np.diff(offsets)
-    if len(types) != len(widths) or (widths < 0).any():
+    if len(types) != len(widths) or (widths < 0).any() or offsets[-1] > len(connectivity):
         raise damaged(path, "its cells do not match their types")
     blocks: list[Block] = []
     for number in np.unique(types[types != _EMPTY_CELL]).tolist():
-        kind = kinds.get(number) or pyvista.CellType(number).name.lower()
+        kind = kinds.get(number, f"VTK {number}")
         for width in np.unique(widths[types == number]).tolist():
             places = np.flatnonzero((types == number) & (widths == width))
-            nodes = grid.cell_connectivity[offsets[places, None] + np.arange(width)]
+            nodes = connectivity[offsets[places, None] + np.arange(width)]
             blocks += blocks_of(kind, nodes, places)
-    data: dict[str, Array] = {name: np.asarray(values) for name, values in grid.cell_data.items()}
-    numeric = {name: values for name, values in data.items() if values.dtype.kind in "iuf"}
-    if any(len(values) != len(types) for values in numeric.values()):
+    if any(len(values) != len(types) for values in data.values()):
         raise damaged(path, "its cell data do not match its cells")
-    return [Grid(np.asarray(grid.points), blocks, numeric)]
+    named = {as_string(k) if isinstance(k, bytes) else k: values for k, values in data.items()}
+    return [Grid(points, blocks, named)]
 
 
-def _dataset(path: Path) -> Any:
+def _arrays(path: Path) -> Any:
     """Let VTK read a plain copy of the file."""
-    import pyvista
-
     content, suffix = _plain(path)
-    with (
-        tempfile.NamedTemporaryFile(prefix="mixedflow-", suffix=suffix) as copy,
-        pyvista.VtkErrorCatcher(send_to_logging=False) as heard,
-        pyvista.vtk_verbosity("off"),
-    ):
+    with tempfile.NamedTemporaryFile(prefix="mixedflow-", suffix=suffix) as copy:
         copy.write(content)
         copy.flush()
-        reader = pyvista.get_reader(copy.name).reader
-        if suffix == ".vtk":
-            reader.ReadAllScalarsOn()
-            reader.ReadAllVectorsOn()
-            reader.ReadAllTensorsOn()
-        reader.Update()
-    # What a reader makes of a damaged file can crash whatever looks at it.
-    if heard.events or reader.GetErrorCode() or reader.GetOutput() is None:
-        raise damaged(path, "it is cut short, or has something else than VTK expects")
-    return pyvista.wrap(reader.GetOutput())
+        server = _server()
+        assert server.stdin is not None and server.stdout is not None
+        try:
+            pickle.dump(copy.name, server.stdin)
+            server.stdin.flush()
+            return pickle.load(server.stdout)
+        except BaseException as error:
+            _server.cache_clear()
+            _stop(server)
+            if isinstance(error, OSError | EOFError | pickle.UnpicklingError):
+                raise damaged(path, "it is cut short, or its arrays do not fit together") from None
+            raise
+
+
+@cache
+def _server() -> subprocess.Popen[bytes]:
+    """It has loaded VTK once, since a mesh may have many files."""
+    server = subprocess.Popen(
+        [sys.executable, "-P", Path(__file__).with_name("vtk_server.py")],
+        env=plain_environment() | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    )
+    atexit.register(_stop, server)
+    assert server.stdout is not None
+    try:
+        pickle.load(server.stdout)
+    except (EOFError, pickle.UnpicklingError):
+        raise UnreadableError("VTK cannot start. See why with: python -c 'import vtk'") from None
+    return server
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError), server:
+        server.kill()
 
 
 def _plain(path: Path) -> tuple[bytes, str]:

@@ -147,7 +147,9 @@ def _blocks(document: Document, topology: Element) -> tuple[list[Block], int]:
         raise UnreadableError(
             f"{document.path.name} is a structured grid. Give triangles or tetrahedra"
         )
-    nodes = document.arrays(topology)[0].astype(np.int64)
+    if not np.isfinite(nodes := document.arrays(topology)[0]).all():
+        raise damaged(document.path, "its topology has something else than numbers of nodes")
+    nodes = nodes.astype(np.int64)
     base = int(topology.get("BaseOffset", 0))
     if name == "mixed":
         return _mixed_blocks(document.path, nodes.ravel(), base)

@@ -23,6 +23,7 @@ def load(monkeypatch):
     monkeypatch.setattr(source, "memory_limit", lambda _: 2e9)
     monkeypatch.setattr(gmsh_forecast, "_PATIENCE", 0)
     monkeypatch.setattr(gmsh_forecast, "_ENOUGH", 2000)
+    monkeypatch.setattr(gmsh_forecast, "_PROBES", {2: 10, 3: 3})
 
     def loaded(script, **mesh):
         if script:
@@ -55,7 +56,7 @@ def test_too_many_cells_are_foreseen(load, name):
 
 def test_a_forecast_leaves_a_mesh_that_fits_as_it_is(load, monkeypatch, caplog):
     def points():
-        return load(SQUARE + 'Save "m.msh";', size=0.01).mesh.geometry.x
+        return load(SQUARE + 'Save "m.msh";', size=0.015).mesh.geometry.x
 
     foreseen = points()
     assert caplog.text.count("Save has no effect") == 1

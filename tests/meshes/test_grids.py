@@ -84,6 +84,16 @@ def test_listed_files_lie_beside_the_case_and_are_known_by_name_and_content():
     assert prints(*files) != prints(shutil.copy(files[1], "a.vtu"), files[1])
 
 
+def test_a_file_on_which_vtk_crashes_is_refused_and_the_next_is_read():
+    surface = pyvista.PolyData.from_regular_faces(POINTS, CELLS)
+    surface.cell_data["zone"] = [1, 1, 2, 2]
+    surface.save("m.vtp", binary=False)
+    Path("short.vtp").write_text(Path("m.vtp").read_text().replace("1 1 2 2", "1 1"))
+    with pytest.raises(InputError, match=r"short\.vtp is damaged"):
+        read("short.vtp")
+    assert groups("m.vtp") == {"1": STRIP["sand"], "2": STRIP["clay"]}
+
+
 def item(values, kind="Int"):
     text = " ".join(map(str, np.ravel(values)))
     return f'<DataItem DataType="{kind}" Dimensions="{np.size(values)}">{text}</DataItem>'
