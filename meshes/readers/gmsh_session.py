@@ -10,14 +10,19 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 import weakref
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from ...cases.errors import InputError, printable
 from ..parallel import plain_environment
+from .text import as_string
 
 log = logging.getLogger("mixedflow")
 
@@ -26,6 +31,10 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _INFORMATION = 4
 """gmsh's verbosity."""
 _MOST_NOTES = 3
+_NAMING = ("getPhysicalName", "getString")
+"""The calls that return a name."""
+_GLANCE = 0.1
+"""The seconds between two looks at a gmsh that is at work."""
 _CROSSING = re.compile(r":-\( (.*intersections in the 1D mesh.*)\n.*trying again - level 6")
 """gmsh refines curves that cross, again and again. After so many rounds, they really do."""
 
@@ -48,15 +57,37 @@ class Session:
         self._calls, self._channel = calls, calls.makefile("rwb")
         self.close = weakref.finalize(self, _close, self._channel, calls, self._log, self._scratch)
         self._heard, self._notes = "", 0
+        self._watch: Callable[[], None] | None = None
         self.gmsh.initialize(readConfigFiles=False, interruptible=False)
         self.gmsh.option.setNumber("General.Verbosity", _INFORMATION)
         self.gmsh.model.add("mixedflow")
+        self._process = psutil.Process(self.gmsh.process_id())
 
     @property
     def gmsh(self) -> Any:
         return _Attribute(self, [])
 
+    @contextmanager
+    def watched(self, watch: Callable[[], None]) -> Iterator[None]:
+        """Call `watch` now and then while gmsh works. If that raises, gmsh is ended."""
+        self._watch = watch
+        try:
+            yield
+        finally:
+            self._watch = None
+
+    def memory(self) -> int:
+        """Return the bytes that gmsh holds."""
+        with suppress(psutil.Error):
+            return int(self._process.memory_info().rss)
+        return 0
+
+    def has_answer(self) -> bool:
+        return bool(select.select([self._calls], [], [], 0)[0])
+
     def call(self, names: list[str], arguments: Any, keywords: Any) -> Any:
+        if not self.close.alive:
+            raise self._refusal("it was stopped")
         try:
             pickle.dump((names, arguments, keywords), self._channel)
             self._channel.flush()
@@ -70,6 +101,10 @@ class Session:
                 f"gmsh cannot start: {failure}. On Debian or Ubuntu: sudo apt-get install "
                 "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
             )
+        if isinstance(failure, UnicodeDecodeError):  # a name or a complaint, in a legacy code page
+            if names[-1] in _NAMING:
+                return as_string(bytes(failure.object))
+            raise self._refusal(as_string(bytes(failure.object)))
         if failure is not None:  # gmsh raises the base class, and nothing else does
             raise self._refusal(str(failure)) if type(failure) is Exception else failure
         for complaint in complaints[: max(_MOST_NOTES - self._notes, 0)]:
@@ -79,13 +114,29 @@ class Session:
 
     def _listen(self) -> None:
         """Take in the log, until there is an answer."""
-        while self._log in select.select([self._calls, self._log], [], [])[0]:
+        next_look = time.monotonic() + _GLANCE
+        while (ready := select.select([self._calls, self._log], [], [], _GLANCE)[0]) != [
+            self._calls
+        ]:
+            if time.monotonic() > next_look:
+                self._look()
+                next_look = time.monotonic() + _GLANCE
+            if not ready:
+                continue
             if not (chunk := self._log.recv(1 << 16)):
                 return
             self._heard += chunk.decode(errors="replace")
             if crossing := _CROSSING.search(self._heard[-2 * len(chunk) - 500 :]):
                 self.close()
                 raise self._refusal(f"{crossing[1]}. Let no curves cross")
+
+    def _look(self) -> None:
+        try:
+            if self._watch is not None:
+                self._watch()
+        except BaseException:
+            self.close()
+            raise
 
     def _complaints(self) -> list[str]:
         heard, self._heard = _COLOUR.sub("", self._heard), ""
