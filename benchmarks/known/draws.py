@@ -7,6 +7,8 @@ import numpy as np
 
 from mixedflow import Case
 
+FOLDER = Path(__file__).parent
+
 
 @dataclass(frozen=True)
 class Known:
@@ -46,7 +48,7 @@ class Draw:
     def mesh(self, name="box", **parameters):
         """Return a coarse first mesh, of two to seven cells across a unit."""
         size = self.scale(0.14, 0.5) if self.dimension == 2 else self.between(0.6, 1.0)
-        path = Path(__file__).with_name(f"{name}.geo")
+        path = FOLDER / f"{name}.geo"
         if name == "box" and self.dimension == 2:
             source = {"geometry": "rectangle"}
         else:

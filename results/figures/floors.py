@@ -54,7 +54,8 @@ def floors(resolution: Resolution, figures: Figures) -> Floors:
 
 def natural_sizes(data: Data) -> dict[str, float]:
     """Return what diffusion could carry through each group. Rounding errors are a share of that."""
-    sizes, across = {}, data.domain.hydraulic_diameter ** (data.domain.dim - 2)
+    sizes: dict[str, float] = {}
+    across = data.domain.hydraulic_diameter ** (data.domain.dim - 2)
     for each in data.carried:
         kind = "heat_flow" if each.field.is_heat else f"solute_flow.{each.names.variable}"
         size = each.conductance * across * max(abs(end - each.level) for end in each.extent)

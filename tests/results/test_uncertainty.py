@@ -8,6 +8,8 @@ from pytest import approx
 
 import mixedflow
 from benchmarks import error_bars, shifted_grids, transport
+from benchmarks.known.draws import Known
+from benchmarks.known.generator import generate
 from carrying import STREAM
 from mixedflow import Case, InputError
 from mixedflow.results.figures.overview import tables
@@ -15,6 +17,9 @@ from mixedflow.results.figures.uncertainty import Basis, observed_bar, uncertain
 from problems import MIXED_BOUNDARY, cavity, manufactured
 from real_flows import GEOMETRIES
 from running import solve
+
+STEP_FLOW = 0.049822468
+"""It has no closed form, and is from `adapt` at degree 3, with a bar of 1e-8."""
 
 
 @pytest.mark.parametrize(
@@ -37,7 +42,7 @@ def test_a_figure_that_grows_without_bound_has_no_bar():
     summary, flow = result.summary, result.figures["flow.outlet"]
     assert summary["uncertainty_basis"]["wall_shear.walls.max"] == "not converging"
     assert "wall_shear.walls.max" not in summary["uncertainty"]
-    assert 1 < summary["uncertainty"]["flow.outlet"] / abs(flow - error_bars.STEP_FLOW) < 3
+    assert 1 < summary["uncertainty"]["flow.outlet"] / abs(flow - STEP_FLOW) < 3
     shown = tables(summary)
     assert ["outlet", "0.04969 ± 0.00018"] in [row[:2] for row in shown["Flows"]]
     assert "wall_shear.walls.max" in str(shown["Error bars"])
@@ -56,10 +61,26 @@ def test_only_the_digits_that_count_are_shown(value, bar, text):
     assert with_bar(value, bar) == text
 
 
-@pytest.mark.parametrize("name", ["decay in a column", "cylinder"])
-def test_bars_hold_without_being_wide(name):
-    for error, bar, _ in error_bars.measure(*error_bars.cases()[name]).values():
-        assert error <= bar < 5 * error
+@pytest.mark.parametrize(
+    "known",
+    [
+        Known(
+            error_bars.COARSE_CYLINDER,
+            {"force.cylinder.x": error_bars.DRAG, "force.cylinder.y": error_bars.LIFT},
+            levels=3,
+        ),
+        Known(error_bars.CONTACTS, {"flow.third": 1.0}, levels=3),
+    ],
+)
+def test_bars_hold_without_being_wide(known):
+    for trial in error_bars.measure(known).values():
+        assert trial.error <= trial.bar < 5 * trial.error
+
+
+def test_a_seed_gives_its_own_hundred_cases():
+    first, again, other = ([known.figures for *_, known in generate(seed)] for seed in (5, 5, 6))
+    assert len(first) >= 100
+    assert first == again != other
 
 
 WELL = Case(
@@ -77,7 +98,7 @@ def pursue(case, goal, tolerance, **limits):
 @pytest.mark.parametrize(
     ("case", "goal", "value", "tolerance", "unknowns"),
     [
-        (Case.read("step"), "flow.outlet", error_bars.STEP_FLOW, 1e-3, 5000),
+        (Case.read("step"), "flow.outlet", STEP_FLOW, 1e-3, 5000),
         (error_bars.COARSE_CYLINDER, "force.cylinder.x", error_bars.DRAG, 1e-3, 12_000),
         (cavity(1e5, 5), "heat_flow.right", 4.52164, 1e-3, 12_000),
         (WELL, "flow.shaft", 2e-5 * math.pi / math.log(2), 1e-6, 12_000),

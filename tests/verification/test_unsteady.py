@@ -117,12 +117,30 @@ def test_a_sudden_start_is_free_of_divergence_at_once():
     assert result.summary["time"] == 2
 
 
-def test_fixed_steps_are_counted_and_can_be_refined_in_space():
+def test_fixed_steps_are_counted_and_are_refined_with_the_mesh():
     result = mixedflow.converge(CHANNEL, levels=2, set={"time.step": 0.25}, quiet=True)
-    assert result.series["t"].tolist() == [0.25 * step for step in range(9)]
-    assert (result.summary["steps"], len(result.history)) == (8, 2)
+    assert result.series["t"].tolist() == [0.125 * step for step in range(17)]
+    assert [row["steps"] for row in result.history] == [8, 16]
     with pytest.raises(InputError, match="keeps one mesh"):
         mixedflow.adapt(CHANNEL, max_dofs=1000)
+
+
+def test_the_interface_follows_a_friction_that_changes():
+    """At last the flow is the steady one of the last friction, with the momentum that arrives."""
+    seeping = Case(
+        mesh={"geometry": "channel-over-bed", "size": 0.5},
+        fluid={"viscosity": 1, "inertia": True, "density": 2},
+        porous={"porous": {"permeability": 1}},
+        interface={"friction": 50},
+        boundary={"top": {"velocity": [1, "-30*x*(1 - x)"]}, "bottom": {"pressure": 0}},
+    )
+    timed = {
+        "interface.friction": "50*(t > 0.5)",
+        "boundary.top.velocity": ["t > 0.5", "-30*x*(1 - x)*(t > 0.5)"],
+        "time": {"end": 5, "step": 0.25},
+    }
+    steady, last = (run(case).summary for case in (seeping, seeping.set(timed)))
+    assert last["interface_force"] == approx(steady["interface_force"], rel=1e-6)
 
 
 def test_a_parameter_named_t_keeps_its_meaning_without_time():
