@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import ufl
 from dolfinx import fem
@@ -12,6 +13,13 @@ from .cell_map import CellMap
 from .constraints import Constraint
 from .splits import Split
 from .stars import Stars
+
+
+class Merit(Enum):
+    """What a step of Newton's method is to lower."""
+
+    RESIDUAL = auto()
+    ENERGY = auto()
 
 
 @dataclass(frozen=True)
@@ -77,5 +85,7 @@ class Problem:
     """For the two-level solver, which then takes the place of the splits."""
     timed: bool = False
     """Whether the constraints' values change with time."""
+    merits: Sequence[Merit] = (Merit.RESIDUAL,)
+    """What the line search goes by. Where Newton's method is stuck with one, it tries the next."""
     triangular: bool = False
     """Whether the start of the homotopy is linear only field by field, and so takes more steps."""

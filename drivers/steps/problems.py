@@ -8,7 +8,7 @@ from ...formulations.data.solvability import is_closed
 from ...formulations.scheme import Discretisation, Equations, Hints
 from ...formulations.setting import Setting
 from ...solvers.constraints import Constraint
-from ...solvers.problem import Problem
+from ...solvers.problem import Merit, Problem
 from ...solvers.stars import Stars
 
 _EASY_RAYLEIGH = 3e3
@@ -24,6 +24,7 @@ def problems_of(s: Setting, scheme: Discretisation) -> list[Problem]:
         _linear(s, scheme.equations, scheme.hints),
         homotopy=s.set_progress if s.nonlinear else None,
         first_stride=_first_stride(s),
+        merits=_merits(s),
         triangular=s.nonlinear and any(key in scheme.outputs.budgets for key in _acting(s)),
     )
     return [flow, *(_linear(s, *follower) for follower in scheme.followers)]
@@ -55,6 +56,15 @@ def _pins(s: Setting, equations: Equations) -> list[Constraint]:
 
 def _acting(s: Setting) -> list[str]:
     return [each.names.key for each in s.data.carried if each.field.acts]
+
+
+def _merits(s: Setting) -> list[Merit]:
+    """Creeping flow makes an energy least. With inertia or feedback, that is only nearly so."""
+    if not s.domain.fluid or s.case.fluid.newtonian:
+        return [Merit.RESIDUAL]
+    if s.case.fluid.inertia or _acting(s):
+        return [Merit.RESIDUAL, Merit.ENERGY]
+    return [Merit.ENERGY, Merit.RESIDUAL]
 
 
 def _first_stride(s: Setting) -> float:

@@ -14,6 +14,8 @@ _EASY = 4
 _MAX_FAILURES = {True: 10, False: 4}
 """With patience, and without."""
 _MAX_STAGES = 60
+_SLIVER = 1e-9
+"""What rounding may leave of the way, when the strides sum to the whole."""
 
 
 def start(newton: Newton) -> None:
@@ -38,15 +40,26 @@ def finish(newton: Newton, patient: bool) -> float:
 
     Returns how far it got, and leaves the unknowns at that solution. 1 is all the way.
     """
-    homotopy = newton.problem.homotopy
-    if homotopy is None:
+    if newton.problem.homotopy is None:
         return 1.0
-    reached, stride, failures = 0.0, newton.problem.first_stride, 0
+    reached = _follow(newton, 0.0, patient)
+    for merit in newton.merits[1:] if patient and newton.settings.continuation else ():
+        if reached < 1:
+            log.info(f"  continuation is stuck; now with a line search on the {merit.name.lower()}")
+            newton.merit = merit
+            reached = _follow(newton, reached, patient)
+    return reached
+
+
+def _follow(newton: Newton, reached: float, patient: bool) -> float:
+    """From the solution at `reached`, with one kind of line search."""
+    homotopy, stride, failures = newton.problem.homotopy, newton.problem.first_stride, 0
+    assert homotopy is not None
     if not newton.settings.continuation:
         stride = 1.0
     safe, slope = newton.y.copy(), newton.y.duplicate()
     for _ in range(_MAX_STAGES):
-        target = min(1.0, reached + stride)
+        target = reached + stride if reached + stride < 1 - _SLIVER else 1.0
         if stride < 1:
             log.info(f"  continuation: {target:.1%} of the way")
         homotopy(target)

@@ -17,8 +17,9 @@ from ..cellwise.system import CellSystem
 from ..linear.direct import DirectSolver
 from ..linear.iterative import IterativeSolver
 from ..linear.options import Options
-from ..problem import Problem
+from ..problem import Merit, Problem
 from ..stopwatch import Stopwatch
+from .descent import Descent
 
 log = logging.getLogger("mixedflow")
 
@@ -78,12 +79,20 @@ class Newton:
         """How far the iterate has moved since the Jacobian was made, relative to its size."""
         self._leverage = math.inf
         """The last correction over the residual that it came from."""
+        own_search = "snes_linesearch_type" in self.options.user
+        self.merits = [Merit.RESIDUAL] if own_search else problem.merits
+        self.merit = self.merits[0]
+        self._descent, self._length = Descent(self.system.residual, self._f), 1.0
+        """The share of the last step that the search on the energy has left."""
+        self._astray = False
+        """Whether the Jacobian is that of an iterate which was given up."""
 
     def step(self, tolerance: float = _FORCING) -> bool:
         """One full step, with its linear system solved to this relative residual."""
         self.system.residual(self.y, self._f)
         self._at_rest = self._at_rest or self._f.norm()
         self.system.linearise(self.y)
+        self._astray = False
         self.iterations += 1
         residual = self._f.norm()
         solved = self._correct(tolerance)
@@ -138,12 +147,15 @@ class Newton:
         self.linear.failure = ""
         with self.options.blamed():
             snes = self._snes = self._snes or self._create_snes()
+            if Merit.ENERGY in self.merits:
+                snes.getLineSearch().setType("none" if self.merit is Merit.ENERGY else "bt")
             snes.solve(None, self.y)
         reason = snes.getConvergedReason()
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
         self.system.load(self.y)
         if reason > 0 or (stalled and self._residual_norm <= _NEAR_ROUNDING * self._rounding()):
             return True
+        self._astray = True
         self.failure = self.linear.failure or {
             _Reason.DIVERGED_MAX_IT: f"it used all {snes.getIterationNumber()} steps allowed",
             _Reason.DIVERGED_LINE_SEARCH: "its line search stalled",
@@ -174,6 +186,7 @@ class Newton:
         snes.setTolerances(max_it=self.settings.max_iterations, stol=0.0)
         snes.setFromOptions()
         snes.setConvergenceTest(self._test)
+        snes.setLineSearchPreCheck(self._shorten)
         ksp = PETSc.KSP().createPython(_Step(self._solve_step), self._comm)
         ksp.getPC().setType("none")
         ksp.setOperators(self.system.operator)
@@ -192,18 +205,30 @@ class Newton:
         slow = len(self._steps) > 1 and self._steps[-1] > _SLOW * self._steps[-2]
         if self._drift > _CHORD or slow:
             self.system.linearise(y)
-            self._drift = 0.0
+            self._drift, self._astray = 0.0, False
 
     def _solve_step(self, b: PETSc.Vec, x: PETSc.Vec) -> bool:
         """No more accurately than the step that is to be expected can use."""
         forcing = _LOOSEST
-        if expected := self._leverage * b.norm():
+        if self._descent.has_cut:
+            forcing = _FORCING
+        elif expected := self._leverage * b.norm():
             to_finish = 0.3 * self._tolerance / expected
             to_stay_quadratic = min(expected / 10, _LOOSE)
             forcing = min(max(to_finish, to_stay_quadratic, _FORCING), _LOOSEST)
         solved = self.linear.solve(b, x, forcing, self._rounding)
         self._leverage = self._change(self.y.array_r, x.array_r) / (b.norm() or 1.0)
         return solved
+
+    def _shorten(self, y: PETSc.Vec, d: PETSc.Vec) -> bool:
+        """Cut the step to where the energy is least. SNES gets the residual there for nothing."""
+        assert self._snes is not None
+        self._length = 1.0
+        if self.merit is Merit.ENERGY:
+            self._length = self._descent.search(y, self._snes.getFunction()[0], d)
+            self._warm = True
+            d.scale(self._length)
+        return self._length < 1
 
     def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         """Judge by the steps, which unlike the residual do not feel a large pressure."""
@@ -225,7 +250,7 @@ class Newton:
     def _judge_step(self, y: Array, update: Array) -> float:
         """Book and report a step. Returns the relative error that it is estimated to leave."""
         self.iterations += 1
-        step = self._change(y, update)
+        step = self._change(y, update) / self._length
         rate = step / self._steps[-1] if self._steps and self._steps[-1] > 0 else 1.0
         damping = self._change(y, y - self._previous.array_r) / step if step > 0 else 1.0
         self._steps.append(step)
@@ -255,6 +280,8 @@ class Newton:
 
     def _rounding(self) -> float:
         """The residual that rounding the iterate would cause."""
+        if self._astray:  # beside such a Jacobian, any residual may look like rounding
+            return 0.0
         self._noise.array[:] = self._signs * self.y.array_r
         self.system.operator.mult(self._noise, self._image)
         return float(2 * _EPSILON * (self._image.norm() + self._at_rest))

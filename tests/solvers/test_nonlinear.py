@@ -1,0 +1,51 @@
+"""Newton's method on steep laws of viscosity."""
+
+import pytest
+from pytest import approx
+
+import mixedflow
+from mixedflow import Case
+from mixedflow.drivers.steps import homotopy
+from mixedflow.solvers.nonlinear import continuation
+from problems import power_law_channel
+from running import solve
+
+
+@pytest.mark.parametrize(
+    ("scheme", "index", "size", "error"),
+    [
+        ("conservative", 0.2, 0.34, 0.11),
+        ("conservative", 0.1, 0.1, 0.02),
+        ("augmented-strain", 0.15, 0.2, 0.06),
+    ],
+)
+def test_a_strongly_thinning_fluid_needs_no_continuation(scheme, index, size, error):
+    case, flow = power_law_channel(scheme, index)
+    summary = solve(case, mesh__size=size, solver__continuation=False, solver__max_iterations=30)
+    assert summary["flow"]["right"] == approx(flow, rel=error, abs=0)
+
+
+def test_a_strongly_thinning_fluid_converges_from_a_coarse_mesh():
+    case, flow = power_law_channel("conservative", 0.2)
+    result = mixedflow.converge(case, levels=3, set={"mesh.size": 0.34}, quiet=True)
+    assert result.figures["flow.right"] == approx(flow, rel=1e-3, abs=0)
+
+
+def test_a_steep_law_is_solved_as_accurately_by_iteration():
+    case = power_law_channel("conservative", 0.1)[0].set({"mesh.size": 0.2})
+    direct, iterative = (solve(case, solver__linear=s)["flow"] for s in ("direct", "iterative"))
+    assert iterative["right"] == approx(direct["right"], rel=2e-6, abs=0)
+
+
+def test_the_jacobian_of_a_diverged_stage_does_not_pass_the_next_one(monkeypatch):
+    """Without a line search, the stages blow up. Stokes flow must not be taken for the end."""
+    monkeypatch.setattr(continuation, "_MAX_STAGES", 4)
+    monkeypatch.setattr(homotopy, "_MAX_TIME_STEPS", 0)
+    law = {"law": "power", "consistency": 1, "index": 0.15}
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.2},
+        fluid={"viscosity": law, "inertia": True, "density": 1000},
+        boundary={"top": {"velocity": ["16*x^2*(1 - x)^2", 0]}},
+    )
+    with pytest.raises(mixedflow.NotConvergedError):
+        solve(case, solver__petsc={"snes_linesearch_type": "basic"})
