@@ -1,7 +1,8 @@
 """Linear solves that keep a factorisation as their preconditioner for as long as it pays."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 from petsc4py import PETSc
@@ -10,6 +11,7 @@ from ..assembly.system import System
 from ..cellwise.system import CellSystem
 from ..memory import release_heap
 from ..stopwatch import Stopwatch
+from . import mumps
 from .condensation import Condensed, condense
 from .options import DIRECT, LARGE, Options
 
@@ -21,9 +23,7 @@ _GIVE_UP = 30
 """So many iterations show that the factors are not those of this matrix."""
 LARGE_FROM = {2: 1_000_000, 3: 60_000}
 """With more unknowns than this, by dimension, the factors are tried in single precision first."""
-_WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -20)
-_MOST_SPARE = 3200
-"""In per cent: the spare workspace is doubled up to this."""
+_LESS_MEMORY = "Use solver.linear = 'iterative', a coarser mesh, or more memory"
 _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -64,9 +64,10 @@ class DirectSolver:
             analysed = self._pattern is not None
             self._factorise()
             solved = self._iterate(b, x, tolerance)
+            again = not solved and (analysed or self._try_harder())
             if not self._reusable:
                 self._forget()
-            if solved or not (analysed or self._try_harder()):
+            if not again:
                 return solved
 
     def prepare(self) -> bool:
@@ -75,14 +76,23 @@ class DirectSolver:
             self._forget()
             self._factorise()
             if not (self._mumps_error and self._try_harder()):
-                self.failure = self._explain(0) if self._mumps_error else ""
+                self.failure = mumps.explain(self._mumps_error) if self._mumps_error else ""
                 return not self._mumps_error
 
     def approximate(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """x ≈ J⁻¹b, for the Jacobian that it was prepared for."""
         self.iterations += 1
-        with self._clock("iterate"):
+        with self._clock("iterate"), self._minding_memory():
             self._through_factors(b, x)
+
+    @contextmanager
+    def _minding_memory(self) -> Iterator[None]:
+        """PETSc raises an error for what MUMPS meets in a solve with its factors."""
+        try:
+            yield
+        except PETSc.Error:
+            mumps.check_memory(self._pc, mumps.error_of(self._pc), _LESS_MEMORY)
+            raise
 
     def _apply(self, _: PETSc.PC | None, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """The preconditioner, as PETSc calls it."""
@@ -107,13 +117,14 @@ class DirectSolver:
         self._reusable = False
 
     def _try_harder(self) -> bool:
-        """Change the options after a fresh factorisation has failed, if any change might help."""
+        """Change the options after a fresh factorisation has failed, if any change might help.
+
+        It raises an error for a lack of memory that no option mends.
+        """
         options = self._options
-        spare = max(int(options.get("mat_mumps_icntl_14")), 25)
-        if self._mumps_error in _WORKSPACE_ERRORS and spare < _MOST_SPARE:
-            log.info(f"  MUMPS ran out of workspace; trying again with {2 * spare}% to spare")
-            options["mat_mumps_icntl_14"] = 2 * spare
+        if mumps.add_workspace(self._pc, self._mumps_error, options):
             return True
+        mumps.check_memory(self._pc, self._mumps_error, _LESS_MEMORY)
         if options.get("pc_precision") == "single" and "pc_precision" not in options.user:
             log.info("  cheap factors are not enough here; factorising again in full precision")
             options.suggest({"pc_precision": "double", "mat_mumps_icntl_35": 0})
@@ -140,8 +151,7 @@ class DirectSolver:
             self._pc.setUp()
             self._pc.setReusePreconditioner(True)  # though the matrix may follow the Jacobian
         self.factorisations += 1
-        if self._pc.getType() == "lu" and self._pc.getFactorSolverType() == "mumps":
-            self._mumps_error = min(int(self._pc.getFactorMatrix().getMumpsInfog(1)), 0)
+        self._mumps_error = mumps.error_of(self._pc)
         if self.factorisations > 1:
             self._pattern = matrix
         else:
@@ -166,9 +176,9 @@ class DirectSolver:
         if exact and "ksp_max_it" not in self._options.user:
             ksp.setTolerances(max_it=_GIVE_UP)
         if self._mumps_error:
-            self._reusable, self.failure = False, self._explain(0)
+            self._reusable, self.failure = False, mumps.explain(self._mumps_error)
             return False
-        with self._clock("iterate"):
+        with self._clock("iterate"), self._minding_memory():
             if self._following:
                 self._following.solve(ksp.solve, b.array_r, x.array)
             else:
@@ -176,17 +186,8 @@ class DirectSolver:
         count, solved = ksp.getIterationNumber(), ksp.getConvergedReason() > 0
         self.iterations, self.longest = self.iterations + count, max(self.longest, count)
         self._reusable = solved and exact and ksp.getType() != "preonly" and count <= _WORN
-        self.failure = "" if solved else self._explain(ksp.getConvergedReason())
+        self.failure = "" if solved else explain_reason(ksp.getConvergedReason())
         return bool(solved)
-
-    def _explain(self, reason: int) -> str:
-        if error := self._mumps_error:
-            causes = dict.fromkeys((-6, -10), "the matrix is singular") | dict.fromkeys(
-                (*_WORKSPACE_ERRORS, -7, -13), "memory ran out"
-            )
-            cause = causes.get(error, "the factorisation failed")
-            return f"{cause} (MUMPS error {error})"
-        return explain_reason(reason)
 
 
 def explain_reason(reason: int) -> str:

@@ -14,6 +14,7 @@ from petsc4py import PETSc
 from ...cases.arrays import Array
 from ..assembly.compiler import compile_forms
 from ..assembly.kept import Inverse as Inverse
+from . import mumps
 from .options import Options
 
 type Places = Callable[[fem.FunctionSpace, Array], tuple[Array, Array]]
@@ -34,11 +35,16 @@ class Workshop:
     def pc(self, matrix: PETSc.Mat, name: str, preset: Mapping[str, Any]) -> Inverse:
         """Its options have the prefix `name`_."""
         self._options.suggest({f"{name}_{key}": value for key, value in preset.items()})
-        pc = self.keep(PETSc.PC().create(self.comm))
-        pc.setOptionsPrefix(f"{self._options.prefix}{name}_")
-        pc.setOperators(matrix)
-        pc.setFromOptions()
-        pc.setUp()
+        while True:
+            pc = self.keep(PETSc.PC().create(self.comm))
+            pc.setOptionsPrefix(f"{self._options.prefix}{name}_")
+            pc.setOperators(matrix)
+            pc.setFromOptions()
+            pc.setUp()
+            if not mumps.add_workspace(pc, error := mumps.error_of(pc), self._options, f"{name}_"):
+                break
+            pc.destroy()
+        mumps.check_memory(pc, error, "Use a coarser mesh, or more memory", f"{name}_")
         return pc.apply
 
     def assemble(self, form: ufl.Form) -> PETSc.Mat:

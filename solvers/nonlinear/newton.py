@@ -10,6 +10,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...cases.arrays import Array
+from ...cases.errors import NotConvergedError
 from ...cases.tables import schema
 from ..assembly.block_system import BlockSystem
 from ..assembly.system import System
@@ -68,6 +69,7 @@ class Newton:
         self.failure = ""
         self._f, self._previous, self._noise, self._image = (self.y.duplicate() for _ in range(4))
         self._snes: PETSc.SNES | None = None
+        self._step = _Step(self._solve_step)
         self._steps: list[float] = []
         self._tolerance = settings.tolerance
         self._at_rest = 0.0
@@ -150,6 +152,8 @@ class Newton:
             if Merit.ENERGY in self.merits:
                 snes.getLineSearch().setType("none" if self.merit is Merit.ENERGY else "bt")
             snes.solve(None, self.y)
+        if self._step.error:
+            raise self._step.error
         reason = snes.getConvergedReason()
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
         self.system.load(self.y)
@@ -187,7 +191,7 @@ class Newton:
         snes.setFromOptions()
         snes.setConvergenceTest(self._test)
         snes.setLineSearchPreCheck(self._shorten)
-        ksp = PETSc.KSP().createPython(_Step(self._solve_step), self._comm)
+        ksp = PETSc.KSP().createPython(self._step, self._comm)
         ksp.getPC().setType("none")
         ksp.setOperators(self.system.operator)
         snes.setKSP(ksp)
@@ -292,8 +296,13 @@ class _Step:
 
     def __init__(self, solve: Callable[[PETSc.Vec, PETSc.Vec], bool]) -> None:
         self._solve = solve
+        self.error: NotConvergedError | None = None
+        """It is kept, since PETSc's frames must not be left by an exception."""
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        solved = self._solve(b, x)
+        try:
+            solved = self._solve(b, x)
+        except NotConvergedError as error:
+            solved, self.error = False, error
         reasons = PETSc.KSP.ConvergedReason
         ksp.setConvergedReason(reasons.CONVERGED_RTOL if solved else reasons.DIVERGED_BREAKDOWN)

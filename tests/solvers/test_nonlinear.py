@@ -39,7 +39,7 @@ def test_a_steep_law_is_solved_as_accurately_by_iteration():
 
 def test_the_jacobian_of_a_diverged_stage_does_not_pass_the_next_one(monkeypatch):
     """Without a line search, the stages blow up. Stokes flow must not be taken for the end."""
-    monkeypatch.setattr(continuation, "_MAX_STAGES", 4)
+    monkeypatch.setattr(continuation, "_MAX_STAGES", 8)
     monkeypatch.setattr(homotopy, "_MAX_TIME_STEPS", 0)
     law = {"law": "power", "consistency": 1, "index": 0.15}
     case = Case(

@@ -1,5 +1,6 @@
 """Linear solvers, continuation, and the compile cache."""
 
+import itertools
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from mixedflow import Case
 from mixedflow.drivers.steps import homotopy
 from mixedflow.solvers import sizing
 from mixedflow.solvers.assembly.kernels import Kernel
+from mixedflow.solvers.linear import mumps
 from mixedflow.solvers.nonlinear import continuation
 from problems import MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
 from running import command, solve
@@ -126,6 +128,25 @@ def test_mumps_gets_more_workspace(capsys):
     flow = mixedflow.solve("channel-over-bed", set=settings).summary["flow"]["outlet"]
     assert "ran out of workspace" in capsys.readouterr().out
     assert flow == approx(1.061e-8, rel=1e-3)
+
+
+@pytest.mark.parametrize(("linear", "prefix"), [("direct", ""), ("iterative", "coarse_")])
+def test_a_cap_on_the_memory_of_mumps_is_named(linear, prefix):
+    cap = f"{prefix}mat_mumps_icntl_23"
+    settings = {"mesh.refine": 2, "solver": {"linear": linear, "petsc": {cap: 1}}}
+    words = rf"ran out of memory .MUMPS error -1?9.*cap of 1 MB in solver\.petsc\.{cap}$"
+    with pytest.raises(mixedflow.NotConvergedError, match=words):
+        mixedflow.solve("channel-over-bed", set=settings, quiet=True)
+
+
+@pytest.mark.parametrize("code", [-9, -12, -13, -19])
+def test_no_continuation_follows_a_lack_of_memory(code, monkeypatch, capsys):
+    errors = itertools.chain([0], itertools.repeat(code))
+    monkeypatch.setattr(mumps, "error_of", lambda _: next(errors))
+    words = f"^the factorisation ran out of memory .MUMPS error {code}.*a coarser mesh"
+    with pytest.raises(mixedflow.NotConvergedError, match=words):
+        mixedflow.solve(real_flows.LID, set={"mesh.parameters.m": 12})
+    assert "continuation" not in capsys.readouterr().out
 
 
 def test_petsc_options_are_used_and_do_not_leak(capsys):

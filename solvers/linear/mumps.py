@@ -1,0 +1,61 @@
+"""What MUMPS's error codes, its INFOG(1), mean for the user."""
+
+import logging
+
+from petsc4py import PETSc
+
+from ...cases.errors import NotConvergedError
+from .options import Options
+
+log = logging.getLogger("mixedflow")
+
+_SINGULAR = (-6, -10)
+_REAL_WORKSPACE = (-9, -11, -12)
+_OTHER_WORKSPACE = (-8, -14, -15, -17, -20)
+"""The arrays of integers, and the buffers for messages."""
+_ALLOCATION = (-5, -7, -13)
+_OVER_THE_CAP = -19
+_CAP = 23
+"""The ICNTL that limits each rank's working memory, in MB."""
+_LEAST_SPARE, _MOST_SPARE = 25, 3200
+"""In per cent: the spare workspace is doubled between these."""
+
+
+def error_of(pc: PETSc.PC) -> int:
+    """That of the last call, and the same on all ranks. It is 0 if MUMPS is not the solver."""
+    if pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps":
+        return min(int(pc.getFactorMatrix().getMumpsInfog(1)), 0)
+    return 0
+
+
+def add_workspace(pc: PETSc.PC, error: int, options: Options, prefix: str = "") -> bool:
+    """Returns whether it did, as that may help. Under a cap, the real array cannot grow."""
+    if not (error in _OTHER_WORKSPACE or (error in _REAL_WORKSPACE and not _cap(pc))):
+        return False
+    key = f"{prefix}mat_mumps_icntl_14"
+    if (spare := max(int(options.get(key) or 0), _LEAST_SPARE)) >= _MOST_SPARE:
+        return False
+    log.info(f"  MUMPS ran out of workspace; trying again with {2 * spare}% to spare")
+    options[key] = 2 * spare
+    return True
+
+
+def check_memory(pc: PETSc.PC, error: int, cure: str, prefix: str = "") -> None:
+    """A lack of memory ends the solve, since no other iterate or step would need less.
+
+    `prefix` is that of the factorisation's options in [solver.petsc].
+    """
+    if error not in (*_REAL_WORKSPACE, *_OTHER_WORKSPACE, *_ALLOCATION, _OVER_THE_CAP):
+        return
+    if cap := _cap(pc):
+        cure = f"Raise or remove the cap of {cap} MB in solver.petsc.{prefix}mat_mumps_icntl_{_CAP}"
+    raise NotConvergedError(f"the factorisation ran out of memory (MUMPS error {error}). {cure}")
+
+
+def explain(error: int) -> str:
+    cause = "the matrix is singular" if error in _SINGULAR else "the factorisation failed"
+    return f"{cause} (MUMPS error {error})"
+
+
+def _cap(pc: PETSc.PC) -> int:
+    return int(pc.getFactorMatrix().getMumpsIcntl(_CAP))
