@@ -72,6 +72,7 @@ class Newton:
         self._step = _Step(self._solve_step)
         self._steps: list[float] = []
         self._tolerance = settings.tolerance
+        self._limit: int | None = None
         self._at_rest = 0.0
         self._crawls, self._residual_norm, self._warm = 0, 0.0, False
         self._signs = np.random.default_rng(0).choice(
@@ -81,7 +82,7 @@ class Newton:
         """How far the iterate has moved since the Jacobian was made, relative to its size."""
         self._leverage = math.inf
         """The last correction over the residual that it came from."""
-        own_search = "snes_linesearch_type" in self.options.user
+        own_search = {"snes_type", "snes_linesearch_type"} & self.options.user.keys()
         self.merits = [Merit.RESIDUAL] if own_search else problem.merits
         self.merit = self.merits[0]
         self._descent, self._length = Descent(self.system.residual, self._f), 1.0
@@ -137,18 +138,21 @@ class Newton:
             last = change
         return False
 
-    def solve(self, tolerance: float, warm: bool = False) -> bool:
+    def solve(self, tolerance: float, warm: bool = False, limit: int | None = None) -> bool:
         """Iterate from `y` until the watched fields have this estimated relative error.
 
-        `warm` says that `y` has just come from a `step` on the same problem.
+        `warm` says that `y` has just come from a `step` on the same problem. With a `limit`, it
+        may take so many steps, however short they are.
         """
-        self._warm = warm
+        self._warm, self._limit = warm, limit
         if not warm:
             self._drift = self._leverage = math.inf
         self._tolerance, self._steps, self._crawls = tolerance, [], 0
         self.linear.failure = ""
         with self.options.blamed():
             snes = self._snes = self._snes or self._create_snes()
+            if limit:
+                snes.setTolerances(max_it=limit)
             if Merit.ENERGY in self.merits:
                 snes.getLineSearch().setType("none" if self.merit is Merit.ENERGY else "bt")
             snes.solve(None, self.y)
@@ -246,7 +250,7 @@ class Newton:
             return int(_Reason.DIVERGED_DTOL)
         if error <= self._tolerance or residual <= self._rounding():
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
-        if self._crawls == _MAX_CRAWLS and self.settings.continuation:
+        if self._crawls == _MAX_CRAWLS and self.settings.continuation and not self._limit:
             return int(_Reason.DIVERGED_LINE_SEARCH)
         limit = snes.getTolerances()[3]
         return int(_Reason.DIVERGED_MAX_IT if iteration >= limit else _Reason.ITERATING)

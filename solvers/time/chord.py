@@ -6,6 +6,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ..nonlinear.newton import Newton
+from ..problem import Merit
 
 _COST = {2: 15, 3: 40}
 """By dimension, a factorisation takes as long as so many iterations. Once as many are lost, it is
@@ -13,7 +14,10 @@ renewed."""
 _STALE = 2.5
 """It is renewed at once if the step has changed by this factor."""
 _MAX_ITERATIONS = 12
+"""With one factorisation."""
 _ATTEMPTS = 3
+_WORTH_TRYING = 3
+"""Old factors get half of the iterations that the user allows, if that is at least so many."""
 _SAME = 1e-10
 _FAINT = 1e-5
 """A field below this share of its natural size is measured against that."""
@@ -25,6 +29,9 @@ class Chord:
     """Newton's method with an old Jacobian, and Anderson's acceleration to make up for it.
 
     Linear equations with constant coefficients, such as the balance of mass, hold at every iterate.
+
+    A `solver.max_iterations` that is given limits all the iterations of a nonlinear step. What this
+    method leaves of them goes to Newton's own, with its line search.
     """
 
     def __init__(self, newton: Newton, tolerance: float, exact: bool = False) -> None:
@@ -36,6 +43,10 @@ class Chord:
         self._fields = max(comm.allgather(int(watch.max(initial=0)))) + 1
         self._counts = comm.allreduce(np.bincount(watch, minlength=self._fields))
         self._watched = np.flatnonzero(watch)
+        given = "max_iterations" in newton.settings.model_fields_set
+        self.limit = newton.settings.max_iterations if given and newton.problem.homotopy else None
+        if Merit.ENERGY in newton.merits:  # over one step, inertia is nearly linear
+            newton.merit = Merit.ENERGY
         self.forget()
 
     def forget(self) -> None:
@@ -46,9 +57,10 @@ class Chord:
         """From the values that the unknown functions have now."""
         self._system.subspace.renew()
         self._system.adopt(self._y)
-        old = self._frequency
+        old, left = self._frequency, self.limit or _ATTEMPTS * _MAX_ITERATIONS
         if (
             old is None
+            or left // 2 < _WORTH_TRYING
             or self._lost > _COST[self._system.dim]
             or not old / _STALE <= frequency <= old * _STALE
         ):
@@ -57,16 +69,17 @@ class Chord:
             if (fresh := self._frequency is None) and not self._factorise(frequency):
                 return False
             at_once = self._exact and math.isclose(frequency, self._frequency or 0, rel_tol=_SAME)
-            count, change = self._iterate(at_once)
+            count, change = self._iterate(at_once, left if fresh else left // 2)
             if change <= self._tolerance or (fresh and change <= _NOISE):
                 self._fewest = min(self._fewest or count, count)
                 self._lost += count - self._fewest
                 self._system.load(self._y)
                 return True
             self.forget()
-            if fresh and not change < 1:
+            left -= count
+            if not left or (fresh and not change < 1):
                 break
-        return False
+        return bool(self.limit and left) and self.newton.solve(self._tolerance, limit=left)
 
     def _factorise(self, frequency: float) -> bool:
         self._system.linearise(self._y, everything=True)
@@ -75,13 +88,13 @@ class Chord:
         self._frequency = frequency if made else None
         return made
 
-    def _iterate(self, at_once: bool) -> tuple[int, float]:
+    def _iterate(self, at_once: bool, allowed: int) -> tuple[int, float]:
         """Returns the count, and the relative error that is left. It leaves the best iterate."""
         y, watch = self._y.array, self._system.subspace.watch[self._watched]
         images: list[Array] = []
         corrections: list[Array] = []
         best, least, last = y.copy(), math.inf, math.inf
-        for count in range(1, _MAX_ITERATIONS + 1):
+        for count in range(1, min(allowed, _MAX_ITERATIONS) + 1):
             self.newton.iterations += 1
             self._system.residual(self._y, self._f)
             self.newton.linear.approximate(self._f, self._correction)

@@ -1,4 +1,4 @@
-"""Newton's method on steep laws of viscosity."""
+"""Newton's method on steep laws of viscosity, and its limit in time."""
 
 import pytest
 from pytest import approx
@@ -7,6 +7,7 @@ import mixedflow
 from mixedflow import Case
 from mixedflow.drivers.steps import homotopy
 from mixedflow.solvers.nonlinear import continuation
+from mixedflow.solvers.time.chord import Chord
 from problems import power_law_channel
 from running import solve
 
@@ -49,3 +50,39 @@ def test_the_jacobian_of_a_diverged_stage_does_not_pass_the_next_one(monkeypatch
     )
     with pytest.raises(mixedflow.NotConvergedError):
         solve(case, solver__petsc={"snes_linesearch_type": "basic"})
+
+
+def stirred(viscosity, step, **solver):
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.25},
+        fluid={"viscosity": viscosity, "inertia": True, "density": 1},
+        boundary={"top": {"velocity": ["16*x^2*(1 - x)^2*min(t, 1)", 0]}},
+        time={"end": 2 * step, "step": step, "save_every": 2 * step},
+        solver=solver,
+    )
+    return solve(case, output__estimator=False)
+
+
+def test_max_iterations_limits_each_step_in_time(monkeypatch):
+    counts, solve_step = [], Chord.solve
+
+    def counted(chord, frequency):
+        before = chord.newton.iterations
+        solved = solve_step(chord, frequency)
+        counts.append(chord.newton.iterations - before)
+        return solved
+
+    monkeypatch.setattr(Chord, "solve", counted)
+    free = stirred(0.02, 0.2)
+    assert max(counts) > 2
+    counts.clear()
+    limited = stirred(0.02, 0.2, max_iterations=2)
+    assert max(counts) == 2
+    assert limited["rms_velocity"] == approx(free["rms_velocity"], rel=0.15)
+    with pytest.raises(mixedflow.NotConvergedError, match=r"larger solver\.max_iterations"):
+        stirred(0.02, 0.2, max_iterations=1)
+
+
+def test_many_iterations_keep_a_hard_fixed_step():
+    assert stirred(1e-3, 20)["steps"] > 2
+    assert stirred(1e-3, 20, max_iterations=200)["steps"] == 2
