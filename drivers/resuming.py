@@ -47,9 +47,10 @@ def resume(
             )
     with closing(RunFolder(destination := Destination(comm, path, force=True))) as run:
         run.lock()
-        with reporting(comm, quiet), together(comm):
-            checkpoint = Checkpoint.of(path)
-            case = _case(path, set or {}, checkpoint)
+        with reporting(comm, quiet):
+            checkpoint = run.last_checkpoint()
+            with together(comm):
+                case = _case(path, set or {}, checkpoint)
         with studying(case, destination, None, True, quiet, comm) as study:
             return study.follow(run, resumed=True, checkpoint=checkpoint)
 

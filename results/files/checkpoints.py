@@ -2,8 +2,11 @@
 
 Each rank writes its cells' rows, with their corners. A reader finds its own cells by position, and
 reads only their rows. state.json names the files that belong together, and is replaced last.
+It has a checksum of each of them and of itself. A copy of it lies beside those files, so that the
+checkpoint before the last can still be used.
 """
 
+import hashlib
 import json
 import os
 import shutil
@@ -11,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
@@ -23,7 +27,13 @@ from ...meshes import simplex
 from ...meshes.parallel import together
 from .folder import CHECKPOINT, writing
 
+START_AGAIN = "Put back a copy of the folder, or start the run again in another"
+
 _STATE = "state.json"
+_OF_STATE, _OF_FILES = "checksum", "file_checksums"
+_FIRST_KEYS = {"times", "frequency", "control", "limits", "rows", "shear_rate", "amounts"}
+_FIRST_KEYS |= {"interval", "inputs", "frames", "case", "pieces", "ranks"}
+"""Those of version 0.1, whose checkpoints have no checksums."""
 _SAME_PLACE = 1e-7
 """As a share of a cell's size."""
 
@@ -43,25 +53,37 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_checkpoint(
-    comm: MPI.Comm, run: Path, state: dict[str, Any], fields: list[CellRows]
-) -> None:
-    folder, name = run / CHECKPOINT, f"{state['rows']:08}"
+    comm: MPI.Comm, run: Path, state: dict[str, Any], fields: list[CellRows], earlier: str
+) -> str:
+    """Returns its name. Of the others, only the one with the name `earlier` is kept."""
+    folder, name, digests = run / CHECKPOINT, f"{state['rows']:08}", {}
     with together(comm), writing(run, resumable=True):
         (folder / name).mkdir(parents=True, exist_ok=True)
         for number, arrays in enumerate(fields):
             for kind, values in zip(("corners", "rows"), arrays, strict=True):
-                with replacing(folder / name / f"{kind}-{number}-{comm.rank}.npy") as file:
+                path = folder / name / f"{kind}-{number}-{comm.rank}.npy"
+                with replacing(path) as file:
                     np.save(file, values)
+                digests[path.name] = _file_digest(path)
+    digests = {file: digest for each in comm.allgather(digests) for file, digest in each.items()}
+    state = state | {"pieces": name, "ranks": comm.size, _OF_FILES: digests}
     with together(comm), writing(run, resumable=True):
         if comm.rank == 0:
-            with replacing(folder / _STATE) as file:
-                file.write(
-                    json.dumps(state | {"pieces": name, "ranks": comm.size}, indent=1).encode()
-                )
-            for old in (
-                each for each in folder.iterdir() if each.name.isdigit() and each.name != name
-            ):
-                shutil.rmtree(old)
+            text = json.dumps(state | {_OF_STATE: _state_digest(state)}, indent=1)
+            for place in (folder / name, folder):
+                with replacing(place / _STATE) as file:
+                    file.write(text.encode())
+            for old in folder.iterdir():
+                if old.name.isdigit() and old.name not in (name, earlier):
+                    shutil.rmtree(old)
+    return name
+
+
+def stored_states(run: Path) -> list[Path]:
+    """The files that each describe a checkpoint, the latest first."""
+    folder = run / CHECKPOINT
+    copies = sorted(folder.glob(f"[0-9]*/{_STATE}"), reverse=True)
+    return [path for path in (folder / _STATE, *copies) if path.exists()]
 
 
 @dataclass(frozen=True)
@@ -70,19 +92,30 @@ class Checkpoint:
     state: dict[str, Any]
 
     @classmethod
-    def of(cls, run: Path) -> "Checkpoint | None":
-        """None if the run has not reached its first."""
-        if not (run / CHECKPOINT / _STATE).exists():
-            return None
-        with _reading(run / CHECKPOINT):
-            state = json.loads((run / CHECKPOINT / _STATE).read_bytes())
-            return cls(run / CHECKPOINT / state["pieces"], state)
+    def read(cls, comm: MPI.Comm, run: Path, path: Path) -> "Checkpoint":
+        """From one of the `stored_states`. The ranks share the work of checking its files."""
+        with together(comm):
+            with _reading(path):
+                state = json.loads(path.read_bytes())
+                folder = run / CHECKPOINT / state["pieces"]
+                if _OF_STATE in state or _OF_FILES in state:
+                    intact = state.pop(_OF_STATE) == _state_digest(state)
+                else:
+                    intact = state.keys() >= _FIRST_KEYS
+            if not intact:
+                raise InputError(f"{path} is damaged: it does not match its checksum")
+            for name, digest in list(state.get(_OF_FILES, {}).items())[comm.rank :: comm.size]:
+                with _reading(folder / name):
+                    intact = _file_digest(folder / name) == digest
+                if not intact:
+                    raise InputError(f"{folder / name} is damaged: it does not match its checksum")
+        return cls(folder, state)
 
     def rows(self, number: int, corners: Array) -> Array:
         """Those of one field, for the cells with these corners."""
         found, rows = np.zeros(len(corners), dtype=bool), None
         tree, sizes = KDTree(corners.mean(axis=1)), simplex.diameters(corners)
-        with _reading(self.folder):
+        with _reading(self.folder, f". {START_AGAIN}"):
             for rank in range(self.state["ranks"]):
                 theirs, values = (
                     np.load(self.folder / f"{kind}-{number}-{rank}.npy", mmap_mode="r")
@@ -102,9 +135,20 @@ class Checkpoint:
         return rows
 
 
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _state_digest(state: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(state).encode()).hexdigest()
+
+
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _reading(path: Path, cure: str = "") -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
-        raise InputError(f"{path} is damaged ({error}). Start the run again") from None
+    except OSError as error:
+        raise InputError(f"{path} is damaged or lost: {error.strerror}{cure}") from None
+    except (ValueError, LookupError, TypeError, EOFError, SyntaxError, TokenError):
+        raise InputError(f"{path} is damaged: it cannot be read{cure}") from None

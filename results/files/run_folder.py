@@ -1,6 +1,9 @@
 """The folder of a run in time, which grows while the run goes."""
 
+import csv
+import hashlib
 import itertools
+import logging
 import os
 import shutil
 from collections.abc import Iterator
@@ -15,14 +18,31 @@ from ...meshes.parallel import together
 from ..fields.samples import Samples
 from ..figures.series import Series
 from . import checkpoints, tables, vtk_files
-from .checkpoints import CellRows, Checkpoint, replacing
+from .checkpoints import START_AGAIN, CellRows, Checkpoint, replacing
 from .folder import CHECKPOINT, UNFINISHED, Destination, lock_run, writing
 
+log = logging.getLogger("mixedflow")
+
 SERIES, _FRAMES, _INDEX = "series.csv", "frames", "fields.pvd"
+_OF_SERIES = "series_checksum"
 
 _NOTICE = """This run has not reached its end, and this folder is no result yet.
 If it is not still running, go on with: mixedflow resume THIS_FOLDER
 """
+
+
+class _RowDigest:
+    """A checksum of a growing series. It is of the numbers, since the file may gain columns."""
+
+    def __init__(self) -> None:
+        self._hash, self._count = hashlib.sha256(), 0
+
+    def of(self, series: Series) -> str:
+        for index in range(self._count, len(series)):
+            known = {name: value for name, value in series[index].items() if value is not None}
+            self._hash.update(repr(known).encode())
+        self._count = len(series)
+        return self._hash.hexdigest()
 
 
 class RunFolder:
@@ -33,6 +53,9 @@ class RunFolder:
         self.frames: list[float] = []
         self.case, self._columns = "", 0
         self._lock: IO[bytes] | None = None
+        self._series, self._digest = Series(), _RowDigest()
+        self._saved = ""
+        """The name of the last checkpoint that is known to be good."""
 
     @property
     def path(self) -> Path:
@@ -61,21 +84,48 @@ class RunFolder:
         if self._lock is not None:
             self._lock.close()
 
+    def last_checkpoint(self) -> Checkpoint | None:
+        """The latest that is intact, with its rows of the series. None if there never was one."""
+        damage = ""
+        for path in self._comm.bcast(checkpoints.stored_states(self.path)):
+            try:
+                checkpoint = Checkpoint.read(self._comm, self.path, path)
+                self._rows_until(checkpoint)
+            except InputError as error:
+                damage = damage or str(error)
+                continue
+            if damage:
+                t = checkpoint.state["times"][0]
+                log.warning(f"resume: {damage}. The intact checkpoint at t = {t:g} is used")
+            return checkpoint
+        if damage:
+            raise InputError(f"resume: {damage}. No checkpoint is intact. {START_AGAIN}")
+        return None
+
     def series(self, checkpoint: Checkpoint | None) -> Series:
-        """Its rows up to a checkpoint."""
-        count = checkpoint.state["rows"] if checkpoint else 0
-        self.frames = checkpoint.state["frames"] if checkpoint else []
+        """Its rows up to a checkpoint, from which the run is to go on."""
+        if checkpoint is None:
+            return Series()
+        self.frames, self._saved = checkpoint.state["frames"], checkpoint.folder.name
+        return self._rows_until(checkpoint)
+
+    def _rows_until(self, checkpoint: Checkpoint) -> Series:
+        path, count = self.path / SERIES, checkpoint.state["rows"]
         with together(self._comm):
-            series = Series(itertools.islice(tables.each_row(self.path / SERIES), count))
+            try:
+                series = Series(itertools.islice(tables.each_row(path), count))
+            except (OSError, ValueError, TypeError, csv.Error):
+                raise InputError(f"{path} is damaged: it cannot be read") from None
             if len(series) < count:
-                raise InputError(
-                    f"{self.path / SERIES} has lost rows. Put them back, or start again"
-                )
+                raise InputError(f"{path} has lost rows")
+            stored = checkpoint.state.get(_OF_SERIES)
+            if stored and stored != _RowDigest().of(series):
+                raise InputError(f"{path} is damaged or edited: it does not match its checksum")
         return series
 
     def go_on(self, series: Series) -> None:
         """Mark it unfinished, and drop whatever came after the checkpoint."""
-        self._destination.running = True
+        self._destination.running, self._series = True, series
         with self._on_first_rank() as mine:
             if mine:
                 (self.path / UNFINISHED).write_text(_NOTICE, "utf-8")
@@ -90,6 +140,7 @@ class RunFolder:
 
     def add_row(self, series: Series) -> None:
         """Its last one."""
+        self._series = series
         with self._on_first_rank() as mine:
             if mine and len(series.names) > self._columns:
                 self._rewrite(series)
@@ -110,8 +161,10 @@ class RunFolder:
             if mine:
                 with (self.path / SERIES).open("ab") as file:
                     os.fsync(file.fileno())
-        checkpoints.write_checkpoint(
-            self._comm, self.path, state | {"frames": self.frames, "case": self.case}, fields
+        state = state | {"frames": self.frames, "case": self.case}
+        state[_OF_SERIES] = self._digest.of(self._series)
+        self._saved = checkpoints.write_checkpoint(
+            self._comm, self.path, state, fields, self._saved
         )
 
     @contextmanager
