@@ -12,7 +12,7 @@ import numpy as np
 import tomli_w
 
 from .errors import InputError, suggest
-from .spreadsheets import decode
+from .spreadsheets.text import decode
 
 EXAMPLES = Path(__file__).parent / "examples"
 MAX_BYTES = 1_000_000

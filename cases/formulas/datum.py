@@ -51,9 +51,7 @@ def formula(value: object, variables: tuple[str, ...] = COORDINATES) -> Formula:
             raise InputError(f"{value} is not a finite number")
         value = repr(float(value))
     if isinstance(value, Mapping) and "file" in value:
-        if len(columns := _measured(value)) > 1:
-            raise InputError(f"the table has {len(columns)} columns of values; choose a 'column'")
-        return columns[0]
+        return _measured(value, single=True)[0]
     if not isinstance(value, str):
         raise InputError("expected a number, or a formula in quotes")
     names = scope()
@@ -63,10 +61,10 @@ def formula(value: object, variables: tuple[str, ...] = COORDINATES) -> Formula:
     return Formula(value, names.parameters, (*variables, "t") if names.timed else variables)
 
 
-def _measured(table: Mapping[str, Any]) -> list[Formula]:
+def _measured(table: Mapping[str, Any], single: bool = False) -> list[Formula]:
     if not scope().timed:
         raise InputError("a table of times needs a [time] table; add one")
-    return [Formula("value", {"value": record}) for record in read_records(table)]
+    return [Formula("value", {"value": record}) for record in read_records(table, single)]
 
 
 def uniform(value: object) -> "Datum":

@@ -1,6 +1,5 @@
 """The time at which data are read, and data that are measured over time."""
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,11 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, suggest
-from ..spreadsheets import read_sheet
-
-_TIME = re.compile(r"(?i:time)\s*([(\[/].*)?")
-"""Not a plain t, which may be a temperature."""
+from ..spreadsheets.records import read_series
 
 _now: ContextVar[float] = ContextVar("now", default=0.0)
 
@@ -56,40 +51,10 @@ class Record:
         return self.times[1:][np.diff(self.times) == 0]
 
 
-def read_records(table: Mapping[str, Any]) -> list[Record]:
-    """From `{ file, column }`: that column, or else all but that of the times."""
-    if "file" not in table or set(table) - {"file", "column"}:
-        raise InputError("a table of times has the key 'file', and may have 'column'")
-    path = Path(str(table["file"]))
-    sheet = read_sheet(path, columns=(2, 3, 4))
-    clock = _time_column(sheet.headers)
-    times, columns = sheet.values[:, clock], [i for i in range(sheet.values.shape[1]) if i != clock]
-    if not columns or len(times) < 2:
-        raise InputError(f"{path.name}: give two rows or more, each with a time and a value")
-    if (back := np.diff(times) < 0).any():
-        raise InputError(
-            f"{path.name}: the time goes back after {times[:-1][back][0]:g}. Sort the rows, and "
-            "have the times in the first column"
-        )
-    if "column" in table:
-        columns = [_column(table["column"], sheet.headers + sheet.remarks, columns, path)]
-    return [Record(path.name, times, sheet.values[:, column]) for column in columns]
+def read_records(table: Mapping[str, Any], single: bool = False) -> list[Record]:
+    """From `{ file, column }`: that column, or else all but that of the times.
 
-
-def _time_column(headers: list[list[str]]) -> int:
-    """The one that is named so, or else the first."""
-    named = (i for header in headers for i, name in enumerate(header) if _TIME.fullmatch(name))
-    return min(named, default=0)
-
-
-def _column(wanted: Any, headers: list[list[str]], columns: list[int], path: Path) -> int:
-    """One of the `columns` of values, by its name or its number from 1."""
-    if type(wanted) is int and wanted - 1 in columns:
-        return wanted - 1
-    for spelt in (str, str.casefold):
-        found = [i for names in headers for i in columns if spelt(names[i]) == spelt(str(wanted))]
-        if found:
-            return found[0]
-    known = [names[i] for names in headers for i in columns]
-    hint = suggest(str(wanted), known or [str(i + 1) for i in columns])
-    raise InputError(f"{path.name} has no column '{wanted}' of values. {hint}")
+    With `single`, several are refused.
+    """
+    times, columns = read_series(table, single)
+    return [Record(Path(str(table["file"])).name, times, values) for values in columns]

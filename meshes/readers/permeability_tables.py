@@ -4,13 +4,15 @@ import logging
 import math
 import re
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.spreadsheets import Sheet, read_sheet
+from ...cases.spreadsheets.lines import Kind
+from ...cases.spreadsheets.sheet import read_sheet
 from ...cases.unused import unused
 
 log = logging.getLogger("mixedflow")
@@ -28,24 +30,22 @@ def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
     """The values, and whether coordinates have put them in the order of the `centres`."""
     dim = centres.shape[1]
     if path.suffix.lower() == ".npy":
-        array = np.asarray(np.load(path, allow_pickle=False), float)
-        sheet = Sheet(array.reshape(len(array), -1), [], [])
+        table, names = _read_array(path), list[str]()
     else:
-        sheet = read_sheet(path, columns=(1, dim, dim + 1, dim**2, 9))
-    names = _names(sheet, dim)
+        table, names = _read_text(path, dim)
     if set(_AXES[:dim]) <= set(names):
         places = [names.index(axis) for axis in _AXES if axis in names]
     else:
-        places = _unnamed_coordinates(path, sheet.values, centres, scale) if not names else []
-    rest = [column for column in range(sheet.values.shape[1]) if column not in places]
+        places = _unnamed_coordinates(path, table, centres, scale) if not names else []
+    rest = [column for column in range(table.shape[1]) if column not in places]
     if not rest:
         raise InputError(
             f"{path.name} has only coordinates. Add a column K, with a number in each row"
         )
-    values = _permeabilities(path, sheet.values[:, rest], [names[i] for i in rest if names], dim)
+    values = _permeabilities(path, table[:, rest], [names[i] for i in rest if names], dim)
     if not places:
         return values, False
-    tried = _placements(sheet.values[:, places[:dim]], centres, scale)
+    tried = _placements(table[:, places[:dim]], centres, scale)
     rows = max((_rows_at(points, centres) for points in tried), key=lambda rows: (rows >= 0).sum())
     if (rows >= 0).sum() < min(len(values), len(centres)):
         raise InputError(
@@ -55,17 +55,58 @@ def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
     return np.where(rows[:, None] >= 0, values[rows], np.nan), True
 
 
-def _names(sheet: Sheet, dim: int) -> list[str]:
+def _read_array(path: Path) -> Array:
+    try:
+        array = np.asarray(np.load(path, allow_pickle=False), float)
+        return array.reshape(len(array), -1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, TypeError, EOFError, SyntaxError, TokenError):
+        raise InputError(
+            f"{path.name} is damaged, or is no array of numbers. Write one with numpy.save"
+        ) from None
+
+
+def _read_text(path: Path, dim: int) -> tuple[Array, list[str]]:
+    """The columns of numbers, and their names if they have any."""
+    sheet = read_sheet(path, widths=(1, dim, dim + 1, dim**2, 9))
+    if not (columns := sheet.holding(Kind.NUMBER)):
+        raise InputError(f"{path.name} has only dates. Add a column K, with a number in each row")
+    table = np.column_stack([sheet.numbers(column) for column in columns])
+    sheet.report_text()
+    for column in sheet.holding(Kind.STAMP):
+        unused(f"{path.name}: the column {sheet.label(column)}", "it is no permeability")
+    headers, remarks = (
+        [[names[column] for column in columns] for names in rows]
+        for rows in (sheet.headers, sheet.remarks)
+    )
+    names = _names(headers, remarks, dim)
+    if not any(map(_is_permeability, names)) and not set(names) <= set(_AXES):
+        for name in (name for header in sheet.headers[:2] for name in header):
+            if _is_permeability(_bare(name)):
+                raise InputError(f"{path.name}: the column '{name}' holds no numbers. Fill it in")
+    return table, names
+
+
+def _bare(name: str) -> str:
+    return re.split(r"[\s(\[/]", name.strip().lower())[0]
+
+
+def _is_permeability(name: str) -> bool:
+    return bool(name in _PLAIN or _COMPONENT.fullmatch(name))
+
+
+def _names(headers: list[list[str]], remarks: list[list[str]], dim: int) -> list[str]:
     """Those of the header that knows the most. A comment is one only if it is no sentence."""
 
     def bare(header: list[str]) -> list[str]:
-        return [re.split(r"[\s(\[/]", name.strip().lower())[0] for name in header]
+        return [_bare(name) for name in header]
 
     def known(names: list[str]) -> int:
-        return sum(bool(name in (*_AXES, *_PLAIN) or _COMPONENT.fullmatch(name)) for name in names)
+        return sum(name in (*_AXES,) or _is_permeability(name) for name in names)
 
-    remarks = [names for names in map(bare, sheet.remarks) if known(names) >= dim]
-    return max([*map(bare, sheet.headers), *remarks], key=known, default=[])
+    remarks = [names for names in map(bare, remarks) if known(names) >= dim]
+    return max([*map(bare, headers), *remarks], key=known, default=[])
 
 
 def _unnamed_coordinates(path: Path, values: Array, centres: Array, scale: float) -> list[int]:
