@@ -8,13 +8,15 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, printable
 from .lines import Kind
 from .sheet import Sheet
-from .stamps import elapsed, match_stamp
+from .stamps import DAY, elapsed, match_stamp
 from .titles import Title, is_counter, title_of, unit_of, words_of
 
 log = logging.getLogger("mixedflow")
+
+FORMS = "Write a plain number, 2024-05-01 22:00:00, 1.5.2024 22:00, 5/1/2024 10:00 PM or 22:00:00"
 
 _UNIX = (6e8, 4.2e9)
 """The seconds since 1970 that lie in the years from 1989 to 2103."""
@@ -22,6 +24,8 @@ _RECENT = 0.1
 """Without a header that says so, they are Unix times if they span less than this of the first."""
 _SERIAL_DAYS, _SERIAL_ZERO = (2e4, 8e4), datetime(1899, 12, 30)
 """A spreadsheet's dates, from 1954 to 2119."""
+_SERIAL_ROUNDING = 1e-3
+"""In seconds: more than what eight decimals of a day are off by."""
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?")
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _LEAST_COUNT = 4
@@ -126,10 +130,16 @@ def _numbered_dates(sheet: Sheet, numeric: list[int]) -> dict[tuple[int, ...], l
             found[column,] = [
                 "{}-{}-{} {}:{}:{}".format(*each.groups("00")) for each in compact if each
             ]
-        elif dated and _within(days := sheet.readable(column), _SERIAL_DAYS):
-            moments = (_SERIAL_ZERO + timedelta(seconds=round(86400 * day)) for day in days)
+        elif _within(days := sheet.readable(column), _SERIAL_DAYS) and (dated or _on_seconds(days)):
+            moments = (_SERIAL_ZERO + timedelta(seconds=round(DAY * day)) for day in days)
             found[column,] = [moment.isoformat() for moment in moments]
     return found
+
+
+def _on_seconds(days: Array) -> bool:
+    """Whether numbers have many decimals, and yet are whole seconds when taken for days."""
+    odd = np.abs(days - days.round(6)).max() > 1e-9
+    return bool(odd and np.abs(DAY * days - np.round(DAY * days)).max() < _SERIAL_ROUNDING)
 
 
 def _within(values: Array, bounds: tuple[float, float]) -> bool:
@@ -138,6 +148,8 @@ def _within(values: Array, bounds: tuple[float, float]) -> bool:
 
 def _of_numbers(sheet: Sheet, column: int) -> Clock:
     """They stand as they are, unless they are Unix times."""
+    if np.isnan(sheet.readable(column)).all():
+        raise _unreadable(sheet, column)
     times, words = sheet.numbers(column), words_of(_header(sheet, (column,)))
     said = not {"unix", "epoch", "timestamp", "posix"}.isdisjoint(words)
     for ticks in (1, 1e3, 1e6, 1e9):
@@ -168,16 +180,28 @@ def _time_column(sheet: Sheet, numeric: list[int], wanted: int | None) -> int:
                 raise _ambiguous(sheet, [first, *rivals])
             return rivals[0]  # T is a temperature
         return first
+    for column in range(len(sheet.rows[0][1])):
+        cell, title = sheet.cells(column)[0], title_of(sheet.names(column)[:1])
+        is_clock = title >= Title.TIME or (column < first and re.search(r"\d:\d\d", cell))
+        if is_clock and column not in every and not likely:
+            raise _unreadable(sheet, column)
+    if is_counter(sheet.names(first)) or counts_rows(values[first]):
+        likely = likely or [i for i in numeric if titles[i] is Title.TIME]  # though out of order
     if likely:
         return min(likely, key=lambda i: unit_of(sheet.names(i)) is not None)
-    possible = [i for i in rising if titles[i] is not Title.NONE]
+    possible = [i for i in rising if titles[i] is not Title.NONE and "T" not in sheet.names(i)]
     called_counter = is_counter(sheet.names(first))
     if len(possible) == 1 and (called_counter or first == wanted or not _rises(values[first])):
+        if titles[possible[0]] is not Title.T:
+            log.warning(
+                f"{sheet.name}: the times are taken from the column {sheet.label(possible[0])}. If "
+                "they are in another, give time_column beside the file"
+            )
         return possible[0]
     if titles[first] is not Title.NONE and not called_counter:
         return first
-    if possible:
-        raise _ambiguous(sheet, [first, *possible])
+    if rivals := [i for i in possible if sheet.names(i) not in (["s"], ["min"])]:  # bare symbols
+        raise _ambiguous(sheet, [first, *rivals])
     if called_counter or counts_rows(values[first]):
         rivals = [i for i in rising if (np.diff(values[i]) > 0).all()]
         if rivals and (wanted is not None or called_counter) and len(every) > 2:
@@ -216,6 +240,13 @@ def _rises(values: Array) -> bool:
 
 def counts_rows(values: Array) -> bool:
     return len(values) >= _LEAST_COUNT and bool((np.diff(values) == 1).all())
+
+
+def _unreadable(sheet: Sheet, column: int) -> InputError:
+    return InputError(
+        f"{sheet.name}: '{printable(sheet.cells(column)[0]):.40}' in line {sheet.lines[0]}, in the "
+        f"column {sheet.label(column)}, is no time. {FORMS}"
+    )
 
 
 def _ambiguous(sheet: Sheet, columns: list[int]) -> InputError:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import groupby
 
 from ..errors import InputError
 from .numerals import NUMBER
@@ -25,6 +26,7 @@ _SPACED = re.compile(
     rf'"([^"]*)"|((?:{WORDY_DATE}|\S*:\d\d(?:\.\d+)? [+-]0\d[03]0)(?!\S)|\S+)', re.IGNORECASE
 )
 """A cell among spaces. A date with a month's name is one, and so is a time with its offset."""
+_BEGINS_AS_DATA, _HAS_DIGIT = re.compile(r'[";,|\s]*[+-]?[.,]?\d'), re.compile(r".*\d")
 _WORDS = re.compile(r'[":a-cf-zA-CF-Z]')
 
 
@@ -86,17 +88,17 @@ def split(text: str, separator: str) -> list[str]:
 def find_separator(lines: list[Line], widths: tuple[int, ...], name: str) -> str:
     """The one that makes values of most digits. The `widths` that could be meant break a tie."""
     texts = [line.text for line in lines[-SAMPLE:]]
-    data = [text for text in texts if NUMBER.match(text.lstrip('";,|\t '))]
-    data = data if len(data) > 1 else [text for text in texts if re.search(r"\d", text)]
+    data = _longest_run(texts, _BEGINS_AS_DATA) or _longest_run(texts, _HAS_DIGIT) or texts[-1:]
+    data = data[len(data) > 2 :]  # a title may begin with a number too
     votes: Counter[str] = Counter()
     for text in data:
         tried = [mark for mark in _MARKS if mark in text] + [",", " "]
         scores = {separator: _score(text, separator) for separator in tried}
         votes.update(mark for mark in tried if scores[mark] == max(scores.values()))
     best = [mark for mark in (*_MARKS, ",", " ") if votes[mark] == max(votes.values(), default=0)]
-    if best != [",", " "]:
+    if best != [",", " "] or not data:
         return best[0]
-    found = {mark: {len(split(text, mark)) for text in data[1:] or data} for mark in best}
+    found = {mark: {len(split(text, mark)) for text in data} for mark in best}
     even = [mark for mark in best if len(found[mark]) == 1]
     if found[","] == found[" "] or not even:
         return ","
@@ -109,15 +111,24 @@ def find_separator(lines: list[Line], widths: tuple[int, ...], name: str) -> str
     return meant[0] if meant else ","
 
 
+def _longest_run(texts: list[str], pattern: re.Pattern[str]) -> list[str]:
+    """Of two lines or more that match. Of equally long ones, the last."""
+    runs = [[*run] for fits, run in groupby(texts, lambda text: bool(pattern.match(text))) if fits]
+    return max((run for run in reversed(runs) if len(run) > 1), key=len, default=[])
+
+
 def _score(text: str, separator: str) -> tuple[bool, int]:
     """Whether the line begins with a value, and how many digits its values have."""
     cells = [cell for cell in split(text, separator) if cell]
     # Between commas, 100 200 is two numbers, and between spaces, 1,200.5 is.
-    unlikely = {",": r"^[+-]?\d+ \d{3}\b", " ": r",.*[.,]|\..*,"}.get(separator)
+    unlikely = {",": r"^[+-]?\d+ \d{3}\b", " ": r",.*[.,]|\..*,|,$"}.get(separator)
     good = [
         bool(kind := kind_of(cell))
         and not (kind is Kind.NUMBER and unlikely and re.search(unlikely, cell))
         for cell in cells
     ]
     digits = (sum(map(str.isdigit, cell)) for cell, fits in zip(cells, good, strict=True) if fits)
-    return any(good[:1]), sum(digits)
+    unsplit = separator == " " and any(
+        re.search(r",[-.\d]", cell) for cell, fits in zip(cells, good, strict=True) if not fits
+    )
+    return any(good[:1]) and not unsplit, sum(digits)

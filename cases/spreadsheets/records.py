@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, suggest
 from ..unused import unused
-from .clocks import Clock, counts_rows, find_clock
+from .clocks import FORMS, Clock, counts_rows, find_clock
 from .lines import Kind
 from .sheet import Sheet, read_sheet
 from .stamps import DATE_ORDERS
@@ -153,8 +153,8 @@ def _values(sheet: Sheet, clock: Clock) -> list[int]:
     """All the columns of numbers, but for counters and other times."""
     columns = []
     for column in (each for each in sheet.kinds if each not in clock.columns):
-        names, what = sheet.names(column), f"{sheet.name}: the column {sheet.label(column)}"
-        if sheet.kinds[column] is Kind.STAMP or title_of(names) >= Title.TIME:
+        what = f"{sheet.name}: the column {sheet.label(column)}"
+        if _is_time(sheet, column):
             unused(what, f"the times are those of the column {sheet.label(clock.columns[-1])}")
         elif _is_counter(sheet, column, clock):
             unused(what, "it counts the rows")
@@ -165,13 +165,19 @@ def _values(sheet: Sheet, clock: Clock) -> list[int]:
     return columns
 
 
+def _is_time(sheet: Sheet, column: int) -> bool:
+    """A comment's words are not trusted so far."""
+    named = bool(sheet.headers) and title_of(sheet.names(column)) >= Title.TIME
+    return named or sheet.kinds[column] is Kind.STAMP
+
+
 def _is_counter(sheet: Sheet, column: int, clock: Clock) -> bool:
     """Two signs must agree, of its name, its place before the times, and its values."""
     names, values = sheet.names(column), sheet.readable(column)
     if is_counter(names):
-        return bool((np.diff(values) == 1).all()) or (
-            column < clock.columns[0] and bool((np.diff(values) > 0).all())
-        )
+        if column < clock.columns[0]:
+            return bool((np.diff(values) > 0).all())
+        return clock.stamped and bool((np.diff(values) == 1).all())
     others = len(sheet.kinds) > len(clock.columns) + 1
     return clock.stamped and others and column < clock.columns[0] and counts_rows(values)
 
@@ -179,6 +185,5 @@ def _is_counter(sheet: Sheet, column: int, clock: Clock) -> bool:
 def _too_little(sheet: Sheet) -> InputError:
     sheet.report_text()
     return InputError(
-        f"{sheet.name}: give two rows or more, each with a time and a value. A time is a number, "
-        "or is written as 2024-05-01 22:00:00, 01.05.2024 22:00, 5/1/2024 10:00 PM or 22:00:00"
+        f"{sheet.name}: give two rows or more, each with a time and a value. {FORMS} for a time"
     )

@@ -106,6 +106,8 @@ def read_sheet(path: Path, widths: tuple[int, ...]) -> Sheet:
     indented = separator == "\t" and all(line.text[0] == "\t" for line in lines[-2:])
     rows = [(line.number, split(line.text.lstrip("\t" * indented), separator)) for line in lines]
     if not (kinds := _usual_kinds(rows[-SAMPLE:], min(widths))):
+        if len(rows) < 2:
+            raise InputError(f"{path.name} is empty, or has only a header. Save it with its rows")
         raise InputError(f"{path.name} has no row of plain numbers. Save it as CSV, without units")
     sheet = Sheet(path.name, separator, rows, kinds)
     first = _first_row(sheet)
@@ -169,8 +171,8 @@ def _is_spoilt(cells: list[str], kinds: _Kinds) -> bool:
     """Whether a row just above the data is no title or header, as with 0,n/a or with 1 s,2 m."""
     own = {at: cells[at] if at < len(cells) else "" for at in kinds}
     fitting = [kind_of(own[at]) is kind for at, kind in kinds.items()]
-    if len(cells) <= max(kinds):  # a title, a date or a count, unless its last values are missing
-        return sum(fitting) > 1 and fitting[0]
+    if len(cells) <= max(kinds):  # its last values are missing, or it is a title or a count
+        return fitting[0] and (sum(fitting) > 1 or kinds[min(kinds)] is Kind.STAMP)
     if fitting[0] or (len(kinds) > 1 and all(fitting[1:])):
         return True
     marked = [cell for cell in own.values() if cell.strip("-")]

@@ -11,11 +11,13 @@ log = logging.getLogger("mixedflow")
 MAX_BYTES = 500_000_000
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FULL_WIDTH = 0xFEE0
+"""How far the signs of East Asian keyboards lie from ASCII's."""
 _PLAIN = str.maketrans(
     "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{MINUS SIGN}",
     "   -",
     "\N{SUBSTITUTE}\N{ZERO WIDTH NO-BREAK SPACE}",
-)
+) | {ord(sign) + _FULL_WIDTH: ord(sign) for sign in "0123456789.-+:"}
 
 
 def read_text(path: Path) -> str:

@@ -24,6 +24,8 @@ SAVED = {
         f'"{row}"'.replace(",", '","') for row in text.split()
     ).encode(),
     "remarks": lambda text: ("rate,100\n" + text.replace("\n", ",as planned\n", 2)).encode(),
+    "footer": lambda text: f"{text}End of export\n".encode(),
+    "names in front": lambda text: "\n".join(f"P1,{row}" for row in text.split()).encode(),
     "capitals": lambda text: text.upper().encode(),
     "spaces, comments": lambda text: f"# mine\n\n{text.replace(',', '   ')}\n\n".encode(),
 }
@@ -84,6 +86,7 @@ def test_what_could_be_misread_is_refused(mesh):
         (table("Kxx,Kyy 1,NaN", K, K), "line 2 should have 2 number"),
         (table("x,y,K", mesh.centres), "has only coordinates"),
         (table("x,y,K n/a,1,1", mesh.centres, K), "line 2 should have 3 number"),
+        ("K,porosity\n" + "high,0.3\n" * len(K), "the column 'K' holds no numbers"),
         (table("NaN", K), "line 1 should have 1 number"),
         (table("", K).replace("\n", "\n#DIV/0!\n", 1), "line 2 should have 1 number"),
         ("1,500\n" * len(K), "could be one number or two"),
