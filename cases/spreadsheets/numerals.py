@@ -25,6 +25,8 @@ _WHOLE = re.compile(r"[+-]?[1-9]\d{1,2}")
 
 def decimal_mark(columns: list[list[str]], separator: str, name: str) -> str:
     """The point or the comma. One holds for the whole table."""
+    if separator == "," and not any("," in "".join(cells) for cells in columns):
+        return "."
     shown: set[str] = set()
     doubtful: dict[str, str] = {}
     grouped = False

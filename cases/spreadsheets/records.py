@@ -80,8 +80,17 @@ def _drop_counts(sheet: Sheet) -> None:
 
 def _column(sheet: Sheet, wanted: Any, columns: list[int], holding: str) -> int | None:
     """One of the `columns`, by its name or its number from 1. A name may lack its unit."""
-    if wanted is None or (type(wanted) is int and wanted - 1 in columns):
-        return wanted and wanted - 1
+    if wanted is None:
+        return None
+    if type(wanted) is int and wanted - 1 in columns:
+        width = max(sheet.kinds) + 1
+        filled = [i for i in range(width) if any(sheet.cells(i)) or any(sheet.names(i))]
+        if set(filled[wanted - 1 : wanted]) & (set(columns) - {wanted - 1}):
+            raise InputError(
+                f"{sheet.name}: the column {wanted} could be counted with or without the empty "
+                "ones. Give its name, or remove those"
+            )
+        return wanted - 1
     headers = sheet.headers + sheet.remarks
     for spelt in (str, str.casefold, _without_unit):
         for names in headers:

@@ -38,6 +38,7 @@ class Sheet:
     """
     remarks: list[list[str]] = field(default_factory=list)
     """Likewise the comments, which is where NumPy puts a header."""
+    _read: dict[int, Array] = field(default_factory=dict)
 
     @property
     def lines(self) -> list[int]:
@@ -59,7 +60,9 @@ class Sheet:
 
     def readable(self, column: int) -> Array:
         """Its numbers, with NaN where there is none."""
-        return to_numbers(self.cells(column), self._mark)
+        if len(self._read.get(column, ())) != len(self.rows):
+            self._read[column] = to_numbers(self.cells(column), self._mark)
+        return self._read[column]
 
     def numbers(self, column: int) -> Array:
         """Refuses a row that has none."""
