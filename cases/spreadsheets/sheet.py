@@ -110,7 +110,7 @@ def read_sheet(path: Path, widths: tuple[int, ...]) -> Sheet:
     rows = [(line.number, split(line.text.lstrip("\t" * indented), separator)) for line in lines]
     if not (kinds := _usual_kinds(rows[-SAMPLE:], min(widths))):
         if len(rows) < 2:
-            raise InputError(f"{path.name} is empty, or has only a header. Save it with its rows")
+            raise InputError(f"{path.name} has no row of values: at most a header. Save it whole")
         raise InputError(f"{path.name} has no row of plain numbers. Save it as CSV, without units")
     sheet = Sheet(path.name, separator, rows, kinds)
     first = _first_row(sheet)

@@ -206,8 +206,8 @@ class Stepper:
         return np.sqrt(self._comm.allreduce(np.array(squares, dtype=float)))
 
     def _failure(self) -> NotConvergedError:
-        limited = "a larger solver.max_iterations, " * any(each.limit for each in self.chords)
         return NotConvergedError(
-            f"at t = {self.time:.6g}, even steps of {self.instant:.1e} fail. Try {limited}a finer "
-            "mesh or a higher degree; if the flow does change so fast, lower time.save_every"
+            f"at t = {self.time:.6g}, even steps of {self.instant:.1e} fail. Try a finer mesh, a "
+            "higher degree or a larger solver.max_iterations; if the flow does change so fast, "
+            "lower time.save_every"
         )

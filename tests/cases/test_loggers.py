@@ -203,7 +203,7 @@ def test_whole_seconds_are_no_counter_if_they_are_called_times():
         (table("n,time_s,q", SECONDS, "{n},{t} s,{q}"), {}, "'0 s' in line 2.*is no time"),
         (table("n,time,q", SECONDS, "{n},mai {t},{q}"), {}, "'mai 0' in line 2.*is no time"),
         (table("", SECONDS, "{t}\t\t{q}\t\t1"), {"column": 3}, "with or without the empty"),
-        ("t,q\n", {}, "has only a header"),
+        ("t,q\n", {}, "at most a header"),
         (table("t,q", ISO)[:-10], {}, "line 5"),
         (table("9 3", SECONDS, "{t} {q}"), {}, "If line 1 is a header, begin it with #"),
         (table("", SECONDS, "{n},{t},{q}"), {"column": 3}, "column 1 or 2.*time_column"),
