@@ -53,10 +53,11 @@ def test_the_jacobian_of_a_diverged_stage_does_not_pass_the_next_one(monkeypatch
 
 
 def stirred(viscosity, step, **solver):
+    """Two steps of a cavity whose lid speeds up for all that time."""
     case = Case(
         mesh={"geometry": "rectangle", "size": 0.25},
         fluid={"viscosity": viscosity, "inertia": True, "density": 1},
-        boundary={"top": {"velocity": ["16*x^2*(1 - x)^2*min(t, 1)", 0]}},
+        boundary={"top": {"velocity": [f"16*x^2*(1 - x)^2*t/{step}", 0]}},
         time={"end": 2 * step, "step": step, "save_every": 2 * step},
         solver=solver,
     )
