@@ -1,0 +1,89 @@
+"""Newton's method on steep laws of viscosity, and its limit in time."""
+
+import pytest
+from pytest import approx
+
+import mixedflow
+from mixedflow import Case
+from mixedflow.drivers.steps import homotopy
+from mixedflow.solvers.nonlinear import continuation
+from mixedflow.solvers.time.chord import Chord
+from problems import power_law_channel
+from running import solve
+
+
+@pytest.mark.parametrize(
+    ("scheme", "index", "size", "error"),
+    [
+        ("conservative", 0.2, 0.34, 0.11),
+        ("conservative", 0.1, 0.1, 0.02),
+        ("augmented-strain", 0.15, 0.2, 0.06),
+    ],
+)
+def test_a_strongly_thinning_fluid_needs_no_continuation(scheme, index, size, error):
+    case, flow = power_law_channel(scheme, index)
+    summary = solve(case, mesh__size=size, solver__continuation=False, solver__max_iterations=30)
+    assert summary["flow"]["right"] == approx(flow, rel=error, abs=0)
+
+
+def test_a_strongly_thinning_fluid_converges_from_a_coarse_mesh():
+    case, flow = power_law_channel("conservative", 0.2)
+    result = mixedflow.converge(case, levels=3, set={"mesh.size": 0.34}, quiet=True)
+    assert result.figures["flow.right"] == approx(flow, rel=1e-3, abs=0)
+
+
+def test_a_steep_law_is_solved_as_accurately_by_iteration():
+    case = power_law_channel("conservative", 0.1)[0].set({"mesh.size": 0.2})
+    direct, iterative = (solve(case, solver__linear=s)["flow"] for s in ("direct", "iterative"))
+    assert iterative["right"] == approx(direct["right"], rel=2e-6, abs=0)
+
+
+def test_the_jacobian_of_a_diverged_stage_does_not_pass_the_next_one(monkeypatch):
+    """Without a line search, the stages blow up. Stokes flow must not be taken for the end."""
+    monkeypatch.setattr(continuation, "_MAX_STAGES", 8)
+    monkeypatch.setattr(homotopy, "_MAX_TIME_STEPS", 0)
+    law = {"law": "power", "consistency": 1, "index": 0.15}
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.2},
+        fluid={"viscosity": law, "inertia": True, "density": 1000},
+        boundary={"top": {"velocity": ["16*x^2*(1 - x)^2", 0]}},
+    )
+    with pytest.raises(mixedflow.NotConvergedError):
+        solve(case, solver__petsc={"snes_linesearch_type": "basic"})
+
+
+def stirred(viscosity, step, **solver):
+    """Two steps of a cavity whose lid speeds up for all that time."""
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.25},
+        fluid={"viscosity": viscosity, "inertia": True, "density": 1},
+        boundary={"top": {"velocity": [f"16*x^2*(1 - x)^2*t/{step}", 0]}},
+        time={"end": 2 * step, "step": step, "save_every": 2 * step},
+        solver=solver,
+    )
+    return solve(case, output__estimator=False)
+
+
+def test_max_iterations_limits_each_step_in_time(monkeypatch):
+    counts, solve_step = [], Chord.solve
+
+    def counted(chord, frequency):
+        before = chord.newton.iterations
+        solved = solve_step(chord, frequency)
+        counts.append(chord.newton.iterations - before)
+        return solved
+
+    monkeypatch.setattr(Chord, "solve", counted)
+    free = stirred(0.02, 0.2)
+    assert max(counts) > 2
+    counts.clear()
+    limited = stirred(0.02, 0.2, max_iterations=2)
+    assert max(counts) == 2
+    assert limited["rms_velocity"] == approx(free["rms_velocity"], rel=0.15)
+    with pytest.raises(mixedflow.NotConvergedError, match=r"larger solver\.max_iterations"):
+        stirred(0.02, 0.2, max_iterations=1)
+
+
+def test_many_iterations_keep_a_hard_fixed_step():
+    assert stirred(1e-3, 20)["steps"] > 2
+    assert stirred(1e-3, 20, max_iterations=200)["steps"] == 2
