@@ -143,7 +143,7 @@ def shell(d):
     return d.known(
         {"heat_flow.outer": 4 * np.pi * 2 * 50 * d.length / resistance},
         levels=2,
-        mesh=d.mesh("ring", dimension=3, radius=radius) | {"size": d.between(0.35, 0.45)},
+        mesh=d.mesh("ring", dimension=3, radius=radius) | {"size": d.between(0.25, 0.3)},
         solid={"fluid": {"conductivity": 2}},
         boundary={"inner": {"temperature": 350}, "outer": {"temperature": 300}},
     )

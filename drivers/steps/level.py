@@ -63,6 +63,8 @@ class Outcome:
     indicators: Array
     """For each cell of the whole mesh."""
     resolution: Resolution
+    terms: dict[str, float]
+    """The estimator's, even if the summary is not to have them."""
 
 
 class Level:
@@ -148,6 +150,7 @@ class Level:
             r = estimated.residuals if estimated else None
             fields = local_errors(r, outputs.carried) if r else []
             resolution = Resolution(self.data, fields, misfits(self.data, peaks or {}))
+            terms = estimated.terms if estimated else {}
             estimated = estimated if case.output.estimator else None
         with self._clock("results"):
             parts, gauge = recovery.recover(setting, outputs, self.gauge, self._degree)
@@ -181,6 +184,7 @@ class Level:
             lines,
             indicators,
             resolution,
+            terms,
         )
 
     def snapshot(

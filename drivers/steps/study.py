@@ -19,12 +19,12 @@ from ...meshes.parallel import aborting, together, total
 from ...meshes.regions import FLUID, regions_of
 from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
-from ...results.figures.floors import floors, natural_sizes
+from ...results.figures.bars import Evidence, uncertainties
+from ...results.figures.floors import field_estimates, floors, natural_sizes
 from ...results.figures.history import Row, add_level
 from ...results.figures.names import figures
 from ...results.figures.series import Series
 from ...results.figures.trust import neglected_inertia
-from ...results.figures.uncertainty import Run, uncertainties
 from ...results.files.checkpoints import Checkpoint
 from ...results.files.folder import Destination
 from ...results.files.run_folder import RunFolder
@@ -65,6 +65,7 @@ class Study:
         self._exact: ExactSolution | None = None
         self.history: list[Row] = []
         self._with_shorter_steps: list[Row] = []
+        self._estimates: list[dict[str, float]] = []
         self.destination, self._shear_rate = destination, 0.0
         note_idle_keys(case)
         self._settle()
@@ -185,11 +186,16 @@ class Study:
         return result
 
     def _add_bars(self, outcome: Outcome, series: Series) -> None:
-        summary, time = outcome.summary, self.tables.time
-        least = floors(outcome.resolution, figures(summary))
-        run = Run(self._with_shorter_steps, bool(time.step)) if time else None
-        scales = [natural_sizes(outcome.resolution.data), series.peaks() if time else {}]
-        summary.update(uncertainties(self.history, summary, least, run, scales))
+        summary, time, data = outcome.summary, self.tables.time, outcome.resolution.data
+        self._estimates.append(field_estimates(data, outcome.terms, figures(summary)))
+        evidence = Evidence(
+            estimates=self._estimates,
+            floors=floors(outcome.resolution, figures(summary)),
+            scales=[natural_sizes(data), series.peaks() if time else {}],
+            repeated=self._with_shorter_steps,
+            fixed_step=bool(time and time.step),
+        )
+        summary.update(uncertainties(self.history, summary, evidence))
 
     def store(
         self, result: Result, last: bool = True, keep: bool = False, pictures: bool = True

@@ -5,7 +5,7 @@ resolves the field, and near one in a layer that is thinner than the cells, what
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from ...meshes.parallel import extremes, largest, tally
 from ...meshes.tagged import connectivity
 from ..data.conditions import Kind
 from ..data.quadrature import transform
+from ..data.transported import Medium
 from ..spaces.hybrid import Hybrid
 from .residuals import Cells, Residuals, squares
 
@@ -27,6 +28,8 @@ _REACH, _REACH_AT_DEGREE_ZERO = 1 / 8, 1 / 24
 """The velocity's error is that of its gradient, over this share of a cell."""
 _VELOCITY_VARIATION = 1 / 4
 """With this factor, the velocity's ratio means what that of a carried field does."""
+_CONVECTED = 5.0
+"""From this Péclet number of a cell on, the flow outweighs diffusion."""
 _LEAVING = 1e-3
 """The flow leaves through a facet if this share of its speed there points out."""
 
@@ -47,6 +50,8 @@ class LocalErrors:
     """The facets of the boundary at which its slope decides how much passes."""
     given: Array | bool = False
     """The facets of the boundary on which the case gives its value."""
+    convected: Array = field(default_factory=lambda: np.zeros(0))
+    """For a carried field, the cells in which the flow outweighs diffusion."""
 
     @cached_property
     def nearby(self) -> tuple[Array, Array]:
@@ -64,7 +69,7 @@ def local_errors(r: Residuals, carried: list[Hybrid]) -> list[LocalErrors]:
     """Return those of each carried field and, if anything flows, of its velocity and pressure."""
     flowing = [cells for cells in (r.fluid, r.porous) if cells.part]
     found = [_of_velocity(r, flowing), _of_pressure(r, flowing)] if flowing and r.energy else []
-    return found + [_of_carried(r, flowing, field) for field in carried]
+    return found + [_of_carried(r, flowing, hybrid) for hybrid in carried]
 
 
 def _of_velocity(r: Residuals, flowing: list[Cells]) -> LocalErrors:
@@ -104,11 +109,11 @@ def _of_pressure(r: Residuals, flowing: list[Cells]) -> LocalErrors:
     )
 
 
-def _of_carried(r: Residuals, flowing: list[Cells], field: Hybrid) -> LocalErrors:
+def _of_carried(r: Residuals, flowing: list[Cells], hybrid: Hybrid) -> LocalErrors:
     """The gap between a cell's value and its trace is near the true error of either."""
-    domain, data, wall = r.setting.domain, field.data, r.boundary
-    values = {where: field.at_points(where) for where in field.cells}
-    errors = {where: np.sqrt(field.gaps(where).max(axis=1)) for where in field.cells}
+    domain, data, wall = r.setting.domain, hybrid.data, r.boundary
+    values = {where: hybrid.at_points(where) for where in hybrid.cells}
+    errors = {where: np.sqrt(hybrid.gaps(where).max(axis=1)) for where in hybrid.cells}
     # The penalty, which grows with the degree, keeps the gaps the smaller.
     variations = {
         where: 2 / (r.setting.degree + 1) * _deviations(r.volumes[where], each)
@@ -117,6 +122,7 @@ def _of_carried(r: Residuals, flowing: list[Cells], field: Hybrid) -> LocalError
     u = sum((wall.trace(cells, cells[Q.VELOCITY]) for cells in flowing), 0 * wall.rule.points)
     outward, speed = (wall.rule.means(v) for v in (np.vecdot(u, wall.n), np.sqrt(squares(u))))
     leaving = outward > _LEAVING * np.maximum(speed, largest(r.comm, speed) * _LEAVING)
+    peclet = {cells.name: _cell_peclet(cells, data.media[cells.name]) for cells in flowing}
     low, high = extremes(r.comm, [*values.values(), data.value[data.fixed]])
     gap = largest(r.comm, np.concatenate([*errors.values()]))
     return LocalErrors(
@@ -125,10 +131,16 @@ def _of_carried(r: Residuals, flowing: list[Cells], field: Hybrid) -> LocalError
         _on_mesh(domain, errors),
         _on_mesh(domain, variations),
         range=max(high - low, gap, data.least_range),
-        media=tuple(field.cells),
+        media=tuple(hybrid.cells),
         exchanging=(data.fixed & ~leaving) | (domain.contacts & data.field.is_heat),
         given=data.fixed,
+        convected=_on_mesh(domain, peclet) > _CONVECTED,
     )
+
+
+def _cell_peclet(cells: Cells, medium: Medium) -> Array:
+    carried = medium.carrying * np.sqrt(squares(cells[Q.VELOCITY]))
+    return cells.rule.means(carried / medium.conductance) * cells.h
 
 
 def _deviations(cells: Cells, values: Array) -> Array:

@@ -32,10 +32,15 @@ _FAINT = 0.003
 """An error below this share of a field's range spoils no other figure, and is worth no word."""
 _HOPELESS = 0.6
 """From this relative error on, nothing tells how far off a figure is."""
-_FRONT, _THIN = 0.03, 0.1
-"""The ratios of errors to variations from which the cells nearby spoil a probe, and a mean."""
-_AT_A_POINT, _NEAR_A_FRONT, _IN_THE_MEAN, _OF_A_DATUM = 1.5, 16.0, 5.0, 3.0
-"""The factors from errors to bars. The flow carries a front's errors along, and they add up."""
+_AT_A_POINT, _IN_THE_MEAN, _OF_A_DATUM = 1.5, 5.0, 4.0
+"""The factors from errors to bars."""
+_THIN = 0.1
+"""From this ratio of errors to variations on, cells spoil a mean."""
+_STILL_FRONT, _CARRIED_FRONT = (0.03, 4.0), (0.01, 40.0)
+"""The ratio from which the cells nearby spoil a probe, and the factor from their errors to its bar.
+
+Where the flow carries a front, the errors of all the cells on its way add up.
+"""
 
 
 def floors(resolution: Resolution, figures: Figures) -> Floors:
@@ -63,6 +68,19 @@ def natural_sizes(data: Data) -> dict[str, float]:
     return sizes
 
 
+def field_estimates(data: Data, terms: Mapping[str, float], figures: Figures) -> dict[str, float]:
+    """Return for each figure the estimator's part that concerns the fields behind it."""
+    owners = {
+        f"{each.names.key}_{term}": each for each in data.carried for term in ("balance", "jump")
+    }
+    estimates = {}
+    for name in figures:
+        own = [each for each in data.carried if _is_value(each, name) or _is_amount(each, name)]
+        felt = [*own, *(each for each in data.carried if each.field.acts), None]
+        estimates[name] = math.hypot(*(v for term, v in terms.items() if owners.get(term) in felt))
+    return estimates
+
+
 def goal_floor(resolution: Resolution, name: str, value: float) -> float:
     """Return the floor of a goal. Its dual solution sees the layers and the fronts that matter."""
     goal = {name: value}
@@ -79,8 +97,10 @@ def _at_probes(resolution: Resolution, figures: Figures, fronts: bool) -> Floors
             size, cause = _AT_A_POINT * largest(comm, field.errors[cells]), None
             if field.name in carried:
                 errors, variations = (largest(comm, each[cells]) for each in field.nearby)
-                if errors > _FRONT * variations:
-                    size = min(_NEAR_A_FRONT * errors, field.range)
+                carrying = largest(comm, field.convected[cells])
+                ratio, factor = _CARRIED_FRONT if carrying else _STILL_FRONT
+                if errors > ratio * variations:
+                    size = min(max(size, factor * errors), field.range)
                     point = place(data.case.probes[probe])
                     cause = f"{spoken(field)} changes within a cell around {point}"
             floor = Floor(size, cause if size > _FAINT * field.range else None)

@@ -12,8 +12,9 @@ from benchmarks.known.draws import Known
 from benchmarks.known.generator import generate
 from carrying import STREAM
 from mixedflow import Case, InputError
+from mixedflow.results.figures.bars import Evidence, uncertainties
 from mixedflow.results.figures.overview import tables
-from mixedflow.results.figures.uncertainty import Basis, observed_bar, uncertainties, with_bar
+from mixedflow.results.figures.uncertainty import Basis, observed_bar, with_bar
 from problems import MIXED_BOUNDARY, cavity, manufactured
 from real_flows import GEOMETRIES
 from running import solve
@@ -131,7 +132,7 @@ def test_a_trace_beside_a_strong_solute_is_not_taken_for_rounding():
         {"cells": 4**n, "bulk_concentration.salt.out": 35, "bulk_concentration.trace.out": trace}
         for n, trace in enumerate((1.16e-9, 1.04e-9, 1.01e-9))
     ]
-    bars = uncertainties(history, {"dimension": 2, "degree": 0})["uncertainty"]
+    bars = uncertainties(history, {"dimension": 2, "degree": 0}, Evidence())["uncertainty"]
     assert 1e-11 < bars["bulk_concentration.trace.out"] < 3e-11
 
 

@@ -1,0 +1,144 @@
+"""The error bar of every figure of a study, from its levels and from what else is known of them."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from .history import Row
+from .names import is_figure
+from .trust import joined
+from .uncertainty import BLIND, ROUNDING, WARY, Basis, Floor, Judged, kind_of, observed_bar
+
+_APART = 3.0
+"""Levels are compared if their cells differ by this factor."""
+_EXACT = 1e-6
+"""An estimate below this is rounding, and shows no order."""
+_HALVED_STEP = 4.0
+"""A fixed step has the second order, so half of it has an error that is smaller by this factor."""
+_DOUBLED = 0.25
+"""The steps of two runs are in proportion if their numbers' ratio is within this of two."""
+_STALLED = 0.1
+"""If shorter steps keep changing a figure by this share, as in chaos, it gets no bar."""
+_CAUSES = 2
+"""A warning names so many of the places that are not resolved."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a study knows of its figures, beside their values. The mappings go by their names."""
+
+    estimates: Sequence[Mapping[str, float]] = ()
+    """For each level, the estimated relative error of the fields behind each figure."""
+    floors: Iterable[tuple[str, Floor]] = ()
+    scales: Iterable[Mapping[str, float]] = ()
+    """Sizes that figures have had or could have, beside which their changes may be rounding."""
+    repeated: Sequence[Row] = ()
+    """In time: the figures of each level but the last, with the steps of the next."""
+    fixed_step: bool = False
+
+
+def uncertainties(
+    history: Sequence[Row], summary: dict[str, Any], evidence: Evidence
+) -> dict[str, Any]:
+    """Return the summary's `uncertainty`, `uncertainty_basis` and `warning`."""
+    numbers = _levels_apart(history)
+    levels, before = [history[number] for number in numbers], numbers[-2:][0]
+    names = [name for name, value in levels[-1].items() if is_figure(name) and value is not None]
+    sizes: dict[str, float] = {}
+    for row, name in product((levels[-1], *evidence.scales), names):
+        sizes[kind_of(name)] = max(sizes.get(kind_of(name), 0.0), abs(row.get(name, 0.0)))
+    growth = (levels[-1]["cells"] / history[before]["cells"]) ** (1 / summary["dimension"])
+    m, judged = summary["degree"] + 1, {}
+    for name in names:
+        # Means and flows converge twice as fast as gradients do, and values at a point in between.
+        order = m + 1 if name.startswith(("probes", "wall_shear")) else 2 * m
+        rule = partial(
+            observed_bar,
+            fastest=growth**order,
+            noise=ROUNDING * sizes[kind_of(name)],
+            at_a_point=name.startswith("probes"),
+            expected=_expected_fall(name, evidence.estimates[before:]),
+        )
+        if evidence.repeated:
+            judged[name] = _bar_of_run(name, levels, evidence, rule)
+        else:
+            judged[name] = rule([row[name] for row in levels if row.get(name) is not None])
+    advice = _raise_to_floors(judged, evidence.floors)
+    return {
+        "uncertainty": {name: bar for name, (bar, _) in judged.items() if bar is not None},
+        "uncertainty_basis": {name: str(basis) for name, (_, basis) in judged.items()},
+        "warning": joined(summary.get("warning"), advice),
+    }
+
+
+def _levels_apart(history: Sequence[Row]) -> list[int]:
+    """Return the numbers of the last level, and of those before it that are far enough apart."""
+    numbers = [len(history) - 1]
+    for number in reversed(range(len(history))):
+        if history[number]["cells"] * _APART <= history[numbers[0]]["cells"]:
+            numbers.insert(0, number)
+    return numbers
+
+
+def _expected_fall(name: str, estimates: Sequence[Mapping[str, float]]) -> float:
+    """A figure's error falls as the square of its fields' errors do, from the first to the last."""
+    first, last = (estimates[i].get(name, 0.0) if estimates else 0.0 for i in (0, -1))
+    return (first / last) ** 2 if min(first, last) > _EXACT else math.inf
+
+
+def _bar_of_run(
+    name: str, levels: Sequence[Row], evidence: Evidence, rule: Callable[..., Judged]
+) -> Judged:
+    """Add the bars of the mesh and of the steps. Their changes could cancel if they were summed."""
+    triples = [
+        (row[name], repeated[name], finer[name])
+        for (row, finer), repeated in zip(pairwise(levels), evidence.repeated, strict=True)
+        if None not in (row[name], repeated.get(name), finer[name])
+    ]
+    if not triples:
+        return None, Basis.ONE_LEVEL
+    in_time, in_space = np.diff(triples, axis=1).T
+    of_mesh, mesh_basis = rule(np.cumsum([0, *in_space]))
+    of_steps, steps_basis = rule(
+        np.cumsum([0, *in_time]), fastest=_HALVED_STEP, at_a_point=False, expected=math.inf
+    )
+    if of_steps is None and abs(in_time[-1]) > _STALLED * abs(triples[-1][-1]):
+        return None, Basis.NOT_CONVERGING
+    doubled = all(abs(b["steps"] / a["steps"] - 2) < _DOUBLED for a, b in pairwise(levels))
+    if of_steps is None or not (evidence.fixed_step and doubled):
+        # Steps that the error chooses differ from run to run, so their changes show no order.
+        blind = max(WARY * abs(in_time[-1]), np.abs(in_time[-2:]).max() / _HALVED_STEP)
+        steps_basis = Basis.ERRATIC if of_steps is None else steps_basis
+        of_steps = max(of_steps or 0.0, blind)
+    if of_mesh is None and abs(in_space[-1]) <= of_steps:  # the steps' changes drown the mesh's
+        of_mesh, mesh_basis = BLIND * abs(in_space[-1]), Basis.ERRATIC
+    if of_mesh is None:
+        return None, mesh_basis
+    return float(of_mesh + of_steps), mesh_basis if of_mesh > of_steps else steps_basis
+
+
+def _raise_to_floors(judged: dict[str, Judged], floors: Iterable[tuple[str, Floor]]) -> str | None:
+    """Widen or remove the bars that are below a floor, and return where to refine, if anywhere."""
+    settled = {name for name, (_, basis) in judged.items() if basis == Basis.SETTLED}
+    causes: dict[str, str] = {}
+    for name, floor in sorted(floors, key=lambda each: each[1].size):
+        bar, basis = judged.get(name, (None, Basis.ONE_LEVEL))
+        below = basis == Basis.NOT_CONVERGING if bar is None else bar < floor.size
+        if not below or (floor.spares_settled and name in settled):
+            continue
+        if floor.cause:
+            causes[name], basis = floor.cause, Basis.UNRESOLVED
+        judged[name] = None if bar is None or math.isinf(floor.size) else floor.size, basis
+    if not causes:
+        return None
+    places = " and ".join(cause for cause, _ in Counter(causes.values()).most_common(_CAUSES))
+    return (
+        f"{len(causes)} error bar(s) are widened or withheld, as {places}. Refine the mesh there, "
+        "or add levels"
+    )
