@@ -32,6 +32,8 @@ _LEAST_FRACTION, _MARGIN = 0.15, 0.8
 """The last step towards a goal is cut short, so as to end at this share of the tolerance."""
 _MISFIT, _MOST_OF_A_MISFIT = 0.1, 0.9
 """A datum that is off by the first share of the tolerance is refined where it has the second."""
+_ON_THE_BOUNDARY = 0.01
+"""There it takes few cells to refine a datum, and a front that starts at its jump feels it most."""
 _GOAL_DOFS = {2: 2_000_000, 3: 500_000}
 """By dimension, where the pursuit of a goal ends unless the user says otherwise."""
 
@@ -61,6 +63,7 @@ def adapt(
     overrides = {**(set or {}), "output.estimator": True}
     with studying(case, out, overrides, force, quiet, comm) as study:
         _check_adaptable(study, goal)
+        study.adaptive = True
         study.prepare()
         level = study.level()
         target = _Whole() if goal is None else _Goal(goal)
@@ -128,7 +131,8 @@ class _Goal:
         self._estimates.append(float(total(study.comm, outcome.indicators**2)))
         value, noise = history[-1][name], rounding(history[-1], name)
         bar = goal_bar([row[name] for row in history], self._estimates, noise)
-        if bar is not None and (floor := goal_floor(outcome.resolution, name, value)) > bar:
+        floor = goal_floor(outcome.resolution, name, value, outcome.indicators**2)
+        if bar is not None and floor > bar:
             bar = floor if math.isfinite(floor) else None
         error = _relative(bar, value, noise)
         history[-1]["goal_error"] = bar
@@ -169,8 +173,9 @@ class _Goal:
 def _misfitting(study: Study, outcome: Outcome, allowed: float) -> Array:
     """Mark the cells in which a datum is off by more than a share. No estimator sees those."""
     marked = np.zeros(len(outcome.indicators), dtype=bool)
-    for misfit in (each for each in outcome.resolution.misfits if each.share > allowed):
-        marked |= mark(study.comm, misfit.cells, Adapt(fraction=_MOST_OF_A_MISFIT))
+    for misfit in outcome.resolution.misfits:
+        if misfit.share > allowed * (_ON_THE_BOUNDARY if misfit.key.startswith("boundary.") else 1):
+            marked |= mark(study.comm, misfit.cells, Adapt(fraction=_MOST_OF_A_MISFIT))
     return marked
 
 

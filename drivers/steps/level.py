@@ -76,7 +76,7 @@ class Level:
         """`exact` is that of an earlier level, if there was one."""
         self._case, self._clock = case, clock
         self.needs_bars = False
-        """Whether its errors are estimated although the case does not want them shown."""
+        """Whether its errors are estimated closely, even if the case does not want them shown."""
         self.scheme = SCHEMES[str(case.scheme)]
         with clock("domain"):
             self.domain = domain = Domain(tagged, case)
@@ -149,7 +149,9 @@ class Level:
             estimated = estimate(setting, outputs.fields, outputs.residuals) if wanted else None
             r = estimated.residuals if estimated else None
             fields = local_errors(r, outputs.carried) if r else []
-            resolution = Resolution(self.data, fields, misfits(self.data, peaks or {}))
+            resolution = Resolution(
+                self.data, fields, misfits(self.data, peaks or {}, self.needs_bars)
+            )
             terms = estimated.terms if estimated else {}
             estimated = estimated if case.output.estimator else None
         with self._clock("results"):

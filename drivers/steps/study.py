@@ -58,6 +58,8 @@ class Study:
     """Holds the current `mesh`, which carries the last solution as a guess for the next."""
 
     mesh: TaggedMesh
+    adaptive = False
+    """Whether its levels refine only some of the cells."""
 
     def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm) -> None:
         self.clock = Stopwatch()
@@ -194,6 +196,7 @@ class Study:
             scales=[natural_sizes(data), series.peaks() if time else {}],
             repeated=self._with_shorter_steps,
             fixed_step=bool(time and time.step),
+            adaptive=self.adaptive,
         )
         summary.update(uncertainties(self.history, summary, evidence))
 

@@ -26,8 +26,8 @@ from .transported import FINE_DEGREE
 
 _DEGREE = 7
 """Of the rule on each piece."""
-_SETTLED = 0.005
-"""The division ends when what is in doubt is below this share of the datum's integral."""
+_FOR_A_WARNING, _FOR_A_BAR, _ON_A_CURVE = 5e-3, 1e-4, 1e-8
+"""The division ends when what is in doubt is below such a share of the datum's integral."""
 _MOST_PIECES, _MOST_ROUNDS = 40_000, 24
 _ROOM = 4.0
 """Bounds may hide something if they are so many times as far apart as the samples."""
@@ -81,24 +81,26 @@ class _Pieces:
         return _Pieces(self.part, cells, corners.reshape(-1, dim + 1, dim), self.share / 2**dim)
 
 
-def misfits(data: Data, peaks: Mapping[str, float]) -> list[Misfit]:
+def misfits(data: Data, peaks: Mapping[str, float], for_bars: bool) -> list[Misfit]:
     """Survey every datum that varies in space. `peaks` has the time to read some of them at."""
     found = []
     for placed in placed_data(data):
         if placed.varies_in_space and not (placed.is_law or placed.key.startswith("exact.")):
             with at_time(0.0 if placed.is_initial else peaks.get(placed.key, now())):
-                found.append(_misfit(data, placed))
+                found.append(_misfit(data, placed, for_bars))
     return found
 
 
-def _misfit(data: Data, placed: Placed) -> Misfit:
+def _misfit(data: Data, placed: Placed, for_bars: bool) -> Misfit:
     """Compare a datum's integrals over the cells, as the scheme has them and as they are."""
     domain, comm = data.domain, data.domain.comm
     found = Misfit(placed.key, 0.0, domain.centre, np.zeros(len(domain.region)))
     for part, cells in placed.cells.items():
         if not total(comm, [len(cells)]):
             continue
-        errors, worst = _Survey(data, placed, part, cells).errors(), np.zeros(len(part.sizes))
+        fine = _FOR_A_BAR if part.shapes.dim > 1 else _ON_A_CURVE
+        survey = _Survey(data, placed, part, cells, fine if for_bars else _FOR_A_WARNING)
+        errors, worst = survey.errors(), np.zeros(len(part.sizes))
         worst[cells] = np.abs(errors).max(axis=1)
         if isinstance(part, Surface):
             for medium in domain.volumes:
@@ -116,9 +118,11 @@ def _misfit(data: Data, placed: Placed) -> Misfit:
 class _Survey:
     """One datum on some cells. Its channels are its entries, and then any reciprocals."""
 
-    def __init__(self, data: Data, placed: Placed, part: Part, cells: Array) -> None:
+    def __init__(
+        self, data: Data, placed: Placed, part: Part, cells: Array, settled: float
+    ) -> None:
         self._placed, self._comm, dim = placed, part.comm, part.shapes.dim
-        self._conducts = bool(_CONDUCTING.fullmatch(placed.key))
+        self._settled, self._conducts = settled, bool(_CONDUCTING.fullmatch(placed.key))
         whole = np.broadcast_to(simplex.reference_vertices(dim), (len(cells), dim + 1, dim))
         self._whole, self._level = _Pieces(part, cells, whole), 0.0
         self._reference, self._weights = simplex.gauss(dim, _DEGREE)
@@ -157,9 +161,9 @@ class _Survey:
             scale = total(comm, gross) + total(comm, magnitude)
             scale = np.maximum(scale if self._conducts else scale.max(), 1e-300)
             doubts = (sizes * self._doubts(pieces, samples) / scale).max(axis=1).clip(max=1e30)
-            rough = doubts > _SETTLED / 2 / max(total(comm, doubts > 0), 1)
+            rough = doubts > self._settled / 2 / max(total(comm, doubts > 0), 1)
             affordable = total(comm, rough) * 2**pieces.part.shapes.dim <= _MOST_PIECES
-            rough &= bool(remaining and total(comm, doubts) > _SETTLED and affordable)
+            rough &= bool(remaining and total(comm, doubts) > self._settled and affordable)
             np.add.at(sums, pieces.cells[~rough], own[~rough])
             np.add.at(gross, pieces.cells[~rough], magnitude[~rough])
             if not total(comm, rough):

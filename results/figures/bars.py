@@ -41,6 +41,8 @@ class Evidence:
     repeated: Sequence[Row] = ()
     """In time: the figures of each level but the last, with the steps of the next."""
     fixed_step: bool = False
+    adaptive: bool = False
+    """Whether only some cells were refined."""
 
 
 def uncertainties(
@@ -58,15 +60,20 @@ def uncertainties(
     for name in names:
         # Means and flows converge twice as fast as gradients do, and values at a point in between.
         order = m + 1 if name.startswith(("probes", "wall_shear")) else 2 * m
+        noise = ROUNDING * sizes[kind_of(name)]
+        expected = _expected_fall(name, evidence.estimates[before:])
         rule = partial(
             observed_bar,
             fastest=growth**order,
-            noise=ROUNDING * sizes[kind_of(name)],
+            noise=noise,
             at_a_point=name.startswith("probes"),
-            expected=_expected_fall(name, evidence.estimates[before:]),
+            expected=expected,
         )
         if evidence.repeated:
             judged[name] = _bar_of_run(name, levels, evidence, rule)
+        elif evidence.adaptive and expected < growth**m and _spread(name, history) > noise:
+            # The new cells have gone elsewhere, as to a singular corner, so no change is no news.
+            judged[name] = None, Basis.NOT_REFINED
         else:
             judged[name] = rule([row[name] for row in levels if row.get(name) is not None])
     advice = _raise_to_floors(judged, evidence.floors)
@@ -84,6 +91,10 @@ def _levels_apart(history: Sequence[Row]) -> list[int]:
         if history[number]["cells"] * _APART <= history[numbers[0]]["cells"]:
             numbers.insert(0, number)
     return numbers
+
+
+def _spread(name: str, history: Sequence[Row]) -> float:
+    return float(np.ptp([row[name] for row in history if row.get(name) is not None]))
 
 
 def _expected_fall(name: str, estimates: Sequence[Mapping[str, float]]) -> float:

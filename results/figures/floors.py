@@ -81,11 +81,25 @@ def field_estimates(data: Data, terms: Mapping[str, float], figures: Figures) ->
     return estimates
 
 
-def goal_floor(resolution: Resolution, name: str, value: float) -> float:
-    """Return the floor of a goal. Its dual solution sees the layers and the fronts that matter."""
+def goal_floor(resolution: Resolution, name: str, value: float, shares: Array) -> float:
+    """Return the floor of a goal. The cells' `shares` of its error tell which fronts matter."""
     goal = {name: value}
     found = [*_at_probes(resolution, goal, fronts=False), *_of_data(resolution, goal)]
-    return max((floor.size for _, floor in found), default=0.0)
+    sizes = [floor.size for _, floor in found]
+    for carried in resolution.data.carried:
+        field = resolution.fields.get(carried.names.value)
+        if field and name.startswith("probes.") and _is_value(carried, name):
+            sizes.append(_upstream(field, shares))
+    return max(sizes, default=0.0)
+
+
+def _upstream(field: LocalErrors, shares: Array) -> float:
+    """Return the floor of a probe, if most of its error comes from a front that is not resolved."""
+    (ratio, factor), comm = _CARRIED_FRONT, field.domain.comm
+    in_front = shares * field.convected * (field.errors > ratio * field.variations)
+    if not total(comm, in_front) > total(comm, shares) / 2:
+        return 0.0
+    return min(factor * total(comm, in_front * field.errors) / total(comm, shares), field.range)
 
 
 def _at_probes(resolution: Resolution, figures: Figures, fronts: bool) -> Floors:

@@ -20,6 +20,7 @@ _BASES = {
     Basis.ERRATIC: "wide, as the convergence is erratic",
     Basis.TWO_LEVELS: "wide, as two levels show no order",
     Basis.ONE_LEVEL: "none, as one level is too few",
+    Basis.NOT_REFINED: "none, as refining has not improved their field; give a --goal",
     Basis.NOT_CONVERGING: "none, as the changes do not shrink",
 }
 _MOST_PANELS = 12

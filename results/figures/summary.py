@@ -27,7 +27,7 @@ from .boundaries import Boundaries
 from .carried import carried_figures, group_areas
 from .numbers import numbers
 
-FORMAT = 2
+FORMAT = 3
 """The version of the stored result. docs/results.md describes it."""
 
 

@@ -17,6 +17,8 @@ from .names import is_figure
 
 _SAFE, WARY, BLIND = 1.5, 2.0, 3.0
 """Factors of safety: for an order that is seen twice, seen once, or not seen."""
+_OF_A_GOAL = 2.5
+"""The factor of safety on a goal's estimate, whose ratio to the error drifts between levels."""
 _SAME_ORDER = 0.25
 _SLOWEST = 1.2
 """Changes must fall by at least this factor a level."""
@@ -38,6 +40,7 @@ class Basis(StrEnum):
     ONE_LEVEL = "one level"
     NOT_CONVERGING = "not converging"
     UNRESOLVED = "unresolved"
+    NOT_REFINED = "not refined"
     GOAL = "goal"
     TOO_FEW = "too few levels"
 
@@ -113,7 +116,7 @@ def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) 
     last, before = multiples(len(values) - 1), multiples(len(values) - 2)
     if len(last) < 2 or not before:
         return None
-    return _SAFE * max(*last[-2:], before[-1]) * estimates[-1] + noise
+    return _OF_A_GOAL * max(*last[-2:], before[-1]) * estimates[-1] + noise
 
 
 def rounding(row: Row, name: str) -> float:

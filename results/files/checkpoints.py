@@ -33,7 +33,7 @@ _STATE = "state.json"
 _OF_STATE, _OF_FILES = "checksum", "file_checksums"
 _FIRST_KEYS = {"times", "frequency", "control", "limits", "rows", "shear_rate", "amounts"}
 _FIRST_KEYS |= {"interval", "inputs", "frames", "case", "pieces", "ranks"}
-"""Those of version 0.1, whose checkpoints have no checksums."""
+"""Those of format 2, whose checkpoints have no checksums."""
 _SAME_PLACE = 1e-7
 """As a share of a cell's size."""
 

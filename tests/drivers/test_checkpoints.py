@@ -11,7 +11,7 @@ import mixedflow
 from mixedflow import InputError
 from running import command
 
-KILLED = Path(__file__).parents[1] / "fixtures/killed-0.1"
+KILLED = Path(__file__).parents[1] / "fixtures/format-2-killed"
 """Version 0.1 wrote it on two ranks, and was killed after its checkpoint at t = 1."""
 CASE = KILLED / "case.toml"
 LATER = {"time.end": 2}
