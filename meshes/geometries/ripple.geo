@@ -1,5 +1,7 @@
 // One wavelength of a stream over a rippled bed, whose surface is y = -amplitude cos(2 pi x/length).
+// With a `level` above the crests, the stream's cells meet along that height.
 DefineConstant[length = 1, amplitude = 0.05, height = 0.4, depth = 0.5, mesh_size = length / 25];
+DefineConstant[level = 0];
 
 count = 32;
 For i In {0:count}
@@ -13,17 +15,36 @@ Spline(1) = {1:count + 1};
 Line(2) = {101, 102};
 Line(3) = {102, count + 1};
 Line(4) = {101, 1};
-Line(5) = {count + 1, 103};
 Line(6) = {104, 103};
-Line(7) = {1, 104};
 Curve Loop(1) = {2, 3, -1, -4};
-Curve Loop(2) = {1, 5, -6, -7};
 Plane Surface(1) = {1};
+If (level)
+  Point(105) = {0, level, 0, mesh_size / 2};
+  Point(106) = {length, level, 0, mesh_size / 2};
+  Line(5) = {count + 1, 106};
+  Line(7) = {1, 105};
+  Line(8) = {105, 106};
+  Line(9) = {106, 103};
+  Line(10) = {105, 104};
+  Curve Loop(2) = {1, 5, -8, -7};
+  Curve Loop(3) = {8, 9, -6, -10};
+  Plane Surface(3) = {3};
+  stream[] = {2, 3};
+  upstream[] = {4, 7, 10};
+  downstream[] = {3, 5, 9};
+Else
+  Line(5) = {count + 1, 103};
+  Line(7) = {1, 104};
+  Curve Loop(2) = {1, 5, -6, -7};
+  stream[] = {2};
+  upstream[] = {4, 7};
+  downstream[] = {3, 5};
+EndIf
 Plane Surface(2) = {2};
 
 Physical Surface("bed") = {1};
-Physical Surface("stream") = {2};
-Physical Curve("upstream") = {4, 7};
-Physical Curve("downstream") = {3, 5};
+Physical Surface("stream") = {stream[]};
+Physical Curve("upstream") = {upstream[]};
+Physical Curve("downstream") = {downstream[]};
 Physical Curve("surface") = {6};
 Physical Curve("bottom") = {2};
