@@ -185,3 +185,15 @@ def test_format_2_opens_whole():
     assert blocks["fluid"].n_cells + blocks["porous"].n_cells == result.summary["cells"]
     shear = np.linalg.norm(blocks["boundary"]["wall_shear"], axis=1)
     assert np.isclose(shear, result.figures["wall_shear.dome.max"]).any()
+
+
+def test_format_3_opens_whole_and_resumes():
+    result = mixedflow.load(FIXTURES / "format-3")
+    assert result.summary["format"] == 3
+    assert result.series["t"].tolist() == [0, 0.25, 0.5, 0.75, 1]
+    stored = result.figures["probes.a.concentration.c"]
+    assert result.probe([0.3, 0.4])["concentration"]["c"] == approx(stored)
+    folder, later = Path(shutil.copytree(FIXTURES / "format-3", "copy")), {"time.end": 2}
+    unbroken = mixedflow.solve(folder / "case.toml", set=later, quiet=True)
+    resumed = mixedflow.resume(folder, set=later, quiet=True)
+    assert resumed.figures["solute_mass.c"] == approx(unbroken.figures["solute_mass.c"], rel=1e-9)
