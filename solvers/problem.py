@@ -51,7 +51,7 @@ class Evolving:
     """Its unknowns, with a weight for each dof. Σ weight × dof² is 1 at its natural size."""
     start: Callable[[], None]
     """Gives the unknowns' `previous` its initial values."""
-    floor: float = 1e-4
+    floor: float
     """Errors are relative to at least this share of its natural size."""
     restated: Sequence[tuple[fem.Function, Callable[[Array, float], Array]]] = ()
     """For each unknown x whose derivative is that of a product a(t) x: from its dofs and the time

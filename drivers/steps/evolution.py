@@ -11,7 +11,7 @@ from ...cases.arrays import Array
 from ...cases.fingerprints import Fingerprints
 from ...cases.formulas.timing import at_time, set_time
 from ...formulations.data.advancing import advance, strongest_time
-from ...formulations.data.scales import guess_shear_rate
+from ...formulations.data.scales import driven_shear_rates, guess_shear_rate
 from ...meshes.parallel import together
 from ...results.figures import names
 from ...results.figures.carried import solute_rates
@@ -96,6 +96,8 @@ class Evolution:
         peaks = [signal.strongest for signal in self._timetable.signals]
         with at_time(strongest_time(data, gauge, peaks)):
             advance(data, gauge)
+            moved, pushed = driven_shear_rates(data)
+            data.velocity_share = moved / pushed if pushed > moved else 1.0
             if not (known or self._schedule.steady_flow):
                 self._rate = guess_shear_rate(data)[0]
         advance(data, gauge)
@@ -237,7 +239,9 @@ class Evolution:
             for key in ("iterations", "factorisations", "linear_iterations"):
                 effort[key] += chord.newton.effort()[key]
         self._data.peak_speed = float(np.nanmax(self.series["rms_velocity"]))
-        peaks = {signal.key: signal.strongest for signal in self._timetable.signals}
+        peaks: dict[str, set[float]] = {}
+        for signal in self._timetable.signals:
+            peaks.setdefault(signal.key, set()).add(signal.strongest)
         outcome = self._level.report(replace(self._solution, effort=effort), peaks=peaks)
         outcome.summary.update(self._totals(t), time=t, steps=len(self.series) - 1)
         doubts = self._timetable.doubts(self.series["t"], self._stepper.control.outrun)

@@ -93,6 +93,8 @@ class Data:
         self.schedule = Schedule(case) if case.time else None
         self.weight = np.zeros(domain.dim)
         """The constant force that has been taken out."""
+        self.velocity_share = 1.0
+        """In a run in time, the share of the flow's scale that given velocities account for."""
         self.peak_speed = 0.0
         """In a run in time, the largest root mean square of the velocity so far."""
         self.loads = loads_of(case, domain, exact)

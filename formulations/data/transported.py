@@ -21,6 +21,8 @@ from .sampling import by_region, definite, not_negative, overwrite, positive, re
 from .wells import Wells, wells_at
 
 _MARGIN = 1e-9
+_BEGUN, _AT_FIRST = 0.1, 1e-4
+"""A field that has only begun to enter is judged by such a share of its known or likely range."""
 _ROUNDING, _FADED = 1e-6, 1e-2
 """Shares of a field's size, and of its range over a run, below which it does not vary."""
 FINE_DEGREE = 19
@@ -71,25 +73,23 @@ class Transported:
         self._case, self._loads, self._domain = case, loads, flow.domain
         self.field, self.names, domain = field, field.names, flow.domain
         self.conditions = CarriedConditions(case, field, flow, loads.carried_default)
-        self.fixed, self._wall = self.conditions.where(Kind.VALUE), rules[domain.boundary]
+        self.fixed, self.wall = self.conditions.where(Kind.VALUE), rules[domain.boundary]
         places = [each for each in domain.volumes if field.is_heat or each != Place.SOLID]
         with together(domain.comm):
             self.media = {each: self._medium(each, rules[domain.part(each)]) for each in places}
-            self.value, self.flux = self.on_boundary(self._wall.sites)
+            self.value, self.flux = self.on_boundary(self.wall.sites)
             self._known = self._known_values()
         self.seen = extremes(domain.comm, [self.value[self.fixed], self._known, *self._injected])
         self._area = float(domain.boundary.integral(self.fixed))
         self.typical = (
-            float(self._wall.integral(self.value) / self._area)
-            if self._area
-            else sum(self.seen) / 2
+            float(self.wall.integral(self.value) / self._area) if self._area else sum(self.seen) / 2
         )
         self.level = self.typical if field.is_heat else 0.0
         opened = self.fixed & flow.where(*OPEN_KINDS)
         self.outside = self.typical
         """The value beyond the openings, whose weight their given pressure has in it."""
         if area := domain.boundary.integral(opened):
-            self.outside = float(self._wall.integral(self.value * opened[:, None]) / area)
+            self.outside = float(self.wall.integral(self.value * opened[:, None]) / area)
         self.past_limits = (np.inf, -np.inf)
         """The `limits` so far, in a run in time."""
         self.extent = self.seen
@@ -104,6 +104,7 @@ class Transported:
             leading.rule.integral(leading.carrying) / volume
         )
         self.reach = self._estimate_range(self.seen)
+        self._given, self._gain = self.seen, self._gain_between_saves()
         lifts = [np.linalg.norm(each.buoyancy, axis=2) for each in self._flowing]
         self._buoyancy = max((largest(domain.comm, each) for each in lifts), default=0.0)
 
@@ -118,7 +119,7 @@ class Transported:
         with together(self._domain.comm):
             for where, medium in self.media.items() if volumes else ():
                 overwrite(medium, self._medium(where, medium.rule))
-            self.value[...], self.flux[...] = self.on_boundary(self._wall.sites)
+            self.value[...], self.flux[...] = self.on_boundary(self.wall.sites)
         self.value -= self.level * self.fixed[:, None]
         for name in ("fine", "_present_limits"):
             vars(self).pop(name, None)
@@ -128,12 +129,25 @@ class Transported:
         seen = extremes(
             self._domain.comm, [self.fine[0][self.fixed], np.array(self.seen), *self._injected]
         )
+        self._given = min(seen[0], self._given[0]), max(seen[1], self._given[1])
+        self._gain = max(self._gain, self._gain_between_saves())
         low, high = self._estimate_range(seen)
         self.reach = (min(low, self.reach[0]), max(high, self.reach[1]))
 
     @property
     def spread(self) -> float:
         return self.reach[1] - self.reach[0] or abs(self.typical - self.level) or 1.0
+
+    @property
+    def least_size(self) -> float:
+        """In a run, the errors of the steps are relative to at least this.
+
+        The `spread` would not do: a brief source gets nowhere near its steady field.
+        """
+        given = self._given[1] - self._given[0]
+        if given and np.isfinite(self.limits).all():
+            return _BEGUN * given
+        return _AT_FIRST * (min(given + self._gain, self.spread) or self.spread)
 
     @property
     def least_range(self) -> float:
@@ -231,11 +245,21 @@ class Transported:
         area = self._area or self._domain.boundary.integral()
         drop = volume / area**2 / self.conductance / 2
         cooling, heating = (
-            self._wall.integral((-sign * self.flux).clip(0))
+            self.wall.integral((-sign * self.flux).clip(0))
             + sum(each.rule.integral((sign * each.source).clip(0)) for each in self.media.values())
             for sign in (-1, 1)
         )
         return float(seen[0] - drop * cooling), float(seen[1] + drop * heating)
+
+    def _gain_between_saves(self) -> float:
+        """Return how far the present sources and fluxes would move the mean from save to save."""
+        if self._case.time is None:
+            return 0.0
+        media = self.media.values()
+        rate = self.wall.integral(np.abs(self.flux))
+        rate += sum(each.rule.integral(np.abs(each.source)) for each in media)
+        storage = sum(each.rule.integral(each.storage) for each in media)
+        return float(self._case.time.interval * rate / storage)
 
     def _medium(self, where: Place, rule: Quadrature) -> Medium:
         sites, regions = rule.sites, regions_in(self._case, where)

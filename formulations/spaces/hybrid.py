@@ -4,7 +4,6 @@ Cells talk only through their facets, so each cell's unknowns are eliminated wit
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,8 +29,6 @@ from .limiter import SLACK, levelled, limited, towards
 
 _FIRST_WATCH = 5
 """The lower numbers of `Field.watch` are the flow's."""
-_KNOWN_FLOOR = 0.1
-"""Where the range is known, a field that has only begun to enter is judged by this share of it."""
 _UPWIND = 0.1
 """Upwinding stiffens a cell as a diffusion of this share of |u|h would."""
 _STEEPEST = 0.5
@@ -89,13 +86,9 @@ class Hybrid:
                 dofs.shape[1] * volume * self.data.spread**2
             )
             shares.append((block.function, weights))
-        evolving = Evolving(shares, self._start)
-        if self.data.field.storage_varies:
-            pores = self.cells[Place.POROUS].function
-            return replace(evolving, restated=[(pores, self._in_present_pores)])
-        if np.isfinite(self.data.limits).all() and np.ptp(self.data.reach):
-            return replace(evolving, floor=_KNOWN_FLOOR)
-        return evolving
+        varying = [self.cells[Place.POROUS].function] if self.data.field.storage_varies else []
+        restated = [(function, self._in_present_pores) for function in varying]
+        return Evolving(shares, self._start, self.data.least_size / self.data.spread, restated)
 
     def _in_present_pores(self, values: Array, t: float) -> Array:
         """Return the dofs with which the pores now hold what they held at t with `values`."""

@@ -39,6 +39,9 @@ from .enriched import highest_degree
 _ROUNDING = 1e-13
 """An entry of the reference matrices, which are of size one, is zero if it is below this."""
 
+_AT_FIRST = 1e-4
+"""A flow that has only begun is judged by this share of the speed that it may reach."""
+
 
 class Reconstruction:
     """`velocity` is (Πu, Πv), and `divergence` is (div Πu, div Πv)."""
@@ -91,7 +94,11 @@ class Reconstruction:
             reference = np.abs(np.linalg.det(J))[..., None] * np.matvec(np.linalg.inv(J), u)
             block.before.x.array[dofs] = reference.reshape(dofs.shape)
 
-        return Evolving([(block.function, weights)], start)
+        # A stress that lasts for a moment gets nowhere near the steady flow that it would drive.
+        assert s.case.time is not None
+        viscous_time = s.case.fluid.density * s.scales.length**2 / s.scales.viscosity
+        within_reach = min(max(s.case.time.interval / viscous_time, s.data.velocity_share), 1.0)
+        return Evolving([(block.function, weights)], start, _AT_FIRST * within_reach)
 
     def of(self, v: Array) -> Array:
         """The dofs of Πv, for a v that is zero away from the fluid's surface."""

@@ -43,6 +43,27 @@ def test_no_pulse_falls_between_the_steps(changes):
     assert (rise(summary), summary["warning"]) == (approx(5, rel=1e-3), None)
 
 
+def test_a_brief_source_is_not_judged_by_the_steady_field_that_it_would_make():
+    """In a poor conductor, that one is a billion times as large."""
+    pulse = {"source": "5/sqrt(pi) * exp(-(t - 31.37)^2)", "initial": 0}
+    slow = BLOCK.set({"solid.fluid.conductivity": 1e-9, "boundary.left.temperature": 0})
+    assert rise(solve(slow, heat=pulse, probes__a=[0.9, 0.4])) == approx(5, rel=1e-3)
+
+
+def test_a_blow_on_water_is_not_judged_by_the_steady_flow_that_it_would_drive():
+    struck = Case(
+        mesh={"geometry": "rectangle", "size": 1},
+        fluid={"viscosity": 1e-3, "density": 1000, "inertia": True},
+        boundary={
+            "all": {"slip": True},
+            "left": {"pressure": "exp(-((t - 3.3)/0.01)^2)/0.01/sqrt(pi)"},
+            "right": {"pressure": 0},
+        },
+        time={"end": 10, "save_every": 2},
+    )
+    assert solve(struck)["flow"]["right"] == approx(1e-3, rel=1e-3)
+
+
 def test_a_fixed_step_gives_way_to_a_peak_and_says_so():
     Path("q.csv").write_text(PEAK)
     summary = solve(BLOCK, heat__source={"file": "q.csv"}, time={"end": 4, "step": 0.25})
