@@ -9,15 +9,18 @@ import numpy as np
 from mpi4py import MPI
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError
+from ..cases.errors import InputError, place
 from ..cases.tables.schema import Adapt
 from ..formulations.schemes.registry import DEFAULT
-from ..meshes.parallel import total
+from ..meshes import simplex
+from ..meshes.domain import Domain
+from ..meshes.parallel import largest, place_of_largest, total
 from ..meshes.refinement.marking import mark
 from ..meshes.refinement.refine import refine_marked
 from ..meshes.regions import FLUID
-from ..results.figures.floors import goal_floor
+from ..results.figures.floors import goal_floor, of_contacts
 from ..results.figures.overview import estimator_label
+from ..results.figures.trust import joined
 from ..results.figures.uncertainty import Basis, goal_bar, rounding, with_bar
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
@@ -28,6 +31,8 @@ log = logging.getLogger("mixedflow")
 
 _MAX_LEVELS = 99
 _ROUNDING = 1e-12
+_LEAST_CELL = 1e-8
+"""No cell is split that is smaller than this share of the largest coordinate."""
 _LEAST_FRACTION, _MARGIN = 0.15, 0.8
 """The last step towards a goal is cut short, so as to end at this share of the tolerance."""
 _MISFIT, _MOST_OF_A_MISFIT = 0.1, 0.9
@@ -73,10 +78,16 @@ def adapt(
             result, outcome = study.solve(level, goal=goal)
             error = target.judge(study, result, outcome, tolerance)
             study.store(result, last=False, keep=True, pictures=False)
-            if error <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS:
+            done = error <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS
+            if done or target.obstacle:
                 break
             with study.clock("mesh"):
                 marked = target.marked(study, outcome, error, tolerance)
+                if (singular := _too_small(level.domain, marked)) is not None:
+                    target.obstacle = (
+                        f"The solution is singular at {place(singular)}, beyond any mesh"
+                    )
+                    break
                 study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
             del level, outcome
             level = study.level()
@@ -84,6 +95,8 @@ def adapt(
                 break
         if tolerance is not None and error > tolerance:
             target.regret(result, error)
+        elif target.obstacle:
+            _warn(result, "adapt stopped early", target.obstacle)
         return study.store(result, keep=True)
 
 
@@ -99,7 +112,21 @@ def _check_adaptable(study: Study, goal: str | None) -> None:
         raise InputError(f"goal: '{study.tables.scheme}' has none. Use scheme = '{DEFAULT}'")
 
 
+def _too_small(domain: Domain, marked: Array) -> Array | None:
+    """Return the place of a marked cell that rounding would spoil if it were split, if any."""
+    parts = domain.volumes.values()
+    corners = np.vstack([part.corners[marked[part.parents]] for part in parts])
+    extent = max(largest(domain.comm, part.corners) for part in parts)
+    smallness = _LEAST_CELL * extent / simplex.diameters(corners)
+    if largest(domain.comm, smallness) < 1:
+        return None
+    return place_of_largest(domain.comm, smallness, corners.mean(axis=1))
+
+
 class _Whole:
+    obstacle = ""
+    """A sentence on why more refinement is of no use, once that is known."""
+
     def judge(
         self, study: Study, result: Result, outcome: Outcome, tolerance: float | None
     ) -> float:
@@ -114,14 +141,18 @@ class _Whole:
         return marked | _misfitting(study, outcome, float(outcome.summary["estimator"]))
 
     def regret(self, result: Result, error: float) -> None:
-        _warn(result, f"adapt stopped with the estimator at {error:.2e}, above the tolerance")
+        _warn(
+            result,
+            f"adapt stopped with the estimator at {error:.2e}, above the tolerance",
+            self.obstacle,
+        )
 
 
 class _Goal:
     """Only the goal gets a bar, since what the other figures need may never be refined."""
 
     def __init__(self, name: str) -> None:
-        self._name = name
+        self._name, self.obstacle = name, ""
         self._estimates: list[float] = []
 
     def judge(
@@ -132,6 +163,11 @@ class _Goal:
         value, noise = history[-1][name], rounding(history[-1], name)
         bar = goal_bar([row[name] for row in history], self._estimates, noise)
         floor = goal_floor(outcome.resolution, name, value, outcome.indicators**2)
+        for _, contact in of_contacts(outcome.resolution, {name: value}):
+            if bar is not None and bar > noise and contact.size > floor:
+                floor = contact.size
+                if contact.cause and floor > max(bar, (tolerance or 0) * abs(value)):
+                    self.obstacle = f"No mesh will do, as {contact.cause}. {contact.cure}"
         if bar is not None and floor > bar:
             bar = floor if math.isfinite(floor) else None
         error = _relative(bar, value, noise)
@@ -166,8 +202,12 @@ class _Goal:
         return given.model_copy(update={"fraction": min(given.fraction, enough)})
 
     def regret(self, result: Result, error: float) -> None:
-        found = f"its bar is {error:.1e} of it" if math.isfinite(error) else "it has no bar yet"
-        _warn(result, f"the tolerance for {self._name} was NOT reached: {found}. Raise --max-dofs")
+        found = f"its bar is {error:.1e} of it" if math.isfinite(error) else "it has no bar"
+        _warn(
+            result,
+            f"the tolerance for {self._name} was NOT reached: {found}",
+            self.obstacle or "Raise --max-dofs",
+        )
 
 
 def _misfitting(study: Study, outcome: Outcome, allowed: float) -> Array:
@@ -187,5 +227,7 @@ def _relative(bar: float | None, value: float, noise: float) -> float:
     return bar / (abs(value) or 1e-300)
 
 
-def _warn(result: Result, warning: str) -> None:
-    result.summary["warning"] = "; ".join(filter(None, [warning, result.summary["warning"]]))
+def _warn(result: Result, *sentences: str) -> None:
+    result.summary["warning"] = joined(
+        ". ".join(filter(None, sentences)), result.summary["warning"]
+    )

@@ -67,6 +67,8 @@ class Goals:
             yield from (
                 (f"{force}.{x}", partial(self._interface_force, facets, e)) for x, e in axes
             )
+        for name, facets in self._inner.items():
+            yield f"mean_pressure.{name}", partial(self._interface_pressure, facets)
         for name, cells in self._probed.items():
             at = partial(self._probe, cells)
             yield f"probes.{name}.pressure", partial(at, Q.PRESSURE, None)
@@ -135,6 +137,10 @@ class Goals:
             return Functional()
         mask = self._on(self._s.domain.interface, facets)
         return Functional([mask * flux * ds for flux, ds in self._outputs.interface_flow])
+
+    def _interface_pressure(self, facets: Array) -> Functional:
+        mask = self._on(self._s.domain.interface, facets)
+        return Functional([mask * self._fields[Place.FLUID, Q.PRESSURE] * self._s.ds_interface])
 
     def _interface_force(self, facets: Array, direction: Array) -> Functional:
         s = self._s

@@ -134,7 +134,10 @@ class Level:
             domain.tagged = with_guess(domain.tagged, guess)
 
     def report(
-        self, solution: Solution, goal: str | None = None, peaks: Mapping[str, float] | None = None
+        self,
+        solution: Solution,
+        goal: str | None = None,
+        peaks: Mapping[str, set[float]] | None = None,
     ) -> Outcome:
         """With a `goal`, the indicators are the roots of the cells' shares of its error.
 
@@ -152,6 +155,8 @@ class Level:
             resolution = Resolution(
                 self.data, fields, misfits(self.data, peaks or {}, self.needs_bars)
             )
+            for note in resolution.notes():
+                log.warning(note)
             terms = estimated.terms if estimated else {}
             estimated = estimated if case.output.estimator else None
         with self._clock("results"):

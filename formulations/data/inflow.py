@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from ...cases.arrays import Array
+from ...cases.errors import InputError, place
 from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import gather, global_indices, preceding, tally
@@ -124,7 +125,13 @@ class Profile:
             gradient = flow / (carried + conductance)
             rate = np.hypot(section.slopes(gradient * unit), LEAST_SHEAR * typical)
             sheared = viscosity_at(data.case, section.points, rate, data.typical)
-            change = positive(sheared, section.points, "fluid.viscosity") / viscosity
+            if (failing := ~(sheared > 0)).any():
+                raise InputError(
+                    f"fluid.viscosity: must be positive, but is {sheared[failing][0]:g} at "
+                    f"{place(section.points[failing][0])}, where the inflow has shear_rate = "
+                    f"{rate[failing][0]:g}. Give a law that holds there, or bound it with max()"
+                )
+            change = sheared / viscosity
             if np.abs(change - 1).max() < _TOLERANCE:
                 break
             viscosity = viscosity * change**_DAMPING

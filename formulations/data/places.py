@@ -8,10 +8,19 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.formulas.datum import Datum
 from ...cases.formulas.formula import COORDINATES, Formula
+from ...cases.tables.schema import Porous, Solid, Tables
 from ...cases.tables.table import data_in
 from ...meshes.domain import Part
 from ...meshes.regions import region_keys, region_tables
 from .data import Data
+
+_REPLACED_IN: dict[str, tuple[type, ...]] = {
+    "fluid.viscosity": (Porous, Solid),
+    "heat.conductivity": (Porous, Solid),
+    "heat.capacity": (Solid,),
+    "heat.source": (Solid,),
+}
+"""The kinds of region in which a key of the same name takes the place of each of these."""
 
 
 @dataclass(frozen=True)
@@ -58,13 +67,13 @@ def placed_data(data: Data) -> Iterator[Placed]:
         mine = np.broadcast_to(chosen, len(part.sizes))[part.owned]
         return {part: np.flatnonzero(mine)} if part else {}
 
-    def inside(*parts: Part, region: int | None = None) -> dict[Part, Array]:
-        each = (owned(part, region is None or part.region == region) for part in parts)
+    def inside(*parts: Part, regions: list[int] | None = None) -> dict[Part, Array]:
+        each = (owned(part, regions is None or np.isin(part.region, regions)) for part in parts)
         return {part: cells for found in each for part, cells in found.items()}
 
     volumes = domain.volumes.values()
     tables: list[tuple[str, object, dict[Part, Array]]] = [
-        (key, table or case.fluid, inside(*volumes, region=index))
+        (key, table or case.fluid, inside(*volumes, regions=[index]))
         for (index, key), table in zip(
             region_keys(case).items(), region_tables(case).values(), strict=True
         )
@@ -80,4 +89,20 @@ def placed_data(data: Data) -> Iterator[Placed]:
         for name, table in case.boundary.items()
     ]
     for prefix, table, cells in tables:
-        yield from (Placed(key, datum, cells) for key, datum in data_in(table, prefix))
+        for key, datum in data_in(table, prefix):
+            regions = _inheriting(case, key)
+            yield Placed(
+                key, datum, cells if regions is None else inside(*volumes, regions=regions)
+            )
+
+
+def _inheriting(case: Tables, key: str) -> list[int] | None:
+    """Return the regions that use a datum, if it is one that they could have had of their own."""
+    if key not in _REPLACED_IN:
+        return None
+    kinds, name = _REPLACED_IN[key], key.partition(".")[2]
+    return [
+        index
+        for index, table in region_tables(case).items()
+        if not (isinstance(table, kinds) and getattr(table, name, True) is not None)
+    ]

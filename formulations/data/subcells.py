@@ -81,13 +81,16 @@ class _Pieces:
         return _Pieces(self.part, cells, corners.reshape(-1, dim + 1, dim), self.share / 2**dim)
 
 
-def misfits(data: Data, peaks: Mapping[str, float], for_bars: bool) -> list[Misfit]:
-    """Survey every datum that varies in space. `peaks` has the time to read some of them at."""
+def misfits(data: Data, peaks: Mapping[str, set[float]], for_bars: bool) -> list[Misfit]:
+    """Survey every datum that varies in space. `peaks` has the times to read some of them at."""
     found = []
     for placed in placed_data(data):
         if placed.varies_in_space and not (placed.is_law or placed.key.startswith("exact.")):
-            with at_time(0.0 if placed.is_initial else peaks.get(placed.key, now())):
-                found.append(_misfit(data, placed, for_bars))
+            at_times = []
+            for t in sorted({0.0} if placed.is_initial else peaks.get(placed.key, {now()})):
+                with at_time(t):
+                    at_times.append(_misfit(data, placed, for_bars))
+            found.append(max(at_times, key=lambda each: each.share))
     return found
 
 
@@ -146,7 +149,7 @@ class _Survey:
         if self._conducts:
             # No polynomial bends at a jump, so such a cell is as good as either kind of mean.
             jumps = self._roughness(samples) > _JUMP * samples.std(axis=1)
-            contrast = true * true[:, ::-1] / sizes**2
+            contrast = true * np.roll(true, true.shape[1] // 2, axis=1) / sizes**2
             errors = np.abs(errors) + (divided[:, None] & jumps) * true * (1 - 1 / contrast) / 2
         return errors / magnitudes
 
@@ -174,7 +177,7 @@ class _Survey:
         return sums[self._whole.cells], divided[self._whole.cells], scale
 
     def _values(self, pieces: _Pieces, reference: Array | None = None) -> Array:
-        """Return (piece, point, channel). A conducting matrix counts by its diagonal's mean."""
+        """Return (piece, point, channel). A conducting matrix counts by its diagonal."""
         x = pieces.points(self._reference if reference is None else reference)
         values = np.zeros((0, 0))
         with together(self._comm):
@@ -188,8 +191,8 @@ class _Survey:
         if not self._conducts:
             return entries
         side = round(entries.shape[-1] ** 0.5)
-        mean = entries[..., :: side + 1].mean(axis=-1).clip(1e-150)
-        return np.stack([mean, 1 / mean], axis=-1)
+        diagonal = entries[..., :: side + 1].clip(1e-150)
+        return np.concatenate([diagonal, 1 / diagonal], axis=-1)
 
     def _roughness(self, samples: Array) -> Array:
         return np.sqrt(((self._unfitted @ samples) ** 2).mean(axis=1))

@@ -16,7 +16,7 @@ from ...cases.quantities import Name
 from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
 from ...meshes.domain import Domain, Place
-from ...meshes.parallel import extremes, largest, tally
+from ...meshes.parallel import extremes, largest, tally, total
 from ...meshes.tagged import connectivity
 from ..data.conditions import Kind
 from ..data.quadrature import transform
@@ -52,6 +52,10 @@ class LocalErrors:
     """The facets of the boundary on which the case gives its value."""
     convected: Array = field(default_factory=lambda: np.zeros(0))
     """For a carried field, the cells in which the flow outweighs diffusion."""
+    means: Array = field(default_factory=lambda: np.zeros(0))
+    """For a carried field, its mean in each cell."""
+    reach: float = 1.0
+    """The share of the figures that its layers can change. The fluid's leave the pores alone."""
 
     @cached_property
     def nearby(self) -> tuple[Array, Array]:
@@ -90,6 +94,9 @@ def _of_velocity(r: Residuals, flowing: list[Cells]) -> LocalErrors:
         range=speed,
         media=(Place.FLUID,),
         exchanging=r.data.conditions.where(Kind.VELOCITY),
+        reach=1 - total(r.comm, r.resistance * r.porous.squared(r.porous[Q.VELOCITY])) / r.energy
+        if r.porous.part
+        else 1.0,
     )
 
 
@@ -134,6 +141,8 @@ def _of_carried(r: Residuals, flowing: list[Cells], hybrid: Hybrid) -> LocalErro
         media=tuple(hybrid.cells),
         exchanging=(data.fixed & ~leaving) | (domain.contacts & data.field.is_heat),
         given=data.fixed,
+        means=data.level
+        + _on_mesh(domain, {w: r.volumes[w].rule.means(v) for w, v in values.items()}),
         convected=_on_mesh(domain, peclet) > _CONVECTED,
     )
 

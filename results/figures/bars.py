@@ -25,8 +25,6 @@ _DOUBLED = 0.25
 """The steps of two runs are in proportion if their numbers' ratio is within this of two."""
 _STALLED = 0.1
 """If shorter steps keep changing a figure by this share, as in chaos, it gets no bar."""
-_CAUSES = 2
-"""A warning names so many of the places that are not resolved."""
 
 
 @dataclass(frozen=True)
@@ -115,11 +113,12 @@ def _bar_of_run(
     if not triples:
         return None, Basis.ONE_LEVEL
     in_time, in_space = np.diff(triples, axis=1).T
-    of_mesh, mesh_basis = rule(np.cumsum([0, *in_space]))
+    value = triples[-1][-1]
+    of_mesh, mesh_basis = rule(value + np.cumsum([0, *in_space]))
     of_steps, steps_basis = rule(
-        np.cumsum([0, *in_time]), fastest=_HALVED_STEP, at_a_point=False, expected=math.inf
+        value + np.cumsum([0, *in_time]), fastest=_HALVED_STEP, at_a_point=False, expected=math.inf
     )
-    if of_steps is None and abs(in_time[-1]) > _STALLED * abs(triples[-1][-1]):
+    if of_steps is None and abs(in_time[-1]) > _STALLED * abs(value):
         return None, Basis.NOT_CONVERGING
     doubled = all(abs(b["steps"] / a["steps"] - 2) < _DOUBLED for a, b in pairwise(levels))
     if of_steps is None or not (evidence.fixed_step and doubled):
@@ -137,19 +136,16 @@ def _bar_of_run(
 def _raise_to_floors(judged: dict[str, Judged], floors: Iterable[tuple[str, Floor]]) -> str | None:
     """Widen or remove the bars that are below a floor, and return where to refine, if anywhere."""
     settled = {name for name, (_, basis) in judged.items() if basis == Basis.SETTLED}
-    causes: dict[str, str] = {}
+    causes: dict[str, tuple[str, str]] = {}
     for name, floor in sorted(floors, key=lambda each: each[1].size):
         bar, basis = judged.get(name, (None, Basis.ONE_LEVEL))
         below = basis == Basis.NOT_CONVERGING if bar is None else bar < floor.size
         if not below or (floor.spares_settled and name in settled):
             continue
         if floor.cause:
-            causes[name], basis = floor.cause, Basis.UNRESOLVED
+            causes[name], basis = (floor.cause, floor.cure), Basis.UNRESOLVED
         judged[name] = None if bar is None or math.isinf(floor.size) else floor.size, basis
     if not causes:
         return None
-    places = " and ".join(cause for cause, _ in Counter(causes.values()).most_common(_CAUSES))
-    return (
-        f"{len(causes)} error bar(s) are widened or withheld, as {places}. Refine the mesh there, "
-        "or add levels"
-    )
+    cause, cure = Counter(causes.values()).most_common(1)[0][0]
+    return f"{len(causes)} error bar(s) are widened or withheld, above all as {cause}. {cure}"

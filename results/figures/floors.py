@@ -17,6 +17,7 @@ from ...formulations.data.transported import Transported
 from ...formulations.estimators.local_errors import LocalErrors
 from ...meshes.parallel import largest, place_of_largest, total
 from .layers import Layer, spoken
+from .point_contacts import CURE
 from .resolution import Resolution
 from .uncertainty import Floor
 
@@ -47,6 +48,7 @@ def floors(resolution: Resolution, figures: Figures) -> Floors:
     """Yield the names of figures, each with a floor. A figure may have several."""
     yield from _at_probes(resolution, figures, fronts=True)
     yield from _of_data(resolution, figures)
+    yield from of_contacts(resolution, figures)
     for layer in (each for each in resolution.layers if each.exchanging):
         yield from _of_what_passes(resolution, layer, figures)
     for carried in resolution.data.carried:
@@ -130,17 +132,27 @@ def _of_data(resolution: Resolution, figures: Figures) -> Floors:
             yield name, Floor(_share_of(scale, share), str(misfit) if share > _FAINT else None)
 
 
+def of_contacts(resolution: Resolution, figures: Figures) -> Floors:
+    """No mesh resolves a point contact, so refining does not lower these."""
+    for carried, contact in resolution.contacts:
+        cause = str(contact) if contact.depth > _FAINT else None
+        for name, scale in _following(resolution, [carried], figures):
+            yield name, Floor(_share_of(scale, contact.depth), cause, True, CURE)
+
+
 def _of_what_passes(resolution: Resolution, layer: Layer, figures: Figures) -> Floors:
     """What passes through a layer is uncertain, and so is all that follows from its field."""
     sources = [each for each in resolution.data.carried if each.names.value == layer.field.name]
-    if layer.depth > _FAINT:
-        for name, scale in _following(resolution, sources, figures):
-            yield name, Floor(_share_of(scale, layer.ratio), str(layer), spares_settled=True)
-        return
+    cause, share = str(layer) if layer.depth > _FAINT else None, layer.ratio * layer.field.reach
+    for name, scale in _following(resolution, sources, figures) if cause else ():
+        yield name, Floor(_share_of(scale, share), cause if share > _FAINT else None, True)
     solute = layer.field.name.partition(".")[2]
     flow = f"solute_flow.{solute}" if solute else "heat_flow" if sources else "wall_shear"
     for name in _under(f"{flow}.{layer.group}", figures) if layer.group else ():
-        yield name, Floor(min(layer.ratio, 1.0) * abs(figures[name]), spares_settled=True)
+        size = _share_of(
+            abs(figures[name]), layer.ratio if cause else min(layer.ratio, _HOPELESS / 2)
+        )
+        yield name, Floor(size, cause, spares_settled=True)
 
 
 def _of_means(resolution: Resolution, carried: Transported) -> Floors:
@@ -180,14 +192,20 @@ def _following(
     """Yield the figures that follow from some carried fields or, if there are none, from the flow.
 
     Each comes with the part of it that is in doubt. That of a temperature is not its value, but
-    how far it is from those that are given.
+    how far it is from those that are given, and that of a force leaves the ambient pressure out.
     """
     moves = not sources or any(each.field.acts for each in sources)
     pressure = resolution.fields.get(Q.PRESSURE)
     for name, value in figures.items():
         kind = name.partition(".")[0]
         probed = name.rpartition(".")[0] if name[-2:] in (".x", ".y", ".z") else name
-        if moves and (kind in _OF_THE_FLOW or (kind == "probes" and probed.endswith(".velocity"))):
+        if moves and pressure and kind == "force":
+            group = probed.removeprefix("force.")
+            stress = pressure.range + figures.get(f"wall_shear.{group}.mean", 0.0)
+            yield name, min(abs(value), stress * figures.get(f"area.{group}", math.inf))
+        elif moves and (
+            kind in _OF_THE_FLOW or (kind == "probes" and probed.endswith(".velocity"))
+        ):
             yield name, abs(value)
         elif moves and (kind == "mean_pressure" or name.endswith(".pressure")):
             yield name, pressure.range if pressure else abs(value)

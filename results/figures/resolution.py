@@ -12,6 +12,7 @@ from ...formulations.data.subcells import Misfit
 from ...formulations.estimators.local_errors import LocalErrors
 from ...meshes.parallel import largest, place_of_largest, total
 from .layers import layers_of, spoken
+from .point_contacts import CURE, point_contact
 from .probes import cells_at
 
 _FAR_OFF = 0.03
@@ -28,6 +29,12 @@ class Resolution:
         self.data, self.misfits = data, [each for each in misfits if each.share]
         self.fields = {each.name: each for each in fields if each.range}
         self.layers = [layer for each in self.fields.values() for layer in layers_of(data, each)]
+        self.contacts = [
+            (carried, contact)
+            for carried in data.carried
+            if (field := self.fields.get(carried.names.value))
+            and (contact := point_contact(carried, field))
+        ]
         points = data.case.probes if fields else {}
         self.probed = {name: self._cells_at(point) for name, point in points.items()}
         """This rank's cells of the mesh that hold each probe."""
@@ -46,6 +53,10 @@ class Resolution:
             field = self.fields.get(carried.names.value)
             if field and (cause := self._in_layer(field) or self._elsewhere(field)):
                 yield f"the mesh is too coarse to trust: {cause}. Refine it there, or use `adapt`"
+
+    def notes(self) -> Iterator[str]:
+        """Yield a sentence for each point contact that would matter on a finer mesh."""
+        return (f"{contact}. {CURE}" for _, contact in self.contacts if contact.depth > _FAR_OFF)
 
     def _in_layer(self, field: LocalErrors) -> str | None:
         thin = [each for each in self.layers if each.field is field and each.ratio > _VERY_THIN]

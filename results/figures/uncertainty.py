@@ -19,6 +19,8 @@ _SAFE, WARY, BLIND = 1.5, 2.0, 3.0
 """Factors of safety: for an order that is seen twice, seen once, or not seen."""
 _OF_A_GOAL = 2.5
 """The factor of safety on a goal's estimate, whose ratio to the error drifts between levels."""
+_DRIFTING, _SLIGHT = 10.0, 0.003
+"""A figure that drifts gets so many times its change, if that is below this share of its value."""
 _SAME_ORDER = 0.25
 _SLOWEST = 1.2
 """Changes must fall by at least this factor a level."""
@@ -58,6 +60,7 @@ class Floor:
     """What the mesh does not resolve, and where, if that is worth telling."""
     spares_settled: bool = False
     """Whether a figure that does not change is exact all the same, as a conserved one is."""
+    cure: str = "Refine the mesh there, or add levels"
 
 
 def observed_bar(
@@ -91,6 +94,8 @@ def observed_bar(
         shrunk = any(abs(each) > _FALLEN * change for each in earlier)
         if fall < 0 or shrunk or (at_a_point and len(earlier) == 1):
             return BLIND * change, Basis.ERRATIC
+        if _DRIFTING * change < _SLIGHT * abs(values[-1]):
+            return _DRIFTING * change, Basis.ERRATIC
         return None, Basis.NOT_CONVERGING
     former = earlier[-2] / before if len(earlier) > 1 and before else 0.0
     if min(former, fall) > 1 and abs(math.log(former) / math.log(fall) - 1) < _SAME_ORDER:

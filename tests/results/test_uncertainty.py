@@ -101,7 +101,7 @@ def pursue(case, goal, tolerance, **limits):
     [
         (Case.read("step"), "flow.outlet", STEP_FLOW, 1e-3, 5000),
         (error_bars.COARSE_CYLINDER, "force.cylinder.x", error_bars.DRAG, 1e-3, 12_000),
-        (cavity(1e5, 5), "heat_flow.right", 4.52164, 1e-3, 12_000),
+        (cavity(1e5, 5), "heat_flow.right", 4.52164, 1e-3, 14_000),
         (WELL, "flow.shaft", 2e-5 * math.pi / math.log(2), 1e-6, 12_000),
     ],
 )

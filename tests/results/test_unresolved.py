@@ -32,6 +32,7 @@ HOT_OUTLET = Case(
     boundary={"left": {"flux": -1, "temperature": 0}, "right": {"pressure": 0, "temperature": 1}},
     probes={"a": [0.9999, 0.2], "far": [0.4, 0.2]},
 )
+THINNER_OUTLET = HOT_OUTLET.set({"heat.conductivity": 1e-7, "output.estimator": False})
 CATALYST = Case(
     mesh=SQUARE,
     porous=PORES,
@@ -55,7 +56,7 @@ def test_the_bar_covers_the_error_of_fixed_steps():
     result = study(CATALYST.set(decaying | {"mesh.size": 1, "time": {"end": 5, "step": 0.5}}))
     assert [row["steps"] for row in result.history] == [10, 20, 40]
     assert covers(result, "solute_mass.c", math.exp(-5))
-    assert result.summary["uncertainty"]["solute_mass.c"] < 0.05 * math.exp(-5)
+    assert result.summary["uncertainty"]["solute_mass.c"] < 0.1 * math.exp(-5)
     assert result.summary["uncertainty_basis"]["solute_flow.c.left"] == "settled"
 
 
@@ -71,7 +72,7 @@ def test_the_bar_covers_the_error_of_free_steps():
     [
         (HEATED_WALL, "mean_temperature.bottom", LEVEQUE, "bottom"),
         (HOT_OUTLET, "probes.a.temperature", math.exp(-1), "right"),
-        (HOT_OUTLET.set({"output.estimator": False}), "mean_temperature.top", 1e-4, "right"),
+        (THINNER_OUTLET, "mean_temperature.top", 1e-7, "right"),
         (CATALYST.set({"mesh.size": 0.34}), "solute_mass.c", 1 / 60, "left"),
     ],
 )
@@ -130,6 +131,50 @@ def test_a_jump_that_is_drawn_gets_no_warning():
     )
     summary = solve(layers)
     assert (summary["heat_flow"]["top"], summary["warning"]) == (approx(1), None)
+
+
+def test_a_layer_in_one_entry_or_in_an_inherited_viscosity_gets_a_warning():
+    bed = Case(
+        mesh=SQUARE,
+        fluid={"viscosity": "1 + 1e4*(abs(x - 0.3) < 1e-4)"},
+        porous={"fluid": {"permeability": [["where(abs(x - 0.6) < 1e-4, 1e-4, 1)", 0], [0, 1]]}},
+        boundary={"left": {"pressure": 1}, "right": {"pressure": 0}},
+    )
+    warning = solve(bed)["warning"]
+    assert "fluid.viscosity changes within" in warning
+    assert "porous.fluid.permeability changes within" in warning
+
+
+def test_a_source_that_a_solid_overrides_gets_no_warning():
+    assert solve(HEATED_STRIP, solid__fluid__source=1)["warning"] is None
+
+
+COLD_PLATE = Case(
+    mesh={"geometry": "channel-over-bed", "size": 0.5},
+    fluid={"viscosity": 1},
+    solid={"porous": {"conductivity": 300}},
+    heat={"conductivity": 1, "capacity": 30},
+    boundary={
+        "inlet": {"inflow": 1, "temperature": 0},
+        "outlet": {"pressure": 0},
+        "bottom": {"heat_flux": -1},
+    },
+)
+
+
+def test_an_inlet_that_touches_a_metal_gets_no_narrow_bar():
+    """In the limit, the metal has the inlet's temperature."""
+    summary = study(COLD_PLATE).summary
+    assert "mean_temperature.bottom" not in summary["uncertainty"]
+    assert "(0, 0) touches a far better conductor" in summary["warning"]
+    assert "flow.outlet" in summary["uncertainty"]
+
+
+def test_adapt_stops_at_a_singularity_that_no_mesh_resolves():
+    jump = BLOCK.set({"boundary": {"left": {"temperature": 0}, "top": {"temperature": 1}}})
+    summary = mixedflow.adapt(jump, tolerance=1e-3, quiet=True).summary
+    assert "The solution is singular at (" in summary["warning"]
+    assert summary["uncertainty_basis"]["probes.a.temperature"] == "not refined"
 
 
 @pytest.mark.parametrize("inertia", [False, True])

@@ -54,7 +54,9 @@ CASES = {
         {"solver.linear": "iterative", "solver.tolerance": 1e-12}
     ),
     "default, from a lower degree": cavity(1e5, 4).set({"degree": 2}),
-    "default, groups on the interface": carrying.SEEPAGE,
+    "default, groups on the interface": carrying.SEEPAGE.set(
+        {"boundary.top.velocity": ["x*(1 - x)", -2]}
+    ),
 }
 COUNTS = {name: 3 if name.endswith("tall") or i % 2 else 2 for i, name in enumerate(CASES)}
 """The ranks that each is compared on."""

@@ -129,14 +129,14 @@ def test_the_interface_follows_a_friction_that_changes():
     """At last the flow is the steady one of the last friction, with the momentum that arrives."""
     seeping = Case(
         mesh={"geometry": "channel-over-bed", "size": 0.5},
-        fluid={"viscosity": 1, "inertia": True, "density": 2},
+        fluid={"viscosity": 1, "inertia": True, "density": 1},
         porous={"porous": {"permeability": 1}},
         interface={"friction": 50},
-        boundary={"top": {"velocity": [1, "-30*x*(1 - x)"]}, "bottom": {"pressure": 0}},
+        boundary={"top": {"velocity": [1, "-14*x*(1 - x)"]}, "bottom": {"pressure": 0}},
     )
     timed = {
         "interface.friction": "50*(t > 0.5)",
-        "boundary.top.velocity": ["t > 0.5", "-30*x*(1 - x)*(t > 0.5)"],
+        "boundary.top.velocity": ["t > 0.5", "-14*x*(1 - x)*(t > 0.5)"],
         "time": {"end": 5, "step": 0.25},
     }
     steady, last = (run(case).summary for case in (seeping, seeping.set(timed)))
