@@ -40,7 +40,14 @@ from ...results.figures.names import figures
 from ...results.figures.probes import Columns, Probes, along, check_inside
 from ...results.figures.resolution import Resolution
 from ...results.figures.summary import figures_of, summarise
-from ...results.figures.trust import coarseness, doubt, joined, overshoot, too_fast_for_darcy
+from ...results.figures.trust import (
+    coarseness,
+    doubt,
+    joined,
+    overshoot,
+    stiffness,
+    too_fast_for_darcy,
+)
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
 from .goal import goal_shares
@@ -228,7 +235,7 @@ class Level:
                 return None
             r = estimated.residuals if estimated else None
             return joined(
-                coarseness(r) if r else None,
+                (coarseness(r) or stiffness(r)) if r else None,
                 overshoot(setting, parts),
                 too_fast_for_darcy(setting, parts),
             )

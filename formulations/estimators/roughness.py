@@ -13,7 +13,7 @@ from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import largest, total
 from ..data.conditions import Kind
-from ..evaluation import trace
+from ..evaluation import trace, viscosity
 from . import darcy_residuals
 from .residuals import Cells, Residuals, normal, squares, tangent
 
@@ -23,6 +23,10 @@ _AT_REST = 1e-14
 """A flow below this share of what its forces could drive is rounding."""
 _STOPPED = 1e-6
 """A flow below this share of its peak is what the steps' solves have left of it."""
+_STIFFENING, _STIFFENING_AT_DEGREE_ZERO = 6.0, 0.1
+"""These are fitted to power laws in a slit."""
+_NUDGE, _THINNEST = 1.01, 0.95
+"""A law's slope is taken over this factor in the shear rate, and counts as no steeper than that."""
 _CHORD_ERROR = 0.53
 """A parabola misses the arc through its three points by this times bow³/length², on average."""
 
@@ -55,6 +59,26 @@ def in_pores(r: Residuals, slope: Array) -> None:
     porous.add("darcy_curl", porous.curl(slope), (share * _heights(porous)) ** 2 / R)
     porous.add_jump("darcy_jump", slope, tangent, share / R, across=True)
     r.error_weights[Place.POROUS, Q.VELOCITY] = _mean(porous, R)
+
+
+def stiffened(r: Residuals) -> Array:
+    """Return each fluid cell's share of the velocity that the mesh takes from a thinning fluid.
+
+    Such a fluid's stress hardly changes with the shear rate, so its jumps show little of the error.
+    Those of the strain do, and a flow that a force drives feels them the more, the lower the index.
+    """
+    fluid, gradient = r.fluid, r.fluid[Q.VELOCITY_GRADIENT]
+    rate, mu = _rate(r, gradient), fluid[Q.VISCOSITY]
+    dissipation = mu * squares(gradient)
+    state, scale = r.data.state(fluid.fields), r.setting.case.fluid.doubling
+    faster = viscosity(r.setting, fluid.rule.points, _NUDGE * rate / scale, state)
+    slope = np.log(faster / mu) / np.log(_NUDGE)
+    whole = float(fluid.rule.integral(dissipation))
+    thinning = float(np.clip(-fluid.rule.integral(slope * dissipation) / whole, 0, _THINNEST))
+    weights = fluid.rule.means(dissipation) / fluid.rule.means(squares(gradient)).clip(1e-300)
+    fluid.add_jump("kinks", rate, _shear, _share(r) * weights.clip(1e-300), across=True)
+    factor = _STIFFENING if r.setting.degree else _STIFFENING_AT_DEGREE_ZERO
+    return factor * thinning**2 / (1 - thinning) * fluid.terms.pop("kinks") / whole
 
 
 def of_shape(r: Residuals, gradient: Array) -> None:
@@ -153,8 +177,12 @@ def _forced_energy(r: Residuals) -> float:
 
 
 def _viscous(r: Residuals, gradient: Array) -> Array:
-    rate = gradient + gradient.mT if r.setting.case.fluid.stress == "symmetric" else gradient
-    return r.fluid[Q.VISCOSITY][..., None, None] * rate
+    return r.fluid[Q.VISCOSITY][..., None, None] * _rate(r, gradient)
+
+
+def _rate(r: Residuals, gradient: Array) -> Array:
+    """Return the tensor that the viscosity multiplies."""
+    return gradient + gradient.mT if r.setting.case.fluid.stress == "symmetric" else gradient
 
 
 def _shear(stress: Array, n: Array) -> Array:

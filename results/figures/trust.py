@@ -9,12 +9,13 @@ from ...cases.errors import place
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...formulations.data.materials import mean_permeability
+from ...formulations.estimators import roughness
 from ...formulations.estimators.residuals import Residuals
 from ...formulations.evaluation import trace
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes.domain import Part, Place
-from ...meshes.parallel import extremes, gather, tally, total
+from ...meshes.parallel import extremes, gather, place_of_largest, tally, total
 from ...meshes.tagged import connectivity
 from ..fields.samples import Samples
 from . import norms
@@ -105,6 +106,19 @@ def coarseness(r: Residuals) -> str | None:
     return (
         "the mesh is too coarse to trust: the velocity is off by about "
         f"{np.sqrt(missed / whole):.0%}, most of all around {spot}. Use `adapt` or `converge`"
+    )
+
+
+def stiffness(r: Residuals) -> str | None:
+    """Tell whether the cells are too large for the thin layers of a fluid that thins with shear."""
+    if r.setting.case.fluid.newtonian or not (r.fluid.part and r.energy):
+        return None
+    if not total(r.comm, shares := roughness.stiffened(r)) > _TOO_COARSE:
+        return None
+    spot = place(place_of_largest(r.comm, shares, r.fluid.part.corners.mean(axis=1)))
+    return (
+        "the mesh is too coarse to trust for a fluid that thins so much, most of all around "
+        f"{spot}. Use `adapt`, `converge` or a higher degree"
     )
 
 

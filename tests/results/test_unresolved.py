@@ -149,6 +149,18 @@ def test_a_source_that_a_solid_overrides_gets_no_warning():
     assert solve(HEATED_STRIP, solid__fluid__source=1)["warning"] is None
 
 
+@pytest.mark.parametrize(("size", "warned"), [(0.34, True), (0.1, False)])
+def test_a_coarse_mesh_for_a_thinning_fluid_gets_a_warning(size, warned):
+    slit = Case(
+        mesh=SQUARE | {"size": size},
+        fluid={"viscosity": {"law": "power", "consistency": 1, "index": 0.15}, "force": [2, 0]},
+        boundary={"right": {"periodic": "left"}},
+    )
+    summary = solve(slit)
+    assert (summary["flow"]["right"] < 0.9 * 0.15 / 1.3 / 2) == warned
+    assert ("thins so much" in (summary["warning"] or "")) == warned
+
+
 COLD_PLATE = Case(
     mesh={"geometry": "channel-over-bed", "size": 0.5},
     fluid={"viscosity": 1},
