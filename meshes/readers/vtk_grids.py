@@ -38,6 +38,16 @@ _EMPTY_CELL = 0
 _HEAD = 4096
 """So many bytes show what kind of file it is."""
 _LEGACY = re.compile(rb"\s*(# *vtk DataFile Version.*\n)((?:.*\n)*?)\s*(ASCII|BINARY)\s*\n", re.I)
+_SIZED_TYPE = re.compile(rb"(?<= )vtktype(u?int(?:8|16|32))(?=\s)")
+_LEGACY_TYPES = {
+    b"int8": b"signed_char",
+    b"uint8": b"unsigned_char",
+    b"int16": b"short",
+    b"uint16": b"unsigned_short",
+    b"int32": b"int",
+    b"uint32": b"unsigned_int",
+}
+"""meshio names its narrow integers by their size, and VTK knows only these names for them."""
 _XML_TYPE = re.compile(rb"<VTKFile\b[^>]*?\stype\s*=\s*[\"'](\w+)")
 _SUFFIXES = {b"UnstructuredGrid": ".vtu", b"PolyData": ".vtp"}
 _APPENDED = b"<AppendedData"
@@ -114,7 +124,8 @@ def _plain(path: Path) -> tuple[bytes, str]:
         content = plain_utf8(content, path)
     head = plain_utf8(content[:_HEAD], path)
     if legacy := _LEGACY.match(head):
-        return content if legacy[3].upper() == b"BINARY" else _legacy_text(content, path), ".vtk"
+        content = content if legacy[3].upper() == b"BINARY" else _legacy_text(content, path)
+        return _SIZED_TYPE.sub(lambda named: _LEGACY_TYPES[named[1]], content), ".vtk"
     if not (declared := _XML_TYPE.search(head)):
         raise UnreadableError(f"{path.name} is not a VTK file. Check the path, or export it again")
     if declared[1] not in _SUFFIXES:

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from mixedflow import Case, InputError
 from mixedflow.cases.case import portable_text, tables_of
 from mixedflow.cases.fingerprints import Fingerprints
+from mixedflow.meshes.readers.vtk_grids import read_vtk
 from strips import STRIP, case_for, groups, read
 
 POINTS = np.array([[0, 0, 0], [3, 0, 0], [4, 0, 0], [0, 1, 0], [3, 1, 0], [4, 1, 0]], float)
@@ -168,3 +169,13 @@ def test_tags_that_dolfinx_writes_without_their_mesh():
 def test_a_faulty_topology_is_named(numbers, words):
     with pytest.raises(InputError, match=words):
         read(xdmf(grid(numbers, [1])))
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("kind", [np.int32, np.uint8])
+def test_a_legacy_file_of_meshio_keeps_its_narrow_tags(kind, binary):
+    points, cells = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], [[0, 1, 2], [0, 2, 3]]
+    tags = {"tags": [np.array([3, 7], kind)]}
+    mesh = meshio.Mesh(np.array(points, float), [("triangle", cells)], cell_data=tags)
+    mesh.write("m.vtk", binary=binary)
+    assert read_vtk(Path("m.vtk"))[0].data["tags"].tolist() == [3, 7]
