@@ -14,7 +14,7 @@ from .known.draws import FOLDER
 from .known.generator import FAMILIES, generate
 from .running import ROOT, table
 
-SEED = 2
+SEED = 3
 """The rules of the bars were fixed on the seed 1. Once they change, count on one that is new."""
 DRAG, LIFT = (engineering.CYLINDER[name] / 500 for name in ("drag", "lift"))
 COARSE_CYLINDER = Case.read(

@@ -26,8 +26,8 @@ from .residuals import Cells, Residuals, squares
 
 _REACH, _REACH_AT_DEGREE_ZERO = 1 / 8, 1 / 24
 """The velocity's error is that of its gradient, over this share of a cell."""
-_VELOCITY_VARIATION = 1 / 4
-"""With this factor, the velocity's ratio means what that of a carried field does."""
+_VELOCITY_VARIATION = {2: 1 / 4, 3: 1 / 2}
+"""With this factor, by dimension, the velocity's ratio means what that of a carried field does."""
 _CONVECTED = 5.0
 """From this Péclet number of a cell on, the flow outweighs diffusion."""
 _LEAVING = 1e-3
@@ -84,7 +84,9 @@ def _of_velocity(r: Residuals, flowing: list[Cells]) -> LocalErrors:
         terms = sum(term for name, term in cells.terms.items() if not name.startswith(others))
         weight = r.mu / (reach * cells.h) ** 2 if cells is r.fluid else r.resistance
         errors[cells.name] = np.sqrt(np.maximum(terms, 0) / weight / cells.part.sizes)
-        variations[cells.name] = _VELOCITY_VARIATION * _deviations(cells, cells[Q.VELOCITY])
+        variations[cells.name] = _VELOCITY_VARIATION[domain.dim] * _deviations(
+            cells, cells[Q.VELOCITY]
+        )
     speed = max(largest(r.comm, np.sqrt(squares(cells[Q.VELOCITY]))) for cells in flowing)
     return LocalErrors(
         domain,

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
@@ -36,6 +36,8 @@ class Evidence:
     floors: Iterable[tuple[str, Floor]] = ()
     scales: Iterable[Mapping[str, float]] = ()
     """Sizes that figures have had or could have, beside which their changes may be rounding."""
+    of_low_order: Container[str] = ()
+    """The figures that converge no faster than the gradients do."""
     repeated: Sequence[Row] = ()
     """In time: the figures of each level but the last, with the steps of the next."""
     fixed_step: bool = False
@@ -58,6 +60,7 @@ def uncertainties(
     for name in names:
         # Means and flows converge twice as fast as gradients do, and values at a point in between.
         order = m + 1 if name.startswith(("probes", "wall_shear")) else 2 * m
+        order = m if name in evidence.of_low_order else order
         noise = ROUNDING * sizes[kind_of(name)]
         expected = _expected_fall(name, evidence.estimates[before:])
         rule = partial(

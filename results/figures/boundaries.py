@@ -8,6 +8,7 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.conditions import NET_SHARE, Kind
+from ...formulations.data.data import Data
 from ...formulations.data.gauge import Gauge
 from ...formulations.data.quadrature import Quadrature
 from ...formulations.evaluation import Fields
@@ -23,6 +24,27 @@ _PLANE = 1 - 1e-9
 """The length of the mean normal of a group that is plane."""
 _STILL = 1e-12
 """A flow below this share of the typical speed times the group's area is rounding."""
+
+
+def read_off_the_pressure(data: Data) -> set[str]:
+    """Return the names of the figures that are means of the fluid's pressure, and of its order.
+
+    The others have the pressure that is given, that of the pores, or the force on an inflow.
+    """
+    conditions = data.conditions
+    facets = conditions.where(Kind.VELOCITY, Kind.SLIP, Kind.TRACTION, Kind.PERIODIC)
+    facets &= ~np.any([facets & False, *conditions.inflows.values()], axis=0)
+    rough = [
+        name for name, mine in conditions.groups.items() if total(data.domain.comm, mine & facets)
+    ]
+    pairs = (
+        pair
+        for one in rough
+        for other in conditions.groups
+        for pair in ((one, other), (other, one))
+    )
+    means = {f"mean_pressure.{name}" for name in (*rough, *conditions.on_interface)}
+    return means | {f"pressure_drop.{inlet}.{outlet}" for inlet, outlet in pairs}
 
 
 class Boundaries:

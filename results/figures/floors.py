@@ -33,7 +33,7 @@ _FAINT = 0.003
 """An error below this share of a field's range spoils no other figure, and is worth no word."""
 _HOPELESS = 0.6
 """From this relative error on, nothing tells how far off a figure is."""
-_AT_A_POINT, _IN_THE_MEAN, _OF_A_DATUM = 1.5, 5.0, 4.0
+_AT_A_POINT, _IN_THE_MEAN, _OF_A_DATUM, _OF_MOMENTUM = 1.5, 5.0, 4.0, 2.0
 """The factors from errors to bars."""
 _THIN = 0.1
 """From this ratio of errors to variations on, cells spoil a mean."""
@@ -143,7 +143,9 @@ def of_contacts(resolution: Resolution, figures: Figures) -> Floors:
 def _of_what_passes(resolution: Resolution, layer: Layer, figures: Figures) -> Floors:
     """What passes through a layer is uncertain, and so is all that follows from its field."""
     sources = [each for each in resolution.data.carried if each.names.value == layer.field.name]
-    cause, share = str(layer) if layer.depth > _FAINT else None, layer.ratio * layer.field.reach
+    cause = str(layer) if layer.depth > _FAINT else None
+    # Forces are residuals of the weak form, and far better than the shear that a layer shows.
+    share = layer.ratio if sources else _OF_MOMENTUM * layer.depth * layer.field.reach
     for name, scale in _following(resolution, sources, figures) if cause else ():
         yield name, Floor(_share_of(scale, share), cause if share > _FAINT else None, True)
     solute = layer.field.name.partition(".")[2]
