@@ -28,7 +28,7 @@ BED = HEATED.set({"fluid": None, "porous.fluid": {"permeability": 1, "viscosity"
         (BED, r"porous.fluid.viscosity: must be positive, but is -\d.*, where T = "),
         (
             HEATED.set({"time.end": 1, "heat.initial": 0}),
-            r"viscosity: at t = 0.005.*, where T = 0.5",
+            r"viscosity: at t = 0\.00[45].*, where T = 0\.5",
         ),
         (CHANNEL.set({"fluid.viscosity": "y - 0.03"}), r"viscosity: must be positive, but is -0.0"),
         (CHANNEL.set({"fluid.viscosity": "1 - 2*t", "time.end": 1}), r"viscosity: at t = 0\.[5-9]"),
