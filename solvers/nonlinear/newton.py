@@ -156,8 +156,7 @@ class Newton:
             if Merit.ENERGY in self.merits:
                 snes.getLineSearch().setType("none" if self.merit is Merit.ENERGY else "bt")
             snes.solve(None, self.y)
-        if self._step.error:
-            raise self._step.error
+        self._step.raise_kept_error()
         reason = snes.getConvergedReason()
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
         self.system.load(self.y)
@@ -300,13 +299,19 @@ class _Step:
 
     def __init__(self, solve: Callable[[PETSc.Vec, PETSc.Vec], bool]) -> None:
         self._solve = solve
-        self.error: NotConvergedError | None = None
+        self._error: NotConvergedError | None = None
         """It is kept, since PETSc's frames must not be left by an exception."""
 
     def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         try:
             solved = self._solve(b, x)
         except NotConvergedError as error:
-            solved, self.error = False, error
+            solved, self._error = False, error
         reasons = PETSc.KSP.ConvergedReason
         ksp.setConvergedReason(reasons.CONVERGED_RTOL if solved else reasons.DIVERGED_BREAKDOWN)
+
+    def raise_kept_error(self) -> None:
+        """Let go of it too, since its traceback and the KSP would keep each other alive."""
+        error, self._error = self._error, None
+        if error:
+            raise error

@@ -1,9 +1,7 @@
 """Estimators and adaptive refinement."""
 
-import gc
 import json
 
-import dolfinx
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,9 +9,8 @@ from pytest import approx
 import mixedflow
 from mixedflow import Case
 from mixedflow.drivers import adapting
-from mixedflow.solvers.memory import release_forms
 from problems import COUPLED, MIXED_BOUNDARY, channel, manufactured, manufactured_3d
-from running import converge, dotted, solve
+from running import converge, dotted, live_meshes, solve
 
 
 def adapt(case, max_dofs, **overrides):
@@ -127,6 +124,6 @@ def test_an_interrupted_run_keeps_its_finished_levels(tmp_path, monkeypatch):
 
 
 def test_earlier_levels_are_freed():
+    before = live_meshes()
     adapt("stokes-darcy-2", 3000)
-    release_forms()
-    assert not [thing for thing in gc.get_objects() if type(thing) is dolfinx.mesh.Mesh]
+    assert live_meshes() <= before

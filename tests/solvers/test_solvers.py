@@ -17,7 +17,7 @@ from mixedflow.solvers.assembly.kernels import Kernel
 from mixedflow.solvers.linear import mumps
 from mixedflow.solvers.nonlinear import continuation
 from problems import MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
-from running import command, solve
+from running import command, live_meshes, solve
 
 ITERATED = {
     "augmented": manufactured("augmented", 1),
@@ -147,6 +147,15 @@ def test_no_continuation_follows_a_lack_of_memory(code, monkeypatch, capsys):
     with pytest.raises(mixedflow.NotConvergedError, match=words):
         mixedflow.solve(real_flows.LID, set={"mesh.parameters.m": 12})
     assert "continuation" not in capsys.readouterr().out
+
+
+def test_a_lack_of_memory_frees_what_the_solve_held(monkeypatch):
+    errors = itertools.chain([0], itertools.repeat(-13))
+    monkeypatch.setattr(mumps, "error_of", lambda _: next(errors))
+    before = live_meshes()
+    with pytest.raises(mixedflow.NotConvergedError, match="ran out of memory"):
+        solve(real_flows.LID, mesh__parameters__m=12)
+    assert live_meshes() <= before
 
 
 def test_petsc_options_are_used_and_do_not_leak(capsys):

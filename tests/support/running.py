@@ -1,12 +1,16 @@
 """Ways to run the product."""
 
+import gc
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import dolfinx
+
 import mixedflow
+from mixedflow.solvers.memory import release_forms
 
 
 def solve(case, **overrides):
@@ -56,3 +60,9 @@ def python(*arguments, ranks=1, **variables):
 
 def command(*arguments, **options):
     return python("-m", "mixedflow", *arguments, **options)
+
+
+def live_meshes():
+    """Count the meshes that something still holds."""
+    release_forms()
+    return sum(type(thing) is dolfinx.mesh.Mesh for thing in gc.get_objects())
