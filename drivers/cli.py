@@ -21,6 +21,7 @@ from ..cases import files
 from ..cases.case import Case, parameter_names
 from ..cases.errors import InputError, NotConvergedError, printable, suggest
 from ..cases.tables.json_schema import schema_text
+from ..meshes.parallel import abort
 from ..results.figures import history, overview
 from ..results.files.folder import Destination
 from ..results.result import Result, plot
@@ -57,9 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             print("error: memory ran out. Use a coarser mesh, or more nodes", file=sys.stderr)
         else:
             traceback.print_exc()
-        sys.stderr.flush()
         if comm.size > 1:
-            comm.Abort(1)
+            abort()
         return 1
 
 

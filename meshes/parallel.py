@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,6 +18,8 @@ from ..cases.errors import InputError, NotConvergedError
 _TIE = 1e-6
 _BISECTIONS = 40
 """They find a level to 1e-12 of the largest value."""
+_LAST_WORDS = 0.5
+"""In seconds. An abort drops the output that the launcher has not yet read."""
 
 
 @contextmanager
@@ -51,10 +54,16 @@ def _abort_if_uncaught() -> None:
 
     def hook(*uncaught: Any) -> None:
         report(*uncaught)
-        sys.stderr.flush()
-        MPI.COMM_WORLD.Abort(1)
+        abort()
 
     sys.excepthook = hook
+
+
+def abort() -> None:
+    """End all ranks, once the launcher has had time to pass on this one's last words."""
+    sys.stderr.flush()
+    time.sleep(_LAST_WORDS)
+    MPI.COMM_WORLD.Abort(1)
 
 
 def plain_environment() -> dict[str, str]:
