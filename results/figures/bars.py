@@ -19,10 +19,16 @@ _APART = 3.0
 """Levels are compared if their cells differ by this factor."""
 _EXACT = 1e-6
 """An estimate below this is rounding, and shows no order."""
+_LOST = 1.0
+"""From this estimate on, a field's error is as large as the field."""
+_ALONE = 2.0
+"""The factor on the floors of two levels, where nothing else guards against a lucky change."""
 _HALVED_STEP = 4.0
 """A fixed step has the second order, so half of it has an error that is smaller by this factor."""
 _DOUBLED = 0.25
 """The steps of two runs are in proportion if their numbers' ratio is within this of two."""
+_HARDLY_MORE = 1.2
+"""The number of steps counts as having grown by at least this factor."""
 _STALLED = 0.1
 """If shorter steps keep changing a figure by this share, as in chaos, it gets no bar."""
 
@@ -50,7 +56,9 @@ def uncertainties(
 ) -> dict[str, Any]:
     """Return the summary's `uncertainty`, `uncertainty_basis` and `warning`."""
     numbers = _levels_apart(history)
-    levels, before = [history[number] for number in numbers], numbers[-2:][0]
+    levels = [history[number] for number in numbers]
+    first, before = numbers[-3:][0], numbers[-2:][0]
+    changes = 1 if first == before else 2
     names = [name for name, value in levels[-1].items() if is_figure(name) and value is not None]
     sizes: dict[str, float] = {}
     for row, name in product((levels[-1], *evidence.scales), names):
@@ -58,17 +66,16 @@ def uncertainties(
     growth = (levels[-1]["cells"] / history[before]["cells"]) ** (1 / summary["dimension"])
     m, judged = summary["degree"] + 1, {}
     for name in names:
-        # Means and flows converge twice as fast as gradients do, and values at a point in between.
-        order = m + 1 if name.startswith(("probes", "wall_shear")) else 2 * m
-        order = m if name in evidence.of_low_order else order
+        order = _order(name, m, evidence, first)
         noise = ROUNDING * sizes[kind_of(name)]
         expected = _expected_fall(name, evidence.estimates[before:])
+        on_average = _expected_fall(name, evidence.estimates[first:]) ** (1 / changes)
         rule = partial(
             observed_bar,
             fastest=growth**order,
             noise=noise,
             at_a_point=name.startswith("probes"),
-            expected=expected,
+            expected=min(expected, on_average),
         )
         if evidence.repeated:
             judged[name] = _bar_of_run(name, levels, evidence, rule)
@@ -92,6 +99,18 @@ def _levels_apart(history: Sequence[Row]) -> list[int]:
         if history[number]["cells"] * _APART <= history[numbers[0]]["cells"]:
             numbers.insert(0, number)
     return numbers
+
+
+def _order(name: str, of_gradients: int, evidence: Evidence, first: int) -> int:
+    """Return the highest order that theory allows a figure, from the level `first` on.
+
+    Means and flows converge twice as fast as gradients do, and values at a point in between. That
+    gain needs fields that are roughly right.
+    """
+    lost = evidence.estimates and evidence.estimates[first].get(name, 0.0) > _LOST
+    if lost or name.startswith("wall_shear") or name in evidence.of_low_order:
+        return of_gradients
+    return of_gradients + 1 if name.startswith("probes") else 2 * of_gradients
 
 
 def _spread(name: str, history: Sequence[Row]) -> float:
@@ -127,6 +146,9 @@ def _bar_of_run(
     if of_steps is None or not (evidence.fixed_step and doubled):
         # Steps that the error chooses differ from run to run, so their changes show no order.
         blind = max(WARY * abs(in_time[-1]), np.abs(in_time[-2:]).max() / _HALVED_STEP)
+        # Unless the steps have doubled in number, more than a third of their change is to come.
+        more = np.clip(levels[-1]["steps"] / levels[-2]["steps"], _HARDLY_MORE, 2)
+        blind *= (_HALVED_STEP - 1) / (more**2 - 1)
         steps_basis = Basis.ERRATIC if of_steps is None else steps_basis
         of_steps = max(of_steps or 0.0, blind)
     if of_mesh is None and abs(in_space[-1]) <= of_steps:  # the steps' changes drown the mesh's
@@ -139,15 +161,17 @@ def _bar_of_run(
 def _raise_to_floors(judged: dict[str, Judged], floors: Iterable[tuple[str, Floor]]) -> str | None:
     """Widen or remove the bars that are below a floor, and return where to refine, if anywhere."""
     settled = {name for name, (_, basis) in judged.items() if basis == Basis.SETTLED}
+    alone = {name for name, (_, basis) in judged.items() if basis == Basis.TWO_LEVELS}
     causes: dict[str, tuple[str, str]] = {}
     for name, floor in sorted(floors, key=lambda each: each[1].size):
         bar, basis = judged.get(name, (None, Basis.ONE_LEVEL))
-        below = basis == Basis.NOT_CONVERGING if bar is None else bar < floor.size
+        size = floor.size * (_ALONE if name in alone else 1)
+        below = basis == Basis.NOT_CONVERGING if bar is None else bar < size
         if not below or (floor.spares_settled and name in settled):
             continue
         if floor.cause:
             causes[name], basis = (floor.cause, floor.cure), Basis.UNRESOLVED
-        judged[name] = None if bar is None or math.isinf(floor.size) else floor.size, basis
+        judged[name] = None if bar is None or math.isinf(size) else size, basis
     if not causes:
         return None
     cause, cure = Counter(causes.values()).most_common(1)[0][0]

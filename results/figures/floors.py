@@ -19,6 +19,7 @@ from ...meshes.parallel import largest, place_of_largest, total
 from .layers import Layer, spoken
 from .point_contacts import CURE
 from .resolution import Resolution
+from .series import Series
 from .uncertainty import Floor
 
 type Figures = Mapping[str, float]
@@ -42,6 +43,9 @@ _STILL_FRONT, _CARRIED_FRONT = (0.03, 4.0), (0.01, 40.0)
 
 Where the flow carries a front, the errors of all the cells on its way add up.
 """
+_PASSING_FRONT = (0.05, 3.0)
+"""The share of its range from which a probe's change in a step spoils it, and the bar's factor."""
+_SHORTER_STEPS = "Take shorter steps, or add levels"
 
 
 def floors(resolution: Resolution, figures: Figures) -> Floors:
@@ -57,6 +61,21 @@ def floors(resolution: Resolution, figures: Figures) -> Floors:
             for each in resolution.layers
         ):
             yield from _of_means(resolution, carried)
+
+
+def of_passing_fronts(resolution: Resolution, series: Series) -> Floors:
+    """Long steps smear a front, and its middle then has much the same value with any of them."""
+    if Q.VELOCITY not in resolution.fields:
+        return
+    share, factor = _PASSING_FRONT
+    carried = {each.names.value for each in resolution.data.carried}
+    for field in (each for each in resolution.fields.values() if each.name in carried):
+        for probe, point in resolution.data.case.probes.items():
+            name = f"probes.{probe}.{field.name}"
+            change = float(np.ptp(series[name][-2:])) if name in series.names else 0.0
+            if change > share * field.range:
+                cause = f"{spoken(field)} changes within a step around {place(point)}"
+                yield name, Floor(min(factor * change, field.range), cause, cure=_SHORTER_STEPS)
 
 
 def natural_sizes(data: Data) -> dict[str, float]:

@@ -26,6 +26,8 @@ _SLOWEST = 1.2
 """Changes must fall by at least this factor a level."""
 _LEAST_EXPECTED = 1.6
 """Fields that converge more slowly than this, as at a jump in a wall's value, count as this."""
+_AT_A_POINT = 4.0
+"""The changes of a value at a point are not counted on to go on falling faster than this."""
 ROUNDING = 1e-9
 """A change below this share of the largest figure of its kind is the solver's tolerance."""
 _FALLEN = 2.0
@@ -74,7 +76,7 @@ def observed_bar(
 
     `expected` is the fall that the fields' errors suggest. A corner makes that slow, and a figure's
     faster changes then hide a slow part of its error. A value `at_a_point` wanders with the point's
-    place in its cell, and converges all the same.
+    place in its cell. It converges all the same, but may show one order twice by luck.
     """
     if len(values) < 2:
         return None, Basis.ONE_LEVEL
@@ -98,13 +100,15 @@ def observed_bar(
             return _DRIFTING * change, Basis.ERRATIC
         return None, Basis.NOT_CONVERGING
     former = earlier[-2] / before if len(earlier) > 1 and before else 0.0
-    if min(former, fall) > 1 and abs(math.log(former) / math.log(fall) - 1) < _SAME_ORDER:
+    twice = min(former, fall) > 1 and abs(math.log(former) / math.log(fall) - 1) < _SAME_ORDER
+    if twice and not at_a_point:
         # An order that is seen twice is believed, even if symmetry puts it above the theory's.
         believed = min(fall, max(former, fastest))
         return _SAFE * abs(before) / believed / (believed - 1) + noise, Basis.CONVERGING
     if not 0 < fall < _FALLEN * fastest:
         return max(_SAFE, BLIND * remainder) * change + noise, Basis.ERRATIC
-    return WARY * change / (min(fall, credible) - 1) + noise, Basis.CONVERGING
+    lasting = min(fall, credible, _AT_A_POINT if at_a_point else math.inf)
+    return WARY * change / (lasting - 1) + noise, Basis.CONVERGING
 
 
 def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) -> float | None:

@@ -38,6 +38,12 @@ def test_a_bar_says_what_it_rests_on(values, basis, least, most):
     assert least < bar < most
 
 
+def test_a_probe_may_show_one_order_twice_by_luck():
+    errors = [-1.49e-3, -2.20e-4, -2.85e-5, -1.10e-5]
+    bar, _ = observed_bar(np.add(1, errors), 8, 1e-9, at_a_point=True)
+    assert bar > abs(errors[-1])
+
+
 def test_a_figure_that_grows_without_bound_has_no_bar():
     result = mixedflow.converge("step", levels=4, quiet=True)
     summary, flow = result.summary, result.figures["flow.outlet"]
@@ -76,6 +82,23 @@ def test_only_the_digits_that_count_are_shown(value, bar, text):
 def test_bars_hold_without_being_wide(known):
     for trial in error_bars.measure(known).values():
         assert trial.error <= trial.bar < 5 * trial.error
+
+
+@pytest.mark.parametrize(
+    ("seed", "name"),
+    [
+        pytest.param(106, "couette 1", id="a wall's shear has the order of a gradient"),
+        pytest.param(102, "quench 4", id="the first level is wholly wrong"),
+        pytest.param(108, "front 4", id="long steps smear a front"),
+        pytest.param(111, "daily 2", id="the finest level takes the fewest steps"),
+        pytest.param(116, "quench 1", id="a tighter tolerance adds few steps"),
+    ],
+)
+def test_no_bar_is_far_too_narrow_where_the_changes_mislead(seed, name):
+    """The changes alone would give each of these a bar that is missed by over 2.5 times."""
+    known = next(known for _, each, known in generate(seed) if each == name)
+    given = [each for each in error_bars.measure(known).values() if math.isfinite(each.bar)]
+    assert max(each.error / each.bar for each in given) < 1.5
 
 
 def test_a_seed_gives_its_own_hundred_cases():
