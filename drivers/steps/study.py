@@ -21,7 +21,7 @@ from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.bars import Evidence, uncertainties
 from ...results.figures.boundaries import read_off_the_pressure
-from ...results.figures.floors import field_estimates, floors, natural_sizes, of_passing_fronts
+from ...results.figures.floors import field_estimates, floors, natural_sizes
 from ...results.figures.history import Row, add_level
 from ...results.figures.names import figures
 from ...results.figures.series import Series
@@ -193,10 +193,7 @@ class Study:
         self._estimates.append(field_estimates(data, outcome.terms, figures(summary)))
         evidence = Evidence(
             estimates=self._estimates,
-            floors=[
-                *floors(outcome.resolution, figures(summary)),
-                *of_passing_fronts(outcome.resolution, series),
-            ],
+            floors=floors(outcome.resolution, figures(summary), series),
             scales=[natural_sizes(data), series.peaks() if time else {}],
             of_low_order=read_off_the_pressure(data),
             repeated=self._with_shorter_steps,

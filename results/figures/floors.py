@@ -48,7 +48,7 @@ _PASSING_FRONT = (0.05, 3.0)
 _SHORTER_STEPS = "Take shorter steps, or add levels"
 
 
-def floors(resolution: Resolution, figures: Figures) -> Floors:
+def floors(resolution: Resolution, figures: Figures, series: Series) -> Floors:
     """Yield the names of figures, each with a floor. A figure may have several."""
     yield from _at_probes(resolution, figures, fronts=True)
     yield from _of_data(resolution, figures)
@@ -61,21 +61,7 @@ def floors(resolution: Resolution, figures: Figures) -> Floors:
             for each in resolution.layers
         ):
             yield from _of_means(resolution, carried)
-
-
-def of_passing_fronts(resolution: Resolution, series: Series) -> Floors:
-    """Long steps smear a front, and its middle then has much the same value with any of them."""
-    if Q.VELOCITY not in resolution.fields:
-        return
-    share, factor = _PASSING_FRONT
-    carried = {each.names.value for each in resolution.data.carried}
-    for field in (each for each in resolution.fields.values() if each.name in carried):
-        for probe, point in resolution.data.case.probes.items():
-            name = f"probes.{probe}.{field.name}"
-            change = float(np.ptp(series[name][-2:])) if name in series.names else 0.0
-            if change > share * field.range:
-                cause = f"{spoken(field)} changes within a step around {place(point)}"
-                yield name, Floor(min(factor * change, field.range), cause, cure=_SHORTER_STEPS)
+    yield from _of_passing_fronts(resolution, series)
 
 
 def natural_sizes(data: Data) -> dict[str, float]:
@@ -140,6 +126,21 @@ def _at_probes(resolution: Resolution, figures: Figures, fronts: bool) -> Floors
                     cause = f"{spoken(field)} changes within a cell around {point}"
             floor = Floor(size, cause if size > _FAINT * field.range else None)
             yield from ((name, floor) for name in _under(f"probes.{probe}.{field.name}", figures))
+
+
+def _of_passing_fronts(resolution: Resolution, series: Series) -> Floors:
+    """Long steps smear a front, and its middle then has much the same value with any of them."""
+    if Q.VELOCITY not in resolution.fields:
+        return
+    share, factor = _PASSING_FRONT
+    carried = {each.names.value for each in resolution.data.carried}
+    for field in (each for each in resolution.fields.values() if each.name in carried):
+        for probe, point in resolution.data.case.probes.items():
+            name = f"probes.{probe}.{field.name}"
+            change = float(np.ptp(series[name][-2:])) if name in series.names else 0.0
+            if change > share * field.range:
+                cause = f"{spoken(field)} changes within a step around {place(point)}"
+                yield name, Floor(min(factor * change, field.range), cause, cure=_SHORTER_STEPS)
 
 
 def _of_data(resolution: Resolution, figures: Figures) -> Floors:
