@@ -48,6 +48,7 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
                     f"or leaves it behind. For a well, give porous.{name}.source_concentration."
                     f"{solute}: then a sink takes what it finds"
                 )
+    yield from _surprising_sorption(case)
     if case.heat is None:
         return
     if case.heat.capacity is None and case.fluid.density != 1:
@@ -59,6 +60,25 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
             yield f"solid.{name}: it has no conductivity of its own, and takes heat.conductivity"
         if case.time and case.heat.capacity and case.has_fluid and solid.capacity is None:
             yield f"solid.{name}: it has no capacity of its own, and takes the fluid's"
+
+
+def _surprising_sorption(case: Tables) -> Iterator[str]:
+    """Yield a sentence for each isotherm that is a mere number, or that holds in a free fluid."""
+    for name, solute in case.solute.items():
+        own = (table.solute.get(name) for table in (case.fluid, *case.porous.values()))
+        for sorbed in (table.sorbed for table in (solute, *own) if table and table.sorbed):
+            if sorbed.constant is not None and not sorbed.zero:
+                yield (
+                    f"{sorbed.key}: it does not depend on {name}, and so holds nothing back. A "
+                    f"linear isotherm is '{sorbed.constant:g} * {name}'"
+                )
+        in_fluid = case.fluid.solute.get(name)
+        mixed = case.porous and case.has_fluid and not (in_fluid and in_fluid.sorbed)
+        if solute.sorbed and mixed and not case.exact:
+            yield (
+                f"solute.{name}.sorbed: it holds in any free fluid too. For the pores alone, give "
+                f"porous.{next(iter(case.porous))}.solute.{name}.sorbed"
+            )
 
 
 def _has_form_drag(porous: Porous) -> bool:

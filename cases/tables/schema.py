@@ -117,16 +117,22 @@ class Mesh(Table):
 class LocalSolute(Table):
     """The properties of a solute in one region, which there replace those of [solute.NAME]."""
 
+    cures = dict.fromkeys(
+        ("retardation", "kd", "Kd", "isotherm", "sorption"),
+        "Give what the solid holds in a unit of bulk volume, as in sorbed = '1600 * 5e-4 * NAME'",
+    ) | dict.fromkeys(("rate", "reaction"), "Write it as a law, such as source = '-2 * A * B'")
+
     diffusivity: Tensor | None = None
     decay: Scalar | None = None
     source: Scalar | None = None
+    sorbed: Scalar | None = None
     initial: Scalar | None = None
     buoyancy: Vector | None = None
     reference: Number | None = None
 
 
 class Solute(LocalSolute):
-    """A dissolved species, with advection, diffusion, first-order decay and optional buoyancy."""
+    """A dissolved species, with advection, diffusion, reactions, sorption and buoyancy."""
 
     diffusivity: Tensor
 

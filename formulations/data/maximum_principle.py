@@ -18,7 +18,7 @@ from ...meshes.domain import Place
 from ...meshes.parallel import extremes, total
 from ..expressions import Expr
 from ..laws import darcy
-from ..laws.terms import Balance, Role
+from ..laws.terms import Balance, Role, is_zero
 from .conditions import Kind
 from .sampler import HUGE, bounds_of
 
@@ -105,7 +105,7 @@ class MaximumPrinciple:
         """Return an upper (`side` 1) or a lower (−1) bound, which is infinite if none is proven.
 
         The candidates are `seen`, the extreme of the given values, and then zero. Only zero is
-        tried if the storage coefficient is not constant.
+        tried if the storage changes with the time or with other fields.
         """
         candidates = [seen] if self._field.has_constant_storage and abs(seen) < HUGE**0.5 else []
         candidates += [0.0] if side * seen <= 0 else []
@@ -132,6 +132,10 @@ class MaximumPrinciple:
             )
             for role in (Role.SOURCE, Role.ADVECTION)
         )
+        if not (field.has_constant_storage or is_zero(balance.sorbed)):
+            held = field.data.sampler.bounds(balance.at, balance.sorbed, medium.rule, state, ranges)
+            if np.any(held.low) or np.any(held.high):  # the solid may take what is not there
+                return 1
         with np.errstate(all="ignore"):
             gain = _outermost(intervals.exactly(medium.source) + (gained - advected), side)
         # Only a term whose value is known can cancel another.

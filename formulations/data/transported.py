@@ -8,7 +8,9 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.carried import Carried
+from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum
+from ...cases.formulas.formula import COORDINATES
 from ...cases.formulas.timing import at_time
 from ...meshes import simplex
 from ...meshes.domain import Place
@@ -16,8 +18,8 @@ from ...meshes.parallel import extremes, largest, together
 from ..expressions import Expr
 from ..laws import buoyancy, heat, solutes
 from ..laws.keys import constant, is_law
-from ..laws.state import Coefficient, Meaning
-from ..laws.terms import Role
+from ..laws.state import Meaning
+from ..laws.terms import Role, is_zero
 from .conditions import OPEN_KINDS, CarriedConditions, Kind
 from .gains import Gains
 from .maximum_principle import MaximumPrinciple
@@ -56,6 +58,7 @@ class Medium:
     diffusion: Array
     """The matrix κ, at rest."""
     storage: Array
+    """The amount that is stored for each unit of the field, with an isotherm's secant."""
     carrying: Array
     """The capacity with which the flow carries it."""
     source: Array
@@ -258,15 +261,14 @@ class Transported:
 
     @cached_property
     def has_constant_storage(self) -> bool:
-        """Whether the amount that it stores changes only as it does itself."""
-        linear = all(map(self.data.model.stores_linearly, self.balances.values()))
-        return linear and not any(map(self.storage_is_timed, self.balances))
+        """Whether the amount that it stores changes only as it does itself, or does not matter."""
+        read = (balance.read_by(balance.total(Role.STORED)) for balance in self.balances.values())
+        others = set().union(*read) - {self.names.variable, *COORDINATES}
+        return not (others and self._case.time)
 
     def storage_is_timed(self, where: Place) -> bool:
         """Tell whether the amount that a medium stores depends on t, as its porosity may."""
-        balance = self.balances[where]
-        meanings = balance.at.meanings(balance.total(Role.STORED)).values()
-        return any(d.timed for each in meanings if isinstance(each, Coefficient) for d in each.data)
+        return "t" in self.balances[where].read_by(self.balances[where].total(Role.STORED))
 
     @cached_property
     def laws(self) -> list[Datum]:
@@ -363,6 +365,27 @@ class Transported:
         at, state = self.balances[where].at, self.uniform_state(where, self.typical)
         return self.data.sampler(at, expression, self._rules[where], state)
 
+    def _storage(self, where: Place) -> Array:
+        """Return the `Medium.storage`, and refuse an isotherm that leaves it negative."""
+        balance, rule = self.balances[where], self._rules[where]
+        storage = self._at_typical(where, balance.storage)
+        if is_zero(balance.sorbed):
+            return storage
+        low, high = (
+            self.data.sampler(balance.at, balance.sorbed, rule, self.uniform_state(where, end))
+            for end in self.chord
+        )
+        storage += (high - low) / (self.chord[1] - self.chord[0])
+        if (bad := ~(np.isfinite(storage) & (storage > 0))).any():
+            name, first = self.names.variable, rule.part.region[bad.any(axis=1)][0]
+            isotherm = balance.at.values(solutes.SORBED, self.field)[first]
+            raise InputError(
+                f"{getattr(isotherm, 'key', name)}: at {place(rule.points[bad][0])}, it is not "
+                f"finite or falls as {name} rises from 0 to {self.chord[1]:g}. Give what the solid "
+                f"holds, as in '2 * {name}'"
+            )
+        return storage
+
     def _medium(self, where: Place) -> Medium:
         balance, rule, at = self.balances[where], self._rules[where], self.balances[where].at
         load = self._loads.production(self.field, where, rule)
@@ -374,7 +397,7 @@ class Transported:
         return Medium(
             rule,
             diffusion=self._at_typical(where, balance.diffusivity),
-            storage=self._at_typical(where, balance.storage),
+            storage=self._storage(where),
             carrying=carrying,
             source=load,
             gain=load + low,

@@ -11,7 +11,6 @@ from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
 from ...meshes.parallel import total
 from ..evaluation import trace
-from ..laws.terms import Role
 from ..spaces.hybrid import Hybrid
 from .residuals import Residuals, squares
 
@@ -90,5 +89,5 @@ def _imbalance(r: Residuals, field: Hybrid, where: Place) -> Array:
         if where in field.amounts:
             own["stored_rate"] = field.rate_at_points(where, of_amount=True)
         else:
-            own["stored_rate"] = r.of_laws(balance, balance.total(Role.STORED), value=own["rate"])
+            own["stored_rate"] = r.of_laws(balance, balance.dissolved, value=own["rate"])
     return field.data.media[where].source + r.of_laws(balance, balance.imbalance, **own)

@@ -17,7 +17,7 @@ from . import darcy, fluid, heat, interface, solutes
 from .degrees import degree_of_datum, degree_of_term
 from .keys import Sign, is_law
 from .state import CARRIED_SYMBOLS, FLOW_SYMBOLS, Coefficient, Excess, Meaning, State, Variable
-from .terms import Balance, Equation, Role, Term
+from .terms import Balance, Equation, Role, Term, is_zero
 
 type Unknown = Carried | None
 """What one equation is solved for: the heat, a solute, or for None the flow."""
@@ -209,7 +209,8 @@ class Model:
 
     def stores_linearly(self, balance: Balance) -> bool:
         """Tell whether what a balance stores is plain data times its unknown."""
-        return self._degree(balance, balance.total(Role.STORED), self._unknowns, laws=True) <= 1
+        degree = self._degree(balance, balance.dissolved, self._unknowns, laws=True)
+        return degree <= 1 and is_zero(balance.sorbed)
 
     def _balance(self, equation: Equation, where: Place, field: Carried | None = None) -> Balance:
         side = {Place.FLUID: 0, Place.SOLID: -1}.get(where, 1)
@@ -248,7 +249,8 @@ class Model:
         degrees = [
             self._degree(balance, value, unknowns, laws=True)
             for balance in self.balances(*unknowns)
-            for value in balance.terms.values()
+            for term, value in balance.terms.items()
+            if self.case.time or term.role is not Role.STORED
         ]
         on_boundary = (law for each in unknowns for law in self.boundary_data(each))
         nonlinear = max(degrees) > 1 or not all(self.is_linear(x, variables) for x in on_boundary)

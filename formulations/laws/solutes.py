@@ -18,6 +18,7 @@ def _own(name: str) -> str:
 DIFFUSIVITY = Key(_own("diffusivity"), Sign.POSITIVE, rank=2, default=None)
 DECAY = Key(_own("decay"), Sign.NOT_NEGATIVE)
 SOURCE = Key(_own("source"))
+SORBED = Key(_own("sorbed"))
 INITIAL = Key(_own("initial"))
 POROSITY = Key("{region}.porosity", Sign.FRACTION, default=1.0)
 LONGITUDINAL = Key("{region}.dispersivity.0", Sign.NOT_NEGATIVE)
@@ -28,6 +29,11 @@ INJECTED = Key("{region}.source_concentration.{solute}")
 def content(at: State) -> Expr:
     """Return φc."""
     return at[POROSITY] * at.value
+
+
+def sorption(at: State) -> Expr:
+    """Return what the solid holds at equilibrium, in a unit of bulk volume: the isotherm."""
+    return at[SORBED]
 
 
 def advection(at: State) -> Expr:
@@ -88,6 +94,7 @@ TRANSPORT = Equation(
     open_roles=(Role.SOURCE, Role.FLUX, Role.STORED, Role.ACCUMULATION),
     terms=(
         Term("storage", Role.STORED, content),
+        Term("sorption", Role.STORED, sorption, needs=SORBED),
         Term("diffusion", Role.FLUX, diffusion),
         Term("dispersion", Role.FLUX, longitudinal_dispersion, needs=LONGITUDINAL),
         Term("dispersion", Role.FLUX, transverse_dispersion, needs=TRANSVERSE),

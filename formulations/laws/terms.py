@@ -18,7 +18,7 @@ import ufl
 from ...meshes.domain import VOLUMES, Place
 from ..expressions import Expr
 from .keys import Key
-from .state import FLOW_SYMBOLS, Coefficient, Meaning, State
+from .state import FLOW_SYMBOLS, Coefficient, Meaning, State, Variable
 
 
 class Role(Enum):
@@ -118,9 +118,19 @@ class Balance:
         return -ufl.transpose(ufl.as_tensor([ufl.replace(flux, {at.gradient: e}) for e in axes]))
 
     @cached_property
+    def sorbed(self) -> Expr:
+        """The part of the stored amount that is no multiple of `at.value`, such as an isotherm."""
+        return self._stored(proportional=False)
+
+    @cached_property
+    def dissolved(self) -> Expr:
+        """The part of the stored amount that is a multiple of `at.value`."""
+        return self._stored(proportional=True)
+
+    @cached_property
     def storage(self) -> Expr:
-        """The amount that a unit of volume stores for each unit of a carried field."""
-        both = self.total(Role.STORED, Role.ACCUMULATION)
+        """What a unit of volume stores for each unit of a carried field, but for the `sorbed`."""
+        both = self.dissolved + self.total(Role.ACCUMULATION)
         return ufl.replace(both, {self.at.value: 1.0, self.at.rate: 1.0})
 
     @cached_property
@@ -134,6 +144,18 @@ class Balance:
         """Those that its terms read, and its load."""
         loads = self.at.meanings(self.given_load).values() if self.equation.source else ()
         return [each for each in (*self.meanings, *loads) if isinstance(each, Coefficient)]
+
+    def read_by(self, expression: Expr) -> set[str]:
+        """Return the names of all the variables that an expression's data and laws read."""
+        meanings = self.at.meanings(expression).values()
+        data = (datum for x in meanings if isinstance(x, Coefficient) for datum in x.data)
+        direct = {each.name for each in meanings if isinstance(each, Variable)}
+        return direct.union(*(datum.variables for datum in data))
+
+    def _stored(self, proportional: bool) -> Expr:
+        stored = (value for term, value in self.terms.items() if term.role is Role.STORED)
+        chosen = (x for x in stored if (self.at.value in self.at.meanings(x)) == proportional)
+        return sum(chosen, ufl.zero())
 
 
 def _fault_of(term: Term, value: Expr, at: State) -> str | None:

@@ -156,7 +156,7 @@ class _WeakForm:
         """
         rate = self._bind.total(Role.ACCUMULATION)
         if (block := self._field.amounts.get(self.where)) is None:
-            return rate + self._bind.total(Role.STORED, value=self._field.rate(self.where))
+            return rate + self._bind(self._balance.dissolved, value=self._field.rate(self.where))
         return rate + self._s.bdf_shift * (block["amount"][0] - block.previous("amount"))
 
     def _amount(self) -> list[ufl.Form]:
