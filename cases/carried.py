@@ -15,8 +15,8 @@ type Given = Datum | Derived | None
 
 
 @dataclass(frozen=True)
-class Names:
-    """The names under which one transported scalar and its parts are known."""
+class FieldNames:
+    """The names under which the temperature, a solute or a deposit is known."""
 
     variable: str
     """The name by which formulas read it."""
@@ -24,11 +24,17 @@ class Names:
     """The key of its table in the case, and of its balance."""
     value: Name
     """The name of the field, and the key with which a boundary gives it."""
+    error: str
+    """The name under which its error against an exact solution is reported."""
+
+
+@dataclass(frozen=True)
+class Names(FieldNames):
+    """The names of a transported scalar, with those of its parts."""
+
     gradient: Name
     flux: Name
     source: Name
-    error: str
-    """The name under which its error against an exact solution is reported."""
 
 
 class Carried:
@@ -63,13 +69,13 @@ def carried_by(case: Tables) -> list[Carried]:
     """Return a case's transported scalars: the heat, if there is any, and then the solutes."""
     fields = []
     if case.heat is not None:
-        thermal = (Q.TEMPERATURE, Q.TEMPERATURE_GRADIENT, Q.CONDUCTION, Q.HEAT_SOURCE)
-        fields.append(Carried(case, Names("T", "heat", *thermal, "T")))
+        thermal = (Q.TEMPERATURE_GRADIENT, Q.CONDUCTION, Q.HEAT_SOURCE)
+        fields.append(Carried(case, Names("T", "heat", Q.TEMPERATURE, "T", *thermal)))
     for name in case.solute:
         value, gradient, flux, source = (
             each.of(name)
             for each in (Q.CONCENTRATION, Q.CONCENTRATION_GRADIENT, Q.DIFFUSION, Q.SOLUTE_SOURCE)
         )
-        names = Names(name, f"solute.{name}", value, gradient, flux, source, f"c_{name}")
+        names = Names(name, f"solute.{name}", value, f"c_{name}", gradient, flux, source)
         fields.append(Carried(case, names))
     return fields

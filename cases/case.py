@@ -20,7 +20,10 @@ from .tables.consistency import check_consistent
 from .tables.schema import Tables
 from .tables.table import explain, name_data
 
-_OF_NAMES = ("parameters", "quantities", "concentration", "solute_flux", "source_concentration")
+_OF_NAMES = (
+    *("parameters", "quantities", "deposit"),
+    *("concentration", "solute_flux", "source_concentration"),
+)
 """Tables whose keys are the user's own names, of which "file" may be one."""
 _RESERVED = ("x", "y", "z", "pi", "shear_rate", "T")
 
@@ -166,13 +169,13 @@ def _override(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
 
 def _scope_of(tables: Mapping[str, Any]) -> Scope:
     """Return the names that formulas may use. Parameters may use one another, in any order."""
-    given, solutes = tables.get("parameters", {}), tables.get("solute")
+    given, species = tables.get("parameters", {}), map(tables.get, ("solute", "deposit"))
     if not isinstance(given, Mapping):
         raise InputError("parameters: expected a table of names and values")
     values: dict[str, Parameter] = {}
     names = Scope(
         values,
-        tuple(solutes) if isinstance(solutes, dict) else (),
+        tuple(name for each in species if isinstance(each, dict) for name in each),
         timed=tables.get("time") is not None,
         heated=tables.get("heat") is not None or bool(tables.get("solid")),
     )

@@ -29,6 +29,10 @@ def idle_physics(case: Tables) -> Iterator[tuple[str, str]]:
                 yield f"porous.{name}.{key}", f"there is no {missing} table"
         if porous.source_concentration and not (porous.source or case.manufactured):
             yield f"porous.{name}.source_concentration", "it needs a 'source'"
+        if porous.stores and not case.time:
+            yield f"porous.{name}.storage", "it needs [time]"
+        if porous.initial_pressure and not (porous.stores and case.time):
+            yield f"porous.{name}.initial_pressure", "it needs 'storage' and [time]"
         if porous.density and (porous.forchheimer is None or porous.forchheimer.zero):
             yield f"porous.{name}.density", "it needs 'forchheimer'"
     if case.fluid.heat_source and not case.heat:
@@ -83,12 +87,12 @@ def _idle_mesh_keys(case: Tables) -> Iterator[tuple[str, str]]:
 
 
 def _idle_parameters(given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Yield each parameter that no formula uses, and each solute that a parameter hides."""
+    """Yield each parameter that no formula uses, and each field that a parameter hides."""
     formulas = " ".join(_texts({key: each for key, each in given.items() if key != "title"}))
     words = set(re.findall(r"\w+", formulas))
     for name in given.get("parameters", ()):
-        if name in (given.get("solute") or ()):
-            yield f"in formulas, the solute {name}", "the parameter of that name hides it"
+        for kind in (kind for kind in ("solute", "deposit") if name in (given.get(kind) or ())):
+            yield f"in formulas, the {kind} {name}", "the parameter of that name hides it"
         if name not in words:
             yield f"parameters.{name}", "no formula uses it"
 

@@ -22,6 +22,8 @@ class Quantity(StrEnum):
     VISCOSITY = auto()
     PRESSURE = auto()
     PRESSURE_GRADIENT = auto()
+    PRESSURE_RATE = auto()
+    """The derivative ∂p/∂t, in pores that store water."""
     STRESS = auto()
     """The Cauchy stress, σ = 2μe − pI."""
     PSEUDOSTRESS = auto()
@@ -44,17 +46,25 @@ class Quantity(StrEnum):
     DIFFUSION = auto()
     """A solute's diffusive and dispersive flux, −(φD + dispersion)∇c."""
     SOLUTE_SOURCE = auto()
+    DEPOSIT = auto()
+    """The amount of a deposit, in a unit of volume or on a unit of a wall's area."""
 
-    def of(self, solute: str) -> "Name":
-        """Return the name of this field for one solute, such as "concentration.salt"."""
-        return f"{self}.{solute}"
+    def of(self, species: str) -> "Name":
+        """Return this field's name for one solute or deposit, such as "concentration.salt"."""
+        return f"{self}.{species}"
 
 
-PROBED = (Quantity.VELOCITY, Quantity.PRESSURE, Quantity.TEMPERATURE, Quantity.CONCENTRATION)
+PROBED = (
+    Quantity.VELOCITY,
+    Quantity.PRESSURE,
+    Quantity.TEMPERATURE,
+    Quantity.CONCENTRATION,
+    Quantity.DEPOSIT,
+)
 """The fields that a probe reports."""
 
 type Name = str
-"""A `Quantity`, or one that is `of` a solute."""
+"""A `Quantity`, or one that is `of` a solute or a deposit."""
 
 
 def of_kinds(kinds: Iterable[Quantity], names: Iterable[Name]) -> list[Name]:

@@ -51,6 +51,14 @@ def evaluate(
     return arrays
 
 
+def on_facets(s: Setting, fields: dict[FieldKey, Expr], name: Place, reference: Array) -> Fields:
+    """Return any fields that live on the boundary or the interface, with rows for ghosts too."""
+    surface = s.domain.part(name)
+    assert isinstance(surface, Surface)
+    owned = evaluate(s, fields, name, reference) if any(at == name for at, _ in fields) else {}
+    return {key: surface.shared(np.arange(len(values)), values) for key, values in owned.items()}
+
+
 class Side:
     """The one-sided traces on a surface, from the fluid or from the porous medium.
 
@@ -131,14 +139,14 @@ def variables(s: Setting, fields: Fields, x: Array) -> dict[str, Array]:
 
 def snapshot(s: Setting, fields: Fields, where: Place, x: Array) -> Snapshot:
     """Return a medium's fields at its quadrature points, or the fluid's on the interface."""
-    names = (Q.VELOCITY, Q.VELOCITY_GRADIENT, Q.VELOCITY_DIVERGENCE)
+    names = (Q.VELOCITY, Q.VELOCITY_GRADIENT, Q.VELOCITY_DIVERGENCE, Q.PRESSURE_RATE)
     symbols: dict[Meaning, Array] = {str(name): fields[name] for name in names if name in fields}
     if where == Place.POROUS:
         symbols["water_load"] = s.data.porous.source
     for each in (each for each in s.data.carried if where in each.media):
         symbols[Excess(each.field)] = each.excess(where, fields[each.names.value])
     found = variables(s, fields, x)
-    return Snapshot(s.data.clipped(found, of_coefficient=False), symbols, s.data.clipped(found))
+    return Snapshot(found, symbols, s.data.clipped(found), s.data.extensions)
 
 
 def _smoothed(s: Setting, shear_rate: Array) -> Array:

@@ -10,7 +10,7 @@ import ufl
 from ..cases.formulas.datum import Datum
 from ..cases.quantities import Name
 from ..cases.tables.schema import Tables
-from ..meshes.domain import Domain, Place
+from ..meshes.domain import Domain, Place, Surface
 from ..solvers.constraints import Constraint
 from ..solvers.problem import Evolving
 from ..solvers.splits import Split
@@ -22,6 +22,7 @@ from .expressions import Expr
 from .functionals import Densities
 from .setting import Setting
 from .spaces.blocks import Block
+from .spaces.deposits import DepositField
 from .spaces.hybrid import Hybrid
 from .spaces.reactions import Reactions
 
@@ -54,6 +55,8 @@ class Equations:
     """Callbacks that set coefficients which jump with the unknowns, and so have no derivative."""
     starts: list[Callable[[], None]] = field(default_factory=list)
     """Callbacks that give an unknown its initial value, from the `evolving` fields and the flow."""
+    after_first_solve: list[Callable[[], None]] = field(default_factory=list)
+    """Callbacks for a run in time, once its state at t = 0 has been solved for."""
     needs_direct_solver: bool = False
     cellwise: bool = False
     """Whether each block has one field, so that `solvers.cellwise` can assemble them."""
@@ -85,6 +88,16 @@ class VolumeTerms(NamedTuple):
     """The enthalpy that a source of water brings, since it enters at the local temperature."""
     storing: Expr
     """The rate of change of the content."""
+    with_water: Expr
+    """The part of that which is the solute in the water that the pores store."""
+
+
+class DepositTerms(NamedTuple):
+    """The terms per unit volume or area in the balance of a deposit."""
+
+    content: Expr
+    production: Expr
+    storing: Expr
 
 
 @dataclass(frozen=True)
@@ -115,8 +128,8 @@ class Stresses:
 class Formulas(Protocol):
     """A function that writes the user's own formulas of the fields in UFL."""
 
-    def __call__(self, datum: Datum, where: Place, on_facets: bool, shift: Expr) -> Expr:
-        """Return a formula in a medium's cells or on their facets, with `shift` added to p."""
+    def __call__(self, datum: Datum, where: Place, surface: Surface | None, shift: Expr) -> Expr:
+        """Return a formula in a medium's cells or on a surface of it, with `shift` added to p."""
 
 
 @dataclass
@@ -137,11 +150,22 @@ class Outputs:
     budgets: dict[str, Budget] = field(default_factory=dict)
     """The budget of each transported scalar, by its key."""
     carried: list[Hybrid] = field(default_factory=list)
+    deposits: dict[DepositField, list[tuple[DepositTerms, ufl.Measure]]] = field(
+        default_factory=dict
+    )
+    """Each deposit, with the densities of its balance."""
+    water_stored: Expr | None = None
+    """The water that a unit of the porous medium's volume takes into storage, in a unit of time."""
     water_source: Expr | None = None
     """The solution-dependent source of water in the porous medium, beyond the given one."""
     stresses: Stresses | None = None
     """The stresses for the forces. If None, they are made from the fields and the data."""
     formulas: Formulas | None = None
+
+    @property
+    def unknowns(self) -> list[Hybrid | DepositField]:
+        """The unknowns of the heat, the solutes and the deposits."""
+        return [*self.carried, *self.deposits]
 
 
 @dataclass
@@ -201,6 +225,7 @@ class Discretisation:
                 self.equations.anchors += share.anchors
                 self.equations.switches += share.switches
                 self.equations.starts += share.starts
+                self.equations.after_first_solve += share.after_first_solve
                 self.equations.needs_direct_solver |= share.needs_direct_solver
                 self.equations.cellwise |= share.cellwise
             case Outputs():
@@ -212,11 +237,14 @@ class Discretisation:
                 self.outputs.interface_flow += share.interface_flow
                 self.outputs.heat_flow += share.heat_flow
                 self.outputs.carried += share.carried
+                self.outputs.deposits |= share.deposits
                 self.outputs.budgets |= share.budgets
                 self.outputs.stresses = share.stresses or self.outputs.stresses
                 self.outputs.formulas = share.formulas or self.outputs.formulas
                 if share.water_source is not None:
                     self.outputs.water_source = share.water_source
+                if share.water_stored is not None:
+                    self.outputs.water_stored = share.water_stored
             case Hints():
                 self.hints.splits += share.splits
                 self.hints.two_level += share.two_level
@@ -275,6 +303,7 @@ class Physics(StrEnum):
     HEAT = "heat"
     TIME = "time"
     SOLUTES = "solutes"
+    DEPOSITS = "deposits"
     SOLIDS = "solid regions"
     CURVED_CELLS = "curved cells"
     LEVEL_SET = "a level set"

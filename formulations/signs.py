@@ -10,7 +10,7 @@ from ..meshes.domain import Place
 from .data.admission import check_sign, laws_in_volumes
 from .data.data import Data
 from .data.sampling import law_at
-from .evaluation import FieldKey, Side, complete_fluid, evaluate, variables
+from .evaluation import FieldKey, Side, complete_fluid, evaluate, on_facets, variables
 from .expressions import Expr
 from .laws.keys import Sign
 from .setting import Setting
@@ -27,6 +27,7 @@ def check_signs(s: Setting, fields: dict[FieldKey, Expr]) -> None:
         rule = s.data.rules[s.domain.part(where)]
         if where == Place.INTERFACE:
             values = Side(s, s.domain.interface, Place.FLUID).evaluate(fields, rule.reference)
+            values |= on_facets(s, fields, where, rule.reference)
         else:
             values = evaluate(s, fields, where, rule.reference)
         if where in (Place.FLUID, Place.INTERFACE):

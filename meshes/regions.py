@@ -1,5 +1,7 @@
 """Which region of the case each cell belongs to."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..cases.arrays import Array
@@ -40,6 +42,13 @@ def region_tables(case: Tables) -> dict[int, Region]:
     """Return each region's table of the case, by the region's number. The fluid has None."""
     tables: list[Region] = [None, *case.porous.values(), *case.solid.values()]
     return dict(zip(region_keys(case), tables, strict=True))
+
+
+def regions_named(case: Tables, names: Collection[str]) -> list[int]:
+    """Return the numbers of the case's regions that have these names. The fluid's is "fluid"."""
+    numbers = dict.fromkeys(case.fluid.region or (), FLUID)
+    numbers |= {key.partition(".")[2] or key: index for index, key in region_keys(case).items()}
+    return [numbers[name] for name in names if name in numbers]
 
 
 def regions_of(tagged: TaggedMesh, case: Tables) -> Array:

@@ -113,15 +113,19 @@ class Shapes:
     def pull_back(self, points: Array) -> Array:
         """Return the reference coordinates of points that lie in or near their cells.
 
-        `points` has the shape (cell, point, coordinate).
+        `points` has the shape (cell, point, coordinate). A facet gives its nearest point.
         """
-        if self.bows is None:
+        on_facets = self.dim < points.shape[2]
+        if self.bows is None and not on_facets:
             return simplex.pull_back_each(self.corners, points)
         # In a thin, bent cell the straight one is no guide across its thickness.
-        reference = np.full(points.shape, 1 / (self.dim + 1))
+        reference = np.full((*points.shape[:2], self.dim), 1 / (self.dim + 1))
         for _ in range(_PULL_BACK_STEPS):
             missed = points - self.points(reference)
-            step = np.linalg.solve(self.jacobians(reference), missed[..., None])[..., 0]
+            jacobians, missed = self.jacobians(reference), missed[..., None]
+            if on_facets:
+                jacobians, missed = jacobians.mT @ jacobians, jacobians.mT @ missed
+            step = np.linalg.solve(jacobians, missed)[..., 0]
             reference += step
             if not (np.abs(step) > _ARRIVED).any():
                 break

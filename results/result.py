@@ -62,14 +62,14 @@ class Result:
         return names.figures(self.summary)
 
     def probe(self, point: Sequence[float]) -> dict[str, Any]:
-        """Return the velocity, pressure, and any temperature and concentrations at a point.
+        """Return the velocity, pressure, and any temperature, solutes and deposits at a point.
 
         `point` has two or three coordinates, as the mesh does after `mesh.scale`. The result maps
-        each field's name to a number or a list of components, and "concentration" to a dictionary
-        by solute. Every rank must call this. Raises `InputError` if the point lies outside the
-        domain, or if the result has no fields.
+        each field's name to a number or a list of components, and "concentration" and "deposit" to
+        dictionaries by name. Every rank must call this. Raises `InputError` if the point lies
+        outside the domain, or if the result has no fields.
         """
-        return probe(self._comm, list(self._stored_parts().values()), point)
+        return probe(self._comm, self._stored_parts(boundary=True), point)
 
     def grid(self, *, boundary: bool = False) -> "pyvista.MultiBlock":
         """Return this rank's fields as a PyVista `MultiBlock`.

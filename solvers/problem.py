@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 
 import ufl
 from dolfinx import fem
@@ -18,8 +18,10 @@ from .two_level_spaces import TwoLevelSpaces
 class Merit(Enum):
     """The merit function that the line search of Newton's method is to lower."""
 
-    RESIDUAL = auto()
-    ENERGY = auto()
+    RESIDUAL = "a line search on the residual"
+    ENERGY = "a line search on the energy"
+    NONE = "full steps"
+    """Every step is taken in full. Fast reactions need that: a good step raises their residual."""
 
 
 @dataclass(frozen=True)

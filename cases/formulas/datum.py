@@ -29,19 +29,20 @@ class Scope:
     """The names that a case gives to its formulas. A parameter hides a field of its name."""
 
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
-    solutes: tuple[str, ...] = ()
+    species: tuple[str, ...] = ()
+    """The names of the solutes and the deposits."""
     timed: bool = False
     heated: bool = False
 
     @property
     def variables(self) -> tuple[str, ...]:
         """All the names that a formula may use, but for the parameters."""
-        return (*COORDINATES, *"t" * self.timed, "T", *self.solutes, *FLOW_VARIABLES)
+        return (*COORDINATES, *"t" * self.timed, "T", *self.species, *FLOW_VARIABLES)
 
     @property
     def fields(self) -> set[str]:
         """The names that make a callable a law, if it requires an argument of one of them."""
-        return {*"T" * self.heated, *self.solutes, *FLOW_VARIABLES} - self.parameters.keys()
+        return {*"T" * self.heated, *self.species, *FLOW_VARIABLES} - self.parameters.keys()
 
 
 _scope: ContextVar[Scope] = ContextVar("scope")

@@ -1,12 +1,13 @@
 """The checks that the tables of a case are consistent with one another."""
 
+import keyword
 import re
 from collections.abc import Iterable, Iterator
 
 from ..errors import InputError, suggest
 from .per_cell import PerCell
 from .schema import Porous, Tables
-from .table import data_in
+from .table import data_in, is_initial
 
 MAX_SOLUTES = 50
 
@@ -22,6 +23,7 @@ def check_consistent(case: Tables) -> None:
         _check_porous,
         _check_heat,
         _check_solutes,
+        _check_deposits,
         _check_laws,
         _check_exact,
         _check_lines,
@@ -65,14 +67,14 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
 def _surprising_sorption(case: Tables) -> Iterator[str]:
     """Yield a sentence for each isotherm that is a mere number, or that holds in a free fluid."""
     for name, solute in case.solute.items():
-        own = (table.solute.get(name) for table in (case.fluid, *case.porous.values()))
+        in_fluid = case.fluid.solute.get(name)
+        own = [in_fluid, *(table.solute.get(name) for table in case.porous.values())]
         for sorbed in (table.sorbed for table in (solute, *own) if table and table.sorbed):
             if sorbed.constant is not None and not sorbed.zero:
                 yield (
                     f"{sorbed.key}: it does not depend on {name}, and so holds nothing back. A "
                     f"linear isotherm is '{sorbed.constant:g} * {name}'"
                 )
-        in_fluid = case.fluid.solute.get(name)
         mixed = case.porous and case.has_fluid and not (in_fluid and in_fluid.sorbed)
         if solute.sorbed and mixed and not case.exact:
             yield (
@@ -96,6 +98,11 @@ def _check_porous(case: Tables) -> None:
             raise InputError(
                 f"porous.{name}.porosity: must be above 0 and at most 1, not {share:g}. Give the "
                 "pores' share of the volume, and not per cent"
+            )
+        if case.time and porous.stores and not (porous.initial_pressure or case.exact):
+            raise InputError(
+                f"porous.{name}.initial_pressure: 'storage' needs the pressure at t = 0. Give it, "
+                "or 'steady' to start from the steady flow"
             )
         if case.exact and isinstance(porous.permeability, PerCell):
             raise InputError(f"porous.{name}.permeability: [exact] needs a formula here")
@@ -143,12 +150,32 @@ def _check_solutes(case: Tables) -> None:
             raise InputError(f"{key}.{name}: the case has no solute '{name}'. {hint}")
 
 
+def _check_deposits(case: Tables) -> None:
+    for name, deposit in case.deposit.items():
+        if name in _VARIABLES or keyword.iskeyword(name) or not name.isidentifier():
+            raise InputError(
+                f"deposit.{name}: this name is reserved, or is not one word; choose another"
+            )
+        if name in case.solute:
+            raise InputError(f"deposit.{name}: a solute has this name too; choose another")
+        if not deposit.on:
+            raise InputError(f"deposit.{name}.on: name a region or a boundary group")
+        if case.time is None and name not in deposit.rate.fields:
+            raise InputError(
+                f"deposit.{name}.rate: it does not depend on {name}, so the deposit has no steady "
+                f"state. Add a [time] table, or a term that stops it, such as '- 0.1 * {name}'"
+            )
+    for name in case.exact.deposit if case.exact else ():
+        if name not in case.deposit:
+            hint = suggest(name, case.deposit) if case.deposit else f"Add a [deposit.{name}] table."
+            raise InputError(f"exact.deposit.{name}: the case has no deposit '{name}'. {hint}")
+
+
 def _check_laws(case: Tables) -> None:
     """Refuse a datum that reads a field that its key never has. The rest needs the mesh."""
     uses = [(key, datum.fields) for key, datum in data_in(case)]
     for key, fields in uses:
-        is_initial = key.endswith(".initial") and not key.startswith("boundary.")
-        if fields and (is_initial or key.startswith(("exact.", "mesh."))):
+        if fields and (is_initial(key) or key.startswith(("exact.", "mesh."))):
             raise InputError(
                 f"{key}: it cannot depend on {min(fields)}. Give a datum in x, y and z"
             )
@@ -178,6 +205,8 @@ def _check_exact(case: Tables) -> None:
         raise InputError("exact.temperature: this key is required with a [heat] table")
     for name in (name for name in case.solute if name not in (case.exact.concentration or ())):
         raise InputError(f"exact.concentration.{name}: this key is required with [solute.{name}]")
+    for name in (name for name in case.deposit if name not in case.exact.deposit):
+        raise InputError(f"exact.deposit.{name}: this key is required with [deposit.{name}]")
 
 
 def _check_lines(case: Tables) -> None:

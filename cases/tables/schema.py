@@ -56,6 +56,17 @@ def _initial_flow(value: Any) -> Datum | str:
     return value if isinstance(value, str) and value == "steady" else Datum(value, (1,))
 
 
+def _initial_pressure(value: Any) -> Datum | str:
+    return value if isinstance(value, str) and value == "steady" else Datum(value)
+
+
+def _by_deposit(value: Any) -> Any:
+    """Refuse a value that is not a table by the deposits' names."""
+    if not isinstance(value, Mapping):
+        raise InputError("name the deposit after a dot, as in deposit.cake")
+    return value
+
+
 def _by_solute(value: Any) -> Any:
     """Refuse a value that is not a table by the solutes' names."""
     if not isinstance(value, Mapping):
@@ -178,10 +189,21 @@ class Fluid(Table):
 class Porous(Table):
     """A porous region with Darcy flow. The table's name is that of a group of the mesh."""
 
+    cures = dict.fromkeys(
+        ("storativity", "specific_storage", "compressibility"),
+        "Give 'storage', the water that a unit of volume takes in for each unit of pressure",
+    ) | dict.fromkeys(
+        ("retardation", "sorbed"), "Give the isotherm, as in solute.NAME.sorbed = '0.6 * NAME'"
+    )
+
     permeability: Annotated[Datum | PerCell, read_by(read_permeability, WrittenTensor)]
     viscosity: Annotated[Datum, read_by(read_pore_viscosity, Written)] | None = None
     source: Scalar | None = None
     source_concentration: Annotated[dict[str, Scalar], BeforeValidator(_by_solute)] | None = None
+    storage: Scalar | None = None
+    initial_pressure: (
+        Annotated[Datum | Literal["steady"], read_by(_initial_pressure, Written)] | None
+    ) = None
     force: Vector | None = None
     forchheimer: Scalar | None = None
     density: Positive | None = None
@@ -193,6 +215,19 @@ class Porous(Table):
     ) = None
     heat_source: Scalar | None = None
     solute: LocalSolutes = Field(default_factory=dict)
+
+    @property
+    def stores(self) -> bool:
+        """Whether it has a storage coefficient that is not zero."""
+        return self.storage is not None and not self.storage.zero
+
+
+class Deposit(Table):
+    """What stays in place `on` some regions or boundary groups, and changes at a `rate`."""
+
+    on: Annotated[tuple[str, ...], read_by(group_names, str | int | list[str | int])]
+    rate: Scalar
+    initial: Scalar | None = None
 
 
 class Solid(Table):
@@ -340,6 +375,9 @@ class Exact(Table):
     porous_pressure: Scalar | None = None
     temperature: Scalar | None = None
     concentration: Annotated[dict[str, Scalar], BeforeValidator(_by_solute)] | None = None
+    deposit: Annotated[dict[str, Scalar], BeforeValidator(_by_deposit)] = Field(
+        default_factory=dict
+    )
     singular_points: list[list[Number]] = Field(default_factory=list)
     derive: bool = True
 
@@ -403,6 +441,7 @@ class Tables(Table):
     interface: Interface = Field(default_factory=Interface)
     heat: Heat | None = None
     solute: dict[str, Solute] = Field(default_factory=dict)
+    deposit: dict[str, Deposit] = Field(default_factory=dict)
     boundary: dict[str, Boundary] = Field(default_factory=dict)
     probes: dict[str, list[Number]] = Field(default_factory=dict)
     lines: dict[str, Line] = Field(default_factory=dict)
@@ -426,8 +465,13 @@ class Tables(Table):
 
     @property
     def flow_variables(self) -> set[str]:
-        """The names by which its laws read the flow. A solute may have taken one."""
-        return set(FLOW_VARIABLES) - self.solute.keys()
+        """The names by which its laws read the flow. A solute or a deposit may have taken one."""
+        return set(FLOW_VARIABLES) - self.species
+
+    @property
+    def species(self) -> set[str]:
+        """The names of its solutes and its deposits."""
+        return {*self.solute, *self.deposit}
 
     @model_validator(mode="before")
     @classmethod

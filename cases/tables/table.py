@@ -85,6 +85,11 @@ def name_data(tables: Table) -> None:
         value.key = key
 
 
+def is_initial(key: str) -> bool:
+    """Tell whether a dotted key is that of an initial condition, read only at the start."""
+    return key.endswith((".initial", ".initial_pressure")) and not key.startswith("boundary.")
+
+
 def data_in(value: object, key: str = "") -> Iterator[tuple[str, Datum]]:
     """Yield every datum and law in a table and its sub-tables, each with its dotted key."""
     if isinstance(value, Datum):

@@ -59,7 +59,7 @@ def read_pore_viscosity(value: Any) -> Datum:
     It is a datum like any other, but that a callable with an argument for T or a solute is traced
     as a law even if that argument has a default.
     """
-    carried = {"T", *scope().solutes}
+    carried = {"T", *scope().species}
     follows = callable(value) and not carried.isdisjoint(argument_names(value))
     return Datum(_traced(value) if follows else value)
 
@@ -71,7 +71,7 @@ def _traced(function: Any) -> Any:
     variables even if they have defaults.
     """
     names = scope()
-    always = ("shear_rate", "T", *COORDINATES, *names.solutes, *"t" * names.timed)
+    always = ("shear_rate", "T", *COORDINATES, *names.species, *"t" * names.timed)
     return trace(function, names.variables, always)
 
 

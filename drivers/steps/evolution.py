@@ -201,7 +201,7 @@ class Evolution:
         self._amounts = {each: self._amounts[each] for each in times} | {
             t: previous + rates / bdf_shift
         }
-        for field in self._data.carried:
+        for field in self._data.fields:
             field.past_limits = field.limits
 
     def _pass_jumps(self) -> None:
@@ -240,7 +240,7 @@ class Evolution:
             chord.forget()
         if self._folder is not None and self._inputs is not None:
             with self._clock("output"):
-                state, fields = restart.capture(self._s, self._stepper)
+                state, fields = restart.capture(self._s, self._solution.discrete, self._stepper)
                 amounts = [self._amounts[t].tolist() for t in self._stepper.history.times]
                 state |= {"rows": len(self.series), "shear_rate": self._rate, "amounts": amounts}
                 state["interval"] = self._settings.interval

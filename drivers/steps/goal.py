@@ -11,9 +11,9 @@ from ...formulations.data.solvability import is_closed
 from ...formulations.estimators import dual_weighted
 from ...formulations.estimators.residuals import Residuals
 from ...formulations.functionals import Functional, Linearisation
+from ...formulations.laws.model import Unknown
 from ...formulations.scheme import Discretisation
 from ...formulations.setting import Setting
-from ...formulations.spaces.hybrid import Hybrid
 from ...meshes.domain import Place
 from ...meshes.parallel import largest
 from ...results.figures.probes import cells_at
@@ -33,10 +33,11 @@ def goal_shares(
     """
     s, scheme = solution.setting, solution.discrete
     goal = _find(name, figures).linearise()
-    carried = _fields_behind(s, scheme, goal)
+    behind = _unknowns_behind(s, scheme, goal)
+    carried = [each for each in scheme.outputs.carried if each.data.field in behind]
     primal = dual_weighted.primal_squares(r, carried)
 
-    problem = problems_of(s, _joined(scheme, carried))[0]
+    problem = problems_of(s, _joined(s, scheme, behind))[0]
     plan(s.domain.comm, problem, "direct", False)
     lifts: dict[fem.Function, Array] = {}
     for function, values in goal.lifts:
@@ -79,20 +80,19 @@ def _find(name: str, figures: dict[str, Any]) -> Functional:
     raise InputError(f"goal: '{name}' {cause}. {suggest(name, goals, most=3)}")
 
 
-def _fields_behind(s: Setting, scheme: Discretisation, goal: Linearisation) -> list[Hybrid]:
-    """Return the carried fields that a goal or the flow reads, with all that they depend on."""
+def _unknowns_behind(s: Setting, scheme: Discretisation, goal: Linearisation) -> set[Unknown]:
+    """Return the flow's system and what a goal reads, with all that they depend on."""
     read = {function for form in goal.forms for function in form.coefficients()}
-    carried = scheme.outputs.carried
-    direct = (each.data.field for each in carried if any(b.function in read for b in each.blocks))
-    behind = s.model.upstream([*s.model.systems[0].unknowns, *direct])
-    return [each for each in carried if each.data.field in behind]
+    direct = (
+        each.data.field
+        for each in scheme.outputs.unknowns
+        if any(block.function in read for block in each.blocks)
+    )
+    return s.model.upstream([*s.model.systems[0].unknowns, *direct])
 
 
-def _joined(scheme: Discretisation, carried: list[Hybrid]) -> Discretisation:
+def _joined(s: Setting, scheme: Discretisation, unknowns: set[Unknown]) -> Discretisation:
     """Return the scheme with the equations of some passive scalars as part of its own."""
-    joining = [
-        equations
-        for equations, _ in scheme.passive_scalars
-        if any(each.facets in equations.blocks for each in carried)
-    ]
+    passive = zip(s.model.systems[1:], scheme.passive_scalars, strict=False)
+    joining = [equations for system, (equations, _) in passive if unknowns & {*system.unknowns}]
     return Discretisation(scheme.equations, *joining, scheme.outputs)

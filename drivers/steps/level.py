@@ -37,7 +37,8 @@ from ...meshes.tagged import TaggedMesh
 from ...results.fields import recovery
 from ...results.fields.samples import Samples
 from ...results.fields.strip import with_strip
-from ...results.fields.surfaces import sample_surfaces
+from ...results.fields.surfaces import sample_surfaces, with_wall_deposits
+from ...results.figures.carried import with_totals
 from ...results.figures.names import figures
 from ...results.figures.point_values import as_functionals
 from ...results.figures.probes import Columns, Probes, along, check_inside
@@ -196,7 +197,7 @@ class Level:
         with self._clock("results"):
             parts, gauge = recovery.recover(setting, outputs, self.data.gauge, self._degree)
             surface = self._surface(solution, gauge)
-            found = figures_of(setting, outputs, parts, gauge, surface) | dict(totals or {})
+            found = with_totals(figures_of(setting, outputs, parts, gauge, surface), totals or {})
             summary = summarise(setting, outputs, parts, found, estimated)
             warning = joined(
                 *solution.unstable,
@@ -205,31 +206,25 @@ class Level:
                 *(() if goal else resolution.field_warnings()),
             )
             summary |= solution.effort | {"warning": warning}
+            walls = with_wall_deposits(setting, parts, surface)
             parts = {name: parts[name] for name in domain.volumes}
             indicators = self._attach_indicators(parts, estimated)
             if domain.paths:
                 parts[Place.FLUID] = with_strip(domain, parts[Place.FLUID])
-            volumes = list(parts.values())
-            probes = Probes(comm, [each.shapes for each in volumes], case.probes).read(volumes)
+            parts |= walls
+            probes = Probes(comm, parts, case.probes).read(parts)
             found["probes"] = as_functionals(setting, outputs, probes)
             found = with_formulas(case, found, last=True)
             summary |= {"probes": probes, "quantities": values_of(found["quantities"])}
             summary["lines"] = list(case.lines)
-            lines = {name: along(comm, volumes, name, line) for name, line in case.lines.items()}
+            lines = {name: along(comm, parts, name, line) for name, line in case.lines.items()}
         if goal is not None and estimated and estimated.residuals:
             with self._clock("dual"):
                 shares = goal_shares(
                     goal, figures(found), solution, estimated.residuals, self._clock
                 )
             indicators = np.sqrt(shares)
-        return Outcome(
-            summary,
-            parts | ({Place.BOUNDARY: surface} if surface else {}),
-            lines,
-            indicators,
-            resolution,
-            terms,
-        )
+        return Outcome(summary, parts, lines, indicators, resolution, terms)
 
     def snapshot(
         self, solution: Solution, totals: Mapping[str, Any], brief: bool
@@ -240,16 +235,12 @@ class Level:
             _complete(solution)
         brief &= not any("shear_rate" in x.expression.fields for x in s.case.quantities.values())
         parts, gauge = recovery.recover(s, outputs, self.data.gauge, self._degree, brief)
-        surface, volumes = (
-            self._surface(solution, gauge),
-            [parts[name] for name in self.domain.volumes],
-        )
-        shapes = [samples.shapes for samples in volumes]
-        probes = s.remembered(Probes, lambda: Probes(self.domain.comm, shapes, self._case.probes))
-        found = figures_of(s, outputs, parts, gauge, surface) | {"probes": probes.read(volumes)}
-        found = values_of(with_formulas(self._case, found | dict(totals), last=False))
-        fields = dict(zip(self.domain.volumes, volumes, strict=True))
-        return found, fields | ({Place.BOUNDARY: surface} if surface else {})
+        surface = self._surface(solution, gauge)
+        fields = {name: parts[name] for name in self.domain.volumes}
+        fields |= with_wall_deposits(s, parts, surface)
+        probes = s.remembered(Probes, lambda: Probes(self.domain.comm, fields, self._case.probes))
+        found = figures_of(s, outputs, parts, gauge, surface) | {"probes": probes.read(fields)}
+        return values_of(with_formulas(self._case, with_totals(found, totals), last=False)), fields
 
     def _surface(self, solution: Solution, gauge: Gauge) -> Samples | None:
         """Return the pressure and wall shear on the surfaces, or None if unfitted or all solid."""

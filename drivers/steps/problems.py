@@ -4,7 +4,9 @@ import math
 from dataclasses import replace
 
 from ...formulations.data import scales as scaling
+from ...formulations.data.lumped import damkohler_number
 from ...formulations.data.solvability import is_closed
+from ...formulations.laws.model import System
 from ...formulations.scheme import Discretisation, Equations, Hints
 from ...formulations.setting import Setting
 from ...solvers.constraints import Constraint
@@ -15,6 +17,8 @@ _EASY_RAYLEIGH = 3e3
 """The Rayleigh number that Newton's method reaches from pure conduction, in a fluid."""
 _EASY_IN_PORES = 50.0
 """The Rayleigh number that it reaches in a domain that has no free fluid."""
+_FAST_REACTION = 1e3
+"""Above this Damköhler number, a line search on the residual lets only tiny steps pass."""
 _FORCED_PECLET = 100.0
 """Above this Péclet number, a forced flow is a better start than rest at any Rayleigh number."""
 
@@ -25,12 +29,17 @@ def problems_of(s: Setting, scheme: Discretisation) -> list[Problem]:
         _linear(s, scheme.equations, scheme.hints),
         homotopy=s.set_continuation if s.nonlinear else None,
         first_stride=_first_stride(s),
-        merits=_merits(s),
-        triangular=s.nonlinear and any(key in scheme.outputs.budgets for key in _active_scalars(s)),
+        merits=_with_full_steps(s, s.model.systems[0], _merits(s)),
+        triangular=s.nonlinear and _is_triangular(s, scheme),
     )
     passive = [_linear(s, *each) for each in scheme.passive_scalars]
     return [flow] + [
-        replace(problem, homotopy=s.set_continuation, triangular=True)
+        replace(
+            problem,
+            homotopy=s.set_continuation,
+            merits=_with_full_steps(s, system, [Merit.RESIDUAL]),
+            triangular=True,
+        )
         if system.nonlinear
         else problem
         for problem, system in zip(passive, s.model.systems[1:], strict=False)
@@ -66,6 +75,12 @@ def _pins(s: Setting, equations: Equations) -> list[Constraint]:
     return [sorted(equations.pins, key=lambda pin: pin[0])[-1][1]]
 
 
+def _is_triangular(s: Setting, scheme: Discretisation) -> bool:
+    """Tell whether the default scheme solves for the flow together with other fields."""
+    carried = any(key in scheme.outputs.budgets for key in _active_scalars(s))
+    return carried or bool(s.model.systems[0].deposits)
+
+
 def _active_scalars(s: Setting) -> list[str]:
     """Return the keys of the active scalars, which are solved for together with the flow."""
     return [each.names.key for each in s.model.systems[0].fields]
@@ -82,6 +97,17 @@ def _merits(s: Setting) -> list[Merit]:
     if s.case.fluid.inertia or _active_scalars(s) or len(s.model.laws) > 1:
         return [Merit.RESIDUAL, Merit.ENERGY]
     return [Merit.ENERGY, Merit.RESIDUAL]
+
+
+def _with_full_steps(s: Setting, system: System, merits: list[Merit]) -> list[Merit]:
+    """Add Newton's method without a line search, if any solute of a system can run out.
+
+    It goes first, unless the system has the flow too and its reactions are slow.
+    """
+    if system.variables.isdisjoint(s.model.kept_positive):
+        return merits
+    first = None not in system.unknowns or damkohler_number(s.data, system) > _FAST_REACTION
+    return [Merit.NONE, *merits] if first else [*merits, Merit.NONE]
 
 
 def _first_stride(s: Setting) -> float:

@@ -1,6 +1,7 @@
 """Checkpoint and restart of the time integrator's state.
 
-A checkpoint holds the unknowns of the cells. Those of facets come from solving the last step again.
+A checkpoint holds the unknowns of the cells, and the deposits on facets. The other unknowns of
+facets come from solving the last step again.
 """
 
 from dataclasses import asdict
@@ -11,7 +12,8 @@ import numpy as np
 from ...formulations.scheme import Discretisation
 from ...formulations.setting import Setting
 from ...formulations.spaces.guess import complete_traces
-from ...meshes.domain import Part
+from ...formulations.spaces.polynomials import FacetRows
+from ...meshes.domain import Part, Surface
 from ...meshes.parallel import together
 from ...results.files.checkpoints import CellRows, Checkpoint
 from ...solvers.cell_map import from_reference, to_reference
@@ -19,7 +21,9 @@ from ...solvers.time.bdf import History
 from ...solvers.time.stepper import Control, Stepper
 
 
-def capture(s: Setting, stepper: Stepper) -> tuple[dict[str, Any], list[CellRows]]:
+def capture(
+    s: Setting, discrete: Discretisation, stepper: Stepper
+) -> tuple[dict[str, Any], list[CellRows]]:
     """Return what a checkpoint holds: the integrator's own state, and the cells' dofs.
 
     The dofs have the shape (cell, state, dof). The states are those of the BDF history, and then
@@ -29,11 +33,13 @@ def capture(s: Setting, stepper: Stepper) -> tuple[dict[str, Any], list[CellRows
     for part, space, at in _in_cells(s, stepper):
         rows = [to_reference(space, x[at], slice(None)) for x in states]
         fields.append((part.corners, np.stack(rows, axis=1)))
+    for facets, at in _on_facets(discrete, stepper):
+        fields.append((facets.corners, np.stack([facets.read(x[at]) for x in states], axis=1)))
     state = {
         "times": stepper.history.times,
         "frequency": s.present_bdf_shift,  # the name that stored checkpoints have for it
         "control": asdict(stepper.control),
-        "limits": [[str(end) for end in field.past_limits] for field in s.data.carried],
+        "limits": [[str(end) for end in field.past_limits] for field in s.data.fields],
         "extents": [field.extent for field in s.data.carried],
     }
     return state, fields
@@ -44,10 +50,14 @@ def restore(s: Setting, discrete: Discretisation, stepper: Stepper, checkpoint: 
     state = checkpoint.state
     states = np.zeros((len(state["times"]) + 1, len(stepper.read())))
     with together(s.domain.comm):
-        for number, (part, space, at) in enumerate(_in_cells(s, stepper)):
+        for number, (part, space, at) in enumerate(in_cells := _in_cells(s, stepper)):
             rows = checkpoint.rows(number, part.corners)
             for index, values in enumerate(states):
                 from_reference(space, rows[:, index], values[at])
+        for number, (facets, at) in enumerate(_on_facets(discrete, stepper), len(in_cells)):
+            rows = checkpoint.rows(number, facets.corners)
+            for index, values in enumerate(states):
+                facets.write(rows[:, index], values[at])
     for values in states[:-1]:
         stepper.write(values, values)
         complete_traces(s, [block for equations in discrete.systems for block in equations.blocks])
@@ -56,10 +66,10 @@ def restore(s: Setting, discrete: Discretisation, stepper: Stepper, checkpoint: 
         History(state["times"], [*states[:-1]]),
         Control(**state["control"]),
     )
-    for field, (low, high) in zip(s.data.carried, state["limits"], strict=True):
+    for field, (low, high) in zip(s.data.fields, state["limits"], strict=True):
         field.past_limits = (float(low), float(high))
-    for field, (low, high) in zip(s.data.carried, state.get("extents", ()), strict=False):
-        field.extent = (low, high)
+    for carried, (low, high) in zip(s.data.carried, state.get("extents", ()), strict=False):
+        carried.extent = (low, high)
     stepper.solve_again(state["frequency"], states[-1])
 
 
@@ -70,4 +80,15 @@ def _in_cells(s: Setting, stepper: Stepper) -> list[tuple[Part, Any, slice]]:
         for unknown, at in zip(stepper.unknowns, stepper.slices, strict=True)
         for part in s.domain.volumes.values()
         if unknown.function.function_space.mesh is part.mesh
+    ]
+
+
+def _on_facets(discrete: Discretisation, stepper: Stepper) -> list[tuple[FacetRows, slice]]:
+    """Return the rows and the slice of a state, for each of the deposits' blocks on a surface."""
+    blocks = [block for each in discrete.outputs.deposits for block in each.blocks]
+    return [
+        (FacetRows(block), at)
+        for unknown, at in zip(stepper.unknowns, stepper.slices, strict=True)
+        for block in blocks
+        if block.function is unknown.function and isinstance(block.part, Surface)
     ]

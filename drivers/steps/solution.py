@@ -20,7 +20,7 @@ from ...formulations.spaces.guess import import_guess, start_from_initial
 from ...meshes.parallel import total
 from ...results.fields.recovery import sample_fluid
 from ...results.fields.samples import Samples
-from ...results.figures.flows import outflows, water_added
+from ...results.figures.flows import outflows, water_added, water_stored
 from ...solvers.nonlinear import continuation, marching
 from ...solvers.nonlinear.newton import Newton
 from ...solvers.problem import Problem
@@ -119,6 +119,8 @@ def find_solution(
                 blocks, solver = equations.blocks, case.solver.linear
                 more, doubts = _solve_passive(setting, discrete, passive, blocks, clock, solver)
                 effort, unstable = _added(effort, more), unstable + doubts
+        for step in discrete.equations.after_first_solve:
+            step()
         _start_amounts(discrete)
         return Solution(setting, discrete, effort, tuple(unstable))
 
@@ -193,6 +195,7 @@ def _check_conserved(s: Setting, discrete: Discretisation) -> None:
     data, comm = s.data, s.domain.comm
     flows = outflows(s, discrete.outputs).values
     made = water_added(s, discrete.outputs) - data.interface.rule.integral(data.interface.mass_jump)
+    made -= water_stored(s, discrete.outputs)
     lost, gross = abs(total(comm, flows) - made), total(comm, np.abs(flows))
     if not is_closed(data) and lost > max(_LEAK, 100 * s.case.solver.tolerance) * gross:
         raise NotConvergedError(

@@ -12,7 +12,7 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum, Variables, spell_state
 from ...cases.idle_keys import idle_physics
-from ...cases.tables.table import data_in
+from ...cases.tables.table import data_in, is_initial
 from ...cases.unused import unused
 from ...meshes.domain import VOLUMES, Place
 from ...meshes.parallel import gather, together, total
@@ -23,6 +23,7 @@ from ..laws.state import Variable
 from ..laws.terms import Balance
 from .conditions import CARRIED_KINDS, WEAK_KINDS, ConditionsByFacet, Kind
 from .sampling import DEMANDS, indefinite, law_at, not_definite, violates
+from .supports import Support
 
 if TYPE_CHECKING:
     from .data import Data
@@ -71,9 +72,13 @@ def laws_on_boundary(data: "Data") -> Iterator[tuple[Datum, Array]]:
             yield inflow, facets
 
 
-def missing_in(fields: set[str], where: Place) -> str | None:
-    """Return the alphabetically first of these fields that a medium does not have, if any."""
-    lacking = {Place.POROUS: {"shear_rate"}, Place.SOLID: fields - {"T"}}.get(where, set())
+def missing_in(model: Model, fields: set[str], where: Place) -> str | None:
+    """Return the alphabetically first of these fields that a medium does not have, if any.
+
+    A deposit is never missing, since it is zero where it does not lie.
+    """
+    in_solids = {"T", *model.case.deposit}
+    lacking = {Place.POROUS: {"shear_rate"}, Place.SOLID: fields - in_solids}.get(where, set())
     return min(fields & lacking, default=None)
 
 
@@ -91,7 +96,7 @@ def check_laws(data: "Data") -> None:
         _check_required(balance, names)
         _check_variables(model, balance)
     for each in laws_in_volumes(model):
-        if name := missing_in(each.law.fields, each.place):
+        if name := missing_in(model, each.law.fields, each.place):
             region, own = names[each.region], each.law.key.startswith(f"{names[each.region]}.")
             cure = "Leave it out" if own else f"It holds in {region} too; give that its own value"
             raise InputError(f"{each.law.key}: {lack(model, name, each.place)}. {cure}")
@@ -100,11 +105,58 @@ def check_laws(data: "Data") -> None:
             # The flow through the whole group is known on its solid facets too.
             wetted = total(domain.comm, facets & domain.wetted)
             fields = law.fields - ({"flow"} & data.case.flow_variables if wetted else set())
-            if total(domain.comm, facets & side) and (name := missing_in(fields, where)):
+            if total(domain.comm, facets & side) and (name := missing_in(model, fields, where)):
                 raise InputError(
                     f"{law.key}: {lack(model, name, where)}, and this group borders such cells. "
                     "Leave it out, or split the group"
                 )
+    for deposit in data.deposits:
+        for where in deposit.support.members:
+            if name := missing_in(model, deposit.rate.fields, where):
+                raise InputError(
+                    f"{deposit.rate.key}: {lack(model, name, where)}. Leave it out, or put the "
+                    "deposit 'on' other parts"
+                )
+    _check_deposits_reached(data)
+
+
+def check_reachable(data: "Data", key: str, fields: set[str], supports: list[Support]) -> None:
+    """Refuse a law or a quantity that reads a deposit which is nowhere in its `supports`."""
+    for deposit in (each for each in data.deposits if each.names.variable in fields):
+        name, places = deposit.names.variable, ", ".join(deposit.field.table.on)
+        if deposit.on_walls and any(each.surface is not data.domain.boundary for each in supports):
+            raise InputError(
+                f"{key}: it uses {name}, which lies on a wall. Use it only on {places}, as in a "
+                "'solute_flux' or a 'heat_flux' there"
+            )
+        shared = [(each.mask, deposit.seen_in(each.surface)) for each in supports]
+        if not total(data.domain.comm, [(own & lying).sum() for own, lying in shared]):
+            raise InputError(
+                f"{key}: it uses {name}, which lies only on {places}, and so is zero here. Add "
+                f"this part to deposit.{name}.on"
+            )
+        partly = total(data.domain.comm, [(own & ~lying).sum() for own, lying in shared])
+        if partly and deposit.on_walls and data.case.manufactured:
+            raise InputError(f"{key}: with [exact], {name} must lie on all of this group")
+
+
+def _check_deposits_reached(data: "Data") -> None:
+    """Refuse each law that reads a deposit only where there is none of it."""
+    domain, found = data.domain, dict[str, tuple[set[str], list[Support]]]()
+
+    def add(law: Datum, support: Support) -> None:
+        found.setdefault(law.key, (law.fields, []))[1].append(support)
+
+    for each in laws_in_volumes(data.model) if data.deposits else ():
+        surface = domain.interface if each.place == Place.INTERFACE else None
+        region = domain.region if surface is None else surface.region
+        add(each.law, Support(surface, {each.place: region == each.region}))
+    for law, facets in laws_on_boundary(data):
+        add(law, Support(domain.boundary, {Place.BOUNDARY: facets}))
+    for deposit in data.deposits:
+        add(deposit.rate, deposit.support)
+    for key, (fields, supports) in found.items():
+        check_reachable(data, key, fields, supports)
 
 
 def _check_required(balance: Balance, names: Mapping[int, str]) -> None:
@@ -118,13 +170,15 @@ def _check_required(balance: Balance, names: Mapping[int, str]) -> None:
 
 def _check_variables(model: Model, balance: Balance) -> None:
     """Refuse a term that reads a field which the case or its medium does not have."""
-    present = model.case.flow_variables | {each.names.variable for each in model.carried}
+    present = (
+        model.case.flow_variables | model.case.species | {x.names.variable for x in model.carried}
+    )
     for term, value in balance.terms.items():
         read = {x.name for x in balance.at.meanings(value).values() if isinstance(x, Variable)}
         for name in sorted(read - present):
             cure = "Add a [heat] table" if name == "T" else f"Add a [solute.{name}] table"
             raise InputError(f"{term.name} reads {name}, which this case does not have. {cure}")
-        if absent := missing_in(read, balance.place):
+        if absent := missing_in(model, read, balance.place):
             raise InputError(f"{term.name}: {lack(model, absent, balance.place)}")
 
 
@@ -183,7 +237,7 @@ def note_unread(model: Model) -> None:
     """Report as unused the data that no term reads, unless a more specific note covers them."""
     told = {key for key, _ in idle_physics(model.case)}
     for key, datum in data_in(model.case):
-        idle = not (model.readers(key) or datum.zero or key in told or key.endswith(".initial"))
+        idle = not (model.readers(key) or datum.zero or key in told or is_initial(key))
         if idle and key.startswith(_OF_EQUATIONS) and key != "fluid.viscosity":
             unused(key, "no equation reads it in any region of this mesh")
 

@@ -5,6 +5,7 @@ import numpy as np
 from ...cases.formulas.timing import at_time
 from .data import Data
 from .gauge import remove_again
+from .lumped import estimate_ranges
 from .scales import driven_shear_rates
 from .schedule import dated
 from .solvability import balance_sealed
@@ -34,6 +35,8 @@ def strongest_time(data: Data, peaks: list[float]) -> float:
     """
     assert data.schedule is not None and data.case.time is not None
     end, corners = data.case.time.end, data.schedule.corners
+    if data.storage:
+        data.storage.survey()
     if not data.schedule.varies:
         return 0.0
     corners = corners[(corners > 0) & (corners < end)]
@@ -46,5 +49,8 @@ def strongest_time(data: Data, peaks: list[float]) -> float:
             advance(data)
             for field in data.carried:
                 field.survey()
+            if data.storage:
+                data.storage.survey()
             rates[float(t)] = max(driven_shear_rates(data))
+    estimate_ranges(data)
     return max(rates, key=lambda t: round(rates[t] / (max(rates.values()) or 1.0), 6))

@@ -21,18 +21,22 @@ from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
 from ..expressions import Expr
 from ..laws import darcy, interface
+from ..laws.depletion import Extension
 from ..laws.model import Model
 from ..laws.terms import Balance
 from .admission import check_laws, check_typical, note_feeding_walls, note_unread
 from .conditions import WEAK_KINDS, Conditions, Kind
+from .deposition import Deposition
 from .inflow import Inflow
 from .loads import loads_of
+from .lumped import estimate_ranges
 from .quadrature import Quadrature, Sampling, Sites
 from .sampler import Sampler, Snapshot
 from .sampling import overwrite, positive, viscosity_at
 from .schedule import Schedule
 from .transported import Transported
 from .typical import typical_flow
+from .water_storage import WaterStorage
 
 if TYPE_CHECKING:
     from ..laws.exact import ExactSolution
@@ -134,6 +138,10 @@ class Data:
         self.rules = {domain.part(each): Quadrature(domain.part(each), sampling) for each in Place}
         self.carried = [Transported(self, field) for field in self.model.carried]
         self.heat = self.carried[0] if case.heat else None
+        self.deposits = [Deposition(self, field) for field in self.model.deposits]
+        self.fields: list[Transported | Deposition] = [*self.carried, *self.deposits]
+        """The data of all that laws can read besides the flow."""
+        self.storage = WaterStorage(self) if self.model.storing_regions else None
         check_laws(self)
         note_unread(self.model)
         self._sample_water_load()
@@ -143,6 +151,7 @@ class Data:
             field.sample()
         for field in self.carried:
             field.size()
+        estimate_ranges(self)
         note_feeding_walls(self)
         self.fluid, self.porous, self.interface = self._volumes()
         self.inflows = {name: Inflow(self, name) for name in self.conditions.inflows}
@@ -155,6 +164,8 @@ class Data:
             self._sample_water_load()
         for field in self.carried if self.schedule.carried_vary else ():
             field.resample(volumes)
+        for deposit in self.deposits if volumes else ():
+            deposit.forget_limits(volumes)
         if volumes:
             for old, new in zip(
                 (self.fluid, self.porous, self.interface), self._volumes(), strict=True
@@ -181,19 +192,30 @@ class Data:
             found["speed"] = np.linalg.norm(fields[Q.VELOCITY], axis=-1)
         for each in (each for each in self.carried if each.names.value in fields):
             found[each.names.variable] = fields[each.names.value]
+        for name, value in ((x.names.variable, x.names.value) for x in self.deposits):
+            found[name] = fields[value] if value in fields else np.zeros(x.shape[:-1])
         return found
 
-    def clipped(self, variables: Variables, of_coefficient: bool = True) -> Variables:
-        """Return the variables with each transported field clipped to the range allowed in laws.
-
-        The range is that for the law of a coefficient if `of_coefficient`, and else of a source.
-        """
+    def clipped(self, variables: Variables) -> Variables:
+        """Return the variables, each within the range in which a coefficient's law sees it."""
         read = self.model.variables.intersection(variables)
         return dict(variables) | {
-            name: np.clip(variables[name], *each.window(of_coefficient))
-            for each in self.carried
+            name: np.clip(variables[name], *each.window)
+            for each in self.fields
             if (name := each.names.variable) in read
         }
+
+    @property
+    def plenty(self) -> dict[str, float]:
+        """The typical state, but with plenty of each solute and deposit."""
+        species = (each for each in self.fields if each.names.variable in self.case.species)
+        return self.typical | {each.names.variable: each.plenty for each in species}
+
+    @property
+    def extensions(self) -> dict[str, Extension]:
+        """How rates are read where a field runs out, by the field's name."""
+        kept = self.model.kept_positive
+        return {x.names.variable: x.extension for x in self.fields if x.names.variable in kept}
 
     def at_typical(self, balance: Balance, expression: Expr, where: Quadrature | Sites) -> Array:
         """Return the values of an expression of the laws, at the typical state and at rest."""
@@ -207,10 +229,10 @@ class Data:
 
     def _find_typical_state(self) -> None:
         """Fill in `typical`. Each guess needs the others, so those that need no law come first."""
-        self.typical |= {each.names.variable: each.typical for each in self.carried}
+        self.typical |= {each.names.variable: each.typical for each in self.fields}
         if self.model.variables & self.case.flow_variables:
             self.typical |= typical_flow(self.conditions, self.typical) | self.typical
-        for field in self.carried:
+        for field in self.fields:
             field.settle()
             self.typical[field.names.variable] = field.typical
 

@@ -4,13 +4,13 @@ This is the lumped model of heat or of a solute. It gives the ambient value of a
 the first guess of a field that has no Dirichlet condition, and the range that it is scaled by.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...cases.arrays import Array
-from ...cases.formulas.datum import Datum
+from ...cases.formulas.datum import Datum, Variables
 from ...meshes.domain import Place
 from ...meshes.parallel import together, total
 from ..laws.terms import Role
@@ -32,19 +32,25 @@ class Gains:
     def __init__(self, field: "Transported") -> None:
         self._field, self._data, self._domain = field, field.data, field.data.domain
 
-    def by_walls(self, tables: list[int], value: float) -> float:
+    def by_walls(self, tables: list[int], value: float, others: Variables | None = None) -> float:
         """Return what the flux laws of some tables let in, for a field of this value."""
         field, conditions = self._field, self._field.conditions
-        x, state = field.wall.sites.points, {**self._data.typical, field.names.variable: value}
+        x, state = (
+            field.wall.sites.points,
+            field.uniform_state(Place.BOUNDARY, value, others).variables,
+        )
         outward = np.zeros(x.shape[:2])
         for index in tables:
             facets = conditions.where(Kind.DIFFUSION) & (conditions.table == index)
             outward[facets] = law_at(conditions.laws(Kind.DIFFUSION)[index], x[facets], state)
         return -float(field.wall.integral(outward))
 
-    def by_sources(self, where: Place, value: float) -> Array:
+    def by_sources(self, where: Place, value: float, others: Variables | None = None) -> Array:
         """Return what the terms add at each point, less what a source of water dilutes."""
-        balance, state = self._field.balances[where], self._field.uniform_state(where, value)
+        balance, state = (
+            self._field.balances[where],
+            self._field.uniform_state(where, value, others),
+        )
         rule = self._data.rules[self._domain.part(where)]
         gained, diluted = (
             self._data.sampler.view(balance.at, in_uniform_field(balance, role), rule, state)
@@ -53,17 +59,32 @@ class Gains:
         net = gained - diluted
         return np.where(np.abs(net) <= _CANCELLING * np.abs(diluted), 0.0, net)
 
+    def by_laws(self, value: float, others: Variables | None = None) -> float:
+        """Return what all the terms and the walls' laws add, for a field of this value."""
+        field, tables = self._field, list(self._field.conditions.laws(Kind.DIFFUSION))
+        gain = self.by_walls(tables, value, others) if tables else 0.0
+        for where in field.balances:
+            with together(self._domain.comm):
+                sources = self.by_sources(where, value, others)
+            gain += float(self._data.rules[self._domain.part(where)].integral(sources))
+        return gain
+
     def of_whole(self, value: float) -> float:
         """Return what all the walls and sources add, for a field of this value everywhere."""
-        field = self._field
-        gain = self.by_walls(list(field.conditions.laws(Kind.DIFFUSION)), value)
+        field, gain = self._field, self.by_laws(value)
         for where in field.balances:
             rule = self._data.rules[self._domain.part(where)]
             with together(self._domain.comm):
                 load = self._data.loads.production(field.field, where, rule)
-                sources = self.by_sources(where, value)
-            gain += float(rule.integral(load + sources))
+            gain += float(rule.integral(load))
         return gain - float(field.wall.integral(field.flux))
+
+    @cached_property
+    def resistance(self) -> float:
+        """The rise of the field that would conduct a unit of gain to the Dirichlet walls."""
+        volume = sum(each.rule.part.integral() for each in self._field.media.values())
+        area = self._field.fixed_area or self._domain.boundary.integral()
+        return float(volume / area**2 / self._field.conductance / 2)
 
     def ambient_values(self) -> list[float]:
         """Return, for each Robin condition that has one, the value at which its flux is zero."""
@@ -95,20 +116,24 @@ class Gains:
     def likely_range(self, seen: tuple[float, float]) -> tuple[float, float]:
         """Return a guess at the field's range, from the range of the values that it is given.
 
-        Sources and fluxes add the drop that would conduct their share to the Dirichlet walls.
+        Sources and fluxes add the drop that would conduct their share to the Dirichlet walls. What
+        reactions with other fields add is left to `lumped`.
         """
         field, media = self._field, self._field.media.values()
         if self._data.loads.exact:
             return seen
-        volume = sum(each.rule.part.integral() for each in media)
-        area = field.fixed_area or self._domain.boundary.integral()
-        resistance = volume / area**2 / field.conductance / 2
+        resistance = self.resistance
+        gains = [(each.rule, each.source if field.reacts else each.gain) for each in media]
         driving = [i for i in field.conditions.laws(Kind.DIFFUSION) if i not in field.robin_tables]
-        by_law = np.nan_to_num(self.by_walls(driving, field.typical)) if driving else 0.0
+        by_law = (
+            np.nan_to_num(self.by_walls(driving, field.typical))
+            if driving and not field.reacts
+            else 0.0
+        )
         cooling, heating = (
             field.wall.integral((-sign * field.flux).clip(0))
             + max(sign * by_law, 0.0)
-            + sum(each.rule.integral((sign * each.gain).clip(0)) for each in media)
+            + sum(rule.integral((sign * gain).clip(0)) for rule, gain in gains)
             for sign in (-1, 1)
         )
         low, high = min(seen[0], field.typical), max(seen[1], field.typical)

@@ -22,6 +22,8 @@ def remove_gauge(data: Data) -> None:
     _lower(data, data.gauge(boundary.rule.points))
     everywhere = np.zeros(len(boundary.flux), dtype=int)
     level = open_levels(data, data.conditions.where(*OPEN_KINDS), everywhere, 1)[0]
+    if np.isnan(level) and data.storage:
+        level = data.storage.level()
     if not np.isnan(level):
         _lower(data, np.full(boundary.flux.shape, level))
         data.gauge = data.gauge.raised(float(level))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.carried import Carried
+from ...cases.deposited import Deposited
 from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum, Variables
 from ...cases.quantities import Name
@@ -20,7 +21,7 @@ from ...cases.tables.schema import Tables
 from ...meshes import simplex
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import accumulate, together
-from ...meshes.regions import FIRST_SOLID, FLUID, is_solid
+from ...meshes.regions import FIRST_SOLID, FLUID, is_porous, is_solid, regions_named
 from ..laws import buoyancy
 from ..laws.keys import is_law
 from ..laws.model import Model
@@ -79,6 +80,12 @@ class ExactFields:
             region, points, {i: each[name] for i, each in regions.items() if name in each}
         )
 
+    def deposit(self, field: Deposited, region: Array, points: Array) -> Array:
+        """Return a deposit, which is zero outside its regions unless it lies on walls."""
+        values = self.solution.deposits[field.names.variable]["value"](points)
+        regions = regions_named(self._case, field.table.on)
+        return values * np.isin(region, regions)[:, None] if regions else values
+
     def on(self, where: Place, name: Name, cells: slice | Array, points: Array) -> Array:
         """Return a field in some cells of a part.
 
@@ -120,7 +127,9 @@ class ExactFields:
         """Return the fields that laws read, at the points x of cells in these regions."""
         found = {}
         for name in model.variables - ({"flow"} & self._case.flow_variables):
-            if (field := model.unknown_of(name)) is not None:
+            if isinstance(field := model.unknown_of(name), Deposited):
+                found[name] = self.deposit(field, region, x)
+            elif field is not None:
                 found[name] = self.carried(field.names.value, region, x)
             elif name == "speed":
                 found[name] = np.linalg.norm(self.carried(Q.VELOCITY, region, x), axis=-1)
@@ -180,6 +189,10 @@ class Loads:
     def production(self, field: Carried, where: Place, rule: Quadrature) -> Array:
         """Return the source of heat or of a solute."""
         return self._given(self._model.transport[field][where], rule)
+
+    def deposition(self, field: Deposited, sites: Sites) -> Array | float:
+        """Return a deposit's rate if that is plain data, and else zero."""
+        return 0.0 if is_law(field.table.rate) else field.table.rate(sites.points)
 
     def _given(self, balance: Balance, where: Where) -> Array:
         """Evaluate the source of a balance where it is plain data, and zero where it is a law."""
@@ -260,7 +273,8 @@ class Manufactured(Loads):
             if balance.equation.source and balance is not model.momentum.get(Place.POROUS)
             for region in balance.at.regions.values()
         )
-        if any(each is not None and not is_law(each) for each in replaced):
+        rates = (each.table.rate for each in model.deposits)
+        if any(each is not None and not is_law(each) for each in (*replaced, *rates)):
             log.warning("[exact] replaces fluid.force and the sources; derive = false keeps them")
 
     def force(self, points: Array) -> Array:
@@ -301,6 +315,13 @@ class Manufactured(Loads):
 
     def production(self, field: Carried, where: Place, rule: Quadrature) -> Array:
         return self._known.carried(field.names.source, rule.part.region, rule.points)
+
+    def deposition(self, field: Deposited, sites: Sites) -> Array | float:
+        rate, x = field.table.rate, sites.points
+        change = self._known.solution.deposits[field.names.variable]["rate"](x)
+        if not is_law(rate):
+            return change
+        return change - rate(x, 0, self._known.variables(self._model, sites.region, x))
 
     def carried_boundary(
         self, field: Carried, kind: Kind, given: object, sites: Sites
@@ -358,6 +379,9 @@ class Manufactured(Loads):
         stress = rule.load(lambda at: np.matvec(known.fluid(name, at.points), at.normals))
         p_D = known.porous(Q.PRESSURE, sites.region, sites.points)
         variables = known.variables(self._model, np.full(len(u), FLUID), sites.points)
+        for each in self._model.deposits:  # the interface has the pores' deposits
+            if is_porous(np.array(regions_named(self._case, each.table.on))).any():
+                variables[each.names.variable] = known.deposit(each, sites.region, sites.points)
         state = Snapshot(variables, {"velocity": u})
         pull = self._sampler(balance.at, balance.total(Role.SOURCE), rule, state)
         return np.vecdot(u - u_D, n), stress - pull + p_D[..., None] * n

@@ -8,7 +8,7 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.formulas.datum import Datum
 from ...cases.formulas.formula import COORDINATES, Formula
-from ...cases.tables.table import data_in
+from ...cases.tables.table import data_in, is_initial
 from ...meshes.domain import Part, Place
 from ...meshes.regions import region_keys, region_tables
 from ..laws.model import Model
@@ -31,7 +31,7 @@ class Placed:
     @property
     def is_initial(self) -> bool:
         """Whether the datum is an initial condition, and so is read only at the start."""
-        return self.key.endswith(".initial") and not self.key.startswith("boundary.")
+        return is_initial(self.key)
 
     @property
     def is_law(self) -> bool:
@@ -79,13 +79,15 @@ def placed_data(data: Data) -> Iterator[Placed]:
         (f"boundary.{name}", table, owned(domain.boundary, data.conditions.facets(name)))
         for name, table in case.boundary.items()
     ]
+    for deposit in data.deposits:
+        parts = (owned(domain.part(where), mask) for where, mask in deposit.cells.items())
+        cells = {part: mine for each in parts for part, mine in each.items()}
+        tables.append((deposit.names.key, deposit.field.table, cells))
     reading = _regions_by_datum(data.model)
     for prefix, table, cells in tables:
         for key, datum in data_in(table, prefix):
-            of_terms = prefix not in ("interface", "exact") and not key.startswith("boundary.")
-            regions = (
-                reading.get(id(datum), []) if of_terms and not key.endswith(".initial") else None
-            )
+            of_terms = not key.startswith(("interface.", "exact.", "boundary.", "deposit."))
+            regions = reading.get(id(datum), []) if of_terms and not is_initial(key) else None
             yield Placed(
                 key, datum, cells if regions is None else inside(*volumes, regions=regions)
             )

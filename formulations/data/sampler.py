@@ -15,6 +15,7 @@ from ...cases.formulas.intervals import Interval
 from ...meshes.domain import Domain, Part, Place
 from ...meshes.readers.cell_values import PERMEABILITY
 from ..expressions import Expr
+from ..laws.depletion import Extension
 from ..laws.interpreter import entries, interpret
 from ..laws.keys import Sign, Value, is_law
 from ..laws.state import Coefficient, Meaning, State, Variable
@@ -38,6 +39,8 @@ class Snapshot:
     """The values of the symbols in the terms, such as "velocity". Any that are missing are zero."""
     bounded: Variables | None = None
     """The variables for the laws of coefficients, if those are clipped to tighter bounds."""
+    extensions: Mapping[str, Extension] = field(default_factory=dict)
+    """How the laws of sources are read where a field runs out."""
 
     def seen_by(self, sign: Sign) -> Variables:
         """Return the variables for a law of this sign: any `bounded` ones, unless it is `ANY`."""
@@ -146,7 +149,11 @@ class Sampler:
             value.check_shape(value.shape, self._domain.dim, len(shape))
         if value.fields:
             own = _rows(state.seen_by(sign), value.fields, cells)
-            found = law_at(value, points.sites.points[cells], own)
+            uniform = value.variables.isdisjoint(COORDINATES) and not any(
+                map(np.ndim, own.values())
+            )
+            x = np.zeros(self._domain.dim) if uniform else points.sites.points[cells]
+            found = law_at(value, x, own, state.extensions if sign is Sign.ANY else None)
         elif value.variables - {"t"}:
             x = points.sites.points[cells]
             found = signed(

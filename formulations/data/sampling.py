@@ -9,7 +9,9 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum, Variables
+from ...cases.formulas.formula import NUMPY, Formula
 from ...cases.tables.schema import Tables
+from ..laws.depletion import Extension, extended
 from ..laws.keys import Sign
 
 _PER_CENT = "Give the pores' share of the volume, and not per cent"
@@ -29,12 +31,23 @@ def viscosity_at(
     return law_at(case.fluid.viscosity, points, {**(state or {}), "shear_rate": shear_rate})
 
 
-def law_at(law: Datum, points: Array, variables: Variables) -> Array:
+def law_at(
+    law: Datum,
+    points: Array,
+    variables: Variables,
+    extensions: Mapping[str, Extension] | None = None,
+) -> Array:
     """Return a law's values, unchecked. The points and the variables broadcast together."""
     x, y, z = [*np.moveaxis(points, -1, 0), 0.0][:3]
     shape = np.broadcast_shapes(np.shape(x), *map(np.shape, variables.values()))
-    entries = [each(x=x, y=y, z=z, **variables) + np.zeros(shape) for each in law.formulas]
-    return np.stack(entries, axis=-1).reshape(*shape, *law.shape)
+    own = {name: each for name, each in (extensions or {}).items() if name in law.fields}
+
+    def entry(formula: Formula) -> Array:
+        with np.errstate(all="ignore"):
+            found = extended(lambda seen: formula(x=x, y=y, z=z, **seen), variables, own, NUMPY)
+        return np.asarray(found + np.zeros(shape))
+
+    return np.stack([*map(entry, law.formulas)], axis=-1).reshape((*shape, *law.shape))
 
 
 def sample(datum: Datum | None, x: Array, rank: int) -> Array:

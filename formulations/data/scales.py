@@ -150,13 +150,19 @@ def forced_shear_rates(data: Data) -> tuple[float, float]:
         return max(largest(domain.comm, values) for values in magnitudes)
 
     sources = [data.porous.source * length]
+    if data.storage:  # a well is far narrower than the flow that it drives
+        spread_out = data.porous.rule.integral(np.abs(data.porous.source)) / length ** (
+            domain.dim - 1
+        )
+        sources = [np.abs(sources[0]).clip(max=spread_out)]
     forces = [data.fluid.force * length, data.porous.force * length]
     velocities = [data.boundary.velocity]
     if data.schedule and domain.fluid and (initial := data.initial_velocity):
         with together(domain.comm):
             velocities.append(initial(domain.fluid.corners.mean(axis=1, keepdims=True), 1))
     rate = 4 * size(velocities, [data.boundary.flux, *sources]) / length
-    stress = size([data.boundary.load, *forces], [data.boundary.pore_pressure]) / 8
+    stored = [data.storage.initial_pressure()] if data.storage else []
+    stress = size([data.boundary.load, *forces], [data.boundary.pore_pressure, *stored]) / 8
     return rate, _solve_rate(data, stress, 1.0) if stress else 0.0
 
 

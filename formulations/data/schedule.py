@@ -8,7 +8,7 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ...cases.formulas.timing import now
-from ...cases.tables.table import data_in
+from ...cases.tables.table import data_in, is_initial
 from ..laws.model import Model
 
 log = logging.getLogger("mixedflow")
@@ -21,9 +21,7 @@ class Schedule:
         case = model.case
         assert case.time is not None
         timed = [
-            (key, datum)
-            for key, datum in data_in(case)
-            if datum.timed and not key.endswith(".initial")
+            (key, datum) for key, datum in data_in(case) if datum.timed and not is_initial(key)
         ]
         formulas = [each for _, datum in timed for each in datum.formulas]
         readers = [model.readers(key) or [None] for key, _ in timed]
@@ -33,12 +31,17 @@ class Schedule:
         self.carried_vary = self.volumes_vary or any(map(any, readers))
         """Whether the data of heat or of a solute may change."""
         self.starts_steady = case.fluid.initial == "steady" or not case.fluid.inertia
-        driven = any(None in each for each in readers) or any(map(model.acts, model.carried))
-        self.steady_flow = self.starts_steady and not driven
+        acting = any(map(model.acts, model.carried)) or any(map(model.acts, model.deposits))
+        driven = acting or any(None in each for each in readers)
+        storing = [x for x in case.porous.values() if x.stores and x.initial_pressure != "steady"]
+        self.steady_flow = self.starts_steady and not (driven or storing)
         """Whether the flow stays steady, so that only passive scalars evolve."""
 
-        if not (case.heat or case.solute or case.fluid.inertia) and (case.porous or not timed):
-            cure = "The pores store no water" if case.porous else "The fluid needs fluid.inertia"
+        stores = case.heat or case.species or case.fluid.inertia or model.storing_regions
+        if not stores and (case.porous or not timed):
+            cure = "The fluid needs fluid.inertia"
+            if case.porous:
+                cure = "The pores store no water, unless they have a 'storage'"
             log.warning(
                 "time: nothing in this case is stored, so the flow is at once the steady one of "
                 f"its data. {cure}"

@@ -13,6 +13,7 @@ from ...meshes import simplex
 from ...meshes.domain import Domain, Place, Surface
 from ...meshes.level_sets.paths import Paths
 from ...meshes.parallel import gather, tally, together, total
+from ...meshes.regions import region_keys
 from .admission import PlacedLaw, laws_in_volumes
 from .conditions import Kind
 from .data import Data
@@ -42,8 +43,12 @@ def sealed_pieces(data: Data) -> Array:
 
 
 def _openings(data: Data) -> Array:
-    """Return the open facets, and one of each cell whose source of water depends on p."""
-    domain, leaking = data.domain, data.model.leaking_regions
+    """Return the open facets, and one of each cell that sets the level of the pressure itself.
+
+    It does if its source of water depends on p, or if it stores water from a given pressure on.
+    """
+    domain = data.domain
+    leaking = [*data.model.leaking_regions, *(data.storage.initial if data.storage else ())]
     cells = domain.porous.parents[np.isin(domain.porous.region, leaking)] if leaking else []
     return np.r_[domain.boundary.parents[data.conditions.open], domain.cell_facets[cells, 0]]
 
@@ -58,6 +63,7 @@ def ensure_solvable(data: Data) -> None:
         _check_fixed(data, field)
     if not (domain.fluid or domain.porous):
         return
+    _check_steady_start(data)
     _check_pieces(data)
     _check_laws_of_sealed(data)
     if domain.fluid and (data.schedule is None or data.schedule.starts_steady):
@@ -72,6 +78,18 @@ def balance_sealed(data: Data) -> None:
     """Enforce the compatibility condition, zero net flow, on each piece that has no opening."""
     for piece in np.flatnonzero(sealed_pieces(data)).tolist():
         _balance(data, piece)
+
+
+def _check_steady_start(data: Data) -> None:
+    """Refuse to start a stored pressure from a steady flow that leaves its level open."""
+    domain, porous = data.domain, data.domain.porous
+    for region in data.storage.steady if data.storage else ():
+        facets = domain.cell_facets[porous.parents[porous.region == region], 0]
+        if total(domain.comm, sealed_pieces(data)[domain.flow_pieces[1][facets]]):
+            raise InputError(
+                f"{region_keys(data.case)[region]}.initial_pressure: nothing sets the level of the "
+                "steady pressure. Give its value here, or give some boundary a 'pressure'"
+            )
 
 
 def _check_pieces(data: Data) -> None:

@@ -41,11 +41,11 @@ _INSIDE = 1 - 1e-6
 """The factor by which a subcell is shrunk for its bounds, to exclude a jump along its facets."""
 _CONDUCTING = re.compile(r".*\.(permeability|viscosity|conductivity|diffusivity)")
 """The keys of coefficients whose reciprocal adds up across layers, as resistances in series do."""
-_LEVELLED = re.compile(r".*\.(temperature|pressure)|heat\.initial")
+_LEVELLED = re.compile(r".*\.(temperature|pressure|initial_pressure)|heat\.initial")
 """The keys of data of which only differences matter, so that their mean is subtracted."""
 _PROJECTED = re.compile(
     r"boundary\..*\.(temperature|heat_flux|pressure|traction|(concentration|solute_flux)\..*)"
-    r"|.*\.(initial|force)"
+    r"|.*\.(initial|initial_pressure|force)"
 )
 """The keys of the data that the default scheme projects with a fine rule."""
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...cases.arrays import Array
-from ...cases.carried import Carried
+from ...cases.carried import Carried, Names
 from ...cases.errors import InputError, place
-from ...cases.formulas.datum import Datum
+from ...cases.formulas.datum import Datum, Variables
 from ...cases.formulas.formula import COORDINATES
 from ...cases.formulas.timing import at_time
 from ...meshes import simplex
@@ -20,9 +20,10 @@ from ..laws import buoyancy, heat, solutes
 from ..laws.keys import constant, is_law
 from ..laws.state import Meaning
 from ..laws.terms import Role, is_zero
+from .bounded import Bounded, width
 from .conditions import OPEN_KINDS, CarriedConditions, Kind
 from .gains import Gains
-from .maximum_principle import MaximumPrinciple
+from .maximum_principle import CarriedPrinciple
 from .quadrature import Quadrature, Sites
 from .sampler import Snapshot
 from .sampling import by_region, overwrite
@@ -31,18 +32,12 @@ from .typical import equilibrium
 if TYPE_CHECKING:
     from .data import Data
 
-_MARGIN = 1e-9
-"""A coefficient's law sees the field at least this share of its range inside its limits."""
-_TRACE = 1e-30
-"""A rate sees at least this share of a solute's range, so that a root has a finite slope."""
 _NUDGE = 1e-3
 """A law's slope in the temperature is taken over this share of its range or its size."""
 _BEGUN, _AT_FIRST = 0.1, 1e-4
 """A field that has only begun to enter is judged by such a share of its known or likely range."""
 _ROUNDING, _FADED = 1e-6, 1e-2
 """Shares of a field's size, and of its range over a run, below which it does not vary."""
-_LAST_DIGITS = 1e-12
-"""Values that differ by less than this share are equal but for rounding."""
 FINE_DEGREE = 19
 """The degree of the rule for the boundary's values, which may jump inside a facet."""
 
@@ -77,7 +72,7 @@ class Medium:
         return np.trace(self.diffusion, axis1=2, axis2=3) / self.diffusion.shape[2]
 
 
-class Transported:
+class Transported(Bounded):
     """The data of heat or of a solute, complete once `settle`, `sample` and `size` have run.
 
     `value` and `flux` are given at the boundary's quadrature points, and are zero elsewhere. A flux
@@ -85,10 +80,9 @@ class Transported:
 
     Schemes solve for the field less its `level`, so that a few kelvin do not drown beside three
     hundred. `value` is less that level too.
-
-    `seen` is the range of the given values. `limits` are what the field provably stays within, and
-    may be infinite. `reach` is a guess at its range, and `spread` the width of that, for scaling.
     """
+
+    names: Names
 
     def __init__(self, data: "Data", field: Carried) -> None:
         self.data, self.field, self.names = data, field, field.names
@@ -101,11 +95,9 @@ class Transported:
         self._rules = {where: data.rules[data.domain.part(where)] for where in self.balances}
         self.fixed_area = float(self._domain.boundary.integral(self.fixed))
         """The area of the boundary that has a Dirichlet condition."""
-        self.principle, self.gains = MaximumPrinciple(self), Gains(self)
+        self.principle, self.gains = CarriedPrinciple(self), Gains(self)
         self.initial = self._initial_values()
         """By region, the data that it starts from. It is empty if the case gives none."""
-        self.seen: tuple[float, float]
-        self.typical: float
         self.ambient: list[float] = []
         """For each boundary whose flux is a law in the field, the value at which that is zero."""
         plain = self.fixed & ~self.conditions.by_law(Kind.VALUE)
@@ -131,7 +123,7 @@ class Transported:
         """Sample the coefficients at the typical state."""
         domain = self._domain
         self.level = self.typical if self.field.is_heat else 0.0
-        size = _width(self.seen) or abs(self.typical) or 1.0
+        size = width(self.seen) or abs(self.typical) or 1.0
         self.chord = (
             self.level,
             self.level + (_NUDGE * size if self.field.is_heat else abs(self.typical) or size),
@@ -144,8 +136,6 @@ class Transported:
         """The value beyond the openings, whose weight their given pressure has in it."""
         if area := domain.boundary.integral(opened):
             self.outside = float(self.wall.integral(self.value * opened[:, None]) / area)
-        self.past_limits = (np.inf, -np.inf)
-        """The `limits` so far, in a run in time."""
         self.extent = self.seen
         """The range of all the values that it has been given or has had."""
         self.value -= self.level * self.fixed[:, None]
@@ -159,7 +149,8 @@ class Transported:
         self.diffusivity = self.conductance / float(
             leading.rule.integral(leading.carrying) / volume
         )
-        self.reach = self.gains.likely_range(self.seen)
+        self.reach = self.inert_reach = self.gains.likely_range(self.seen)
+        """The `inert_reach` leaves out what reactions with other fields add."""
         self._given, self._gain = self.seen, self.gains.between_saves()
         lifts = [np.linalg.norm(each.buoyancy, axis=2) for each in self._flowing]
         self._buoyancy = max((largest(self._domain.comm, each) for each in lifts), default=0.0)
@@ -179,9 +170,8 @@ class Transported:
                 overwrite(medium, self._medium(where))
             self.value[...], self.flux[...] = self.on_boundary(self.wall.sites)
         self.value -= self.level * self.fixed[:, None]
-        self.principle.forget(volumes)
-        for name in ("fine", "_present_limits"):
-            vars(self).pop(name, None)
+        self.forget_limits(volumes)
+        vars(self).pop("fine", None)
 
     def survey(self) -> None:
         """Let the `spread` cover the present data too."""
@@ -190,12 +180,12 @@ class Transported:
         self._given = min(seen[0], self._given[0]), max(seen[1], self._given[1])
         self._gain = max(self._gain, self.gains.between_saves())
         low, high = self.gains.likely_range(seen)
-        self.reach = (min(low, self.reach[0]), max(high, self.reach[1]))
+        least, most = self.inert_reach
+        self.reach = self.inert_reach = (min(low, least), max(high, most))
 
     @property
     def spread(self) -> float:
-        """The width of `reach`, or some other size if that is zero but for rounding."""
-        return _width(self.reach) or abs(self.typical - self.level) or 1.0
+        return width(self.reach) or abs(self.typical - self.level) or 1.0
 
     @property
     def least_size(self) -> float:
@@ -227,37 +217,10 @@ class Transported:
             sampled = self.on_boundary(self.fine_sites)
         return sampled
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The range that the maximum principle allows. What feeds the field lifts that end."""
-        (low, high), (lowest, highest) = self._present_limits, self.past_limits
-        return min(low, lowest), max(high, highest)
-
     @cached_property
     def fine_sites(self) -> Sites:
         """The points of a rule of `FINE_DEGREE` on the boundary."""
         return Sites.on(self._domain.boundary, simplex.gauss(self._domain.dim - 1, FINE_DEGREE)[0])
-
-    @cached_property
-    def _present_limits(self) -> tuple[float, float]:
-        return self.principle.limits()
-
-    def window(self, of_coefficient: bool) -> tuple[float, float]:
-        """Return the range that a law sees the field in.
-
-        A coefficient's law sees no overshoot, at which it might fail. A source's sees the field as
-        it is, but for a concentration that is to be kept positive.
-        """
-        if self._case.scheme == "boussinesq":
-            return -np.inf, np.inf
-        low, high = self.limits
-        if of_coefficient:
-            margin = _MARGIN * min(self.spread, high - low)
-            return low + margin, high - margin
-        kept = low >= 0 and self.names.variable in self.data.model.kept_positive
-        # A law that switches off at zero must get to see that.
-        least = 0.0 if self.names.variable in self.data.model.switches else _TRACE * self.spread
-        return least if kept else -np.inf, np.inf
 
     @cached_property
     def has_constant_storage(self) -> bool:
@@ -265,6 +228,22 @@ class Transported:
         read = (balance.read_by(balance.total(Role.STORED)) for balance in self.balances.values())
         others = set().union(*read) - {self.names.variable, *COORDINATES}
         return not (others and self._case.time)
+
+    def uptake(self, value: float) -> float:
+        """What an isotherm holds counts as used up from one save to the next."""
+        ample, time = self.data.plenty, self._case.time
+        taken = self.gains.by_laws(0.0, ample) - self.gains.by_laws(value, ample)
+        for where, balance in self.balances.items():
+            if time and not is_zero(balance.sorbed):
+                rule, states = (
+                    self._rules[where],
+                    (self.uniform_state(where, x, ample) for x in (0.0, value)),
+                )
+                low, high = (
+                    self.data.sampler.view(balance.at, balance.sorbed, rule, x) for x in states
+                )
+                taken += float(rule.integral(high - low)) / time.interval
+        return taken
 
     def storage_is_timed(self, where: Place) -> bool:
         """Tell whether the amount that a medium stores depends on t, as its porosity may."""
@@ -274,6 +253,27 @@ class Transported:
     def laws(self) -> list[Datum]:
         """Those of its data that depend on the solution."""
         return [each for each in self.data.model.data(self.field) if each.fields]
+
+    @cached_property
+    def reacts(self) -> bool:
+        """Whether a source or a wall's flux depends on another solute, or on a deposit."""
+        given = (
+            b.at.values(key, self.field)
+            for b in self.balances.values()
+            if (key := b.equation.source)
+        )
+        laws = [
+            *(x for each in given for x in each.values()),
+            *self.conditions.laws(Kind.DIFFUSION).values(),
+        ]
+        others = self._case.species - {self.names.variable}
+        return any(isinstance(each, Datum) and each.fields & others for each in laws)
+
+    @property
+    def can_run_out(self) -> bool:
+        """Whether it is a solute in reactions or a nonlinear law, whose lower bound is zero."""
+        involved = self.reacts or self.names.variable in self.data.model.kept_positive
+        return involved and not self.field.is_heat and self.limits[0] == 0
 
     @property
     def feeding_laws(self) -> list[Datum]:
@@ -307,12 +307,16 @@ class Transported:
         data = {i: self.initial.get(i, constant(otherwise)) for i in self._regions}
         return by_region(region, x, data)
 
-    def uniform_state(self, where: Place, value: float) -> Snapshot:
-        """Return the typical state, but with this field at one value everywhere."""
+    def uniform_state(
+        self, where: Place, value: float, others: Variables | None = None
+    ) -> Snapshot:
+        """Return the typical state, but with this field and any `others` at one value each."""
         symbols: dict[Meaning, Array | float] = {"value": value}
         if where == Place.POROUS:
             symbols["water_load"] = self.data.water_load
-        return Snapshot({**self.data.typical, self.names.variable: value}, symbols)
+        return Snapshot(
+            {**self.data.typical, **(others or {}), self.names.variable: value}, symbols
+        )
 
     @property
     def _flowing(self) -> list[Medium]:
@@ -405,9 +409,3 @@ class Transported:
             buoyancy=self._at_typical(where, lift),
             level_excess=self.level - self._at_typical(where, reference),
         )
-
-
-def _width(ends: tuple[float, float]) -> float:
-    """Return the width of a range, or 0 if that is rounding."""
-    width = ends[1] - ends[0]
-    return width if width > _LAST_DIGITS * max(map(abs, ends)) else 0.0

@@ -187,13 +187,13 @@ def _given(r: Residuals, kind: Kind) -> Array:
     if not (laws := conditions.laws(kind)) or data.case.manufactured:
         return given
     x, flowing = wall.rule.points, (each for each in (r.fluid, r.porous) if each.part)
-    known = data.clipped(variables(s, r.traces(wall, side), x), of_coefficient=False)
+    known = variables(s, r.traces(wall, side), x)
     outward = sum(normal(wall.trace(each, each[Q.VELOCITY]), wall.n) for each in flowing)
     for index, law in laws.items():
         group = conditions.facets(list(data.case.boundary)[index])
         state = {"flow": wall.rule.integral(outward * group[:, None]), **known}
         facets = conditions.where(kind) & (conditions.table == index)
-        values = law_at(law, x, {name: state[name] for name in law.fields})
+        values = law_at(law, x, {name: state[name] for name in law.fields}, data.extensions)
         given[facets] = (values if kind.rank else values - data.gauge(x))[facets]
     return given
 

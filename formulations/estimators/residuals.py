@@ -200,7 +200,10 @@ class Residuals:
         """Return the traces on a surface of those fields of a medium that a law may read."""
         names = [Q.VELOCITY, *(each.names.value for each in self.data.carried)]
         names += [Q.PRESSURE, Q.SHEAR_RATE] if self.data.model.laws else []
-        return {name: facets.trace(side, side[name]) for name in names if name in side.fields}
+        deposits = [each.names.value for each in self.data.deposits]
+        inside = (name for name in names + deposits if name in side.fields)
+        own = {name: facets[name] for name in deposits if name in facets.fields}
+        return {name: facets.trace(side, side[name]) for name in inside} | own
 
     def of_laws(self, balance: Balance, expression: Expr, **symbols: Array) -> Array:
         """Return an expression of the laws at the solution. `symbols` has further values for it."""
@@ -227,10 +230,12 @@ class Residuals:
 
     @cached_property
     def water_source(self) -> Array:
-        """The whole mass source in the pores: the load, and any laws at the solution."""
+        """What div u is to be in the pores: the load and any laws, less what is stored."""
         mass = self.data.model.mass
         assert mass is not None
-        return self.data.porous.source + self.of_laws(mass, mass.total(Role.SOURCE))
+        return self.data.porous.source + self.of_laws(
+            mass, mass.total(Role.SOURCE) - mass.total(Role.ACCUMULATION)
+        )
 
     def _flow_energy(self) -> float:
         """Return the squared energy norm of the flow."""

@@ -1,5 +1,7 @@
 """Flow through a porous medium, by Darcy's law and Forchheimer's extension of it."""
 
+from ufl import zero
+
 from ..expressions import Expr
 from .buoyancy import BUOYANCY
 from .fluid import FORCE
@@ -13,6 +15,7 @@ VISCOSITY = Key("{region}.viscosity or fluid.viscosity", Sign.POSITIVE)
 DENSITY = Key("{region}.density or fluid.density", Sign.POSITIVE)
 FORCHHEIMER = Key("{region}.forchheimer", Sign.NOT_NEGATIVE)
 SOURCE = Key("{region}.source")
+STORAGE = Key("{region}.storage", Sign.NOT_NEGATIVE)
 
 
 def mobility(at: State) -> Expr:
@@ -41,6 +44,11 @@ def water_source(at: State) -> Expr:
     return at.symbol("water_load") + at.part_of(SOURCE, laws=True)
 
 
+def water_stored(at: State) -> Expr:
+    """Return S ∂p/∂t, the water that a unit of volume takes in as its pressure rises."""
+    return at[STORAGE] * at.pressure_rate if at.case.time and at.gives(STORAGE) else zero()
+
+
 MOMENTUM = Equation(
     source=FORCE,
     rank=1,
@@ -52,5 +60,8 @@ MOMENTUM = Equation(
     ),
 )
 MASS = Equation(
-    source=SOURCE, built_in=(Term("seepage", Role.FLUX, lambda at: at.velocity),), terms=()
+    source=SOURCE,
+    built_in=(Term("seepage", Role.FLUX, lambda at: at.velocity),),
+    open_roles=(Role.SOURCE, Role.ACCUMULATION),
+    terms=(Term("storage", Role.ACCUMULATION, water_stored, needs=STORAGE),),
 )

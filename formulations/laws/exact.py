@@ -17,7 +17,7 @@ from ...cases.formulas.timing import now
 from ...cases.quantities import Name
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Place
-from ...meshes.regions import FLUID
+from ...meshes.regions import FLUID, regions_named
 from ..expressions import Expr
 from . import buoyancy, darcy, fluid
 from .interpreter import interpret
@@ -142,6 +142,17 @@ class ExactSolution:
         regions = range(FLUID - 1, FLUID - 1 - len(self._case.solid), -1)
         return [self._transport(Place.SOLID, _Known(self._model, each)) for each in regions]
 
+    @cached_property
+    def deposits(self) -> dict[str, Quantities]:
+        """The "value" of each deposit and its "rate", by its name, as if it lay everywhere."""
+        known = _Known(self._model, FLUID)
+
+        def of(datum: Datum) -> Quantities:
+            value = known.build(datum)
+            return _quantities(value=lambda: value, rate=lambda: sympy.diff(value, _T))
+
+        return {name: of(datum) for name, datum in self._exact.deposit.items()}
+
     def _in_fluid(self) -> "_Known":
         known, at = _Known(self._model, FLUID), self._model.momentum[Place.FLUID].at
         known.set_pressure(self._exact.pressure)
@@ -217,6 +228,9 @@ class _Known:
         self.variables["speed"] = sympy.Integer(1)  # until the velocity is known
         for field in model.carried:
             self.variables[field.names.variable] = self.build(field.exact)
+        for deposit in model.deposits:
+            present = region in regions_named(model.case, deposit.table.on)
+            self.variables[deposit.names.variable] = self.build(deposit.exact) * int(present)
         inertial = model.case.fluid.density * model.case.fluid.inertia
         self.fields: dict[str, Any] = {"density": _SYMPY.number(inertial)}
 
@@ -240,6 +254,7 @@ class _Known:
     def set_pressure(self, datum: Datum | None) -> None:
         self.pressure = self.build(datum)
         self.fields["pressure_gradient"] = self.grad(self.pressure)
+        self.fields["pressure_rate"] = sympy.diff(self.pressure, _T)
         self._set_variable("p", self.pressure)
 
     def set_velocity(self, at: State, u: Array) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ...cases.carried import Carried, carried_by
+from ...cases.deposited import Deposited, deposited_in
 from ...cases.formulas.datum import Datum
 from ...cases.tables.schema import Tables
 from ...cases.tables.table import data_in
@@ -19,8 +20,8 @@ from .keys import Sign, is_law
 from .state import CARRIED_SYMBOLS, FLOW_SYMBOLS, Coefficient, Excess, Meaning, State, Variable
 from .terms import Balance, Equation, Role, Term, is_zero
 
-type Unknown = Carried | None
-"""What one equation is solved for: the heat, a solute, or for None the flow."""
+type Unknown = Carried | Deposited | None
+"""What one equation is solved for: the heat, a solute, a deposit, or for None the flow."""
 
 _FLOW_CONDITIONS = ("velocity", "pressure", "traction", "inflow", "flux")
 
@@ -39,7 +40,12 @@ class System:
     @property
     def fields(self) -> list[Carried]:
         """The heat and the solutes among its unknowns."""
-        return [each for each in self.unknowns if each is not None]
+        return [each for each in self.unknowns if isinstance(each, Carried)]
+
+    @property
+    def deposits(self) -> list[Deposited]:
+        """The deposits among its unknowns."""
+        return [each for each in self.unknowns if isinstance(each, Deposited)]
 
 
 class Model:
@@ -76,16 +82,22 @@ class Model:
             }
             for field in self.carried
         }
-        self._unknowns: list[Unknown] = [*([None] if flowing else []), *self.carried]
+        self.deposits = deposited_in(case)
+        """They have no `Balance`, since the equation of each is the user's own: ∂s/∂t = rate."""
+        flow = [None] if flowing else []
+        self._unknowns: list[Unknown] = [*flow, *self.carried, *self.deposits]
 
     def balances(self, *unknowns: Unknown) -> list[Balance]:
         """Return the equations of some unknowns, or else of all."""
         of_flow = [*self.momentum.values(), *filter(None, [self.mass])]
-        each = (self.transport[u].values() if u else of_flow for u in unknowns or self._unknowns)
+        balanced = (u for u in unknowns or self._unknowns if not isinstance(u, Deposited))
+        each = (self.transport[u].values() if u else of_flow for u in balanced)
         return [balance for found in each for balance in found]
 
-    def boundary_data(self, unknown: Unknown) -> list[Datum]:
-        """Return the data and the laws of an unknown's boundary conditions."""
+    def data_beside_terms(self, unknown: Unknown) -> list[Datum]:
+        """Return the data and the laws of an unknown's boundary conditions, or a deposit's rate."""
+        if isinstance(unknown, Deposited):
+            return [unknown.table.rate]
         given = (
             unknown.given(table) if unknown else [getattr(table, k) for k in _FLOW_CONDITIONS]
             for table in self.case.boundary.values()
@@ -95,7 +107,8 @@ class Model:
     def data(self, unknown: Unknown) -> list[Datum]:
         """Return all the data and the laws that an unknown's equations and conditions read."""
         coefficients = (each for b in self.balances(unknown) for each in b.coefficients)
-        return [datum for each in coefficients for datum in each.data] + self.boundary_data(unknown)
+        of_terms = [datum for each in coefficients for datum in each.data]
+        return of_terms + self.data_beside_terms(unknown)
 
     def readers(self, key: str) -> list[Unknown]:
         """Return the unknowns whose equations or conditions read a dotted key of the case."""
@@ -115,14 +128,14 @@ class Model:
 
     @cached_property
     def kept_positive(self) -> set[str]:
-        """The solutes that laws never see below zero: those that any nonlinear law reads.
-
-        A rate such as Michaelis and Menten's has false roots at negative concentrations. All the
-        laws of a solute see the same value, so that reactions still conserve each element.
-        """
+        """The solutes and deposits that any nonlinear law reads, and so never sees below zero."""
         degrees = dict.fromkeys(self.variables, 1.0)
         curved = (law.fields for law in self.laws if degree_of_datum(law, degrees) > 1)
-        return self.case.solute.keys() & set().union(*curved)
+        return self.case.species & set().union(*curved)
+
+    def kept_positive_in(self, law: Datum) -> list[str]:
+        """Return the fields in which a rate is extended below zero; see `depletion`."""
+        return sorted(law.fields & self.kept_positive)
 
     @cached_property
     def switches(self) -> dict[str, Datum]:
@@ -157,7 +170,15 @@ class Model:
         """Whether a law of the flow may change the pressure while the velocity stands still."""
         laws = (law for each in self.systems[0].unknowns for law in self.data(each))
         read = set().union(*(law.fields for law in laws))
-        return bool(read & {"p", "flow", "speed"} & self.case.flow_variables)
+        return bool(
+            read & {"p", "flow", "speed"} & self.case.flow_variables or self.storing_regions
+        )
+
+    @cached_property
+    def storing_regions(self) -> list[int]:
+        """The porous regions that store water, which they do only in a run in time."""
+        tables = enumerate(self.case.porous.values()) if self.mass and self.case.time else ()
+        return [index for index, table in tables if table.stores]
 
     @cached_property
     def leaking_regions(self) -> list[int]:
@@ -179,8 +200,8 @@ class Model:
         """Return the system that has an unknown."""
         return next(each for each in self.systems if unknown in each.unknowns)
 
-    def acts(self, field: Carried) -> bool:
-        """Tell whether the flow feels a carried field. One that it does not is a passive scalar."""
+    def acts(self, field: Carried | Deposited) -> bool:
+        """Tell whether the flow feels a field. One that it does not is a passive scalar."""
         return None in self.system_of(field).unknowns
 
     def upstream(self, unknowns: Iterable[Unknown]) -> set[Unknown]:
@@ -194,7 +215,7 @@ class Model:
 
     def unknown_of(self, variable: str) -> Unknown:
         """Return the unknown that formulas read under a name."""
-        return next((each for each in self.carried if each.names.variable == variable), None)
+        return next((u for u in self._unknowns if u and u.names.variable == variable), None)
 
     def is_linear(self, law: Datum, variables: Collection[str], sign: Sign = Sign.ANY) -> bool:
         """Tell whether a source or a boundary law is affine in some variables.
@@ -235,6 +256,8 @@ class Model:
 
     def _read_by(self, unknown: Unknown) -> Iterator[Unknown]:
         yield from (self.unknown_of(name) for law in self.data(unknown) for name in law.fields)
+        if isinstance(unknown, Deposited):
+            yield self._unknowns[0]  # so that the flow's system stays the first
         for meaning in (each for balance in self.balances(unknown) for each in balance.meanings):
             match meaning:
                 case Variable(name):
@@ -252,8 +275,8 @@ class Model:
             for term, value in balance.terms.items()
             if self.case.time or term.role is not Role.STORED
         ]
-        on_boundary = (law for each in unknowns for law in self.boundary_data(each))
-        nonlinear = max(degrees) > 1 or not all(self.is_linear(x, variables) for x in on_boundary)
+        beside = (law for each in unknowns for law in self.data_beside_terms(each))
+        nonlinear = max([0, *degrees]) > 1 or not all(self.is_linear(x, variables) for x in beside)
         laws = (law for each in unknowns for law in self.data(each) if is_law(law))
         meanings = (each for balance in self.balances(*unknowns) for each in balance.meanings)
         constant = all(law.fields <= variables and not law.timed for law in laws) and all(

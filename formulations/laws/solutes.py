@@ -4,7 +4,7 @@ from ufl import dot, max_value, outer, zero
 
 from ...meshes.domain import Place
 from ..expressions import Expr
-from .darcy import water_source
+from .darcy import water_source, water_stored
 from .keys import Key, Sign
 from .state import State
 from .terms import Equation, Role, Term
@@ -34,6 +34,17 @@ def content(at: State) -> Expr:
 def sorption(at: State) -> Expr:
     """Return what the solid holds at equilibrium, in a unit of bulk volume: the isotherm."""
     return at[SORBED]
+
+
+def in_stored_water(at: State) -> Expr:
+    """Return c S ∂p/∂t, since the water that the pores store or release takes its solute along.
+
+    A porosity that is a law in p has that in φc already.
+    """
+    stored = at.value * water_stored(at)
+    if "p" not in at.case.flow_variables:
+        return stored
+    return (1 - at.where_reads(POROSITY, "p")) * stored
 
 
 def advection(at: State) -> Expr:
@@ -84,7 +95,7 @@ def wells(at: State) -> Expr:
     """
     if not has_wells(at):
         return zero()
-    found = at.where_given(INJECTED) * at.value * at.velocity_divergence
+    found = at.where_given(INJECTED) * at.value * (at.velocity_divergence + water_stored(at))
     return found + injection(at) * (at[INJECTED] - at.value)
 
 
@@ -95,6 +106,7 @@ TRANSPORT = Equation(
     terms=(
         Term("storage", Role.STORED, content),
         Term("sorption", Role.STORED, sorption, needs=SORBED),
+        Term("stored water", Role.ACCUMULATION, in_stored_water, places=(Place.POROUS,)),
         Term("diffusion", Role.FLUX, diffusion),
         Term("dispersion", Role.FLUX, longitudinal_dispersion, needs=LONGITUDINAL),
         Term("dispersion", Role.FLUX, transverse_dispersion, needs=TRANSVERSE),

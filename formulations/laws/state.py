@@ -1,6 +1,6 @@
 """The symbols that the terms are written in: the fields and the coefficients at a point."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -20,7 +20,7 @@ from .keys import Key, Value, constant, is_law
 
 FLOW_SYMBOLS = (
     *("velocity", "velocity_gradient", "velocity_divergence", "acceleration"),
-    "pressure_gradient",
+    *("pressure_gradient", "pressure_rate"),
 )
 CARRIED_SYMBOLS = ("value", "gradient", "rate", "stored_rate")
 """These and the `FLOW_SYMBOLS` are linear in the unknowns of their equations."""
@@ -102,11 +102,11 @@ class State:
 
     def where_given(self, key: Key) -> Expr:
         """Return 1 in the regions for which the case gives a key, and 0 in the others."""
-        marks = {
-            index: constant(float(key.given(self.case, table, self.field) is not None))
-            for index, table in self.regions.items()
-        }
-        return self._coefficient((key, "given"), Key(key.path), marks)
+        return self._marked(key, "given", lambda given: given is not None)
+
+    def where_reads(self, key: Key, variable: str) -> Expr:
+        """Return 1 in the regions in which a key is a law in some variable, and 0 in the others."""
+        return self._marked(key, variable, lambda x: isinstance(x, Datum) and variable in x.fields)
 
     def part_of(self, key: Key, laws: bool) -> Expr:
         """Return a source in the regions in which it is a law, or in the others, and else 0."""
@@ -162,6 +162,11 @@ class State:
         return self.symbol("pressure_gradient", 1)
 
     @property
+    def pressure_rate(self) -> Expr:
+        """The scalar ∂p/∂t, in the pores."""
+        return self.symbol("pressure_rate")
+
+    @property
     def normal(self) -> Expr:
         """On the interface, the unit normal that leaves the fluid."""
         return self.symbol("normal", 1)
@@ -188,6 +193,14 @@ class State:
     def meanings(self, expression: Any) -> dict[Expr, Meaning]:
         """Return the symbols of an expression, each with what it stands for."""
         return {each: self._meanings[each] for each in extract_coefficients(expression)}
+
+    def _marked(self, key: Key, name: str, test: Callable[[Value | None], bool]) -> Expr:
+        """Return 1 in the regions whose value of a key passes a test, and 0 in the others."""
+        marks = {
+            index: constant(float(test(key.given(self.case, table, self.field))))
+            for index, table in self.regions.items()
+        }
+        return self._coefficient((key, "marked", name), Key(key.path), marks)
 
     def _coefficient(self, name: Hashable, key: Key, values: Mapping[int, Value]) -> Expr:
         scalars = (isinstance(v, Datum) and v.formulas and not v.shape for v in values.values())

@@ -6,7 +6,7 @@ change of the data compiles nothing. A law becomes UFL, so that it is differenti
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -17,15 +17,18 @@ from ...cases.formulas.datum import Datum
 from ...cases.formulas.formula import COORDINATES
 from ...meshes.domain import Place
 from ...meshes.parallel import together
+from ..data.lumped import damkohler_number
 from ..data.sampler import HUGE
 from ..data.transported import Transported
 from ..expressions import Expr
 from ..laws import fluid
+from ..laws.depletion import Extension, extended
 from ..laws.keys import Sign
 from ..laws.model import Unknown
 from ..laws.state import Coefficient, Excess, Meaning, Variable, magnitude
 from ..laws.terms import Balance, Role, is_zero
-from ..setting import Setting
+from ..setting import Setting, ufl_algebra
+from ..spaces.deposits import DepositField
 from ..spaces.hybrid import Hybrid
 
 _INWARDS = 1e-10
@@ -52,14 +55,28 @@ class Flow:
     """The pressure unknown, which lacks the gauge and the `level`."""
     level: Expr | float = 0.0
     """In the fluid, the pressure level of each connected component; see `Chambers`."""
+    pressure_rate: Expr | float = 0.0
+    """The derivative ∂p/∂t, in pores that store water."""
 
 
 class DiscreteFields:
     """The unknowns of the default scheme, as the variables that formulas read."""
 
-    def __init__(self, s: Setting, flows: Mapping[Place, Flow], carried: list[Hybrid]) -> None:
+    def __init__(
+        self,
+        s: Setting,
+        flows: Mapping[Place, Flow],
+        carried: list[Hybrid],
+        deposits: list[DepositField],
+    ) -> None:
         self.s, self.flows = s, flows
         self.carried = {each.data.names.variable: each for each in carried}
+        self.deposits = {each.data.names.variable: each for each in deposits}
+        self.on_interface = {
+            name: each.trace[each.name][0] for name, each in self.deposits.items() if each.trace
+        }
+        """The variables that the interface does not take from the fluid: the pores' deposits."""
+        self._bounded = {each.names.variable: each for each in s.data.fields}
 
     def variables(
         self,
@@ -68,16 +85,29 @@ class DiscreteFields:
         of_coefficient: bool = False,
         own: Own | None = None,
     ) -> dict[str, Any]:
-        """Return the position and the named fields in a medium, clipped to the range laws see.
+        """Return the position and the named fields in a medium.
+
+        For the law of a coefficient, they are clipped to the range that it may see.
 
         `own` overrides the cells' present values of some fields, as on the boundary.
         """
         found: dict[str, Any] = self._position(where) if {*names} & {*COORDINATES} else {}
         for name in sorted(set(names) - {"t", *COORDINATES}):
             value = self.value(name, where, own)
-            field = self.carried.get(name)
-            found[name] = self._within(field.data, value, of_coefficient) if field else value
+            clipped = of_coefficient and name in self._bounded
+            found[name] = self._within_window(name, value) if clipped else value
         return found
+
+    def rate(self, law: Datum, where: Place, own: Own) -> Expr:
+        """Return a source's or a boundary's law, which sees no negative solute or deposit."""
+        variables = self.variables(law.variables, where, own=own)
+        return self._extended(law, variables)
+
+    def not_negative(self, name: str, where: Place, own: Own) -> Expr:
+        """Return a field as a term reads it itself: without a ripple below zero, where laws do."""
+        value = self.value(name, where, own)
+        kept = name in self.s.model.kept_positive
+        return ufl.max_value(self._extension(name).start, value) if kept else value
 
     def value(self, name: str, where: Place, own: Own | None = None) -> Expr:
         """Return a field as it is in the cells of one medium, with its level put back."""
@@ -85,6 +115,8 @@ class DiscreteFields:
             return own[name]
         if name in self.carried:
             return self.carried[name].whole(where)
+        if name in self.deposits:
+            return self.deposits[name].unknown(where)
         flow, s = self.flows[where], self.s
         if name == "p":
             return flow.pressure + self.pressure_offset(where)
@@ -129,25 +161,34 @@ class DiscreteFields:
 
         `feeds` is 1 for a source of heat or a solute, and −1 for its outward flux. Such a law
         starts from zero wherever its secant would not damp the field, since a reaction at its
-        typical rate everywhere can make far more heat than there is fuel for.
+        typical rate everywhere can make far more heat than there is fuel for. The reactions of
+        solutes start at a Damköhler number of 1 too, which grows geometrically.
         """
         s, unknowns = self.s, self.s.model.system_of(unknown).variables
         variables = self.variables(law.variables, where, sign is not Sign.ANY, own)
-        value = s.formula(law, variables)
+        value = self._extended(law, variables) if sign is Sign.ANY else s.formula(law, variables)
         if s.model.is_linear(law, unknowns, sign):
             return value
         name, read = unknown.names.variable if unknown else "p", sorted(law.fields & unknowns)
         typical = variables | {each: self._number(each, s.data.typical[each]) for each in read}
         if sign is Sign.ANY and name in read:
             ends = [self._number((name, i), end) for i, end in enumerate(self._chord(name))]
-            low, high = (s.formula(law, typical | {name: end}) for end in ends)
+            low, high = (self._extended(law, typical | {name: end}) for end in ends)
             present = self.value(name, where, own)
             start = low + (high - low) * ((present - ends[0]) / (ends[1] - ends[0]))
             if feeds:
                 start = ufl.conditional(ufl.lt(feeds * (high - low), 0), start, 0)
         else:
-            start = 0 * value if feeds else s.formula(law, typical)
-        return s.continuation * value + (1 - s.continuation) * start
+            at_typical = (
+                partial(self._extended, law) if sign is Sign.ANY else partial(s.formula, law)
+            )
+            start = 0 * value if feeds else at_typical(typical)
+        blend = s.continuation * value + (1 - s.continuation) * start
+        if not (feeds and s.model.kept_positive_in(law)):
+            return blend
+        system = s.model.system_of(unknown)
+        fast = s.remembered(system, lambda: s.number(damkohler_number(s.data, system)))
+        return blend * ufl.exp(ufl.ln(fast) * (s.continuation - 1))
 
     def viscosity(self) -> Expr:
         """Return the viscosity of the fluid."""
@@ -177,19 +218,31 @@ class DiscreteFields:
     def _number(self, key: Any, value: float | Callable[[], float]) -> Expr:
         return self.s.remembered((DiscreteFields, key), lambda: self.s.number(value))
 
-    def _within(self, data: Transported, value: Expr, of_coefficient: bool) -> Expr:
-        """Return a transported scalar, clipped to the range in which a law may read it."""
+    def _within_window(self, name: str, value: Expr) -> Expr:
+        """Return a field, clipped to the range in which a coefficient's law may read it."""
 
         def end(side: int) -> Expr:
             def present() -> float:
-                return float(np.clip(data.window(of_coefficient)[side], -HUGE, HUGE))
+                return float(np.clip(self._bounded[name].window[side], -HUGE, HUGE))
 
-            return self._number((data.names.key, of_coefficient, side), present)
+            return self._number((name, "window", side), present)
 
-        if of_coefficient:
-            return ufl.max_value(end(0), ufl.min_value(end(1), value))
-        kept = data.names.variable in self.s.model.kept_positive
-        return ufl.max_value(end(0), value) if kept else value
+        return ufl.max_value(end(0), ufl.min_value(end(1), value))
+
+    def _extension(self, name: str) -> Extension:
+        """Return a field's `Extension`, as numbers that follow the data."""
+
+        def entry(index: int) -> Expr:
+            return self._number((name, Extension, index), lambda: data.extension[index])
+
+        data = self._bounded[name]
+        return Extension(*map(entry, range(len(Extension._fields))))
+
+    def _extended(self, law: Datum, variables: Mapping[str, Any]) -> Expr:
+        """Return a rate's law of some variables, extended where a solute or a deposit runs out."""
+        extensions = {name: self._extension(name) for name in self.s.model.kept_positive_in(law)}
+        algebra = ufl_algebra(self.s.number)
+        return cast(Expr, extended(partial(self.s.formula, law), variables, extensions, algebra))
 
     def _position(self, where: Place) -> dict[str, Any]:
         """Return the coordinates by name, moved slightly towards the centre of their cell."""
@@ -237,6 +290,8 @@ class Binding:
         the coefficients can be evaluated on the cells' facets too.
         """
         meanings, mapping = self._at.meanings(expression), {}
+        if self.balance.place == Place.INTERFACE:
+            own = {**self._fields.on_interface, **(own or {})}
         for part in _parts_to_bind(expression, meanings, self._is_sampled):
             meaning = meanings.get(part)
             if meaning in symbols:
@@ -254,7 +309,7 @@ class Binding:
         fields, s, where = self._fields, self._s, self._side
         match meaning:
             case Variable(name):
-                return fields.variables([name], where, own=own)[name]
+                return fields.not_negative(name, where, own)
             case Excess(field):
                 return fields.excess(fields.carried[field.names.variable].data, where)
             case Coefficient() if self._is_viscosity(meaning):

@@ -119,6 +119,8 @@ class BoundaryLaws:
             for name, each in self._fields.carried.items()
             if where in each.cells
         }
+        for name, deposit in self._fields.deposits.items():
+            own |= {name: deposit.unknown(Place.BOUNDARY)} if deposit.data.on_walls else {}
         if group in self._flows:
             own["flow"] = self._flows[group]
         if where in self._multipliers and "p" in self._s.case.flow_variables:

@@ -25,7 +25,7 @@ from ..data.conditions import Kind
 from ..data.scales import carried_weight
 from ..estimators import transport_residuals
 from ..expressions import Expr
-from ..laws import heat
+from ..laws import heat, solutes
 from ..laws.keys import is_law
 from ..laws.terms import Role, is_zero
 from ..scheme import (
@@ -168,12 +168,13 @@ class _WeakForm:
         return [rate * self._weight * (amount - self._bind.total(Role.STORED)) * test * self._dx]
 
     def start_amount(self) -> None:
-        """Let the amount start from that of the carried fields' initial values."""
+        """Let the amount start from that of the fields' initial values."""
         s, where = self._s, self.where
 
         def compiled() -> fem.Form:
             carried = self._fields.carried.items()
             own = {name: each.whole(where, each.previous(where)) for name, each in carried}
+            own |= {name: each.previous(where) for name, each in self._fields.deposits.items()}
             value = own[self._field.data.names.variable]
             stored = self._bind(self._balance.total(Role.STORED), own=own, value=value)
             moments = stored * self._field.amounts[where]["amount"][1] * self._dx
@@ -197,9 +198,10 @@ class _WeakForm:
         brought = ufl.zero()
         if self._field.data.field.is_heat and self.where == Place.POROUS:
             brought = self._fields.flows[self.where].velocity_divergence * self._advected(self._c)
-        return VolumeTerms(
-            self._bind.total(Role.STORED), self._production(), brought, self._storing()
-        )
+        content, with_water = self._bind.total(Role.STORED), ufl.zero()
+        if not self._field.data.field.is_heat and self.where == Place.POROUS:
+            with_water = self._bind(solutes.in_stored_water(self._balance.at))
+        return VolumeTerms(content, self._production(), brought, self._storing(), with_water)
 
     def _advected(self, excess: Expr) -> Expr:
         """Return what a unit of the flow carries: the solute, or the enthalpy above the level."""

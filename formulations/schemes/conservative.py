@@ -16,8 +16,9 @@ from ufl import dot
 
 from ...cases.errors import InputError
 from ...cases.formulas.datum import Datum
+from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
-from ...meshes.domain import Domain, Place
+from ...meshes.domain import Domain, Place, Surface
 from ...solvers.constraints import Constraint
 from ..data.quadrature import Sampling
 from ..estimators import jump_estimator
@@ -31,7 +32,9 @@ from ..physics.boundary_laws import BoundaryLaws
 from ..physics.cavities import cavities
 from ..physics.chambers import Chambers
 from ..physics.darcy import Darcy
+from ..physics.deposits import deposition
 from ..physics.transport import transport
+from ..physics.water_storage import StoredPressure
 from ..scheme import (
     Discretisation,
     Equations,
@@ -46,6 +49,7 @@ from ..scheme import (
 from ..setting import Setting
 from ..spaces import enriched, lowest_order
 from ..spaces.blocks import Block, Field, cell_pressure
+from ..spaces.deposits import DepositField
 from ..spaces.elements import brezzi_douglas_marini
 from ..spaces.hybrid import Hybrid
 from ..spaces.periodicity import periodic_values
@@ -59,26 +63,33 @@ _DEFAULT_DEGREE = 1
 
 
 def discretise(s: Setting) -> Discretisation:
-    """Return the discretisation of the flow, and of any heat and solutes.
+    """Return the discretisation of the flow, and of any heat, solutes and deposits.
 
     All the unknowns are made before the equations, since any law may read any of them.
     """
     carried = {each.field: Hybrid(s, each) for each in s.data.carried}
+    deposits = {each.field: DepositField(s, each) for each in s.data.deposits}
     free = _Fluid.of(s) if s.domain.fluid else None
     # The Darcy velocity is in BDM_m, like Πu, so that the two are one field in H(div).
     element = brezzi_douglas_marini(s.domain.porous, s.degree + 1)
     porous = darcy.mixed_spaces(s, element, condensed=True) if s.domain.porous else None
     flows = {Place.FLUID: free.flow(s)} if free else {}
-    flows |= {Place.POROUS: _seepage(s, porous)} if porous else {}
-    fields = DiscreteFields(s, flows, list(carried.values()))
+    stored = (
+        StoredPressure(s, s.data.storage, porous.pressure) if porous and s.data.storage else None
+    )
+    flows |= {Place.POROUS: _seepage(s, porous, stored)} if porous else {}
+    fields = DiscreteFields(s, flows, [*carried.values()], [*deposits.values()])
     walls = BoundaryLaws(fields)
 
     scheme = _flow(fields, walls, free, porous)
+    if stored:
+        scheme += Discretisation(stored.equations)
     # The pieces that it shares with the papers' schemes bring their estimators, which it drops.
     scheme.outputs.residuals = [jump_estimator.flow]
     scheme.outputs.formulas = partial(_formula, fields, walls)
     for system in s.model.systems:
-        shares = (transport(fields, walls, carried[each]) for each in system.fields)
+        shares = [transport(fields, walls, carried[each]) for each in system.fields]
+        shares += [deposition(fields, walls, deposits[each]) for each in system.deposits]
         share = sum(shares, Discretisation())
         scheme += share if system is s.model.systems[0] else share.as_passive()
     return scheme
@@ -110,10 +121,11 @@ class _Fluid:
         return Flow(w, gradient, self.flux.divergence[0], acceleration, p, level)
 
 
-def _seepage(s: Setting, porous: Darcy) -> Flow:
+def _seepage(s: Setting, porous: Darcy, stored: StoredPressure | None) -> Flow:
     """Return the Darcy velocity and the pore pressure as a `Flow`."""
     u, p = porous.velocity["u"][0], porous.pressure["p"][0]
-    return Flow(u, s.geometry.grad(u), s.geometry.div(u), ufl.zero(s.dim), p)
+    flow = Flow(u, s.geometry.grad(u), s.geometry.div(u), ufl.zero(s.dim), p)
+    return replace(flow, pressure_rate=stored.rate) if stored else flow
 
 
 def _flow(
@@ -214,6 +226,10 @@ def _pores(fields: DiscreteFields, porous: Darcy, given: Expr) -> Discretisation
     if mass.has(Role.SOURCE):
         outputs.water_source = mass.total(Role.SOURCE)
         terms.append(outputs.water_source * q * s.dx_porous)
+    if mass.has(Role.ACCUMULATION):
+        outputs.water_stored = mass.total(Role.ACCUMULATION)
+        outputs.fields[Place.POROUS, Q.PRESSURE_RATE] = fields.symbol("pressure_rate", Place.POROUS)
+        terms.append(-outputs.water_stored * q * s.dx_porous)
     coarse = [
         partial(lowest_order.porous_velocity, s.domain, porous.velocity),
         partial(lowest_order.pressure, porous.pressure),
@@ -253,15 +269,16 @@ def _formula(
     walls: BoundaryLaws,
     datum: Datum,
     where: Place,
-    on_facets: bool,
+    surface: Surface | None,
     shift: Expr,
 ) -> Expr:
     """Return a user's formula in the scheme's unknowns; see `Formulas`."""
-    own = walls.variables(where) if on_facets else None
-    variables = fields.variables(datum.variables, where, own=own)
-    for name in {"p"} & datum.fields & fields.s.case.flow_variables:
-        variables[name] += shift
-    return fields.s.formula(datum, variables)
+    own = dict(walls.variables(where) if surface else {})
+    if surface is fields.s.domain.interface:
+        own |= fields.on_interface
+    if "p" in datum.fields & fields.s.case.flow_variables:
+        own["p"] = fields.value("p", where, own) + shift
+    return fields.rate(datum, where, own)
 
 
 def _field_degree(case: Tables, domain: Domain) -> int:

@@ -59,6 +59,7 @@ def physics_of(case: Tables) -> set[Physics]:
         Physics.HEAT: case.heat is not None,
         Physics.TIME: case.time is not None,
         Physics.SOLUTES: bool(case.solute),
+        Physics.DEPOSITS: bool(case.deposit),
         Physics.SOLIDS: bool(case.solid),
         Physics.LEVEL_SET: case.mesh.level_set is not None,
         Physics.FIXED_POINT: case.solver.method == "fixed-point",

@@ -23,6 +23,8 @@ from .elements import discontinuous, nodes_of, orthonormal
 
 PRESSURE_WATCH = 2
 """The `Field.watch` of a pressure, where a law makes its equation nonlinear."""
+FIRST_WATCH = 5
+"""That of the first of the heat, the solutes and the deposits. The lower ones are the flow's."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ equations are linear in the others.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import basix
@@ -96,6 +97,9 @@ def start_from_initial(s: Setting, blocks: list[Block]) -> bool:
         return False
     for block in blocks:
         block.function.x.array[:] = 0.0
+    for deposit, block in product(s.data.deposits, blocks):
+        if deposit.names.value in block.fields:
+            block.function.x.array[:] = deposit.typical
     for field in fields:
         set_initial(s, blocks, field, _RIPPLE * field.spread)
     return True

@@ -23,12 +23,11 @@ from ..data.quadrature import Quadrature, transform
 from ..data.transported import FINE_DEGREE, Transported
 from ..expressions import Expr
 from ..setting import Setting
-from .blocks import Block, Field
+from .blocks import FIRST_WATCH, Block, Field
 from .elements import discontinuous
-from .limiter import SLACK, limited, redistributed, towards
+from .limiter import limited, redistributed, towards, with_slack
+from .polynomials import basis_at, dofs_by_cell, fitted, on_lattice
 
-_FIRST_WATCH = 5
-"""The `Field.watch` of the first transported scalar. The lower numbers are the flow's."""
 _UPWIND = 0.1
 """The numerical diffusion of upwinding as a share of |u|h, for the scaling of the dofs."""
 _STEEPEST = 0.5
@@ -44,7 +43,7 @@ class Hybrid:
 
     def __init__(self, s: Setting, data: Transported) -> None:
         self._s, self.data, self.name = s, data, data.names.value
-        self.watch = _FIRST_WATCH + s.data.carried.index(data)
+        self.watch = FIRST_WATCH + s.data.fields.index(data)
         """The label of the cells' dofs, among those of the other fields."""
         self.cells = {
             where: self._block(s.domain.part(where), watch=self.watch, condensed=True)
@@ -104,20 +103,20 @@ class Hybrid:
 
     def trace_at(self, facets: Array, reference: Array) -> Array:
         """Return the trace with its level on some of the skeleton's facets, as (facet, point)."""
-        nodal = _nodal(self.facets, self.name)[facets]
-        return self.data.level + nodal @ _basis(self.facets, reference).T
+        nodal = dofs_by_cell(self.facets, self.name)[facets]
+        return self.data.level + nodal @ basis_at(self.facets, reference).T
 
     def rate_at_points(self, where: Place, of_amount: bool = False) -> Array:
         """Return the time derivative at the quadrature points, of the field or of its amount."""
         block = self.amounts[where] if of_amount else self.cells[where]
         change = (block.function.x.array - block.before.x.array)[block.space.dofmap.list]
-        basis = _basis(block, self.data.media[where].rule.reference)
+        basis = basis_at(block, self.data.media[where].rule.reference)
         return self._s.present_bdf_shift * change @ basis.T
 
     def _at_points(self, where: Place, values: Array) -> Array:
         block = self.cells[where]
         return (
-            values[block.dofs(self.name)] @ _basis(block, self.data.media[where].rule.reference).T
+            values[block.dofs(self.name)] @ basis_at(block, self.data.media[where].rule.reference).T
         )
 
     def evolving(self) -> Evolving:
@@ -140,7 +139,7 @@ class Hybrid:
         """Return the dofs that store, at the present porosity, what `values` stored at time t."""
         block, medium, restated = self.cells[where], self.data.media[where], values.copy()
         held = self.data.storage_at(where, t) * self._at_points(where, values)
-        restated[block.dofs(self.name)] = _fitted(
+        restated[block.dofs(self.name)] = fitted(
             block, medium.rule, held / medium.storage, medium.storage
         )
         return restated
@@ -155,11 +154,11 @@ class Hybrid:
                     lambda at: data.initial_at(at.region, at.points, data.level) - data.level,
                     all(each.constant is not None for each in data.initial.values()),
                 )
-            block.before.x.array[block.dofs(self.name)] = _fitted(block, rule, values)
+            block.before.x.array[block.dofs(self.name)] = fitted(block, rule, values)
 
     def limit(self) -> None:
         """Fill the outputs' functions, with the over- and undershoots at steep fronts limited."""
-        nodal = {where: _nodal(block, self.name) for where, block in self.cells.items()}
+        nodal = {where: dofs_by_cell(block, self.name) for where, block in self.cells.items()}
         least, most = np.add(extremes(self._s.domain.comm, [*nodal.values()]), self.data.level)
         self.data.extent = min(self.data.extent[0], least), max(self.data.extent[1], most)
         low, high = self._with_slack(list(nodal.values()))
@@ -169,7 +168,7 @@ class Hybrid:
             storage = medium.rule.means(medium.storage)
             means = redistributed(block.part, held / storage, storage * block.part.sizes, low, high)
             values = nodal[where] + (means - held / storage)[:, None]
-            values = limited(values, means, _probed(block, values), low, high)
+            values = limited(values, means, on_lattice(block, values), low, high)
             function.x.array[function.function_space.dofmap.list] = values
 
     def constraints(self) -> list[Constraint]:
@@ -207,7 +206,7 @@ class Hybrid:
     def start_amount(self, where: Place, moments: Array) -> None:
         """Let the stored amount start from the function that has these moments, by local dof."""
         block, rule = self.amounts[where], self.data.media[where].rule
-        basis, dofs = _basis(block, rule.reference), block.dofs("amount")
+        basis, dofs = basis_at(block, rule.reference), block.dofs("amount")
         masses = basis.T * (rule.weights * rule.densities)[:, None] @ basis
         block.before.x.array[dofs] = np.linalg.solve(masses, moments[dofs][..., None])[..., 0]
 
@@ -229,7 +228,7 @@ class Hybrid:
         """Return the mean square of the field less its trace, as an array (cell, facet)."""
         domain, block = self._s.domain, self.cells[where]
         reference, weights = simplex.gauss(domain.dim - 1, 2 * self._s.degree + 2)
-        traces = _nodal(self.facets, self.name) @ _basis(self.facets, reference).T
+        traces = dofs_by_cell(self.facets, self.name) @ basis_at(self.facets, reference).T
         squares = [
             (values - traces[facets]) ** 2 @ weights
             for facets, values in on_sides(domain, block, self.name, reference)
@@ -280,26 +279,24 @@ class Hybrid:
         fixed, (_, weights) = self._held, simplex.gauss(self._s.dim - 1, FINE_DEGREE)
         values = self.data.fine[0][fixed] - self.data.level
         nodal = self._projected(self._s.domain.boundary.shapes[fixed], values)
-        probed = _probed(self.facets, nodal)
+        probed = on_lattice(self.facets, nodal)
         return limited(nodal, values @ weights, probed, *self._with_slack([values]))
 
     def _projected(self, shapes: Shapes, values: Array) -> Array:
         """Return the nodal values of the L² projection on facets of values at the fine rule."""
         reference, weights = simplex.gauss(shapes.dim, FINE_DEGREE)
-        basis = _basis(self.facets, reference)
+        basis = basis_at(self.facets, reference)
         weighted = basis.T * (weights * shapes.densities(reference))[:, None]
         return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
 
     def _with_slack(self, values: list[Array]) -> tuple[float, float]:
-        """Return the limiter's bounds: the field's limits less its level, widened by `SLACK`.
+        """Return the limiter's bounds: the field's limits less its level, `with_slack`.
 
-        Where a limit is infinite, the extremes of `values` give the range that the slack is a share
-        of.
+        A solute that takes part in reactions gets none below zero.
         """
         low, high = (limit - self.data.level for limit in self.data.limits)
-        least, most = extremes(self._s.domain.comm, values)
-        span = (high if np.isfinite(high) else most) - (low if np.isfinite(low) else least)
-        return low - SLACK * max(span, 0.0), high + SLACK * max(span, 0.0)
+        lower, higher = with_slack(low, high, extremes(self._s.domain.comm, values))
+        return low if self.data.can_run_out else lower, higher
 
     def _repeat(self, dofs: Array) -> Iterator[Constraint]:
         """Yield the constraints that make the traces periodic."""
@@ -317,11 +314,14 @@ def on_sides(
     domain: Domain, block: Block, name: str, reference: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Yield, for each local facet of the cells, its skeleton indices and a field's values on it."""
-    nodal, corners = _nodal(block, name), block.part.corners
+    nodal, corners = dofs_by_cell(block, name), block.part.corners
     for facets in domain.facets_of(block.part).T:
         x = simplex.push_forward(domain.skeleton.corners[facets], reference)
         inside = simplex.pull_back_each(corners, x).reshape(-1, domain.dim)
-        yield facets, np.matvec(_basis(block, inside).reshape(*x.shape[:2], nodal.shape[1]), nodal)
+        yield (
+            facets,
+            np.matvec(basis_at(block, inside).reshape(*x.shape[:2], nodal.shape[1]), nodal),
+        )
 
 
 def fill_traces(domain: Domain, facets: Block, cells: list[Block]) -> None:
@@ -333,13 +333,6 @@ def fill_traces(domain: Domain, facets: Block, cells: list[Block]) -> None:
     dof_map = facets.space.dofmap.index_map
     counts = tally(dof_map, dofs[places]).clip(1)
     facets.function.x.array[:] = tally(dof_map, dofs[places], values) / counts
-
-
-def _fitted(block: Block, rule: Quadrature, values: Array, weight: Array | float = 1.0) -> Array:
-    """Return the nodal values of the weighted projection of values at the quadrature points."""
-    basis = _basis(block, rule.reference)
-    weighted = basis.T * (weight * rule.weights * rule.densities)[:, None]
-    return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
 
 
 def _project_positive(function: fem.Function, rule: Quadrature, values: Array) -> None:
@@ -358,20 +351,3 @@ def _project_positive(function: fem.Function, rule: Quadrature, values: Array) -
         departure = np.sqrt(np.abs(np.einsum("cnij,cnji->cn", relative, relative))).max(axis=1)
     nodal = towards(nodal, means, _STEEPEST / departure.clip(_STEEPEST))
     function.x.array.reshape(-1, *values.shape[2:])[space.dofmap.list] = nodal
-
-
-def _nodal(block: Block, name: str) -> Array:
-    return block.function.x.array[block.dofs(name)]
-
-
-def _basis(block: Block, reference: Array) -> Array:
-    """Return the basis of a block's one field at reference points, as an array (point, node)."""
-    (field,) = block.fields.values()
-    return field.element.basix_element.tabulate(0, reference)[0, :, :, 0]
-
-
-def _probed(block: Block, nodal: Array) -> Array:
-    """Return the values of nodal polynomials on a lattice fine enough to show their extremes."""
-    (field,) = block.fields.values()
-    lattice = simplex.lattice(block.part.shapes.dim, 2 * field.element.degree)
-    return nodal @ _basis(block, lattice).T

@@ -22,6 +22,12 @@ A wider excess stays, and is reported.
 """
 
 
+def with_slack(low: float, high: float, extremes: tuple[float, float]) -> tuple[float, float]:
+    """Return bounds widened by `SLACK`. Where one is infinite, the `extremes` give the range."""
+    span = (high if np.isfinite(high) else extremes[1]) - (low if np.isfinite(low) else extremes[0])
+    return low - SLACK * max(span, 0.0), high + SLACK * max(span, 0.0)
+
+
 def redistributed(part: Part, means: Array, weights: Array, low: float, high: float) -> Array:
     """Return the cell means, with any excess over the bounds moved to neighbours with room.
 

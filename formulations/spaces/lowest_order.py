@@ -94,6 +94,12 @@ def traces(block: Block) -> TwoLevelSpaces:
     return TwoLevelSpaces([_linear(block)], plain=[(block.space, block.space.dofmap.list)])
 
 
+def whole(block: Block) -> TwoLevelSpaces:
+    """Return a coarse space that has all of a small block's dofs, such as a wall's deposit."""
+    dofs = block.space.dofmap.list
+    return TwoLevelSpaces([_same(block, dofs.ravel())], plain=[(block.space, dofs)])
+
+
 def _same(block: Block, dofs: Array) -> Embedding:
     """Return the embedding that takes these dofs into the coarse space as they are."""
     ones = np.ones((len(dofs), 1))

@@ -17,7 +17,7 @@ from ...meshes.domain import Place
 from ...meshes.parallel import together, total
 from ...meshes.refinement.splitting import macro_cells
 from ...meshes.shapes import Shapes
-from .samples import Samples, nodal_element
+from .samples import Samples, holding, nodal_element
 from .strip import strip_patch
 
 
@@ -41,6 +41,10 @@ def recover(
         else _sample(s, outputs, name, max(s.degree + 1, 2 * s.domain.curved))
         for name in dict.fromkeys(part for part, _ in outputs.fields)
     }
+    for deposit in s.data.deposits:
+        for where, cells in deposit.cells.items():
+            owned = cells[s.domain.part(where).owned]
+            parts[where].per_cell[holding(deposit.names.value)] = owned.astype(np.uint8)
     if s.domain.fluid:
         _add_patches(s, parts[Place.FLUID])
     if s.domain.solid:

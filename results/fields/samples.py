@@ -95,6 +95,11 @@ class Samples:
         yield from (patch for patch in self.patches if patch.weights.size)
 
 
+def holding(deposit: Name) -> str:
+    """Return the name of the array `per_cell` that is 1 where a deposit lies, and else 0."""
+    return f"has {deposit}"
+
+
 def nodal_element(dim: int, degree: int) -> Any:
     """Return the discontinuous Lagrange element, with equispaced nodes, that samples are in."""
     variant = basix.LagrangeVariant.equispaced

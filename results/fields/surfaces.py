@@ -1,6 +1,6 @@
 """The traces of the fields on the boundary and on the interface, from the adjacent cells."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ...meshes import simplex
 from ...meshes.domain import Place, Surface
 from ...meshes.regions import FLUID, is_porous, is_solid
 from ...meshes.shapes import Shapes
-from .samples import Samples, nodal_element
+from .samples import Samples, holding, nodal_element
 
 
 def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array) -> Fields:
@@ -68,3 +68,42 @@ def sample_surfaces(s: Setting, outputs: Outputs, gauge: Gauge, degree: int) -> 
     fields[Q.PRESSURE] += gauge(shapes.points(reference))
     which = joined(np.full(len(one.sizes), i, np.uint8) for i, one in enumerate(surfaces))
     return Samples(shapes, degree, fields, {"interface": which})
+
+
+def with_wall_deposits(
+    s: Setting, parts: Mapping[Place, Samples], surface: Samples | None
+) -> dict[Place, Samples]:
+    """Return the surfaces as they are stored, if there are any, with the deposits on the walls.
+
+    `parts` has those on all of the boundary. Solids' facets are added if any deposit lies on walls.
+    """
+    names = [each.names.value for each in s.data.deposits if each.on_walls]
+    if not names:
+        return {Place.BOUNDARY: surface} if surface else {}
+    walls, boundary = parts[Place.BOUNDARY], s.domain.boundary
+    wetted, solid = stored_facets(boundary), np.flatnonzero(~s.domain.wetted[boundary.owned])
+    shapes, degree = walls.shapes[solid], surface.degree if surface else walls.degree
+    if surface:
+        both = (surface.shapes, shapes)
+        shapes = Shapes.through(
+            *(np.concatenate([getattr(x, key) for x in both]) for key in ("corners", "midpoints"))
+        )
+
+    def padded(values: Array, last: Array | None = None) -> Array:
+        """Return rows for all the stored facets: these first, zeros, and any `last` ones."""
+        rows = np.zeros((len(shapes), *values.shape[1:]), values.dtype)
+        rows[: len(values)] = values
+        if last is not None:
+            rows[len(rows) - len(last) :] = last
+        return rows
+
+    fields = {name: padded(each) for name, each in surface.fields.items()} if surface else {}
+    per_cell = {"interface": padded(surface.per_cell["interface"])} if surface else {}
+    for name in names:
+        values, lying = (
+            walls.at(name, nodal_element(s.dim - 1, degree).points),
+            walls.per_cell[holding(name)],
+        )
+        fields[name] = padded(values[wetted], values[solid])
+        per_cell[holding(name)] = padded(lying[wetted], lying[solid])
+    return {Place.BOUNDARY: Samples(shapes, degree, fields, per_cell)}

@@ -1,6 +1,7 @@
 """The figures of the transported scalars, heat and solutes, and their balances."""
 
 import logging
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -24,8 +25,9 @@ type Figures = dict[str, Any]
 
 _HEAT = ("heat_flow", "bulk_temperature", "mean_temperature")
 _SOLUTE = ("solute_flow", "solute_mass", "bulk_concentration")
+_IN_STORED_WATER = "solute_in_stored_water"
 _DIFFUSED, _CARRIED, _VALUE, _WEIGHTED, _ARRIVING = range(len(FacetFluxes._fields))
-_CONTENT, _PRODUCTION, _BROUGHT, _STORING = range(len(VolumeTerms._fields))
+_CONTENT, _PRODUCTION, _BROUGHT, _STORING, _WITH_WATER = range(len(VolumeTerms._fields))
 
 
 def carried_figures(
@@ -68,7 +70,20 @@ def solute_rates(s: Setting, outputs: Outputs) -> dict[tuple[str, ...], float]:
         flows = account.flows(on_interface=False)
         rates |= {("solute_passed", name, group): flow.value for group, flow in flows.items()}
         rates["solute_made", name] = account.production()
+        if s.data.storage:
+            rates[_IN_STORED_WATER, name] = account.inside.sum(entry=_WITH_WATER).value
     return rates
+
+
+def with_totals(found: Figures, totals: Mapping[str, Any]) -> Figures:
+    """Return the figures with the integrals over time of the `solute_rates`.
+
+    A solute's mass includes what the water has taken along that the pores have stored since t = 0.
+    """
+    held = totals.get(_IN_STORED_WATER, {})
+    masses = {name: mass + held.get(name, 0.0) for name, mass in found["solute_mass"].items()}
+    others = {key: each for key, each in totals.items() if key != _IN_STORED_WATER}
+    return found | others | {"solute_mass": masses}
 
 
 class _BalanceIntegrals:

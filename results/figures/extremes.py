@@ -1,7 +1,7 @@
 """The minimum and the maximum of a formula of the fields, found by sampling."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,12 +11,14 @@ from ...cases.arrays import Array
 from ...cases.formulas.datum import Datum
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.sampling import law_at
+from ...formulations.data.supports import Support
+from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
-from ...formulations.spaces.hybrid import Hybrid
+from ...formulations.spaces.deposits import DepositField
+from ...formulations.spaces.polynomials import basis_at, dofs_by_cell
 from ...meshes import simplex
-from ...meshes.domain import Place
+from ...meshes.domain import Place, Surface
 from ..fields.samples import Samples
-from .supports import Support
 
 _FINE = {1: 96, 2: 32, 3: 14}
 """The subdivisions of each edge for the fine search of a cell or facet, by its dimension."""
@@ -30,8 +32,12 @@ _CHUNK = 1_000_000
 class _Simplices:
     """Some cells of one medium, or a facet of each."""
 
+    place: Place
+    surface: Surface | None
     samples: Samples
     cells: Array
+    rows: Array
+    """Their numbers in the `surface`, or without one the `cells` again."""
     corners: Array
     """The reference corners of each cell or facet, in its cell."""
     facets: Array | None
@@ -39,13 +45,19 @@ class _Simplices:
 
     def __getitem__(self, some: Array) -> "_Simplices":
         facets = None if self.facets is None else self.facets[some]
-        return _Simplices(self.samples, self.cells[some], self.corners[some], facets)
+        return replace(
+            self,
+            cells=self.cells[some],
+            rows=self.rows[some],
+            corners=self.corners[some],
+            facets=facets,
+        )
 
 
 def extremum(
     s: Setting,
     parts: dict[Place, Samples],
-    carried: list[Hybrid],
+    outputs: Outputs,
     formula: Datum,
     support: Support,
     sign: int,
@@ -57,7 +69,7 @@ def extremum(
     """
     dim, comm = s.dim - (support.surface is not None), s.domain.comm
     coarse, fine = (simplex.lattice(dim, steps) for steps in (2 * s.degree + 2, _FINE[dim]))
-    evaluate = partial(_values, s, carried, formula)
+    evaluate = partial(_values, s, outputs, formula)
     surveyed = [
         (each, sign * evaluate(each, coarse)) for each in _simplices(s, parts, support, len(coarse))
     ]
@@ -82,7 +94,7 @@ def _simplices(
     for where, members in support.members.items():
         part, facets = domain.part(where), None
         if support.surface is None:
-            cells = np.flatnonzero(members[part.parents])
+            cells = beside = np.flatnonzero(members[part.parents])
             corners = np.broadcast_to(vertices, (len(cells), *vertices.shape))
         else:
             beside, cells = domain.adjacent(support.surface, where)
@@ -91,7 +103,9 @@ def _simplices(
             ends = support.surface.corners[beside]
             ends = ends if facets is None else domain.skeleton.corners[facets]
             corners = simplex.pull_back_each(part.corners[cells], ends).round()
-        everything = _Simplices(parts[where], cells, corners, facets)
+        everything = _Simplices(
+            where, support.surface, parts[where], cells, beside, corners, facets
+        )
         yield from (everything[some] for some in _chunks(np.arange(len(cells)), points))
 
 
@@ -102,7 +116,11 @@ def _chunks(rows: Array, points: int) -> list[Array]:
 
 
 def _values(
-    s: Setting, carried: list[Hybrid], formula: Datum, simplices: _Simplices, lattice: Array
+    s: Setting,
+    outputs: Outputs,
+    formula: Datum,
+    simplices: _Simplices,
+    lattice: Array,
 ) -> Array:
     """Return the formula at the lattice's points in each simplex, as an array (simplex, point).
 
@@ -115,10 +133,27 @@ def _values(
     for name in formula.fields & s.case.flow_variables:
         values = samples.at(stored[name], reference, cells)
         variables[name] = np.linalg.norm(values, axis=2) if values.ndim > 2 else values
-    for field in (each for each in carried if each.data.names.variable in formula.fields):
+    for field in (each for each in outputs.carried if each.data.names.variable in formula.fields):
         if simplices.facets is None:
             values = samples.at(field.name, reference, cells)
         else:
             values = field.trace_at(simplices.facets, lattice)
         variables[field.data.names.variable] = np.clip(values, *field.data.limits)
-    return law_at(formula, samples.shapes[cells].points(reference), variables)
+    x = samples.shapes[cells].points(reference)
+    for deposit in (
+        each for each in outputs.deposits if each.data.names.variable in formula.fields
+    ):
+        variables[deposit.data.names.variable] = _deposit_at(deposit, simplices, x)
+    return law_at(formula, x, variables)
+
+
+def _deposit_at(deposit: DepositField, simplices: _Simplices, x: Array) -> Array:
+    """Return a deposit at the points x of some simplices."""
+    block, rows = deposit.cells.get(simplices.place), simplices.cells
+    for own in (each for each in deposit.blocks if each.part is simplices.surface):
+        block, rows = own, simplices.rows
+    if block is None:
+        return np.zeros(x.shape[:2])
+    reference = block.part.shapes[rows].pull_back(x)
+    basis = basis_at(block, reference.reshape(-1, reference.shape[2])).reshape(*x.shape[:2], -1)
+    return np.clip(np.matvec(basis, dofs_by_cell(block, deposit.name)[rows]), *deposit.data.limits)

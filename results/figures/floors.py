@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.deposited import Deposited
 from ...cases.errors import place
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.data import Data
@@ -265,9 +266,9 @@ def _following(
             group = probed.removeprefix("force.")
             stress = pressure.range + figures.get(f"wall_shear.{group}.mean", 0.0)
             yield name, min(abs(value), stress * figures.get(f"area.{group}", math.inf))
-        elif moves and (
-            kind in _OF_THE_FLOW or (kind == "probes" and probed.endswith(".velocity"))
-        ):
+        elif (
+            moves and (kind in _OF_THE_FLOW or (kind == "probes" and probed.endswith(".velocity")))
+        ) or (moves and _deposits_behind(resolution.data, name)):
             yield name, abs(value)
         elif moves and kind == "quantities":
             if not any(_is_value(each, name) for each in following):
@@ -295,7 +296,12 @@ def _is_value(carried: Transported, name: str) -> bool:
 
 
 def _is_amount(carried: Transported, name: str) -> bool:
-    """Tell whether a figure is this scalar's flow or mass, or a quantity that may read it."""
+    """Tell whether a figure is this scalar's flow or mass, or may follow from it.
+
+    So may a quantity that reads it, and any figure of a deposit that depends on it.
+    """
+    if carried.field in carried.data.model.upstream(_deposits_behind(carried.data, name)):
+        return True
     if name.startswith("quantities."):
         fields = fields_behind(carried.data.case, name)
         return fields is None or carried.names.variable in fields
@@ -303,6 +309,19 @@ def _is_amount(carried: Transported, name: str) -> bool:
         return name.startswith("heat_flow.")
     starts = tuple(f"{kind}.{carried.names.variable}." for kind in _OF_A_SOLUTE)
     return f"{name}.".startswith(starts)
+
+
+def _deposits_behind(data: Data, name: str) -> list[Deposited]:
+    """Return the deposits that a figure measures."""
+    kind, _, rest = name.partition(".")
+    read = (fields_behind(data.case, name) or set()) if kind == "quantities" else set()
+    read |= {rest} if kind == "deposit_mass" else set()
+    return [
+        each
+        for each in data.model.deposits
+        if each.names.variable in read
+        or (kind == "probes" and name.endswith(f".{each.names.value}"))
+    ]
 
 
 def _under(start: str, figures: Figures) -> Iterator[str]:

@@ -1,6 +1,9 @@
 """Flows through boundary groups and through the interface."""
 
+from functools import partial
+
 from ...cases.arrays import Array
+from ...formulations.expressions import Expr
 from ...formulations.functionals import NOTHING, Functional, Integrals, Reading
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
@@ -38,10 +41,17 @@ def interface_flow(s: Setting, outputs: Outputs) -> Functional:
 def water_added(s: Setting, outputs: Outputs) -> float:
     """Return the volume that the sources in the pores add in a unit of time."""
     added = float(s.data.porous.rule.integral(s.data.porous.source))
-    if outputs.water_source is None:
-        return added
-    densities = [(outputs.water_source, s.dx_porous)]
-    return (
-        added
-        + s.remembered(water_added, lambda: Integrals(s.domain, None, densities))().sum().value
-    )
+    return added + _in_pores(s, outputs.water_source)
+
+
+def water_stored(s: Setting, outputs: Outputs) -> float:
+    """Return the volume that the pores take into storage in a unit of time."""
+    return _in_pores(s, outputs.water_stored)
+
+
+def _in_pores(s: Setting, density: Expr | None) -> float:
+    """Return the integral of a density over the porous medium, or 0 if there is no such density."""
+    if density is None:
+        return 0.0
+    make = partial(Integrals, s.domain, None, [(density, s.dx_porous)])
+    return s.remembered((_in_pores, density), make)().sum().value

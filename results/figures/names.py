@@ -7,7 +7,7 @@ FIGURES = (
     *("pressure_drop", "flow", "interface_flow", "heat_flow", "force", "interface_force", "area"),
     *("mean_pressure", "wall_shear", "bulk_temperature", "mean_temperature"),
     *("solute_flow", "bulk_concentration", "solute_mass", "solute_passed", "solute_made"),
-    *("rms_velocity", "probes", "numbers", "quantities"),
+    *("deposit_mass", "rms_velocity", "probes", "numbers", "quantities"),
 )
 """The keys of the summary that hold figures."""
 

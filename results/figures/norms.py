@@ -36,11 +36,17 @@ def l2_norm(
 
 def field_errors(data: Data, parts: dict[Place, Samples], norms: Norms) -> dict[FieldKey, float]:
     """Return the L² error of each field in any of the norms, against the exact solution."""
-    assert data.exact is not None
+    exact, deposits = data.exact, {each.names.value: each for each in data.deposits}
+    assert exact is not None
+
+    def known(part: Place, name: Name, cells: slice | Array, points: Array) -> Array:
+        if (deposit := deposits.get(name)) is None:
+            return exact.on(part, name, cells, points)
+        assert deposit.field.exact is not None
+        return deposit.field.exact(points) * deposit.cells[part][cells, None]
+
     return {
-        (part, name): l2_norm(
-            data.domain.comm, parts[part], name, partial(data.exact.on, part, name)
-        )
+        (part, name): l2_norm(data.domain.comm, parts[part], name, partial(known, part, name))
         for part, name in dict.fromkeys(field for fields in norms.values() for field in fields)
     }
 

@@ -29,10 +29,11 @@ _FLAT = 1e-6
 _SETTLED = 1e-8
 """A figure whose bar is below this share is shown without it."""
 _FOLLOWED = re.compile(
-    r"(?P<kind>(solute_flow|bulk_concentration|quantities)\.[^.]+|pressure_drop|flow|force"
+    r"(?P<kind>(solute_flow|bulk_concentration|quantities|deposit_mass)\.[^.]+"
+    r"|pressure_drop|flow|force"
     r"|interface_force"
     r"|heat_flow|bulk_temperature|solute_mass|rms_velocity|probes)(\.(?P<group>.+?))??"
-    r"(?P<part>\.([xyz]|velocity\.[xyz]|pressure|temperature|concentration\..+))?"
+    r"(?P<part>\.([xyz]|velocity\.[xyz]|pressure|temperature|(concentration|deposit)\..+))?"
 )
 _KIND = r"\g<kind> \g<part>"
 _NOISE = 1e-9
@@ -87,6 +88,7 @@ def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
             },
         ),
         **{f"Solute {name}": _solute(summary, name) for name in summary.get("solutes", [])},
+        "Deposits": rows(["deposit", "amount"], summary.get("deposit_mass", {}).items()),
         "Dimensionless numbers": _numbers(summary.get("numbers", {})),
         "Probes": _columns("probe", _transposed(probes)),
         "Balances": _columns("balance", _transposed(balances)),
@@ -209,9 +211,10 @@ def _solute(summary: Mapping[str, Any], name: str) -> Table:
 
 
 def _spread_out(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a probe's values, with the concentrations flattened to one entry for each solute."""
+    """Return a probe's values, with one entry for each solute and for each deposit."""
     plain = {key: value for key, value in values.items() if not isinstance(value, dict)}
-    return plain | dict(flatten("concentration", values.get("concentration", {})))
+    named = (flatten(key, value) for key, value in values.items() if isinstance(value, dict))
+    return plain | {name: value for each in named for name, value in each}
 
 
 def _forces(summary: Mapping[str, Any]) -> Table:

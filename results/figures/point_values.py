@@ -38,15 +38,19 @@ def _at_point(
     The discrete delta is the L² Riesz representer of the point value in a DG space. Where cells
     meet, the value is the mean of theirs.
     """
-    volumes, fields = s.domain.volumes, dict(outputs.fields)
-    fields |= {(at, each.name): each.unknown(at) for each in outputs.carried for at in each.cells}
-    found = places_of(
-        s.domain.comm, [part.shapes for part in volumes.values()], s.case.probes[probe]
-    )
-    count, forms = total(s.domain.comm, [len(cells) for cells, _ in found]), []
-    for (where, part), (cells, reference) in zip(volumes.items(), found, strict=True):
-        if (where, name) not in fields or not total(s.domain.comm, [len(cells)]):
+    domain, fields = s.domain, dict(outputs.fields)
+    searched = {where: np.arange(len(part.sizes)) for where, part in domain.volumes.items()}
+    for each in outputs.unknowns:
+        fields |= {(at, each.name): each.unknown(at) for at in each.cells}
+    for data in (each for each in s.data.deposits if each.names.value == name):
+        searched = {at: np.flatnonzero(x[domain.part(at).owned]) for at, x in data.cells.items()}
+    shapes = [domain.part(where).shapes[some] for where, some in searched.items()]
+    found = places_of(domain.comm, shapes, s.case.probes[probe])
+    count, forms = total(domain.comm, [len(cells) for cells, _ in found]), []
+    for (where, some), (rows, reference) in zip(searched.items(), found, strict=True):
+        if (where, name) not in fields or not total(domain.comm, [len(rows)]):
             continue
+        part, cells = domain.part(where), some[rows]
         delta, rule = (
             fem.Function(fem.functionspace(part.mesh, ("DG", s.degree + 1))),
             s.data.rules[part],
@@ -56,6 +60,8 @@ def _at_point(
         masses = basis.T * (rule.weights * rule.densities[cells])[:, None] @ basis
         values = np.linalg.solve(masses, at_point[..., None])[..., 0]
         delta.x.array[delta.function_space.dofmap.list[cells]] = factor / count * values
+        delta.x.scatter_forward()
         field = fields[where, name] if axis is None else fields[where, name][axis]
-        forms.append(delta * field * s.dx_in[where])
+        on_walls = [s.ds_boundary[each] for each in domain.volumes]
+        forms += [delta * field * dx for dx in ([s.dx_in[where]] if where in s.dx_in else on_walls)]
     return Linearisation(forms)

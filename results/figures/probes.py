@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,22 @@ from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
-from ...cases.quantities import PROBED, of_kinds
+from ...cases.quantities import PROBED, Name, of_kinds
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Line
 from ...formulations.evaluation import Fields
 from ...meshes import simplex
+from ...meshes.domain import Place
 from ...meshes.parallel import total
 from ...meshes.shapes import Shapes
-from ..fields.samples import Samples
+from ..fields.samples import Samples, holding
 from .names import flatten
 
 log = logging.getLogger("mixedflow")
 
 type Columns = dict[str, Array]
+type Parts = Mapping[Place, Samples]
+"""The fields of each medium, and any on the boundary, of which only deposits are probed."""
 
 _SLACK = 0.1
 """A point may lie this share of a cell outside the mesh, as one on a curved wall does."""
@@ -65,10 +68,10 @@ def check_inside(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float], ke
         )
 
 
-def probe(comm: MPI.Comm, parts: list[Samples], point: Sequence[float]) -> dict[str, Any]:
+def probe(comm: MPI.Comm, parts: Parts, point: Sequence[float]) -> dict[str, Any]:
     """Return the fields' values at one point, by name. Refuse a point outside the domain."""
-    check_inside(comm, [samples.shapes for samples in parts], point, "probe")
-    return Probes(comm, [samples.shapes for samples in parts], {"": point}).read(parts)[""]
+    check_inside(comm, [parts[where].shapes for where in _volumes(parts)], point, "probe")
+    return Probes(comm, parts, {"": point}).read(parts)[""]
 
 
 def places_of(
@@ -86,14 +89,16 @@ def cells_at(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float]) -> lis
 class Probes:
     """Named points, which are located in the mesh once and may be read often."""
 
-    def __init__(self, comm: MPI.Comm, parts: list[Shapes], points: Mapping[str, Sequence[float]]):
-        self._comm, self._names = comm, list(points)
-        self._hits = _locate(comm, parts, np.array([*points.values()], float)) if points else []
+    def __init__(self, comm: MPI.Comm, parts: Parts, points: Mapping[str, Sequence[float]]) -> None:
+        self._names = list(points)
+        self._located = (
+            _Located(comm, parts, np.array([*points.values()], float)) if points else None
+        )
 
-    def read(self, parts: list[Samples]) -> dict[str, dict[str, Any]]:
+    def read(self, parts: Parts) -> dict[str, dict[str, Any]]:
         """Return the values by probe and then by field, without the fields that a point lacks."""
         found: dict[str, dict[str, Any]] = {name: {} for name in self._names}
-        fields = _sample(self._comm, parts, self._hits, len(found)) if found else {}
+        fields = self._located.sample(parts) if self._located else {}
         for field, values in fields.items():
             kind, _, solute = field.partition(".")
             for at, value in zip(found.values(), values, strict=True):
@@ -102,7 +107,7 @@ class Probes:
         return found
 
 
-def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Columns:
+def along(comm: MPI.Comm, parts: Parts, name: str, line: Line) -> Columns:
     """Return the columns of a line's table: the distance s, the coordinates and the fields.
 
     Where the line leaves the domain, as in a hole, the fields are NaN, and a warning is logged.
@@ -111,8 +116,7 @@ def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Column
     columns = {"s": np.linalg.norm(points - points[0], axis=1)} | dict(
         zip("xyz", points.T, strict=False)
     )
-    hits = _locate(comm, [samples.shapes for samples in parts], points)
-    for field, values in _sample(comm, parts, hits, len(points)).items():
+    for field, values in _Located(comm, parts, points).sample(parts).items():
         columns |= dict(flatten(str(field), list(values.T) if values.ndim > 1 else values))
     if (outside := np.isnan(columns[f"{Q.VELOCITY}.x"])).any():
         log.warning(
@@ -121,25 +125,43 @@ def along(comm: MPI.Comm, parts: list[Samples], name: str, line: Line) -> Column
     return columns
 
 
-def _sample(comm: MPI.Comm, parts: list[Samples], found: list[_Hits], count: int) -> Fields:
-    """Return each probed field at `count` located points, as an array (point, ...).
+class _Located:
+    """Some points with the cells that hold them: in the volumes, and in each deposit's support."""
 
-    Where cells meet, the value is the mean of theirs. It is NaN where no cell has the field.
-    """
-    values = {}
-    for name in of_kinds(PROBED, (name for samples in parts for name in samples.fields)):
-        having = [pair for pair in zip(parts, found, strict=True) if name in pair[0].fields]
-        if having:
-            sums = np.zeros((count, *having[0][0].fields[name].shape[2:]))
-            counts = np.zeros(count)
-            for samples, hits in having:
-                np.add.at(
-                    sums, hits.points, samples.at(name, hits.reference[:, None], hits.cells)[:, 0]
-                )
+    def __init__(self, comm: MPI.Comm, parts: Parts, points: Array) -> None:
+        self._comm, self._count, volumes = comm, len(points), _volumes(parts)
+        found = _locate(comm, [parts[where].shapes for where in volumes], points)
+        self._hits: dict[Name, dict[Place, _Hits]] = {}
+        for name in of_kinds(PROBED, (name for each in parts.values() for name in each.fields)):
+            if lying := [at for at, each in parts.items() if holding(name) in each.per_cell]:
+                cells = [np.flatnonzero(parts[at].per_cell[holding(name)]) for at in lying]
+                shapes = [parts[at].shapes[some] for at, some in zip(lying, cells, strict=True)]
+                within = zip(lying, cells, _locate(comm, shapes, points), strict=True)
+                self._hits[name] = {at: replace(x, cells=some[x.cells]) for at, some, x in within}
+            else:
+                everywhere = zip(volumes, found, strict=True)
+                self._hits[name] = {at: x for at, x in everywhere if name in parts[at].fields}
+
+    def sample(self, parts: Parts) -> Fields:
+        """Return each probed field at the points, as an array (point, ...).
+
+        Where cells meet, the value is the mean of theirs. It is NaN where no cell has the field.
+        """
+        values = {}
+        for name, found in (each for each in self._hits.items() if each[1]):
+            sums = np.zeros((self._count, *parts[next(iter(found))].fields[name].shape[2:]))
+            counts = np.zeros(self._count)
+            for where, hits in found.items():
+                own = parts[where].at(name, hits.reference[:, None], hits.cells)[:, 0]
+                np.add.at(sums, hits.points, own)
                 np.add.at(counts, hits.points, 1.0)
-            counts = comm.allreduce(counts)
-            values[name] = (comm.allreduce(sums).T / np.where(counts > 0, counts, np.nan)).T
-    return values
+            counts = self._comm.allreduce(counts)
+            values[name] = (self._comm.allreduce(sums).T / np.where(counts > 0, counts, np.nan)).T
+        return values
+
+
+def _volumes(parts: Parts) -> list[Place]:
+    return [where for where in parts if where != Place.BOUNDARY]
 
 
 def _locate(comm: MPI.Comm, parts: list[Shapes], points: Array) -> list[_Hits]:
@@ -157,7 +179,10 @@ def _locate(comm: MPI.Comm, parts: list[Shapes], points: Array) -> list[_Hits]:
 
 
 def _candidates(shapes: Shapes, points: Array) -> _Hits:
-    """Return the pairs of a point and a cell that holds it, or misses it by at most `_SLACK`."""
+    """Return the pairs of a point and a cell that holds it, or misses it by at most `_SLACK`.
+
+    The cells may be facets, which a point may then miss by as much across them.
+    """
     centres = shapes.corners.mean(axis=1)
     radii = _REACH * np.linalg.norm(shapes.corners - centres[:, None], axis=2).max(axis=1)
     tree = KDTree(points)
@@ -170,4 +195,5 @@ def _candidates(shapes: Shapes, points: Array) -> _Hits:
     missed = np.linalg.norm(shapes[cells].points(reference) - x, axis=2)[:, 0]
     outside = (-simplex.barycentric(reference[:, 0]).min(axis=1)).clip(0)
     hits = _Hits(numbers, cells, reference[:, 0], outside)
-    return hits[(missed <= _FOUND * radii[cells]) & (outside <= _SLACK)]
+    allowed = _FOUND if shapes.dim == points.shape[1] else _SLACK / _REACH
+    return hits[(missed <= allowed * radii[cells]) & (outside <= _SLACK)]

@@ -15,7 +15,10 @@ from ...cases.formulas.datum import Datum
 from ...cases.formulas.formula import COORDINATES, FLOW_VARIABLES
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
+from ...cases.tables.user_quantities import UserQuantity
+from ...formulations.data.admission import check_reachable, lack, missing_in
 from ...formulations.data.data import Data, Gauge
+from ...formulations.data.supports import Support, supports_named
 from ...formulations.functionals import Functional, Integrals, of_figures
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
@@ -24,7 +27,6 @@ from ..fields.samples import Samples
 from . import names
 from .extremes import extremum
 from .numbers import NUMBERS
-from .supports import Support, support_of
 
 log = logging.getLogger("mixedflow")
 
@@ -35,13 +37,34 @@ def check_quantities(data: Data) -> None:
         if quantity.formula is None:
             support_of(data, name, quantity)
             continue
-        possible, fields = list(_possible_figures(data)), ("T", *data.case.solute, *FLOW_VARIABLES)
+        possible, fields = list(_possible_figures(data)), ("T", *data.case.species, *FLOW_VARIABLES)
         for figure in sorted(quantity.formula.variables - {"t", *possible}):
             cure = suggest(figure, possible, most=3)
             if figure in {*fields, *COORDINATES}:
                 cure = "For a field, give 'min', 'max', 'mean' or 'integral' in place of 'formula'"
             raise InputError(f"quantities.{name}: '{figure}' is no figure of this case. {cure}")
     _formulas_in_order(data.case)
+
+
+def support_of(data: Data, name: str, quantity: UserQuantity) -> Support:
+    """Return where a quantity is taken. The media that lack any of its fields are left out.
+
+    Unless it says where, one that reads a deposit is taken where that lies.
+    """
+    key, fields, having = f"quantities.{name}", quantity.expression.fields, []
+    read = [each for each in data.deposits if each.names.variable in fields]
+    names = quantity.on or (read[0].field.table.on if read else ())
+    for each in supports_named(data.conditions, key, names):
+        lacking = {at: missing_in(data.model, fields, at) for at in each.members}
+        if all(lacking.values()):
+            where, field = next(iter(lacking.items()))
+            raise InputError(
+                f"{key}: {lack(data.model, str(field), where)}. Take it 'on' another part"
+            )
+        members = {at: mask for at, mask in each.members.items() if not lacking[at]}
+        having.append(Support(each.surface, members))
+    check_reachable(data, key, fields, [support := Support.union(having)])
+    return support
 
 
 def reductions(
@@ -105,7 +128,7 @@ class _Reduction:
         quantity = s.case.quantities[name]
         self._s, self._kind, self._formula = s, quantity.kind, Datum(quantity.expression)
         self._support, self._shift = support_of(s.data, name, quantity), 0.0
-        self._carried = outputs.carried
+        self._outputs = outputs
         if self._kind in ("mean", "integral"):
             self._integrals = self._integrate(outputs, self._support)
 
@@ -113,7 +136,7 @@ class _Reduction:
         s, support = self._s, self._support
         if self._kind in ("min", "max"):
             sign = 1 if self._kind == "max" else -1
-            return extremum(s, parts, self._carried, self._formula, support, sign)
+            return extremum(s, parts, self._outputs, self._formula, support, sign)
         self._shift = gauge.level - s.data.gauge.level
         s.renew_numbers()
         integral = self._integrals().sum(support.mask)
@@ -132,7 +155,7 @@ class _Reduction:
         measures = {Place.FLUID: s.ds_interface} if surface is s.domain.interface else measures
         shift, densities = s.number(lambda: self._shift), []
         for where, members in support.members.items():
-            value = outputs.formulas(self._formula, where, surface is not None, shift)
+            value = outputs.formulas(self._formula, where, surface, shift)
             # Beyond its support, a formula need not have a value.
             part = surface or s.domain.part(where)
             inside = s.per_cell(members if surface else members[part.parents], part)
@@ -161,7 +184,7 @@ def _possible_figures(data: Data) -> Iterator[str]:
     kinds += ["heat_flow", "mean_temperature", "bulk_temperature"] if case.heat else []
     of_solutes = ["solute_flow", "bulk_concentration", *["solute_passed"] * bool(case.time)]
     kinds += [f"{kind}.{name}" for kind, name in product(of_solutes, case.solute)]
-    probed = [Q.PRESSURE, *(f"velocity.{x}" for x in axes), *(x.names.value for x in data.carried)]
+    probed = [Q.PRESSURE, *(f"velocity.{x}" for x in axes), *(x.names.value for x in data.fields)]
     for parts in (
         (kinds, groups),
         (["force"], groups, axes),
@@ -169,6 +192,7 @@ def _possible_figures(data: Data) -> Iterator[str]:
         (["interface_force"], axes),
         (["interface_flow", "rms_velocity"],),
         (["solute_mass", *["solute_made"] * bool(case.time)], case.solute),
+        (["deposit_mass"], case.deposit),
         (["probes"], case.probes, probed),
         (["numbers"], NUMBERS),
         (["quantities"], case.quantities),

@@ -25,6 +25,7 @@ from ..fields.samples import Samples
 from . import flows, interfaces, norms
 from .boundaries import Boundaries
 from .carried import carried_figures
+from .deposits import deposit_figures
 from .numbers import numbers
 from .quantities import reductions
 
@@ -59,6 +60,7 @@ def summarise(
         "regions": list(case.porous),
         "solids": list(case.solid),
         "solutes": list(case.solute),
+        "deposits": list(case.deposit),
         "versions": _versions(),
     }
 
@@ -75,8 +77,10 @@ def figures_of(
     steady = s.data.schedule is not None and s.data.schedule.steady_flow
     flow, boundaries = s.remembered(_of_the_flow, find) if steady else find()
     carried, balances = carried_figures(s, outputs, boundaries)
-    own = {"quantities": reductions(s, outputs, parts, gauge)}
-    return flow | carried | own | {"balances": flow["balances"] | balances}
+    own: dict[str, Any] = {"quantities": reductions(s, outputs, parts, gauge)}
+    masses, growths = deposit_figures(s, outputs)
+    own["deposit_mass"] = masses
+    return flow | carried | own | {"balances": flow["balances"] | balances | growths}
 
 
 def _of_the_flow(
@@ -94,6 +98,8 @@ def _of_the_flow(
         "rms_velocity": speed,
         "numbers": numbers(s, parts, boundaries.ends if boundaries else {}, float(speed)),
     }
+    if s.data.storage:
+        found["balances"]["volume"]["stored"] = flows.water_stored(s, outputs)
     if not domain.paths:
         found["area"] = s.remembered(_areas, partial(_areas, s))
     if boundaries is not None and surface is not None:

@@ -6,6 +6,7 @@ CFD calculations based on grid refinement studies", where the convergence is not
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -173,4 +174,4 @@ def kind_of(name: str) -> str:
         return f"solute_mass.{rest[0]}"
     if kind in ("numbers", "quantities"):
         return name
-    return f"{kind}.{rest[0]}" if "solute" in kind or "concentration" in kind else kind
+    return f"{kind}.{rest[0]}" if re.search("solute|concentration|deposit", kind) else kind

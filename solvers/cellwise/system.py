@@ -1,5 +1,6 @@
 """A system that is assembled and condensed cell by cell."""
 
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -9,7 +10,7 @@ from ..problem import Problem
 from ..stopwatch import Stopwatch
 from .elimination import Elimination
 from .entities import Meshes
-from .submeshes import SubmeshAssembler, integrals_of
+from .submeshes import Integral, SubmeshAssembler, integrals_of
 
 
 class CellSystem(System):
@@ -27,7 +28,11 @@ class CellSystem(System):
             spaces = [space for each in integrals for space in each.spaces]
             for space in spaces:
                 space.mesh.topology.create_entity_permutations()
-            homes = (unknown.function.function_space.mesh for unknown in self.unknowns)
+            homes = [unknown.function.function_space.mesh for unknown in self.unknowns]
+            # An unknown on a wall may have terms beside cells that hold no unknown themselves.
+            homes += [
+                mesh for mesh, _ in problem.cellwise[1] if _has_terms(meshes, mesh, integrals)
+            ]
             volumes = {id(mesh): mesh for mesh in homes if mesh.topology.dim == self.dim}
             assemblers = [
                 SubmeshAssembler(meshes, mesh, self.unknowns, integrals)
@@ -60,3 +65,10 @@ class CellSystem(System):
 
     def _multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
         self.elimination.multiply(y, out)
+
+
+def _has_terms(meshes: Meshes, mesh: Mesh, integrals: list[Integral]) -> bool:
+    """Tell whether any integral is over this rank's cells of a sub-mesh, or their facets."""
+    if mesh.topology.dim < meshes.dim:
+        return False
+    return any((meshes.places(mesh)[each.entities[:, 0]] >= 0).any() for each in integrals)

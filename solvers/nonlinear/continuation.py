@@ -50,7 +50,7 @@ def finish(newton: Newton, patient: bool) -> float:
     reached = _follow(newton, 0.0, patient)
     for merit in newton.merits[1:] if patient and newton.settings.continuation else ():
         if reached < 1:
-            log.info(f"  continuation is stuck; now with a line search on the {merit.name.lower()}")
+            log.info(f"  continuation is stuck; now with {merit.value}")
             newton.merit = merit
             reached = _follow(newton, reached, patient)
     return reached

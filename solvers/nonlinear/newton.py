@@ -44,6 +44,8 @@ It counts as short, a crawl, below the second.
 """
 _MAX_CRAWLS = 3
 """After so many short steps in a row, continuation is the cheaper way."""
+_FULL_STEPS = 50
+"""The default limit on steps without a line search, each of which may move a front by one cell."""
 _NOISE = 1e-6
 """A watched field smaller than this share of the largest one is measured against that."""
 _NOT_FINITE = "a law was not finite at an iterate; keep the argument of a root above 0 with max()"
@@ -174,10 +176,10 @@ class Newton:
         self.linear.failure = ""
         with self.options.blamed():
             snes = self._snes = self._snes or self._create_snes()
-            if limit:
-                snes.setTolerances(max_it=limit)
-            if Merit.ENERGY in self.merits:
-                snes.getLineSearch().setType("none" if self.merit is Merit.ENERGY else "bt")
+            if limit or Merit.NONE in self.merits:
+                snes.setTolerances(max_it=limit or self._most_steps)
+            if self.merits != [Merit.RESIDUAL]:
+                snes.getLineSearch().setType("bt" if self.merit is Merit.RESIDUAL else "none")
             snes.solve(None, self.y)
         self._step.raise_kept_error()
         reason = snes.getConvergedReason()
@@ -210,6 +212,14 @@ class Newton:
                 thing.destroy()
         self._snes = None
 
+    @property
+    def _most_steps(self) -> int:
+        """The limit on the steps of one solve, with the present merit function."""
+        given = "max_iterations" in self.settings.model_fields_set
+        return (
+            self.settings.max_iterations if given or self.merit is not Merit.NONE else _FULL_STEPS
+        )
+
     def _create_snes(self) -> PETSc.SNES:
         snes = PETSc.SNES().create(self._comm)
         snes.setOptionsPrefix(self.options.prefix)
@@ -235,7 +245,7 @@ class Newton:
     def _linearise(self, _: PETSc.SNES, y: PETSc.Vec, *__: PETSc.Mat) -> None:
         """Assemble the Jacobian for SNES. Near the solution the last is as good, and is kept."""
         slow = len(self._steps) > 1 and self._steps[-1] > _SLOW * self._steps[-2]
-        if self._drift > _CHORD or slow:
+        if self._drift > _CHORD or slow or self.merit is Merit.NONE:
             self.system.linearise(y)
             self._drift, self._astray = 0.0, False
 
@@ -303,7 +313,9 @@ class Newton:
             + (f", damped to {damping:.2g}" if damping < _FULL_STEP else "")
         )
         # While full steps shrink fast, the remaining ones sum to no more than a geometric series.
-        return step * rate / (1 - rate) if rate < 0.5 and damping > _FULL_STEP else step
+        # That says nothing of a front, which may creep after it has leapt.
+        shrinking = rate < 0.5 and damping > _FULL_STEP and self.merit is not Merit.NONE
+        return step * rate / (1 - rate) if shrinking else step
 
     def _sizes(self, y: Array) -> Array:
         """Return the norm of each watched field, that is, each on which convergence is judged."""

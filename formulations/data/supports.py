@@ -1,17 +1,16 @@
-"""The support of a user's quantity: some regions, some groups of facets, or the whole domain."""
+"""The support of a deposit or a quantity: some regions, some groups of facets, or the domain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, suggest
-from ...cases.tables.user_quantities import UserQuantity
-from ...formulations.data.admission import lack, missing_in
-from ...formulations.data.data import Data
 from ...meshes.domain import VOLUMES, Place, Surface
 from ...meshes.parallel import total
 from ...meshes.regions import FLUID, media, region_keys
+from .conditions import Conditions
 
 
 @dataclass(frozen=True)
@@ -26,40 +25,42 @@ class Support:
         """The mask of its cells or facets in all media together."""
         return np.any([*self.members.values()], axis=0)
 
+    @classmethod
+    def union(cls, supports: Sequence["Support"]) -> "Support":
+        """Return the union of supports that have the same `surface`."""
+        members: dict[Place, Array] = {}
+        for each in supports:
+            members |= {at: x | members.get(at, False) for at, x in each.members.items()}
+        return cls(supports[0].surface, members)
 
-def support_of(data: Data, name: str, quantity: UserQuantity) -> Support:
-    """Return where a quantity is taken. The media that lack any of its fields are left out."""
-    key, domain, fields = f"quantities.{name}", data.domain, quantity.expression.fields
+
+def supports_named(conditions: Conditions, key: str, names: Sequence[str]) -> list[Support]:
+    """Return the support of each of the names that the case gives under `key`.on.
+
+    They must be of one kind. Without any, the one support is the whole domain.
+    """
+    domain, supports = conditions.domain, []
     everywhere = [(None, np.ones(len(domain.region), dtype=bool))]
-    chosen = [_named(data, key, each) for each in quantity.on] or everywhere
-    surface = chosen[0][0]
-    if any(each is not surface for each, _ in chosen):
+    for surface, mask in [_named(conditions, key, each) for each in names] or everywhere:
+        region = domain.region if surface is None else surface.region
+        sides = media(np.full(len(region), FLUID) if surface is domain.interface else region)
+        present = {at: mask & side for at, side in zip(VOLUMES, sides, strict=True)}
+        members = {at: each for at, each in present.items() if total(domain.comm, each)}
+        supports.append(Support(surface, members))
+    if any(each.surface is not supports[0].surface for each in supports):
         raise InputError(
             f"{key}.on: give only regions, only boundary groups, or only those of the interface"
         )
-    region = domain.region if surface is None else surface.region
-    sides = media(np.full(len(region), FLUID) if surface is domain.interface else region)
-    members: dict[Place, Array] = {}
-    for _, mask in chosen:
-        present = {at: mask & side for at, side in zip(VOLUMES, sides, strict=True)}
-        present = {at: each for at, each in present.items() if total(domain.comm, each)}
-        lacking = {at: missing_in(fields, at) for at in present}
-        if all(lacking.values()):
-            where, field = next(iter(lacking.items()))
-            raise InputError(
-                f"{key}: {lack(data.model, str(field), where)}. Take it 'on' another part"
-            )
-        members |= {at: x | members.get(at, False) for at, x in present.items() if not lacking[at]}
-    return Support(surface, members)
+    return supports
 
 
-def _named(data: Data, key: str, name: str) -> tuple[Surface | None, Array]:
+def _named(conditions: Conditions, key: str, name: str) -> tuple[Surface | None, Array]:
     """Return the surface (None for cells) and the mask of the region or group with this name.
 
     If names clash, a region of the case goes before a group of facets, and that before any other
     group of cells.
     """
-    domain, conditions = data.domain, data.conditions
+    domain = conditions.domain
     known: dict[str, tuple[Surface | None, Array]] = {}
     for group, patches in domain.tagged.labels.regions.patches.items():
         known[group] = None, np.isin(domain.tagged.cell_patch, patches)
@@ -67,7 +68,7 @@ def _named(data: Data, key: str, name: str) -> tuple[Surface | None, Array]:
     known["all"] = domain.boundary, ~domain.contacts
     known |= {group: (domain.interface, mine) for group, mine in conditions.on_interface.items()}
     known |= {group: (domain.boundary, mine) for group, mine in conditions.groups.items()}
-    for index, table in region_keys(data.case).items():
+    for index, table in region_keys(conditions.case).items():
         if total(domain.comm, inside := domain.region == index):
             known[table.partition(".")[2] or table] = None, inside
     known = {group: each for group, each in known.items() if total(domain.comm, each[1])}
