@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from . import accuracy, scaling, side_by_side, timings, two_level, unsteady
+from . import accuracy, reactions, scaling, side_by_side, timings, two_level, unsteady
 from .running import machine, main
 
 if __name__ == "__main__":
@@ -12,6 +12,7 @@ if __name__ == "__main__":
         | two_level.PARTS
         | {name: partial(side_by_side.compare, name) for name in side_by_side.PROBLEMS}
         | {"cylinder in time": unsteady.race}
+        | {"many solutes": reactions.many_solutes}
         | timings.PARTS
         | scaling.PARTS
     )

@@ -8,6 +8,7 @@ from . import (
     laws,
     overviews,
     printed,
+    reactions,
     shifted_grids,
     transport,
     unsteady,
@@ -20,6 +21,7 @@ if __name__ == "__main__":
         | default_scheme.PARTS
         | transport.PARTS
         | laws.PARTS
+        | reactions.PARTS
         | {"time": unsteady.compare}
         | error_bars.PARTS
         | {"shifted grids": shifted_grids.compare}

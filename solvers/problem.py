@@ -1,7 +1,7 @@
 """The discrete problem that a scheme hands to the solver: unknowns, forms and constraints."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import ufl
@@ -116,3 +116,19 @@ class Problem:
 
     It then takes several Newton steps, and not one.
     """
+    groups: Sequence[Sequence[int]] = ()
+    """The unknowns' numbers, in groups that may be factorised apart and share no constraint."""
+
+    def part(self, group: Sequence[int]) -> "Problem":
+        """Return the equations of one group, in which the other unknowns are mere coefficients."""
+        unknowns = [self.unknowns[index] for index in group]
+        spaces = {id(each.function.function_space) for each in unknowns}
+        return replace(
+            self,
+            unknowns=unknowns,
+            terms=[x for x in self.terms if id(x.arguments()[0].ufl_function_space()) in spaces],
+            constraints=[each for each in self.constraints if id(each.space) in spaces],
+            pins=[each for each in self.pins if id(each.space) in spaces],
+            switches=(),
+            groups=(),
+        )

@@ -18,6 +18,7 @@ _ITERATE_FROM = 500_000
 
 # These and the factors in the functions below are bytes, fitted to the runs of `make bench`.
 _PER_RANK = 220e6
+_COUPLING = 1200
 _SEEN, _DENSER = {2: 2.5, 3: 3.5}, {2: 0.5, 3: 1.2}
 _EDGES_PER_VERTEX = 7
 
@@ -47,6 +48,12 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
     can_iterate &= not problem.needs_direct_solver
     dim = problem.unknowns[0].function.function_space.mesh.geometry.dim
     size, entries, needs = (_cellwise_needs if problem.cellwise else _block_needs)(comm, problem)
+    largest = size
+    if problem.groups:
+        parts = [_cellwise_needs(comm, problem.part(group)) for group in problem.groups]
+        needs["direct"] = _COUPLING * size + sum(each["direct"] for _, _, each in parts)
+        largest = max(count for count, _, _ in parts)
+        entries = entries if wanted == "iterative" else max(count for _, count, _ in parts)
     if size > _INDICES:
         raise InputError(
             f"mesh: {size:.3g} unknowns overflow PETSc's 32-bit indices. Use a coarser mesh"
@@ -61,7 +68,7 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
     solver = wanted
     if wanted == "auto":
         # In time, one factorisation serves many steps.
-        large = dim == 3 and size > _ITERATE_FROM and not problem.evolving
+        large = dim == 3 and largest > _ITERATE_FROM and not problem.evolving
         slow = large or needs["direct"] > 0.9 * room
         solver = "iterative" if slow and can_iterate else "direct"
     if needs[solver] > room:
@@ -117,6 +124,8 @@ def _cellwise_needs(comm: MPI.Comm, problem: Problem) -> _Needs:
         centres = vertices if nodal or dim == 2 else _EDGES_PER_VERTEX * vertices
         stars += (dim * on_flow) ** 2 / centres
         cells, shared = cells + count, shared + on_flow + traces * count
+    if not cells:  # a deposit on a wall, by itself
+        return size, size, {"direct": 900 * size, "iterative": 900 * size}
     common = 14 * entries + 12 * interiors + 900 * size
     factors, coarse = (
         _DENSER[dim] * _fill(dim, cells, each) for each in (shared, min(shared, dim * cells))
@@ -160,7 +169,7 @@ def _traces_per_cell(unknowns: list[Unknown]) -> float:
             cells[id(space.mesh)] = topology.index_map(topology.dim).size_global
         else:
             dofs += space.dofmap.index_map.size_global
-    return float(dofs / sum(cells.values()))
+    return float(dofs / sum(cells.values())) if cells else 0.0
 
 
 def _counts(unknowns: list[Unknown], traces: float) -> tuple[float, float, float, float]:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.errors import NotConvergedError
 from ...cases.fingerprints import Fingerprints
 from ...cases.formulas.timing import at_time, set_time
 from ...formulations.data.advancing import advance, strongest_time
 from ...formulations.data.scales import driven_shear_rates, guess_shear_rate
+from ...formulations.data.schedule import dated
+from ...formulations.signs import check_not_vanishing
 from ...formulations.spaces.blocks import PRESSURE_WATCH
 from ...meshes.parallel import together
 from ...results.figures import names
@@ -32,6 +35,7 @@ from . import restart
 from .level import Level, Outcome
 from .problems import problems_of
 from .progress import Countdown
+from .stability import runaway_hint
 from .step_levels import Steps
 from .timetable import NEAR, Timetable
 
@@ -92,12 +96,26 @@ class Evolution:
             while stepper.time < self._settings.end - NEAR * stepper.instant:
                 self._pass_jumps()
                 before, save = stepper.time, self._timetable.next_save(stepper.time)
-                stepper.step(self._timetable.next_stop(stepper.time))
+                self._step()
                 self._record(stepper.time, saving=stepper.time == save)
                 if stepper.time == save:
                     self._save()
                 countdown.tick(stepper.time, len(self.series) - 1, stepper.time - before)
             return self._report()
+
+    def _step(self) -> None:
+        """Take one step. If none converges, look for the cause in the last state."""
+        stepper, outputs = self._stepper, self._solution.discrete.outputs
+        try:
+            stepper.step(self._timetable.next_stop(stepper.time))
+        except NotConvergedError as error:
+            stepper.write(stepper.history.states[0], stepper.history.states[0])
+            set_time(stepper.time)
+            for fill in outputs.afterwards:
+                fill()
+            with dated():
+                check_not_vanishing(self._s, outputs.fields)
+            raise NotConvergedError(f"{error}{runaway_hint(self._s, outputs)}") from None
 
     def _solve_start(self, known: bool) -> None:
         """Solve for the state at t = 0, with the scales of the time of the strongest data.

@@ -1,5 +1,6 @@
 """Goal-oriented error indicators for one figure, by the dual-weighted residual (DWR) method."""
 
+from dataclasses import replace
 from typing import Any
 
 from dolfinx import fem
@@ -37,7 +38,7 @@ def goal_shares(
     carried = [each for each in scheme.outputs.carried if each.data.field in behind]
     primal = dual_weighted.primal_squares(r, carried)
 
-    problem = problems_of(s, _joined(s, scheme, behind))[0]
+    problem = replace(problems_of(s, _joined(s, scheme, behind))[0], groups=())
     plan(s.domain.comm, problem, "direct", False)
     lifts: dict[fem.Function, Array] = {}
     for function, values in goal.lifts:

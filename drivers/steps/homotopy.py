@@ -58,9 +58,8 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples] | None, pat
     advice = "" if s.case.time else ", and can be followed with a [time] table"
     flows = sample is not None and (s.domain.fluid or s.domain.porous)
     restless = "a fast flow" if flows else "a source that feeds on itself"
-    steep = "" if flows else " A law with an infinite slope, such as sqrt(c), needs smoothing at 0."
     raise NotConvergedError(
-        f"Newton's method did not converge: {failure}.{way}{steep} Try a finer mesh, a higher "
+        f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher "
         f"degree or a larger solver.max_iterations; {restless} may have no steady state{advice}"
     )
 

@@ -28,7 +28,7 @@ from ...formulations.laws.fluid import LEAST_SHEAR
 from ...formulations.scheme import plain_sampling
 from ...formulations.schemes.registry import DEFAULT, SCHEMES, advice
 from ...formulations.setting import Setting
-from ...formulations.signs import check_signs, sign_hint
+from ...formulations.signs import check_signs, growth_hint, sign_hint
 from ...formulations.spaces.guess import export_guess, has_guess, with_guess
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
@@ -116,7 +116,7 @@ class Level:
                 self.data, self.scheme, self._exact_rate or shear_rate, self._clock
             )
         except NotConvergedError as error:
-            hints = advice(self._case) + sign_hint(self.data)
+            hints = advice(self._case) + sign_hint(self.data) + growth_hint(self.data)
             raise NotConvergedError(f"{error}{hints}") from None
         PETSc.garbage_cleanup(self.domain.comm)
         return solution

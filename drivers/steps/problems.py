@@ -17,6 +17,8 @@ _EASY_RAYLEIGH = 3e3
 """The Rayleigh number that Newton's method reaches from pure conduction, in a fluid."""
 _EASY_IN_PORES = 50.0
 """The Rayleigh number that it reaches in a domain that has no free fluid."""
+_MANY_FIELDS = 4
+"""From so many coupled solutes on, it pays to factorise them one by one."""
 _FAST_REACTION = 1e3
 """Above this Damköhler number, a line search on the residual lets only tiny steps pass."""
 _FORCED_PECLET = 100.0
@@ -26,13 +28,13 @@ _FORCED_PECLET = 100.0
 def problems_of(s: Setting, scheme: Discretisation) -> list[Problem]:
     """Return the flow with all that acts on it, and then each system of passive scalars."""
     flow = replace(
-        _linear(s, scheme.equations, scheme.hints),
+        _linear(s, scheme, scheme.equations, scheme.hints),
         homotopy=s.set_continuation if s.nonlinear else None,
         first_stride=_first_stride(s),
         merits=_with_full_steps(s, s.model.systems[0], _merits(s)),
         triangular=s.nonlinear and _is_triangular(s, scheme),
     )
-    passive = [_linear(s, *each) for each in scheme.passive_scalars]
+    passive = [_linear(s, scheme, *each) for each in scheme.passive_scalars]
     return [flow] + [
         replace(
             problem,
@@ -46,7 +48,7 @@ def problems_of(s: Setting, scheme: Discretisation) -> list[Problem]:
     ]
 
 
-def _linear(s: Setting, equations: Equations, hints: Hints) -> Problem:
+def _linear(s: Setting, scheme: Discretisation, equations: Equations, hints: Hints) -> Problem:
     """Return the problem of some equations, without the continuation that a nonlinear one needs."""
     return Problem(
         [block.unknown() for block in equations.blocks],
@@ -65,7 +67,27 @@ def _linear(s: Setting, equations: Equations, hints: Hints) -> Problem:
         cellwise=(s.domain.mesh, s.domain.sub_meshes) if equations.cellwise else None,
         needs_direct_solver=equations.needs_direct_solver,
         timed=bool(s.data.schedule and s.data.schedule.varies),
+        groups=_groups(scheme, equations),
     )
+
+
+def _groups(scheme: Discretisation, equations: Equations) -> list[list[int]]:
+    """Return the blocks' numbers by carried field if there are many, after any of the flow.
+
+    A deposit goes with the first field that its rate reads, or else into the first group.
+    """
+    carried = [each for each in scheme.outputs.carried if each.facets in equations.blocks]
+    if len(carried) < _MANY_FIELDS:
+        return []
+    groups = {each.data.names.variable: each.blocks for each in carried}
+    deposits = [each for each in scheme.outputs.deposits if each.blocks[0] in equations.blocks]
+    taken = [block for each in (*carried, *deposits) for block in each.blocks]
+    if flow := [block for block in equations.blocks if block not in taken]:
+        groups = {"": flow} | groups
+    for deposit in deposits:
+        read = (name for name in groups if name in deposit.data.rate.fields)
+        groups[next(read, next(iter(groups)))] += deposit.blocks
+    return [[*map(equations.blocks.index, blocks)] for blocks in groups.values()]
 
 
 def _pins(s: Setting, equations: Equations) -> list[Constraint]:

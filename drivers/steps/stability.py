@@ -7,12 +7,19 @@ one more solve with the last Jacobian tells the two apart.
 
 from collections.abc import Iterator
 
-from ...formulations.scheme import Discretisation
+import numpy as np
+
+from ...cases.errors import place
+from ...formulations.scheme import Discretisation, Outputs
 from ...formulations.setting import Setting
+from ...formulations.spaces.polynomials import dofs_by_cell
+from ...meshes.parallel import largest, place_of_largest
 from ...solvers.nonlinear.newton import Newton
 
 _ROUGH = 1e-3
 """The relative residual of the solve, of whose result only a sign is needed."""
+_RUNAWAY = 10.0
+"""A field has run away if it has changed by so many times its likely range."""
 
 
 def instabilities(s: Setting, discrete: Discretisation, newton: Newton) -> Iterator[str]:
@@ -32,3 +39,15 @@ def instabilities(s: Setting, discrete: Discretisation, newton: Newton) -> Itera
                 f"{name} faster than it is lost, as in a runaway. Check that law's sign and units, "
                 "or follow the case with a [time] table"
             )
+
+
+def runaway_hint(s: Setting, outputs: Outputs) -> str:
+    """Return a hint for failed steps if a field has far outgrown its likely range, else ""."""
+    for field in outputs.unknowns:
+        blocks, data = field.cells.values(), field.data
+        sizes = np.concatenate([np.abs(dofs_by_cell(x, field.name)).max(axis=1) for x in blocks])
+        if (size := largest(s.domain.comm, sizes)) > _RUNAWAY * data.spread:
+            centres = np.vstack([block.part.corners.mean(axis=1) for block in blocks])
+            spot = place(place_of_largest(s.domain.comm, sizes, centres))
+            return f". Mind that {data.names.variable} has run away by {size:.3g} around {spot}"
+    return ""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from mpi4py import MPI
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
@@ -222,15 +223,19 @@ def check_sign(
                 raise InputError(f"{law.key}: {not_definite(sign, x[bad][0])}")
         return
     values = values.sum(axis=tuple(range(2, values.ndim)))
-    table = np.dstack([values, *used.values(), x])[violates(sign, values)]
-    worst = gather(comm, table[np.lexsort(table.T[::-1])[:1]])
-    if len(worst):
-        value, *rest = worst[np.lexsort(worst.T[::-1])[0]]
+    if worst := least_row(comm, np.dstack([values, *used.values(), x])[violates(sign, values)]):
+        value, *rest = worst
         raise InputError(
             f"{law.key}: {DEMANDS[sign]}, but is {value:g} at {place(rest[len(used) :])}, where "
             f"{spell_state(dict(zip(used, rest, strict=False)))}{when}. Give a law that holds "
             "there, or bound it with max()"
         )
+
+
+def least_row(comm: MPI.Comm, table: Array) -> list[float]:
+    """Return the first of all ranks' rows in lexical order, or nothing if there are none."""
+    firsts = gather(comm, table[np.lexsort(table.T[::-1])[:1]])
+    return [*firsts[np.lexsort(firsts.T[::-1])[:1]].ravel()]
 
 
 def note_unread(model: Model) -> None:

@@ -67,11 +67,6 @@ class Bounded(ABC):
         """How rates are read where the field runs out, unless it may truly be negative."""
         return self._extension if self.limits[0] >= 0 else self._extension._replace(start=-HUGE)
 
-    @property
-    def plenty(self) -> float:
-        """A value at which the reactions that read the field are about as fast as they get."""
-        return self.reach[1]
-
     @abstractmethod
     def uptake(self, value: float) -> float:
         """Return how much faster the field is used up at this value than at 0, amid `plenty`."""
@@ -96,7 +91,7 @@ class Bounded(ABC):
             low=0.0 if self.names.variable in self.data.model.switches else trace,
             high=whole if overall > close else near,
             consumed=float(close > 0 or overall > 0),
-            plenty=self.plenty,
+            plenty=self.data.plenty[self.names.variable],
         )
 
     @cached_property

@@ -132,6 +132,8 @@ class Data:
         """In a run in time, the largest root mean square of the velocity so far."""
         self.typical: dict[str, float] = {}
         """The value of each field, by name, at which laws are evaluated before any solve."""
+        self.plenty: dict[str, float] = {}
+        """The typical state, but with such solutes and deposits that reactions are fastest."""
         self.loads = loads_of(self.model, domain, self.sampler, self.typical, exact)
         self.exact = self.loads.exact
         self.conditions = Conditions(case, domain)
@@ -204,12 +206,6 @@ class Data:
             for each in self.fields
             if (name := each.names.variable) in read
         }
-
-    @property
-    def plenty(self) -> dict[str, float]:
-        """The typical state, but with plenty of each solute and deposit."""
-        species = (each for each in self.fields if each.names.variable in self.case.species)
-        return self.typical | {each.names.variable: each.plenty for each in species}
 
     @property
     def extensions(self) -> dict[str, Extension]:

@@ -76,11 +76,6 @@ class Deposition(Bounded):
     def spread(self) -> float:
         return width(self.reach) or abs(self.typical) or 1.0
 
-    @property
-    def plenty(self) -> float:
-        """Its initial value: a deposit that grows mostly slows the reactions, as it fills up."""
-        return sum(self.seen) / 2
-
     def uptake(self, value: float) -> float:
         """Only a deposit that dissolves counts. One that grows from nothing never runs out."""
         at_zero, ample = self.gain(0.0, self.data.plenty), self.data.plenty

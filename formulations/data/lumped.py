@@ -11,22 +11,45 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ...cases.formulas.datum import Variables
+import numpy as np
+
+from ...cases.formulas.datum import Datum, Variables
 from ..laws.model import System
+from .bounded import Bounded
 from .deposition import Deposition
+from .sampling import law_at
 from .transported import Transported
 
 if TYPE_CHECKING:
     from .data import Data
 
-_DECADES, _HALVINGS = 16, 6
-"""A tank's value is sought so many powers of ten below its greatest, by so many bisections."""
-_SETTLED = 3.0
-"""The sweeps over the fields end once no range changes by more than this factor."""
+_LEAST, _HALVINGS = 1e-16, 6
+"""A tank's value is sought down to this share of its greatest, by so many bisections."""
 
 
 def estimate_ranges(data: "Data") -> None:
-    """Set the `reach` of each deposit, and of each carried field that reacts with others."""
+    """Set the `reach` of the deposits and of the fields that react, and then `data.plenty`."""
+    _set_reaches(data)
+    species = [each for each in data.fields if each.names.variable in data.case.species]
+    most = data.typical | {each.names.variable: each.reach[1] for each in species}
+    inhibitors = (each for each in species if _only_inhibits(each, most))
+    data.plenty = most | {each.names.variable: max(each.seen[0], 0.0) for each in inhibitors}
+
+
+def _only_inhibits(field: Bounded, most: Variables) -> bool:
+    """Tell whether a field slows every reaction with others that reads it, as in c (1 − s)."""
+    name, data = field.names.variable, field.data
+    laws = [
+        x for x in data.model.laws if name in x.fields and len(x.fields & data.case.species) > 1
+    ]
+
+    def size(law: Datum, value: float) -> float:
+        return float(np.abs(law_at(law, data.domain.centre, {**most, name: value})).max())
+
+    return bool(laws) and all(size(law, 0.0) > size(law, most[name] / 2) for law in laws)
+
+
+def _set_reaches(data: "Data") -> None:
     solutes = [each for each in data.carried if not each.field.is_heat]
     heated = data.heat is not None and data.heat.reacts
     if not (data.deposits or heated or any(each.reacts for each in solutes)):
@@ -39,7 +62,8 @@ def estimate_ranges(data: "Data") -> None:
             _mix(solute, plenty, spent)
         for deposit in data.deposits:
             _grow(deposit, plenty, spent)
-        if sweep and all(_alike(before[name], plenty[name]) for name in plenty):
+        # A second sweep sees the spent reactants, and further ones only lengthen a chain.
+        if sweep and all(before[name] or not plenty[name] for name in plenty):
             break
     for solute in (each for each in solutes if each.reacts):
         # What nothing makes at present is likely to have the size of what it is made of.
@@ -99,15 +123,17 @@ def _grow(deposit: Deposition, plenty: dict[str, float], spent: dict[str, float]
 
 
 def _root(falling: Callable[[float], float], most: float) -> float:
-    """Return roughly the root of a falling function, or `most` if there is none below that."""
-    if most <= 0 or falling(most) >= 0:
+    """Return roughly the root of a falling function, or `most` if there is none below that.
+
+    Its logarithm is bisected, and the last bracket is interpolated.
+    """
+    if most <= 0 or (below := falling(most)) >= 0:
         return most
-    low, high = -float(_DECADES), 0.0
+    low, high, above = most * _LEAST, most, math.inf
     for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if falling(most * 10**middle) > 0 else (low, middle)
-    return float(most * 10**high)
-
-
-def _alike(one: float, other: float) -> bool:
-    return abs(one) <= _SETTLED * abs(other) and abs(other) <= _SETTLED * abs(one)
+        middle = math.sqrt(low) * math.sqrt(high)
+        if (value := falling(middle)) > 0:
+            low, above = middle, value
+        else:
+            high, below = middle, value
+    return high + (high - low) * below / (above - below)

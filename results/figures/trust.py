@@ -162,7 +162,9 @@ def overshoot(s: Setting, parts: dict[Place, Samples]) -> str | None:
                 f"the sinks of {field.names.variable} take more than arrives, and leave "
                 f"{least:.4g}. Use a 'decay' for them"
             )
-        span = (high if np.isfinite(high) else most) - (low if np.isfinite(low) else least)
+        # A field that has been flushed out is judged by what it has been.
+        lowest, highest = field.extent if s.case.time else (least, most)
+        span = (high if np.isfinite(high) else highest) - (low if np.isfinite(low) else lowest)
         excess, rounding = max(low - least, most - high), _AT_REST * max(abs(least), abs(most))
         if span <= rounding or excess <= _OUT_OF_BOUNDS * span:
             continue

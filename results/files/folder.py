@@ -29,7 +29,7 @@ _OF_A_RUN = {"series.csv", "fields.pvd", "frames", CHECKPOINT, UNFINISHED}
 """The files and folders that a run in time writes while it goes."""
 _PICTURES = (
     "geometry|heat|velocity|pressure|temperature|viscosity|wall-shear|indicator|convergence|sweep"
-    r"|series|figures|mesh(-first|-middle)?|(line|concentration)-\d+"
+    r"|series|figures|mesh(-first|-middle)?|(line|concentration|deposit)-\d+"
 )
 _INSIDE = re.compile(
     rf"fields/[a-z]+-\d+\.vtu|levels/\d+|pictures/({_PICTURES})\.png"

@@ -73,6 +73,10 @@ def write_report(
             _figure(pictures / f"concentration-{number}.png", f"Concentration of {escape(name)}")
             for number, name in enumerate(summary.get("solutes", []), 1)
         ),
+        *(
+            _figure(pictures / f"deposit-{number}.png", f"The deposit {escape(name)}")
+            for number, name in enumerate(summary.get("deposits", []), 1)
+        ),
         *(_figure(pictures / f"{name}.png", text) for name, text in _PICTURES.items()),
         *(
             _figure(pictures / f"line-{number}.png", f"Along the line {escape(name)}")

@@ -25,6 +25,7 @@ STEADYING = 0.2
 
 Without it, they would zigzag along a wall.
 """
+DEPOSIT_COLOURS = "YlOrBr"
 INK = "#1c2430"
 TINTS = {0: "#cfe3f5", 1: "#d9c9a3", -1: "#b8bcc2"}
 """The colours of fluid, porous and solid regions, by the sign of the region's number."""
@@ -38,7 +39,7 @@ class View:
         parts = [block.combine() for block in blocks]
         whole = pyvista.merge(parts, merge_points=False)
         # VTK's tolerances are absolute, so draw a copy of unit size.
-        centre, size = np.array(whole.center), whole.length
+        self.centre, self.size = centre, size = np.array(whole.center), whole.length
         for part in parts:
             part.points = (part.points - centre) / size
         self.axis = 2 if dim == 2 else _quietest_axis(parts[0]) if axis is None else axis
@@ -286,6 +287,27 @@ def draw_in_space(folder: Path, pictures: Path) -> None:
         _shoot(plotter, pictures / "wall-shear.png")
 
 
+def draw_on_walls(folder: Path, view: View, path: Path, name: str) -> None:
+    """Draw a deposit if it lies on walls: as a thick line on the mesh in 2D, and in space in 3D."""
+    surface: Any = pyvista.read(folder / "boundary.vtm").combine()
+    if name not in surface.point_data:
+        return
+    surface.points = (surface.points - view.centre) / view.size
+    lying = surface.extract_cells(surface[f"has {name}"] > 0)
+    lying = lying.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=2)
+    style = {"scalars": name, "cmap": DEPOSIT_COLOURS, "clim": _range(name, lying[name])}
+    style |= {"lighting": False, "scalar_bar_args": _bar(_plain(name))}
+    if view.walls is None:
+        plotter = _scene(_creases(surface))
+        plotter.add_mesh(lying, **style)
+        _shoot(plotter, path)
+        return
+    plotter = view.show(None, "")
+    plotter.add_mesh(_lifted(lying, 0.02), line_width=14, reset_camera=False, **style)
+    plotter.screenshot(path)
+    plotter.close()
+
+
 def _skin(solid: Any) -> Any:
     """Return the outer surface of a part whose cells share no points."""
     return solid.clean(tolerance=1e-7).extract_surface(
@@ -364,8 +386,9 @@ def animate(run: Path, summary: dict[str, Any], path: Path) -> None:
         for each in chosen[:-1]
     ]
     fields = {f"concentration.{name}": "YlGnBu" for name in summary["solutes"]}
+    fields |= {f"deposit.{name}": DEPOSIT_COLOURS for name in summary.get("deposits", [])}
     fields |= {"temperature": "RdYlBu_r", "vorticity": "RdBu_r", "speed": "viridis"}
-    arrays = views[0].sheets[0].point_data
+    arrays = {name: x for sheet in views[0].sheets for name, x in sheet.point_data.items()}
     name = next(name for name in fields if name in arrays and arrays[name].ndim == 1)
     values = np.concatenate(
         [s[name] for view in views for s in view.sheets if name in s.point_data]
@@ -387,14 +410,20 @@ def main(folder: Path, run: Path) -> None:
     pictures = folder / "pictures"
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
     view = View(folder, summary["dimension"])
-    if summary["dimension"] == 3 and (folder / "boundary.vtm").exists():
+    flows = "pressure" in view.sheets[0].point_data
+    if summary["dimension"] == 3 and flows and (folder / "boundary.vtm").exists():
         draw_in_space(folder, pictures)
     streamlines = view.streamlines()
-    if "pressure" in view.sheets[0].point_data:
+    if flows:
         view.draw(pictures / "velocity.png", "speed", "viridis", streamlines)
     for number, name in enumerate(summary.get("solutes", []), 1):
         path = pictures / f"concentration-{number}.png"
         view.draw(path, f"concentration.{name}", "YlGnBu", streamlines)
+    for number, name in enumerate(summary.get("deposits", []), 1):
+        path, field = pictures / f"deposit-{number}.png", f"deposit.{name}"
+        view.draw(path, field, DEPOSIT_COLOURS, streamlines)
+        if (folder / "boundary.vtm").exists():
+            draw_on_walls(folder, view, path, field)
     view.draw(pictures / "pressure.png", "pressure", "coolwarm")
     view.draw(pictures / "temperature.png", "temperature", "RdYlBu_r", view.isotherms())
     if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:

@@ -4,6 +4,7 @@ Each rank assembles F and J over its own cells alone. P does all the communicati
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from types import SimpleNamespace
 
 import numpy as np
@@ -151,12 +152,17 @@ def rows_of(terms: list[ufl.Form], functions: list[fem.Function]) -> dict[int, u
 
 
 def derivatives_of(
-    rows: dict[int, ufl.Form], functions: list[fem.Function]
+    rows: dict[int, ufl.Form],
+    functions: list[fem.Function],
+    left_out: Collection[tuple[int, int]] = (),
 ) -> dict[tuple[int, int], ufl.Form]:
-    """Return the forms of the Jacobian's non-zero blocks, by (row, column)."""
-    return {
-        (i, j): ufl.derivative(ufl.Form(integrals), u, ufl.TrialFunction(u.function_space))
-        for i, row in rows.items()
-        for j, u in enumerate(functions)
-        if (integrals := [k for k in row.integrals() if u in ufl.Form([k]).coefficients()])
-    }
+    """Return the forms of the Jacobian's non-zero blocks by (row, column), but those `left_out`."""
+    forms = {}
+    for i, row in rows.items():
+        read = [(each, ufl.Form([each]).coefficients()) for each in row.integrals()]
+        for j, u in enumerate(functions):
+            integrals = [each for each, coefficients in read if u in coefficients]
+            if integrals and (i, j) not in left_out:
+                trial = ufl.TrialFunction(u.function_space)
+                forms[i, j] = ufl.derivative(ufl.Form(integrals), u, trial)
+    return forms

@@ -1,9 +1,10 @@
 """A problem's integrals, sorted into batches of cells that have the same unknowns."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import ufl
@@ -26,14 +27,23 @@ That is enough to hide Python's overhead.
 
 
 class Integral:
-    """All the terms over one subdomain."""
+    """All the terms over one subdomain.
 
-    def __init__(self, integrals: list[ufl.Integral], functions: list[fem.Function]) -> None:
+    Its Jacobian leaves out the blocks within any of the groups `apart`, which list unknowns.
+    """
+
+    def __init__(
+        self,
+        integrals: list[ufl.Integral],
+        functions: list[fem.Function],
+        apart: Sequence[Sequence[int]] = (),
+    ) -> None:
         first, dim = integrals[0], functions[0].function_space.mesh.geometry.dim
         self.rule = Rule(dim, first.integral_type() != "cell", first.metadata())
         listed = dict(first.subdomain_data())[first.subdomain_id()]
         self.entities = listed.reshape(-1, 1 + self.rule.on_facets)
         self._functions = functions
+        self._left_out = {pair for group in apart for pair in product(group, group)}
         self.rows = rows_of([ufl.Form([each]) for each in integrals], functions)
 
     @cached_property
@@ -43,7 +53,7 @@ class Integral:
 
     @cached_property
     def derivatives(self) -> dict[tuple[int, ...], ufl.Form]:
-        return dict(derivatives_of(self.rows, self._functions).items())
+        return dict(derivatives_of(self.rows, self._functions, self._left_out).items())
 
     @cached_property
     def matrix(self) -> Tape:
@@ -59,12 +69,13 @@ class Integral:
         return [each.ufl_function_space() for each in functions]
 
 
-def integrals_of(problem: Problem) -> list[Integral]:
+def integrals_of(problem: Problem, apart: Sequence[Sequence[int]] = ()) -> list[Integral]:
+    """Return a problem's terms by subdomain; see `Integral`."""
     grouped = defaultdict(list)
     for each in (integral for term in problem.terms for integral in term.integrals()):
         grouped[each.integral_type(), each.subdomain_id()].append(each)
     functions = [unknown.function for unknown in problem.unknowns]
-    return [Integral(integrals, functions) for integrals in grouped.values()]
+    return [Integral(integrals, functions, apart) for integrals in grouped.values()]
 
 
 @dataclass(frozen=True)
@@ -74,6 +85,27 @@ class Batch:
     cells: Array
     """The cells' numbers in the assembler's sub-mesh."""
     entity_batches: list[tuple[Integral, EntityBatch]]
+
+
+def assemblers_of(problem: Problem, integrals: list[Integral]) -> list["SubmeshAssembler"]:
+    """Return an assembler for each medium that has unknowns or terms on this rank.
+
+    An unknown on a wall may have terms beside cells that hold no unknown themselves.
+    """
+    assert problem.cellwise is not None
+    meshes = Meshes(*problem.cellwise)
+    for space in (space for each in integrals for space in each.spaces):
+        space.mesh.topology.create_entity_permutations()
+    homes = [unknown.function.function_space.mesh for unknown in problem.unknowns]
+    for mesh in (mesh for mesh, _ in problem.cellwise[1] if mesh.topology.dim == meshes.dim):
+        if any((meshes.places(mesh)[each.entities[:, 0]] >= 0).any() for each in integrals):
+            homes.append(mesh)
+    volumes = {id(mesh): mesh for mesh in homes if mesh.topology.dim == meshes.dim}
+    return [
+        SubmeshAssembler(meshes, mesh, problem.unknowns, integrals)
+        for mesh in volumes.values()
+        if len(meshes.parents(mesh))
+    ]
 
 
 class SubmeshAssembler:
@@ -106,18 +138,19 @@ class SubmeshAssembler:
         self.outer, self.size = sum(self._outer.values()), sum(self._widths[i] for i in inner)
         self._places = dict(self._layout(inner))
 
-    def batches(self, awkward: Array) -> list[Batch]:
+    def batches(self, awkward: Array | bool = False, width: int = 0) -> list[Batch]:
         """Split the cells into batches.
 
         Cells that are curved or marked as `awkward` get batches of their own, since a few of them
-        would slow down a whole batch of others.
+        would slow down a whole batch of others. `width` is that of a dense matrix with as many
+        entries as a cell has, if it is not that of all its dofs.
         """
         places = self._meshes.places(self._mesh)
         kinds = costs = 2 * awkward + self._meshes.curved(self._parents)
         for each in self._integrals:
             kinds = 2 * kinds + np.isin(self._parents, each.entities[:, 0])
         order = np.argsort(kinds, kind="stable")
-        size = max(_BATCH // sum(self._widths.values()) ** 2, _FEWEST)
+        size = max(_BATCH // (width or sum(self._widths.values())) ** 2, _FEWEST)
         runs = np.split(order, np.flatnonzero(np.diff(costs[order])) + 1)
         shares = [each for run in runs for each in np.array_split(run, -(-len(run) // size))]
         batch_of, row_of = np.zeros((2, len(order)), dtype=np.int64)
@@ -155,10 +188,7 @@ class SubmeshAssembler:
 
     def jacobians(self, batch: Batch) -> Array:
         """Return the element matrices of a batch, as an array (cell, row, column)."""
-        blocks = {
-            (i, j): self._oriented(i, self._oriented(j, sums.mT, batch).mT, batch)
-            for (i, j), sums in self._sums(batch, "matrix").items()
-        }
+        blocks = self._blocks(batch)
         for derived, source in self._sources.items():
             derivation = self._unknowns[derived].derivation
             assert derivation is not None
@@ -173,6 +203,23 @@ class SubmeshAssembler:
                 for own_columns, columns in self._places[j]:
                     matrices[:, rows, columns] = block[:, own_rows, own_columns]
         return matrices
+
+    def entries(self, batch: Batch) -> Iterator[tuple[int, int, Array, Array, Array]]:
+        """Yield the Jacobian's blocks: the row's and the column's number, and the entries.
+
+        Those are three flat arrays: the local dofs of the rows and of the columns, and the values.
+        """
+        for (i, j), block in self._blocks(batch).items():
+            cell, row, column = np.nonzero(block)
+            rows, columns = (self._dofs(each, batch.cells) for each in (i, j))
+            yield i, j, rows[cell, row], columns[cell, column], block[cell, row, column]
+
+    def _blocks(self, batch: Batch) -> dict[tuple[int, int], Array]:
+        """Return the element matrices of each pair of unknowns, as (cell, row, column)."""
+        return {
+            (i, j): self._oriented(i, self._oriented(j, sums.mT, batch).mT, batch)
+            for (i, j), sums in self._sums(batch, "matrix").items()
+        }
 
     def _sums(self, batch: Batch, tape: str) -> Mapping[tuple[int, ...], Array]:
         """Return a batch's integrals by block. `tape` is "vector" or "matrix"."""

@@ -1,6 +1,5 @@
 """A system that is assembled and condensed cell by cell."""
 
-from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -9,8 +8,7 @@ from ..assembly.system import System
 from ..problem import Problem
 from ..stopwatch import Stopwatch
 from .elimination import Elimination
-from .entities import Meshes
-from .submeshes import Integral, SubmeshAssembler, integrals_of
+from .submeshes import assemblers_of, integrals_of
 
 
 class CellSystem(System):
@@ -21,24 +19,9 @@ class CellSystem(System):
 
     def __init__(self, comm: MPI.Comm, problem: Problem, clock: Stopwatch) -> None:
         super().__init__(comm, problem, clock)
-        assert problem.cellwise is not None
         self.transposed = False
         with clock("setup"):
-            meshes, integrals = Meshes(*problem.cellwise), integrals_of(problem)
-            spaces = [space for each in integrals for space in each.spaces]
-            for space in spaces:
-                space.mesh.topology.create_entity_permutations()
-            homes = [unknown.function.function_space.mesh for unknown in self.unknowns]
-            # An unknown on a wall may have terms beside cells that hold no unknown themselves.
-            homes += [
-                mesh for mesh, _ in problem.cellwise[1] if _has_terms(meshes, mesh, integrals)
-            ]
-            volumes = {id(mesh): mesh for mesh in homes if mesh.topology.dim == self.dim}
-            assemblers = [
-                SubmeshAssembler(meshes, mesh, self.unknowns, integrals)
-                for mesh in volumes.values()
-                if len(meshes.parents(mesh))
-            ]
+            assemblers = assemblers_of(problem, integrals_of(problem))
             self.elimination = Elimination(comm, self.subspace, assemblers)
             used = {
                 id(i): i for share in self.elimination.shares for i, _ in share.batch.entity_batches
@@ -65,10 +48,3 @@ class CellSystem(System):
 
     def _multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
         self.elimination.multiply(y, out)
-
-
-def _has_terms(meshes: Meshes, mesh: Mesh, integrals: list[Integral]) -> bool:
-    """Tell whether any integral is over this rank's cells of a sub-mesh, or their facets."""
-    if mesh.topology.dim < meshes.dim:
-        return False
-    return any((meshes.places(mesh)[each.entities[:, 0]] >= 0).any() for each in integrals)

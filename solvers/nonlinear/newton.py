@@ -14,8 +14,10 @@ from ...cases.errors import NotConvergedError
 from ...cases.tables import schema
 from ..assembly.block_system import BlockSystem
 from ..assembly.system import System
+from ..cellwise.fieldwise import FieldwiseSystem
 from ..cellwise.system import CellSystem
 from ..linear.direct import DirectSolver
+from ..linear.gauss_seidel import GaussSeidelSolver
 from ..linear.iterative import IterativeSolver
 from ..linear.options import Options
 from ..problem import Merit, Problem
@@ -44,6 +46,8 @@ It counts as short, a crawl, below the second.
 """
 _MAX_CRAWLS = 3
 """After so many short steps in a row, continuation is the cheaper way."""
+_MAX_LEAPS = 4
+"""Full steps are given up after so many that exceed the iterate and raise the residual."""
 _FULL_STEPS = 50
 """The default limit on steps without a line search, each of which may move a front by one cell."""
 _NOISE = 1e-6
@@ -61,15 +65,8 @@ class Newton:
         iterative = settings.linear == "iterative"
         problem = replace(problem, pins=[]) if iterative and not problem.two_level else problem
         self.problem, self.settings, self._comm = problem, settings, comm
-        self.system: System = (CellSystem if problem.cellwise else BlockSystem)(
-            comm, problem, clock
-        )
         self.options = Options(settings.petsc)
-        self.linear: IterativeSolver | DirectSolver = (
-            IterativeSolver(self.system, problem, self.options, clock)
-            if iterative
-            else DirectSolver(self.system, self.options, clock)
-        )
+        self.system, self.linear = _system_and_solver(comm, problem, iterative, self.options, clock)
         self.y = self.system.operator.createVecRight()
         self.iterations = 0
         self.failure = ""
@@ -81,6 +78,7 @@ class Newton:
         self._limit: int | None = None
         self._at_rest = 0.0
         self._crawls, self._residual_norm, self._warm = 0, 0.0, False
+        self._leaps = 0
         self._signs = np.random.default_rng(0).choice(
             np.array([-1, 1], np.int8), self.y.getLocalSize()
         )
@@ -172,7 +170,7 @@ class Newton:
         self._warm, self._limit = warm, limit
         if not warm:
             self._drift = self._leverage = math.inf
-        self._tolerance, self._steps, self._crawls = tolerance, [], 0
+        self._tolerance, self._steps, self._crawls, self._leaps = tolerance, [], 0, 0
         self.linear.failure = ""
         with self.options.blamed():
             snes = self._snes = self._snes or self._create_snes()
@@ -284,12 +282,14 @@ class Newton:
         It judges by the steps, which unlike the residual do not feel a large pressure.
         """
         y, residual = snes.getSolution(), norms[2]
-        self._residual_norm = residual
+        rose, self._residual_norm = residual > self._residual_norm, residual
         error = (
             self._judge_step(y.array_r, snes.getSolutionUpdate().array_r) if iteration else math.inf
         )
         y.copy(self._previous)
-        if not math.isfinite(residual):
+        if iteration and rose and self._steps[-1] > 1 and self.merit is Merit.NONE:
+            self._leaps += 1
+        if not math.isfinite(residual) or self._leaps == _MAX_LEAPS:
             return int(_Reason.DIVERGED_DTOL)
         if error <= self._tolerance or residual <= self._rounding():
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
@@ -341,6 +341,19 @@ class Newton:
         self._noise.array[:] = self._signs * self.y.array_r
         self.system.operator.mult(self._noise, self._image)
         return float(2 * _EPSILON * (self._image.norm() + self._at_rest))
+
+
+def _system_and_solver(
+    comm: MPI.Comm, problem: Problem, iterative: bool, options: Options, clock: Stopwatch
+) -> tuple[System, IterativeSolver | DirectSolver | GaussSeidelSolver]:
+    """Return the algebraic system of a problem, and the solver for its Jacobian."""
+    if problem.groups and not iterative:
+        fieldwise = FieldwiseSystem(comm, problem, clock)
+        return fieldwise, GaussSeidelSolver(fieldwise, options, clock)
+    system = (CellSystem if problem.cellwise else BlockSystem)(comm, problem, clock)
+    if iterative:
+        return system, IterativeSolver(system, problem, options, clock)
+    return system, DirectSolver(system, options, clock)
 
 
 class _Step:

@@ -63,6 +63,7 @@ class Chord:
         """Solve a time step from the unknown functions' values, and tell whether it converged."""
         self._system.subspace.renew()
         self._system.adopt(self._y)
+        guess = self._y.array_r.copy()
         old, left = self._bdf_shift, self.limit or _ATTEMPTS * _MAX_ITERATIONS
         if (
             old is None
@@ -85,7 +86,14 @@ class Chord:
             left -= count
             if not left or (fresh and not change < 1):
                 break
+        if Merit.NONE in self.newton.merits and left:  # old factors cannot follow a moving kink
+            return self._by_full_steps(guess, left if self.limit else _MAX_ITERATIONS)
         return bool(self.limit and left) and self.newton.solve(self._tolerance, limit=left)
+
+    def _by_full_steps(self, guess: Array, limit: int) -> bool:
+        """Solve by Newton's own method, from the step's first guess."""
+        self._y.array[:], self.newton.merit = guess, Merit.NONE
+        return self.newton.solve(self._tolerance, limit=limit)
 
     def _factorise(self, bdf_shift: float) -> bool:
         self._system.linearise(self._y, everything=True)
