@@ -112,6 +112,7 @@ def pumping_test(size):
     """Theis's well, with T = 1e-3 m²/s, S = 1e-4 and Q = 0.01 m³/s. The pressure is the head."""
     aquifer = {"permeability": 1e-3, "viscosity": 1, "storage": 1e-4, "initial_pressure": 50}
     return Case(
+        degree=2,
         mesh={"geometry": "aquifer", "size": size, "parameters": {"radius": 2000}},
         porous={"aquifer": aquifer | {"source": "where(x^2 + y^2 < 1, -0.01 / pi, 0)"}},
         probes={"piezometer": [30, 0]},
@@ -177,7 +178,7 @@ def references():
     for t in (1, 3, 5):
         for (label, name), right in zip(names.items(), bohart_adams(t), strict=True):
             yield f"Bohart–Adams: {label} at t = {t}", at_times(bed, name, t), right
-    well = mixedflow.solve(pumping_test(15), quiet=True)
+    well = mixedflow.solve(pumping_test(600), quiet=True)
     for t in (100, 1000, 10000):
         head = at_times(well, "probes.piezometer.pressure", t)
         yield f"Theis: drawdown after {t} s", 50 - head, theis(t)
@@ -192,7 +193,7 @@ def compare():
 
 
 def ring_of_solutes(count, rate, size):
-    """A channel whose solutes each turn into the next, at second order, and the last into the first.
+    """A channel whose solutes each turn into the next at second order, the last into the first.
 
     One alone only vanishes. With a `rate` of zero there are no reactions.
     """

@@ -49,6 +49,7 @@ def strongest_time(data: Data, peaks: list[float]) -> float:
             advance(data)
             for field in data.carried:
                 field.survey()
+            data.survey_flow()
             if data.storage:
                 data.storage.survey()
             rates[float(t)] = max(driven_shear_rates(data))

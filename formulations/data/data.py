@@ -153,11 +153,14 @@ class Data:
             field.sample()
         for field in self.carried:
             field.size()
-        estimate_ranges(self)
-        note_feeding_walls(self)
         self.fluid, self.porous, self.interface = self._volumes()
         self.inflows = {name: Inflow(self, name) for name in self.conditions.inflows}
         self.boundary = self._boundary(self.rules[domain.boundary])
+        self.given_flow = 0.0
+        """The sum of the flows that boundaries and wells prescribe, at its largest so far."""
+        self.survey_flow()
+        estimate_ranges(self)
+        note_feeding_walls(self)
 
     def resample(self, volumes: bool) -> None:
         """Resample in place at the present time: the boundary data, and if `volumes` the rest."""
@@ -174,6 +177,13 @@ class Data:
             ):
                 overwrite(old, new)
         overwrite(self.boundary, self._boundary(self.boundary.rule))
+
+    def survey_flow(self) -> None:
+        """Let `given_flow` cover the present data too."""
+        walls = self.boundary
+        flow = walls.rule.integral(np.abs(walls.flux) + np.abs(walls.normal_velocity))
+        flow += self.porous.rule.integral(np.abs(self.porous.source))
+        self.given_flow = max(self.given_flow, float(flow))
 
     @property
     def initial_velocity(self) -> Datum | None:

@@ -86,6 +86,17 @@ class Gains:
         area = self._field.fixed_area or self._domain.boundary.integral()
         return float(volume / area**2 / self._field.conductance / 2)
 
+    @property
+    def exchange(self) -> float:
+        """What diffusion and the given flows take away, for each unit that the field rises."""
+        return 1 / self.resistance + self._capacity * self._data.given_flow
+
+    @cached_property
+    def _capacity(self) -> float:
+        """The mean capacity with which the flow carries the field."""
+        medium = next(iter(self._field.media.values()))
+        return float(medium.rule.integral(medium.carrying) / medium.rule.part.integral())
+
     def ambient_values(self) -> list[float]:
         """Return, for each Robin condition that has one, the value at which its flux is zero."""
         robin = [] if self._data.loads.exact else self._field.robin_tables

@@ -2,8 +2,8 @@
 
 A rate at the typical values of all its reactants says little: a fast reaction uses them up, and
 makes only as much as is supplied. And the end of a chain of reactions would get nothing at all. So
-each field is taken to be uniform, and to be exchanged with its given value at the rate at which it
-diffuses. The ranges only scale the unknowns, and no converged result depends on them.
+each field is taken to be uniform, and to be exchanged with its given value by diffusion and by the
+given flows. The ranges scale the unknowns and the least errors that a step in time minds.
 """
 
 import math
@@ -76,10 +76,10 @@ def _set_reaches(data: "Data") -> None:
 
 
 def damkohler_number(data: "Data", system: System) -> float:
-    """Return the largest ratio of reaction to diffusion among a system's solutes, or at least 1."""
+    """Return the largest ratio of reaction to exchange among a system's solutes, or at least 1."""
     kept = (each for each in data.carried if each.names.variable in data.model.kept_positive)
     numbers = (
-        each.uptake(each.spread) * each.gains.resistance / each.spread
+        each.uptake(each.spread) / each.spread / each.gains.exchange
         for each in kept
         if each.field in system.unknowns
     )
@@ -105,7 +105,7 @@ def _mix(solute: Transported, plenty: dict[str, float], spent: dict[str, float])
 
 def _rise(field: Transported, value: float, others: Variables) -> float:
     """Return how far a field's sources and walls would lift it above its given values."""
-    rise = field.gains.resistance * field.gains.by_laws(value, others)
+    rise = field.gains.by_laws(value, others) / field.gains.exchange
     return rise if math.isfinite(rise) else 0.0
 
 

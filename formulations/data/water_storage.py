@@ -63,8 +63,7 @@ class WaterStorage:
         """Let `likely_change` cover the present data too."""
         data, walls, mass = self._data, self._data.boundary, self._data.model.mass
         assert mass is not None and data.case.time is not None
-        flow = self._rule.integral(np.abs(data.porous.source))
-        flow += walls.rule.integral(np.abs(walls.flux) + np.abs(walls.normal_velocity))
+        flow = data.given_flow
         capacity = self._rule.integral(data.at_typical(mass, mass.at[darcy.STORAGE], self._rule))
         filling = flow * data.case.time.interval / capacity if capacity else np.inf
         resistance = self._rule.integral(np.trace(data.porous.resistance, axis1=2, axis2=3))

@@ -12,7 +12,7 @@ from ..setting import Setting
 from ..spaces.blocks import Block
 from ..spaces.polynomials import fitted
 
-_AT_FIRST = 1e-4
+_AT_FIRST = 1e-2
 """The errors of the steps are relative to at least this share of the pressure's likely change."""
 _ROUNDING = 1e-9
 """They are also relative to at least this share of its level."""

@@ -1,6 +1,6 @@
 // A round aquifer with a well at its centre, whose screen is a group of its own.
-// The cells grow with the distance from the well. The size is theirs at 100 radii of the screen.
-DefineConstant[radius = 300, screen = 1, mesh_size = 20];
+// The cells grow with the distance from the well. The size is theirs at the rim.
+DefineConstant[radius = 100, screen = 1, mesh_size = radius / 5];
 SetFactory("OpenCASCADE");
 
 Disk(1) = {0, 0, 0, radius};
@@ -8,7 +8,7 @@ Disk(2) = {0, 0, 0, screen};
 BooleanFragments{ Surface{1, 2}; Delete; }{}
 
 Field[1] = MathEval;
-Field[1].F = Sprintf("%g * (2 + Sqrt(x^2 + y^2) / %g) / 100", mesh_size, screen);
+Field[1].F = Sprintf("%g * (2 * %g + Sqrt(x^2 + y^2))", mesh_size / radius, screen);
 Background Field = 1;
 Mesh.MeshSizeExtendFromBoundary = 0;
 
