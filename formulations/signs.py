@@ -15,7 +15,6 @@ from .data.admission import PlacedLaw, check_sign, laws_in_volumes, least_row
 from .data.data import Data
 from .data.sampler import bounds_of
 from .data.sampling import law_at
-from .data.typical import equilibrium
 from .evaluation import FieldKey, Side, complete_fluid, evaluate, on_facets, variables
 from .expressions import Expr
 from .laws.keys import Sign
@@ -137,24 +136,5 @@ def sign_hint(data: Data) -> str:
             nearest = values[bad][np.abs(values[bad] - field.typical).argmin()]
             return (
                 f". Mind that {law.key} is negative at {name} = {nearest:.3g}, which may be reached"
-            )
-    return ""
-
-
-def growth_hint(data: Data) -> str:
-    """Return a hint for a failed steady solve if a field seems to grow without end, else ""."""
-    for deposit in () if data.case.time else data.deposits:
-        if deposit.way_to_rest(data.plenty) is None:
-            name, places = deposit.names.variable, ", ".join(deposit.field.table.on)
-            return (
-                f". No amount of {name} on {places} brings {deposit.rate.key} to zero, so there "
-                "seems to be no steady state"
-            )
-    for field in () if data.case.time else data.carried:
-        if not field.fixed_area and field.laws and equilibrium(field.gains.of_whole) is None:
-            name = field.names.variable
-            return (
-                f". No boundary holds {name}, and at no value of it do its sinks match its "
-                "sources, so there seems to be no steady state"
             )
     return ""

@@ -20,6 +20,7 @@ from ...formulations.data.gauge import remove_gauge
 from ...formulations.data.quadrature import Quadrature, Sampling
 from ...formulations.data.schedule import dated
 from ...formulations.data.solvability import ensure_solvable
+from ...formulations.data.steadiness import check_deposits_rest, growth_hint
 from ...formulations.data.subcells import misfits
 from ...formulations.estimators.estimator import Estimate, estimate
 from ...formulations.estimators.local_errors import local_errors
@@ -28,7 +29,7 @@ from ...formulations.laws.fluid import LEAST_SHEAR
 from ...formulations.scheme import plain_sampling
 from ...formulations.schemes.registry import DEFAULT, SCHEMES, advice
 from ...formulations.setting import Setting
-from ...formulations.signs import check_signs, growth_hint, sign_hint
+from ...formulations.signs import check_signs, sign_hint
 from ...formulations.spaces.guess import export_guess, has_guess, with_guess
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
@@ -106,6 +107,7 @@ class Level:
             self.data = Data(case, domain, self._sampling(), exact)
             remove_gauge(self.data)
             ensure_solvable(self.data)
+            check_deposits_rest(self.data)
             check_quantities(self.data)
 
     def solve(self, shear_rate: float = 0.0) -> Solution:

@@ -81,7 +81,8 @@ def _groups(scheme: Discretisation, equations: Equations) -> list[list[int]]:
         return []
     groups = {each.data.names.variable: each.blocks for each in carried}
     deposits = [each for each in scheme.outputs.deposits if each.blocks[0] in equations.blocks]
-    taken = [block for each in (*carried, *deposits) for block in each.blocks]
+    taken = [block for blocks in groups.values() for block in blocks]
+    taken += [block for each in deposits for block in each.blocks]
     if flow := [block for block in equations.blocks if block not in taken]:
         groups = {"": flow} | groups
     for deposit in deposits:

@@ -13,7 +13,7 @@ from ...cases.formulas.datum import Datum, Variables
 from ...cases.formulas.formula import COORDINATES
 from ...cases.formulas.intervals import Interval
 from ...meshes.domain import Place, Surface
-from ...meshes.parallel import extremes, tally, together, total
+from ...meshes.parallel import extremes, place_of_largest, tally, together, total
 from ...meshes.regions import regions_named
 from ..laws.keys import constant
 from .bounded import Bounded, width
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _PLENTY = 1e30
 """A concentration at which a deposit that can saturate does so."""
+_FADED = 1e-30
+"""A rate that is below this share of its first value half-way to its root only underflows there."""
 _DIGITS = 12
 """The digits of a saturation that are kept, so that a round one is found exactly."""
 
@@ -67,19 +69,29 @@ class Deposition(Bounded):
         if not (self.data.case.time or self.field.exact):
             self.typical += self.way_to_rest(self.data.typical) or 0.0
 
-    def way_to_rest(self, others: Variables) -> float | None:
-        """Return its change from the start to rest, beside uniform `others`, or None for none."""
+    def way_to_rest(self, others: Variables, x: Array | None = None) -> float | None:
+        """Return its change from the start to rest, beside uniform `others`, or None for none.
+
+        That is at the point `x`, or else for a deposit that is uniform too.
+        """
         first = sum(self.seen) / 2
-        return equilibrium(lambda change: self.gain(first + change, others))
+
+        def gain(change: float) -> float:
+            if x is None:
+                return self.gain(first + change, others)
+            return law_at(self.rate, x, {**others, self.names.variable: first + change}).item()
+
+        way = equilibrium(gain)
+        return None if way and abs(gain(way / 2)) < _FADED * abs(gain(0.0)) else way
 
     @property
     def spread(self) -> float:
         return width(self.reach) or abs(self.typical) or 1.0
 
     def uptake(self, value: float) -> float:
-        """Only a deposit that dissolves counts. One that grows from nothing never runs out."""
+        """In time, only a deposit that dissolves counts: one that grows never runs out."""
         at_zero, ample = self.gain(0.0, self.data.plenty), self.data.plenty
-        return 0.0 if at_zero > 0 else at_zero - self.gain(value, ample)
+        return 0.0 if at_zero > 0 and self.data.case.time else at_zero - self.gain(value, ample)
 
     @cached_property
     def frequency(self) -> float:
@@ -94,6 +106,12 @@ class Deposition(Bounded):
         """The value at which it stops growing, however much there is of all solutes, if any."""
         found = self.way_to_rest(self.data.typical | dict.fromkeys(self.data.case.solute, _PLENTY))
         return None if found is None else float(f"{sum(self.seen) / 2 + found:.{_DIGITS}g}")
+
+    def fastest_growth(self, others: Variables) -> Array:
+        """Return the point at which it would grow fastest, once there was plenty of it."""
+        x = np.vstack([self.sites(where).points.mean(axis=1) for where in self.cells])
+        rates = law_at(self.rate, x, {**others, self.names.variable: _PLENTY})
+        return place_of_largest(self._comm, np.nan_to_num(rates).clip(0), x)
 
     def seen_in(self, surface: Surface | None) -> Array:
         """Tell in which facets of a surface laws can read it, or for None in which cells."""

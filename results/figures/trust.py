@@ -124,7 +124,9 @@ def coarse_mesh_warning(r: Residuals) -> str | None:
         worst.append(
             np.column_stack([errors, cells.part.corners.mean(axis=1)])[np.argsort(errors)[-1:]]
         )
-    if not missed > _TOO_COARSE**2 * whole:
+    domain = r.setting.domain
+    rounding = (_AT_REST * r.setting.scales.velocity) ** 2 * domain.porous.integral()
+    if not missed > _TOO_COARSE**2 * whole or (r.setting.data.storage and whole < rounding):
         return None
     spot = place(max(gather(r.comm, np.vstack(worst)).tolist())[1:])
     return (

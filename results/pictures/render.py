@@ -295,8 +295,8 @@ def draw_on_walls(folder: Path, view: View, path: Path, name: str) -> None:
     surface.points = (surface.points - view.centre) / view.size
     lying = surface.extract_cells(surface[f"has {name}"] > 0)
     lying = lying.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=2)
-    style = {"scalars": name, "cmap": DEPOSIT_COLOURS, "clim": _range(name, lying[name])}
-    style |= {"lighting": False, "scalar_bar_args": _bar(_plain(name))}
+    style: dict[str, Any] = {"scalars": name, "cmap": DEPOSIT_COLOURS, "lighting": False}
+    style |= {"clim": _range(name, lying[name]), "scalar_bar_args": _bar(_plain(name))}
     if view.walls is None:
         plotter = _scene(_creases(surface))
         plotter.add_mesh(lying, **style)

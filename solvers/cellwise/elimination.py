@@ -88,6 +88,7 @@ class Elimination:
         """Return the Schur complement S itself, by a handle that the caller may destroy."""
         return pattern or copy.copy(self.matrix)
 
+    @np.errstate(all="ignore")  # the caller minds what is not finite
     def solve(self, inverse: Inverse, b: Array, x: Array) -> None:
         """Set x = J⁻¹b, given an `inverse` that applies S⁻¹."""
         for share in self.shares:

@@ -39,6 +39,11 @@ _LOOSEST, _LOOSE = 0.1, 1e-3
 """The relative residuals that suffice for a last small correction, and far from the solution."""
 _NEAR_ROUNDING = 1e3
 """A residual within this factor of its estimated rounding error cannot be expected to fall."""
+_FALLEN = 1e-2
+"""A solution's residual is below this share of the first one.
+
+Where an iterate has run off to infinity, any residual looks like rounding, and any step is small.
+"""
 _FULL_STEP, _CRAWL = 0.99, 0.2
 """A step counts as full if the line search takes more than the first of these shares of it.
 
@@ -79,6 +84,8 @@ class Newton:
         self._at_rest = 0.0
         self._crawls, self._residual_norm, self._warm = 0, 0.0, False
         self._leaps = 0
+        self._enough: float | None = None
+        """A residual that is small beside the first of all, or the first of this time step."""
         self._signs = np.random.default_rng(0).choice(
             np.array([-1, 1], np.int8), self.y.getLocalSize()
         )
@@ -119,7 +126,7 @@ class Newton:
             if not self.step(_FINAL if final else _FORCING):
                 return False
             log.info(f"  step {self.iterations}: linear solve")
-            floor = min(_NEAR_ROUNDING * self._rounding(), 1e-2 * self._at_rest)
+            floor = min(self._near_rounding(), _FALLEN * self._at_rest)
             if self._f.norm() <= max(10 * _FORCING * self._at_rest, floor):
                 return not final or self._polish()
         self.failure = "the linear system is singular, or was not solved accurately"
@@ -183,7 +190,8 @@ class Newton:
         reason = snes.getConvergedReason()
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
         self.system.load(self.y)
-        if reason > 0 or (stalled and self._residual_norm <= _NEAR_ROUNDING * self._rounding()):
+        rounded = stalled and self._has_fallen and self._residual_norm <= self._near_rounding()
+        if reason > 0 or rounded:
             return True
         self._astray = True
         self.failure = self.linear.failure or {
@@ -209,6 +217,11 @@ class Newton:
             if thing is not None:
                 thing.destroy()
         self._snes = None
+
+    @property
+    def _has_fallen(self) -> bool:
+        """Whether the residual is small enough for a solution, whatever the steps say."""
+        return self._residual_norm <= max(self._enough or 0.0, _FALLEN * self._at_rest)
 
     @property
     def _most_steps(self) -> int:
@@ -291,7 +304,9 @@ class Newton:
             self._leaps += 1
         if not math.isfinite(residual) or self._leaps == _MAX_LEAPS:
             return int(_Reason.DIVERGED_DTOL)
-        if error <= self._tolerance or residual <= self._rounding():
+        if not iteration and (self._enough is None or self.problem.timed or self.problem.evolving):
+            self._enough = max(_FALLEN * residual, self._near_rounding())
+        if self._has_fallen and (error <= self._tolerance or residual <= self._rounding()):
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
         if self._crawls == _MAX_CRAWLS and self.settings.continuation and not self._limit:
             return int(_Reason.DIVERGED_LINE_SEARCH)
@@ -333,6 +348,10 @@ class Newton:
 
     def _change(self, y: Array, step: Array) -> float:
         return float(self.changes(y, step).max(initial=0.0))
+
+    def _near_rounding(self) -> float:
+        """Return the norm below which the residual cannot be expected to fall."""
+        return _NEAR_ROUNDING * self._rounding()
 
     def _rounding(self) -> float:
         """Estimate the norm of the residual that rounding the iterate would cause."""
