@@ -178,7 +178,7 @@ def references():
     for t in (1, 3, 5):
         for (label, name), right in zip(names.items(), bohart_adams(t), strict=True):
             yield f"Bohart–Adams: {label} at t = {t}", at_times(bed, name, t), right
-    well = mixedflow.solve(pumping_test(600), quiet=True)
+    well = mixedflow.solve(pumping_test(300), quiet=True)
     for t in (100, 1000, 10000):
         head = at_times(well, "probes.piezometer.pressure", t)
         yield f"Theis: drawdown after {t} s", 50 - head, theis(t)

@@ -116,6 +116,11 @@ class Problem:
 
     It then takes several Newton steps, and not one.
     """
+    stiff: bool = False
+    """Whether its Jacobian changes by orders of magnitude, as where a fast reaction's front passes.
+
+    An old one then makes a large error look like a small correction.
+    """
     groups: Sequence[Sequence[int]] = ()
     """The unknowns' numbers, in groups that may be factorised apart and share no constraint."""
 

@@ -21,6 +21,8 @@ _MANY_FIELDS = 4
 """From so many coupled solutes on, it pays to factorise them one by one."""
 _FAST_REACTION = 1e3
 """Above this Damköhler number, a line search on the residual lets only tiny steps pass."""
+_STIFF = 100.0
+"""Above this one, the chord method's errors would show in the balances of the elements."""
 _FORCED_PECLET = 100.0
 """Above this Péclet number, a forced flow is a better start than rest at any Rayleigh number."""
 
@@ -33,6 +35,7 @@ def problems_of(s: Setting, scheme: Discretisation) -> list[Problem]:
         first_stride=_first_stride(s),
         merits=_with_full_steps(s, s.model.systems[0], _merits(s)),
         triangular=s.nonlinear and _is_triangular(s, scheme),
+        stiff=s.nonlinear and _is_stiff(s, s.model.systems[0]),
     )
     passive = [_linear(s, scheme, *each) for each in scheme.passive_scalars]
     return [flow] + [
@@ -41,6 +44,7 @@ def problems_of(s: Setting, scheme: Discretisation) -> list[Problem]:
             homotopy=s.set_continuation,
             merits=_with_full_steps(s, system, [Merit.RESIDUAL]),
             triangular=True,
+            stiff=_is_stiff(s, system),
         )
         if system.nonlinear
         else problem
@@ -131,6 +135,11 @@ def _with_full_steps(s: Setting, system: System, merits: list[Merit]) -> list[Me
         return merits
     first = None not in system.unknowns or damkohler_number(s.data, system) > _FAST_REACTION
     return [Merit.NONE, *merits] if first else [*merits, Merit.NONE]
+
+
+def _is_stiff(s: Setting, system: System) -> bool:
+    """Tell whether a system's reactions are too fast for time steps to share a Jacobian."""
+    return bool(s.case.time) and damkohler_number(s.data, system) > _STIFF
 
 
 def _first_stride(s: Setting) -> float:

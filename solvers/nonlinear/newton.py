@@ -272,6 +272,8 @@ class Newton:
             to_finish = 0.3 * self._tolerance / expected
             to_stay_quadratic = min(expected / 10, _LOOSE)
             forcing = min(max(to_finish, to_stay_quadratic, _FORCING), _LOOSEST)
+            if self.merit is Merit.NONE:  # a fast reaction makes much of a small error
+                forcing = min(forcing, _LOOSE)
         solved = self._solve_if_finite(b, x, forcing)
         self._leverage = self._change(self.y.array_r, x.array_r) / (b.norm() or 1.0)
         return solved

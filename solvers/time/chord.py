@@ -33,7 +33,8 @@ class Chord:
     Linear equations with constant coefficients, such as the balance of mass, hold at every iterate.
 
     A `solver.max_iterations` that is given limits all the iterations of a nonlinear step. What this
-    method leaves of them goes to Newton's own, with its line search.
+    method leaves of them goes to Newton's own, with its line search. A stiff problem goes there at
+    once.
     """
 
     def __init__(self, newton: Newton, tolerance: float, exact: bool = False) -> None:
@@ -64,6 +65,10 @@ class Chord:
         self._system.subspace.renew()
         self._system.adopt(self._y)
         guess = self._y.array_r.copy()
+        if self.newton.problem.stiff:
+            ready = self._bdf_shift is not None or self._factorise(bdf_shift)
+            return ready and self._by_full_steps(guess, self.limit or _MAX_ITERATIONS)
+        kinked = Merit.NONE in self.newton.merits
         old, left = self._bdf_shift, self.limit or _ATTEMPTS * _MAX_ITERATIONS
         if (
             old is None
@@ -77,7 +82,7 @@ class Chord:
                 return False
             at_once = self._exact and math.isclose(bdf_shift, self._bdf_shift or 0, rel_tol=_SAME)
             count, change = self._iterate(at_once, left if fresh else left // 2)
-            if change <= self._tolerance or (fresh and change <= _NOISE):
+            if change <= self._tolerance or (fresh and change <= _NOISE and not kinked):
                 self._fewest = min(self._fewest or count, count)
                 self._lost += count - self._fewest
                 self._system.load(self._y)
@@ -86,7 +91,7 @@ class Chord:
             left -= count
             if not left or (fresh and not change < 1):
                 break
-        if Merit.NONE in self.newton.merits and left:  # old factors cannot follow a moving kink
+        if kinked and left:  # old factors cannot follow a moving kink
             return self._by_full_steps(guess, left if self.limit else _MAX_ITERATIONS)
         return bool(self.limit and left) and self.newton.solve(self._tolerance, limit=left)
 

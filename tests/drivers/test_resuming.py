@@ -18,6 +18,7 @@ from benchmarks import transport
 from mixedflow import InputError
 from mixedflow.results.files import checkpoints
 from mixedflow.results.files.folder import lock_run
+from reacting import FOULING
 from running import command, environment, launcher
 
 CASE = transport.dye_stripe(0.5).set(
@@ -80,6 +81,33 @@ def test_a_run_that_is_killed_goes_on_to_the_same_end_on_other_ranks(unbroken):
     assert frames.time_values == [0.5 * frame for frame in range(9)]
     frames.set_active_time_value(4.0)
     assert frames.read().combine()["concentration.dye"].max() > 0.5
+
+
+@pytest.fixture(scope="module")
+def fouled():
+    return mixedflow.solve(FOULING, quiet=True).series
+
+
+def test_each_element_is_conserved_between_solutes_sorption_and_deposits(fouled):
+    def total(kind, solute):
+        return sum(fouled[name] for name in fouled.names if name.startswith(f"{kind}.{solute}"))
+
+    held = {name: total("solute_mass", name) + total("solute_passed", name) for name in "ABC"}
+    # What a wall has bound has passed it, and is counted as its deposit instead.
+    held["A"] += total("deposit_mass", "") - fouled["solute_passed.A.right"]
+    assert min(fouled[f"deposit_mass.{name}"][-1] for name in ("cake", "film")) > 0.05
+    for element in (held["A"] + held["C"], held["B"] + held["C"]):
+        assert element == approx(element[0], abs=1e-8 * held["C"][-1])
+
+
+def test_deposits_and_stored_water_go_on_on_other_ranks(fouled):
+    Path("case.toml").write_text(FOULING.to_toml())
+    stop_after(2 * len(fouled["t"]) // 3, signal.SIGKILL, 2, "solve", "case.toml", "--out=run")
+    assert not Path("run/summary.json").exists()
+    series = mixedflow.resume("run", quiet=True).series
+    names = ("deposit_mass.cake", "probes.wall.deposit.film", "solute_mass.C", "flow.bottom")
+    for name in ("t", *names, "mean_pressure.top"):
+        assert series[name] == approx(fouled[name], abs=1e-7 * np.abs(fouled[name]).max()), name
 
 
 def test_a_full_disk_and_a_later_end(unbroken, monkeypatch):

@@ -100,6 +100,10 @@ MISTAKES = {
         ["boundary.inlet={inflow='1e-6*(1 - p)'}", "solver.linear=iterative"],
         "needs the direct solver",
     ),
+    "deposit's group": (BED, ["deposit.s={on='porus', rate='1-s'}"], "Did you mean 'porous'"),
+    "endless deposit": (BED, ["deposit.s={on='porous', rate='x-s/(1e3+1e6*s)'}"], "no steady st"),
+    "first pressure": (BED, ["time.end=1", "porous.porous.storage=1e-9"], "pressure at t = 0"),
+    "retardation": ("river-bed", ["solute.nitrate.retardation=3"], "as in sorbed = "),
     "negative law": ("layers.toml", ["solid.solid.conductivity=-T"], "must be positive"),
     "quantity's group": (BED, ["quantities.a={mean='p', on='inlett'}"], "Did you mean 'inlet'"),
     "quantity's field": (

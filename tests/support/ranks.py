@@ -9,8 +9,9 @@ import carrying
 import engineering
 import lawful
 import mixedflow
+import reacting
 import real_flows
-from benchmarks import laws
+from benchmarks import laws, reactions
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
 from mixedflow.meshes.source import load_mesh
@@ -64,6 +65,8 @@ CASES = {
     "laws, 3D": laws.nonlinear_media(3, 0, 0.7),
     "Robin walls": laws.nafems_t4(0.2),
     "k(T)": laws.slab(),
+    "deposits": reacting.CRUST,
+    "many solutes": reactions.ring_of_solutes(4, 50, 0.4),
 }
 COUNTS = {name: 3 if name.endswith("tall") or i % 2 else 2 for i, name in enumerate(CASES)}
 """The ranks that each is compared on."""

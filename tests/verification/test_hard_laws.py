@@ -74,9 +74,10 @@ def test_a_pump_s_curve_with_a_root():
         figures(case, {"boundary.left.inflow": "600*sqrt(1 - p/20)"})
 
 
-def test_a_switch_gets_to_see_that_a_solute_has_run_out():
-    with pytest.raises(NotConvergedError, match=r"solute\.O2\.source switches with O2"):
-        figures(GEL, {"mesh.size": 0.5, "solute.O2.source": "where(O2 > 0, -50, 0)"})
+def test_an_uptake_of_order_zero_stops_where_the_solute_runs_out():
+    """It reaches to the depth √(2/50), and takes 50 in each unit of that."""
+    found = figures(GEL, {"solute.O2.source": "where(O2 > 0, -50, 0)"})
+    assert found["solute_flow.O2.left"] == approx(-10, rel=1e-2)
 
 
 @pytest.mark.parametrize(("loss", "unstable"), [(0.5, True), (2, False)])

@@ -1,9 +1,12 @@
-"""What the pores hold: a porosity that changes, wells, and a run in which nothing is stored."""
+"""What the pores hold: water, a porosity that changes, and what wells bring and take."""
+
+import math
 
 import pytest
 from pytest import approx
 
 import mixedflow
+from benchmarks import reactions
 from carrying import imbalance
 from mixedflow import Case, InputError
 from running import solve
@@ -84,3 +87,35 @@ def test_a_well_of_an_unknown_solute_is_refused():
 def test_a_run_in_which_nothing_is_stored_gets_a_note(capsys):
     solve(WELL, solute=None, porous__fluid__porosity=None, boundary={"all": {"pressure": 0}})
     assert "nothing in this case is stored" in capsys.readouterr().err
+
+
+def test_a_pumping_test_follows_theis():
+    steps = {"degree": 1, "time": {"end": 100, "step": 5, "save_every": 100}}
+    case = reactions.pumping_test(100).set(steps | {"mesh.parameters.radius": 300})
+    drawdown = 50 - solve(case)["probes"]["piezometer"]["pressure"]
+    assert drawdown == approx(reactions.theis(100), rel=1e-2)
+
+
+def test_a_stored_pressure_starts_from_the_steady_one():
+    case = BOX.set(
+        {
+            "solute": None,
+            "mesh.size": 0.25,
+            "porous.fluid": {"permeability": 1, "viscosity": 1, "storage": 1},
+            "porous.fluid.initial_pressure": "steady",
+            "boundary": {"left": {"pressure": "1 + (t > 0)"}, "right": {"pressure": 0}},
+            "time": {"end": 0.1, "save_every": 0.1, "tolerance": 1e-3},
+        }
+    )
+    pressures = mixedflow.solve(case, quiet=True).series["probes.well.pressure"]
+    expected = [0.5, 1 - 2 / math.pi * math.exp(-0.1 * math.pi**2)]
+    assert pressures[[0, -1]] == approx(expected, rel=2e-3)
+
+
+def test_a_sealed_aquifer_stores_what_a_well_brings(capsys):
+    stored = {"porous.fluid.storage": 0.5, "porous.fluid.initial_pressure": 1e5}
+    summary = solve(BOX.set(stored | {"porous.fluid.source": 2, BRINGS: 1}))
+    assert summary["probes"]["well"]["pressure"] == approx(1e5 + 4, abs=1e-6)
+    assert summary["balances"]["volume"]["stored"] == approx(2)
+    assert (at_the_well(summary), summary["solute_mass"]["c"]) == approx((1, 2.3))
+    assert not capsys.readouterr().err
