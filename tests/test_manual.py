@@ -27,10 +27,13 @@ SMALLER = {
     " heat-sink": "mesh.size=4",
     " river-bed": "degree=0",
     " heated-cavity": "mesh.parameters.m=8",
+    "solve gel": "mesh.size=0.2",
+    "solve clogging": "mesh.size=5 degree=0 time.end=30 time.save_every=30",
+    "solve well": "mesh.size=60 degree=0 time.step=8.64e6 time.save_every=8.64e6",
     "sweep filter": "mesh.size=2",
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""
-BASES = {"time.md": "river-bed", "transport.md": "heat-sink", "unfitted.md": "unfitted-2"}
+BASES = {"reactions.md": "river-bed", "time.md": "river-bed", "transport.md": "heat-sink", "unfitted.md": "unfitted-2"}
 """The cases that a page's fragments are put into."""
 
 

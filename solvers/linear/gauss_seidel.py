@@ -6,7 +6,6 @@ fast in both directions defeat it. Then all the fields are factorised together a
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +13,6 @@ from petsc4py import PETSc
 
 from ...cases.errors import InputError, NotConvergedError
 from ..cellwise.fieldwise import FieldwiseSystem
-from ..sizing import plan
 from ..stopwatch import Stopwatch
 from .direct import DirectSolver
 from .options import Options
@@ -32,8 +30,16 @@ class GaussSeidelSolver:
 
     name = "direct"
 
-    def __init__(self, system: FieldwiseSystem, options: Options, clock: Stopwatch) -> None:
+    def __init__(
+        self,
+        system: FieldwiseSystem,
+        options: Options,
+        clock: Stopwatch,
+        check_room: Callable[[], object],
+    ) -> None:
+        """`check_room` raises an `InputError` if the joint factors would not fit in memory."""
         self._system, self._options, self._clock = system, options, clock
+        self._check_room = check_room
         self._solvers = [DirectSolver(group.system, options, clock) for group in system.groups]
         self._joint: DirectSolver | None = None
         self._factorised = 0
@@ -126,7 +132,7 @@ class GaussSeidelSolver:
     def _join(self) -> DirectSolver:
         """Go over to one factorisation of all the fields, if there is the memory for it."""
         try:
-            plan(self._system.comm, replace(self._system.problem, groups=()), "direct", False)
+            self._check_room()
         except InputError as error:
             raise NotConvergedError(
                 f"the reactions are too fast to solve for one solute at a time. Together, {error}"

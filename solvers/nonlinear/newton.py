@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -21,6 +22,7 @@ from ..linear.gauss_seidel import GaussSeidelSolver
 from ..linear.iterative import IterativeSolver
 from ..linear.options import Options
 from ..problem import Merit, Problem
+from ..sizing import plan
 from ..stopwatch import Stopwatch
 from .descent import Descent
 
@@ -370,7 +372,8 @@ def _system_and_solver(
     """Return the algebraic system of a problem, and the solver for its Jacobian."""
     if problem.groups and not iterative:
         fieldwise = FieldwiseSystem(comm, problem, clock)
-        return fieldwise, GaussSeidelSolver(fieldwise, options, clock)
+        check_room = partial(plan, comm, replace(problem, groups=()), "direct", False)
+        return fieldwise, GaussSeidelSolver(fieldwise, options, clock, check_room)
     system = (CellSystem if problem.cellwise else BlockSystem)(comm, problem, clock)
     if iterative:
         return system, IterativeSolver(system, problem, options, clock)

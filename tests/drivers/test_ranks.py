@@ -10,7 +10,15 @@ from running import python
 
 
 @functools.cache
+def serial_figures(name):
+    return ranks.figures(ranks.CASES[name])
+
+
+@functools.cache
 def figures_on(count):
+    """The serial runs come first, so that no ranks wait while the kernels are compiled."""
+    for name in (name for name in ranks.CASES if ranks.COUNTS[name] == count):
+        serial_figures(name)
     run = python(ranks.__file__, ranks=count)
     assert run.returncode == 0, run.stderr
     return json.loads(run.stdout)
@@ -18,8 +26,7 @@ def figures_on(count):
 
 @pytest.mark.parametrize("name", ranks.CASES)
 def test_ranks_agree(name):
-    serial = ranks.figures(ranks.CASES[name])
-    for kind, values in serial.items():
+    for kind, values in serial_figures(name).items():
         share = 1e-11 if "flow" in kind else 0 if kind in ("errors", "numbers") else 1e-9
         floor = share * max(map(abs, values.values()), default=0) + 1e-14
         parallel = figures_on(ranks.COUNTS[name])[name][kind]

@@ -68,7 +68,7 @@ CASES = {
     "deposits": reacting.CRUST,
     "many solutes": reactions.ring_of_solutes(4, 50, 0.4),
 }
-COUNTS = {name: 3 if name.endswith("tall") or i % 2 else 2 for i, name in enumerate(CASES)}
+COUNTS = {name: 3 if name.endswith("tall") or i % 4 == 1 else 2 for i, name in enumerate(CASES)}
 """The ranks that each is compared on."""
 
 

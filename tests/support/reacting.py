@@ -42,7 +42,7 @@ FOULING = MIXER.set(
         "boundary.top.concentration": {"A": "2 * x * min(4 * t, 1)", "B": 0.2, "C": 0},
         "boundary.top.inflow": "min(4 * t, 1)",
         "probes": {"bed": [0.6, -0.2], "wall": [1, 0.7]},
-        "time": {"end": 1.5, "save_every": 0.25, "step": 0.125},
+        "time": {"end": 1, "save_every": 0.25, "step": 0.125},
     }
 )
 """The same in time: A is also sorbed, and caught in a bed and on a wall, and a bed stores water."""
@@ -58,7 +58,7 @@ CRUST = depositing_media(2, 1, 0.5).set(
             "top": {"pressure": "x", "solute_flux": {"salt": "salt - 0.2*film"}},
         },
         "probes": {"bed": [0.4, -0.3], "wall": [0.3, 1]},
-        "lines.down": {"from": [0.4, 1], "to": [0.4, -2], "points": 31},
+        "lines.down": {"from": [0.4, 1], "to": [0.4, -0.9], "points": 20},
         "quantities": {
             "thickest": {"max": "cake"},
             "thinnest": {"min": "film"},

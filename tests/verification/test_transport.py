@@ -157,7 +157,9 @@ def test_a_field_out_of_bounds_is_reported_with_its_place():
     )
     result = mixedflow.solve(transport.dye_stripe(0.5), quiet=True)
     setting = SimpleNamespace(
-        domain=SimpleNamespace(comm=MPI.COMM_SELF), data=SimpleNamespace(carried=[level])
+        domain=SimpleNamespace(comm=MPI.COMM_SELF),
+        data=SimpleNamespace(carried=[level]),
+        case=SimpleNamespace(time=None),
     )
     fluid = result._parts[Place.FLUID]
     assert overshoot(setting, result._parts) is None
