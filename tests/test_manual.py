@@ -33,7 +33,12 @@ SMALLER = {
     "sweep filter": "mesh.size=2",
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""
-BASES = {"reactions.md": "river-bed", "time.md": "river-bed", "transport.md": "heat-sink", "unfitted.md": "unfitted-2"}
+BASES = {
+    "reactions.md": "river-bed",
+    "time.md": "river-bed",
+    "transport.md": "heat-sink",
+    "unfitted.md": "unfitted-2",
+}
 """The cases that a page's fragments are put into."""
 
 

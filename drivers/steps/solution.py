@@ -16,7 +16,7 @@ from ...formulations.data.solvability import is_closed
 from ...formulations.scheme import Discretisation, Scheme
 from ...formulations.setting import Setting
 from ...formulations.spaces.blocks import Block
-from ...formulations.spaces.guess import import_guess, start_from_initial
+from ...formulations.spaces.guess import import_guess, start_from_initial, start_from_spent
 from ...meshes.parallel import total
 from ...results.fields.recovery import sample_fluid
 from ...results.fields.samples import Samples
@@ -103,7 +103,8 @@ def find_solution(
                         if better := scaling.improve_shear_rate(data, trials, response):
                             rate = better
                             continue
-                    homotopy.finish(setting, newton, sample, patient)
+                    if not _solve_from_spent(setting, discrete.equations.blocks, newton):
+                        homotopy.finish(setting, newton, sample, patient)
                 if chosen.solver == "iterative":
                     _check_conserved(setting, discrete)
                 newton.options.report_unused()
@@ -175,7 +176,23 @@ def _solve_passive(
 def _solve_nonlinear_passive(s: Setting, blocks: list[Block], newton: Newton) -> None:
     if not _solve_from_guess(s, blocks, newton):
         continuation.start(newton)
-        homotopy.finish(s, newton, None, patient=True)
+        if not _solve_from_spent(s, blocks, newton):
+            homotopy.finish(s, newton, None, patient=True)
+
+
+def _solve_from_spent(s: Setting, blocks: list[Block], newton: Newton) -> bool:
+    """Solve an autocatalytic reaction from its end, if there is one, and tell whether that worked.
+
+    From the unreacted state, Newton's method heads for the root at which the catalyst dies out.
+    """
+    if s.case.time or newton.problem.homotopy is None or not start_from_spent(s, blocks):
+        return False
+    unreacted = newton.y.copy()
+    newton.problem.homotopy(1.0)
+    if continuation.resume(newton):
+        return True
+    unreacted.copy(newton.y)
+    return False
 
 
 def _added(first: Effort, then: Effort) -> Effort:
@@ -197,6 +214,8 @@ def _check_conserved(s: Setting, discrete: Discretisation) -> None:
     made = water_added(s, discrete.outputs) - data.interface.rule.integral(data.interface.mass_jump)
     made -= water_stored(s, discrete.outputs)
     lost, gross = abs(total(comm, flows) - made), total(comm, np.abs(flows))
+    if s.case.time:  # at the start, nothing need flow
+        gross = max(gross, s.scales.velocity * s.scales.length ** (s.dim - 1))
     if not is_closed(data) and lost > max(_LEAK, 100 * s.case.solver.tolerance) * gross:
         raise NotConvergedError(
             f"the iteration lost {lost / gross:.1e} of the flow. Use solver.linear = 'direct'"

@@ -132,6 +132,8 @@ class Data:
         """In a run in time, the largest root mean square of the velocity so far."""
         self.typical: dict[str, float] = {}
         """The value of each field, by name, at which laws are evaluated before any solve."""
+        self.autocatalytic: set[str] = set()
+        """The solutes that multiply at the cost of others, as cells do."""
         self.plenty: dict[str, float] = {}
         """The typical state, but with such solutes and deposits that reactions are fastest."""
         self.loads = loads_of(self.model, domain, self.sampler, self.typical, exact)

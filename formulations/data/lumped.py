@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 _LEAST, _HALVINGS = 1e-16, 6
 """A tank's value is sought down to this share of its greatest, by so many bisections."""
+_MULTIPLYING = 0.1
+"""A solute is autocatalytic if it adds so much to itself, in a tank with plenty of the others."""
 
 
 def estimate_ranges(data: "Data") -> None:
@@ -69,6 +71,9 @@ def _set_reaches(data: "Data") -> None:
         # What nothing makes at present is likely to have the size of what it is made of.
         read = {name for law in solute.laws for name in law.fields} & data.case.solute.keys()
         high = plenty[solute.names.variable] or max([0.0, *(plenty[name] for name in read)])
+        if len(read) > 1 and _multiplies(solute, plenty):
+            data.autocatalytic.add(solute.names.variable)
+            high = max(plenty[name] for name in read)
         solute.reach = solute.inert_reach[0], high
     if heated and (heat := data.heat):
         rise, (low, high) = _rise(heat, heat.typical, spent), heat.inert_reach
@@ -101,6 +106,12 @@ def _mix(solute: Transported, plenty: dict[str, float], spent: dict[str, float])
     if solute.reacts:
         plenty[name] = max(given, _root(partial(excess, plenty), most))
     spent[name] = _root(partial(excess, spent), most)
+
+
+def _multiplies(solute: Transported, plenty: Variables) -> bool:
+    """Tell whether what there is of a solute makes more of itself than is carried away."""
+    seed = solute.inert_reach[1]
+    return _rise(solute, seed, plenty) - _rise(solute, 0.0, plenty) > _MULTIPLYING * seed > 0
 
 
 def _rise(field: Transported, value: float, others: Variables) -> float:

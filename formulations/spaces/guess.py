@@ -105,6 +105,20 @@ def start_from_initial(s: Setting, blocks: list[Block]) -> bool:
     return True
 
 
+def start_from_spent(s: Setting, blocks: list[Block]) -> bool:
+    """If a solute of the blocks is autocatalytic, start from spent reactants. Tell whether so."""
+    solutes = [x for x in s.data.carried if not x.field.is_heat and any(_holding(s, blocks, x))]
+    if not any(each.names.variable in s.data.autocatalytic for each in solutes):
+        return False
+    for solute in solutes:
+        name = solute.names.variable
+        value = s.data.plenty[name] if name in s.data.autocatalytic else 0.0
+        for block, field in _holding(s, blocks, solute):
+            block.function.x.array[block.dofs(field)] = value
+    complete_traces(s, blocks)
+    return True
+
+
 def set_initial(s: Setting, blocks: list[Block], field: Transported, ripple: float = 0.0) -> None:
     """Set a transported scalar to its initial values, plus a sine wave of amplitude `ripple`."""
     for block, name in _holding(s, blocks, field):

@@ -33,6 +33,14 @@ def test_an_instant_reaction_has_a_sharp_front_and_nothing_below_zero():
     assert a.min() > -1e-3
 
 
+def test_a_trace_of_a_catalyst_converts_all_that_it_is_made_of():
+    sources = {"solute.a.source": "-rate", "solute.b.source": "rate", "solute.c": None}
+    walls = {"left": {"flux": -1, "concentration": {"a": 1, "b": 1e-3}}, "right": {"pressure": 0}}
+    summary = solve(reactions.counter_diffusion(0.05, 1e6).set(sources | {"boundary": walls}))
+    assert summary["bulk_concentration"]["b"]["right"] == approx(1.001, rel=1e-4)
+    assert summary["iterations"] < 40
+
+
 @pytest.mark.parametrize("k", [50, 1e6])
 def test_a_steady_reaction_conserves_its_elements_on_a_coarse_mesh(k):
     balances = solve(MIXER, parameters__k=k)["balances"]
