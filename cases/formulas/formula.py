@@ -9,6 +9,7 @@ import ast
 import copy
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -336,7 +337,7 @@ def parse(text: str) -> ast.expr:
     """Return the syntax tree of a formula, unchecked."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula is longer than {MAX_LENGTH} characters; shorten it")
-    source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+    source = " ".join(re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text.replace("^", "**")).split())
     try:
         if "#" in source:
             raise SyntaxError

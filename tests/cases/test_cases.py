@@ -46,6 +46,10 @@ def test_random_formulas_have_their_values():
         assert Formula(text, {"a": 1.7})(x=0.3) == approx(value, rel=1e-7, abs=1e-9), text
 
 
+def test_a_word_processor_s_dash_is_a_minus():
+    assert Formula("1 \N{EN DASH} x \N{MINUS SIGN} 2", {})(x=0.5) == -1.5
+
+
 def test_random_text_is_a_formula_or_a_clear_refusal():
     rng, outcomes = random.Random(2), set()
     words = [
