@@ -77,7 +77,9 @@ def _case(folder: Path, overrides: Mapping[str, Any], checkpoint: Checkpoint | N
         return case
     _check_unchanged(case, checkpoint)
     if time.end < (reached := checkpoint.state["times"][0]) * (1 - 1e-9):
-        raise InputError(f"time.end: the run has reached t = {reached:g} already. Give a later end")
+        raise InputError(
+            f"time.end: the run has reached t = {reached:g} already. Give that end, or a later one"
+        )
     return case if time.save_every else case.set({"time.save_every": checkpoint.state["interval"]})
 
 

@@ -57,7 +57,7 @@ def _initial_flow(value: Any) -> Datum | str:
 
 
 def _initial_pressure(value: Any) -> Datum | str:
-    return value if isinstance(value, str) and value == "steady" else Datum(value)
+    return "steady" if isinstance(value, str) and value.lower() == "steady" else Datum(value)
 
 
 def _by_deposit(value: Any) -> Any:

@@ -1,14 +1,15 @@
 """A transient run on one mesh: its initial state, its BDF steps, its output and its restarts."""
 
 import logging
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...cases.arrays import Array
-from ...cases.errors import NotConvergedError
+from ...cases.errors import InputError, NotConvergedError
 from ...cases.fingerprints import Fingerprints
 from ...cases.formulas.timing import at_time, set_time
 from ...formulations.data.advancing import advance, strongest_time
@@ -32,6 +33,7 @@ from ...solvers.time.bdf import History
 from ...solvers.time.chord import Chord
 from ...solvers.time.stepper import Stepper
 from . import restart
+from .homotopy import jump_hint
 from .level import Level, Outcome
 from .problems import problems_of
 from .progress import Countdown
@@ -72,6 +74,8 @@ class Evolution:
             self._timetable = Timetable(self._data, self._settings, steps.parts)
         self._amounts: dict[float, Array] = {}
         """The time integrals of each solute's fluxes and sources, at the BDF history's times."""
+        self._saved = 0.0
+        """The time of the last checkpoint."""
         self._repeated: list[Chord] = []
         """The solvers that factorise again at each checkpoint, as they do at a restart."""
         with together(self._comm):
@@ -92,16 +96,30 @@ class Evolution:
                 self._folder.go_on(self.series)
             if not checkpoint:
                 self._begin()
-            countdown = Countdown(stepper.time, self._settings.end)
+            countdown = Countdown(stepper.time, self._settings.end, not self._settings.step)
             while stepper.time < self._settings.end - NEAR * stepper.instant:
                 self._pass_jumps()
                 before, save = stepper.time, self._timetable.next_save(stepper.time)
-                self._step()
-                self._record(stepper.time, saving=stepper.time == save)
+                with self._saying_what_is_kept():
+                    self._step()
+                    self._record(stepper.time, saving=stepper.time == save)
                 if stepper.time == save:
                     self._save()
                 countdown.tick(stepper.time, len(self.series) - 1, stepper.time - before)
             return self._report()
+
+    @contextmanager
+    def _saying_what_is_kept(self) -> Iterator[None]:
+        """Add to the message of a run that cannot go on how to get a result of its past."""
+        try:
+            yield
+        except (InputError, NotConvergedError) as error:
+            if self._folder is None or not self._saved or "mixedflow resume" in str(error):
+                raise
+            raise type(error)(
+                f"{error}. For a result of what is stored: mixedflow resume {self._folder.path} "
+                f"--set time.end={self._saved:.13g}"
+            ) from None
 
     def _step(self) -> None:
         """Take one step. If none converges, look for the cause in the last state."""
@@ -115,7 +133,8 @@ class Evolution:
                 fill()
             with dated():
                 check_not_vanishing(self._s, outputs.fields)
-            raise NotConvergedError(f"{error}{runaway_hint(self._s, outputs)}") from None
+            hints = filter(None, [f"{error}{runaway_hint(self._s, outputs)}", jump_hint(self._s)])
+            raise NotConvergedError(". ".join(hints)) from None
 
     def _solve_start(self, known: bool) -> None:
         """Solve for the state at t = 0, with the scales of the time of the strongest data.
@@ -264,10 +283,12 @@ class Evolution:
                 state["interval"] = self._settings.interval
                 state["inputs"] = self._inputs.until(self._stepper.time)
                 self._folder.save(state, fields)
+                self._saved = self._stepper.time
 
     def _restore(self, checkpoint: Checkpoint) -> None:
         """Restart from a checkpoint."""
         restart.restore(self._s, self._solution.discrete, self._stepper, checkpoint)
+        self._saved = self._stepper.time
         amounts = map(np.array, checkpoint.state["amounts"])
         self._amounts = dict(zip(self._stepper.history.times, amounts, strict=True))
         for chord in self._repeated:

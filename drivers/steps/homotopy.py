@@ -50,11 +50,8 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples] | None, pat
                 return
             way += " It did not settle in pseudo-time either."
         way += _beyond_darcy(s, speed)
-    for name, law in s.model.switches.items():
-        raise NotConvergedError(
-            f"Newton's method did not converge: {failure}.{way} It cannot follow a jump, and "
-            f"{law.key} switches with {name}. Smooth that, with tanh or {name}/(small + {name})"
-        )
+    if jump := jump_hint(s):
+        raise NotConvergedError(f"Newton's method did not converge: {failure}.{way} {jump}")
     advice = "" if s.case.time else ", and can be followed with a [time] table"
     flows = sample is not None and (s.domain.fluid or s.domain.porous)
     restless = "a fast flow" if flows else "a source that feeds on itself"
@@ -62,6 +59,16 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples] | None, pat
         f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher "
         f"degree or a larger solver.max_iterations; {restless} may have no steady state{advice}"
     )
+
+
+def jump_hint(s: Setting) -> str:
+    """Return the cause and the cure of a failed solve if a law jumps with a field, else ""."""
+    for name, law in s.model.switches.items():
+        return (
+            f"The solver cannot follow a jump, and {law.key} switches with {name}. Smooth that, "
+            f"with tanh or {name}/(small + {name})"
+        )
+    return ""
 
 
 def _numbers_reached(s: Setting, speed: float, parameter: float) -> str:

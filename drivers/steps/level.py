@@ -49,6 +49,7 @@ from ...results.figures.summary import figures_of, summarise
 from ...results.figures.trust import (
     coarse_mesh_warning,
     joined,
+    overdrawn,
     overshoot,
     robustness_warning,
     thinning_warning,
@@ -204,6 +205,7 @@ class Level:
             warning = joined(
                 *solution.unstable,
                 self._warning(solution, parts, estimated),
+                overdrawn(setting, summary.get("deposit_mass", {})),
                 *resolution.data_warnings(),
                 *(() if goal else resolution.field_warnings()),
             )

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from ...formulations.data import scales as scaling
-from ...formulations.data.lumped import damkohler_number
+from ...formulations.data.lumped import damkohler_number, stiffness
 from ...formulations.data.solvability import is_closed
 from ...formulations.laws.model import System
 from ...formulations.scheme import Discretisation, Equations, Hints
@@ -129,17 +129,18 @@ def _merits(s: Setting) -> list[Merit]:
 def _with_full_steps(s: Setting, system: System, merits: list[Merit]) -> list[Merit]:
     """Add Newton's method without a line search, if any solute of a system can run out.
 
-    It goes first, unless the system has the flow too and its reactions are slow.
+    It goes first, unless the system is steady, has the flow too, and its reactions are slow.
     """
     if system.variables.isdisjoint(s.model.kept_positive):
         return merits
-    first = None not in system.unknowns or damkohler_number(s.data, system) > _FAST_REACTION
-    return [Merit.NONE, *merits] if first else [*merits, Merit.NONE]
+    steady_flow = None in system.unknowns and not s.case.time
+    last = steady_flow and damkohler_number(s.data, system) <= _FAST_REACTION
+    return [*merits, Merit.NONE] if last else [Merit.NONE, *merits]
 
 
 def _is_stiff(s: Setting, system: System) -> bool:
     """Tell whether a system's reactions are too fast for time steps to share a Jacobian."""
-    return bool(s.case.time) and damkohler_number(s.data, system) > _STIFF
+    return bool(s.case.time) and stiffness(s.data, system) > _STIFF
 
 
 def _first_stride(s: Setting) -> float:

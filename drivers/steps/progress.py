@@ -16,6 +16,8 @@ _PAUSE = 3.0
 """The least number of seconds between two lines of progress."""
 _EARLY = 0.02
 """In this first share of a run, no time left is given while the steps still grow."""
+_MANY_STEPS = 300
+"""With so many steps both behind and ahead, a run says how it could take fewer."""
 _MARKS = 10
 """The time that is left is judged by the pace since so many lines ago."""
 
@@ -40,8 +42,8 @@ class _Printer(logging.Handler):
 class Countdown:
     """A log of how far a run in time is, and of the time that is left, every few seconds."""
 
-    def __init__(self, start: float, end: float) -> None:
-        self._end = end
+    def __init__(self, start: float, end: float, adaptive: bool) -> None:
+        self._end, self._may_advise = end, adaptive
         self._marks = deque([(time.perf_counter(), start)], maxlen=_MARKS)
 
     def tick(self, t: float, step: int, length: float) -> None:
@@ -55,6 +57,12 @@ class Countdown:
         growing = t < _EARLY * self._end and length > _EARLY * t
         rest = "" if growing else f"; about {timedelta(seconds=round(min(left, 1e9)))} left"
         log.info(f"  t = {t:.5g} of {self._end:g}: step {step:,}, of {length:.2g}{rest}")
+        if self._may_advise and step > _MANY_STEPS and self._end - t > _MANY_STEPS * length:
+            self._may_advise = False
+            log.info(
+                "  the steps follow something fast, such as a front. If that is of no interest, a "
+                "fixed time.step or a larger time.tolerance is quicker"
+            )
 
 
 @contextmanager

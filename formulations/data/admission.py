@@ -130,7 +130,7 @@ def check_reachable(data: "Data", key: str, fields: set[str], supports: list[Sup
                 f"{key}: it uses {name}, which lies on a wall. Use it only on {places}, as in a "
                 "'solute_flux' or a 'heat_flux' there"
             )
-        shared = [(each.mask, deposit.seen_in(each.surface)) for each in supports]
+        shared = [(each.mask, deposit.readable_in(each.surface)) for each in supports]
         if not total(data.domain.comm, [(own & lying).sum() for own, lying in shared]):
             raise InputError(
                 f"{key}: it uses {name}, which lies only on {places}, and so is zero here. Add "

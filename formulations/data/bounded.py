@@ -1,6 +1,7 @@
 """What heat, solutes and deposits have in common: a range, within which the laws read them."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -65,7 +66,9 @@ class Bounded(ABC):
     @property
     def extension(self) -> Extension:
         """How rates are read where the field runs out, unless it may truly be negative."""
-        return self._extension if self.limits[0] >= 0 else self._extension._replace(start=-HUGE)
+        if self.limits[0] >= 0:
+            return self._extension
+        return replace(self._extension, floor=-HUGE, ramp_end=-HUGE if self._is_abrupt else None)
 
     @abstractmethod
     def uptake(self, value: float) -> float:
@@ -79,20 +82,26 @@ class Bounded(ABC):
 
     @cached_property
     def _extension(self) -> Extension:
-        """The line with the steeper of two secants: that near zero, or that over the whole range.
-
-        If the uptake has a jump or an infinite slope at zero, the line replaces it near zero too.
-        """
+        """Its line has the steeper of two secants: that near zero, or that over the whole range."""
         trace, near, whole = (share * self.spread for share in (_TRACE, _NEAR_ZERO, 1.0))
-        nearer, close, overall = (self.uptake(x) / x for x in (_NEARER * near, near, whole))
+        close, overall = (self.uptake(x) / x for x in (near, whole))
+        # A law that switches off at zero must get to see that.
+        low = 0.0 if self.names.variable in self.data.model.switches else trace
         return Extension(
-            start=near if nearer > _STEEPER * close > 0 else trace,
-            # A law that switches off at zero must get to see that.
-            low=0.0 if self.names.variable in self.data.model.switches else trace,
+            floor=low,
+            ramp_end=near if self._is_abrupt else None,
+            low=low,
             high=whole if overall > close else near,
             consumed=float(close > 0 or overall > 0),
             plenty=self.data.plenty[self.names.variable],
         )
+
+    @cached_property
+    def _is_abrupt(self) -> bool:
+        """Whether a law may jump with the field, or its uptake has an infinite slope at zero."""
+        near = _NEAR_ZERO * self.spread
+        nearer, close = (self.uptake(x) / x for x in (_NEARER * near, near))
+        return self.names.variable in self.data.model.switches or nearer > _STEEPER * close > 0
 
     @cached_property
     def _present_limits(self) -> tuple[float, float]:

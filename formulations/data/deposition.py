@@ -89,7 +89,10 @@ class Deposition(Bounded):
         return width(self.reach) or abs(self.typical) or 1.0
 
     def uptake(self, value: float) -> float:
-        """In time, only a deposit that dissolves counts: one that grows never runs out."""
+        """Return how much lower its rate is at this value than at 0, amid `plenty`.
+
+        In time, that is taken as 0 for a deposit that grows from nothing, and so never runs out.
+        """
         at_zero, ample = self.gain(0.0, self.data.plenty), self.data.plenty
         return 0.0 if at_zero > 0 and self.data.case.time else at_zero - self.gain(value, ample)
 
@@ -113,7 +116,7 @@ class Deposition(Bounded):
         rates = law_at(self.rate, x, {**others, self.names.variable: _PLENTY})
         return place_of_largest(self._comm, np.nan_to_num(rates).clip(0), x)
 
-    def seen_in(self, surface: Surface | None) -> Array:
+    def readable_in(self, surface: Surface | None) -> Array:
         """Tell in which facets of a surface laws can read it, or for None in which cells."""
         if surface is self.support.surface:
             return self.support.mask

@@ -91,6 +91,20 @@ def damkohler_number(data: "Data", system: System) -> float:
     return max([1.0, *filter(math.isfinite, numbers)])
 
 
+def stiffness(data: "Data", system: System) -> float:
+    """Return the like ratio for a step in time, by the steepest slope, and with the deposits."""
+    assert data.case.time is not None
+    ratios = [1.0]
+    for each in data.fields:
+        if each.names.variable in data.model.kept_positive & system.variables:
+            slope = each.uptake(each.extension.high) / each.extension.high
+            if isinstance(each, Deposition):
+                ratios.append(slope / each.size * data.case.time.interval)
+            elif isinstance(each, Transported):
+                ratios.append(slope / each.gains.exchange)
+    return max(filter(math.isfinite, ratios))
+
+
 def _mix(solute: Transported, plenty: dict[str, float], spent: dict[str, float]) -> None:
     """Update a solute's greatest value in `plenty`, and what reactions leave of it in `spent`.
 

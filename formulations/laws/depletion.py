@@ -8,24 +8,34 @@ source where there is less than nothing, which draws a ripple back to zero.
 The line has the slope that the law has amid plenty of the other reactants. With their local values,
 k a b would fall as a rises where b is negative, and fast reactions would have several solutions.
 
-The extension is linear in the law, and the same for all laws. So whatever the rates conserve as
-they are written, such as the elements of a reaction, they still conserve.
+A law that jumps at zero, or has an infinite slope there, is also replaced by its secant over a
+short ramp just above zero. At zero itself, every law keeps its own value.
+
+All this is linear in the law, and the same for all laws. So whatever the rates conserve as they are
+written, such as the elements of a reaction, they still conserve.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from ...cases.formulas.formula import Algebra
 
+_MOST_RAMPS = 3
+"""A law has ramps in at most so many fields, since each doubles its evaluations."""
 
-class Extension(NamedTuple):
-    """The straight line that stands for the laws at the least values of one field."""
 
-    start: Any
-    """The value below which the line takes the law's place. It is far below zero for none."""
+@dataclass(frozen=True)
+class Extension:
+    """What stands for the laws at the least values of one field."""
+
+    floor: Any
+    """The least value that a law sees. It is next to zero, or far below for no extension."""
+    ramp_end: Any | None
+    """The value up to which a secant from the `floor` takes the law's place, or None for none."""
     low: Any
     high: Any
-    """The line has the slope of a law's secant from `low`, which is next to zero, to `high`."""
+    """Below the floor, the slope is that of a law's secant from `low` to `high`."""
     consumed: Any
     """It is 1, or 0 for a level line if no reaction uses the field up, as for a catalyst."""
     plenty: Any
@@ -39,11 +49,27 @@ def extended(
     algebra: Algebra,
 ) -> Any:
     """Return `law` of a mapping of the variables, extended in those that have an `Extension`."""
-    larger, known = algebra.functions["max"], dict(variables)
-    value = law(known | {name: larger(x.start, known[name]) for name, x in extensions.items()})
+    known = dict(variables)
+
+    def at_least(name: str, bound: Any) -> Any:
+        return algebra.choose("ge", known[name], bound, known[name], bound + 0 * known[name])
+
+    def with_ramps(seen: dict[str, Any], names: list[str]) -> Any:
+        if not names:
+            return law(seen)
+        name, *others = names
+        start, end = extensions[name].low, extensions[name].ramp_end
+        above = with_ramps(seen | {name: at_least(name, end)}, others)
+        at_zero = with_ramps(seen | {name: start}, others)
+        secant = at_zero + (above - at_zero) * ((seen[name] - start) / (end - start))
+        return algebra.choose("ge", known[name], end, above, secant)
+
+    ramped = [name for name, each in extensions.items() if each.ramp_end is not None]
+    floored = {name: at_least(name, each.floor) for name, each in extensions.items()}
+    value = with_ramps(known | floored, ramped[:_MOST_RAMPS])
     ample = known | {name: each.plenty for name, each in extensions.items()}
-    for name, (start, low, high, consumed, _) in extensions.items():
-        slope = consumed * (law(ample | {name: high}) - law(ample | {name: low})) / (high - low)
-        beyond = slope * (known[name] - start)
-        value = value + algebra.choose("ge", known[name], start, 0 * beyond, beyond)
+    for name, each in extensions.items():
+        rise = law(ample | {name: each.high}) - law(ample | {name: each.low})
+        beyond = each.consumed * rise / (each.high - each.low) * (known[name] - each.floor)
+        value = value + algebra.choose("ge", known[name], each.floor, 0 * beyond, beyond)
     return value

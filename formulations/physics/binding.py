@@ -5,7 +5,7 @@ change of the data compiles nothing. A law becomes UFL, so that it is differenti
 """
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, cast
 
@@ -101,13 +101,13 @@ class DiscreteFields:
     def rate(self, law: Datum, where: Place, own: Own) -> Expr:
         """Return a source's or a boundary's law, which sees no negative solute or deposit."""
         variables = self.variables(law.variables, where, own=own)
-        return self._extended(law, variables)
+        return self._extended(law, where, variables)
 
     def not_negative(self, name: str, where: Place, own: Own) -> Expr:
         """Return a field as a term reads it itself: without a ripple below zero, where laws do."""
         value = self.value(name, where, own)
         kept = name in self.s.model.kept_positive
-        return ufl.max_value(self._extension(name).start, value) if kept else value
+        return ufl.max_value(self._extension(name).floor, value) if kept else value
 
     def value(self, name: str, where: Place, own: Own | None = None) -> Expr:
         """Return a field as it is in the cells of one medium, with its level put back."""
@@ -166,23 +166,23 @@ class DiscreteFields:
         """
         s, unknowns = self.s, self.s.model.system_of(unknown).variables
         variables = self.variables(law.variables, where, sign is not Sign.ANY, own)
-        value = self._extended(law, variables) if sign is Sign.ANY else s.formula(law, variables)
+        read_at = (
+            partial(self._extended, law, where) if sign is Sign.ANY else partial(s.formula, law)
+        )
+        value = read_at(variables)
         if s.model.is_linear(law, unknowns, sign):
             return value
         name, read = unknown.names.variable if unknown else "p", sorted(law.fields & unknowns)
         typical = variables | {each: self._number(each, s.data.typical[each]) for each in read}
         if sign is Sign.ANY and name in read:
             ends = [self._number((name, i), end) for i, end in enumerate(self._chord(name))]
-            low, high = (self._extended(law, typical | {name: end}) for end in ends)
+            low, high = (read_at(typical | {name: end}) for end in ends)
             present = self.value(name, where, own)
             start = low + (high - low) * ((present - ends[0]) / (ends[1] - ends[0]))
             if feeds:
                 start = ufl.conditional(ufl.lt(feeds * (high - low), 0), start, 0)
         else:
-            at_typical = (
-                partial(self._extended, law) if sign is Sign.ANY else partial(s.formula, law)
-            )
-            start = 0 * value if feeds else at_typical(typical)
+            start = 0 * value if feeds else read_at(typical)
         blend = s.continuation * value + (1 - s.continuation) * start
         if not (feeds and s.model.kept_positive_in(law)):
             return blend
@@ -232,15 +232,21 @@ class DiscreteFields:
     def _extension(self, name: str) -> Extension:
         """Return a field's `Extension`, as numbers that follow the data."""
 
-        def entry(index: int) -> Expr:
-            return self._number((name, Extension, index), lambda: data.extension[index])
+        def entry(key: str) -> Expr | None:
+            if getattr(data.extension, key) is None:
+                return None
+            return self._number((name, Extension, key), lambda: getattr(data.extension, key))
 
         data = self._bounded[name]
-        return Extension(*map(entry, range(len(Extension._fields))))
+        return Extension(**{key: entry(key) for key in vars(data.extension)})
 
-    def _extended(self, law: Datum, variables: Mapping[str, Any]) -> Expr:
+    def _extended(self, law: Datum, where: Place, variables: Mapping[str, Any]) -> Expr:
         """Return a rate's law of some variables, extended where a solute or a deposit runs out."""
         extensions = {name: self._extension(name) for name in self.s.model.kept_positive_in(law)}
+        for name in sorted(extensions.keys() & self.deposits.keys()):
+            # Beyond its support, no deposit would balance what its plenty adds to a solute.
+            line, deposit = extensions[name], self.deposits[name]
+            extensions[name] = replace(line, plenty=deposit.within(where, line.plenty, line.low))
         algebra = ufl_algebra(self.s.number)
         return cast(Expr, extended(partial(self.s.formula, law), variables, extensions, algebra))
 

@@ -36,7 +36,7 @@ def deposition(fields: DiscreteFields, walls: BoundaryLaws, field: DepositField)
     for where in data.support.members:
         home = Place.BOUNDARY if data.on_walls else where
         block, measure = field.cells[home], (s.ds_boundary if data.on_walls else s.dx_in)[where]
-        (amount, test), lying = block[name], ufl.gt(s.per_cell(data.cells[home], block.part), 0)
+        (amount, test), lying = block[name], field.lies[home]
         rate = _rate(fields, walls, field, where, home)
         relaxing = frequency * (s.number(data.typical) - amount)
         gained = s.continuation * rate + (1 - s.continuation) * relaxing

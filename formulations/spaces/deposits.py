@@ -11,7 +11,7 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes.domain import Place
-from ...meshes.parallel import extremes, together
+from ...meshes.parallel import extremes, together, total
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Evolving
 from ..data.deposition import Deposition
@@ -42,6 +42,12 @@ class DepositField:
         self.cells = {where: self._block(where, watch, condensed) for where in data.cells}
         beside_fluid = Place.POROUS in self.cells and s.domain.interface
         self.trace = self._block(Place.INTERFACE, 0, False) if beside_fluid else None
+        self.lies = {
+            where: ufl.gt(s.per_cell(data.cells[where], block.part), 0)
+            for where, block in self.cells.items()
+        }
+        """For each of its parts, the condition that a cell is in its support."""
+        self._partly = [where for where in self.cells if total(s.domain.comm, ~data.cells[where])]
         self._shown = {
             where: fem.Function(fem.functionspace(block.part.mesh, block.fields[self.name].element))
             for where, block in self.cells.items()
@@ -54,8 +60,18 @@ class DepositField:
         return [*self.cells.values(), *filter(None, [self.trace])]
 
     def unknown(self, where: Place) -> Expr:
-        """Return the deposit in one part of the domain, which is zero if it does not lie there."""
-        return self.cells[where][self.name][0] if where in self.cells else ufl.zero()
+        """Return the deposit in one part of the domain. Beyond its support it is exactly zero."""
+        if where not in self.cells:
+            return ufl.zero()
+        return self.within(where, self.cells[where][self.name][0], 0)
+
+    def within(self, where: Place, inside: Expr, outside: Expr | float) -> Expr:
+        """Return one value in its support and another beyond, in a medium or on its walls."""
+        where = Place.BOUNDARY if self.data.on_walls else where
+        if where not in self.cells:
+            return ufl.as_ufl(outside)
+        whole = where not in self._partly
+        return inside if whole else ufl.conditional(self.lies[where], inside, outside)
 
     def previous(self, where: Place) -> Expr:
         """Return the `unknown` as a step in time starts from it."""

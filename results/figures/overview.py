@@ -201,10 +201,12 @@ def rows(header: list[str], body: Iterable[Iterable[Any]]) -> Table:
 
 
 def _solute(summary: Mapping[str, Any], name: str) -> Table:
+    made_by_now = summary.get("solute_made", {})
     columns = {
         f"outward flow of {name}": summary["solute_flow"][name],
         "bulk concentration": summary["bulk_concentration"][name],
         "passed so far": summary.get("solute_passed", {}).get(name, {}),
+        "made so far": {"(in the domain)": made} if (made := made_by_now.get(name)) else {},
         "amount held": {"(in the domain)": summary["solute_mass"][name]},
     }
     return _columns("boundary", columns)

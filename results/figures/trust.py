@@ -1,5 +1,6 @@
 """Warnings of a poor answer: a spoilt or unresolved velocity, or a field or a law out of bounds."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,8 @@ _OF_VELOCITY = ("stress_jump", "divergence", "darcy_curl", "darcy_jump")
 """The terms of the jump estimator that measure the velocity's error."""
 _OUT_OF_BOUNDS = 0.05
 """The share of its range by which a scalar may overshoot or undershoot without a warning."""
+_OVERDRAWN = 1e-3
+"""The share of its range by which a deposit's mean may be negative without a warning."""
 _INERTIAL_PORES = 10.0
 """The limit on the pore Reynolds number ρU√K/μ.
 
@@ -179,6 +182,18 @@ def overshoot(s: Setting, parts: dict[Place, Samples]) -> str | None:
             f"{excess / span:.0%} of its range. Refine the mesh around {spot}, or use `adapt`"
         )
     return "; ".join(found) or None
+
+
+def overdrawn(s: Setting, amounts: Mapping[str, float]) -> str | None:
+    """Return a warning if a rate has taken more of a deposit than there was, or else None."""
+    found = [
+        f"{each.rate.key} has taken more than there was, and leaves {amount:.4g} in all. Check its "
+        f"sign, or let it stop, as in where({each.names.variable} > 0, ..., 0)"
+        for each in s.data.deposits
+        if each.seen[0] >= 0 > each.limits[0] and not s.case.manufactured
+        if (amount := amounts[each.names.variable]) < -_OVERDRAWN * each.spread * each.size
+    ]
+    return joined(*found)
 
 
 def _jumps(part: Part, values: Array) -> float:

@@ -326,10 +326,11 @@ class Newton:
         self._steps.append(step)
         self._drift += step
         self._crawls = self._crawls + 1 if damping < _CRAWL else 0
-        log.info(
+        log.log(
+            logging.DEBUG if self._limit else logging.INFO,  # a time step has a line of its own
             f"  step {self.iterations}: residual {self._residual_norm / (self._at_rest or 1):.1e}, "
             f"correction {step:.1e}"
-            + (f", damped to {damping:.2g}" if damping < _FULL_STEP else "")
+            + (f", damped to {damping:.2g}" if damping < _FULL_STEP else ""),
         )
         # While full steps shrink fast, the remaining ones sum to no more than a geometric series.
         # That says nothing of a front, which may creep after it has leapt.

@@ -93,6 +93,8 @@ class Signal:
 
     def missed_by(self, starts: Array, ends: Array) -> float:
         """Return the share of the datum's swings that these steps together fail to integrate."""
+        if self._area <= _NO_TIME * self.range * self._times[-1]:  # it only jumps, at the start
+            return 0.0
         means = (self._values[1:] + self._values[:-1]) / 2
         sums = np.cumsum(np.diff(self._times)[:, None] * means, axis=0)
         true = [np.interp(ends, self._times, np.r_[0, each]) for each in sums.T]

@@ -11,7 +11,7 @@ import mixedflow
 from benchmarks import reactions
 from lawful import PLATE
 from mixedflow import InputError
-from reacting import COLUMN, CRUST
+from reacting import COLUMN, CRUST, MIXER
 from running import converge, figures, rates, solve
 
 
@@ -39,6 +39,23 @@ def test_scale_insulates_a_solid_s_wall():
         "time": {"end": 2, "step": 0.1, "save_every": 2},
     }
     assert figures(PLATE, values)["deposit_mass.scale"] == approx(math.sqrt(8) - 2, rel=1e-3)
+
+
+def test_a_deposit_that_is_gone_dissolves_no_further_and_none_does_where_it_never_lay():
+    values = {
+        "parameters": {"dissolving": "where(salt > 0, 3 * (1 - A), 0)"},
+        "solute": {"A": {"diffusivity": 0.01, "source": "dissolving"}},
+        "deposit.salt": {"on": "porous", "rate": "-dissolving", "initial": 0.4},
+        "boundary.top.concentration": {"A": 0},
+        "time": {"end": 1, "step": 0.1, "save_every": 1},
+    }
+    found = figures(MIXER, values)
+    assert abs(found["deposit_mass.salt"]) < 1e-4
+    assert found["solute_made.A"] + found["deposit_mass.salt"] == approx(0.4, rel=1e-8)
+
+
+def test_a_rate_of_the_wrong_sign_gets_a_warning():
+    assert "taken more than there was" in solve(COLUMN, deposit__s__rate="-1 - x")["warning"]
 
 
 def test_steady_deposits_converge_at_their_full_rate():
@@ -74,9 +91,8 @@ def test_a_deposit_is_a_goal_with_a_bar():
 
 @pytest.mark.parametrize("law", ["(1 - s)^2", "max(0, 1 - s)"])
 def test_a_bed_that_closes_says_when_and_where_and_keeps_its_past(law):
-    with pytest.raises(
-        InputError, match=r"permeability: at t = 0\.[56].*reaches zero at \(0\.[6-9]"
-    ):
+    words = r"permeability: at t = 0\.[56].*reaches zero at \(0\.[6-9].* --set time\.end=0\.5$"
+    with pytest.raises(InputError, match=words):
         mixedflow.solve(COLUMN, set={"porous.fluid.permeability": law}, out="run", quiet=True)
     kept = mixedflow.resume("run", set={"time.end": 0.5}, quiet=True)
     assert kept.figures["deposit_mass.s"] == approx(0.75)

@@ -1,5 +1,7 @@
 """Solutes that react and are sorbed: against references, and what they conserve."""
 
+import math
+
 import pytest
 from pytest import approx
 
@@ -31,6 +33,18 @@ def test_an_instant_reaction_has_a_sharp_front_and_nothing_below_zero():
     x, a = (result.lines["x"][name] for name in ("x", "concentration.a"))
     assert a == approx((1 - 1.5 * x).clip(0), abs=0.02)
     assert a.min() > -1e-3
+
+
+def test_a_reaction_that_waits_for_the_oxygen_to_run_out():
+    """That happens at x = 0.2. From there on, the nitrate decays at first order."""
+    sources = {"O2": "where(O2 > 0, -5, 0)", "nitrate": "where(O2 > 0, 0, -2 * nitrate)"}
+    inlet = {"flux": -1, "concentration": dict.fromkeys(sources, 1)}
+    case = reactions.column(
+        0.02,
+        solute={name: {"diffusivity": 1e-3, "source": law} for name, law in sources.items()},
+        boundary={"left": inlet, "right": {"pressure": 0}},
+    )
+    assert figures(case)["bulk_concentration.nitrate.right"] == approx(math.exp(-1.6), rel=1e-2)
 
 
 def test_a_trace_of_a_catalyst_converts_all_that_it_is_made_of():

@@ -107,7 +107,9 @@ def test_a_stored_pressure_starts_from_the_steady_one():
             "time": {"end": 0.1, "save_every": 0.1, "tolerance": 1e-3},
         }
     )
-    pressures = mixedflow.solve(case, quiet=True).series["probes.well.pressure"]
+    result = mixedflow.solve(case, quiet=True)
+    assert result.summary["warning"] is None
+    pressures = result.series["probes.well.pressure"]
     expected = [0.5, 1 - 2 / math.pi * math.exp(-0.1 * math.pi**2)]
     assert pressures[[0, -1]] == approx(expected, rel=2e-3)
 
