@@ -192,6 +192,21 @@ def compare():
     return table(["figure", "ours", "reference", "relative difference"], rows)
 
 
+def orders():
+    """Those of the manufactured solutions: in space from three meshes, in time from two steps."""
+    names = ["uD", "pD", "c_salt", "s_cake", "s_film"]
+    last = mixedflow.converge(depositing_media(2, 1, 0.3), levels=3, quiet=True).history[-1]
+    long, short = (
+        mixedflow.solve(depositing_in_time(step), quiet=True).summary["errors"]
+        for step in (0.025, 0.0125)
+    )
+    rows = [
+        ["space, k = 1", *(f"{last[f'r_{name}']:.2f}" for name in names)],
+        ["time", *(f"{math.log2(long[name] / short[name]):.2f}" for name in names)],
+    ]
+    return table(["order in", "u in the pores", "p in the pores", "∇c", "cake", "film"], rows)
+
+
 def ring_of_solutes(count, rate, size):
     """A channel whose solutes each turn into the next at second order, the last into the first.
 
@@ -225,4 +240,4 @@ def many_solutes():
     return table(["reactions", "cells", "steps for ten", "one (s)", "ten (s)", "ratio"], rows)
 
 
-PARTS = {"reactions benchmarks": compare}
+PARTS = {"reactions benchmarks": compare, "reactions orders": orders}

@@ -4,7 +4,7 @@ import os
 import pytest
 
 # On the tests' small meshes, a kernel takes longer to optimise than to run.
-os.environ.setdefault("CFLAGS", "-O1")
+os.environ.setdefault("CFLAGS", "-O0")
 
 import mixedflow  # noqa: F401  (sets the thread counts, and loads MPI first)
 

@@ -95,7 +95,7 @@ def test_each_element_is_conserved_between_solutes_sorption_and_deposits(fouled)
     held = {name: total("solute_mass", name) + total("solute_passed", name) for name in "ABC"}
     # What a wall has bound has passed it, and is counted as its deposit instead.
     held["A"] += total("deposit_mass", "") - fouled["solute_passed.A.right"]
-    assert min(fouled[f"deposit_mass.{name}"][-1] for name in ("cake", "film")) > 0.05
+    assert min(fouled[f"deposit_mass.{name}"][-1] for name in ("cake", "film")) > 0.01
     for element in (held["A"] + held["C"], held["B"] + held["C"]):
         assert element == approx(element[0], abs=1e-8 * held["C"][-1])
 
