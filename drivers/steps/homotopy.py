@@ -9,6 +9,8 @@ from ...cases.errors import NotConvergedError
 from ...cases.quantities import Quantity as Q
 from ...formulations.data import scales as scaling
 from ...formulations.setting import Setting
+from ...formulations.spaces.blocks import Block
+from ...formulations.spaces.guess import start_from_spent
 from ...meshes.parallel import largest
 from ...results.fields.samples import Samples
 from ...solvers.nonlinear import continuation, marching
@@ -22,13 +24,21 @@ _DARCY_LIMIT = 1.0
 """Above this Reynolds number of the pores, the interface's inertia can outweigh its friction."""
 
 
-def finish(s: Setting, newton: Newton, sample: Callable[[], Samples] | None, patient: bool) -> None:
+def finish(
+    s: Setting,
+    blocks: list[Block],
+    newton: Newton,
+    sample: Callable[[], Samples] | None,
+    patient: bool,
+) -> None:
     """Solve by parameter continuation and, from where that stalls, by steps in pseudo-time.
 
     Raises `NotConvergedError`, which says how far it got. Unless `patient`, it gives up early.
 
     `sample` gives the fluid's fields. It is None for passive scalars, whose flow is known.
     """
+    if _solve_from_spent(s, blocks, newton):
+        return
     reached = continuation.finish(newton, patient)
     if reached == 1:
         return
@@ -59,6 +69,21 @@ def finish(s: Setting, newton: Newton, sample: Callable[[], Samples] | None, pat
         f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher "
         f"degree or a larger solver.max_iterations; {restless} may have no steady state{advice}"
     )
+
+
+def _solve_from_spent(s: Setting, blocks: list[Block], newton: Newton) -> bool:
+    """Solve an autocatalytic reaction from its end, if there is one, and tell whether that worked.
+
+    From the unreacted state, Newton's method heads for the root at which the catalyst dies out.
+    """
+    if s.case.time or newton.problem.homotopy is None or not start_from_spent(s, blocks):
+        return False
+    unreacted = newton.y.copy()
+    newton.problem.homotopy(1.0)
+    if continuation.resume(newton):
+        return True
+    unreacted.copy(newton.y)
+    return False
 
 
 def jump_hint(s: Setting) -> str:

@@ -16,7 +16,7 @@ from ...formulations.data.solvability import is_closed
 from ...formulations.scheme import Discretisation, Scheme
 from ...formulations.setting import Setting
 from ...formulations.spaces.blocks import Block
-from ...formulations.spaces.guess import import_guess, start_from_initial, start_from_spent
+from ...formulations.spaces.guess import import_guess, start_from_initial
 from ...meshes.parallel import total
 from ...results.fields.recovery import sample_fluid
 from ...results.fields.samples import Samples
@@ -103,8 +103,7 @@ def find_solution(
                         if better := scaling.improve_shear_rate(data, trials, response):
                             rate = better
                             continue
-                    if not _solve_from_spent(setting, discrete.equations.blocks, newton):
-                        homotopy.finish(setting, newton, sample, patient)
+                    homotopy.finish(setting, discrete.equations.blocks, newton, sample, patient)
                 if chosen.solver == "iterative":
                     _check_conserved(setting, discrete)
                 newton.options.report_unused()
@@ -176,23 +175,7 @@ def _solve_passive(
 def _solve_nonlinear_passive(s: Setting, blocks: list[Block], newton: Newton) -> None:
     if not _solve_from_guess(s, blocks, newton):
         continuation.start(newton)
-        if not _solve_from_spent(s, blocks, newton):
-            homotopy.finish(s, newton, None, patient=True)
-
-
-def _solve_from_spent(s: Setting, blocks: list[Block], newton: Newton) -> bool:
-    """Solve an autocatalytic reaction from its end, if there is one, and tell whether that worked.
-
-    From the unreacted state, Newton's method heads for the root at which the catalyst dies out.
-    """
-    if s.case.time or newton.problem.homotopy is None or not start_from_spent(s, blocks):
-        return False
-    unreacted = newton.y.copy()
-    newton.problem.homotopy(1.0)
-    if continuation.resume(newton):
-        return True
-    unreacted.copy(newton.y)
-    return False
+        homotopy.finish(s, blocks, newton, None, patient=True)
 
 
 def _added(first: Effort, then: Effort) -> Effort:

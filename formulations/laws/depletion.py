@@ -49,23 +49,20 @@ def extended(
     algebra: Algebra,
 ) -> Any:
     """Return `law` of a mapping of the variables, extended in those that have an `Extension`."""
-    known = dict(variables)
-
-    def at_least(name: str, bound: Any) -> Any:
-        return algebra.choose("ge", known[name], bound, known[name], bound + 0 * known[name])
+    larger, known = algebra.functions["max"], dict(variables)
 
     def with_ramps(seen: dict[str, Any], names: list[str]) -> Any:
         if not names:
             return law(seen)
         name, *others = names
         start, end = extensions[name].low, extensions[name].ramp_end
-        above = with_ramps(seen | {name: at_least(name, end)}, others)
+        above = with_ramps(seen | {name: larger(end, known[name])}, others)
         at_zero = with_ramps(seen | {name: start}, others)
         secant = at_zero + (above - at_zero) * ((seen[name] - start) / (end - start))
         return algebra.choose("ge", known[name], end, above, secant)
 
     ramped = [name for name, each in extensions.items() if each.ramp_end is not None]
-    floored = {name: at_least(name, each.floor) for name, each in extensions.items()}
+    floored = {name: larger(each.floor, known[name]) for name, each in extensions.items()}
     value = with_ramps(known | floored, ramped[:_MOST_RAMPS])
     ample = known | {name: each.plenty for name, each in extensions.items()}
     for name, each in extensions.items():

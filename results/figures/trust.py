@@ -127,10 +127,11 @@ def coarse_mesh_warning(r: Residuals) -> str | None:
         worst.append(
             np.column_stack([errors, cells.part.corners.mean(axis=1)])[np.argsort(errors)[-1:]]
         )
-    domain = r.setting.domain
-    rounding = (_AT_REST * r.setting.scales.velocity) ** 2 * domain.porous.integral()
-    if not missed > _TOO_COARSE**2 * whole or (r.setting.data.storage and whole < rounding):
+    if not missed > _TOO_COARSE**2 * whole:
         return None
+    s = r.setting
+    if s.data.storage and whole < (_AT_REST * s.scales.velocity) ** 2 * s.domain.porous.integral():
+        return None  # pores that fill evenly have no flow but rounding
     spot = place(max(gather(r.comm, np.vstack(worst)).tolist())[1:])
     return (
         "the mesh is too coarse to trust: the velocity is off by about "
