@@ -34,7 +34,7 @@ from ..scheme import Discretisation, Equations, Hints
 from ..spaces import lowest_order
 from ..spaces.blocks import Block, Field, one_value_each
 from ..spaces.elements import discontinuous, orthonormal
-from .binding import DiscreteFields, Own
+from .discrete_fields import DiscreteFields, Own
 from .fluid import nitsche_penalty
 
 _FIRMER = 10.0

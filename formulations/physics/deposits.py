@@ -14,8 +14,8 @@ from ..expressions import Expr
 from ..scheme import DepositTerms, Discretisation, Equations, Hints, Outputs
 from ..spaces import lowest_order
 from ..spaces.deposits import DepositField
-from .binding import DiscreteFields
 from .boundary_laws import BoundaryLaws
+from .discrete_fields import DiscreteFields
 
 
 def deposition(fields: DiscreteFields, walls: BoundaryLaws, field: DepositField) -> Discretisation:

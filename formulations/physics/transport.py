@@ -40,8 +40,9 @@ from ..scheme import (
 )
 from ..spaces import lowest_order
 from ..spaces.hybrid import Hybrid
-from .binding import Binding, DiscreteFields
+from .binding import Binding
 from .boundary_laws import BoundaryLaws
+from .discrete_fields import DiscreteFields
 
 _SAFETY = 1.5
 """The factor by which the penalty exceeds the least that is proved stable on a straight cell."""

@@ -27,12 +27,13 @@ from ..functionals import Densities
 from ..laws.terms import Role
 from ..physics import darcy, fluid, interface
 from ..physics.backflow import backflow
-from ..physics.binding import Binding, DiscreteFields, Flow
+from ..physics.binding import Binding
 from ..physics.boundary_laws import BoundaryLaws
 from ..physics.cavities import cavities
 from ..physics.chambers import Chambers
 from ..physics.darcy import Darcy
 from ..physics.deposits import deposition
+from ..physics.discrete_fields import DiscreteFields, Flow
 from ..physics.transport import transport
 from ..physics.water_storage import StoredPressure
 from ..scheme import (
