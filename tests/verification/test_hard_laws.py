@@ -74,6 +74,11 @@ def test_a_pump_s_curve_with_a_root():
         figures(case, {"boundary.left.inflow": "600*sqrt(1 - p/20)"})
 
 
+def test_a_jump_that_cannot_be_followed_is_named():
+    with pytest.raises(NotConvergedError, match=r"solute\.O2\.source switches with O2"):
+        figures(GEL, {"mesh.size": 0.5, "solute.O2.source": "where(O2 > 0.5, -50, 0)"})
+
+
 def test_an_uptake_of_order_zero_stops_where_the_solute_runs_out():
     """It reaches to the depth √(2/50), and takes 50 in each unit of that."""
     found = figures(GEL, {"solute.O2.source": "where(O2 > 0, -50, 0)"})
