@@ -26,7 +26,8 @@ def idle_physics(case: Tables) -> Iterator[tuple[str, str]]:
     for name, porous in case.porous.items():
         for missing, (present, keys) in needs.items():
             for key in (key for key in keys if not present and getattr(porous, key)):
-                yield f"porous.{name}.{key}", f"there is no {missing} table"
+                if not (key == "porosity" and porous.is_foam):
+                    yield f"porous.{name}.{key}", f"there is no {missing} table"
         if porous.source_concentration and not (porous.source or case.manufactured):
             yield f"porous.{name}.source_concentration", "it needs a 'source'"
         if porous.stores and not case.time:
@@ -56,9 +57,12 @@ def idle_physics(case: Tables) -> Iterator[tuple[str, str]]:
             yield f"solid.{name}.{key}", "without a [heat] table, a solid is only a wall"
     if case.fluid.initial is not None and not (case.time and case.fluid.inertia):
         yield "fluid.initial", "it needs [time] and fluid.inertia"
-    for key in sorted(case.interface.model_fields_set) if not case.porous else ():
-        yield f"interface.{key}", "there is no [porous.NAME] table"
-    if case.porous and "inertia" in case.interface.model_fields_set and not case.fluid.inertia:
+    for key in sorted(case.interface.model_fields_set) if not case.has_darcy else ():
+        reason = "it is for Darcy's regions" if case.porous else "there is no [porous.NAME] table"
+        yield f"interface.{key}", reason
+    if case.has_foam and not case.has_darcy and case.exact and case.exact.porous_pressure:
+        yield "exact.porous_pressure", "Brinkman's regions have exact.pressure"
+    if case.has_darcy and "inertia" in case.interface.model_fields_set and not case.fluid.inertia:
         yield "interface.inertia", "it needs fluid.inertia"
 
 

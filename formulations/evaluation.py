@@ -103,7 +103,9 @@ def complete_fluid(s: Setting, fields: Fields, x: Array) -> None:
 
     rate = fields[Q.STRAIN if fluid.stress == "symmetric" else Q.VELOCITY_GRADIENT]
     fields[Q.SHEAR_RATE] = shear_rate(s, rate)
-    fields[Q.VISCOSITY] = viscosity(s, x, rate, s.data.clipped(s.data.variables(fields, x)))
+    free = viscosity(s, x, rate, s.data.clipped(s.data.variables(fields, x)))
+    in_foams = fields.get(Q.VISCOSITY, 0 * free)
+    fields[Q.VISCOSITY] = np.where(in_foams > 0, in_foams, free)
     u = fields[Q.VELOCITY]
     inertia = fluid.density * u[..., :, None] * u[..., None, :] if fluid.inertia else 0.0
     if Q.PRESSURE in fields:

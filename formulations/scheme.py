@@ -290,6 +290,7 @@ class Physics(StrEnum):
     """The features that a case may ask of a scheme, each in the words of the error messages."""
 
     POROUS = "porous regions"
+    FOAMS = "model = 'brinkman'"
     NO_FLUID = "no free fluid"
     INERTIA = "inertia"
     TRUE_INTERFACE_STRESS = "interface.inertia = false"

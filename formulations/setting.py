@@ -34,7 +34,7 @@ class Setting:
     velocity or a flux that is a law holds weakly, on `ds_traction` or `ds_pore_pressure`.
     """
 
-    def __init__(self, data: Data, scales: Scales) -> None:
+    def __init__(self, data: Data, scales: Scales, damped: bool = False) -> None:
         self.data, self.scales = data, scales
         self.case, self.domain, self.model = data.case, data.domain, data.model
         self.dim, self.degree, self.geometry = (
@@ -57,6 +57,9 @@ class Setting:
         self.accelerating = self.number(1.0)
         """The factor of ∂u/∂t: 0 while a run in time has a steady flow, and else 1."""
         self.density = self.number(self.case.fluid.density * self.case.fluid.inertia)
+        self._damping = 1.0
+        self.damping = self.number(lambda: self._damping) if damped else None
+        """The strength of the default scheme's subgrid damping, if it is to have any."""
         self._define_measures()
 
     def number(self, value: float | Callable[[], float]) -> Expr:
@@ -140,6 +143,10 @@ class Setting:
     def set_continuation(self, value: float) -> None:
         self._constants[0].value[_CONTINUATION] = value
 
+    def set_damping(self, value: float) -> None:
+        self._damping = value
+        self.renew_numbers()
+
     def set_pseudo_time_step(self, step: float) -> None:
         """Set the step of pseudo-time, in units of one over the typical shear rate."""
         self.set_bdf_shift(self.scales.shear_rate / step)
@@ -198,8 +205,11 @@ class Setting:
         self.dx_in = dict(zip(VOLUMES, measures("dx", *cells), strict=True))
         self.dx, self.dx_porous = self.dx_in[Place.FLUID], self.dx_in[Place.POROUS]
         outer = [boundary[mine] for mine in media(domain.boundary.region)]
-        # Only carried fields need all the facets of all the cells.
-        sides = [_all_facets(each, self.dim) if self.data.carried else each[:0] for each in cells]
+        # Few forms need all the facets of all the cells.
+        needed = self.data.carried or (self.case.has_foam and self.case.manufactured)
+        sides = [_all_facets(each, self.dim) if needed else each[:0] for each in cells]
+        sticking = where(Kind.VELOCITY, Kind.PRESSURE)
+        loose = domain.around(self.data.conditions.loose)
         (
             self.ds_velocity,
             self.ds_traction,
@@ -208,6 +218,7 @@ class Setting:
             self.ds_interface,
             self.ds_interface_porous,
             self.ds_rim,
+            self.ds_loose,
             *by_medium,
         ) = measures(
             "ds",
@@ -217,9 +228,8 @@ class Setting:
             domain.seen_from(Place.POROUS, boundary[where(Kind.PORE_PRESSURE, Kind.FLUX_LAW)]),
             domain.seen_from(Place.FLUID, interface),
             domain.seen_from(Place.POROUS, interface),
-            domain.seen_from(
-                Place.FLUID, boundary[where(Kind.VELOCITY, Kind.PRESSURE) & domain.rim]
-            ),
+            domain.seen_from(Place.FLUID, boundary[sticking & domain.rim & ~loose]),
+            domain.seen_from(Place.FLUID, boundary[sticking & loose]),
             *map(domain.seen_from, VOLUMES, outer),
             *sides,
         )

@@ -15,7 +15,7 @@ from .graphs import components
 from .level_sets.paths import Paths
 from .parallel import accumulate, gather, global_indices, local_count, preceding, tally, total
 from .periodic import matches, unmatched
-from .regions import FLUID, is_solid, media, regions_of
+from .regions import is_solid, media, regions_of
 from .shapes import Shapes
 from .tagged import Period, TaggedMesh, connectivity, vertex_coordinates
 
@@ -130,7 +130,7 @@ class Domain:
                 "mesh: the solid regions share no facet with the others. Join them in gmsh "
                 "(Coherence, or BooleanFragments) and mesh again"
             )
-        if self.fluid and case.porous and not (self.interface or self.solid):
+        if self.fluid and case.has_darcy and not (self.interface or self.solid):
             raise InputError(
                 "mesh: the fluid and the porous regions share no facet. Join them in gmsh "
                 "(Coherence, or BooleanFragments) and mesh again"
@@ -218,6 +218,10 @@ class Domain:
         """A mask of the boundary facets that share a vertex with the interface."""
         return self._touching(self.dim - 1, self.boundary.parents, self.interface.parents)
 
+    def around(self, facets: Array) -> Array:
+        """Return a mask of the boundary facets that share a vertex with any of these."""
+        return self._touching(self.dim - 1, self.boundary.parents, self.boundary.parents[facets])
+
     @cached_property
     def at_fluid_surface(self) -> Array:
         """A mask of the fluid's cells that share a vertex with the boundary or the interface."""
@@ -274,6 +278,11 @@ class Domain:
             cells[cells >= 0], True
         )
 
+    def from_cells(self, surface: Surface, side: Place, values: Array) -> Array:
+        """Return for each facet of a surface the `values` of its cell in one medium, or 0."""
+        facets, cells = self.adjacent(surface, side)
+        return surface.shared(facets, values[cells])
+
     def pieces(self, cells: Array) -> tuple[int, Array]:
         """Find the connected components that some owned cells form with those of the other ranks.
 
@@ -320,14 +329,14 @@ class Domain:
 
     def _neighbours(self) -> tuple[Array, Array, Array, Array]:
         """Return for each facet its numbers of fluid, porous and solid cells, and its region."""
-        (fluid, _), (porous, of_porous), (solid, of_solid) = (
+        (fluid, of_fluid), (porous, of_porous), (solid, of_solid) = (
             [
                 tally(self.facet_map, self.cell_facets[side], w)
                 for w in (1.0, self.region[side, None])
             ]
             for side in media(self.region)
         )
-        region = np.select([porous > 0, fluid > 0], [of_porous, FLUID], of_solid)
+        region = np.select([porous > 0, fluid > 0], [of_porous, of_fluid], of_solid)
         return fluid, porous, solid, region.astype(np.int64)
 
     def _normals(self, *leaving: Array) -> Array:

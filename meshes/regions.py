@@ -16,10 +16,20 @@ FLUID, FIRST_SOLID = -1, -2
 
 Porous regions count up from 0, and solid ones down, in the order of the case.
 """
+_FOAM = 1_000_000
+"""This is added to the number of a foam: a Brinkman region, whose cells are part of the fluid."""
+
+
+def is_foam(region: Array) -> Array:
+    return region >= _FOAM
+
+
+def is_fluid(region: Array) -> Array:
+    return (region == FLUID) | is_foam(region)
 
 
 def is_porous(region: Array) -> Array:
-    return region > FLUID
+    return (region > FLUID) & ~is_foam(region)
 
 
 def is_solid(region: Array) -> Array:
@@ -28,12 +38,18 @@ def is_solid(region: Array) -> Array:
 
 def media(region: Array) -> list[Array]:
     """Return three masks of the region numbers: the fluid, the porous and the solid ones."""
-    return [region == FLUID, is_porous(region), is_solid(region)]
+    return [is_fluid(region), is_porous(region), is_solid(region)]
+
+
+def as_stored(region: Array) -> Array:
+    """Return the numbers that results have: 0 in the free fluid, from 1 up in any pores."""
+    return region - _FOAM * is_foam(region) + 1
 
 
 def region_keys(case: Tables) -> dict[int, str]:
     """Return the key of each region's table, such as `porous.NAME`, by the region's number."""
-    porous = {index: f"porous.{name}" for index, name in enumerate(case.porous)}
+    tables = enumerate(case.porous.items())
+    porous = {index + _FOAM * table.is_foam: f"porous.{name}" for index, (name, table) in tables}
     solid = {FIRST_SOLID - index: f"solid.{name}" for index, name in enumerate(case.solid)}
     return {FLUID: "fluid"} | porous | solid
 

@@ -41,6 +41,8 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
             yield f"porous.{name}.forchheimer: no density is given, so it is taken as 1"
         if case.time and case.solute and not (porous.porosity or case.exact):
             yield f"porous.{name}.porosity: it is not given, so it is 1, which delays the solutes"
+        elif porous.is_foam and not (porous.porosity or porous.effective_viscosity or case.exact):
+            yield f"porous.{name}.porosity: it is not given, so it is 1"
         for solute in (
             case.solute if porous.source and not (porous.source.zero or case.exact) else ()
         ):
@@ -89,6 +91,11 @@ def _has_form_drag(porous: Porous) -> bool:
 
 def _check_porous(case: Tables) -> None:
     for name, porous in case.porous.items():
+        if porous.is_foam and not case.has_fluid:
+            raise InputError(
+                f"porous.{name}.model: 'brinkman' takes the fluid's properties from [fluid]. Add "
+                "that table, with a 'viscosity'"
+            )
         if porous.viscosity is None and not case.has_fluid:
             raise InputError(f"porous.{name}.viscosity: give it here, or in a [fluid] table")
         if _has_form_drag(porous) and porous.density is None and not case.has_fluid:
@@ -199,7 +206,7 @@ def _check_exact(case: Tables) -> None:
                 if "exact" in (value.values() if isinstance(value, dict) else [value]):
                     raise InputError(f"boundary.{name}.{key}: 'exact' needs an [exact] table")
         return
-    if case.porous and case.exact.porous_pressure is None:
+    if case.has_darcy and case.exact.porous_pressure is None:
         raise InputError("exact.porous_pressure: this key is required with porous regions")
     if case.heat and case.exact.temperature is None:
         raise InputError("exact.temperature: this key is required with a [heat] table")

@@ -187,7 +187,7 @@ class Fluid(Table):
 
 
 class Porous(Table):
-    """A porous region with Darcy flow. The table's name is that of a group of the mesh."""
+    """A porous region, with Darcy's or Brinkman's flow. It is named after a group of the mesh."""
 
     cures = dict.fromkeys(
         ("storativity", "specific_storage", "compressibility"),
@@ -196,7 +196,9 @@ class Porous(Table):
         ("retardation", "sorbed"), "Give the isotherm, as in solute.NAME.sorbed = '0.6 * NAME'"
     )
 
+    model: Literal["darcy", "brinkman"] = "darcy"
     permeability: Annotated[Datum | PerCell, read_by(read_permeability, WrittenTensor)]
+    effective_viscosity: Scalar | None = None
     viscosity: Annotated[Datum, read_by(read_pore_viscosity, Written)] | None = None
     source: Scalar | None = None
     source_concentration: Annotated[dict[str, Scalar], BeforeValidator(_by_solute)] | None = None
@@ -220,6 +222,23 @@ class Porous(Table):
     def stores(self) -> bool:
         """Whether it has a storage coefficient that is not zero."""
         return self.storage is not None and not self.storage.zero
+
+    @property
+    def is_foam(self) -> bool:
+        """Whether it follows Brinkman's model, in which the pores are a fluid with a drag."""
+        return self.model == "brinkman"
+
+    @model_validator(mode="after")
+    def _keys_of_its_model(self) -> Self:
+        if self.effective_viscosity and not self.is_foam:
+            raise InputError("'effective_viscosity' needs model = 'brinkman'; add that")
+        for key in ("source", "storage") if self.is_foam else ():
+            if (given := getattr(self, key)) is not None and not given.zero:
+                raise InputError(
+                    f"with model = 'brinkman' the flow is incompressible, and has no '{key}'. "
+                    "Remove it, or use model = 'darcy'"
+                )
+        return self
 
 
 class Deposit(Table):
@@ -462,6 +481,22 @@ class Tables(Table):
     def has_fluid(self) -> bool:
         """Whether there is a [fluid] table."""
         return "fluid" in self.model_fields_set
+
+    @property
+    def has_foam(self) -> bool:
+        """Whether any porous region follows Brinkman's model."""
+        return any(table.is_foam for table in self.porous.values())
+
+    @property
+    def has_darcy(self) -> bool:
+        """Whether any porous region follows Darcy's law."""
+        return not all(table.is_foam for table in self.porous.values())
+
+    @property
+    def leaves_interface_inertia(self) -> bool:
+        """Whether `interface.inertia` may matter, and is not given."""
+        stated = "inertia" in self.interface.model_fields_set
+        return self.has_darcy and self.fluid.inertia and not stated
 
     @property
     def flow_variables(self) -> set[str]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...cases.tables import schema
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together, total
 from ...meshes.periodic import periodic_pairs
-from ...meshes.regions import media
+from ...meshes.regions import is_foam, media
 from ...meshes.simplex import tangential
 from ..laws.keys import is_law
 from .quadrature import Sites
@@ -177,6 +178,14 @@ class Conditions(ConditionsByFacet):
         self.open = self.where(*OPEN_KINDS)
         """The facets that set the pressure level: open ones, and those whose flow depends on p."""
         self.open |= self.where(*WEAK_KINDS.values()) & np.isin(self.table, by_pressure)
+
+    @cached_property
+    def loose(self) -> Array:
+        """A mask of the facets at whose nodes the fluid's tangential velocity is left free.
+
+        They are those of the foams, whose layers at a wall may be far thinner than any cell.
+        """
+        return is_foam(self.domain.boundary.region)
 
     def held(self, normals: Array) -> Array:
         """Return the projectors on the directions in which the fluid's velocity is prescribed.

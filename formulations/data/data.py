@@ -27,6 +27,7 @@ from ..laws.terms import Balance
 from .admission import check_laws, check_typical, note_feeding_walls, note_unread
 from .conditions import WEAK_KINDS, Conditions, Kind
 from .deposition import Deposition
+from .foams import FoamData
 from .inflow import Inflow
 from .loads import loads_of
 from .lumped import estimate_ranges
@@ -156,6 +157,7 @@ class Data:
         for field in self.carried:
             field.size()
         self.fluid, self.porous, self.interface = self._volumes()
+        self.foams = FoamData.of(self) if case.has_foam else None
         self.inflows = {name: Inflow(self, name) for name in self.conditions.inflows}
         self.boundary = self._boundary(self.rules[domain.boundary])
         self.given_flow = 0.0
@@ -178,6 +180,7 @@ class Data:
                 (self.fluid, self.porous, self.interface), self._volumes(), strict=True
             ):
                 overwrite(old, new)
+            self.foams = self.foams and FoamData.of(self)
         overwrite(self.boundary, self._boundary(self.boundary.rule))
 
     def survey_flow(self) -> None:

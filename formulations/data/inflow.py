@@ -2,12 +2,13 @@
 
 Under a pressure gradient G, the speed φ solves −div(μ∇φ) = G on the section, with no slip at walls,
 the Beavers–Joseph–Saffman condition at the interface, and a homogeneous Neumann condition
-elsewhere. In the pores it is KG/μ, taken as one mean value. The section is only a surface, so every
-rank gathers and solves all of it.
+elsewhere. A foam adds its drag. In Darcy's pores the speed is KG/μ, taken as one mean value. The
+section is only a surface, so every rank gathers and solves all of it.
 """
 
 import logging
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import basix.ufl
 import numpy as np
@@ -41,12 +42,14 @@ With it, the iteration converges for power laws with an index up to 2.8.
 """
 _LAYERED = 2.0
 """The ratio of permeabilities over the inlet above which a uniform flux gets a warning."""
+_UNRESOLVED = 10.0
+"""In a cell that is so many times thicker, a foam's layer at a wall acts as a friction there."""
 _ANCHOR = 1e-11
 """A regularising drag, relative to viscosity, that makes the speed uniform if there is no wall."""
 
 
 class Inflow:
-    """The `inflow` of one table. A Newtonian profile is only rescaled as the flow rate changes."""
+    """The `inflow` of one table. A linear flow's profile is only rescaled as the rate changes."""
 
     def __init__(self, data: "Data", name: str) -> None:
         self._data, self._facets = data, data.conditions.inflows[name]
@@ -65,7 +68,9 @@ class Inflow:
         if self._given.fields:  # the solution may have any flow, and needs a profile for it
             wanted = self._made_for or wanted or data.domain.hydraulic_diameter**data.domain.dim
         lasting = not (data.schedule and data.schedule.volumes_vary)
-        kept = lasting and (data.case.fluid.newtonian or wanted == self._made_for)
+        form_drag = any(x.is_foam and x.forchheimer for x in data.case.porous.values())
+        linear = data.case.fluid.newtonian and not form_drag
+        kept = lasting and (linear or wanted == self._made_for)
         if wanted and not (self._profile and kept):
             self._profile, self._made_for = Profile(data, self._facets, wanted), wanted
 
@@ -131,12 +136,16 @@ class Profile:
 
     def _solve(self, data: "Data", flow: float, conductance: float) -> float:
         """Solve for the fluid's speeds by Picard iteration, and return the pressure gradient G."""
-        section = self._section(data)
+        foam = self._foam(data)
+        section = self._section(data, foam)
         area = section.weights.sum()
         typical = abs(flow) / area / area ** (1 / (self._domain.dim - 1))
         viscosity = viscosity_at(data.case, section.points, typical, data.typical)
+        speeds = np.full(viscosity.shape, abs(flow) / area)
         for _ in range(_MAX_ITERATIONS):
-            unit, carried = section.solve(positive(viscosity, section.points, "fluid.viscosity"))
+            positive(viscosity, section.points, "fluid.viscosity")
+            drag = foam.resistance + foam.form_resistance * speeds
+            unit, carried = section.solve(np.where(foam.inside, foam.viscosity, viscosity), drag)
             gradient = flow / (carried + conductance)
             rate = np.hypot(section.slopes(gradient * unit), LEAST_SHEAR * typical)
             sheared = viscosity_at(data.case, section.points, rate, data.typical)
@@ -147,8 +156,11 @@ class Profile:
                     f"{rate[failing][0]:g}. Give a law that holds there, or bound it with max()"
                 )
             change = sheared / viscosity
-            if np.abs(change - 1).max() < _TOLERANCE:
+            faster = np.abs(section.values(gradient * unit)) - speeds
+            moved = np.abs(faster * (foam.form_resistance > 0)).max() * area / abs(flow)
+            if max(np.abs(change - 1).max(), moved) < _TOLERANCE:
                 break
+            speeds += faster / 2
             viscosity = viscosity * change**_DAMPING
         else:
             log.warning("inflow: the profile of this viscosity law is only approximate")
@@ -158,7 +170,21 @@ class Profile:
         )
         return gradient
 
-    def _section(self, data: "Data") -> "_Section":
+    def _foam(self, data: "Data") -> "_Foam":
+        """Gather on every rank what the foams have at the inlet's fluid facets."""
+        domain, foams, n = self._domain, data.foams, self._domain.boundary.normals
+        columns = np.zeros((len(n), len(_Foam._fields)))
+        if foams is not None:
+            beside = partial(domain.from_cells, domain.boundary, Place.FLUID)
+            linear, quadratic = (
+                np.vecdot(n, np.matvec(beside(each), n))
+                for each in (foams.resistance, foams.form_resistance)
+            )
+            others = map(beside, (foams.inside, foams.viscosity, foams.coarseness))
+            columns = np.column_stack([*others, linear, quadratic])
+        return _Foam(*gather(domain.comm, columns[self._fluid]).T[..., None])
+
+    def _section(self, data: "Data", foam: "_Foam") -> "_Section":
         """Gather the inlet's fluid facets on every rank, with their walls and interface."""
         domain, boundary = self._domain, self._domain.boundary
         dofs, dof_map = self._dofmap.list, self._dofmap.index_map
@@ -172,30 +198,41 @@ class Profile:
 
         bows, interface = boundary.shapes.bows, data.interface
         along = np.trace(interface.friction, axis1=2, axis2=3) / (domain.dim - 1)
+        friction = float(interface.rule.integral(along) / (domain.interface.integral() or 1.0))
+        shapes = Shapes(rows(boundary.corners), None if bows is None else rows(bows))
+        walled = touches(data.conditions.where(Kind.VELOCITY, Kind.VELOCITY_LAW) & ~self._fluid)
+        slipping = foam.coarseness > _UNRESOLVED
+        of_layer = (slipping * np.sqrt(foam.viscosity * foam.resistance))[..., None]
+        edges = partial(_edge_masses, self._element, shapes)
         return _Section(
             self._element,
-            Shapes(rows(boundary.corners), None if bows is None else rows(bows)),
+            shapes,
             np.unique(rows(global_indices(dof_map)[dofs]), return_inverse=True)[1],
-            held=touches(data.conditions.where(Kind.VELOCITY, Kind.VELOCITY_LAW) & ~self._fluid),
-            on_interface=touches(is_porous(boundary.region)),
-            friction=float(interface.rule.integral(along) / (domain.interface.integral() or 1.0)),
+            held=walled & ~slipping,
+            frictions=friction * edges(touches(is_porous(boundary.region)))
+            + of_layer * edges(walled),
         )
+
+
+class _Foam(NamedTuple):
+    """The `FoamData` across the section's facets, as columns. They are zero without any foam."""
+
+    inside: Array
+    viscosity: Array
+    coarseness: Array
+    resistance: Array
+    form_resistance: Array
 
 
 class _Section:
     """The Poisson problem for the speed, in Lagrange elements on the gathered facets.
 
-    `nodes`, `held` (no slip) and `on_interface` are arrays (facet, node).
+    `nodes` and `held` (no slip) are arrays (facet, node). `frictions` are the facets' matrices for
+    the edges along which the flow slips.
     """
 
     def __init__(
-        self,
-        element: Any,
-        shapes: Shapes,
-        nodes: Array,
-        held: Array,
-        on_interface: Array,
-        friction: float,
+        self, element: Any, shapes: Shapes, nodes: Array, held: Array, frictions: Array
     ) -> None:
         self.nodes, self._free = nodes, np.setdiff1d(nodes, nodes[held])
         reference, weights = simplex.gauss(shapes.dim, 2 * element.degree + 2)
@@ -204,20 +241,25 @@ class _Section:
         self._basis, *slopes = element.tabulate(1, reference)
         self._gradients = np.stack(slopes, axis=2) @ np.linalg.pinv(shapes.jacobians(reference))
         """The gradients of the basis functions, as (facet, point, node, coordinate)."""
-        self._drag = friction * _edge_masses(element, shapes, on_interface)
+        self._frictions = frictions
 
-    def solve(self, viscosity: Array) -> tuple[Array, float]:
+    def solve(self, viscosity: Array, drag: Array) -> tuple[Array, float]:
         """Return the nodal speeds under a unit pressure gradient, and their flow rate."""
         weights, width = self.weights * viscosity, self.nodes.shape[1]
         anchor = _ANCHOR / self.weights.sum() ** (2 / (self.points.shape[2] - 1))
         matrices = np.einsum("fq,fqid,fqjd->fij", weights, self._gradients, self._gradients)
-        matrices += anchor * np.einsum("fq,qi,qj->fij", weights, self._basis, self._basis)
+        drags = anchor * weights + drag * self.weights
+        matrices += np.einsum("fq,qi,qj->fij", drags, self._basis, self._basis)
         places = np.repeat(self.nodes, width), np.tile(self.nodes, width).ravel()
-        matrix = sparse.csc_array(((matrices + self._drag).ravel(), places))
+        matrix = sparse.csc_array(((matrices + self._frictions).ravel(), places))
         load = np.bincount(self.nodes.ravel(), (self.weights @ self._basis).ravel())
         speeds = np.zeros(len(load))
         speeds[self._free] = linalg.spsolve(matrix[self._free][:, self._free], load[self._free])
         return speeds, float(load @ speeds)
+
+    def values(self, speeds: Array) -> Array:
+        """Return the speed φ from its nodal values, as an array (facet, point)."""
+        return speeds[self.nodes] @ self._basis.T
 
     def slopes(self, speeds: Array) -> Array:
         """Return the shear rate |∇φ|, as an array (facet, point)."""

@@ -62,20 +62,28 @@ class ExactFields:
         for key in ("velocity", "pressure"):
             if domain.fluid and getattr(case.exact, key) is None:
                 raise InputError(f"exact.{key}: this key is required; add it")
+        self.beside_interface = domain.from_cells(
+            domain.interface, Place.FLUID, domain.fluid.region
+        ).astype(int)
+        """The region of the fluid's cell at each facet of the interface."""
 
-    def fluid(self, name: Name, points: Array) -> Array:
-        return self.solution.fluid[name](points)
+    def fluid(self, name: Name, points: Array, region: Array | None = None) -> Array:
+        """Return a field of the fluid. Its stress and its force depend on the cells' `region`."""
+        if region is None or not self.solution.foams:
+            return self.solution.fluid[name](points)
+        regions = {FLUID: self.solution.fluid} | self.solution.foams
+        return by_region(region, points, {index: each[name] for index, each in regions.items()})
 
     def porous(self, name: Name, region: Array, points: Array) -> Array:
-        regions = enumerate(self.solution.porous)
+        regions = self.solution.porous.items()
         return by_region(region, points, {index: fields[name] for index, fields in regions})
 
     def carried(self, name: Name, region: Array, points: Array) -> Array:
         """Return an exact quantity in all the regions that have it, and zero in the others."""
         solution = self.solution
-        regions = dict(enumerate(solution.porous)) if self._domain.porous else {}
+        regions = dict(solution.porous) if self._domain.porous else {}
         regions |= {FIRST_SOLID - index: fields for index, fields in enumerate(solution.solid)}
-        regions |= {FLUID: solution.fluid} if self._domain.fluid else {}
+        regions |= {FLUID: solution.fluid} | solution.foams if self._domain.fluid else {}
         return by_region(
             region, points, {i: each[name] for i, each in regions.items() if name in each}
         )
@@ -101,7 +109,7 @@ class ExactFields:
         if where == Place.POROUS or (on_interface and name in (Q.PRESSURE, Q.PRESSURE_GRADIENT)):
             values = self.porous(name, domain.part(where).region[cells], points)
         else:
-            values = self.fluid(name, points)
+            values = self.fluid(name, points, None if on_interface else domain.fluid.region[cells])
         if on_interface and name in (Q.VELOCITY_GRADIENT, Q.PRESSURE_GRADIENT):
             along = simplex.tangential(domain.interface.normals[cells])
             return np.einsum("c...i,cij->c...j", values, along)
@@ -114,7 +122,7 @@ class ExactFields:
             case Kind.VELOCITY | Kind.VELOCITY_LAW:
                 return self.fluid(Q.VELOCITY, x)
             case Kind.TRACTION | Kind.SLIP:
-                return np.matvec(self.fluid(Q.STRESS, x), sites.normals)
+                return np.matvec(self.fluid(Q.STRESS, x, sites.region), sites.normals)
             case Kind.PRESSURE:
                 return -np.vecdot(self.boundary(Kind.TRACTION, sites), sites.normals)
             case Kind.FLUX | Kind.FLUX_LAW:
@@ -161,6 +169,8 @@ class Loads:
 
     def force_on(self, rule: Quadrature) -> Array:
         """Return the body force on the fluid, as values for this quadrature rule to integrate."""
+        if self._case.has_foam:
+            return self._given_force(Place.FLUID, rule)
         given = self._case.fluid.force
         constant = given is None or given.constant is not None
         return rule.load(lambda sites: self.force(sites.points), constant)
@@ -176,8 +186,11 @@ class Loads:
 
     def porous_force(self, rule: Quadrature) -> Array:
         """Return the body force in the pores, as values for this quadrature rule to integrate."""
-        balance = self._model.momentum[Place.POROUS]
-        forces = (table.force for table in self._case.porous.values())
+        return self._given_force(Place.POROUS, rule)
+
+    def _given_force(self, where: Place, rule: Quadrature) -> Array:
+        balance = self._model.momentum[where]
+        forces = [self._case.fluid.force, *(table.force for table in self._case.porous.values())]
         constant = all(each is None or each.constant is not None for each in forces)
         return rule.load(partial(self._given, balance), constant)
 
@@ -281,7 +294,7 @@ class Manufactured(Loads):
         return self._known.fluid(Q.FORCE, points)
 
     def force_on(self, rule: Quadrature) -> Array:
-        values = rule.load(lambda sites: self.force(sites.points))
+        values = rule.load(lambda sites: self._known.fluid(Q.FORCE, sites.points, sites.region))
         self._check_solenoidal(rule.points[:, 0])
         return values
 
@@ -355,17 +368,20 @@ class Manufactured(Loads):
     def diffusion_jumps(
         self, field: Carried, domain: Domain, places: Iterable[Place], reference: Array
     ) -> Array | None:
-        skeleton = domain.skeleton
-        jumps = np.zeros((len(skeleton.sizes), len(reference)))
+        return self.jumps(field.names.flux, domain, places, reference)
+
+    def jumps(self, name: Name, domain: Domain, places: Iterable[Place], reference: Array) -> Array:
+        """Return the sum of a flux or a stress times the outward normals of each facet's cells."""
+        skeleton, shape = domain.skeleton, (domain.dim,) * (name == Q.STRESS)
+        jumps = np.zeros((len(skeleton.sizes), len(reference), *shape))
         with together(domain.comm):
             for part in map(domain.part, places):
                 for local, facets in enumerate(domain.facets_of(part).T):
                     shapes = skeleton.shapes[facets]
                     flat = simplex.normals(shapes.corners, part.corners[:, local])
-                    flux = self._known.carried(
-                        field.names.flux, part.region, shapes.points(reference)
-                    )
-                    np.add.at(jumps, facets, np.vecdot(flux, shapes.normals(reference, flat)))
+                    flux = self._known.carried(name, part.region, shapes.points(reference))
+                    product = np.matvec if shape else np.vecdot
+                    np.add.at(jumps, facets, product(flux, shapes.normals(reference, flat)))
         return accumulate(skeleton.index_map, jumps)
 
     def boundary(self, kind: Kind, given: object, sites: Sites) -> Array | float:
@@ -376,7 +392,10 @@ class Manufactured(Loads):
         u = known.fluid(Q.VELOCITY, sites.points)
         u_D = known.porous(Q.VELOCITY, sites.region, sites.points)
         name, balance = self._case.interface.balanced, self._model.momentum[Place.INTERFACE]
-        stress = rule.load(lambda at: np.matvec(known.fluid(name, at.points), at.normals))
+        beside = known.beside_interface
+        stress = rule.load(
+            lambda at: np.matvec(known.fluid(name, at.points, beside[at.cells]), at.normals)
+        )
         p_D = known.porous(Q.PRESSURE, sites.region, sites.points)
         variables = known.variables(self._model, np.full(len(u), FLUID), sites.points)
         for each in self._model.deposits:  # the interface has the pores' deposits

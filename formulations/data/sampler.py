@@ -210,9 +210,9 @@ def _rows(variables: Variables, names: set[str], cells: Array | slice) -> Variab
 
 
 def _permeability_by_cell(domain: Domain) -> dict[Part, Array]:
-    """Return the mesh's cellwise permeability, if any, in the pores and beside the interface."""
+    """Return the mesh's cellwise permeability, if any, in the cells and beside the interface."""
     if (matrices := domain.tagged.cell_data.get(PERMEABILITY)) is None:
         return {}
-    inside = matrices[domain.porous.parents]
-    facets, cells = domain.adjacent(domain.interface, Place.POROUS)
-    return {domain.porous: inside, domain.interface: domain.interface.shared(facets, inside[cells])}
+    found = {part: matrices[part.parents] for part in (domain.fluid, domain.porous)}
+    beside = domain.from_cells(domain.interface, Place.POROUS, found[domain.porous])
+    return found | {domain.interface: beside}

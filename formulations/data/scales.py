@@ -14,6 +14,7 @@ from ...cases.errors import InputError
 from ...cases.formulas.formula import COORDINATES
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import largest, together
+from ...meshes.regions import FLUID
 from ..laws import darcy
 from .data import Data
 from .quadrature import Sites
@@ -94,14 +95,19 @@ def mean_resistance(data: Data) -> float:
 
 
 def mean_permeability(data: Data) -> float:
-    """Return the geometric mean over the porous medium, of the mean of K's principal values."""
-    domain, balance = data.domain, data.model.momentum[Place.POROUS]
-    centres = Sites.on(domain.porous, np.full((1, domain.dim), 1 / (domain.dim + 1)))
-    matrix = balance.at[darcy.PERMEABILITY] * data.model.geometry.identity
-    with together(domain.comm):
-        K = data.at_typical(balance, matrix, centres)[:, 0]
-    logarithms = np.log(np.trace(K, axis1=1, axis2=2) / domain.dim)
-    return float(np.exp(domain.porous.integral(logarithms) / domain.porous.integral()))
+    """Return the geometric mean over all porous regions, of the mean of K's principal values."""
+    domain, integral, volume = data.domain, 0.0, 0.0
+    for where in (Place.FLUID, Place.POROUS) if data.foams else (Place.POROUS,):
+        if not (part := domain.part(where)):
+            continue
+        balance, pores = data.model.momentum[where], part.region != FLUID
+        centres = Sites.on(part, np.full((1, domain.dim), 1 / (domain.dim + 1)))
+        matrix = balance.at[darcy.PERMEABILITY] * data.model.geometry.identity
+        with together(domain.comm):
+            K = data.at_typical(balance, matrix, centres)[:, 0]
+        integral += float(part.integral(pores * np.log(np.trace(K, axis1=1, axis2=2) / domain.dim)))
+        volume += float(part.integral(pores))
+    return float(np.exp(integral / volume))
 
 
 def root_darcy_number(data: Data, scales: Scales) -> float:
@@ -131,6 +137,7 @@ def driven_shear_rates(data: Data) -> tuple[float, float]:
         # The Péclet number of a convection cell grows as Ra at first, and later as its root.
         diffusion = _diffusion_rate(data, field)
         rayleigh = rayleigh_of(data, field, _viscosity(data, max(rate, pushed, diffusion)))
+        rayleigh /= _slowing(data)
         rate = max(rate, diffusion * min(rayleigh / 50, np.sqrt(rayleigh)))
     return rate, pushed
 
@@ -163,7 +170,16 @@ def forced_shear_rates(data: Data) -> tuple[float, float]:
     rate = 4 * size(velocities, [data.boundary.flux, *sources]) / length
     stored = [data.storage.initial_pressure()] if data.storage else []
     stress = size([data.boundary.load, *forces], [data.boundary.pore_pressure, *stored]) / 8
-    return rate, _solve_rate(data, stress, 1.0) if stress else 0.0
+    return rate, _solve_rate(data, stress, 1.0) / _slowing(data) if stress else 0.0
+
+
+def _slowing(data: Data) -> float:
+    """Return how many times slower foams make a flow that a stress drives."""
+    if (foams := data.foams) is None:
+        return 1.0
+    part, length = data.domain.fluid, data.domain.hydraulic_diameter
+    logarithms = np.log1p(foams.mean_resistance * length**2 / (32 * foams.viscosity))
+    return float(np.exp(part.integral(logarithms) / part.integral()))
 
 
 def root_mean_square(domain: Domain, values: Array) -> float:

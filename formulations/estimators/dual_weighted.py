@@ -61,6 +61,10 @@ def dual_squares(r: Residuals, fields: dict[FieldKey, Expr], carried: list[Hybri
         gradient = values(Place.FLUID, Q.VELOCITY_GRADIENT)
         jump_estimator.in_fluid(dual, gradient)
         jump_estimator.of_shape(dual, gradient)
+    if r.data.foams:
+        velocity = values(Place.FLUID, Q.VELOCITY)
+        jump_estimator.in_foams(dual, r.drag[:, None, None] * velocity)
+        jump_estimator.along_foam_walls(dual, velocity)
     if r.porous.part:
         velocity = values(Place.POROUS, Q.VELOCITY)
         jump_estimator.in_pores(dual, np.matvec(r.pore_resistance, velocity))

@@ -31,6 +31,10 @@ _STIFFENING, _STIFFENING_AT_DEGREE_ZERO = 6.0, 0.1
 """The factors in `stiffened`, which are fitted to power-law flows in a slit."""
 _NUDGE, _THINNEST = 1.01, 0.95
 """The factor in the shear rate over which −d(log μ)/d(log γ̇) is taken, and the cap on that."""
+_LIKE_DARCY = 10.0
+"""A foam's cell is judged as Darcy's are if it is so many times thicker than Brinkman's layers."""
+_NEXT_TO_NONE = 1e-200
+"""A weight that takes a cell's facets out of a harmonic mean."""
 _CHORD_ERROR = 0.53
 """The mean distance of an arc from the parabola through three of its points, over bow³/length²."""
 
@@ -47,6 +51,8 @@ def flow(r: Residuals) -> None:
     if r.fluid.part:
         in_fluid(r, r.fluid[Q.VELOCITY_GRADIENT])
         _fluid_conditions(r)
+    if r.data.foams:
+        in_foams(r, r.data.fluid.force + r.forces(Place.FLUID))
     if r.porous.part:
         slope = darcy_residuals.slope(r)
         in_pores(r, slope)
@@ -58,7 +64,9 @@ def in_fluid(r: Residuals, gradient: Array) -> None:
 
     These terms need no data, and so suit a dual solution too.
     """
-    r.fluid.add_jump("stress_jump", _viscous(r, gradient), _shear, _share(r) / r.mu, across=True)
+    # In a foam, a force on a facet acts only within a layer of Brinkman's.
+    weight = _share(r) / (r.mu + _share(r) * _heights(r.fluid) * np.sqrt(r.mu * r.drag))
+    r.fluid.add_jump("stress_jump", _viscous(r, gradient), _shear, weight, across=True)
     r.fluid.add("divergence", trace(gradient), r.mu)
     r.error_weights[Place.FLUID, Q.VELOCITY_GRADIENT] = _mean(r.fluid, r.mu)
 
@@ -72,6 +80,28 @@ def in_pores(r: Residuals, slope: Array) -> None:
     porous.add("darcy_curl", porous.curl(slope), (share * _heights(porous)) ** 2 / R)
     porous.add_jump("darcy_jump", slope, tangent, share / R, across=True)
     r.error_weights[Place.POROUS, Q.VELOCITY] = _mean(porous, R)
+
+
+def in_foams(r: Residuals, slope: Array) -> None:
+    """Add the terms of `in_pores` in those cells of foams in which the drag rules the flow."""
+    fluid, share, heights = r.fluid, _share(r), _heights(r.fluid)
+    ruled = r.drag * heights**2 > _LIKE_DARCY**2 * r.mu
+    mobility = np.where(ruled, 1 / np.where(ruled, r.drag, 1.0), _NEXT_TO_NONE)
+    fluid.add("darcy_curl", fluid.curl(slope), ruled * (share * heights) ** 2 * mobility)
+    fluid.add_jump("darcy_jump", slope, tangent, share * mobility, across=True)
+
+
+def along_foam_walls(r: Residuals, velocity: Array) -> None:
+    """Add the slip of a dual velocity along the foams' walls, which shows its layers there."""
+    wall, conditions = r.boundary, r.data.conditions
+    slip = wall.along(wall.trace(r.fluid, velocity))
+    walls = conditions.loose & conditions.where(Kind.VELOCITY)
+    wall.add(r.fluid, "boundary_velocity", slip, walls * _wall_stiffness(r))
+
+
+def _wall_stiffness(r: Residuals) -> Array:
+    """Return for each boundary facet the shear stress with which it would stop a unit of slip."""
+    return r.boundary.weight(r.fluid, r.mu / _heights(r.fluid) + np.sqrt(r.mu * r.drag))
 
 
 def stiffened(r: Residuals) -> Array:
@@ -142,7 +172,7 @@ def _fluid_conditions(r: Residuals) -> None:
     )
     slip = wall.trace(fluid, fluid[Q.VELOCITY]) - data.boundary.velocity
     strongly = ~data.conditions.where(Kind.VELOCITY_LAW)
-    wall.add(fluid, "boundary_velocity", np.matvec(held, slip), strongly * mu / h)
+    wall.add(fluid, "boundary_velocity", np.matvec(held, slip), strongly * _wall_stiffness(r))
     excess = wall.along(normal(wall.trace(fluid, viscous), wall.n) - _given(r, Kind.TRACTION))
     wall.add(
         fluid,
@@ -215,7 +245,7 @@ def _forced_energy(r: Residuals) -> float:
     shares, walls, weight = [np.zeros(0)], r.data.boundary, r.data.gauge.gradient
     stress = max(largest(r.comm, walls.load), largest(r.comm, walls.pore_pressure))
     for cells, force, mobility in (
-        (r.fluid, r.data.fluid.force, r.length**2 / r.mu),
+        (r.fluid, r.data.fluid.force, r.length**2 / (r.mu + r.drag * r.length**2 / 100)),
         (r.porous, r.data.porous.force, 100 / r.resistance),
     ):
         if cells.part:

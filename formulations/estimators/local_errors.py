@@ -91,12 +91,16 @@ def _of_velocity(r: Residuals, flowing: list[Cells]) -> LocalErrors:
     errors, variations, reach = {}, {}, _REACH if r.setting.degree else _REACH_AT_DEGREE_ZERO
     for cells in flowing:
         terms = sum(term for name, term in cells.terms.items() if not name.startswith(others))
-        weight = r.mu / (reach * cells.h) ** 2 if cells is r.fluid else r.resistance
+        weight = r.mu / (reach * cells.h) ** 2 + r.drag if cells is r.fluid else r.resistance
         errors[cells.name] = np.sqrt(np.maximum(terms, 0) / weight / cells.part.sizes)
         variations[cells.name] = _VELOCITY_VARIATION[domain.dim] * _deviations(
             cells, cells[Q.VELOCITY]
         )
     speed = max(largest(r.comm, np.sqrt(squares(cells[Q.VELOCITY]))) for cells in flowing)
+    by_drag = sum(
+        total(r.comm, (r.drag if x is r.fluid else r.resistance) * x.squared(x[Q.VELOCITY]))
+        for x in flowing
+    )
     return LocalErrors(
         domain,
         Q.VELOCITY,
@@ -105,9 +109,7 @@ def _of_velocity(r: Residuals, flowing: list[Cells]) -> LocalErrors:
         range=speed,
         media=(Place.FLUID,),
         exchanging=r.data.conditions.where(Kind.VELOCITY),
-        reach=1 - total(r.comm, r.resistance * r.porous.squared(r.porous[Q.VELOCITY])) / r.energy
-        if r.porous.part
-        else 1.0,
+        reach=1 - by_drag / r.energy,
     )
 
 

@@ -23,7 +23,7 @@ from ..data.sampler import Snapshot
 from ..data.sampling import viscosity_at
 from ..evaluation import FieldKey, Fields, complete_fluid, evaluate, snapshot, trace
 from ..expressions import Expr
-from ..laws import darcy
+from ..laws import brinkman, darcy
 from ..laws.terms import Balance, Role
 from ..setting import Setting
 
@@ -177,6 +177,13 @@ class Residuals:
         self._snapshots: dict[Place, Snapshot] = {}
         state = self.snapshot(Place.FLUID).bounded if domain.fluid else s.data.typical
         self.mu = self.fluid.rule.means(viscosity_at(s.case, x, s.scales.shear_rate, state))
+        self.drag = np.zeros(len(self.mu))
+        """The resistance to the flow in each cell of the fluid, which is zero outside foams."""
+        if s.data.foams:
+            self.mu = np.where(
+                s.data.foams.inside, self.fluid.rule.means(self.fluid[Q.VISCOSITY]), self.mu
+            )
+            self.drag = self._foam_drag()
         self.resistance = self.porous.rule.means(trace(self.pore_resistance)) / s.dim
         self.carried_weights: dict[str, float] = {}
         """The factor in all the terms of each transported field, by the field's key."""
@@ -237,12 +244,22 @@ class Residuals:
             mass, mass.total(Role.SOURCE) - mass.total(Role.ACCUMULATION)
         )
 
+    def _foam_drag(self) -> Array:
+        """Return each fluid cell's mean of μ/K + ρ c_F |u|/√K, at the solution."""
+        balance = self.data.model.momentum[Place.FLUID]
+        at, identity = balance.at, self.data.model.geometry.identity
+        matrix = (
+            brinkman.resistance(at) * identity + at.speed * darcy.form_resistance(at) * identity
+        )
+        return self.fluid.rule.means(trace(self.of_laws(balance, matrix))) / self.setting.dim
+
     def _flow_energy(self) -> float:
         """Return the squared energy norm of the flow."""
         fluid, shares = self.fluid, [np.zeros(0)]
         if fluid.part:
             gradient = fluid.squared(fluid[Q.STRAIN] + fluid[Q.SPIN])
             shares.append(self.mu * (gradient + fluid.squared(fluid[Q.VELOCITY]) / self.length**2))
+            shares.append(self.drag * fluid.squared(fluid[Q.VELOCITY]))
         if self.porous.part:
             shares.append(self.resistance * self.porous.squared(self.porous[Q.VELOCITY]))
         return float(total(self.comm, np.concatenate(shares)))

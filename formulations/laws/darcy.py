@@ -10,10 +10,11 @@ from .matrices import inverse, inverse_root
 from .state import State
 from .terms import Equation, Role, Term
 
-PERMEABILITY = Key("{region}.permeability", Sign.POSITIVE, rank=2, default=None)
+PERMEABILITY = Key("{region}.permeability", Sign.POSITIVE, rank=2, default=1.0)
 VISCOSITY = Key("{region}.viscosity or fluid.viscosity", Sign.POSITIVE)
 DENSITY = Key("{region}.density or fluid.density", Sign.POSITIVE)
 FORCHHEIMER = Key("{region}.forchheimer", Sign.NOT_NEGATIVE)
+POROSITY = Key("{region}.porosity", Sign.FRACTION, default=1.0)
 SOURCE = Key("{region}.source")
 STORAGE = Key("{region}.storage", Sign.NOT_NEGATIVE)
 
@@ -33,10 +34,14 @@ def darcy_drag(at: State) -> Expr:
     return -(resistance(at) * at.velocity)
 
 
+def form_resistance(at: State) -> Expr:
+    """Return ρ c_F K^(−1/2)."""
+    return at[DENSITY] * at[FORCHHEIMER] * inverse_root(at[PERMEABILITY])
+
+
 def forchheimer_drag(at: State) -> Expr:
     """Return −ρ c_F K^(−1/2) |u| u."""
-    coefficient = at[DENSITY] * at[FORCHHEIMER] * inverse_root(at[PERMEABILITY])
-    return -at.speed * (coefficient * at.velocity)
+    return -at.speed * (form_resistance(at) * at.velocity)
 
 
 def water_source(at: State) -> Expr:

@@ -106,12 +106,21 @@ class ExactSolution:
     @property
     def shear_rate(self) -> Symbolic:
         """The fluid's shear rate, with the present `least_shear_rate`."""
-        return Symbolic("shear rate", lambda: self._in_fluid().variables["shear_rate"])
+        return Symbolic("shear rate", lambda: self._in_fluid(FLUID).variables["shear_rate"])
 
     @cached_property
     def fluid(self) -> Quantities:
-        """The fluid's fields, and the force that its balance of momentum needs."""
-        balance, known = self._model.momentum[Place.FLUID], self._in_fluid()
+        """The free fluid's fields, and the force that its balance of momentum needs."""
+        return self._of_fluid(FLUID)
+
+    @cached_property
+    def foams(self) -> dict[int, Quantities]:
+        """The same for each foam, by its region's number."""
+        regions = self._model.momentum[Place.FLUID].at.regions if self._case.has_foam else ()
+        return {region: self._of_fluid(region) for region in regions if region != FLUID}
+
+    def _of_fluid(self, region: int) -> Quantities:
+        balance, known = self._model.momentum[Place.FLUID], self._in_fluid(region)
         at, u, gradient = balance.at, known.fields["velocity"], known.fields["velocity_gradient"]
         strain, p = (gradient + gradient.T) / 2, known.pressure
         stress = -known(at, balance.total(Role.FLUX)) - np.eye(self._dim, dtype=int) * p
@@ -132,9 +141,10 @@ class ExactSolution:
         )
 
     @cached_property
-    def porous(self) -> list[Quantities]:
-        """The fields of each porous region."""
-        return [self._in_pores(region) for region in range(len(self._case.porous))]
+    def porous(self) -> dict[int, Quantities]:
+        """The fields of each of Darcy's regions, by its number."""
+        regions = self._model.mass.at.regions if self._model.mass else ()
+        return {region: self._in_pores(region) for region in regions}
 
     @cached_property
     def solid(self) -> list[Quantities]:
@@ -153,8 +163,8 @@ class ExactSolution:
 
         return {name: of(datum) for name, datum in self._exact.deposit.items()}
 
-    def _in_fluid(self) -> "_Known":
-        known, at = _Known(self._model, FLUID), self._model.momentum[Place.FLUID].at
+    def _in_fluid(self, region: int) -> "_Known":
+        known, at = _Known(self._model, region), self._model.momentum[Place.FLUID].at
         known.set_pressure(self._exact.pressure)
         known.set_velocity(at, known.build(self._exact.velocity, 1))
         known.fields["velocity_gradient"] = known.grad(known.fields["velocity"])

@@ -11,7 +11,7 @@ from .state import State
 from .terms import Equation, Role, Term
 
 VISCOSITY = Key("fluid.viscosity", Sign.POSITIVE)
-FORCE = Key("{region}.force", rank=1)
+FORCE = Key("{region}.force or {filling}.force", rank=1)
 
 LEAST_SHEAR = 1e-4
 """Shear rates are √(2 e:e + ε²), with ε this share of the typical one, so that laws are smooth."""

@@ -8,7 +8,7 @@ from typing import Any
 from ...cases.carried import Carried, Region
 from ...cases.formulas.datum import Datum
 from ...cases.tables.per_cell import PerCell
-from ...cases.tables.schema import Solid, Tables
+from ...cases.tables.schema import Porous, Solid, Tables
 
 type Value = Datum | PerCell
 """What one region has for a key."""
@@ -35,7 +35,7 @@ class Key:
 
     `path` is a dotted key, or several with " or " between them, of which the first that is given
     holds. In it, {region} stands for the table of the region at hand, {solid} for the same if that
-    is a solid, and {solute} for the name of the solute at hand.
+    is a solid, {filling} for [fluid] if it is a foam, and {solute} for the solute's name.
     """
 
     path: str
@@ -87,6 +87,8 @@ def _follow(table: Any, step: str, case: Tables, region: Region, field: Carried 
             return region or case.fluid
         case "{solid}":
             return region if isinstance(region, Solid) else None
+        case "{filling}":
+            return case.fluid if isinstance(region, Porous) and region.is_foam else None
         case "{solute}":
             return table.get(field.names.variable) if field else None
     return table[int(step)] if isinstance(table, tuple) else getattr(table, step, None)

@@ -5,16 +5,18 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ...cases.carried import Carried, carried_by
 from ...cases.deposited import Deposited, deposited_in
 from ...cases.formulas.datum import Datum
 from ...cases.tables.schema import Tables
 from ...cases.tables.table import data_in
-from ...meshes.domain import Place
-from ...meshes.regions import FLUID, region_tables
+from ...meshes.domain import VOLUMES, Place
+from ...meshes.regions import media, region_tables
 from ..expressions import Expr
 from ..geometry import Geometry
-from . import darcy, fluid, heat, interface, solutes
+from . import brinkman, darcy, fluid, heat, interface, solutes
 from .degrees import degree_of_datum, degree_of_term
 from .keys import Sign, is_law
 from .state import CARRIED_SYMBOLS, FLOW_SYMBOLS, Coefficient, Excess, Meaning, State, Variable
@@ -56,13 +58,13 @@ class Model:
 
     def __init__(self, case: Tables, dim: int = 2, media: Collection[Place] | None = None) -> None:
         self.case, self.geometry, self.carried = case, Geometry(dim), carried_by(case)
-        tables = {Place.FLUID: case.has_fluid, Place.POROUS: case.porous, Place.SOLID: case.solid}
+        tables = dict(zip(VOLUMES, (case.has_fluid, case.has_darcy, case.solid), strict=True))
         self._media = [
             each for each in tables if (tables[each] if media is None else each in media)
         ]
         flowing = [each for each in self._media if each != Place.SOLID]
         equations: dict[Place, Equation] = {
-            Place.FLUID: fluid.MOMENTUM,
+            Place.FLUID: brinkman.MOMENTUM if case.has_foam else fluid.MOMENTUM,
             Place.POROUS: darcy.MOMENTUM,
         }
         self.momentum: dict[Place, Balance] = {
@@ -234,11 +236,11 @@ class Model:
         return degree <= 1 and is_zero(balance.sorbed)
 
     def _balance(self, equation: Equation, where: Place, field: Carried | None = None) -> Balance:
-        side = {Place.FLUID: 0, Place.SOLID: -1}.get(where, 1)
+        side = VOLUMES.index(Place.POROUS if where == Place.INTERFACE else where)
         regions = {
             index: table
             for index, table in region_tables(self.case).items()
-            if (index > FLUID) - (index < FLUID) == side
+            if media(np.array(index))[side]
         }
         return Balance(
             equation, State(self.case, self.geometry, where, regions, self.carried, field)

@@ -4,7 +4,7 @@ from ufl import dot, max_value, outer, zero
 
 from ...meshes.domain import Place
 from ..expressions import Expr
-from .darcy import water_source, water_stored
+from .darcy import POROSITY, water_source, water_stored
 from .keys import Key, Sign
 from .state import State
 from .terms import Equation, Role, Term
@@ -20,7 +20,6 @@ DECAY = Key(_own("decay"), Sign.NOT_NEGATIVE)
 SOURCE = Key(_own("source"))
 SORBED = Key(_own("sorbed"))
 INITIAL = Key(_own("initial"))
-POROSITY = Key("{region}.porosity", Sign.FRACTION, default=1.0)
 LONGITUDINAL = Key("{region}.dispersivity.0", Sign.NOT_NEGATIVE)
 TRANSVERSE = Key("{region}.dispersivity.1", Sign.NOT_NEGATIVE)
 INJECTED = Key("{region}.source_concentration.{solute}")

@@ -18,23 +18,20 @@ from ..expressions import Expr
 from ..laws import fluid
 from ..laws.state import Coefficient, Excess, Meaning, Variable
 from ..laws.terms import Balance, Role, is_zero
+from ..spaces.coefficients import projected
 from .discrete_fields import DiscreteFields, Own
-
-type Sampled = Callable[[Callable[[], Array], bool], Expr]
-"""A maker of coefficients, from a function that gives values and whether they change in time."""
 
 
 class Binding:
     """The terms of one balance law, written in the discrete unknowns.
 
-    A call does the same for any expression of the balance's symbols. `on_facets` makes the
-    coefficients of terms that are integrated over the cells' facets too.
+    A call does the same for any expression of the balance's symbols.
     """
 
-    def __init__(self, fields: DiscreteFields, balance: Balance, on_facets: Sampled | None = None):
+    def __init__(self, fields: DiscreteFields, balance: Balance) -> None:
         self._fields, self._s, self.balance, self._at = fields, fields.s, balance, balance.at
         self._side = Place.FLUID if balance.place == Place.INTERFACE else balance.place
-        self._part, self._on_facets = self._s.domain.part(balance.place), on_facets
+        self._part = self._s.domain.part(balance.place)
         self._bound: dict[tuple[Expr, bool], Expr] = {}
 
     def total(self, *roles: Role, facets: bool = False, **symbols: Any) -> Expr:
@@ -138,8 +135,7 @@ class Binding:
             return found
 
         if facets:
-            assert self._on_facets is not None
-            return self._on_facets(values, timed)
+            return projected(s, rule, values, timed)
         return s.derived(values, self._part) if timed else rule.coefficient(values())
 
 

@@ -34,6 +34,7 @@ from ..scheme import Discretisation, Equations, Hints
 from ..spaces import lowest_order
 from ..spaces.blocks import Block, Field, one_value_each
 from ..spaces.elements import discontinuous, orthonormal
+from . import foams
 from .discrete_fields import DiscreteFields, Own
 from .fluid import nitsche_penalty
 
@@ -189,7 +190,7 @@ class BoundaryLaws:
         """Return Nitsche's traction τn − p n − penalty (u − g), whose last term is tangential."""
         s, flow = self._s, self._fields.flows[Place.FLUID]
         rate = fluid.deformation(s.case.fluid, flow.velocity_gradient)
-        stress = fluid.viscous_stress(s.case.fluid, self._fields.viscosity(), rate)
+        stress = fluid.viscous_stress(s.case.fluid, foams.viscosity(self._fields), rate)
         slip = tangential(s.n) * (u - self._given(Place.FLUID))
         return (
             stress - self._wall_pressure(Place.FLUID) * s.geometry.identity
@@ -201,7 +202,7 @@ class BoundaryLaws:
         penalty = (
             _FIRMER
             * s.remembered(nitsche_penalty, partial(nitsche_penalty, s))
-            * self._fields.viscosity()
+            * foams.viscosity(self._fields)
         )
         if not s.case.fluid.inertia:
             return penalty

@@ -22,7 +22,7 @@ from ..expressions import Expr
 from ..scheme import Discretisation, Equations, Outputs, fields_on, norm
 from ..setting import Setting
 from ..spaces import periodicity
-from ..spaces.blocks import Block, Field, cell_pressure
+from ..spaces.blocks import PORES_WATCH, Block, Field, cell_pressure
 from ..spaces.elements import raviart_thomas
 
 
@@ -54,7 +54,7 @@ def mixed_spaces(s: Setting, element: Any, condensed: bool = False) -> Darcy:
     flow = s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)
     k = element.embedded_superdegree - 1
     # Beside a fluid, a linear medium has converged as soon as the fluid has.
-    watch = 4 if not s.domain.interface or s.model.has_nonlinear_pores else 0
+    watch = PORES_WATCH if not s.domain.interface or s.model.has_nonlinear_pores else 0
     velocity = Block(part, u=Field(element, flow, watch=watch, condensed=condensed))
     pressure = Block(
         part, p=cell_pressure(part, k, s.scales.stress / root, condensed, s.model.watches_pressure)

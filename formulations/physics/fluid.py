@@ -12,6 +12,7 @@ from ...meshes.domain import Place
 from ..estimators import fluid_residuals
 from ..expressions import Expr
 from ..laws import fluid as laws
+from ..laws.matrices import tangential
 from ..scheme import Outputs, fields_on, norm
 from ..setting import Setting
 
@@ -119,6 +120,21 @@ def weak_no_slip(s: Setting, u: Expr, v: Expr, mu: Expr, stress: Expr) -> ufl.Fo
     """
     force = nitsche_penalty(s) * mu * (u - boundary_velocity(s)) - stress * s.n
     return dot(force - dot(force, s.n) * s.n, v) * s.ds_rim
+
+
+def loose_no_slip(s: Setting, u: Expr, v: Expr, mu: Expr) -> tuple[ufl.Form, ufl.Form]:
+    """Return the terms of Nitsche's symmetric method, for no slip along the `loose` facets.
+
+    They are ⟨2γμ(u − g) − τ(u)n, v⟩ and −⟨u − g, τ(v)n⟩, in their tangential parts.
+    """
+
+    def shear(of: Expr) -> Expr:
+        rate = laws.deformation(s.case.fluid, s.geometry.grad(of))
+        return tangential(s.n) * (laws.viscous_stress(s.case.fluid, mu, rate) * s.n)
+
+    slip = tangential(s.n) * (u - boundary_velocity(s))
+    force = 2 * nitsche_penalty(s) * mu * slip - shear(u)
+    return dot(force, v) * s.ds_loose, -dot(slip, shear(v)) * s.ds_loose
 
 
 def acceleration(s: Setting, u: Expr, previous: Expr) -> Expr:

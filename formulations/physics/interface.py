@@ -17,6 +17,7 @@ from ...meshes.parallel import gather
 from ...solvers.constraints import Constraint, tie
 from ..estimators import darcy_residuals
 from ..expressions import Expr, Pair
+from ..laws.matrices import tangential
 from ..scheme import Discretisation, Equations, Hints, Outputs, fields_on, norm
 from ..setting import Setting
 from ..spaces import splits
@@ -24,6 +25,11 @@ from ..spaces.blocks import Block, Field
 from ..spaces.elements import lagrange
 from ..spaces.walls import WallNodes
 from .darcy import darcy
+
+_RESOLVED = 10.0
+"""The Reynolds number of a facet of the interface up to which `emerging_flow` adds nothing."""
+_EVENING = 0.4
+"""A factor with which the shortest waves of u·n lose about the energy that they bring."""
 
 
 def friction(s: Setting, u: Expr) -> Expr:
@@ -55,6 +61,25 @@ def arriving_momentum(s: Setting, u: Expr) -> Expr:
     most = s.derived(lambda: np.linalg.eigvalsh(data.friction)[..., 1] + viscous, part)
     bearable = ufl.min_value(mass_flux, most)
     return mass_flux * across * n + bearable * (u - across * n)
+
+
+def emerging_flow(s: Setting, velocity: Pair, flux: Pair) -> list[ufl.Form]:
+    """Return the upwind terms where the flow leaves the pores fast, on a coarse mesh.
+
+    Jets and eddies as small as a cell bring their own energy there, which neither the pores nor
+    the viscosity take out. So the `flux` Πu is held along the interface, and the slope of u·n is
+    damped. Both terms grow with ρ|u·n|, and are zero up to a facet's Reynolds number of 10.
+    """
+    (u, v), (w, z), part, along = velocity, flux, s.domain.interface, tangential(s.n)
+    viscous = _RESOLVED * s.scales.viscosity / simplex.diameters(part.corners)[:, None]
+    least = s.derived(lambda: np.linalg.eigvalsh(s.data.interface.friction)[..., 1] + viscous, part)
+    excess = ufl.max_value(-s.continuation * s.density * dot(u, s.n) - least, 0)
+    slope, test = (along * dot(s.n, s.geometry.grad(each)) for each in (u, v))
+    reach = s.per_cell(_EVENING * simplex.diameters(part.corners) / (s.degree + 1) ** 2, part)
+    return [
+        surface_force(s, excess * along * w, z),
+        surface_force(s, excess * reach**2 * slope, test),
+    ]
 
 
 def surface_force(s: Setting, force: Expr, v: Expr) -> ufl.Form:

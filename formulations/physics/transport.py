@@ -94,7 +94,7 @@ class _WeakForm:
         self._s = s = fields.s
         self._fields, self._walls, self._field, self.where = fields, walls, field, where
         self._medium, self._balance = field.data.media[where], field.data.balances[where]
-        self._bind = Binding(fields, self._balance, partial(field.coefficient, self._medium.rule))
+        self._bind = Binding(fields, self._balance)
         self._dx, self._ds = s.dx_in[where], s.ds_cells[where]
         (self._c, psi), (self._trace, psi_hat) = (
             block[field.name] for block in (field.cells[where], field.facets)

@@ -19,13 +19,14 @@ from ...cases.formulas.datum import Datum
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place, Surface
+from ...meshes.parallel import total
 from ...solvers.constraints import Constraint
 from ..data.quadrature import Sampling
 from ..estimators import jump_estimator
 from ..expressions import Expr
 from ..functionals import Densities
-from ..laws.terms import Role
-from ..physics import darcy, fluid, interface
+from ..laws.terms import Role, is_zero
+from ..physics import darcy, fluid, foams, interface, subgrid
 from ..physics.backflow import backflow
 from ..physics.binding import Binding
 from ..physics.boundary_laws import BoundaryLaws
@@ -93,7 +94,7 @@ def discretise(s: Setting) -> Discretisation:
         shares += [deposition(fields, walls, deposits[each]) for each in system.deposits]
         share = sum(shares, Discretisation())
         scheme += share if system is s.model.systems[0] else share.as_passive()
-    return scheme
+    return scheme + foams.shown_viscosity(s, scheme.outputs)
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,8 @@ class _Fluid:
         velocity = Block(part, u=Field(element, s.scales.velocity, watch=1, condensed=True))
         p = cell_pressure(part, s.degree, s.scales.stress, True, s.model.watches_pressure)
         chambers = Chambers(s) if s.domain.interface else None
-        return cls(velocity, Reconstruction(s, velocity), Block(part, p=p), chambers)
+        foams.scale_locally(s, velocity, pressure := Block(part, p=p))
+        return cls(velocity, Reconstruction(s, velocity), pressure, chambers)
 
     def flow(self, s: Setting) -> Flow:
         w, acceleration = self.flux.velocity[0], ufl.zero(s.dim)
@@ -142,7 +144,7 @@ def _flow(
         given = walls.pore_pressure(darcy.given_pressure(s))
         scheme, pressures[Place.POROUS] = scheme + _pores(fields, porous, given), porous.pressure
         stresses = replace(stresses, pore_pressure=given)
-    if free and porous:
+    if free and porous and s.domain.interface:
         scheme += _coupling(fields, free, porous)
     levels = free.chambers.level if free and free.chambers else None
     outputs = Discretisation(Outputs(stresses=stresses))
@@ -156,11 +158,20 @@ def _free_flow(
     s, velocity, flux, flow = fields.s, free.velocity, free.flux, fields.flows[Place.FLUID]
     (u, v), (p, q), (w, z) = velocity["u"], free.pressure["p"], flux.velocity
     terms = Binding(fields, s.model.momentum[Place.FLUID])
-    viscous = -terms.total(Role.FLUX)
+    viscous = -terms.total(Role.FLUX, facets=True)
+    in_v = [fluid.viscosity(s, viscous, v), *foams.manufactured_jumps(s, v)]
+    sticking: list[ufl.Form] = []
+    on_gap = foams.gap_drag(s) + subgrid.gap_drag(s, w)
+    if not is_zero(on_gap):
+        in_v += [dot(on_gap * (u - w), v) * s.dx, *subgrid.eddy_viscosity(s, u, v, w)]
+    if total(s.domain.comm, s.data.conditions.loose):
+        *sticking, symmetry = fluid.loose_no_slip(s, u, v, foams.viscosity(fields))
+        in_v.append(symmetry)
 
     def forces(pressure: Expr) -> list[ufl.Form]:
         """Return the volume terms that are tested with z = Πv."""
         pushing = fluid.force(s) + terms.total(Role.SOURCE) - terms.total(Role.ACCUMULATION)
+        pushing += on_gap * (u - w)
         found = [fluid.pressure(s, pressure, flux.divergence[1]), fluid.load(s, pushing, z)]
         if terms.has(Role.ADVECTION):
             found += [
@@ -173,13 +184,14 @@ def _free_flow(
         """Return the reactions, from the momentum balance tested with v ≠ 0 on the walls too."""
         walled = [fluid.energy_flow(s, w, z, s.ds_velocity)] if terms.has(Role.ADVECTION) else []
         in_z = sum(forces(p + flow.level) + walled)
-        return Reactions(s, velocity, flux, fluid.viscosity(s, viscous, v), in_z, rough)
+        return Reactions(s, velocity, flux, sum(in_v), in_z, rough)
 
     traction = walls.traction(free.chambers.traction if free.chambers else fluid.traction(s), u)
     equations = Equations(
         blocks=[velocity, flux.block, free.pressure],
         terms=[
-            fluid.viscosity(s, viscous, v),
+            *in_v,
+            *sticking,
             *forces(p),
             fluid.continuity(s, flux.divergence[0], q),
             *fluid.surface_load(s, traction, v, z, s.ds_traction),
@@ -187,7 +199,7 @@ def _free_flow(
         constraints=[*periodic_values(s, velocity, "u", _confine(s, velocity)), flux.constraint],
     )
     if s.domain.interface:
-        equations.terms.append(fluid.weak_no_slip(s, u, v, fields.viscosity(), viscous))
+        equations.terms.append(fluid.weak_no_slip(s, u, v, foams.viscosity(fields), viscous))
     if s.case.fluid.inertia and s.case.time:
         equations.evolving.append(flux.evolving(s.data.initial_velocity))
     outputs = fluid.primal_outputs(s, w, flow.velocity_gradient, p + flow.level)
@@ -260,6 +272,8 @@ def _coupling(fields: DiscreteFields, free: _Fluid, porous: Darcy) -> Discretisa
         ],
         constraints=[project_normal_velocity(s, velocity, v, porous.velocity)],
     )
+    if s.case.fluid.inertia and not (s.case.interface.inertia or s.case.manufactured):
+        equations.terms += interface.emerging_flow(s, velocity["u"], free.flux.velocity)
     levels = free.chambers.share(free.pressure, free.flux.velocity)
     coarse = [partial(lowest_order.pressure, each) for each in levels.equations.blocks]
     return levels + Discretisation(equations, Hints(two_level=[*coarse]))
@@ -299,10 +313,18 @@ def _sampling(case: Tables, domain: Domain) -> Sampling:
 
 
 def _settle(case: Tables) -> dict[str, Any]:
-    """Refuse too high a degree, and return the default one if the case states none."""
+    """Refuse too high a degree, and return the keys that the case leaves to this scheme.
+
+    The paper's balance on the interface is the default only for what earlier releases solved.
+    """
     if case.degree > MAX_DEGREE:
         raise InputError(f"degree: 'conservative' has degrees 0 to {MAX_DEGREE}. Lower it")
-    return {} if "degree" in case.model_fields_set else {"degree": _DEFAULT_DEGREE}
+    decided: dict[str, Any] = (
+        {} if "degree" in case.model_fields_set else {"degree": _DEFAULT_DEGREE}
+    )
+    if case.leaves_interface_inertia and case.has_foam:
+        decided["interface.inertia"] = False
+    return decided
 
 
 SCHEME = Scheme(

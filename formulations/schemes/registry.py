@@ -43,10 +43,11 @@ def physics_of(case: Tables) -> set[Physics]:
     stated, model = "stress" in case.fluid.model_fields_set, Model(case)
     present = {
         Physics.POROUS: bool(case.porous),
+        Physics.FOAMS: case.has_foam,
         Physics.NO_FLUID: not case.has_fluid,
         Physics.CURVED_CELLS: case.mesh.order == 2,
         Physics.INERTIA: case.fluid.inertia,
-        Physics.TRUE_INTERFACE_STRESS: bool(case.porous)
+        Physics.TRUE_INTERFACE_STRESS: case.has_darcy
         and case.fluid.inertia
         and not case.interface.inertia,
         Physics.SHEAR_DEPENDENCE: not case.fluid.newtonian,

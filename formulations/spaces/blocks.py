@@ -23,6 +23,8 @@ from .elements import discontinuous, nodes_of, orthonormal
 
 PRESSURE_WATCH = 2
 """The `Field.watch` of a pressure, where a law makes its equation nonlinear."""
+PORES_WATCH = 4
+"""That of the velocity in a porous medium."""
 FIRST_WATCH = 5
 """That of the first of the heat, the solutes and the deposits. The lower ones are the flow's."""
 
@@ -89,6 +91,8 @@ class Block:
         """For each local dof, the stiffness of its equation over that which the scale implies."""
         self.unwatched = np.zeros(len(self.numbers), dtype=bool)
         """A mask of dofs left out of the convergence test, where they would drown the others."""
+        self.in_pores = np.zeros(len(self.numbers), dtype=bool)
+        """A mask of a velocity's dofs in foams, which that test takes with Darcy's velocity."""
         self.derivation: CellMap | None = None
         """The cellwise map that gives its dofs, if they follow from another block's."""
 
@@ -171,6 +175,7 @@ class Block:
             scale[self.dofs(name)], watch[self.dofs(name)] = field.scale, field.watch
         scale /= np.sqrt(self.stiffness)
         watch[self.unwatched] = 0
+        watch[self.in_pores] = PORES_WATCH
         owned = self.space.dofmap.index_map.size_local
         interior = [
             self._columns[name].start + dof

@@ -3,7 +3,7 @@
 Cells are coupled only through their facets, so static condensation eliminates their unknowns.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -19,19 +19,16 @@ from ...meshes.shapes import Shapes
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Evolving
 from ..data.conditions import Kind
-from ..data.quadrature import Quadrature, transform
 from ..data.transported import FINE_DEGREE, Transported
 from ..expressions import Expr
 from ..setting import Setting
 from .blocks import FIRST_WATCH, Block, Field
 from .elements import discontinuous
-from .limiter import limited, redistributed, towards, with_slack
+from .limiter import limited, redistributed, with_slack
 from .polynomials import basis_at, dofs_by_cell, fitted, on_lattice
 
 _UPWIND = 0.1
 """The numerical diffusion of upwinding as a share of |u|h, for the scaling of the dofs."""
-_STEEPEST = 0.5
-"""The share by which a coefficient may depart from its cell mean, which keeps it positive."""
 
 
 class Hybrid:
@@ -189,20 +186,6 @@ class Hybrid:
             self._s.renewals.append(partial(self._fill_diffusion, function))
         return function
 
-    def coefficient(self, rule: Quadrature, compute: Callable[[], Array], timed: bool) -> Expr:
-        """Return a coefficient that can be evaluated on facets too, from quadrature values.
-
-        It is their projection onto P_k, limited to keep their sign. If `timed`, it is renewed with
-        the data.
-        """
-        values = compute()
-        space = fem.functionspace(rule.part.mesh, ("DG", self._s.degree, values.shape[2:]))
-        function = fem.Function(space)
-        _project_positive(function, rule, values)
-        if timed:
-            self._s.renewals.append(lambda: _project_positive(function, rule, compute()))
-        return function
-
     def start_amount(self, where: Place, moments: Array) -> None:
         """Let the stored amount start from the function that has these moments, by local dof."""
         block, rule = self.amounts[where], self.data.media[where].rule
@@ -333,21 +316,3 @@ def fill_traces(domain: Domain, facets: Block, cells: list[Block]) -> None:
     dof_map = facets.space.dofmap.index_map
     counts = tally(dof_map, dofs[places]).clip(1)
     facets.function.x.array[:] = tally(dof_map, dofs[places], values) / counts
-
-
-def _project_positive(function: fem.Function, rule: Quadrature, values: Array) -> None:
-    """Project quadrature values into `function`, scaled to each cell's mean to keep their sign."""
-    space = function.function_space
-    element = space.ufl_element().basix_element
-    basis = element.tabulate(0, rule.reference)[0, :, :, 0]
-    weighted = basis.T * rule.weights
-    nodal = transform(np.linalg.solve(weighted @ basis, weighted), values)
-    means = np.einsum("q,cq...->c...", rule.weights, values)
-    departure = np.zeros(len(means))
-    if values.ndim == 2:
-        departure = np.abs(nodal - means[:, None]).max(axis=1) / np.where(means, np.abs(means), 1)
-    elif values.ndim == 4 and np.linalg.det(means).all():
-        relative = np.linalg.inv(means)[:, None] @ (nodal - means[:, None])
-        departure = np.sqrt(np.abs(np.einsum("cnij,cnji->cn", relative, relative))).max(axis=1)
-    nodal = towards(nodal, means, _STEEPEST / departure.clip(_STEEPEST))
-    function.x.array.reshape(-1, *values.shape[2:])[space.dofmap.list] = nodal

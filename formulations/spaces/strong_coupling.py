@@ -83,4 +83,4 @@ def stiffen(s: Setting, fluid: Block) -> None:
     resistance = part.shared(facets, np.trace(s.data.porous.resistance[cells, 0], axis1=1, axis2=2))
     ratio = resistance / s.dim * simplex.diameters(part.corners) ** 2 / s.scales.viscosity
     added = fluid.facet_means(domain, part, "u", ratio)
-    fluid.stiffness, fluid.unwatched = 1 + added, added > 1
+    fluid.stiffness, fluid.unwatched = fluid.stiffness + added, added > 1

@@ -73,17 +73,18 @@ def wall_nodes(
     to impose: a velocity fixes all components, slip the normal one, and a pressure the tangential
     ones. With `conserve`, the nodal values are adjusted to carry the data's flow through each
     patch. With `loose_rim`, only the normal component is constrained at the nodes on the interface.
+    That is always so on the `loose` facets of the conditions.
     """
     element = element or lagrange(setting.domain.boundary, setting.degree + 1)
     records = _records(setting, element, setting.data.conditions.where(*kinds))
     first = _leading(records)
     kind = records.kind.copy()
-    if loose_rim:
-        kind[records.on_rim & (records.kind == Kind.VELOCITY)] = Kind.SLIP
-        kind[records.on_rim & (records.kind == Kind.PRESSURE)] = Kind.TRACTION
+    loose = records.loose | (records.on_rim & loose_rim)
+    kind[loose & (records.kind == Kind.VELOCITY)] = Kind.SLIP
+    kind[loose & (records.kind == Kind.PRESSURE)] = Kind.TRACTION
     free = _free_directions(replace(records, kind=kind))
     free[kind[first] == Kind.VELOCITY] = 0.0
-    value = records.velocity[first]
+    value = _values(records)
     for patch in np.unique(records.patch[records.kind == Kind.VELOCITY]) if conserve else ():
         _match_flow(value, records, records.patch == patch)
     leak = np.sum(value[records.node] * records.area) - records.flow.sum()
@@ -92,8 +93,7 @@ def wall_nodes(
     def renew() -> Array:
         if setting.case.time is None:
             return value
-        present = replace(records, velocity=records.read_velocity())
-        return present.velocity[_leading(present)]
+        return _values(replace(records, velocity=records.read_velocity()))
 
     return WallNodes(records.point[first], value, free, reach, leak, renew)
 
@@ -116,6 +116,8 @@ class _Records:
     patch: Array
     on_rim: Array
     """Whether the porous medium's boundary has the node too."""
+    loose: Array
+    """Whether the node lies on any of the conditions' `loose` facets."""
     read_velocity: Callable[[], Array]
 
 
@@ -129,7 +131,10 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
     flows = rule.means(data.boundary.normal_velocity)
     facets = np.flatnonzero(chosen[boundary.owned])
-    on_rim = tally(dofmap.index_map, dofmap.list[is_porous(boundary.region)])
+    on_rim, loose = (
+        tally(dofmap.index_map, dofmap.list[each])
+        for each in (is_porous(boundary.region), data.conditions.loose)
+    )
 
     def rows(values: Array) -> Array:
         """Gather the rows of an array (facet, node, ...), whose nodes may share one entry."""
@@ -154,7 +159,21 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
         size=rows(boundary.sizes[:, None]),
         patch=rows(domain.tagged.facet_patch[boundary.parents, None]),
         on_rim=rows(on_rim[dofmap.list] > 0),
+        loose=rows(loose[dofmap.list] > 0),
     )
+
+
+def _values(records: _Records) -> Array:
+    """Return each node's velocity. At a loose corner, each side has its own normal component."""
+    value = records.velocity[_leading(records)]
+    chosen = records.loose & np.isin(records.kind, (Kind.VELOCITY, Kind.SLIP))
+    nodes, own = np.unique(records.node[chosen], return_inverse=True)
+    across, dim = _outer(records.normal[chosen]), value.shape[1]
+    spread, missing = np.zeros((len(nodes), dim, dim)), np.zeros((len(nodes), dim))
+    np.add.at(spread, own, across)
+    np.add.at(missing, own, np.matvec(across, records.velocity[chosen] - value[nodes][own]))
+    value[nodes] += np.matvec(np.linalg.pinv(spread, np.tan(CORNER / 2) ** 2), missing)
+    return value
 
 
 def _leading(records: _Records) -> Array:

@@ -16,6 +16,7 @@ from ...meshes import simplex
 from ...meshes.domain import Place
 from ...meshes.parallel import together, total
 from ...meshes.refinement.splitting import macro_cells
+from ...meshes.regions import as_stored
 from ...meshes.shapes import Shapes
 from .samples import Samples, holding, nodal_element
 from .strip import strip_patch
@@ -101,7 +102,8 @@ def _sample(s: Setting, outputs: Outputs, name: Place, degree: int) -> Samples:
     """Return the scheme's own fields in one part, at the Lagrange nodes of this rank's cells."""
     part = s.domain.part(name)
     fields = evaluate(s, outputs.fields, name, nodal_element(part.mesh.topology.dim, degree).points)
-    return Samples(part.shapes[part.owned], degree, fields, {"region": part.region[part.owned] + 1})
+    region = as_stored(part.region[part.owned])
+    return Samples(part.shapes[part.owned], degree, fields, {"region": region})
 
 
 def _sample_pieces(s: Setting, outputs: Outputs, degree: int) -> Samples:

@@ -12,7 +12,7 @@ from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes import simplex
 from ...meshes.domain import Place, Surface
-from ...meshes.regions import FLUID, is_porous, is_solid
+from ...meshes.regions import is_fluid, is_porous, is_solid
 from ...meshes.shapes import Shapes
 from .samples import Samples, holding, nodal_element
 
@@ -31,7 +31,7 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
         with np.errstate(all="ignore"):
             complete_fluid(s, fields, x)
         for values in fields.values() if surface is s.domain.boundary else ():
-            values[surface.region != FLUID] = 0.0
+            values[~is_fluid(surface.region)] = 0.0
     if s.domain.porous and surface is s.domain.boundary:
         pores = Side(s, surface, Place.POROUS).evaluate(outputs.fields, reference)
         porous = is_porous(surface.region)

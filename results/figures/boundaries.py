@@ -12,7 +12,7 @@ from ...formulations.functionals import NOTHING, Functional, Reading
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes.parallel import gather, largest, total
-from ...meshes.regions import FLUID
+from ...meshes.regions import is_fluid
 from ..fields.samples import Samples
 from ..fields.surfaces import stored_facets
 from .flows import groups_within
@@ -103,7 +103,7 @@ class Boundaries:
         for facets in self._s.data.conditions.inflows.values() if self.stresses.reactions else ():
             normal = part.integral(part.normals * facets[:, None])
             if np.linalg.norm(normal) > _PLANE * part.integral(facets):
-                found |= facets & (part.region == FLUID)
+                found |= facets & is_fluid(part.region)
         return found
 
     def pressure_drop(self) -> dict[str, dict[str, Functional]]:
@@ -143,7 +143,7 @@ class Boundaries:
 
         The maximum is taken over the nodal values in `nodal`, the stored fields on the surfaces.
         """
-        stored, fluid = stored_facets(self._part), self._part.region == FLUID
+        stored, fluid = stored_facets(self._part), is_fluid(self._part.region)
         peaks = np.linalg.norm(nodal.fields[Q.WALL_SHEAR][: len(stored)], axis=2)
         return {
             name: {

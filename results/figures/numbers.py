@@ -13,9 +13,19 @@ from ...meshes.parallel import extremes, gather, global_indices, largest
 from ...meshes.shapes import Shapes
 from ...meshes.tagged import connectivity
 from ..fields.samples import Samples
+from .pore_reynolds import pore_reynolds
 
 NUMBERS = (
-    *("reynolds", "peclet", "rayleigh", "darcy", "velocity", "length", "viscosity"),
+    *(
+        "reynolds",
+        "peclet",
+        "rayleigh",
+        "darcy",
+        "pore_reynolds",
+        "velocity",
+        "length",
+        "viscosity",
+    ),
     *("rayleigh_length", "temperature_difference", "concentration_difference"),
 )
 """The keys that the numbers and their scales may have."""
@@ -34,15 +44,20 @@ def numbers(
         return {}
     velocity, length = _scales(s, ends, rms_velocity)
     found = {}
-    if s.domain.fluid and (case.fluid.inertia or "density" in case.fluid.model_fields_set):
+    has_density = case.fluid.inertia or "density" in case.fluid.model_fields_set
+    if s.domain.fluid and has_density:
         found["reynolds"] = case.fluid.density * velocity * length / viscosity
     if data.carried:
         diffusivity = (
             data.heat.diffusivity if data.heat else min(c.diffusivity for c in data.carried)
         )
         found["peclet"] = velocity * length / diffusivity
-    if s.domain.porous:
+    if case.porous:
         found["darcy"] = mean_permeability(data) / length**2
+    if case.porous and (has_density or all(each.density for each in case.porous.values())):
+        found["pore_reynolds"] = max(
+            pore_reynolds(s, parts, at) for at in (Place.FLUID, Place.POROUS)
+        )
     found |= {"velocity": velocity, "length": length}
     if s.domain.fluid:
         found["viscosity"] = viscosity

@@ -242,16 +242,18 @@ def _numbers(numbers: Mapping[str, float]) -> Table:
             "viscosity",
         ),
         "darcy": ("length",),
+        "pore_reynolds": (),
     }
     body = [
         [
-            name.capitalize(),
+            name.replace("_", " ").title(),
             f"{numbers[name]:.4g}",
             ", ".join(
                 f"{key.replace('_', ' ').removeprefix('rayleigh ')} {numbers[key]:.4g}"
                 for key in keys
                 if key in numbers
-            ),
+            )
+            or "mean speed in the pores, and the root of K",
         ]
         for name, keys in scales.items()
         if name in numbers

@@ -9,7 +9,6 @@ from ...cases.arrays import Array
 from ...cases.errors import place
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
-from ...formulations.data.scales import mean_permeability
 from ...formulations.estimators import jump_estimator
 from ...formulations.estimators.residuals import Residuals
 from ...formulations.evaluation import trace
@@ -20,6 +19,7 @@ from ...meshes.parallel import extremes, gather, place_of_largest, tally, total
 from ...meshes.tagged import connectivity
 from ..fields.samples import Samples
 from . import norms
+from .pore_reynolds import INERTIAL_INTERFACE, pore_reynolds
 
 _UNRESOLVED = 0.5
 """The limit on the ratio of the pressure's jumps to the viscous stress.
@@ -93,22 +93,28 @@ def neglected_inertia(case: Tables, reynolds: float) -> str | None:
 
 
 def too_fast_for_darcy(s: Setting, parts: dict[Place, Samples]) -> str | None:
-    """Return a warning if the pore Reynolds number is beyond Darcy's law, or else None.
+    """Return a warning if the pores' Reynolds number is too high for the model, or else None.
 
-    It uses the rms velocity in the pores. A permeability in the wrong unit shows here too.
+    A permeability in the wrong unit shows here too.
     """
-    case, pores = s.case, s.domain.porous
+    case = s.case
     has_density = s.domain.fluid and "density" in case.fluid.model_fields_set
-    if not (pores and has_density) or case.exact or s.model.has_nonlinear_pores:
+    if not (s.domain.porous and (has_density or case.fluid.inertia)) or case.exact:
         return None
-    speed = norms.l2_norm(s.domain.comm, parts[Place.POROUS], Q.VELOCITY)
-    speed /= float(np.sqrt(pores.integral()))
-    pore_size = np.sqrt(mean_permeability(s.data))
-    if (reynolds := case.fluid.density * speed * pore_size / s.scales.viscosity) < _INERTIAL_PORES:
-        return None
+    reynolds, doubts = pore_reynolds(s, parts, Place.POROUS), []
+    balanced = s.domain.interface and case.fluid.inertia and case.interface.inertia
+    if balanced and reynolds > INERTIAL_INTERFACE:
+        doubts.append(
+            "at which the interface's balance of momentum makes false jets. Set interface.inertia "
+            "= false, or give the region model = 'brinkman'"
+        )
+    if has_density and reynolds >= _INERTIAL_PORES and not s.model.has_nonlinear_pores:
+        doubts.append("beyond Darcy's law. Check the permeability's unit, or give a 'forchheimer'")
+    spelled = f"{float(f'{reynolds:.2g}'):g}"
     return (
-        f"the pores' Reynolds number is {reynolds:.2g}, beyond Darcy's law. Check the "
-        "permeability's unit, or give a 'forchheimer'"
+        f"the pores' Reynolds number is {spelled}, {'. It is also '.join(doubts)}"
+        if doubts
+        else None
     )
 
 
@@ -121,7 +127,9 @@ def coarse_mesh_warning(r: Residuals) -> str | None:
     for cells in (each for each in (r.fluid, r.porous) if each.part and r.energy):
         squares = sum(term for name, term in cells.terms.items() if name in _OF_VELOCITY)
         reach = cells.part.sizes ** (1 / r.setting.dim) / (2 * (r.setting.degree + 1))
-        errors = squares * (reach**2 / r.mu if cells is r.fluid else 1 / r.resistance)
+        errors = squares * (
+            1 / (r.mu / reach**2 + r.drag) if cells is r.fluid else 1 / r.resistance
+        )
         missed += total(r.comm, errors)
         whole += total(r.comm, cells.squared(cells[Q.VELOCITY]))
         worst.append(

@@ -95,8 +95,10 @@ class View:
         plotter.set_background("white")
         for sheet in self.sheets:
             if name is None or name not in sheet.array_names:
-                tint = TINTS[int(np.sign(sheet["region"][0]))]
-                plotter.add_mesh(sheet, color=tint, lighting=False)
+                kinds = np.sign(sheet["region"])
+                for kind in np.unique(kinds):
+                    piece = sheet.extract_cells(kinds == kind)
+                    plotter.add_mesh(piece, color=TINTS[int(kind)], lighting=False)
         for outline in self.outlines:
             inner = name is None and outline.n_cells < 100_000
             edges = _joined(outline).extract_feature_edges(
