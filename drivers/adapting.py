@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,35 +89,41 @@ def adapt(
     with studying(case, out, overrides, force, quiet, comm) as study:
         _check_adaptable(study, goal)
         study.adaptive = True
-        study.prepare()
-        level = study.level()
-        target = _Whole() if goal is None else _Goal(goal)
-        if goal is not None:
-            max_dofs = max_dofs or _GOAL_DOFS[level.domain.dim]
-        while True:
-            result, outcome = study.solve(level, goal=goal)
-            error = target.judge(study, result, outcome, tolerance)
-            study.store(result, last=False, keep=True, pictures=False)
-            done = error <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS
-            if done or target.obstacle:
-                break
-            with study.clock("mesh"):
-                marked = target.marked(study, outcome, error, tolerance)
-                if (singular := _too_small(level.domain, marked)) is not None:
-                    target.obstacle = (
-                        f"The solution is singular at {place(singular)}, beyond any mesh"
-                    )
-                    break
-                study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
-            del level, outcome
-            level = study.level()
-            if max_dofs is not None and count_unknowns(study.comm, level.problems()) > max_dofs:
-                break
-        if tolerance is not None and error > tolerance:
-            target.warn_of_shortfall(result, error)
-        elif target.obstacle:
-            _warn(result, "adapt stopped early", target.obstacle)
+        result = study.run(partial(_refine_until, study, max_dofs, tolerance, goal))
         return study.store(result, keep=True)
+
+
+def _refine_until(
+    study: Study, max_dofs: int | None, tolerance: float | None, goal: str | None
+) -> Result:
+    """Solve and refine in turn, until either limit of `adapt` is met. Return the last result."""
+    study.prepare()
+    level = study.level()
+    target = _Whole() if goal is None else _Goal(goal)
+    if goal is not None:
+        max_dofs = max_dofs or _GOAL_DOFS[level.domain.dim]
+    while True:
+        result, outcome = study.solve(level, goal=goal)
+        error = target.judge(study, result, outcome, tolerance)
+        study.store(result, last=False, keep=True, pictures=False)
+        done = error <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS
+        if done or target.obstacle:
+            break
+        with study.clock("mesh"):
+            marked = target.marked(study, outcome, error, tolerance)
+            if (singular := _too_small(level.domain, marked)) is not None:
+                target.obstacle = f"The solution is singular at {place(singular)}, beyond any mesh"
+                break
+            study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
+        del level, outcome
+        level = study.level()
+        if max_dofs is not None and count_unknowns(study.comm, level.problems()) > max_dofs:
+            break
+    if tolerance is not None and error > tolerance:
+        target.warn_of_shortfall(result, error)
+    elif target.obstacle:
+        _warn(result, "adapt stopped early", target.obstacle)
+    return result
 
 
 def _check_adaptable(study: Study, goal: str | None) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -37,9 +38,15 @@ def solve(
     with studying(case, out, set, force, quiet, comm) as study:
         if study.tables.time and study.destination is not None:
             with closing(RunFolder(study.destination)) as folder:
-                return study.follow(folder)
+                return study.run(partial(study.follow, folder))
+        return study.store(study.run(partial(_solve_once, study)))
+
+
+def _solve_once(study: Study, last: Study | None = None) -> Result:
+    """Solve a study's case on one mesh, which is that of the `last` study if it is the same."""
+    if last is None or not study.take_mesh(last):
         study.prepare()
-        return study.store(study.solve(study.level(), record=False)[0])
+    return study.solve(study.level(), record=False)[0]
 
 
 def converge(
@@ -60,15 +67,20 @@ def converge(
     if levels < 1:
         raise InputError(f"levels: should be at least 1, not {levels}")
     with studying(case, out, set, force, quiet, comm) as study:
-        study.prepare(beyond=levels - 1)
-        time = study.tables.time
-        steps: Sequence[Steps | None] = step_levels(time, levels) if time else [None] * levels
-        for present, following in pairwise(steps):
-            study.solve(study.level(), steps=present)
-            if following is not None:
-                study.repeat_with(following)
-            study.refine()
-        return study.store(study.solve(study.level(), steps=steps[-1])[0])
+        return study.store(study.run(partial(_solve_levels, study, levels)))
+
+
+def _solve_levels(study: Study, levels: int) -> Result:
+    """Solve a study's case on so many uniformly refined meshes, and return the last result."""
+    study.prepare(beyond=levels - 1)
+    time = study.tables.time
+    steps: Sequence[Steps | None] = step_levels(time, levels) if time else [None] * levels
+    for present, following in pairwise(steps):
+        study.solve(study.level(), steps=present)
+        if following is not None:
+            study.repeat_with(following)
+        study.refine()
+    return study.solve(study.level(), steps=steps[-1])[0]
 
 
 def sweep(
@@ -94,10 +106,8 @@ def sweep(
         if not isinstance(overrides, Mapping):
             raise InputError('sets: give a list of mappings, as in [{"fluid.viscosity": 1}, ...]')
         with studying(case, out, overrides, force, quiet, comm) as study:
-            if last is None or not study.take_mesh(last):
-                study.prepare()
             try:
-                result = study.solve(study.level(), record=False)[0]
+                result = study.run(partial(_solve_once, study, last))
             except NotConvergedError as error:
                 kept = f". The {len(runs)} run(s) before it are stored" if runs and out else ""
                 raise NotConvergedError(f"with {dict(overrides)}: {error}{kept}") from None

@@ -33,6 +33,7 @@ from ...solvers.time.bdf import History
 from ...solvers.time.chord import Chord
 from ...solvers.time.stepper import Stepper
 from . import restart
+from .fast_flows import reynolds_at_interface, with_interface_blamed
 from .homotopy import jump_hint
 from .level import Level, Outcome
 from .problems import problems_of
@@ -134,7 +135,8 @@ class Evolution:
             with dated():
                 check_not_vanishing(self._s, outputs.fields)
             hints = filter(None, [f"{error}{runaway_hint(self._s, outputs)}", jump_hint(self._s)])
-            raise NotConvergedError(". ".join(hints)) from None
+            reynolds = reynolds_at_interface(self._s, outputs)
+            raise with_interface_blamed(self._s, reynolds, ". ".join(hints)) from None
 
     def _solve_start(self, known: bool) -> None:
         """Solve for the state at t = 0, with the scales of the time of the strongest data.

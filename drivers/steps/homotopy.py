@@ -2,73 +2,94 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ...cases.errors import NotConvergedError
 from ...cases.quantities import Quantity as Q
 from ...formulations.data import scales as scaling
+from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.blocks import Block
 from ...formulations.spaces.guess import start_from_spent
 from ...meshes.parallel import largest
 from ...results.fields.samples import Samples
+from ...results.figures.pore_reynolds import INERTIAL_INTERFACE
 from ...solvers.nonlinear import continuation, marching
 from ...solvers.nonlinear.newton import Newton
+from .fast_flows import (
+    CoarseMeshError,
+    Route,
+    coarsest_cell,
+    reynolds_at_interface,
+    with_interface_blamed,
+)
 
 log = logging.getLogger("mixedflow")
 
 _MAX_TIME_STEPS = 200
 """The most steps in pseudo-time."""
-_DARCY_LIMIT = 1.0
-"""Above this Reynolds number of the pores, the interface's inertia can outweigh its friction."""
 
 
 def finish(
     s: Setting,
     blocks: list[Block],
     newton: Newton,
-    sample: Callable[[], Samples] | None,
-    patient: bool,
+    route: Route,
+    flow: tuple[Outputs, Callable[[], Samples]] | None = None,
 ) -> None:
     """Solve by parameter continuation and, from where that stalls, by steps in pseudo-time.
 
-    Raises `NotConvergedError`, which says how far it got. Unless `patient`, it gives up early.
-
-    `sample` gives the fluid's fields. It is None for passive scalars, whose flow is known.
+    Raises `NotConvergedError`, which says how far it got. `flow` has the outputs, and a function
+    that gives the fluid's fields. It is None for passive scalars, whose flow is known.
     """
     if _solve_from_spent(s, blocks, newton):
         return
-    reached = continuation.finish(newton, patient)
-    if reached == 1:
+    patient = route in (Route.PLAIN, Route.PERSISTENT)
+    first_way = route is Route.PLAIN and s.domain.fluid and not s.case.time
+    stuck = partial(_leave_coarse_mesh, s, *flow) if flow and first_way else None
+    if (reached := continuation.finish(newton, patient, stuck)) == 1:
         return
     failure, way = newton.failure, ""
+    reynolds = reynolds_at_interface(s, flow[0]) if flow else 0.0
     if newton.settings.continuation and patient:
         speed = 0.0
-        if s.domain.fluid and sample:
-            speed = largest(s.domain.comm, np.linalg.norm(sample().fields[Q.VELOCITY], axis=2))
-        numbers = _numbers_reached(s, speed, reached) if sample else ""
+        if s.domain.fluid and flow:
+            speed = largest(s.domain.comm, np.linalg.norm(flow[1]().fields[Q.VELOCITY], axis=2))
+        numbers = _numbers_reached(s, speed, reached) if flow else ""
         how_far = numbers or f"{reached:.1%} of the way from the linear problem"
         way = f" Continuation reached {how_far}."
-        if not s.case.time and any(
-            unknown.previous is not None for unknown in newton.problem.unknowns
-        ):
+        evolves = any(unknown.previous is not None for unknown in newton.problem.unknowns)
+        if evolves and not (s.case.time or _has_better_way(s, reynolds)):
             log.info("  continuation is stuck; going on in pseudo-time")
             s.set_continuation(1.0)
             unit = s.scales.velocity / (speed or s.scales.velocity)
             if marching.march(newton, _MAX_TIME_STEPS, unit):
                 return
             way += " It did not settle in pseudo-time either."
-        way += _beyond_darcy(s, speed)
-    if jump := jump_hint(s):
-        raise NotConvergedError(f"Newton's method did not converge: {failure}.{way} {jump}")
     advice = "" if s.case.time else ", and can be followed with a [time] table"
-    flows = sample is not None and (s.domain.fluid or s.domain.porous)
+    flows = flow is not None and (s.domain.fluid or s.domain.porous)
     restless = "a fast flow" if flows else "a source that feeds on itself"
-    raise NotConvergedError(
-        f"Newton's method did not converge: {failure}.{way} Try a finer mesh, a higher "
-        f"degree or a larger solver.max_iterations; {restless} may have no steady state{advice}"
+    cure = jump_hint(s) or (
+        "Try a finer mesh, a higher degree or a larger solver.max_iterations; "
+        f"{restless} may have no steady state{advice}"
     )
+    message = f"Newton's method did not converge: {failure}.{way} {cure}"
+    raise with_interface_blamed(s, reynolds, message)
+
+
+def _has_better_way(s: Setting, reynolds: float) -> bool:
+    """Tell whether to give up the interface's inertia, at this Reynolds number of the pores."""
+    can = s.case.leaves_interface_inertia and s.data.sampling.robust
+    return can and reynolds > INERTIAL_INTERFACE
+
+
+def _leave_coarse_mesh(s: Setting, outputs: Outputs, sample: Callable[[], Samples]) -> None:
+    """Raise `CoarseMeshError` if the mesh, and not the interface, seems to halt continuation."""
+    if reynolds_at_interface(s, outputs) <= INERTIAL_INTERFACE and (
+        where := coarsest_cell(s, sample())
+    ):
+        raise CoarseMeshError(where)
 
 
 def _solve_from_spent(s: Setting, blocks: list[Block], newton: Newton) -> bool:
@@ -110,15 +131,3 @@ def _numbers_reached(s: Setting, speed: float, parameter: float) -> str:
         numbers = f"{parameter * reynolds:.3g} out of about {reynolds:.3g}"
         return f"a Reynolds number of {numbers}, by the largest speed and the length {length:.3g}"
     return ""
-
-
-def _beyond_darcy(s: Setting, speed: float) -> str:
-    """Return a sentence of warning if the pores' Reynolds number is too high for Darcy's law."""
-    if not (s.domain.interface and s.case.fluid.inertia):
-        return ""
-    resistance = np.trace(s.data.porous.resistance, axis1=2, axis2=3) / s.dim
-    pore = np.sqrt(s.scales.viscosity * largest(s.domain.comm, 1 / resistance))
-    if (reynolds := s.case.fluid.density * speed * pore / s.scales.viscosity) < _DARCY_LIMIT:
-        return ""
-    cure = "; interface.inertia = false is more stable" if s.case.interface.inertia else ""
-    return f" The pores' Reynolds number is up to {reynolds:.2g}, beyond Darcy's law{cure}."

@@ -57,6 +57,7 @@ from ...results.figures.trust import (
 )
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
+from .fast_flows import Route
 from .goal import goal_shares
 from .problems import problems_of
 from .solution import Solution, find_solution
@@ -120,7 +121,7 @@ class Level:
             )
         except NotConvergedError as error:
             hints = advice(self._case) + sign_hint(self.data) + growth_hint(self.data)
-            raise NotConvergedError(f"{error}{hints}") from None
+            raise type(error)(f"{error}{hints}") from None
         PETSc.garbage_cleanup(self.domain.comm)
         return solution
 
@@ -163,7 +164,7 @@ class Level:
             exact = self.data.exact.solution if self.data.exact else None
             data = Level(tables, domain.tagged, self._clock, exact).data
             rate = self._exact_rate or shear_rate
-            found = find_solution(data, self.scheme, rate, self._clock, patient=False)
+            found = find_solution(data, self.scheme, rate, self._clock, route=Route.BRIEF)
             guess = export_guess(found.setting, found.discrete.equations.blocks, any_degree=True)
             domain.tagged = with_guess(domain.tagged, guess)
 

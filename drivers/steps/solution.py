@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -28,6 +28,7 @@ from ...solvers.sizing import plan
 from ...solvers.stopwatch import Stopwatch
 from ...solvers.time.stepper import INSTANT
 from . import homotopy
+from .fast_flows import CoarseMeshError, Route, wean
 from .problems import problems_of
 from .stability import instabilities
 
@@ -54,6 +55,8 @@ class Solution:
     effort: Effort
     unstable: tuple[str, ...] = ()
     """A warning for each field whose steady state is unstable."""
+    damped: bool = False
+    """Whether it is a solution only with subgrid damping."""
 
 
 def find_solution(
@@ -62,25 +65,52 @@ def find_solution(
     known_rate: float,
     clock: Stopwatch,
     linear: str = "",
-    patient: bool = True,
+    route: Route = Route.PLAIN,
+) -> Solution:
+    """Discretise and solve. A mesh that is too coarse for the flow is tried with subgrid damping.
+
+    The arguments are those of `_solve_by`.
+    """
+    solve = partial(_solve_by, data, scheme, known_rate, clock, linear)
+    try:
+        return solve(route)
+    except CoarseMeshError as error:
+        where = str(error)
+    log.info(f"  continuation is stuck, and {where}; going on with subgrid damping")
+    try:
+        found = solve(Route.DAMPED)
+    except NotConvergedError:
+        log.info("  that is stuck too; searching on without it. A finer mesh is the quicker cure")
+        return solve(Route.PERSISTENT)
+    if not found.damped:
+        return found
+    doubt = (
+        f"the flow has a steady state on this mesh only with subgrid damping, since {where}. "
+        "Refine the mesh, or follow the flow with a [time] table"
+    )
+    return replace(found, unstable=(doubt, *found.unstable))
+
+
+def _solve_by(
+    data: Data, scheme: Scheme, known_rate: float, clock: Stopwatch, linear: str, route: Route
 ) -> Solution:
     """Discretise and solve, with the direct solver if the iterative one fails and memory allows.
 
     The scales of a non-Newtonian fluid need its typical shear rate. If `known_rate` is 0, that is
     guessed from the data, and corrected from the first linear solve until they agree.
 
-    `linear`, if given, replaces the case's `solver.linear`. Unless `patient`, the solve is only for
-    an initial guess: it gives up early, and leaves the passive scalars out.
+    `linear`, if given, replaces the case's `solver.linear`.
     """
     case, domain = data.case, data.domain
     rate, response = known_rate or 1.0, 0.0
     calibrates = bool(domain.fluid) and not (case.fluid.newtonian or known_rate)
-    if calibrates or ((data.carried or data.model.laws) and not known_rate):
+    damped = route is Route.DAMPED
+    if calibrates or ((data.carried or data.model.laws or damped) and not known_rate):
         rate, response = scaling.guess_shear_rate(data)
     trials: list[tuple[float, float]] = []
     while True:
         with clock("data"):
-            setting = Setting(data, scaling.scales_at(data, rate))
+            setting = Setting(data, scaling.scales_at(data, rate), damped)
             discrete = scheme.discretise(setting)
             if case.time:
                 _set_first_instant(setting, discrete)
@@ -103,26 +133,28 @@ def find_solution(
                         if better := scaling.improve_shear_rate(data, trials, response):
                             rate = better
                             continue
-                    homotopy.finish(setting, discrete.equations.blocks, newton, sample, patient)
+                    flow = discrete.outputs, sample
+                    homotopy.finish(setting, discrete.equations.blocks, newton, route, flow)
+                damped = damped and not wean(setting, newton)
                 if chosen.solver == "iterative":
                     _check_conserved(setting, discrete)
                 newton.options.report_unused()
                 effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
                 unstable = [*instabilities(setting, discrete, newton)]
-        except NotConvergedError:
-            if not chosen.fallback:
+        except NotConvergedError as error:
+            if not chosen.fallback or isinstance(error, CoarseMeshError):
                 raise
             log.warning(_FALLING_BACK)
-            return find_solution(data, scheme, known_rate, clock, "direct", patient)
+            return _solve_by(data, scheme, known_rate, clock, "direct", route)
         for passive, (equations, _) in zip(passive_scalars, discrete.passive_scalars, strict=True):
-            if patient:
+            if route is not Route.BRIEF:
                 blocks, solver = equations.blocks, case.solver.linear
                 more, doubts = _solve_passive(setting, discrete, passive, blocks, clock, solver)
                 effort, unstable = _added(effort, more), unstable + doubts
         for step in discrete.equations.after_first_solve:
             step()
         _start_amounts(discrete)
-        return Solution(setting, discrete, effort, tuple(unstable))
+        return Solution(setting, discrete, effort, tuple(unstable), damped)
 
 
 def _set_first_instant(s: Setting, discrete: Discretisation) -> None:
@@ -175,7 +207,7 @@ def _solve_passive(
 def _solve_nonlinear_passive(s: Setting, blocks: list[Block], newton: Newton) -> None:
     if not _solve_from_guess(s, blocks, newton):
         continuation.start(newton)
-        homotopy.finish(s, blocks, newton, None, patient=True)
+        homotopy.finish(s, blocks, newton, Route.PERSISTENT)
 
 
 def _added(first: Effort, then: Effort) -> Effort:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +16,7 @@ from ...formulations.laws.model import Model
 from ...formulations.scheme import Physics
 from ...formulations.schemes.registry import SCHEMES, settle
 from ...meshes.parallel import aborting, together, total
-from ...meshes.regions import FLUID, regions_of
+from ...meshes.regions import is_fluid, region_keys, regions_of
 from ...meshes.source import finer, load_mesh
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.bars import Evidence, uncertainties
@@ -35,6 +35,7 @@ from ...solvers.memory import peak_memory, release_forms
 from ...solvers.sizing import check_cells
 from ...solvers.stopwatch import Stopwatch
 from .evolution import Evolution
+from .fast_flows import InterfaceError
 from .level import Level, Outcome
 from .progress import reporting
 from .solution import Solution
@@ -69,13 +70,36 @@ class Study:
     def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm) -> None:
         self.clock = Stopwatch()
         self._asked, self.comm = case, comm
+        self.destination = destination
+        note_idle_keys(case)
+        self._begin()
+
+    def _begin(self) -> None:
+        """Start with no level behind, and settle the case."""
         self._exact: ExactSolution | None = None
         self.history: list[Row] = []
         self._with_shorter_steps: list[Row] = []
         self._estimates: list[dict[str, float]] = []
-        self.destination, self._shear_rate = destination, 0.0
-        note_idle_keys(case)
+        self._shear_rate = 0.0
         self._settle()
+
+    def run(self, work: Callable[[], Result]) -> Result:
+        """Do a study's work, and start again without the interface's inertia if that fails it.
+
+        All its levels then have the same equations, and its stored case has the key.
+        """
+        with suppress(InterfaceError):
+            return work()
+        log.warning(
+            "interface.inertia: its default, the balance of the stress less the flux of momentum, "
+            "finds no solution at this speed. Going on with interface.inertia = false, which the "
+            "stored case has too"
+        )
+        self._asked = self._asked.set({"interface.inertia": False})
+        if self.destination is not None:
+            self.destination.forget_levels()
+        self._begin()
+        return work()
 
     def _settle(self, *found: Physics) -> None:
         """Choose the scheme, and fill in the keys that it decides."""
@@ -91,7 +115,7 @@ class Study:
         physics = SCHEMES[str(self.tables.scheme)].physics
         curved = Physics.CURVED_CELLS in physics and self.tables.mesh.order != 1
         self.mesh = load_mesh(self.tables, self.comm, curved)
-        has_fluid = total(self.comm, regions_of(self.mesh, self.tables) == FLUID)
+        has_fluid = total(self.comm, is_fluid(regions_of(self.mesh, self.tables)))
         if not has_fluid and Physics.NO_FLUID not in physics:
             self._settle(Physics.NO_FLUID)
             self._load_mesh()
@@ -135,7 +159,7 @@ class Study:
             ]
             sides = {name: table.periodic for name, table in case.boundary.items()}
             spaces = [case.scheme, case.degree, case.elements]
-            return [case.mesh, list(case.porous), cellwise, sides, *spaces]
+            return [case.mesh, list(region_keys(case).items()), cellwise, sides, *spaces]
 
         if same := essence(self.tables) == essence(other.tables):
             self.mesh = other.mesh
@@ -187,6 +211,9 @@ class Study:
         """
         self.prepare()
         level, text = self.level(), portable_text(self.case)
+        if not resumed and folder.case:  # the run begins for the second time
+            folder.discard_steps()
+            resumed = True
         if resumed:
             evolution = Evolution(level, self.clock, folder, folder.series(checkpoint))
         else:

@@ -123,6 +123,10 @@ class Destination:
                     shutil.copy(entry, target)
         self._levels = level
 
+    def forget_levels(self) -> None:
+        """Let a study that starts again store its levels in place of those that it has stored."""
+        self._levels = 0
+
     def further_files(self) -> set[str]:
         """Return the names that a run in time has written here, beside what its draft holds."""
         return _OF_A_RUN - {UNFINISHED} if self.running else set()

@@ -149,6 +149,15 @@ class RunFolder:
                     if int(frame.name) >= len(self.frames):
                         shutil.rmtree(frame)
 
+    def discard_steps(self) -> None:
+        """Drop this run's checkpoints and frames, since it starts again with other equations."""
+        self.frames, self._saved, self._digest = [], "", _RowDigest()
+        with self._on_first_rank() as mine:
+            for path in checkpoints.stored_states(self.path) if mine else ():
+                path.unlink()
+            for folder in (self.path / CHECKPOINT).glob("[0-9]*") if mine else ():
+                shutil.rmtree(folder)
+
     def add_row(self, series: Series) -> None:
         """Append the last row of the series to series.csv, or rewrite it if columns are new."""
         self._series = series

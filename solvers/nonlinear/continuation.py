@@ -5,6 +5,7 @@ stride is a step in that parameter.
 """
 
 import logging
+from collections.abc import Callable
 
 from ...cases.errors import NotConvergedError
 from .newton import Newton
@@ -17,6 +18,7 @@ _EASY = 4
 """After a stage of at most so many Newton steps, the stride is doubled."""
 _MAX_FAILURES = {True: 10, False: 4}
 """The number of failed stages at which continuation gives up, by whether it is `patient`."""
+_FEW_FAILURES = 3
 _MAX_STAGES = 60
 _SLIVER = 1e-9
 """A continuation parameter this close to 1 counts as 1, since the strides sum with rounding."""
@@ -39,15 +41,16 @@ def resume(newton: Newton) -> bool:
     return newton.step(_ROUGH) and newton.solve(newton.settings.tolerance, warm=True)
 
 
-def finish(newton: Newton, patient: bool) -> float:
+def finish(newton: Newton, patient: bool, stuck: Callable[[], None] | None = None) -> float:
     """Raise the continuation parameter to 1: in one stride if Newton can, else in shorter ones.
 
     Returns the parameter that it reached, and leaves the unknowns at that solution. If `patient`,
-    it bears more failures, and tries the problem's other line searches too.
+    it bears more failures, and tries the problem's other line searches too. `stuck` is called at
+    the last solution once a few stages have failed, and may raise an error to end the search.
     """
     if newton.problem.homotopy is None:
         return 1.0
-    reached = _follow(newton, 0.0, patient)
+    reached = _follow(newton, 0.0, patient, stuck)
     for merit in newton.merits[1:] if patient and newton.settings.continuation else ():
         if reached < 1:
             log.info(f"  continuation is stuck; now with {merit.value}")
@@ -56,7 +59,9 @@ def finish(newton: Newton, patient: bool) -> float:
     return reached
 
 
-def _follow(newton: Newton, reached: float, patient: bool) -> float:
+def _follow(
+    newton: Newton, reached: float, patient: bool, stuck: Callable[[], None] | None = None
+) -> float:
     """Continue from the solution at the parameter `reached`, with one kind of line search.
 
     A secant predictor starts each stage. Returns the last parameter that was solved for.
@@ -85,6 +90,9 @@ def _follow(newton: Newton, reached: float, patient: bool) -> float:
         failures += 1
         if not newton.settings.continuation or failures == _MAX_FAILURES[patient]:
             break
+        if stuck and failures == _FEW_FAILURES:
+            newton.system.load(safe)
+            stuck()
         stride = (target - reached) / 3
     safe.copy(newton.y)
     newton.system.load(newton.y)

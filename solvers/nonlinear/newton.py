@@ -25,6 +25,7 @@ from ..problem import Merit, Problem
 from ..sizing import plan
 from ..stopwatch import Stopwatch
 from .descent import Descent
+from .patience import Patience
 
 log = logging.getLogger("mixedflow")
 
@@ -100,6 +101,7 @@ class Newton:
         self.merit = self.merits[0]
         self._descent, self._length = Descent(self.system.residual, self._f), 1.0
         """The line search on the energy, and the share of the last step that it took."""
+        self._patience = Patience()
         self._astray = False
         """Whether the Jacobian is that of an iterate which was given up."""
 
@@ -115,6 +117,7 @@ class Newton:
         self.iterations += 1
         residual = self._f.norm()
         solved = self._correct(tolerance)
+        self._note_step()
         self._drift = self._change(self.y.array_r, self._previous.array_r)
         self._leverage = self._drift / (residual or 1.0)
         return solved
@@ -320,6 +323,7 @@ class Newton:
     def _judge_step(self, y: Array, update: Array) -> float:
         """Record and log a step, and return the relative error that it is estimated to leave."""
         self.iterations += 1
+        self._note_step()
         step = self._change(y, update) / self._length
         rate = step / self._steps[-1] if self._steps and self._steps[-1] > 0 else 1.0
         damping = self._change(y, y - self._previous.array_r) / step if step > 0 else 1.0
@@ -336,6 +340,11 @@ class Newton:
         # That says nothing of a front, which may creep after it has leapt.
         shrinking = rate < 0.5 and damping > _FULL_STEP and self.merit is not Merit.NONE
         return step * rate / (1 - rate) if shrinking else step
+
+    def _note_step(self) -> None:
+        """Count a step of a steady solve. A run in time has its own lines of progress."""
+        if not (self.problem.evolving or self.problem.timed):
+            self._patience.tick()
 
     def _sizes(self, y: Array) -> Array:
         """Return the norm of each watched field, that is, each on which convergence is judged."""
