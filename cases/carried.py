@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .formulas.datum import Datum
 from .quantities import Name
 from .quantities import Quantity as Q
-from .tables.schema import Boundary, Derived, Porous, Solid, Tables
+from .tables.schema import Boundary, Derived, Porous, Solid, Tables, ThinLayer
 
 type Region = Porous | Solid | None
 """The table of a region. The fluid is None."""
@@ -63,6 +63,27 @@ class Carried:
             return boundary.temperature, boundary.heat_flux
         name = self.names.variable
         return (boundary.concentration or {}).get(name), (boundary.solute_flux or {}).get(name)
+
+    def outside(self, layer: ThinLayer) -> Datum | None:
+        """Return the value beyond a thin layer on the boundary, if that is given."""
+        if self.is_heat:
+            return layer.outside.temperature
+        return layer.outside.concentration.get(self.names.variable)
+
+    def barrier(self, layer: ThinLayer) -> list[Datum]:
+        """Return the values with which a thin layer holds this scalar back. Any other passes."""
+        if self.is_heat:
+            resistance = layer.thermal_resistance
+            return [resistance] if resistance and not resistance.zero else []
+        tables = (layer.solute_permeance, layer.sieving)
+        return [each[self.names.variable] for each in tables if self.names.variable in each]
+
+    def osmotic(self, layer: ThinLayer) -> Datum | None:
+        """Return the osmotic pressure for each unit of a solute, if that can drive any flow."""
+        given = None if self.is_heat else layer.osmotic.get(self.names.variable)
+        return (
+            given if given and not given.zero and layer.permeable and self.barrier(layer) else None
+        )
 
 
 def carried_by(case: Tables) -> list[Carried]:

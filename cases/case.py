@@ -23,6 +23,7 @@ from .tables.table import explain, name_data
 _OF_NAMES = (
     *("parameters", "quantities", "deposit"),
     *("concentration", "solute_flux", "source_concentration"),
+    *("osmotic", "solute_permeance", "sieving"),
 )
 """Tables whose keys are the user's own names, of which "file" may be one."""
 _RESERVED = ("x", "y", "z", "pi", "shear_rate", "T")

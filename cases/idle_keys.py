@@ -34,8 +34,14 @@ def idle_physics(case: Tables) -> Iterator[tuple[str, str]]:
             yield f"porous.{name}.storage", "it needs [time]"
         if porous.initial_pressure and not (porous.stores and case.time):
             yield f"porous.{name}.initial_pressure", "it needs 'storage' and [time]"
-        if porous.density and (porous.forchheimer is None or porous.forchheimer.zero):
+        screened = any(layer.loss_coefficient for layer in case.thin_layer.values())
+        if (
+            porous.density
+            and not screened
+            and (porous.forchheimer is None or porous.forchheimer.zero)
+        ):
             yield f"porous.{name}.density", "it needs 'forchheimer'"
+    yield from _idle_in_layers(case)
     if case.fluid.heat_source and not case.heat:
         yield "fluid.heat_source", "there is no [heat] table"
     for kind, regions in (("porous", case.porous), ("solid", case.solid)):
@@ -64,6 +70,19 @@ def idle_physics(case: Tables) -> Iterator[tuple[str, str]]:
         yield "exact.porous_pressure", "Brinkman's regions have exact.pressure"
     if case.has_darcy and "inertia" in case.interface.model_fields_set and not case.fluid.inertia:
         yield "interface.inertia", "it needs fluid.inertia"
+
+
+def _idle_in_layers(case: Tables) -> Iterator[tuple[str, str]]:
+    """Yield each key of a thin layer that has no effect, with the reason."""
+    for name, layer in case.thin_layer.items():
+        of_flow = [layer.loss_coefficient, layer.outside.pressure, *layer.osmotic.values()]
+        for datum in () if layer.permeable else filter(None, [*of_flow, *layer.sieving.values()]):
+            if not datum.zero:
+                yield datum.key, "the layer has no 'permeance', and so is sealed"
+        for solute in layer.osmotic if layer.permeable else ():
+            if solute not in {*layer.sieving, *layer.solute_permeance}:
+                reason = f"{solute} passes freely. To hold it back, give sieving.{solute} = 0"
+                yield f"thin_layer.{name}.osmotic.{solute}", reason
 
 
 def _idle_mesh_keys(case: Tables) -> Iterator[tuple[str, str]]:

@@ -112,8 +112,15 @@ def _conditions(level: Level) -> Iterator[tuple[str, Array]]:
         stated = claims.stated(kind)
         yield "inflow", stated & inflows & (claims is flow)
         yield key, stated & ~(inflows & (claims is flow))
-        yield f"{key} (exact)" if manufactured else default, claims.where(kind) & ~stated
+        yield (
+            f"{key} (exact)" if manufactured else default,
+            claims.where(kind) & ~stated & ~(claims.layered & (claims is not flow)),
+        )
 
+    layers = level.domain.layers
+    yield "thin layer", (layers.number >= 0) & ~layers.inner
+    yield "thin layer, front", layers.inner & layers.front
+    yield "thin layer, back", layers.back
     for kind in (*FLUID_KINDS, *POROUS_KINDS, *WEAK_KINDS.values(), Kind.PERIODIC):
         yield from words(flow, kind, kind.key, _DEFAULTS.get(kind, ""))
     for field in level.data.carried:

@@ -291,6 +291,7 @@ class Physics(StrEnum):
 
     POROUS = "porous regions"
     FOAMS = "model = 'brinkman'"
+    THIN_LAYERS = "thin layers"
     NO_FLUID = "no free fluid"
     INERTIA = "inertia"
     TRUE_INTERFACE_STRESS = "interface.inertia = false"

@@ -1,7 +1,7 @@
 """What every scheme is written with: measures, normals, and the data as UFL objects."""
 
 from collections.abc import Callable, Hashable, Mapping
-from itertools import count
+from itertools import batched, count
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -31,7 +31,8 @@ class Setting:
 
     All forms integrate over the parent mesh, and each facet measure is taken from one side.
     Periodic sides have no boundary terms, and so are part of `ds_velocity` and `ds_flux`. A
-    velocity or a flux that is a law holds weakly, on `ds_traction` or `ds_pore_pressure`.
+    velocity or a flux that is a law holds weakly, on `ds_traction` or `ds_pore_pressure`. Those
+    two also have the thin layers that let the flow through.
     """
 
     def __init__(self, data: Data, scales: Scales, damped: bool = False) -> None:
@@ -200,7 +201,7 @@ class Setting:
             rule = sampling.family(self.dim - on_facets), degree
             return self.geometry.measures(domain, kind, rule, list(entities))
 
-        loaded = where(Kind.PRESSURE, Kind.TRACTION, Kind.SLIP, Kind.VELOCITY_LAW)
+        loaded = where(Kind.PRESSURE, Kind.TRACTION, Kind.SLIP, Kind.VELOCITY_LAW, Kind.LAYER)
         cells = [np.flatnonzero(inside) for inside in media(region)]
         self.dx_in = dict(zip(VOLUMES, measures("dx", *cells), strict=True))
         self.dx, self.dx_porous = self.dx_in[Place.FLUID], self.dx_in[Place.POROUS]
@@ -208,7 +209,9 @@ class Setting:
         # Few forms need all the facets of all the cells.
         needed = self.data.carried or (self.case.has_foam and self.case.manufactured)
         sides = [_all_facets(each, self.dim) if needed else each[:0] for each in cells]
-        sticking = where(Kind.VELOCITY, Kind.PRESSURE)
+        sticking = where(Kind.VELOCITY, Kind.PRESSURE, Kind.LAYER)
+        fronts = [layer.front for layer in self.data.layers]
+        layered = [domain.layers.permeable, *fronts] if fronts else []
         loose = domain.around(self.data.conditions.loose)
         (
             self.ds_velocity,
@@ -225,17 +228,25 @@ class Setting:
             domain.seen_from(Place.FLUID, boundary[where(Kind.VELOCITY, Kind.PERIODIC)]),
             domain.seen_from(Place.FLUID, boundary[loaded]),
             domain.seen_from(Place.POROUS, boundary[where(Kind.FLUX, Kind.PERIODIC)]),
-            domain.seen_from(Place.POROUS, boundary[where(Kind.PORE_PRESSURE, Kind.FLUX_LAW)]),
+            domain.seen_from(
+                Place.POROUS, boundary[where(Kind.PORE_PRESSURE, Kind.FLUX_LAW, Kind.PORE_LAYER)]
+            ),
             domain.seen_from(Place.FLUID, interface),
             domain.seen_from(Place.POROUS, interface),
             domain.seen_from(Place.FLUID, boundary[sticking & domain.rim & ~loose]),
             domain.seen_from(Place.FLUID, boundary[sticking & loose]),
             *map(domain.seen_from, VOLUMES, outer),
             *sides,
+            *(domain.seen_from(at, boundary[mask]) for mask in layered for at in VOLUMES),
         )
-        self.ds_boundary = dict(zip(VOLUMES, by_medium[: len(VOLUMES)], strict=True))
-        self.ds_cells = dict(zip(VOLUMES, by_medium[len(VOLUMES) :], strict=True))
+        rows = [dict(zip(VOLUMES, each, strict=True)) for each in batched(by_medium, len(VOLUMES))]
+        self.ds_boundary = rows[0]
+        self.ds_cells = rows[1]
         """For each medium, the measure of all the facets of each of its cells."""
+        self.ds_permeable = rows[2] if layered else {}
+        """That of its sides of the thin layers that let the flow through."""
+        self.ds_fronts = dict(zip(self.case.thin_layer, rows[3:], strict=True))
+        """For each thin layer and each medium, that of the layer's front."""
 
 
 def _all_facets(cells: Array, dim: int) -> Array:

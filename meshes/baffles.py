@@ -1,4 +1,4 @@
-"""Baffles: walls inside a medium. The mesh is cut open along them, so each side is a boundary."""
+"""Baffles and thin layers. The mesh is cut open along them, so that each side is a boundary."""
 
 import logging
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..cases.arrays import Array
+from ..cases.errors import InputError
 from ..cases.tables.schema import Tables
 from . import simplex
 from .curving import BOWS
@@ -15,7 +16,7 @@ from .parallel import gather, send, tally, total
 from .partition import partition
 from .regions import FLUID, media, regions_of
 from .shapes import Shapes
-from .tagged import UNTAGGED, MeshArrays, TaggedMesh, connectivity, distribute
+from .tagged import UNTAGGED, Labels, MeshArrays, TaggedMesh, connectivity, distribute
 
 log = logging.getLogger("mixedflow")
 
@@ -24,8 +25,10 @@ _PATCHES, _WALLS = "facet patches", "walls"
 
 
 def cut_open(tagged: TaggedMesh, case: Tables) -> TaggedMesh:
-    """Return the mesh cut open along its baffles. Rank 0 cuts, as it is the one that reads."""
+    """Return the mesh cut open along its baffles and layers. Rank 0 cuts, as it also reads."""
     comm, dim = tagged.comm, tagged.mesh.topology.dim
+    layers = [patch for name in case.thin_layer for patch in layer_patches(tagged.labels, name)]
+    tagged = replace(tagged, labels=replace(tagged.labels, layers=layers))
     region = regions_of(tagged, case)
     walls, porous = _inner_walls(tagged, case, region), region != FLUID
     if not total(comm, walls):
@@ -40,8 +43,18 @@ def cut_open(tagged: TaggedMesh, case: Tables) -> TaggedMesh:
     return distribute(comm, replace(arrays, cell_data=data), tagged.labels, ranks)
 
 
+def layer_patches(labels: Labels, name: str) -> list[int]:
+    """Return the patches of the group that a thin layer's table names."""
+    if name in labels.regions.patches and name not in labels.boundaries.patches:
+        raise InputError(
+            f"thin_layer.{name}: this group has cells, and no facets. Name a group of facets, or "
+            f"write [porous.{name}] or [solid.{name}] for a layer that is drawn with its thickness"
+        )
+    return labels.boundaries.find(name, f"thin_layer.{name}", "group of facets")
+
+
 def _inner_walls(tagged: TaggedMesh, case: Tables, region: Array) -> Array:
-    """Tell for each facet whether it is a baffle: a wall with the same medium on both sides.
+    """Tell for each facet whether it is an inner thin layer, or a wall within one medium.
 
     A group is a wall if it has a table, or if it has outer facets and all of them are plain walls.
     """
@@ -57,6 +70,7 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, region: Array) -> Array:
     named = [name for name in case.boundary if name != "all" or name in groups.patches]
     named += [table.periodic for table in case.boundary.values() if table.periodic]
     stated = {p for name in named for p in groups.find(name, f"boundary.{name}", "boundary group")}
+    stated.update(tagged.labels.layers)
     walls = set(stated)
     for patches in groups.patches.values():
         if (outside := outer.intersection(patches)) and not outside & stated:
@@ -65,7 +79,7 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, region: Array) -> Array:
         if inner.intersection(patches) - walls:
             log.warning(
                 f"mesh: the group '{name}' has facets inside the domain, which stay open. To make "
-                f"them walls, give it a [boundary.{name}] table"
+                f"them walls, give it a [boundary.{name}] table, or a [thin_layer.{name}] one"
             )
         elif patches and within_solids.issuperset(patches) and not stated.intersection(patches):
             log.warning(
@@ -74,7 +88,8 @@ def _inner_walls(tagged: TaggedMesh, case: Tables, region: Array) -> Array:
             )
     # Two solids that touch stay in contact, unless a table says otherwise.
     in_solid = (counts[:, -1] == 2) & np.isin(patch, list(stated))
-    return in_solid | (counts[:, :-1].max(axis=1) == 2) & np.isin(patch, list(walls))
+    in_layer = (counts.sum(axis=1) == 2) & np.isin(patch, tagged.labels.layers)
+    return in_layer | in_solid | (counts[:, :-1].max(axis=1) == 2) & np.isin(patch, list(walls))
 
 
 def _on_first_rank(comm: MPI.Comm, arrays: MeshArrays) -> MeshArrays:

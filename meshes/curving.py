@@ -18,7 +18,16 @@ from ..cases.errors import place
 from . import simplex
 from .parallel import accumulate, gather, global_indices, local_count, tally, together, total
 from .shapes import Shapes
-from .tagged import UNTAGGED, Snap, TaggedMesh, connectivity, vertex_coordinates
+from .tagged import (
+    UNTAGGED,
+    Snap,
+    TaggedMesh,
+    chord_midpoints,
+    connectivity,
+    facet_edges,
+    on_both_sides,
+    vertex_coordinates,
+)
 
 log = logging.getLogger("mixedflow")
 
@@ -65,7 +74,7 @@ def edge_midpoints(tagged: TaggedMesh) -> Array:
     midpoints = chord_midpoints(tagged.mesh) + _edge_bows(tagged)
     if tagged.labels.snap is not None:
         _snap_tagged(tagged, tagged.labels.snap, midpoints)
-    return midpoints
+    return on_both_sides(tagged, midpoints)
 
 
 def follow_geometry(tagged: TaggedMesh) -> TaggedMesh:
@@ -164,7 +173,7 @@ def _flatten(tagged: TaggedMesh) -> TaggedMesh:
     edges, edge_map = connectivity(mesh, mesh.topology.dim, 1), mesh.topology.index_map(1)
     halvings = np.zeros(local_count(edge_map))
     while total(tagged.comm, pinched := _pinched(tagged)):
-        guilty = tally(edge_map, edges[pinched]) > 0
+        guilty = on_both_sides(tagged, tally(edge_map, edges[pinched]) > 0)
         halvings += guilty
         factor = np.where(guilty, 0.5, 1.0) * (halvings <= _HALVINGS)
         tagged = _with_bows(tagged, factor[:, None] * _edge_bows(tagged))
@@ -191,19 +200,6 @@ def _on_surface(tagged: TaggedMesh) -> Array:
     surface = tagged.facet_patch != UNTAGGED
     surface[dolfinx_mesh.exterior_facet_indices(topology)] = True
     return tally(topology.index_map(1), facet_edges(tagged.mesh)[surface]) > 0
-
-
-def facet_edges(mesh: dolfinx_mesh.Mesh) -> Array:
-    """Return the edges of each facet, (facet, edge). In 2D a facet is its own edge."""
-    if mesh.topology.dim == 2:
-        return np.arange(local_count(mesh.topology.index_map(1)))[:, None]
-    return connectivity(mesh, 2, 1)
-
-
-def chord_midpoints(mesh: dolfinx_mesh.Mesh) -> Array:
-    """Return the point halfway between the two vertices of each edge, (edge, coordinate)."""
-    mesh.topology.create_entities(1)
-    return vertex_coordinates(mesh)[connectivity(mesh, 1, 0)].mean(axis=1)
 
 
 def _edge_bows(tagged: TaggedMesh) -> Array:

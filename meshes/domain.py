@@ -18,6 +18,7 @@ from .periodic import matches, unmatched
 from .regions import is_solid, media, regions_of
 from .shapes import Shapes
 from .tagged import Period, TaggedMesh, connectivity, vertex_coordinates
+from .thin_layers import LayerFacets
 
 
 class Place(StrEnum):
@@ -103,6 +104,7 @@ class Domain:
 
     The boundary is that of the flow and that of the mesh. So it includes the `contacts`, the facets
     at which the flow meets a solid. Like the interface's facets, those may be shared by two ranks.
+    It includes both sides of the thin `layers` too.
     """
 
     def __init__(self, tagged: TaggedMesh, case: Tables) -> None:
@@ -125,12 +127,18 @@ class Domain:
         self.contacts = (wet * solid == 1)[self.boundary.parents]
         self.wetted = ~is_solid(self.boundary.region)
         """A mask of the boundary facets that border the flow, in the fluid or in the pores."""
-        if self.solid and (self.fluid or self.porous) and not total(self.comm, self.contacts):
+        self.layers = LayerFacets(self, case)
+        joined = self.layers.any_inner
+        if (
+            self.solid
+            and (self.fluid or self.porous)
+            and not (joined or total(self.comm, self.contacts))
+        ):
             raise InputError(
                 "mesh: the solid regions share no facet with the others. Join them in gmsh "
                 "(Coherence, or BooleanFragments) and mesh again"
             )
-        if self.fluid and case.has_darcy and not (self.interface or self.solid):
+        if self.fluid and case.has_darcy and not (joined or self.interface or self.solid):
             raise InputError(
                 "mesh: the fluid and the porous regions share no facet. Join them in gmsh "
                 "(Coherence, or BooleanFragments) and mesh again"
@@ -188,7 +196,7 @@ class Domain:
     @cached_property
     def flow_pieces(self) -> tuple[int, Array]:
         """The connected components of the fluid and the pores together, as `pieces` gives them."""
-        return self.pieces(np.flatnonzero(~is_solid(self.region)))
+        return self.pieces(np.flatnonzero(~is_solid(self.region)), self.layers.permeable)
 
     @property
     def cell_count(self) -> int:
@@ -242,21 +250,38 @@ class Domain:
         Both are gathered on all ranks, in the same order. `rows` and `points` have the shape
         (facet, node, ...), for some `facets` of the boundary.
         """
+        sides = [self.on_boundary(side) for side in (period.image, period.origin)]
+        return self._matched(sides, period.shift, facets, points, rows)
+
+    def through_layers(
+        self, chosen: Array, facets: Array, points: Array, rows: Array
+    ) -> tuple[Array, Array]:
+        """Return the `rows` on the backs of some inner layers, and those on their fronts.
+
+        `chosen` is a mask of both sides. All else is as for `across`.
+        """
+        sides = [chosen & self.layers.back, chosen & self.layers.inner & self.layers.front]
+        return self._matched(sides, np.zeros(self.dim), facets, points, rows)
+
+    def _matched(
+        self, sides: list[Array], shift: Array, facets: Array, points: Array, rows: Array
+    ) -> tuple[Array, Array]:
+        """Return the `rows` on one side, and those that a shift takes there from the other."""
         # Drawn towards its facet's centre, each node has a place of its own.
         places = (points + self.boundary.corners[facets].mean(axis=1, keepdims=True)) / 2
         (here, image), (there, origin) = (
             [
-                gather(self.comm, each[self.on_boundary(side)[facets]].reshape(-1, *each.shape[2:]))
+                gather(self.comm, each[side[facets]].reshape(-1, *each.shape[2:]))
                 for each in (places, rows)
             ]
-            for side in (period.image, period.origin)
+            for side in sides
         )
-        if len(lonely := unmatched(there + period.shift, here)):
+        if len(lonely := unmatched(there + shift, here)):
             raise InputError(
                 f"boundary: the periodic sides differ at {place(min(lonely, key=tuple))}. Let the "
                 "fluid and the porous regions meet both sides in the same places"
             )
-        return image, origin[matches(here, there + period.shift)]
+        return image, origin[matches(here, there + shift)]
 
     def on_boundary(self, patches: list[int]) -> Array:
         """Tell for each boundary facet whether it lies in one of these patches."""
@@ -283,10 +308,11 @@ class Domain:
         facets, cells = self.adjacent(surface, side)
         return surface.shared(facets, values[cells])
 
-    def pieces(self, cells: Array) -> tuple[int, Array]:
+    def pieces(self, cells: Array, through: Array | None = None) -> tuple[int, Array]:
         """Find the connected components that some owned cells form with those of the other ranks.
 
         Return their number, and for each facet its component, or −1 if it has none of the cells.
+        They are joined `through` a mask of the thin layers' facets, if that is given.
         """
         used, nodes = np.unique(self.cell_facets[cells], return_inverse=True)
         count, local = components(nodes[:, :-1], nodes[:, 1:], len(used))
@@ -305,6 +331,9 @@ class Domain:
             joined.append(
                 self.across(period, outer, centres, piece[self.boundary.parents[outer], None])
             )
+        if through is not None and self.layers.any_inner:
+            rows = piece[self.boundary.parents[outer], None]
+            joined.append(self.through_layers(through, outer, centres, rows))
         one, other = np.hstack(joined)
         count, merged = components(one, other, self.comm.allreduce(count))
         piece[used] = merged[piece[used]]

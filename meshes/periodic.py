@@ -10,9 +10,15 @@ from ..cases.arrays import Array
 from ..cases.errors import InputError, place
 from ..cases.tables.schema import Tables
 from . import simplex
-from .curving import chord_midpoints, facet_edges
 from .parallel import gather, tally
-from .tagged import Period, TaggedMesh, connectivity, vertex_coordinates
+from .tagged import (
+    Period,
+    TaggedMesh,
+    chord_midpoints,
+    connectivity,
+    facet_edges,
+    vertex_coordinates,
+)
 
 _SAME_PLACE = 1e-5
 """Points match if they are closer than this share of the distance to the next one."""
@@ -103,7 +109,8 @@ def mirrored(tagged: TaggedMesh, chosen: Array) -> Array:
             points, flags = (
                 gather(tagged.comm, rows[there & mine]) for rows in (midpoints, chosen)
             )
-            chosen[here] |= flags[matches(midpoints[here] + shift, points)]
+            points, first = np.unique(points, axis=0, return_index=True)  # a cut doubles edges
+            chosen[here] |= flags[first[matches(midpoints[here] + shift, points)]]
     return chosen
 
 

@@ -21,7 +21,7 @@ from ..cases.errors import InputError, suggest
 from ..cases.unused import unused
 from .graphs import row_numbers
 from .level_sets.level_set import LevelSet
-from .parallel import global_indices, local_count, preceding, send
+from .parallel import gather, global_indices, local_count, preceding, send, tally
 
 UNTAGGED = -1
 
@@ -114,6 +114,8 @@ class Labels:
     """The projection onto the true geometry. Only rank 0 has the geometry, and calls it."""
     level_set: LevelSet | None = None
     periods: tuple[Period, ...] = ()
+    layers: list[int] = field(default_factory=list)
+    """The patches of the thin layers. Inside the domain, the mesh is cut open along them."""
     axes: list[int] = field(default_factory=lambda: [0, 1, 2])
     """The file's coordinate axes that serve as the case's x, y and z."""
 
@@ -182,6 +184,36 @@ def vertex_coordinates(mesh: dolfinx_mesh.Mesh) -> Array:
     nodes = mesh.geometry.dofmaps[0][:, : dim + 1]
     points[connectivity(mesh, dim, 0)] = mesh.geometry.x[nodes, : mesh.geometry.dim]
     return points
+
+
+def facet_edges(mesh: dolfinx_mesh.Mesh) -> Array:
+    """Return the edges of each facet, (facet, edge). In 2D a facet is its own edge."""
+    if mesh.topology.dim == 2:
+        return np.arange(local_count(mesh.topology.index_map(1)))[:, None]
+    return connectivity(mesh, 2, 1)
+
+
+def chord_midpoints(mesh: dolfinx_mesh.Mesh) -> Array:
+    """Return the point halfway between the two vertices of each edge, (edge, coordinate)."""
+    mesh.topology.create_entities(1)
+    return vertex_coordinates(mesh)[connectivity(mesh, 1, 0)].mean(axis=1)
+
+
+def on_both_sides(tagged: TaggedMesh, values: Array) -> Array:
+    """Return the edges' values, with the larger of the two wherever a thin layer doubles an edge.
+
+    So whatever is done to one side of a layer is done to the other, and the two keep matching.
+    """
+    if not tagged.labels.layers:
+        return values
+    edges = facet_edges(tagged.mesh)[np.isin(tagged.facet_patch, tagged.labels.layers)]
+    mine = tally(tagged.mesh.topology.index_map(1), edges) > 0
+    same = row_numbers(gather(tagged.comm, chord_midpoints(tagged.mesh)[mine]))
+    everyone, values = gather(tagged.comm, values[mine]), values.copy()
+    larger = everyone[np.unique(same, return_index=True)[1]]
+    np.maximum.at(larger, same, everyone)
+    values[mine] = larger[same[preceding(tagged.comm, mine.sum()) :][: mine.sum()]]
+    return values
 
 
 def distribute(

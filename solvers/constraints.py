@@ -42,6 +42,14 @@ def fix(space: fem.FunctionSpace, dofs: Array, values: Values) -> Constraint:
     return Constraint(space, dofs, first, sparse.csr_array((len(dofs), 0)), space, dofs[:0], renew)
 
 
+def equal(
+    space: fem.FunctionSpace, dofs: Array, sources: Array, of: fem.FunctionSpace | None = None
+) -> Constraint:
+    """Return the constraint that each dof equals its source, in the same space or in that `of`."""
+    same = sparse.eye_array(len(dofs), format="csr")
+    return Constraint(space, dofs, np.zeros(len(dofs)), same, of or space, sources)
+
+
 def tie(space: fem.FunctionSpace, dofs: Array, interpolation: sparse.csr_array) -> Constraint:
     """Return the constraint x = interpolation @ x, for dofs of shape (node, component).
 

@@ -12,6 +12,7 @@ from .table import data_in, is_initial
 MAX_SOLUTES = 50
 
 _FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")
+_OF_GROUPS = ("boundary.", "thin_layer.")
 _VARIABLES = ("x", "y", "z", "t", "pi", "shear_rate", "T")
 
 
@@ -53,6 +54,12 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
                     f"{solute}: then a sink takes what it finds"
                 )
     yield from _surprising_sorption(case)
+    for name, layer in case.thin_layer.items():
+        densities = [x.density for x in case.porous.values()] or [None]
+        if layer.loss_coefficient and not (
+            "density" in case.fluid.model_fields_set or all(densities)
+        ):
+            yield f"thin_layer.{name}.loss_coefficient: no density is given, so it is taken as 1"
     if case.heat is None:
         return
     if case.heat.capacity is None and case.fluid.density != 1:
@@ -131,6 +138,12 @@ def _check_heat(case: Tables) -> None:
     for name, boundary in case.boundary.items():
         if keys := boundary.given("temperature", "heat_flux"):
             raise InputError(f"boundary.{name}.{keys[0]}: this needs a [heat] table")
+    for name, layer in case.thin_layer.items():
+        if given := layer.thermal_resistance or layer.outside.temperature:
+            key = (
+                "thermal_resistance" if given is layer.thermal_resistance else "outside.temperature"
+            )
+            raise InputError(f"thin_layer.{name}.{key}: this needs a [heat] table")
 
 
 def _check_solutes(case: Tables) -> None:
@@ -151,6 +164,10 @@ def _check_solutes(case: Tables) -> None:
     for name, porous in case.porous.items():
         by_solute[f"porous.{name}.source_concentration"] = porous.source_concentration
         by_solute[f"porous.{name}.solute"] = porous.solute
+    for name, layer in case.thin_layer.items():
+        for key in ("osmotic", "solute_permeance", "sieving"):
+            by_solute[f"thin_layer.{name}.{key}"] = getattr(layer, key)
+        by_solute[f"thin_layer.{name}.outside.concentration"] = layer.outside.concentration
     for key, values in by_solute.items():
         for name in (name for name in values or () if name not in case.solute):
             hint = suggest(name, case.solute) if case.solute else f"Add a [solute.{name}] table."
@@ -192,7 +209,7 @@ def _check_laws(case: Tables) -> None:
     for key, fields in uses:
         if "T" in fields and case.heat is None:
             raise InputError(f"{key}: it uses the temperature T, so add a [heat] table")
-        if "flow" in fields & case.flow_variables and not key.startswith("boundary."):
+        if "flow" in fields & case.flow_variables and not key.startswith(_OF_GROUPS):
             raise InputError(
                 f"{key}: 'flow' is that through a boundary group, and only its table may use it. "
                 "Use 'speed' here"

@@ -286,6 +286,53 @@ class Interface(Table):
         return self
 
 
+BySolute = Annotated[dict[str, Scalar], BeforeValidator(_by_solute)]
+
+
+class Outside(Table):
+    """What lies beyond a thin layer on the boundary."""
+
+    pressure: Scalar | None = None
+    temperature: Scalar | None = None
+    concentration: BySolute = Field(default_factory=dict)
+
+
+class ThinLayer(Table):
+    """A membrane, a screen or a thermal contact. It is named after a group of facets."""
+
+    cures = (
+        dict.fromkeys(
+            ("permeability", "thickness", "resistance"),
+            "Give 'permeance' = K/(viscosity * thickness), or 'thermal_resistance' = thickness/k",
+        )
+        | dict.fromkeys(("rejection", "reflection"), "Give sieving.NAME = 1 - rejection")
+        | dict.fromkeys(("h", "htc", "conductance"), "Give 'thermal_resistance', which is 1/h")
+    )
+
+    permeance: Scalar | None = None
+    loss_coefficient: Scalar | None = None
+    osmotic: BySolute = Field(default_factory=dict)
+    solute_permeance: BySolute = Field(default_factory=dict)
+    sieving: BySolute = Field(default_factory=dict)
+    thermal_resistance: Scalar | None = None
+    outside: Outside = Field(default_factory=Outside)
+
+    @property
+    def permeable(self) -> bool:
+        """Whether the flow passes: it has a permeance, or is a screen and has none."""
+        return not self.permeance.zero if self.permeance else self.loss_coefficient is not None
+
+    @model_validator(mode="after")
+    def _shares(self) -> Self:
+        for name, share in ((name, each.constant) for name, each in self.sieving.items()):
+            if share is not None and not 0 <= share <= 1:
+                raise InputError(
+                    f"sieving.{name} must be from 0 to 1, not {share:g}. Give the share that "
+                    "passes with the flow, and not per cent"
+                )
+        return self
+
+
 class Heat(Table):
     """Heat transfer by advection and conduction in all regions, with Boussinesq buoyancy."""
 
@@ -458,6 +505,7 @@ class Tables(Table):
     porous: dict[str, Porous] = Field(default_factory=dict)
     solid: dict[str, Solid] = Field(default_factory=dict)
     interface: Interface = Field(default_factory=Interface)
+    thin_layer: dict[str, ThinLayer] = Field(default_factory=dict)
     heat: Heat | None = None
     solute: dict[str, Solute] = Field(default_factory=dict)
     deposit: dict[str, Deposit] = Field(default_factory=dict)

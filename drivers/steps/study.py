@@ -159,7 +159,14 @@ class Study:
             ]
             sides = {name: table.periodic for name, table in case.boundary.items()}
             spaces = [case.scheme, case.degree, case.elements]
-            return [case.mesh, list(region_keys(case).items()), cellwise, sides, *spaces]
+            return [
+                case.mesh,
+                list(region_keys(case).items()),
+                cellwise,
+                sides,
+                [*case.thin_layer],
+                *spaces,
+            ]
 
         if same := essence(self.tables) == essence(other.tables):
             self.mesh = other.mesh

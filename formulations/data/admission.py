@@ -71,6 +71,8 @@ def laws_on_boundary(data: "Data") -> Iterator[tuple[Datum, Array]]:
     for name, facets in data.conditions.inflows.items():
         if (inflow := data.case.boundary[name].inflow) and inflow.fields:
             yield inflow, facets
+    for layer in data.layers:
+        yield from ((datum, layer.front) for _, datum in data_in(layer.table) if datum.fields)
 
 
 def missing_in(model: Model, fields: set[str], where: Place) -> str | None:

@@ -15,7 +15,7 @@ from ...cases.tables import schema
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together, total
 from ...meshes.periodic import periodic_pairs
-from ...meshes.regions import is_foam, media
+from ...meshes.regions import is_fluid, is_foam, media
 from ...meshes.simplex import tangential
 from ..laws.keys import is_law
 from .quadrature import Sites
@@ -44,6 +44,10 @@ class Kind(IntEnum):
     """A velocity that depends on the solution. It is imposed weakly, and constrains no dofs."""
     FLUX_LAW = 11
     """A Darcy flux that depends on the solution. It is imposed weakly too."""
+    LAYER = 12
+    """The fluid's side of a thin layer that lets the flow through."""
+    PORE_LAYER = 13
+    """The pores' side of one. The datum of either is the pressure outside, on the boundary."""
 
     @property
     def key(self) -> str:
@@ -61,9 +65,12 @@ POROUS_KINDS = (Kind.FLUX, Kind.PORE_PRESSURE)
 CARRIED_KINDS = (Kind.VALUE, Kind.DIFFUSION)
 OPEN_KINDS = (Kind.PRESSURE, Kind.TRACTION, Kind.PORE_PRESSURE)
 """The conditions that let the solution decide how much flows out. They set the pressure level."""
+LAYER_KINDS = (Kind.LAYER, Kind.PORE_LAYER)
 WEAK_KINDS = {Kind.VELOCITY: Kind.VELOCITY_LAW, Kind.FLUX: Kind.FLUX_LAW}
 """The weakly imposed kind that replaces each essential flow condition whose datum is a law."""
 
+BACK = "_back"
+"""The ending of the name of the group that is the back of an inner thin layer."""
 NET_SHARE = 0.1
 """Facets are an inlet or an outlet if the net flow is over this share of all that crosses."""
 
@@ -71,12 +78,16 @@ NET_SHARE = 0.1
 class ConditionsByFacet:
     """The boundary condition of each facet: its `kind`, and the `table` that gives it.
 
-    Tables are numbered in the order of the case, and a default condition has −1.
+    Tables are numbered in the order of the case, the boundary's before the thin layers', and a
+    default condition has −1. On the `layered` facets, a thin layer has the say.
     """
+
+    _subject = "the flow"
 
     def __init__(self, case: schema.Tables, domain: Domain, defaults: Array) -> None:
         self.case, self.domain = case, domain
         self.kind, self.table = defaults.astype(int), np.full(len(defaults), -1)
+        self.layered = np.zeros(len(defaults), dtype=bool)
 
     def where(self, *kinds: Kind) -> Array:
         """Tell which facets have any of these conditions."""
@@ -118,7 +129,15 @@ class ConditionsByFacet:
 
     def _entries(self, kind: Kind) -> list[object]:
         """Return each table's entry for one kind of condition."""
-        return [getattr(table, kind.key) for table in self.case.boundary.values()]
+        if kind not in LAYER_KINDS:
+            return [getattr(table, kind.key) for table in self.case.boundary.values()]
+        given = (table.outside.pressure for table in self.case.thin_layer.values())
+        own = ["exact" if self.case.manufactured else None if is_law(x) else x for x in given]
+        return [*(None for _ in self.case.boundary), *own]
+
+    def _overruled(self, kind: Kind) -> Array:
+        """Tell on which facets a thin layer leaves no room for a condition of this kind."""
+        return self.layered
 
     def _names(self) -> list[str]:
         """Return the tables' names with `all` first, so that a named group overrides it."""
@@ -126,8 +145,15 @@ class ConditionsByFacet:
 
     def _set(self, name: str, facets: Array, kind: Kind) -> None:
         """Assign a table's condition to facets, and refuse a conflict with another named group."""
-        names = list(self.case.boundary)
+        names, layers = list(self.case.boundary), self.domain.layers
+        facets = facets & ~self.layered if name == "all" else facets
         with together(self.domain.comm):
+            for number in np.unique(layers.number[facets & self._overruled(kind)]):
+                raise InputError(
+                    f"boundary.{name}: it contradicts thin_layer.{[*self.case.thin_layer][number]}, "
+                    f"which decides {self._subject} on these facets. Remove the condition. What "
+                    "lies beyond a layer on the boundary is its 'outside'"
+                )
             for other in np.unique(self.table[facets]):
                 if other >= 0 and names[other] != "all":
                     raise InputError(
@@ -161,7 +187,10 @@ class Conditions(ConditionsByFacet):
         self.on_interface = self._groups_on_interface()
         """The interface's facets in each group that has none on the boundary."""
         if "all" in case.boundary:
-            self.groups.setdefault("all", ~domain.contacts)
+            self.groups.setdefault("all", ~(domain.contacts | domain.layers.inner))
+        self.sides: dict[str, Array] = {}
+        """Both sides' facets of each inner thin layer, whose front and back are two `groups`."""
+        self._add_layers()
         self.inflows: dict[str, Array] = {}
         """The facets of each table that has an `inflow`. Their kind is a velocity or a flux."""
         for name in self._names():
@@ -175,7 +204,7 @@ class Conditions(ConditionsByFacet):
             for given in (table.velocity, table.flux, table.inflow)
             if isinstance(given, Datum) and "p" in given.fields & case.flow_variables
         ]
-        self.open = self.where(*OPEN_KINDS)
+        self.open = self.where(*OPEN_KINDS) | (self.where(*LAYER_KINDS) & ~domain.layers.inner)
         """The facets that set the pressure level: open ones, and those whose flow depends on p."""
         self.open |= self.where(*WEAK_KINDS.values()) & np.isin(self.table, by_pressure)
 
@@ -183,9 +212,16 @@ class Conditions(ConditionsByFacet):
     def loose(self) -> Array:
         """A mask of the facets at whose nodes the fluid's tangential velocity is left free.
 
-        They are those of the foams, whose layers at a wall may be far thinner than any cell.
+        They are those of foams and membranes. Next to a wall, the flow through either falls to zero
+        over a distance that may be far less than any cell.
         """
-        return is_foam(self.domain.boundary.region)
+        return is_foam(self.domain.boundary.region) | self.where(Kind.LAYER)
+
+    @property
+    def within_fluid(self) -> Array:
+        """A mask of the thin layers' facets through which the fluid passes into more fluid."""
+        layers = self.domain.layers
+        return self.where(Kind.LAYER) & layers.inner & is_fluid(layers.beyond)
 
     def held(self, normals: Array) -> Array:
         """Return the projectors on the directions in which the fluid's velocity is prescribed.
@@ -194,7 +230,7 @@ class Conditions(ConditionsByFacet):
         """
         identity, along = np.eye(self.domain.dim), tangential(normals)
         held = np.zeros_like(along)
-        held[self.where(Kind.VELOCITY, Kind.VELOCITY_LAW)] = identity
+        held[self.where(Kind.VELOCITY, Kind.VELOCITY_LAW, Kind.LAYER)] = identity
         for kind, projectors in ((Kind.PRESSURE, along), (Kind.SLIP, identity - along)):
             held[self.where(kind)] = projectors[self.where(kind)]
         return held
@@ -205,6 +241,20 @@ class Conditions(ConditionsByFacet):
         if origin and (origin, name) in periodic_pairs(self.case):
             return self.facets(name) | self.facets(origin)
         return np.zeros(len(self.kind), dtype=bool)
+
+    def _add_layers(self) -> None:
+        """Give the thin layers their kinds and their groups."""
+        layers, (fluid, porous, _) = self.domain.layers, media(self.domain.boundary.region)
+        self.layered = layers.number >= 0
+        for kind, side in zip(LAYER_KINDS, (fluid, porous), strict=True):
+            self.kind[layers.permeable & side] = kind
+        self.table[layers.permeable] = len(self.case.boundary) + layers.number[layers.permeable]
+        for number, name in enumerate(self.case.thin_layer):
+            mine = layers.number == number
+            self.groups[name] = mine & layers.front
+            if total(self.domain.comm, back := mine & layers.back):
+                self.groups.setdefault(name + BACK, back)
+                self.sides[name] = mine
 
     def _groups_on_interface(self) -> dict[str, Array]:
         domain, found = self.domain, {}
@@ -276,9 +326,10 @@ class CarriedConditions(ConditionsByFacet):
     def __init__(
         self, case: schema.Tables, field: Carried, flow: Conditions, default: Kind
     ) -> None:
-        domain, self._field = flow.domain, field
+        domain, self._field, self._subject = flow.domain, field, f"the {field.names.value}"
         self.ends = ~domain.contacts if field.is_heat else domain.wetted
         super().__init__(case, domain, np.where(self.ends, default, Kind.NONE))
+        self._add_layers()
         for name in self._names():
             for kind, given in zip(CARRIED_KINDS, field.given(case.boundary[name]), strict=True):
                 if given is not None:
@@ -291,8 +342,29 @@ class CarriedConditions(ConditionsByFacet):
         return self._field.names.value if kind == Kind.VALUE else self._field.flux_key
 
     def _entries(self, kind: Kind) -> list[object]:
-        tables = self.case.boundary.values()
-        return [self._field.given(table)[CARRIED_KINDS.index(kind)] for table in tables]
+        tables, layers = self.case.boundary.values(), self.case.thin_layer.values()
+        found: list[object] = [self._field.given(x)[CARRIED_KINDS.index(kind)] for x in tables]
+        for layer in layers if kind == Kind.VALUE else ():
+            found.append(None if self._field.barrier(layer) else self._field.outside(layer))
+        return found
+
+    def _add_layers(self) -> None:
+        """Mark where the field meets a thin layer. One that is no barrier passes its outside on."""
+        layers, field = self.domain.layers, self._field
+        for number, layer in enumerate(self.case.thin_layer.values()):
+            mine = (layers.number == number) & (field.is_heat | layers.wetted)
+            if not (field.barrier(layer) or field.outside(layer)):
+                mine &= layers.inner
+            self.layered |= mine
+            self.kind[mine] = Kind.DIFFUSION
+            if field.outside(layer) and not field.barrier(layer):
+                self.kind[mine], self.table[mine] = Kind.VALUE, len(self.case.boundary) + number
+
+    def _overruled(self, kind: Kind) -> Array:
+        """On the boundary, a solute's flux adds to a barrier's, as what a cake takes up does."""
+        if self._field.is_heat or kind != Kind.DIFFUSION:
+            return self.layered
+        return self.layered & (self.domain.layers.inner | self.where(Kind.VALUE))
 
     def _check_reached(self, key: str, facets: Array) -> None:
         """Refuse a condition on a group that does not lie on the boundary of the field's domain."""

@@ -35,6 +35,7 @@ from .quadrature import Quadrature, Sampling, Sites
 from .sampler import Sampler, Snapshot
 from .sampling import overwrite, positive, viscosity_at
 from .schedule import Schedule
+from .thin_layers import LayerData
 from .transported import Transported
 from .typical import typical_flow
 from .water_storage import WaterStorage
@@ -141,6 +142,7 @@ class Data:
         self.exact = self.loads.exact
         self.conditions = Conditions(case, domain)
         self.rules = {domain.part(each): Quadrature(domain.part(each), sampling) for each in Place}
+        self.layers = [LayerData(self, number) for number in range(len(case.thin_layer))]
         self.carried = [Transported(self, field) for field in self.model.carried]
         self.heat = self.carried[0] if case.heat else None
         self.deposits = [Deposition(self, field) for field in self.model.deposits]
@@ -301,13 +303,25 @@ class Data:
 
         x, paths = rule.sites.points, self.domain.paths
         path = paths.vectors(rule.reference[:, 0]) if paths else 0 * x
+        flux, pressure, pore_pressure = (
+            self.boundary_values(Kind.FLUX, rule.sites),
+            load(Kind.PRESSURE),
+            load(Kind.PORE_PRESSURE),
+        )
+        if self.layers:
+            pressure, pore_pressure = (
+                pressure + load(Kind.LAYER),
+                pore_pressure + load(Kind.PORE_LAYER),
+            )
+        if (seeping := self.conditions.where(Kind.PORE_LAYER)).any():  # for a manufactured jump
+            flux[seeping] = self.loads.boundary(Kind.FLUX, None, rule.sites[seeping])
         return BoundaryData(
             rule,
             self.velocity_on_curve(x + path) if paths else self.boundary_velocity(rule.sites),
             load(Kind.TRACTION) + load(Kind.SLIP),
-            load(Kind.PRESSURE),
-            self.boundary_values(Kind.FLUX, rule.sites),
-            load(Kind.PORE_PRESSURE),
+            pressure,
+            flux,
+            pore_pressure,
             path,
         )
 

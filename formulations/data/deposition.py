@@ -166,9 +166,15 @@ class Deposition(Bounded):
         key, case, domain = f"{self.names.key}.on", self.data.case, self.data.domain
         if self.support.surface is domain.interface:
             raise InputError(
-                f"{key}: a deposit cannot lie on the interface. Put it in the porous region, which "
-                "may be a thin one"
+                f"{key}: a deposit cannot lie on the interface. Put it in the porous region, or "
+                "make its group a thin layer"
             )
+        if (
+            case.manufactured
+            and self.on_walls
+            and total(self._comm, self.support.mask & (domain.layers.number >= 0))
+        ):
+            raise InputError(f"{key}: with [exact], a deposit cannot lie on a thin layer")
         if case.manufactured and not self.on_walls:
             named = np.isin(domain.region, regions_named(case, self.field.table.on))
             if total(self._comm, named != self.support.mask):

@@ -63,6 +63,9 @@ class Gains:
         """Return what all the terms and the walls' laws add, for a field of this value."""
         field, tables = self._field, list(self._field.conditions.laws(Kind.DIFFUSION))
         gain = self.by_walls(tables, value, others) if tables else 0.0
+        for layer in self._data.layers:
+            if outside := field.field.outside(layer.table):
+                gain += layer.area * layer.conductance(field.field) * (layer.mean(outside) - value)
         for where in field.balances:
             with together(self._domain.comm):
                 sources = self.by_sources(where, value, others)
@@ -98,10 +101,11 @@ class Gains:
         return float(medium.rule.integral(medium.carrying) / medium.rule.part.integral())
 
     def ambient_values(self) -> list[float]:
-        """Return, for each Robin condition that has one, the value at which its flux is zero."""
+        """Return, the values at which Robin conditions have no flux, and those beyond layers."""
         robin = [] if self._data.loads.exact else self._field.robin_tables
         found = (equilibrium(partial(self.by_walls, [index])) for index in robin)
-        return [each for each in found if each is not None]
+        outside = [end for layer in self._data.layers for end in layer.outside(self._field.field)]
+        return [each for each in found if each is not None] + outside
 
     def feeding_walls(self) -> dict[int, Datum]:
         """Return the Robin conditions that let more in as the field rises, by their tables."""

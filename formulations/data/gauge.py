@@ -22,6 +22,8 @@ def remove_gauge(data: Data) -> None:
     _lower(data, data.gauge(boundary.rule.points))
     everywhere = np.zeros(len(boundary.flux), dtype=int)
     level = open_levels(data, data.conditions.where(*OPEN_KINDS), everywhere, 1)[0]
+    if np.isnan(level) and data.layers:
+        level = open_levels(data, data.conditions.open & data.conditions.layered, everywhere, 1)[0]
     if np.isnan(level) and data.storage:
         level = data.storage.level()
     if not np.isnan(level):
@@ -62,8 +64,11 @@ def _lower(data: Data, pressure: Array) -> None:
     boundary, where = data.boundary, data.conditions.where
     pushed = where(Kind.TRACTION, *({Kind.SLIP} & set(data.loads.sliding)))
     boundary.traction[pushed] += (pressure[..., None] * boundary.rule.normals)[pushed]
-    boundary.pressure -= pressure * where(Kind.PRESSURE)[:, None]
-    boundary.pore_pressure -= pressure * where(Kind.PORE_PRESSURE)[:, None]
+    outer = ~data.domain.layers.inner
+    boundary.pressure -= pressure * (where(Kind.PRESSURE, Kind.LAYER) & outer)[:, None]
+    boundary.pore_pressure -= (
+        pressure * (where(Kind.PORE_PRESSURE, Kind.PORE_LAYER) & outer)[:, None]
+    )
 
 
 def _remove_weight(data: Data) -> Array:

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("mixedflow")
 
+_ASIDE = 0.02
+"""The share of a facet's size that is enough to get clear of a jump that the facet follows."""
 _SOLENOIDAL = 1e-6
 """The largest divergence allowed in an exact velocity, relative to its largest derivative."""
 
@@ -115,19 +117,30 @@ class ExactFields:
             return np.einsum("c...i,cij->c...j", values, along)
         return values
 
+    def one_sided(self, sites: Sites, side: int = -1) -> Array:
+        """Return the boundary's points, so that a jump at a thin layer is read from their own side.
+
+        With `side` = 1, it is read from the other.
+        """
+        if not self._domain.layers.any_inner:
+            return sites.points
+        sizes = simplex.diameters(sites.part.corners) * self._domain.layers.inner
+        steps = side * _ASIDE * sizes[sites.cells, None, None] * sites.normals
+        return np.concatenate([sites.points, sites.points + steps], axis=-1)
+
     def boundary(self, kind: Kind, sites: Sites) -> Array:
         """Return the boundary datum of one kind that the exact solution satisfies."""
-        x = sites.points
+        x = self.one_sided(sites)
         match kind:
             case Kind.VELOCITY | Kind.VELOCITY_LAW:
                 return self.fluid(Q.VELOCITY, x)
             case Kind.TRACTION | Kind.SLIP:
                 return np.matvec(self.fluid(Q.STRESS, x, sites.region), sites.normals)
-            case Kind.PRESSURE:
+            case Kind.PRESSURE | Kind.LAYER:
                 return -np.vecdot(self.boundary(Kind.TRACTION, sites), sites.normals)
             case Kind.FLUX | Kind.FLUX_LAW:
                 return np.vecdot(self.porous(Q.VELOCITY, sites.region, x), sites.normals)
-            case Kind.PORE_PRESSURE:
+            case Kind.PORE_PRESSURE | Kind.PORE_LAYER:
                 return self.porous(Q.PRESSURE, sites.region, x)
         raise ValueError(f"{kind.key} has no value")
 
@@ -222,9 +235,10 @@ class Loads:
             return given(sites.points, 0, self._typical)
         if not (self.exact and given == "exact"):
             return 0.0
+        x = self.exact.one_sided(sites)
         if kind == Kind.VALUE:
-            return self.exact.carried(field.names.value, sites.region, sites.points)
-        flux = self.exact.carried(field.names.flux, sites.region, sites.points)
+            return self.exact.carried(field.names.value, sites.region, x)
+        flux = self.exact.carried(field.names.flux, sites.region, x)
         return np.vecdot(flux, sites.normals)
 
     def manufactured_remainder(
@@ -272,7 +286,7 @@ class Manufactured(Loads):
     """
 
     carried_default = Kind.VALUE
-    sliding = (Kind.PRESSURE, Kind.SLIP)
+    sliding = (Kind.PRESSURE, Kind.SLIP, Kind.LAYER)
 
     def __init__(
         self, model: Model, sampler: Sampler, typical: Variables, exact: ExactFields | None

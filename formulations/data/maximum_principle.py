@@ -175,7 +175,9 @@ class CarriedPrinciple(MaximumPrinciple):
         given = field.fine[0][field.fixed & ~field.conditions.by_law(Kind.VALUE)]
         ambient = np.multiply.outer(field.ambient, [1 - _AROUND_AMBIENT, 1 + _AROUND_AMBIENT])
         laws = self._on_walls(Kind.VALUE, None, assumed)
-        by_law = [end for each in laws for end in (each.low, each.high)]
+        for layer in self._data.layers:
+            laws += layer.outside_bounds(field.field, self._ranges(None, assumed))
+        by_law = [end for each in laws for end in map(np.asarray, (each.low, each.high))]
         return extremes(self._comm, [given, field.known, ambient, *field.injected, *by_law])
 
     def _candidates(self, seen: float, side: int) -> list[float]:
@@ -184,6 +186,8 @@ class CarriedPrinciple(MaximumPrinciple):
 
     def _holds(self, value: float, side: int, assumed: Names) -> bool:
         field, key = self._field, (value, side, assumed)
+        if value and any(layer.sieves(field.field) for layer in self._data.layers):
+            return False  # it gathers before a membrane, and is diluted behind it
         if key not in self._in_volumes:
             excess = sum(self._excess(where, *key) for where in field.media)
             self._in_volumes[key] = not total(self._comm, [excess])

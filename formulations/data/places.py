@@ -79,6 +79,10 @@ def placed_data(data: Data) -> Iterator[Placed]:
         (f"boundary.{name}", table, owned(domain.boundary, data.conditions.facets(name)))
         for name, table in case.boundary.items()
     ]
+    tables += [
+        (f"thin_layer.{layer.name}", layer.table, owned(domain.boundary, layer.front))
+        for layer in data.layers
+    ]
     for deposit in data.deposits:
         parts = (owned(domain.part(where), mask) for where, mask in deposit.cells.items())
         cells = {part: mine for each in parts for part, mine in each.items()}
@@ -86,7 +90,7 @@ def placed_data(data: Data) -> Iterator[Placed]:
     reading = _regions_by_datum(data.model)
     for prefix, table, cells in tables:
         for key, datum in data_in(table, prefix):
-            of_terms = not key.startswith(("interface.", "exact.", "boundary.", "deposit."))
+            of_terms = key.startswith(("fluid.", "porous.", "solid.", "heat.", "solute."))
             regions = reading.get(id(datum), []) if of_terms and not is_initial(key) else None
             yield Placed(
                 key, datum, cells if regions is None else inside(*volumes, regions=regions)

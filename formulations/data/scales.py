@@ -13,10 +13,12 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.formulas.formula import COORDINATES
 from ...meshes.domain import Domain, Place
-from ...meshes.parallel import largest, together
-from ...meshes.regions import FLUID
+from ...meshes.parallel import largest, together, total
+from ...meshes.regions import FLUID, is_solid
 from ..laws import darcy
+from .conditions import OPEN_KINDS
 from .data import Data
+from .gauge import open_levels
 from .quadrature import Sites
 from .sampling import positive, viscosity_at
 from .transported import Transported
@@ -170,7 +172,37 @@ def forced_shear_rates(data: Data) -> tuple[float, float]:
     rate = 4 * size(velocities, [data.boundary.flux, *sources]) / length
     stored = [data.storage.initial_pressure()] if data.storage else []
     stress = size([data.boundary.load, *forces], [data.boundary.pore_pressure, *stored]) / 8
-    return rate, _solve_rate(data, stress, 1.0) / _slowing(data) if stress else 0.0
+    if not total(domain.comm, domain.layers.permeable):
+        return rate, _rate_under(data, stress)
+    # Most of a difference in pressure may act on a membrane, and not on the fluid.
+    within = max(_stress_within_pieces(data), size(forces, stored)) / 8
+    return rate, max(_rate_under(data, within), _rate_through_layers(data, stress))
+
+
+def _rate_under(data: Data, stress: float) -> float:
+    """Return the shear rate that a typical viscous stress makes."""
+    return _solve_rate(data, stress, 1.0) / _slowing(data) if stress else 0.0
+
+
+def _stress_within_pieces(data: Data) -> float:
+    """Return the most by which a given pressure differs from others on its side of any layer."""
+    domain, boundary, opened = data.domain, data.boundary, data.conditions.where(*OPEN_KINDS)
+    count, piece = domain.pieces(np.flatnonzero(~is_solid(domain.region)))
+    piece = piece[domain.boundary.parents]
+    level = open_levels(data, opened, piece, count)[piece[opened], None]
+    given = boundary.pore_pressure - np.vecdot(boundary.load, boundary.rule.normals)
+    return largest(domain.comm, given[opened] - level)
+
+
+def _rate_through_layers(data: Data, stress: float) -> float:
+    """Return the shear rate of the flow through thin layers, under a stress and by osmosis."""
+    rates = [0.0]
+    for layer in (each for each in data.layers if each.table.permeable):
+        osmosis = sum(layer.mean(x.field.osmotic(layer.table)) * x.spread for x in data.carried)
+        jump = 8 * stress + osmosis
+        through = 4 * layer.flow_under(jump) / data.domain.hydraulic_diameter
+        rates.append(min(through, _rate_under(data, jump / 8)))
+    return max(rates)
 
 
 def _slowing(data: Data) -> float:

@@ -93,16 +93,16 @@ def _check_steady_start(data: Data) -> None:
 
 
 def _check_pieces(data: Data) -> None:
-    """Refuse a disconnected piece of the flow that has no opening, unless it borders a solid.
+    """Refuse a disconnected piece of the flow that has no opening, unless walls enclose it.
 
-    A cavity in solids is intended. Any other sealed piece is taken for a mistake in the geometry.
+    A cavity in solids or in thin layers is intended. Any other is taken for a flaw in the drawing.
     """
     domain = data.domain
     count, pieces = domain.flow_pieces
     if count == 1:
         return
     piece = pieces[domain.boundary.parents]
-    enclosed = gather(domain.comm, np.unique(piece[domain.contacts]))
+    enclosed = gather(domain.comm, np.unique(piece[domain.contacts | domain.layers.inner]))
     stray = np.setdiff1d(np.flatnonzero(sealed_pieces(data)), enclosed)
     with together(domain.comm):
         if (sealed := np.isin(piece, stray)).any():
@@ -150,8 +150,12 @@ def _check_fixed(data: Data, field: Transported) -> None:
     field.
     """
     domain, parts = data.domain, [medium.rule.part for medium in field.media.values()]
-    count, piece = domain.pieces(np.concatenate([part.parents for part in parts]))
+    joining = [number for number, layer in enumerate(data.layers) if layer.joins(field.field)]
+    through = np.isin(domain.layers.number, joining) & field.conditions.layered
+    count, piece = domain.pieces(np.concatenate([part.parents for part in parts]), through)
     robin = np.isin(field.conditions.table, field.robin_tables)
+    for layer in (each for each in data.layers if field.field.outside(each.table)):
+        robin |= layer.facets & through
     held = [piece[domain.boundary.parents[field.fixed | robin]]]
     reacting = [x.region for x in laws_in_volumes(data.model) if _is_own_source(field, x)]
     for medium in field.media.values():

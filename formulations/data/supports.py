@@ -65,7 +65,7 @@ def _named(conditions: Conditions, key: str, name: str) -> tuple[Surface | None,
     for group, patches in domain.tagged.labels.regions.patches.items():
         known[group] = None, np.isin(domain.tagged.cell_patch, patches)
     known["interface"] = domain.interface, np.ones(len(domain.interface.sizes), dtype=bool)
-    known["all"] = domain.boundary, ~domain.contacts
+    known["all"] = domain.boundary, ~(domain.contacts | domain.layers.inner)
     known |= {group: (domain.interface, mine) for group, mine in conditions.on_interface.items()}
     known |= {group: (domain.boundary, mine) for group, mine in conditions.groups.items()}
     for index, table in region_keys(conditions.case).items():

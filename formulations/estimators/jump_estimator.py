@@ -171,6 +171,7 @@ def _fluid_conditions(r: Residuals) -> None:
         wall.weight(fluid, _heights(fluid)),
     )
     slip = wall.trace(fluid, fluid[Q.VELOCITY]) - data.boundary.velocity
+    slip = np.where(data.conditions.where(Kind.LAYER)[:, None, None], wall.along(slip), slip)
     strongly = ~data.conditions.where(Kind.VELOCITY_LAW)
     wall.add(fluid, "boundary_velocity", np.matvec(held, slip), strongly * _wall_stiffness(r))
     excess = wall.along(normal(wall.trace(fluid, viscous), wall.n) - _given(r, Kind.TRACTION))

@@ -151,6 +151,8 @@ def _of_carried(r: Residuals, flowing: list[Cells], hybrid: Hybrid) -> LocalErro
     peclet = {cells.name: _cell_peclet(cells, data.media[cells.name]) for cells in flowing}
     low, high = extremes(r.comm, [*values.values(), data.value[data.fixed]])
     gap = largest(r.comm, np.concatenate([*errors.values()]))
+    osmotic = [i for i, layer in enumerate(r.data.layers) if data.field.osmotic(layer.table)]
+    polarised = np.isin(domain.layers.number, osmotic)
     return LocalErrors(
         domain,
         data.names.value,
@@ -158,7 +160,7 @@ def _of_carried(r: Residuals, flowing: list[Cells], hybrid: Hybrid) -> LocalErro
         _on_mesh(domain, variations),
         range=max(high - low, gap, data.least_range),
         media=tuple(hybrid.cells),
-        exchanging=(data.fixed & ~leaving) | (domain.contacts & data.field.is_heat),
+        exchanging=(data.fixed & ~leaving) | (domain.contacts & data.field.is_heat) | polarised,
         given=data.fixed,
         means=data.level
         + _on_mesh(domain, {w: r.volumes[w].rule.means(v) for w, v in values.items()}),

@@ -26,6 +26,8 @@ from .state import Coefficient, Excess, State, Variable
 from .terms import Role
 
 _X = list(sympy.symbols("x y z", real=True))
+_SIDE = list(sympy.symbols("side_x side_y side_z", real=True))
+"""The point at which `where` decides. On a thin layer it lies to one side, and else it is x."""
 _T = sympy.Symbol("t", real=True)
 _derivative = lru_cache(maxsize=256)(sympy.diff)
 
@@ -34,6 +36,10 @@ def _timed(function: Callable[[float], float]) -> Any:
     if function is not float:
         raise InputError("[exact] cannot differentiate a table of times; give a formula")
     return _T
+
+
+def _to_one_side(value: Any) -> Any:
+    return sympy.sympify(value).xreplace(dict(zip(_X, _SIDE, strict=True)))
 
 
 _SYMPY = Algebra(
@@ -47,13 +53,16 @@ _SYMPY = Algebra(
         "max": lambda a, b: sympy.Piecewise((a, a >= b), (b, True)),
     },
     choose=lambda op, a, b, yes, no: sympy.Piecewise(
-        (yes, getattr(operator, op)(a, b)), (no, True)
+        (yes, getattr(operator, op)(*map(_to_one_side, (a, b)))), (no, True)
     ),
 )
 
 
 class Symbolic:
-    """An array of SymPy expressions, evaluated at points of shape (..., d)."""
+    """An array of SymPy expressions, evaluated at points of shape (..., d).
+
+    Each point may have d more coordinates, of a point nearby that is on the same side of any jump.
+    """
 
     def __init__(self, name: str, make: Callable[[], Any]) -> None:
         self._name, self._make = name, make
@@ -66,11 +75,12 @@ class Symbolic:
     @cached_property
     def _function(self) -> Callable[..., Any]:
         return sympy.lambdify(
-            [*_X, _T], list(self.formulas.flat), "numpy", cse=True, docstring_limit=0
+            [*_X, *_SIDE, _T], list(self.formulas.flat), "numpy", cse=True, docstring_limit=0
         )
 
     def __call__(self, points: Array) -> Array:
-        x = [*np.moveaxis(points, -1, 0), 0.0][:3]
+        points, sides = np.split(points, 2, axis=-1) if points.shape[-1] > 3 else (points, points)
+        x = [each for one in (points, sides) for each in [*np.moveaxis(one, -1, 0), 0.0][:3]]
         values = np.empty((*points.shape[:-1], self.formulas.size))
         with np.errstate(all="ignore"):
             for index, column in enumerate(self._function(*x, np.float64(now()))):

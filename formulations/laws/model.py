@@ -16,7 +16,7 @@ from ...meshes.domain import VOLUMES, Place
 from ...meshes.regions import media, region_tables
 from ..expressions import Expr
 from ..geometry import Geometry
-from . import brinkman, darcy, fluid, heat, interface, solutes
+from . import brinkman, darcy, fluid, heat, interface, solutes, thin_layer
 from .degrees import degree_of_datum, degree_of_term
 from .keys import Sign, is_law
 from .state import CARRIED_SYMBOLS, FLOW_SYMBOLS, Coefficient, Excess, Meaning, State, Variable
@@ -104,7 +104,15 @@ class Model:
             unknown.given(table) if unknown else [getattr(table, k) for k in _FLOW_CONDITIONS]
             for table in self.case.boundary.values()
         )
-        return [each for found in given for each in found if isinstance(each, Datum)]
+        in_layers = [datum for datum, _ in self.in_thin_layers(unknown)]
+        return [each for found in given for each in found if isinstance(each, Datum)] + in_layers
+
+    def in_thin_layers(self, unknown: Unknown) -> list[tuple[Datum, Sign]]:
+        """Return the thin layers' values in an unknown's equations, each with its sign."""
+        if isinstance(unknown, Deposited):
+            return []
+        layers = self.case.thin_layer.values()
+        return [x for each in layers for x in thin_layer.values_of(each, unknown, self.carried)]
 
     def data(self, unknown: Unknown) -> list[Datum]:
         """Return all the data and the laws that an unknown's equations and conditions read."""
@@ -258,6 +266,8 @@ class Model:
 
     def _read_by(self, unknown: Unknown) -> Iterator[Unknown]:
         yield from (self.unknown_of(name) for law in self.data(unknown) for name in law.fields)
+        for layer in self.case.thin_layer.values() if unknown is None else ():
+            yield from (each for each in self.carried if each.osmotic(layer))
         if isinstance(unknown, Deposited):
             yield self._unknowns[0]  # so that the flow's system stays the first
         for meaning in (each for balance in self.balances(unknown) for each in balance.meanings):
@@ -279,6 +289,10 @@ class Model:
         ]
         beside = (law for each in unknowns for law in self.data_beside_terms(each))
         nonlinear = max([0, *degrees]) > 1 or not all(self.is_linear(x, variables) for x in beside)
+        in_layers = (value for each in unknowns for value in self.in_thin_layers(each))
+        nonlinear |= not all(self.is_linear(law, variables, sign) for law, sign in in_layers)
+        screens = (x.loss_coefficient for x in self.case.thin_layer.values() if x.permeable)
+        nonlinear |= None in unknowns and any(each and not each.zero for each in screens)
         laws = (law for each in unknowns for law in self.data(each) if is_law(law))
         meanings = (each for balance in self.balances(*unknowns) for each in balance.meanings)
         constant = all(law.fields <= variables and not law.timed for law in laws) and all(

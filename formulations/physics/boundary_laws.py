@@ -10,6 +10,7 @@ holds it.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,6 +38,7 @@ from ..spaces.elements import discontinuous, orthonormal
 from . import foams
 from .discrete_fields import DiscreteFields, Own
 from .fluid import nitsche_penalty
+from .layer_sides import DiscreteSides
 
 _FIRMER = 10.0
 """The factor on Nitsche's penalty for a velocity law, where it must outweigh p's trace too."""
@@ -54,7 +56,8 @@ class BoundaryLaws:
         self._fields, self._s = fields, fields.s
         s, conditions = fields.s, fields.s.data.conditions
         self._equations, self._hints = Equations(), Hints()
-        self._groups = list(s.case.boundary)
+        self._groups = [*s.case.boundary, *s.case.thin_layer]
+        self.sides = DiscreteSides(fields)
         self._multipliers = {
             where: self._multipliers_of(where, facets)
             for where, kind in _WEAK.items()
@@ -63,7 +66,7 @@ class BoundaryLaws:
         """The Lagrange multipliers of each medium that has any, with their test functions."""
         self._flows = {
             name: self._flow_through(name)
-            for name, table in s.case.boundary.items()
+            for name, table in (*s.case.boundary.items(), *s.case.thin_layer.items())
             if any("flow" in each.fields & s.case.flow_variables for _, each in data_in(table))
         }
         self._inflows = {
@@ -78,7 +81,7 @@ class BoundaryLaws:
     def share(self) -> Discretisation:
         """The unknowns that the laws add to the flow's, with their equations."""
         self._equations.needs_direct_solver = bool(self._multipliers)
-        return Discretisation(self._equations, self._hints)
+        return Discretisation(self._equations, self._hints) + self.sides.share
 
     def traction(self, given: Expr, u: Expr) -> Expr:
         """Return the traction σn less the pressure's offset. It is `given` where no law holds."""
@@ -127,6 +130,20 @@ class BoundaryLaws:
         if where in self._multipliers and "p" in self._s.case.flow_variables:
             own["p"] = self._wall_pressure(where) + self._fields.pressure_offset(where)
         return own
+
+    def for_deposits(self, where: Place) -> Own:
+        """Return the `variables`, but on a thin layer those that its own laws see."""
+        s, own = self._s, self.variables(where)
+        if not total(s.domain.comm, layered := s.domain.layers.number >= 0):
+            return own
+        sides, on_layer = self.sides(where, own), ufl.gt(s.per_cell(layered, s.domain.boundary), 0)
+        passing = s.per_cell(s.domain.layers.permeable, s.domain.boundary)
+        seen = replace(sides, flow=passing * sides.flow).upstream(s)
+        return {
+            name: ufl.conditional(on_layer, value, self._fields.value(name, where, own))
+            for name, value in seen.items()
+            if name in own or where in self._fields.flows
+        }
 
     def _select(
         self,

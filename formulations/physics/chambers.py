@@ -2,26 +2,30 @@
 
 Across a tight medium, the pressure changes L²/K times as much as the viscous stress amounts to:
 1e18 times for a metre of water over clay. If the cells' pressures held that level, rounding would
-leave nothing of the flow. So a chamber's level acts only on the interface. It is known where the
-chamber has an opening, and is else an unknown, found from the chamber's mass balance.
+leave nothing of the flow. A membrane at 50 bar is much the same. So a chamber's level acts only on
+the interface and on thin layers. It is known where the chamber has an opening, and is else an
+unknown, found from the chamber's mass balance.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import ufl
 from ufl import dot
 
 from ...cases.arrays import Array
-from ...meshes.domain import Place
+from ...meshes.domain import Place, Surface
 from ...meshes.parallel import gather, largest, lowest, total
 from ..data.conditions import Kind
 from ..data.gauge import open_levels
 from ..data.scales import root_darcy_number
 from ..data.solvability import sealed_pieces
 from ..expressions import Expr, Pair
-from ..scheme import Discretisation, Equations, Outputs
+from ..scheme import Discretisation, Equations, Hints, Outputs
 from ..setting import Setting
+from ..spaces import lowest_order
 from ..spaces.blocks import Block, Field, one_value_each
 from ..spaces.elements import discontinuous
 
@@ -32,8 +36,24 @@ Above it, p can hold the level and keep eight digits.
 """
 
 
+@dataclass
+class _Face:
+    """The facets through which chambers seep: those of the interface, or of the thin layers."""
+
+    part: Surface
+    measure: ufl.Measure
+    chamber: Array
+    """The chamber beside each facet of the part, or the number of chambers on any other facet."""
+    floating: Array
+    """A mask of the chambers whose level is an unknown on these facets."""
+    scale: float
+    """The typical jump in the pressure."""
+    block: Block | None = None
+    """The block of those unknowns, once `Chambers.share` has made it."""
+
+
 class Chambers:
-    """The pressure levels of the connected components of a fluid beside a porous medium.
+    """The pressure levels of the fluid's connected components, beside pores or membranes.
 
     `traction` is the traction on the boundary, for the pressure less its level.
     """
@@ -47,15 +67,18 @@ class Chambers:
         levels = open_levels(data, opened, piece, self._count)
         self._anchored = self._first_in_sealed_pieces()
         levels[self._anchored] = 0.0
-        permeability = s.scales.viscosity / largest(domain.comm, data.porous.resistance)
-        self._floating = np.isnan(levels) & (permeability < _TIGHT * s.scales.length**2)
         # A law must see the whole pressure, and may leave a chamber's inflow to the solution.
         weak = total(domain.comm, data.conditions.where(Kind.VELOCITY_LAW))
-        self._floating &= not (weak or "p" in s.model.variables & s.case.flow_variables)
+        unknown = np.isnan(levels) & (
+            not (weak or "p" in s.model.variables & s.case.flow_variables)
+        )
+        self._interface, self._layers = self._faces(unknown)
         self._levels = np.nan_to_num(levels)
-
-        n, level = data.boundary.rule.normals, (opened * self._levels[piece])[:, None]
-        on_pressure = data.conditions.where(Kind.PRESSURE)[:, None]
+        on_pressure = data.conditions.where(Kind.PRESSURE, Kind.LAYER)[:, None]
+        n, level = (
+            data.boundary.rule.normals,
+            (opened[:, None] | on_pressure) * self._levels[piece, None],
+        )
 
         def lowered() -> Array:
             return replace(
@@ -65,55 +88,81 @@ class Chambers:
             ).load
 
         self.traction = s.derived(lowered, domain.boundary)
-
-        # On the interface, a rank may hold a facet without its fluid cell.
-        facets = domain.adjacent(domain.interface, Place.FLUID)[0]
-        beside = self._piece[domain.interface.parents[facets]]
-        self._on_interface = domain.interface.shared(facets, beside).astype(int)
-        self.block: Block | None = None
-        """The block of the unknown levels, if any, once `share` has made it."""
         self.level = s.per_cell(self._levels[self._in_cells], domain.fluid)
         """The level in each cell. An unknown one is there once the post-processing has run."""
 
     def share(self, pressure: Block, flux: Pair) -> Discretisation:
-        """Return the term −⟨level, z·n⟩ on the interface, and the unknown levels' equations."""
-        s, (w, z) = self._s, flux
-        known = self._per_facet(lambda: self._levels)
-        equations = Equations(terms=[-known * dot(z, s.n) * s.ds_interface])
-        if self._floating.any():
-            self.block = self._unknown_levels(pressure, equations, w, z)
-        equations.anchors.append(pressure.pin_each("p", self._in_cells, self._anchored))
-        return Discretisation(equations, Outputs(afterwards=[self._fill]))
+        """Return the term −⟨level, z·n⟩ on the interface, and the unknown levels' equations.
 
-    def _unknown_levels(self, pressure: Block, equations: Equations, w: Expr, z: Expr) -> Block:
+        On thin layers, the known levels are in the `traction`.
+        """
+        s, equations = self._s, Equations()
+        if self._interface:
+            known = self._per_facet(self._interface, lambda: self._levels)
+            equations.terms.append(-known * dot(flux[1], s.n) * s.ds_interface)
+        for face in (self._interface, self._layers):
+            if face and face.floating.any():
+                face.block = self._unknown_levels(face, pressure, equations, flux)
+        equations.anchors.append(pressure.pin_each("p", self._in_cells, self._anchored))
+        hints = Hints(two_level=[partial(lowest_order.pressure, x) for x in equations.blocks])
+        return Discretisation(equations, Outputs(afterwards=[self._fill]), hints)
+
+    def _faces(self, unknown: Array) -> tuple[_Face | None, _Face | None]:
+        """Return the interface and the layers. A chamber that has both keeps its level in p."""
+        s, domain, interface, layers = self._s, self._s.domain, None, None
+        seeping = s.data.conditions.where(Kind.LAYER)
+        on_layers = np.where(seeping, self._piece[domain.boundary.parents], self._count)
+        has_layers = np.isin(np.arange(self._count), gather(domain.comm, np.unique(on_layers)))
+        if domain.interface:
+            # A rank may hold a facet without its fluid cell.
+            beside = domain.from_cells(domain.interface, Place.FLUID, self._in_cells).astype(int)
+            permeability = s.scales.viscosity / largest(domain.comm, s.data.porous.resistance)
+            floating = unknown & ~has_layers & (permeability < _TIGHT * s.scales.length**2)
+            scale = s.scales.stress / root_darcy_number(s.data, s.scales)
+            interface = _Face(domain.interface, s.ds_interface, beside, floating, scale)
+            unknown = unknown & ~np.isin(
+                np.arange(self._count), gather(domain.comm, np.unique(beside))
+            )
+        if has_layers.any():
+            permeances = (x.mean(x.table.permeance) for x in s.data.layers if x.table.permeable)
+            share = (
+                min(filter(None, permeances), default=np.inf) * s.scales.viscosity / s.scales.length
+            )
+            floating = unknown & has_layers & (share < _TIGHT and not s.case.manufactured)
+            scale = s.scales.stress / np.sqrt(min(share, 1.0))
+            layers = _Face(domain.boundary, s.ds_permeable[Place.FLUID], on_layers, floating, scale)
+        return interface, layers
+
+    def _unknown_levels(
+        self, face: _Face, pressure: Block, equations: Equations, flux: Pair
+    ) -> Block:
         """Add the unknown levels to `equations`, and return their block.
 
         Each has its chamber's mass balance, ⟨w·n, ζ⟩ = the inflow through the walls. That implies
         the balance of one cell, whose p is therefore pinned.
         """
-        s, part = self._s, self._s.domain.interface
-        root = root_darcy_number(s.data, s.scales)
-        block = Block(part, level=Field(discontinuous(part, 0), s.scales.stress / root))
+        s, (w, z) = self._s, flux
+        block = Block(face.part, level=Field(discontinuous(face.part, 0), face.scale))
         level, zeta = block["level"]
+        inflow = self._per_facet(face, partial(self._inflow_densities, face))
         equations.blocks.append(block)
         equations.terms += [
-            -level * dot(z, s.n) * s.ds_interface,
-            (self._per_facet(self._inflow_densities) - dot(w, s.n)) * zeta * s.ds_interface,
+            -level * dot(z, s.n) * face.measure,
+            (inflow - dot(w, s.n)) * zeta * face.measure,
         ]
         equations.constraints += [
-            *one_value_each(block, "level", self._on_interface, self._floating),
-            pressure.pin_each("p", self._in_cells, self._floating),
+            *one_value_each(block, "level", face.chamber, np.r_[face.floating, False]),
+            pressure.pin_each("p", self._in_cells, face.floating),
         ]
         return block
 
-    def _inflow_densities(self) -> Array:
-        """Return each chamber's inflow through its walls, over the area of its interface."""
+    def _inflow_densities(self, face: _Face) -> Array:
+        """Return each chamber's inflow through its walls, over the area through which it seeps."""
         domain, boundary = self._s.domain, self._s.data.boundary
         flows = boundary.rule.means(boundary.normal_velocity)
-        facets = domain.adjacent(domain.boundary, Place.FLUID)[0]
-        beside = domain.boundary.shared(facets, self._piece[domain.boundary.parents[facets]])
+        beside = domain.from_cells(domain.boundary, Place.FLUID, self._in_cells)
         walls = beside[:, None] == np.arange(self._count)
-        area = domain.interface.integral(self._on_interface[:, None] == np.arange(self._count))
+        area = face.part.integral(face.chamber[:, None] == np.arange(self._count))
         return -domain.boundary.integral(walls * flows[:, None]) / np.where(area > 0, area, np.inf)
 
     def _first_in_sealed_pieces(self) -> Array:
@@ -126,14 +175,12 @@ class Chambers:
     def _fill(self) -> None:
         """Write the known and the computed levels into `level`."""
         levels = self._levels
-        if self.block is not None:
-            part, values = (
-                self.block.part,
-                self.block.function.x.array[self.block.dofs("level")[:, 0]],
-            )
-            found = np.zeros(self._count)
-            found[gather(part.comm, self._on_interface)] = gather(part.comm, values)
-            levels = levels + found
+        for face in (each for each in (self._interface, self._layers) if each and each.block):
+            assert face.block is not None
+            values = face.block.function.x.array[face.block.dofs("level")[:, 0]]
+            found = np.zeros(self._count + 1)
+            found[gather(face.part.comm, face.chamber)] = gather(face.part.comm, values)
+            levels = levels + found[:-1]
         self.level.x.array[self.level.function_space.dofmap.list[:, 0]] = levels[self._in_cells]
 
     @property
@@ -142,8 +189,9 @@ class Chambers:
         domain = self._s.domain
         return self._piece[domain.cell_facets[domain.fluid.parents, 0]]
 
-    def _per_facet(self, values: Callable[[], Array]) -> Expr:
-        """Return a coefficient on the interface, from a function with a value for each chamber."""
-        rule = self._s.data.interface.rule
-        points = np.ones(len(rule.weights))
-        return self._s.derived(lambda: np.outer(values()[self._on_interface], points), rule.part)
+    def _per_facet(self, face: _Face, values: Callable[[], Array]) -> Expr:
+        """Return a coefficient on a face, from a function with a value for each chamber."""
+        points = np.ones(len(self._s.data.rules[face.part].weights))
+        return self._s.derived(
+            lambda: np.outer(np.r_[values(), 0][face.chamber], points), face.part
+        )

@@ -125,7 +125,8 @@ def weak_no_slip(s: Setting, u: Expr, v: Expr, mu: Expr, stress: Expr) -> ufl.Fo
 def loose_no_slip(s: Setting, u: Expr, v: Expr, mu: Expr) -> tuple[ufl.Form, ufl.Form]:
     """Return the terms of Nitsche's symmetric method, for no slip along the `loose` facets.
 
-    They are ⟨2γμ(u − g) − τ(u)n, v⟩ and −⟨u − g, τ(v)n⟩, in their tangential parts.
+    They are ⟨2γμ(u − g) − τ(u)n, v⟩ and −⟨u − g, τ(v)n⟩, in their tangential parts. Where the
+    flow enters, the penalty gains the upwind term ρ|u·n|.
     """
 
     def shear(of: Expr) -> Expr:
@@ -133,7 +134,8 @@ def loose_no_slip(s: Setting, u: Expr, v: Expr, mu: Expr) -> tuple[ufl.Form, ufl
         return tangential(s.n) * (laws.viscous_stress(s.case.fluid, mu, rate) * s.n)
 
     slip = tangential(s.n) * (u - boundary_velocity(s))
-    force = 2 * nitsche_penalty(s) * mu * slip - shear(u)
+    entering = s.continuation * s.density * ufl.max_value(-dot(u, s.n), 0)
+    force = (2 * nitsche_penalty(s) * mu + entering * int(s.case.fluid.inertia)) * slip - shear(u)
     return dot(force, v) * s.ds_loose, -dot(slip, shear(v)) * s.ds_loose
 
 

@@ -40,6 +40,7 @@ from ..scheme import (
 )
 from ..spaces import lowest_order
 from ..spaces.hybrid import Hybrid
+from . import thin_layers
 from .binding import Binding
 from .boundary_laws import BoundaryLaws
 from .discrete_fields import DiscreteFields
@@ -143,7 +144,13 @@ class _WeakForm:
         terms = [missing * self._psi_hat * self._ds]
         if not is_zero(by_law):
             terms.append(by_law * self._psi_hat * self._s.ds_boundary[self.where])
-        return terms
+        return terms + thin_layers.barriers(
+            self._fields, self._walls, field.data.field, self.where, self._carried_at, self._weight
+        )
+
+    def _carried_at(self, value: Expr) -> Expr:
+        """Return what a unit of the flow carries, where the whole field has this value."""
+        return self._advected(value - self._field.whole(self.where, ufl.zero()))
 
     def _production(self) -> Expr:
         """Return what sources and reactions add to a unit of volume, less what they take."""

@@ -21,12 +21,13 @@ from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place, Surface
 from ...meshes.parallel import total
 from ...solvers.constraints import Constraint
+from ..data.conditions import Kind
 from ..data.quadrature import Sampling
 from ..estimators import jump_estimator
 from ..expressions import Expr
 from ..functionals import Densities
 from ..laws.terms import Role, is_zero
-from ..physics import darcy, fluid, foams, interface, subgrid
+from ..physics import darcy, fluid, foams, interface, subgrid, thin_layers
 from ..physics.backflow import backflow
 from ..physics.binding import Binding
 from ..physics.boundary_laws import BoundaryLaws
@@ -54,7 +55,7 @@ from ..spaces.blocks import Block, Field, cell_pressure
 from ..spaces.deposits import DepositField
 from ..spaces.elements import brezzi_douglas_marini
 from ..spaces.hybrid import Hybrid
-from ..spaces.periodicity import periodic_values
+from ..spaces.periodicity import flux_through_layers, periodic_values
 from ..spaces.reactions import Reactions
 from ..spaces.reconstruction import Reconstruction
 from ..spaces.strong_coupling import project_normal_velocity, stiffen
@@ -94,12 +95,14 @@ def discretise(s: Setting) -> Discretisation:
         shares += [deposition(fields, walls, deposits[each]) for each in system.deposits]
         share = sum(shares, Discretisation())
         scheme += share if system is s.model.systems[0] else share.as_passive()
-    return scheme + foams.shown_viscosity(s, scheme.outputs)
+    return (
+        scheme + foams.shown_viscosity(s, scheme.outputs) + thin_layers.sign_checks(fields, walls)
+    )
 
 
 @dataclass(frozen=True)
 class _Fluid:
-    """The unknowns of the free flow. It has `chambers` if it meets a porous medium."""
+    """The unknowns of the free flow. It has `chambers` if it meets pores or a membrane."""
 
     velocity: Block
     flux: Reconstruction
@@ -111,8 +114,10 @@ class _Fluid:
         part, element = s.domain.fluid, enriched.enriched_lagrange(s.dim, s.degree + 1)
         velocity = Block(part, u=Field(element, s.scales.velocity, watch=1, condensed=True))
         p = cell_pressure(part, s.degree, s.scales.stress, True, s.model.watches_pressure)
-        chambers = Chambers(s) if s.domain.interface else None
+        seeps = s.domain.interface or total(part.comm, s.data.conditions.where(Kind.LAYER))
+        chambers = Chambers(s) if seeps else None
         foams.scale_locally(s, velocity, pressure := Block(part, p=p))
+        thin_layers.stiffen(s, Place.FLUID, velocity)
         return cls(velocity, Reconstruction(s, velocity), pressure, chambers)
 
     def flow(self, s: Setting) -> Flow:
@@ -144,8 +149,11 @@ def _flow(
         given = walls.pore_pressure(darcy.given_pressure(s))
         scheme, pressures[Place.POROUS] = scheme + _pores(fields, porous, given), porous.pressure
         stresses = replace(stresses, pore_pressure=given)
+        scheme += _layers_in_pores(fields, walls, free, porous)
     if free and porous and s.domain.interface:
         scheme += _coupling(fields, free, porous)
+    if free and free.chambers:
+        scheme += free.chambers.share(free.pressure, free.flux.velocity)
     levels = free.chambers.level if free and free.chambers else None
     outputs = Discretisation(Outputs(stresses=stresses))
     return scheme + walls.share + cavities(s, pressures, levels) + outputs
@@ -195,6 +203,7 @@ def _free_flow(
             *forces(p),
             fluid.continuity(s, flux.divergence[0], q),
             *fluid.surface_load(s, traction, v, z, s.ds_traction),
+            *thin_layers.pressure_jumps(fields, walls, Place.FLUID, z),
         ],
         constraints=[*periodic_values(s, velocity, "u", _confine(s, velocity)), flux.constraint],
     )
@@ -253,13 +262,9 @@ def _pores(fields: DiscreteFields, porous: Darcy, given: Expr) -> Discretisation
 
 
 def _coupling(fields: DiscreteFields, free: _Fluid, porous: Darcy) -> Discretisation:
-    """Return the interface conditions, and the pressure levels of the fluid's components.
-
-    The conditions are those of mass, of normal stress, and of Beavers–Joseph–Saffman.
-    """
+    """Return the interface conditions: of mass, of normal stress, and Beavers–Joseph–Saffman's."""
     s, velocity = fields.s, free.velocity
     (u, v), z = velocity["u"], free.flux.velocity[1]
-    assert free.chambers is not None
     pull = Binding(fields, s.model.momentum[Place.INTERFACE]).total(Role.SOURCE, velocity=u)
     pushing = interface.force_jump(s)
     if s.case.fluid.inertia and s.case.interface.inertia:
@@ -274,9 +279,19 @@ def _coupling(fields: DiscreteFields, free: _Fluid, porous: Darcy) -> Discretisa
     )
     if s.case.fluid.inertia and not (s.case.interface.inertia or s.case.manufactured):
         equations.terms += interface.emerging_flow(s, velocity["u"], free.flux.velocity)
-    levels = free.chambers.share(free.pressure, free.flux.velocity)
-    coarse = [partial(lowest_order.pressure, each) for each in levels.equations.blocks]
-    return levels + Discretisation(equations, Hints(two_level=[*coarse]))
+    return Discretisation(equations)
+
+
+def _layers_in_pores(
+    fields: DiscreteFields, walls: BoundaryLaws, free: _Fluid | None, porous: Darcy
+) -> Discretisation:
+    """Return the terms and the constraints of the thin layers that border the pores."""
+    s, velocity = fields.s, porous.velocity
+    thin_layers.stiffen(s, Place.POROUS, velocity)
+    return Discretisation(
+        terms=thin_layers.pressure_jumps(fields, walls, Place.POROUS, velocity["u"][1]),
+        constraints=flux_through_layers(s, velocity, free.velocity if free else None),
+    )
 
 
 def _formula(
@@ -322,7 +337,7 @@ def _settle(case: Tables) -> dict[str, Any]:
     decided: dict[str, Any] = (
         {} if "degree" in case.model_fields_set else {"degree": _DEFAULT_DEGREE}
     )
-    if case.leaves_interface_inertia and case.has_foam:
+    if case.leaves_interface_inertia and (case.has_foam or case.thin_layer):
         decided["interface.inertia"] = False
     return decided
 

@@ -44,6 +44,7 @@ def physics_of(case: Tables) -> set[Physics]:
     present = {
         Physics.POROUS: bool(case.porous),
         Physics.FOAMS: case.has_foam,
+        Physics.THIN_LAYERS: bool(case.thin_layer),
         Physics.NO_FLUID: not case.has_fluid,
         Physics.CURVED_CELLS: case.mesh.order == 2,
         Physics.INERTIA: case.fluid.inertia,

@@ -92,7 +92,7 @@ class Block:
         self.unwatched = np.zeros(len(self.numbers), dtype=bool)
         """A mask of dofs left out of the convergence test, where they would drown the others."""
         self.in_pores = np.zeros(len(self.numbers), dtype=bool)
-        """A mask of a velocity's dofs in foams, which that test takes with Darcy's velocity."""
+        """A mask of a velocity's dofs in foams and on membranes, which that test takes apart."""
         self.derivation: CellMap | None = None
         """The cellwise map that gives its dofs, if they follow from another block's."""
 

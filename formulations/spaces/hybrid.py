@@ -9,14 +9,13 @@ from functools import partial
 
 import numpy as np
 from dolfinx import fem
-from scipy import sparse
 
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.domain import Domain, Part, Place
 from ...meshes.parallel import extremes, tally, together
 from ...meshes.shapes import Shapes
-from ...solvers.constraints import Constraint, fix
+from ...solvers.constraints import Constraint, equal, fix
 from ...solvers.problem import Evolving
 from ..data.conditions import Kind
 from ..data.transported import FINE_DEGREE, Transported
@@ -47,6 +46,14 @@ class Hybrid:
             for where in data.media
         }
         self.facets = self._block(s.domain.skeleton, watch=0, condensed=False)
+        self.beyond = None
+        """With inner thin layers, a copy of the traces on the boundary. A front has its back's."""
+        if s.domain.layers.any_inner:
+            copied = replace(
+                self.facets.fields[self.name],
+                element=discontinuous(s.domain.boundary, s.degree + 1),
+            )
+            self.beyond = Block(s.domain.boundary, beyond=copied)
         self.amounts = {
             where: Block(block.part, amount=replace(block.fields[self.name], watch=0))
             for where, block in self.cells.items()
@@ -63,7 +70,12 @@ class Hybrid:
 
     @property
     def blocks(self) -> list[Block]:
-        return [*self.cells.values(), *self.amounts.values(), self.facets]
+        return [
+            *self.cells.values(),
+            *self.amounts.values(),
+            *filter(None, [self.beyond]),
+            self.facets,
+        ]
 
     def unknown(self, where: Place) -> Expr:
         """Return the field less its level, in the cells of one medium."""
@@ -173,7 +185,12 @@ class Hybrid:
         dofs, space = self.facets.numbers[self.facets.dofs(self.name)], self.facets.space
         idle, fixed = dofs[self._neighbours == 0].ravel(), self._on_boundary[self._held]
         given = fix(space, dofs[fixed].ravel(), lambda: self._given_values().ravel())
-        return [fix(space, idle, np.zeros(len(idle))), given, *self._repeat(dofs)]
+        return [
+            fix(space, idle, np.zeros(len(idle))),
+            given,
+            *self._repeat(dofs),
+            *self._through_layers(dofs),
+        ]
 
     def given_diffusion(self) -> Expr:
         """Return the prescribed diffusive flux out of each of a facet's cells.
@@ -289,8 +306,24 @@ class Hybrid:
         points = domain.boundary.shapes[facets].points(nodes)
         for period in domain.tagged.labels.periods:
             image, origin = domain.across(period, facets, points, dofs[self._on_boundary[facets]])
-            same = sparse.eye_array(len(image), format="csr")
-            yield Constraint(space, image, np.zeros(len(image)), same, space, origin)
+            yield equal(space, image, origin)
+
+    def _through_layers(self, dofs: Array) -> Iterator[Constraint]:
+        """Yield the ties of the traces through layers that are no barrier, and of `beyond`."""
+        if self.beyond is None:
+            return
+        domain, space, field = self._s.domain, self.facets.space, self.data.field
+        facets, layered = np.arange(len(domain.boundary.sizes)), self.data.conditions.layered
+        points = domain.boundary.shapes.points(
+            self.facets.fields[self.name].element.basix_element.points
+        )
+        traces, copies = dofs[self._on_boundary], self.beyond.numbers[self.beyond.dofs("beyond")]
+        free = [i for i, x in enumerate(self._s.data.layers) if not field.barrier(x.table)]
+        passing = layered & np.isin(domain.layers.number, free)
+        yield equal(space, *domain.through_layers(passing, facets, points, traces))
+        back, front = domain.through_layers(layered, facets, points, np.dstack([traces, copies]))
+        yield equal(self.beyond.space, front[:, 1], back[:, 0], space)
+        yield equal(self.beyond.space, copies.ravel(), traces.ravel(), space)
 
 
 def on_sides(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from scipy.spatial import KDTree
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.coarse.curve import CORNER
-from ...meshes.parallel import gather, global_indices, tally, together
+from ...meshes.domain import Domain, Surface
+from ...meshes.graphs import components
+from ...meshes.parallel import gather, global_indices, tally, together, total
 from ...meshes.regions import is_porous
 from ...solvers.constraints import Constraint, confine
 from ..data.conditions import Kind
@@ -19,9 +22,12 @@ from ..data.quadrature import Sites
 from ..setting import Setting
 from .blocks import Block, first_places
 from .elements import lagrange
+from .traces import Trace
 
 _SAME_NODE = 1e-4
 """Points closer than this share of the smallest facet are one node, but for rounding."""
+_ASIDE = 1e-4
+"""The share of its size by which a facet is moved, to tell it from its twin on a thin layer."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class WallNodes:
     """The outflow of the nodal values, less that of the boundary data."""
     renew: Callable[[], Array]
     """A function that returns the `value` for the present data."""
+    locate: Callable[[Block, str], tuple[Array, Array]] | None = None
+    """Where positions do not tell nodes apart, a function that gives a field's dofs and nodes."""
 
     def find(self, points: Array) -> tuple[Array, Array]:
         """Return a mask of the points that are wall nodes, and the indices of those nodes."""
@@ -51,9 +59,12 @@ class WallNodes:
 
         That is a Lagrange field, which stands for the velocity times `sign`.
         """
-        dofs, points = block.nodes(name)
-        found, node = self.find(points)
-        dofs = block.numbers[dofs[found]]
+        if self.locate is None:
+            dofs, points = block.nodes(name)
+            found, node = self.find(points)
+            dofs = block.numbers[dofs[found]]
+        else:
+            dofs, node = self.locate(block, name)
         return confine(block.space, dofs, self.free[node], lambda: sign * self.renew()[node])
 
 
@@ -76,7 +87,8 @@ def wall_nodes(
     That is always so on the `loose` facets of the conditions.
     """
     element = element or lagrange(setting.domain.boundary, setting.degree + 1)
-    records = _records(setting, element, setting.data.conditions.where(*kinds))
+    chosen = setting.data.conditions.where(*kinds)
+    records = _records(setting, element, chosen)
     first = _leading(records)
     kind = records.kind.copy()
     loose = records.loose | (records.on_rim & loose_rim)
@@ -95,7 +107,9 @@ def wall_nodes(
             return value
         return _values(replace(records, velocity=records.read_velocity()))
 
-    return WallNodes(records.point[first], value, free, reach, leak, renew)
+    doubled = setting.domain.layers.any_inner
+    locate = partial(_by_facet, setting.domain, chosen, records) if doubled else None
+    return WallNodes(records.point[first], value, free, reach, leak, renew, locate)
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,8 @@ class _Records:
     node: Array
     """The node's index among the distinct nodes."""
     point: Array
+    place: Array
+    """The point as `_set_apart` has it."""
     velocity: Array
     normal: Array
     area: Array
@@ -147,8 +163,16 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
         return rows(velocity)
 
     numbers = rows(global_indices(dofmap.index_map)[dofmap.list])
+    node, layers = np.unique(numbers, return_inverse=True)[1], data.conditions.within_fluid
+    if total(domain.comm, layers):
+        # The fluid on both sides of a permeable layer has one velocity.
+        names = global_indices(dofmap.index_map)[dofmap.list]
+        back, front = domain.through_layers(layers, sites.cells, sites.points, names)
+        family = components(back, front, dofmap.index_map.size_global)[1]
+        node = np.unique(family[numbers], return_inverse=True)[1]
     return _Records(
-        node=np.unique(numbers, return_inverse=True)[1],
+        node=node,
+        place=rows(_set_apart(boundary, sites.cells, sites.points)),
         point=rows(sites.points),
         velocity=read_velocity(),
         read_velocity=read_velocity,
@@ -161,6 +185,29 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
         on_rim=rows(on_rim[dofmap.list] > 0),
         loose=rows(loose[dofmap.list] > 0),
     )
+
+
+def _set_apart(boundary: Surface, facets: Array, points: Array) -> Array:
+    """Return some facets' nodes, moved so that no two facets have one in the same place."""
+    corners = boundary.corners[facets]
+    outwards = _ASIDE * simplex.diameters(corners)[:, None] * boundary.normals[facets]
+    return (points + corners.mean(axis=1, keepdims=True)) / 2 + outwards[:, None]
+
+
+def _by_facet(
+    domain: Domain, chosen: Array, records: _Records, block: Block, name: str
+) -> tuple[Array, Array]:
+    """Return a field's global dofs on the `chosen` facets of all ranks, and their nodes."""
+    trace = Trace(domain, domain.boundary, block, name, nodal=True)
+    places, dofs = (
+        gather(domain.comm, each[chosen[trace.facets]].reshape(-1, domain.dim))
+        for each in (
+            _set_apart(domain.boundary, trace.facets, trace.points),
+            block.numbers[trace.dofs],
+        )
+    )
+    first = np.unique(dofs[:, 0], return_index=True)[1]
+    return dofs[first], records.node[KDTree(records.place).query(places[first])[1]]
 
 
 def _values(records: _Records) -> Array:

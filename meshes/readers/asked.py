@@ -16,7 +16,7 @@ class Asked:
     def of(cls, case: Tables) -> "Asked":
         regions = [*case.porous, *case.solid, *(case.fluid.region or ())]
         # [boundary.all] means the whole boundary, and not a set that is called ALL.
-        sides = [name for name in case.boundary if name != "all"]
+        sides = [name for name in (*case.boundary, *case.thin_layer) if name != "all"]
         origins = [table.periodic for table in case.boundary.values() if table.periodic]
         return cls(
             tuple(dict.fromkeys([*regions, *map(str, case.mesh.regions.values())])),

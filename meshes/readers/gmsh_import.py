@@ -157,7 +157,7 @@ def _note_periodic(gmsh: Any, dim: int, sides: Groups, case: Tables) -> None:
         return
     masters = gmsh.model.mesh.getPeriodic(dim, entities)
     copies = {tag for tag, master in zip(entities, masters, strict=True) if master != tag}
-    names = {sides.numbers.get(name, name) for name in case.boundary}
+    names = {sides.numbers.get(name, name) for name in (*case.boundary, *case.thin_layer)}
     if copies.difference(*(sides.patches.get(name, ()) for name in names)):
         unused(
             "mesh: gmsh's Periodic",

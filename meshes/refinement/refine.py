@@ -12,9 +12,7 @@ from .. import simplex
 from ..curving import (
     BOWS,
     cell_shapes,
-    chord_midpoints,
     edge_midpoints,
-    facet_edges,
     follow_geometry,
 )
 from ..parallel import accumulate, local_count, preceding, together, total
@@ -25,8 +23,11 @@ from ..tagged import (
     UNTAGGED,
     MeshArrays,
     TaggedMesh,
+    chord_midpoints,
     connectivity,
     distribute,
+    facet_edges,
+    on_both_sides,
     vertex_coordinates,
 )
 from .splitting import bisect, reference_nodes, split_evenly
@@ -66,7 +67,7 @@ def _priorities(tagged: TaggedMesh, marked: Array) -> Array:
     """Return the length of each edge that is to be halved, and 0 for the others.
 
     A triangle with any halved edge has its longest halved too, which keeps the angles from closing.
-    On periodic sides, the same edges are halved.
+    On periodic sides, and on both sides of a thin layer, the same edges are halved.
     """
     mesh, dim = tagged.mesh, tagged.mesh.topology.dim
     mesh.topology.create_entities(1)
@@ -78,7 +79,7 @@ def _priorities(tagged: TaggedMesh, marked: Array) -> Array:
     halved[connectivity(mesh, dim, 1)[marked]] = True
     while True:
         halved = accumulate(mesh.topology.index_map(1), halved) > 0
-        needed = mirrored(tagged, halved).copy()
+        needed = mirrored(tagged, on_both_sides(tagged, halved)).copy()
         needed[longest[halved[triangles].any(axis=1)]] = True
         if not total(mesh.comm, needed & ~halved):
             return lengths * halved

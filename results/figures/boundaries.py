@@ -6,7 +6,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
-from ...formulations.data.conditions import NET_SHARE, Kind
+from ...formulations.data.conditions import BACK, LAYER_KINDS, NET_SHARE, Kind
 from ...formulations.data.data import Data, Gauge
 from ...formulations.functionals import NOTHING, Functional, Reading
 from ...formulations.scheme import Outputs
@@ -32,7 +32,7 @@ def low_order_figures(data: Data) -> set[str]:
     """
     conditions = data.conditions
     facets = conditions.where(
-        Kind.VELOCITY, Kind.VELOCITY_LAW, Kind.SLIP, Kind.TRACTION, Kind.PERIODIC
+        Kind.VELOCITY, Kind.VELOCITY_LAW, Kind.SLIP, Kind.TRACTION, Kind.PERIODIC, *LAYER_KINDS
     )
     facets &= ~np.any([facets & False, *conditions.inflows.values()], axis=0)
     rough = [
@@ -70,12 +70,12 @@ class Boundaries:
 
     @cached_property
     def ends(self) -> dict[str, float]:
-        """The outward flow of each inlet and outlet: the openings without the periodic sides."""
-        periodic = self._s.data.conditions.where(Kind.PERIODIC)
+        """The outward flow of each inlet and outlet: the openings that lead out of the domain."""
+        within = self._s.data.conditions.where(Kind.PERIODIC) | self._s.domain.layers.inner
         return {
             name: flow.value
             for name, flow in self.openings.items()
-            if not total(self._part.comm, periodic & self._groups[name])
+            if not total(self._part.comm, within & self._groups[name])
         }
 
     @cached_property
@@ -107,13 +107,18 @@ class Boundaries:
         return found
 
     def pressure_drop(self) -> dict[str, dict[str, Functional]]:
-        """Return the drop in mean pressure from each inlet to each outlet connected to it."""
+        """Return the drop in mean pressure from each inlet to each outlet connected to it.
+
+        A thin layer that lets the flow through has one from its front to its back.
+        """
         p, outlets = self.mean_pressure, [name for name, flow in self.ends.items() if flow > 0]
+        layers = (x.name for x in self._s.data.layers if x.inner and x.table.permeable)
+        across = {name: {name + BACK: p[name] - p[name + BACK]} for name in layers}
         return {
             inlet: {to: p[inlet] - p[to] for to in outlets if self._joined(inlet, to)}
             for inlet, flow in self.ends.items()
             if flow < 0 and outlets
-        }
+        } | across
 
     def _joined(self, one: str, other: str) -> bool:
         """Tell whether any connected component of the flow domain touches both groups."""
@@ -128,9 +133,13 @@ class Boundaries:
         return bool(np.intersect1d(first, second).max(initial=-1) >= 0)
 
     def forces(self) -> dict[str, list[Functional]]:
-        """Return the fluid's force −∫ σn on each group."""
-        groups = self._groups.items()
-        return {name: self.stresses.force(name, self._part, mine) for name, mine in groups}
+        """Return the fluid's force −∫ σn on each group, and on both sides of a thin layer."""
+        sides, wetted = self._s.data.conditions.sides, self._s.domain.wetted
+        return {
+            name: self.stresses.force(name, self._part, sides.get(name, mine) & wetted)
+            for name, mine in self._groups.items()
+            if name == name.removesuffix(BACK) or name.removesuffix(BACK) not in sides
+        }
 
     def interface_force(self) -> list[Functional]:
         """Return the force −∫ (σ − ρ u⊗u)n on the porous medium."""

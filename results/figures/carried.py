@@ -41,7 +41,8 @@ def carried_figures(
             assert boundaries is not None
             found |= _continuous_heat(s, outputs, boundaries, field, balances)
             continue
-        account, ends = _BalanceIntegrals(s, outputs, field), field.conditions.ends
+        account = _BalanceIntegrals(s, outputs, field)
+        ends = field.conditions.ends & ~s.domain.layers.inner
         bulk, facets = account.bulk(boundaries), account.outer.values[ends]
         if field.field.is_heat:
             found |= dict(zip(_HEAT, (account.conducted(), bulk, account.means()), strict=True))
@@ -189,6 +190,7 @@ def _note_bare_inlets(s: Setting, field: Transported, boundaries: Boundaries) ->
     """Warn of each inlet where the scalar has only the default homogeneous Neumann condition."""
     conditions, key = field.conditions, field.names.value
     bare = conditions.where(Kind.DIFFUSION) & ~conditions.stated(Kind.DIFFUSION) & s.domain.wetted
+    bare &= ~conditions.layered
     for name in (name for name, flow in boundaries.ends.items() if flow < 0):
         if total(s.domain.comm, bare & s.data.conditions.groups[name]):
             log.warning(

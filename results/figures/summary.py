@@ -94,7 +94,11 @@ def _of_the_flow(
     found: dict[str, Any] = {
         "flow": {name: outward.sum(mine) for name, mine in wetted.items()},
         "interface_flow": flows.interface_flow(s, outputs),
-        "balances": {"volume": flows.balance(s, outward.values, flows.water_added(s, outputs))},
+        "balances": {
+            "volume": flows.balance(
+                s, outward.values[~domain.layers.inner], flows.water_added(s, outputs)
+            )
+        },
         "rms_velocity": speed,
         "numbers": numbers(s, parts, boundaries.ends if boundaries else {}, float(speed)),
     }
