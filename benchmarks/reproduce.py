@@ -5,11 +5,13 @@ from . import (
     convection,
     default_scheme,
     error_bars,
+    foams,
     laws,
     overviews,
     printed,
     reactions,
     shifted_grids,
+    thin_layers,
     transport,
     unsteady,
 )
@@ -22,6 +24,8 @@ if __name__ == "__main__":
         | transport.PARTS
         | laws.PARTS
         | reactions.PARTS
+        | foams.PARTS
+        | thin_layers.PARTS
         | {"time": unsteady.compare}
         | error_bars.PARTS
         | {"shifted grids": shifted_grids.compare}

@@ -40,7 +40,7 @@ class Case:
     """
 
     def __init__(self, **tables: Any) -> None:
-        self.name = "case"
+        self.name, self._bundled = "case", False
         self._given = _copy(tables)
         names = _scope_of(self._given)
         constants = {name: x for name, x in names.parameters.items() if isinstance(x, float)}
@@ -61,14 +61,15 @@ class Case:
         working folder. Raises `InputError`.
         """
         path = files.locate(case)
-        tables = _override(files.read_tables(path), set or {})
+        bundled = path.parent == files.EXAMPLES
+        tables = _override(files.read_tables(path), _for_scheme(set or {}, bundled))
         for key, table, name in _file_keys(tables):
             beside, here = path.parent / os.path.expanduser(table[name]), Path(table[name])
             typed = (
                 any(f"{key}.".startswith(f"{each}.") for each in set or {}) and not beside.exists()
             )
             table[name] = os.path.abspath(here if typed else beside)
-        return cls._named(path.stem, tables)
+        return cls._named(path.stem, tables, bundled and not _sets_interface(set or {}))
 
     def set(self, values: Mapping[str, Any]) -> "Case":
         """Return a copy of the case with some keys changed.
@@ -76,7 +77,8 @@ class Case:
         `values` maps dotted keys, such as "fluid.viscosity", to their values. None removes a key.
         Raises `InputError` if the changed case is not valid.
         """
-        return self._named(self.name, _override(self._given, values))
+        tables = _override(self._given, _for_scheme(values, self._bundled))
+        return self._named(self.name, tables, self._bundled and not _sets_interface(values))
 
     def to_toml(self) -> str:
         """Return the text of a case file for this case.
@@ -89,9 +91,9 @@ class Case:
         return f"<Case {self.name}>"
 
     @classmethod
-    def _named(cls, name: str, tables: dict[str, Any]) -> "Case":
+    def _named(cls, name: str, tables: dict[str, Any], bundled: bool) -> "Case":
         case = cls(**tables)
-        case.name = name
+        case.name, case._bundled = name, bundled
         return case
 
 
@@ -116,6 +118,19 @@ def portable_text(case: Case) -> str:
     for _, table, name in _file_keys(tables):
         table[name] = os.path.abspath(table[name])
     return files.write_tables(tables)
+
+
+def _sets_interface(values: Mapping[str, Any]) -> bool:
+    return not values.keys().isdisjoint(("interface", "interface.inertia"))
+
+
+def _for_scheme(values: Mapping[str, Any], bundled: bool) -> Mapping[str, Any]:
+    """Return the overrides, which for a paper's scheme give a bundled case that paper's interface.
+
+    Its own `interface.inertia = false` is for the default scheme, and the others would refuse it.
+    """
+    of_a_paper = values.get("scheme") not in (None, "conservative")
+    return {"interface.inertia": None, **values} if bundled and of_a_paper else values
 
 
 def _copy(tables: Mapping[Any, Any]) -> dict[str, Any]:

@@ -212,7 +212,7 @@ def on_both_sides(tagged: TaggedMesh, values: Array) -> Array:
     everyone, values = gather(tagged.comm, values[mine]), values.copy()
     larger = everyone[np.unique(same, return_index=True)[1]]
     np.maximum.at(larger, same, everyone)
-    values[mine] = larger[same[preceding(tagged.comm, mine.sum()) :][: mine.sum()]]
+    values[mine] = larger[same[preceding(tagged.comm, int(mine.sum())) :][: mine.sum()]]
     return values
 
 

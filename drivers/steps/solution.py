@@ -10,6 +10,7 @@ import numpy as np
 
 from ...cases.errors import NotConvergedError
 from ...cases.quantities import Quantity as Q
+from ...cases.tables.schema import Solver, Tables
 from ...formulations.data import scales as scaling
 from ...formulations.data.data import Data
 from ...formulations.data.solvability import is_closed
@@ -39,6 +40,8 @@ _MAX_CALIBRATIONS = 6
 _STEPS_FROM_INITIAL = 400
 """The most steps in pseudo-time from the case's initial values."""
 _FALLING_BACK = "the iterative solver did not converge; trying the direct one"
+_THROUGH_LAYERS = 1e-10
+"""The default tolerance with thin layers, whose flux may be a small part of all that flows."""
 _LEAK = 1e-4
 """The share of the flow that an iterative solve may lose."""
 
@@ -117,7 +120,7 @@ def _solve_by(
             problem, *passive_scalars = problems_of(setting, discrete)
         sample = partial(sample_fluid, setting, discrete.outputs, scheme.field_degree(case, domain))
         chosen = plan(domain.comm, problem, linear or case.solver.linear, scheme.iterative)
-        settings = case.solver.model_copy(update={"linear": chosen.solver})
+        settings = _settings(case, linear=chosen.solver)
         try:
             with closing(Newton(domain.comm, problem, settings, clock)) as newton:
                 newton.iterations = len(trials)
@@ -157,6 +160,13 @@ def _solve_by(
         return Solution(setting, discrete, effort, tuple(unstable), damped)
 
 
+def _settings(case: Tables, **changes: Any) -> Solver:
+    """Return the case's settings of the solver with some changes, and those for thin layers."""
+    if case.thin_layer and "tolerance" not in case.solver.model_fields_set:
+        changes["tolerance"] = _THROUGH_LAYERS
+    return case.solver.model_copy(update=changes)
+
+
 def _set_first_instant(s: Setting, discrete: Discretisation) -> None:
     """Set up a vanishingly short time step, which makes the initial values meet the constraints."""
     assert s.case.time is not None and s.data.schedule is not None
@@ -184,7 +194,7 @@ def _solve_passive(
     """Solve for passive scalars in the known flow. Return the cost, and any `instabilities`."""
     comm = s.domain.comm
     chosen = plan(comm, problem, linear, can_iterate=True)
-    settings = s.case.solver.model_copy(update={"linear": chosen.solver, "petsc": {}})
+    settings = _settings(s.case, linear=chosen.solver, petsc={})
     try:
         with closing(Newton(comm, problem, settings, clock)) as newton:
             log.info(f"{newton.system.subspace.size:,} unknowns of what the flow carries")

@@ -150,8 +150,8 @@ class ConditionsByFacet:
         with together(self.domain.comm):
             for number in np.unique(layers.number[facets & self._overruled(kind)]):
                 raise InputError(
-                    f"boundary.{name}: it contradicts thin_layer.{[*self.case.thin_layer][number]}, "
-                    f"which decides {self._subject} on these facets. Remove the condition. What "
+                    f"boundary.{name}: it contradicts thin_layer.{[*self.case.thin_layer][number]},"
+                    f" which decides {self._subject} on these facets. Remove the condition. What "
                     "lies beyond a layer on the boundary is its 'outside'"
                 )
             for other in np.unique(self.table[facets]):

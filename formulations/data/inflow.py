@@ -200,7 +200,8 @@ class Profile:
         along = np.trace(interface.friction, axis1=2, axis2=3) / (domain.dim - 1)
         friction = float(interface.rule.integral(along) / (domain.interface.integral() or 1.0))
         shapes = Shapes(rows(boundary.corners), None if bows is None else rows(bows))
-        walled = touches(data.conditions.where(Kind.VELOCITY, Kind.VELOCITY_LAW) & ~self._fluid)
+        sticking = data.conditions.where(Kind.VELOCITY, Kind.VELOCITY_LAW, Kind.LAYER)
+        walled = touches(sticking & ~self._fluid)
         slipping = foam.coarseness > _UNRESOLVED
         of_layer = (slipping * np.sqrt(foam.viscosity * foam.resistance))[..., None]
         edges = partial(_edge_masses, self._element, shapes)

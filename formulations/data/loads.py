@@ -19,7 +19,7 @@ from ...cases.quantities import Name
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...meshes import simplex
-from ...meshes.domain import Domain, Place
+from ...meshes.domain import VOLUMES, Domain, Place
 from ...meshes.parallel import accumulate, together
 from ...meshes.regions import FIRST_SOLID, FLUID, is_porous, is_solid, regions_named
 from ..laws import buoyancy
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("mixedflow")
 
 _ASIDE = 0.02
-"""The share of a facet's size that is enough to get clear of a jump that the facet follows."""
+"""The share of a cell's size that is enough to get clear of a jump that its facet follows."""
 _SOLENOIDAL = 1e-6
 """The largest divergence allowed in an exact velocity, relative to its largest derivative."""
 
@@ -105,6 +105,9 @@ class ExactFields:
         domain = self._domain
         if where == Place.BOUNDARY:
             return np.vecdot(self.fluid(Q.CONDUCTION, points), domain.boundary.normals[cells, None])
+        if domain.layers.any_inner and where in VOLUMES:  # a point may lie on a layer
+            inwards = points + _ASIDE * (points.mean(axis=1, keepdims=True) - points)
+            points = np.concatenate([points, inwards], axis=-1)
         if where == Place.SOLID:
             return self.carried(name, domain.solid.region[cells], points)
         on_interface = where == Place.INTERFACE

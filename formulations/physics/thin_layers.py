@@ -88,7 +88,7 @@ class _Values:
             self.sides.front[field.names.variable],
             self._back(field),
         )
-        own, other = (carried(front), carried(back)) if self._table.permeable else (0.0, 0.0)
+        own, other = (carried(front), carried(back)) if self._table.permeable else [ufl.zero()] * 2
         conductance, sieving = self._coefficients(field)
         flux = laws.passing(flow, conductance * (front - back), sieving, own, other)
         if not (self._layer.inner or field.outside(self._table)):

@@ -24,3 +24,5 @@ Physical Surface("inlet") = Surface In BoundingBox {-far, -e, -e, -run + e, far,
 Physical Surface("outlet") = Surface In BoundingBox {length + run - e, -e, -e, far, far, far};
 Physical Surface("symmetry") = Surface In BoundingBox {-far, -e, -far, far, e, far};
 Physical Surface("chip") = {100};
+Physical Surface("bond") = Surface In BoundingBox {-e, -e, -e, length + e, far, e};
+Physical Surface("lid") = Surface In BoundingBox {-far, -e, height + gap - e, far, far, far};
