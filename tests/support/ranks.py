@@ -8,6 +8,7 @@ from mpi4py import MPI
 import carrying
 import engineering
 import lawful
+import layered
 import mixedflow
 import reacting
 import real_flows
@@ -67,6 +68,8 @@ CASES = {
     "k(T)": laws.slab(),
     "deposits": reacting.CRUST,
     "many solutes": reactions.ring_of_solutes(4, 50, 0.4),
+    "membrane": layered.MEMBRANE,
+    "curved layer": layered.CURVED.set({"mesh.refine": 1}),
 }
 COUNTS = {name: 3 if name.endswith("tall") or i % 4 == 1 else 2 for i, name in enumerate(CASES)}
 """The ranks that each is compared on."""

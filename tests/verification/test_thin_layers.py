@@ -1,0 +1,122 @@
+"""Membranes, screens and contacts: against closed forms, and with jumps in manufactured fields."""
+
+import math
+
+import pytest
+from pytest import approx
+
+import mixedflow
+from benchmarks import thin_layers
+from layered import CURVED, MEMBRANE, driven, halves
+from mixedflow import Case
+from running import converge, figures, rates, solve
+
+
+def imbalance(balance):
+    return abs(balance["in"] + balance["sources"] - balance["out"]) / balance["in"]
+
+
+def test_salt_gathers_in_a_film_and_slows_the_permeate():
+    found = figures(thin_layers.film(0.34))
+    assert found["flow.right"] / found["area.right"] == approx(thin_layers.FILM_FLOW, rel=1e-5)
+    assert found["quantities.wall"] == approx(thin_layers.FILM_WALL, rel=1e-6)
+
+
+def test_the_osmosis_channel_has_its_polarisation():
+    found = figures(thin_layers.osmosis_channel(0.2))
+    assert found["probes.wall.concentration.salt"] == approx(thin_layers.CHANNEL_WALL, rel=4e-3)
+    assert found["flow.membrane"] == approx(0.03 * thin_layers.CHANNEL_FLOW, rel=1e-2)
+
+
+def test_the_permeate_has_its_own_concentration():
+    """Across the film, c − c_p grows as exp(Jδ/D), and J c_p = B (c − c_p) at the wall."""
+    leaky = {"thin_layer.right.solute_permeance.salt": 2e-6}
+    found = figures(thin_layers.film(0.34), leaky)
+    flow, wall = found["flow.right"] / 50e-6, found["quantities.wall"]
+    permeate = found["solute_flow.salt.right"] / found["flow.right"]
+    assert flow * permeate == approx(2e-6 * (wall - permeate), rel=1e-6)
+    assert flow * 8.41e10 == approx(5.5e6 - 4955.144 * (wall - permeate), rel=1e-6)
+    assert (wall - permeate) / (600 - permeate) == approx(math.exp(flow * 50e-6 / 1.611e-9), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "drag", "sign"),
+    [("fluid", "fluid", 0, 1), ("pores", "fluid", 2, -1), ("pores", "pores", 4, 1)],
+)
+def test_a_screen_and_a_permeance_add_up(first, second, drag, sign):
+    """J = 2 takes 2/0.5 + 3 · 2 · 4/2 = 16 across the layer. Its front is in the fluid."""
+    layer = {"permeance": 0.5, "loss_coefficient": 3}
+    found = figures(driven(first, second, layer, 16 + 2 * drag))
+    assert [found["flow.right"], sign * found["flow.layer"]] == approx([2, 2], rel=1e-9)
+    assert sign * found["pressure_drop.layer.layer_back"] == approx(16, rel=1e-9)
+    assert found["force.layer.x"] == approx(16, rel=1e-9)
+
+
+def test_a_dead_end_membrane_holds_a_hundred_bar_and_keeps_the_flow_before_it():
+    """The flow is that of a far more open membrane, since either makes it uniform."""
+    case = halves(
+        "fluid", "fluid", {}, boundary={"left": {"inflow": 1}, "right": {"pressure": 1e5}}
+    )
+    loose, tight = (figures(case, {"thin_layer.layer.permeance": x}) for x in (1e-6, 1e-15))
+    assert tight["pressure_drop.left.right"] == approx(1e15, rel=1e-12)
+    assert tight["wall_shear.top.mean"] == approx(loose["wall_shear.top.mean"], rel=1e-3)
+
+
+@pytest.mark.parametrize(("second", "resistance"), [("solid", 0.5), ("fluid", 1)])
+def test_a_contact_and_a_loss_to_the_room_are_in_series(second, resistance):
+    ends = {"left": {"temperature": 300 + 0.5 + 3 + resistance + 2}}
+    case = halves(
+        "solid", second, {"thermal_resistance": 3}, heat={"conductivity": 1}, boundary=ends
+    )
+    room = {"thermal_resistance": 2, "outside": {"temperature": 300}}
+    found = figures(case, {"thin_layer.right": room})
+    jump = found["mean_temperature.layer"] - found["mean_temperature.layer_back"]
+    assert found["heat_flow.right"] == approx(1, rel=1e-9)
+    assert [abs(jump), jump / found["heat_flow.layer"]] == approx([3, 3], rel=1e-9)
+
+
+def test_laws_read_the_side_that_the_flow_comes_from_and_the_balances_close():
+    case = MEMBRANE.set({"boundary.top.slip": True, "boundary.bottom.slip": True})
+    clean = {"boundary.right": {"pressure": 10, "concentration": {"salt": 0}}}
+    assert figures(case, clean)["flow.layer"] == approx(-10 * 0.5 / (1 + 0.1 * 10), rel=1e-9)
+    summary = solve(MEMBRANE)
+    assert summary["flow"]["layer"] == approx(-summary["flow"]["left"], rel=1e-12)
+    assert max(map(imbalance, summary["balances"].values())) < 1e-9
+    iterated = solve(MEMBRANE, solver__linear="iterative")
+    assert iterated["solute_flow"]["salt"] == approx(summary["solute_flow"]["salt"], abs=1e-8)
+
+
+def test_a_goal_refines_both_sides_alike():
+    result = mixedflow.adapt(MEMBRANE, goal="flow.layer", max_dofs=3000, quiet=True)
+    finer = figures(MEMBRANE, {"mesh.refine": 2})["flow.layer"]
+    errors = [abs(row["flow.layer"] - finer) for row in result.history]
+    assert errors[-1] < errors[0] / 2
+    assert imbalance(result.summary["balances"]["solute.salt"]) < 1e-9
+
+
+def test_the_rates_hold_with_jumps_on_a_curved_layer():
+    found = rates(converge(CURVED, 3)[-1], "uS", "uD", "pD", "T", "c_salt")
+    assert min(found.values()) > 1.75
+
+
+def test_a_cake_grows_by_ruth_s_law():
+    """With the resistance 1 + s and s′ = J, that resistance grows as the root of 1 + 2t."""
+    values = {
+        "porous": {name: {"permeability": 1e8} for name in "ab"},
+        "thin_layer.layer.permeance": "1 / (1 + cake)",
+        "deposit.cake": {"on": "layer", "rate": "speed"},
+        "time": {"end": 4, "save_every": 4},
+    }
+    found = figures(driven("pores", "pores", {}, 1), values)
+    assert [found["deposit_mass.cake"], found["flow.right"]] == approx([2, 1 / 3], rel=2e-3)
+
+
+def test_the_dialyser_extracts_more_against_the_current_than_with_it():
+    coarse = Case.read("dialyser", {"mesh.size": 0.5})
+    along = {
+        "boundary.upper_left": {"inflow": "dialysate", "concentration": {"urea": 0}},
+        "boundary.upper_right": {"pressure": 0},
+    }
+    against, parallel = (figures(coarse, each)["quantities.extraction"] for each in ({}, along))
+    assert against == approx(0.51, abs=0.02)
+    assert 0.85 * against < parallel < 0.97 * against
