@@ -118,7 +118,7 @@ def sweep():
 
 def _outcome(case, result):
     warning = result.summary["warning"] or ""
-    changed = "inertia = false" in result.case and "inertia = false" not in case.to_toml()
+    changed = "inertia = false" in result._case and "inertia = false" not in case.to_toml()
     return result.summary["iterations"], "false jets" in warning, changed, "damping" in warning
 
 

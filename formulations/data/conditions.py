@@ -218,6 +218,15 @@ class Conditions(ConditionsByFacet):
         return is_foam(self.domain.boundary.region) | self.where(Kind.LAYER)
 
     @property
+    def resting(self) -> Array:
+        """A mask of the free fluid's membranes and screens, whose rim is at rest like a wall's.
+
+        Otherwise a uniform inflow beside a layer would stir the fluid on its other side.
+        """
+        free = ~is_foam(self.domain.boundary.region)
+        return self.where(Kind.LAYER) & free & (not self.case.manufactured)
+
+    @property
     def within_fluid(self) -> Array:
         """A mask of the thin layers' facets through which the fluid passes into more fluid."""
         layers = self.domain.layers

@@ -147,9 +147,9 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
     flows = rule.means(data.boundary.normal_velocity)
     facets = np.flatnonzero(chosen[boundary.owned])
-    on_rim, loose = (
-        tally(dofmap.index_map, dofmap.list[each])
-        for each in (is_porous(boundary.region), data.conditions.loose)
+    on_rim, loose, resting = (
+        tally(dofmap.index_map, dofmap.list[each])[dofmap.list] > 0
+        for each in (is_porous(boundary.region), data.conditions.loose, data.conditions.resting)
     )
 
     def rows(values: Array) -> Array:
@@ -160,7 +160,7 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     def read_velocity() -> Array:
         with together(domain.comm):
             velocity = data.boundary_velocity(sites)
-        return rows(velocity)
+        return rows(np.where(resting[..., None], 0.0, velocity))
 
     numbers = rows(global_indices(dofmap.index_map)[dofmap.list])
     node, layers = np.unique(numbers, return_inverse=True)[1], data.conditions.within_fluid
@@ -182,8 +182,8 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
         kind=rows(data.conditions.kind[:, None]),
         size=rows(boundary.sizes[:, None]),
         patch=rows(domain.tagged.facet_patch[boundary.parents, None]),
-        on_rim=rows(on_rim[dofmap.list] > 0),
-        loose=rows(loose[dofmap.list] > 0),
+        on_rim=rows(on_rim),
+        loose=rows(loose),
     )
 
 

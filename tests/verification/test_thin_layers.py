@@ -62,6 +62,17 @@ def test_a_dead_end_membrane_holds_a_hundred_bar_and_keeps_the_flow_before_it():
     assert tight["wall_shear.top.mean"] == approx(loose["wall_shear.top.mean"], rel=1e-3)
 
 
+def test_a_uniform_inflow_does_not_stir_the_fluid_beyond_a_tight_membrane():
+    ends = {name: {"pressure": 0} for name in ("lower_right", "upper_right")}
+    case = Case(
+        mesh={"geometry": "two-channels", "parameters": {"length": 2}, "size": 0.3},
+        fluid={"viscosity": 1},
+        thin_layer={"membrane": {"permeance": 1e-9}},
+        boundary=ends | {"lower_left": {"velocity": [1, 0]}},
+    )
+    assert math.hypot(*mixedflow.solve(case, quiet=True).probe([0.3, 0.3])["velocity"]) < 5e-3
+
+
 @pytest.mark.parametrize(("second", "resistance"), [("solid", 0.5), ("fluid", 1)])
 def test_a_contact_and_a_loss_to_the_room_are_in_series(second, resistance):
     ends = {"left": {"temperature": 300 + 0.5 + 3 + resistance + 2}}
