@@ -39,6 +39,11 @@ class Integral:
         apart: Sequence[Sequence[int]] = (),
     ) -> None:
         first, dim = integrals[0], functions[0].function_space.mesh.geometry.dim
+        if first.integral_type() not in ("cell", "exterior_facet"):
+            raise NotImplementedError(
+                f"the cellwise assembler has no '{first.integral_type()}' integrals. Write the "
+                "term over each cell's own facets, with an unknown on those"
+            )
         self.rule = Rule(dim, first.integral_type() != "cell", first.metadata())
         listed = dict(first.subdomain_data())[first.subdomain_id()]
         self.entities = listed.reshape(-1, 1 + self.rule.on_facets)

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from dolfinx import fem
+import ufl
+from dolfinx import fem, mesh
 from mpi4py import MPI
 from pytest import approx
 
@@ -11,6 +12,7 @@ from benchmarks.transport import three_media
 from mixedflow.drivers.steps.study import studying
 from mixedflow.solvers.assembly.compiler import compile_forms
 from mixedflow.solvers.assembly.system import rows_of
+from mixedflow.solvers.cellwise.submeshes import Integral
 from mixedflow.solvers.cellwise.system import CellSystem
 
 CASES = {
@@ -54,3 +56,10 @@ def test_the_jacobian_is_the_derivative_of_the_residual(at_random):
     system.operator.mult(step, image)
     change = (residual(system, y + step) - residual(system, y - step)) / 2
     assert image.array == approx(change, abs=1e-6 * np.abs(change).max())
+
+
+def test_an_integral_over_inner_facets_is_refused():
+    space = fem.functionspace(mesh.create_unit_square(MPI.COMM_WORLD, 1, 1), ("DG", 0))
+    u, v = fem.Function(space), ufl.TestFunction(space)
+    with pytest.raises(NotImplementedError, match="interior_facet"):
+        Integral((ufl.jump(u) * ufl.jump(v) * ufl.dS).integrals(), [u])
