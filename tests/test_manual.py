@@ -27,6 +27,8 @@ SMALLER = {
     " heat-sink": "mesh.size=4",
     " river-bed": "degree=0",
     " heated-cavity": "mesh.parameters.m=8",
+    "solve reverse-osmosis": "mesh.size=0.3 mesh.parameters.length=3",
+    "solve dialyser": "mesh.size=0.5",
     "solve gel": "mesh.size=0.2",
     "solve clogging": "mesh.size=5 degree=0 time.end=30 time.save_every=30",
     "solve well": "mesh.size=60 degree=0 time.end=1 time.save_every=1 time.tolerance=0.5",
@@ -34,7 +36,9 @@ SMALLER = {
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""
 BASES = {
+    "foams.md": "heat-sink-fast",
     "reactions.md": "river-bed",
+    "thin-layers.md": "reverse-osmosis",
     "time.md": "river-bed",
     "transport.md": "heat-sink",
     "unfitted.md": "unfitted-2",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...cases.arrays import Array
+from ...formulations.data.conditions import BACK
 from .names import flatten, is_figure
 from .uncertainty import BarBasis, with_bar
 
@@ -223,6 +224,7 @@ def _forces(summary: Mapping[str, Any]) -> Table:
     """Return the table of the forces, and of the wall shear on all but the inlets and outlets."""
     forces, drops = dict(summary.get("force", {})), summary.get("pressure_drop", {})
     ends = {name for inlet, outlets in drops.items() for name in (inlet, *outlets)}
+    ends -= {name + side for name in summary.get("thin_layers", []) for side in ("", BACK)}
     shear = _transposed({k: v for k, v in summary.get("wall_shear", {}).items() if k not in ends})
     if any(summary.get("interface_force", [])):
         forces["interface"] = summary["interface_force"]

@@ -61,6 +61,7 @@ def summarise(
         "solids": list(case.solid),
         "solutes": list(case.solute),
         "deposits": list(case.deposit),
+        "thin_layers": list(case.thin_layer),
         "versions": _versions(),
     }
 
