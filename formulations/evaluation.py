@@ -9,7 +9,8 @@ from ..cases.arrays import Array
 from ..cases.formulas.datum import Variables
 from ..cases.quantities import Name
 from ..cases.quantities import Quantity as Q
-from ..meshes.domain import Place, Surface
+from ..meshes.domain import Place
+from ..meshes.parts import Surface
 from ..solvers.assembly.compiler import Expression
 from .data.sampler import Snapshot
 from .data.sampling import viscosity_at

@@ -19,8 +19,9 @@ from ufl.algorithms import expand_derivatives
 from ..cases.arrays import Array
 from ..cases.errors import InputError
 from ..cases.formulas.formula import Formula
-from ..meshes.domain import Domain, Part
+from ..meshes.domain import Domain
 from ..meshes.parallel import total
+from ..meshes.parts import Part
 from ..solvers.assembly.compiler import compile_forms
 from .expressions import Expr
 from .setting import ufl_algebra

@@ -10,7 +10,8 @@ import ufl
 from ..cases.formulas.datum import Datum
 from ..cases.quantities import Name
 from ..cases.tables.schema import Tables
-from ..meshes.domain import Domain, Place, Surface
+from ..meshes.domain import Domain, Place
+from ..meshes.parts import Surface
 from ..solvers.constraints import Constraint
 from ..solvers.problem import Evolving
 from ..solvers.splits import Split

@@ -12,7 +12,8 @@ from ..cases.arrays import Array
 from ..cases.formulas.datum import Datum
 from ..cases.formulas.formula import COORDINATES, ELEMENTARY, Algebra
 from ..cases.formulas.timing import now
-from ..meshes.domain import VOLUMES, Part, Place
+from ..meshes.domain import VOLUMES, Place
+from ..meshes.parts import Part
 from ..meshes.regions import media
 from .data.conditions import Kind
 from .data.data import Data

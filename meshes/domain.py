@@ -14,9 +14,9 @@ from .curving import BOWS, curved_mesh
 from .graphs import components
 from .level_sets.paths import Paths
 from .parallel import accumulate, gather, global_indices, local_count, preceding, tally, total
+from .parts import Part, Surface
 from .periodic import matches, unmatched
 from .regions import is_solid, media, regions_of
-from .shapes import Shapes
 from .tagged import Period, TaggedMesh, connectivity, vertex_coordinates
 from .thin_layers import LayerFacets
 
@@ -32,69 +32,6 @@ class Place(StrEnum):
 
 
 VOLUMES = (Place.FLUID, Place.POROUS, Place.SOLID)
-
-
-class Part:
-    """A sub-mesh.
-
-    Its arrays have a row for each of its cells on this rank, ghost cells last. `parents` are its
-    cells' numbers as entities of the whole mesh. A part is false if it has no cell on any rank.
-    """
-
-    def __init__(self, parent: dolfinx_mesh.Mesh, dim: int, chosen: Array, region: Array) -> None:
-        entities = np.flatnonzero(chosen).astype(np.int32)
-        self.mesh, self.entity_map, _, _ = dolfinx_mesh.create_submesh(parent, dim, entities)
-        self.comm = parent.comm
-        self.cell = self.mesh.basix_cell()
-        self.index_map = self.mesh.topology.index_map(dim)
-        self.owned = slice(self.index_map.size_local)
-        everything = np.arange(local_count(self.index_map), dtype=np.int32)
-        self.parents = self.entity_map.sub_topology_to_topology(everything, False)
-        self.region = region[self.parents]
-        geometry = self.mesh.geometry
-        nodes = geometry.x[geometry.dofmaps[0], : geometry.dim]
-        self.corners, midpoints = nodes[:, : dim + 1], nodes[:, dim + 1 :]
-        self.shapes = Shapes(self.corners)
-        if midpoints.shape[1]:
-            self.shapes = Shapes(self.corners, midpoints - self.shapes.midpoints)
-        self.sizes = self.shapes.sizes
-
-    def __bool__(self) -> bool:
-        return bool(self.index_map.size_global)
-
-    def integral(self, means: Array | float = 1.0) -> Array:
-        """Return the integral of a quantity over all ranks, given its mean on each (owned) cell."""
-        means = np.atleast_1d(means)[self.owned]
-        return total(self.comm, (means.T * self.sizes[self.owned]).T)
-
-
-class Surface(Part):
-    """A sub-mesh of facets.
-
-    Normals point out of the fluid, or else the pores, or else a solid. `region` is that of the
-    porous cell at a facet if there is one, and else that of the cell which the normal leaves.
-    """
-
-    def __init__(self, parent: dolfinx_mesh.Mesh, chosen: Array, region: Array, normals: Array):
-        super().__init__(parent, parent.topology.dim - 1, chosen, region)
-        self.normals = normals[self.parents]
-        """The unit normal of the flat facet through each facet's corners."""
-
-    def normals_at(self, reference: Array, facets: slice | Array = slice(None)) -> Array:
-        """Return the unit normals at reference points, (facet, point, coordinate).
-
-        On a straight mesh the point axis has length one.
-        """
-        return self.shapes[facets].normals(reference, self.normals[facets])
-
-    def shared(self, facets: Array, values: Array) -> Array:
-        """Return a row for each local facet, from the one rank that gives it, or else zero.
-
-        This rank gives the rows `values` for its `facets`.
-        """
-        everything = np.zeros((len(self.sizes), *values.shape[1:]))
-        everything[facets] = values
-        return accumulate(self.index_map, everything)
 
 
 class Domain:
@@ -127,7 +64,7 @@ class Domain:
         self.contacts = (wet * solid == 1)[self.boundary.parents]
         self.wetted = ~is_solid(self.boundary.region)
         """A mask of the boundary facets that border the flow, in the fluid or in the pores."""
-        self.layers = LayerFacets(self, case)
+        self.layers = LayerFacets(case, tagged, self.boundary, self._boundary_pieces)
         joined = self.layers.any_inner
         if (
             self.solid
@@ -338,6 +275,10 @@ class Domain:
         count, merged = components(one, other, self.comm.allreduce(count))
         piece[used] = merged[piece[used]]
         return count, piece
+
+    def _boundary_pieces(self) -> Array:
+        """Return each boundary facet's connected component of the mesh, as that is cut open."""
+        return self.pieces(np.arange(len(self.region)))[1][self.boundary.parents]
 
     @property
     def _all_parts(self) -> dict[Place, Part]:

@@ -4,7 +4,7 @@ Inside the domain, the mesh is cut open along a layer, so that each facet has a 
 place. One of the two is on the layer's front, and has its terms and its figures.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from ..cases.tables.schema import Tables
 from .baffles import layer_patches
 from .graphs import components, twins
 from .parallel import gather, global_indices, preceding, together, total
+from .parts import Surface
 from .regions import FLUID, as_stored, is_solid, media
-from .tagged import connectivity
-
-if TYPE_CHECKING:
-    from .domain import Domain
+from .tagged import TaggedMesh, connectivity
 
 _ALIKE = 1e-6
 """Areas that differ by less than this share are equal, whatever the rounding."""
@@ -35,19 +33,22 @@ class LayerFacets:
     out of what the layer encloses.
     """
 
-    def __init__(self, domain: "Domain", case: Tables) -> None:
-        boundary, self._domain = domain.boundary, domain
+    def __init__(
+        self, case: Tables, tagged: TaggedMesh, boundary: Surface, pieces: Callable[[], Array]
+    ) -> None:
+        """Find the layers. `pieces` gives each boundary facet's component of the mesh."""
+        self._boundary, patch = boundary, tagged.facet_patch[boundary.parents]
         self.number = np.full(len(boundary.sizes), -1)
         """The number of its layer in the case, or −1."""
         for number, name in enumerate(case.thin_layer):
-            self._claim(case, number, domain.on_boundary(layer_patches(domain.tagged.labels, name)))
+            self._claim(case, number, np.isin(patch, layer_patches(tagged.labels, name)))
         self.inner, self.front = np.zeros(len(self.number), dtype=bool), self.number >= 0
         """Whether it has a twin, and whether it is on a front. A layer on the boundary has one."""
         self.beyond = boundary.region.copy()
         """The region of its twin, or else its own."""
         if case.thin_layer:
-            self._pair()
-        self.any_inner = bool(total(domain.comm, self.inner))
+            self._pair(tagged, pieces())
+        self.any_inner = bool(total(tagged.comm, self.inner))
         flowing = [i for i, table in enumerate(case.thin_layer.values()) if table.permeable]
         self.permeable = np.isin(self.number, flowing)
         self.wetted = (self.number >= 0) & ~is_solid(boundary.region) & ~is_solid(self.beyond)
@@ -59,7 +60,7 @@ class LayerFacets:
 
     def _claim(self, case: Tables, number: int, facets: Array) -> None:
         """Give a layer its facets. Refuse one that has none, or that shares any with another."""
-        names, comm = list(case.thin_layer), self._domain.comm
+        names, comm = list(case.thin_layer), self._boundary.comm
         if not total(comm, facets):
             raise InputError(
                 f"thin_layer.{names[number]}: this group has no facet of the mesh. Embed it in "
@@ -67,24 +68,23 @@ class LayerFacets:
             )
         with together(comm):
             if (taken := facets & (self.number >= 0)).any():
-                spot = place(self._domain.boundary.corners[taken][0].mean(axis=0))
+                spot = place(self._boundary.corners[taken][0].mean(axis=0))
                 raise InputError(
                     f"thin_layer.{names[number]}: at {spot}, it shares facets with "
                     f"'{names[self.number[taken][0]]}'. Give both sets of keys in one table"
                 )
         self.number[facets] = number
 
-    def _pair(self) -> None:
+    def _pair(self, tagged: TaggedMesh, piece: Array) -> None:
         """Find the twins among the layers' facets of all ranks, and choose the fronts."""
-        domain, boundary, mine = self._domain, self._domain.boundary, self.number >= 0
+        boundary, mine, dim = self._boundary, self.number >= 0, tagged.mesh.topology.dim
         corners = boundary.corners[mine]
         order = np.lexsort(np.moveaxis(corners, 2, 0))
-        vertices = global_indices(domain.mesh.topology.index_map(0))[
-            connectivity(domain.mesh, domain.dim - 1, 0)[boundary.parents[mine]]
+        vertices = global_indices(tagged.mesh.topology.index_map(0))[
+            connectivity(tagged.mesh, dim - 1, 0)[boundary.parents[mine]]
         ]
-        piece = domain.pieces(np.arange(len(domain.region)))[1][boundary.parents]
         corners, vertices, number, region, piece, areas, normals = (
-            gather(domain.comm, rows)
+            gather(tagged.comm, rows)
             for rows in (
                 np.take_along_axis(corners, order[..., None], 1),
                 vertices,
@@ -102,12 +102,12 @@ class LayerFacets:
                 np.where(region == FLUID, 0, np.abs(as_stored(region))),
                 -np.bincount(chamber, areas)[chamber] / np.bincount(number, areas)[number],
                 -_facing(_sheets(vertices, twin, number), corners.mean(axis=1), areas, normals),
-                -normals @ np.sqrt([7.0, 3.0, 2.0])[: domain.dim],
+                -normals @ np.sqrt([7.0, 3.0, 2.0])[:dim],
             ]
         )
         leads = keys - keys[twin]
         first = (np.abs(leads) > _ALIKE).argmax(axis=1)
-        own = preceding(domain.comm, int(mine.sum())) + np.arange(mine.sum())
+        own = preceding(tagged.comm, int(mine.sum())) + np.arange(mine.sum())
         self.inner[mine], self.beyond[mine] = twin[own] != own, region[twin[own]]
         self.front[mine] = leads[own, first[own]] <= 0
 

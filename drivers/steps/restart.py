@@ -13,8 +13,8 @@ from ...formulations.scheme import Discretisation
 from ...formulations.setting import Setting
 from ...formulations.spaces.guess import complete_traces
 from ...formulations.spaces.polynomials import FacetRows
-from ...meshes.domain import Part, Surface
 from ...meshes.parallel import together
+from ...meshes.parts import Part, Surface
 from ...results.files.checkpoints import CellRows, Checkpoint
 from ...solvers.cell_map import from_reference, to_reference
 from ...solvers.time.bdf import History

@@ -12,8 +12,9 @@ from ...cases.formulas import intervals
 from ...cases.formulas.datum import Datum, Variables
 from ...cases.formulas.formula import COORDINATES
 from ...cases.formulas.intervals import Interval
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
 from ...meshes.parallel import extremes, place_of_largest, tally, together, total
+from ...meshes.parts import Surface
 from ...meshes.regions import regions_named
 from ..laws.keys import constant
 from .bounded import Bounded, width

@@ -9,7 +9,8 @@ from ...cases.arrays import Array
 from ...cases.formulas.datum import Datum
 from ...cases.formulas.formula import COORDINATES, Formula
 from ...cases.tables.table import data_in, is_initial
-from ...meshes.domain import Part, Place
+from ...meshes.domain import Place
+from ...meshes.parts import Part
 from ...meshes.regions import region_keys, region_tables
 from ..laws.model import Model
 from .data import Data

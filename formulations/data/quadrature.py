@@ -11,7 +11,7 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import Part, Surface
+from ...meshes.parts import Part, Surface
 
 _RADIAL_POINTS = 16
 _FINE_DEGREE = 15

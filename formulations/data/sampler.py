@@ -12,7 +12,8 @@ from ...cases.formulas import intervals
 from ...cases.formulas.datum import Datum, Variables
 from ...cases.formulas.formula import COORDINATES, INTERVALS, NUMPY
 from ...cases.formulas.intervals import Interval
-from ...meshes.domain import Domain, Part, Place
+from ...meshes.domain import Domain, Place
+from ...meshes.parts import Part
 from ...meshes.readers.cell_values import PERMEABILITY
 from ..expressions import Expr
 from ..laws.depletion import Extension

@@ -10,9 +10,10 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...meshes import simplex
-from ...meshes.domain import Domain, Place, Surface
+from ...meshes.domain import Domain, Place
 from ...meshes.level_sets.paths import Paths
 from ...meshes.parallel import gather, tally, together, total
+from ...meshes.parts import Surface
 from ...meshes.regions import region_keys
 from .admission import PlacedLaw, laws_in_volumes
 from .conditions import Kind

@@ -18,8 +18,8 @@ from ...cases.formulas.formula import COORDINATES
 from ...cases.formulas.intervals import Interval
 from ...cases.formulas.timing import at_time, now
 from ...meshes import simplex
-from ...meshes.domain import Part, Surface
 from ...meshes.parallel import place_of_largest, together, total
+from ...meshes.parts import Part, Surface
 from ...meshes.refinement.splitting import macro_cells
 from .data import Data
 from .places import Placed, placed_data

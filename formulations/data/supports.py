@@ -7,8 +7,9 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, suggest
-from ...meshes.domain import VOLUMES, Place, Surface
+from ...meshes.domain import VOLUMES, Place
 from ...meshes.parallel import total
+from ...meshes.parts import Surface
 from ...meshes.regions import FLUID, media, region_keys
 from .conditions import Conditions
 

@@ -16,8 +16,9 @@ from ...cases.arrays import Array
 from ...cases.quantities import Name
 from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
-from ...meshes.domain import VOLUMES, Domain, Place, Surface
+from ...meshes.domain import VOLUMES, Domain, Place
 from ...meshes.parallel import accumulate, local_count, total
+from ...meshes.parts import Surface
 from ..data.quadrature import Quadrature, transform
 from ..data.sampler import Snapshot
 from ..data.sampling import viscosity_at

@@ -16,8 +16,9 @@ import ufl
 from ufl import dot
 
 from ...cases.arrays import Array
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
 from ...meshes.parallel import gather, largest, lowest, total
+from ...meshes.parts import Surface
 from ..data.conditions import Kind
 from ..data.gauge import open_levels
 from ..data.scales import root_darcy_number

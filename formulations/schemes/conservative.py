@@ -18,8 +18,9 @@ from ...cases.errors import InputError
 from ...cases.formulas.datum import Datum
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
-from ...meshes.domain import Domain, Place, Surface
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import total
+from ...meshes.parts import Surface
 from ...solvers.constraints import Constraint
 from ..data.conditions import Kind
 from ..data.quadrature import Sampling

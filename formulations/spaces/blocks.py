@@ -13,8 +13,9 @@ from dolfinx import fem
 from scipy import sparse
 
 from ...cases.arrays import Array
-from ...meshes.domain import Domain, Part, Place, Surface
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import gather, global_indices, lowest, tally
+from ...meshes.parts import Part, Surface
 from ...solvers.cell_map import CellMap
 from ...solvers.constraints import Constraint, fix
 from ...solvers.problem import Unknown

@@ -7,7 +7,7 @@ import basix.ufl
 import numpy as np
 
 from ...cases.arrays import Array
-from ...meshes.domain import Part
+from ...meshes.parts import Part
 
 
 def lagrange(part: Part, degree: int, components: int | None = None, split: bool = False) -> Any:

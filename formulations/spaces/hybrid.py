@@ -12,8 +12,9 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import Domain, Part, Place
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import extremes, tally, together
+from ...meshes.parts import Part
 from ...meshes.shapes import Shapes
 from ...solvers.constraints import Constraint, equal, fix
 from ...solvers.problem import Evolving

@@ -7,8 +7,8 @@ Shu draws each polynomial towards its mean, until it is in bounds.
 import numpy as np
 
 from ...cases.arrays import Array
-from ...meshes.domain import Part
 from ...meshes.parallel import tally
+from ...meshes.parts import Part
 from ...meshes.tagged import connectivity
 
 SLACK = 0.01

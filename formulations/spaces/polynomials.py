@@ -4,7 +4,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import Surface
+from ...meshes.parts import Surface
 from ..data.quadrature import Quadrature
 from .blocks import Block
 

@@ -11,8 +11,9 @@ import ufl
 from dolfinx import fem
 
 from ...cases.arrays import Array
-from ...meshes.domain import Domain, Place, Surface
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import global_indices, total
+from ...meshes.parts import Surface
 from ...solvers.assembly.compiler import compile_forms
 from ..functionals import Densities, Functional, Linearisation
 from ..setting import Setting

@@ -17,7 +17,8 @@ from scipy import sparse
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
+from ...meshes.parts import Surface
 from ...meshes.tagged import connectivity, vertex_coordinates
 from ...solvers.splits import Dofs, Hdiv, LocalSum, Split, Vertices
 from ..data.scales import carried_weight, root_darcy_number

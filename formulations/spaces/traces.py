@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...cases.arrays import Array
-from ...meshes.domain import Domain, Place, Surface
+from ...meshes.domain import Domain, Place
 from ...meshes.parallel import accumulate, local_count
+from ...meshes.parts import Surface
 from .blocks import Block
 from .elements import nodes_of
 

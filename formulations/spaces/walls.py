@@ -12,9 +12,10 @@ from scipy.spatial import KDTree
 from ...cases.arrays import Array
 from ...meshes import simplex
 from ...meshes.coarse.curve import CORNER
-from ...meshes.domain import Domain, Surface
+from ...meshes.domain import Domain
 from ...meshes.graphs import components
 from ...meshes.parallel import gather, global_indices, tally, together, total
+from ...meshes.parts import Surface
 from ...meshes.regions import is_porous
 from ...solvers.constraints import Constraint, confine
 from ..data.conditions import Kind

@@ -11,7 +11,8 @@ from ...formulations.evaluation import Fields, Side, complete_fluid
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes import simplex
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
+from ...meshes.parts import Surface
 from ...meshes.regions import is_fluid, is_porous, is_solid
 from ...meshes.shapes import Shapes
 from .samples import Samples, holding, nodal_element

@@ -14,8 +14,9 @@ from ...formulations.data.transported import Transported
 from ...formulations.functionals import Functional, Integrals, Reading
 from ...formulations.scheme import FacetFluxes, Outputs, VolumeTerms
 from ...formulations.setting import Setting
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
 from ...meshes.parallel import total
+from ...meshes.parts import Surface
 from .boundaries import Boundaries
 from .flows import balance, groups_within
 

@@ -17,7 +17,8 @@ from ...formulations.setting import Setting
 from ...formulations.spaces.deposits import DepositField
 from ...formulations.spaces.polynomials import basis_at, dofs_by_cell
 from ...meshes import simplex
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
+from ...meshes.parts import Surface
 from ..fields.samples import Samples
 
 _FINE = {1: 96, 2: 32, 3: 14}

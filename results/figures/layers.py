@@ -13,8 +13,8 @@ from ...cases.arrays import Array
 from ...cases.errors import place
 from ...formulations.data.data import Data
 from ...formulations.estimators.local_errors import LocalErrors
-from ...meshes.domain import Surface
 from ...meshes.parallel import gather
+from ...meshes.parts import Surface
 
 _THIN = 0.05
 """A surface has a layer if a field's errors along it exceed this share of its variations."""

@@ -7,9 +7,10 @@ from ...formulations.data.scales import mean_permeability, rayleigh_of
 from ...formulations.data.transported import Transported
 from ...formulations.setting import Setting
 from ...meshes import simplex
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
 from ...meshes.graphs import twins
 from ...meshes.parallel import extremes, gather, global_indices, largest
+from ...meshes.parts import Surface
 from ...meshes.shapes import Shapes
 from ...meshes.tagged import connectivity
 from ..fields.samples import Samples

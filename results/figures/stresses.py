@@ -18,7 +18,8 @@ from ...formulations.physics import darcy, fluid
 from ...formulations.scheme import Outputs, Stresses
 from ...formulations.setting import Setting
 from ...formulations.spaces.reactions import repeating
-from ...meshes.domain import Place, Surface
+from ...meshes.domain import Place
+from ...meshes.parts import Surface
 
 _PRESSURE, _SHEAR, _TRACTION = 0, 1, slice(2, None)
 """The positions of the pressure, the shear and the traction in the vector of integrands."""

@@ -14,8 +14,9 @@ from ...formulations.estimators.residuals import Residuals
 from ...formulations.evaluation import trace
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
-from ...meshes.domain import Part, Place
+from ...meshes.domain import Place
 from ...meshes.parallel import extremes, gather, place_of_largest, tally, total
+from ...meshes.parts import Part
 from ...meshes.tagged import connectivity
 from ..fields.samples import Samples
 from . import norms
