@@ -27,6 +27,8 @@ _SUSPECT = 0.1
 """From this Reynolds number of the pores, the interface may be why there is no solution."""
 _COARSE = 50.0
 """From this Reynolds number of a cell, for each degree of the velocity, the mesh may be why."""
+_COSTLY = {2: 200_000, 3: 20_000}
+"""By the dimension, the unknowns from which a search in vain takes many minutes."""
 _WEANING = (0.0, 0.3, 0.0)
 """The strengths at which a solution is sought again, once it has been found with full damping."""
 
@@ -35,7 +37,11 @@ class Route(Enum):
     """How a steady flow is sought."""
 
     PLAIN = auto()
-    """By continuation, which soon raises `CoarseMeshError` if the mesh is too coarse."""
+    """As `PERSISTENT`, but with a `CoarseMeshError` if it fails on a mesh that is too coarse.
+
+    Where the search `is_costly`, that comes after a few stages. Elsewhere it comes last, since the
+    flow that pseudo-time finds may be far better than a damped one.
+    """
     DAMPED = auto()
     """By continuation with subgrid damping, which is then taken away if it can be."""
     PERSISTENT = auto()
@@ -45,7 +51,14 @@ class Route(Enum):
 
 
 class CoarseMeshError(NotConvergedError):
-    """Continuation is stuck, on a mesh whose cells are too large for the flow."""
+    """The search is stuck, on a mesh whose cells are too large for the flow.
+
+    `final` is the error that the search ended with, or None if it was cut short.
+    """
+
+    def __init__(self, where: str, final: NotConvergedError | None = None) -> None:
+        super().__init__(where)
+        self.final = final
 
 
 class InterfaceError(NotConvergedError):
@@ -83,6 +96,11 @@ def coarsest_cell(s: Setting, fluid: Samples) -> str:
         return ""
     spot = place(place_of_largest(comm, numbers, corners.mean(axis=1)))
     return f"the cells' Reynolds number is up to {reynolds:.0f}, around {spot}"
+
+
+def is_costly(s: Setting, newton: Newton) -> bool:
+    """Tell whether the problem is too large to be searched to the end before damping is tried."""
+    return bool(newton.system.subspace.size >= _COSTLY[s.dim])
 
 
 def wean(s: Setting, newton: Newton) -> bool:

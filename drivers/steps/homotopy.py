@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from .fast_flows import (
     CoarseMeshError,
     Route,
     coarsest_cell,
+    is_costly,
     reynolds_at_interface,
     with_interface_blamed,
 )
@@ -46,11 +46,22 @@ def finish(
     if _solve_from_spent(s, blocks, newton):
         return
     patient = route in (Route.PLAIN, Route.PERSISTENT)
-    first_way = route is Route.PLAIN and s.domain.fluid and not s.case.time
-    stuck = partial(_leave_coarse_mesh, s, *flow) if flow and first_way else None
-    if (reached := continuation.finish(newton, patient, stuck)) == 1:
+    can_damp = route is Route.PLAIN and s.domain.fluid and not s.case.time
+
+    def too_coarse() -> str:
+        return (
+            _where_too_coarse(s, *flow)
+            if flow and can_damp and newton.settings.continuation
+            else ""
+        )
+
+    def cut_short() -> None:
+        if is_costly(s, newton) and (where := too_coarse()):
+            raise CoarseMeshError(where)
+
+    if (reached := continuation.finish(newton, patient, cut_short)) == 1:
         return
-    failure, way = newton.failure, ""
+    failure, way, coarse = newton.failure, "", too_coarse()
     reynolds = reynolds_at_interface(s, flow[0]) if flow else 0.0
     if newton.settings.continuation and patient:
         speed = 0.0
@@ -75,7 +86,8 @@ def finish(
         f"{restless} may have no steady state{advice}"
     )
     message = f"Newton's method did not converge: {failure}.{way} {cure}"
-    raise with_interface_blamed(s, reynolds, message)
+    error = with_interface_blamed(s, reynolds, message)
+    raise CoarseMeshError(coarse, error) if coarse else error
 
 
 def _has_better_way(s: Setting, reynolds: float) -> bool:
@@ -84,12 +96,10 @@ def _has_better_way(s: Setting, reynolds: float) -> bool:
     return can and reynolds > INERTIAL_INTERFACE
 
 
-def _leave_coarse_mesh(s: Setting, outputs: Outputs, sample: Callable[[], Samples]) -> None:
-    """Raise `CoarseMeshError` if the mesh, and not the interface, seems to halt continuation."""
-    if reynolds_at_interface(s, outputs) <= INERTIAL_INTERFACE and (
-        where := coarsest_cell(s, sample())
-    ):
-        raise CoarseMeshError(where)
+def _where_too_coarse(s: Setting, outputs: Outputs, sample: Callable[[], Samples]) -> str:
+    """Say where the mesh seems to halt continuation, or return "" if it is not to blame."""
+    by_interface = reynolds_at_interface(s, outputs) > INERTIAL_INTERFACE
+    return "" if by_interface else coarsest_cell(s, sample())
 
 
 def _solve_from_spent(s: Setting, blocks: list[Block], newton: Newton) -> bool:

@@ -78,11 +78,13 @@ def find_solution(
     try:
         return solve(route)
     except CoarseMeshError as error:
-        where = str(error)
-    log.info(f"  continuation is stuck, and {where}; going on with subgrid damping")
+        where, final = str(error), error.final
+    log.info(f"  the search is stuck, and {where}; going on with subgrid damping")
     try:
         found = solve(Route.DAMPED)
     except NotConvergedError:
+        if final is not None:
+            raise final from None
         log.info("  that is stuck too; searching on without it. A finer mesh is the quicker cure")
         return solve(Route.PERSISTENT)
     if not found.damped:
@@ -145,7 +147,7 @@ def _solve_by(
                 effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
                 unstable = [*instabilities(setting, discrete, newton)]
         except NotConvergedError as error:
-            if not chosen.fallback or isinstance(error, CoarseMeshError):
+            if not chosen.fallback or (isinstance(error, CoarseMeshError) and not error.final):
                 raise
             log.warning(_FALLING_BACK)
             return _solve_by(data, scheme, known_rate, clock, "direct", route)

@@ -42,6 +42,7 @@ def test_the_jacobian_of_a_diverged_stage_does_not_pass_the_next_one(monkeypatch
     """Without a line search, the stages blow up. Stokes flow must not be taken for the end."""
     monkeypatch.setattr(continuation, "_MAX_STAGES", 8)
     monkeypatch.setattr(homotopy, "_MAX_TIME_STEPS", 0)
+    monkeypatch.setattr(homotopy, "coarsest_cell", lambda *_: "")
     law = {"law": "power", "consistency": 1, "index": 0.15}
     case = Case(
         mesh={"geometry": "rectangle", "size": 0.2},

@@ -9,7 +9,7 @@ from mixedflow import Case, NotConvergedError
 from running import figures, solve
 
 SLOW_PLUG = foams.obstacle("plug", "darcy", 25, 2, 0.2, {"length": 1}, forchheimer=0.1)
-FAST_PLUG = foams.obstacle("plug", "darcy", 800, 60, 0.25, {"length": 1}, forchheimer=0.05)
+FAST_PLUG = foams.obstacle("plug", "darcy", 800, 20, 0.25, {"length": 1}, forchheimer=0.05)
 
 
 def test_a_half_filled_channel_has_its_flows():
