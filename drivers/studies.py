@@ -111,7 +111,7 @@ def sweep(
             except NotConvergedError as error:
                 kept = f". The {len(runs)} run(s) before it are stored" if runs and out else ""
                 raise NotConvergedError(f"with {dict(overrides)}: {error}{kept}") from None
-            runs.append(dict(overrides) | result.figures)
+            runs.append(dict(overrides) | study.changed | result.figures)
             result.sweep, last, out = list(runs), study, study.destination
             study.store(result, keep=True, pictures=False)
         yield result

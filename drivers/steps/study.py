@@ -71,6 +71,8 @@ class Study:
         self.clock = Stopwatch()
         self._asked, self.comm = case, comm
         self.destination = destination
+        self.changed: dict[str, Any] = {}
+        """The keys that it had to set in the case, in order to find a solution."""
         note_idle_keys(case)
         self._begin()
 
@@ -88,6 +90,7 @@ class Study:
 
         All its levels then have the same equations, and its stored case has the key.
         """
+        earlier = self.destination.levels if self.destination else 0
         with suppress(InterfaceError):
             return work()
         log.warning(
@@ -95,9 +98,10 @@ class Study:
             "finds no solution at this speed. Going on with interface.inertia = false, which the "
             "stored case has too"
         )
-        self._asked = self._asked.set({"interface.inertia": False})
+        self.changed = {"interface.inertia": False}
+        self._asked = self._asked.set(self.changed)
         if self.destination is not None:
-            self.destination.forget_levels()
+            self.destination.levels = earlier
         self._begin()
         return work()
 

@@ -73,7 +73,9 @@ class Destination:
         self, comm: MPI.Comm, path: str | os.PathLike[str], force: bool, numbered: bool = False
     ) -> None:
         self.comm, self._force, self._numbered = comm, force, numbered
-        self.path, self._levels = Path(path), 0
+        self.path = Path(path)
+        self.levels = 0
+        """How many levels are stored. A study that starts again sets it back."""
         self._wanted = self.path.resolve()
         self.running = False
         """Whether a run in time has its files there. They stay when its result joins them."""
@@ -111,9 +113,9 @@ class Destination:
     def keep_level(self, draft: Path, level: int) -> None:
         """Give a draft the levels that this run has stored, and itself as the next one."""
         files = list(draft.iterdir())
-        if self._levels:
+        if self.levels:
             shutil.copytree(self._wanted / "levels", draft / "levels", copy_function=_link)
-        if level > self._levels:
+        if level > self.levels:
             target = draft / "levels" / f"{level:02}"
             target.mkdir(parents=True)
             for entry in files:
@@ -121,11 +123,7 @@ class Destination:
                     shutil.copytree(entry, target / entry.name, copy_function=_link)
                 else:
                     shutil.copy(entry, target)
-        self._levels = level
-
-    def forget_levels(self) -> None:
-        """Let a study that starts again store its levels in place of those that it has stored."""
-        self._levels = 0
+        self.levels = level
 
     def further_files(self) -> set[str]:
         """Return the names that a run in time has written here, beside what its draft holds."""

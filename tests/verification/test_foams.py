@@ -58,7 +58,11 @@ def test_the_paper_s_interface_warns_of_its_jets_and_the_true_stress_has_none():
 
 
 def test_a_plug_that_the_paper_s_interface_cannot_solve_goes_on_without_it(capsys):
-    mixedflow.solve(FAST_PLUG, out="plug", set={"output.pictures": False})
+    """In a sweep, the runs before it stay."""
+    sets = [{"boundary.inlet.inflow": flow} for flow in (1e-6, 8e-4)]
+    *_, last = mixedflow.sweep(FAST_PLUG.set({"output.pictures": False}), sets, out="plug")
+    assert [run.get("interface.inertia") for run in last.sweep] == [None, False]
+    assert mixedflow.load("plug/levels/01").figures["flow.outlet"] == approx(1e-6)
     printed = capsys.readouterr()
     assert "Ctrl-C" in printed.out
     assert "Going on with interface.inertia = false" in printed.err
