@@ -114,7 +114,7 @@ def orders():
     for dimension, curved, sides, degree, levels in (
         (2, False, ("fluid", "fluid"), 0, 5),
         (2, False, ("pores", "foam"), 3, 3),
-        (2, True, ("fluid", "foam"), 1, 4),
+        (2, True, ("fluid", "foam"), 1, 6),
         (2, True, ("fluid", "pores"), 2, 4),
         (2, True, ("pores", "pores"), 1, 4),
         (3, False, ("fluid", "pores"), 1, 3),

@@ -78,7 +78,7 @@ def _idle_in_layers(case: Tables) -> Iterator[tuple[str, str]]:
         of_flow = [layer.loss_coefficient, layer.outside.pressure, *layer.osmotic.values()]
         for datum in () if layer.permeable else filter(None, [*of_flow, *layer.sieving.values()]):
             if not datum.zero:
-                yield datum.key, "the layer has no 'permeance', and so is sealed"
+                yield datum.key, "the layer is sealed, since its 'permeance' is 0"
         for solute in layer.osmotic if layer.permeable else ():
             if solute not in {*layer.sieving, *layer.solute_permeance}:
                 reason = f"{solute} passes freely. To hold it back, give sieving.{solute} = 0"

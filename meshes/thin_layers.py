@@ -22,6 +22,8 @@ _ALIKE = 1e-6
 """Areas that differ by less than this share are equal, whatever the rounding."""
 _NO_DIRECTION = 0.05
 """A sheet whose mean unit normal is shorter than this goes round something, as a tube does."""
+_ASKEW = np.sqrt([7.0, 3.0, 2.0])
+"""A direction that no drawn facet is parallel to. It decides between sides that are all alike."""
 
 
 class LayerFacets:
@@ -96,15 +98,12 @@ class LayerFacets:
         twin = np.arange(len(corners))
         twin[one], twin[other] = other, one
         chamber = number * (piece.max() + 1) + piece
-        keys = np.column_stack(
-            [
-                np.argmax(media(region), axis=0),
-                np.where(region == FLUID, 0, np.abs(as_stored(region))),
-                -np.bincount(chamber, areas)[chamber] / np.bincount(number, areas)[number],
-                -_facing(_sheets(vertices, twin, number), corners.mean(axis=1), areas, normals),
-                -normals @ np.sqrt([7.0, 3.0, 2.0])[:dim],
-            ]
-        )
+        medium = np.argmax(media(region), axis=0)
+        place_in_case = np.where(region == FLUID, 0, np.abs(as_stored(region)))
+        share = np.bincount(chamber, areas)[chamber] / np.bincount(number, areas)[number]
+        facing = _facing(_sheets(vertices, twin, number), corners.mean(axis=1), areas, normals)
+        # The front is the twin with the lower key, in the first column in which they differ.
+        keys = np.column_stack([medium, place_in_case, -share, -facing, -normals @ _ASKEW[:dim]])
         leads = keys - keys[twin]
         first = (np.abs(leads) > _ALIKE).argmax(axis=1)
         own = preceding(tagged.comm, int(mine.sum())) + np.arange(mine.sum())

@@ -54,12 +54,6 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
                     f"{solute}: then a sink takes what it finds"
                 )
     yield from _surprising_sorption(case)
-    for name, layer in case.thin_layer.items():
-        densities = [x.density for x in case.porous.values()] or [None]
-        if layer.loss_coefficient and not (
-            "density" in case.fluid.model_fields_set or all(densities)
-        ):
-            yield f"thin_layer.{name}.loss_coefficient: no density is given, so it is taken as 1"
     if case.heat is None:
         return
     if case.heat.capacity is None and case.fluid.density != 1:

@@ -70,7 +70,7 @@ def _by_deposit(value: Any) -> Any:
 def _by_solute(value: Any) -> Any:
     """Refuse a value that is not a table by the solutes' names."""
     if not isinstance(value, Mapping):
-        raise InputError("name the solute after a dot, as in concentration.salt = 35")
+        raise InputError("name the solute after a dot: add .salt to this key, for a solute 'salt'")
     return value
 
 

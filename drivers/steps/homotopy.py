@@ -85,7 +85,7 @@ def finish(
         "Try a finer mesh, a higher degree or a larger solver.max_iterations; "
         f"{restless} may have no steady state{advice}"
     )
-    message = f"Newton's method did not converge: {failure}.{way} {cure}"
+    message = f"Newton's method did not converge: {failure}.{way} {cure}{_dead_end_hint(s)}"
     error = with_interface_blamed(s, reynolds, message)
     raise CoarseMeshError(coarse, error) if coarse else error
 
@@ -125,6 +125,18 @@ def jump_hint(s: Setting) -> str:
             f"with tanh or {name}/(small + {name})"
         )
     return ""
+
+
+def _dead_end_hint(s: Setting) -> str:
+    """Return a sentence on a solute that a membrane holds back in a steady case, if any."""
+    held = [(x, y) for x in s.data.layers for y in s.model.carried if x.sieves(y)]
+    if s.case.time or not held:
+        return ""
+    layer, solute = held[0]
+    return (
+        f". Check too that the {solute.names.variable} which thin_layer.{layer.name} holds back "
+        "has an outlet on its side"
+    )
 
 
 def _numbers_reached(s: Setting, speed: float, parameter: float) -> str:

@@ -57,7 +57,7 @@ class Solution:
     discrete: Discretisation
     effort: Effort
     unstable: tuple[str, ...] = ()
-    """A warning for each field whose steady state is unstable."""
+    """The warnings that a field's steady state is unstable, or exists only with damping."""
     damped: bool = False
     """Whether it is a solution only with subgrid damping."""
 

@@ -128,7 +128,7 @@ class ConditionsByFacet:
         return any(isinstance(each, str) or each.constant is None for each in given)
 
     def _entries(self, kind: Kind) -> list[object]:
-        """Return each table's entry for one kind of condition."""
+        """Return each table's entry for one kind of condition, in the order of their numbers."""
         if kind not in LAYER_KINDS:
             return [getattr(table, kind.key) for table in self.case.boundary.values()]
         given = (table.outside.pressure for table in self.case.thin_layer.values())
@@ -148,11 +148,12 @@ class ConditionsByFacet:
         names, layers = list(self.case.boundary), self.domain.layers
         facets = facets & ~self.layered if name == "all" else facets
         with together(self.domain.comm):
-            for number in np.unique(layers.number[facets & self._overruled(kind)]):
+            if (taken := facets & self._overruled(kind)).any():
+                layer = [*self.case.thin_layer][layers.number[taken][0]]
+                beyond = "" if layers.inner[taken][0] else ". What lies beyond is its 'outside'"
                 raise InputError(
-                    f"boundary.{name}: it contradicts thin_layer.{[*self.case.thin_layer][number]},"
-                    f" which decides {self._subject} on these facets. Remove the condition. What "
-                    "lies beyond a layer on the boundary is its 'outside'"
+                    f"boundary.{name}: it contradicts thin_layer.{layer}, which decides "
+                    f"{self._subject} on these facets. Remove the condition{beyond}"
                 )
             for other in np.unique(self.table[facets]):
                 if other >= 0 and names[other] != "all":
@@ -262,8 +263,12 @@ class Conditions(ConditionsByFacet):
             mine = layers.number == number
             self.groups[name] = mine & layers.front
             if total(self.domain.comm, back := mine & layers.back):
-                self.groups.setdefault(name + BACK, back)
-                self.sides[name] = mine
+                if name + BACK in self.groups | self.on_interface:
+                    raise InputError(
+                        f"thin_layer.{name}: its back is called '{name + BACK}', and so is a group "
+                        "of the mesh. Rename that group"
+                    )
+                self.groups[name + BACK], self.sides[name] = back, mine
 
     def _groups_on_interface(self) -> dict[str, Array]:
         domain, found = self.domain, {}
@@ -370,10 +375,11 @@ class CarriedConditions(ConditionsByFacet):
                 self.kind[mine], self.table[mine] = Kind.VALUE, len(self.case.boundary) + number
 
     def _overruled(self, kind: Kind) -> Array:
-        """On the boundary, a solute's flux adds to a barrier's, as what a cake takes up does."""
+        """A solute's flux adds to a layer's own, as what a cake takes up does."""
         if self._field.is_heat or kind != Kind.DIFFUSION:
             return self.layered
-        return self.layered & (self.domain.layers.inner | self.where(Kind.VALUE))
+        derived = self.domain.layers.inner & self.case.manufactured
+        return self.layered & (derived | self.where(Kind.VALUE))
 
     def _check_reached(self, key: str, facets: Array) -> None:
         """Refuse a condition on a group that does not lie on the boundary of the field's domain."""

@@ -101,7 +101,7 @@ class Gains:
         return float(medium.rule.integral(medium.carrying) / medium.rule.part.integral())
 
     def ambient_values(self) -> list[float]:
-        """Return, the values at which Robin conditions have no flux, and those beyond layers."""
+        """Return the values at which Robin conditions have no flux, and those beyond layers."""
         robin = [] if self._data.loads.exact else self._field.robin_tables
         found = (equilibrium(partial(self.by_walls, [index])) for index in robin)
         outside = [end for layer in self._data.layers for end in layer.outside(self._field.field)]

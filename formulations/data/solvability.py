@@ -24,6 +24,7 @@ from .transported import Transported
 
 log = logging.getLogger("mixedflow")
 
+_OPEN_AN_OUTLET = "Give an outlet a 'pressure', or balance the flows"
 _GIVES_A_FLOW = re.compile(r"boundary\..*\.(velocity|flux|inflow)|porous\.[^.]*\.source")
 _ROUNDING = 1e-12
 _ROUND = 1e-4
@@ -253,11 +254,15 @@ def _balance(data: Data, piece: int) -> None:
     if net == 0:
         return
     if not data.case.manufactured:
-        _judge(
-            float(net),
-            float(gross),
-            float(rule.integral(np.linalg.norm(data.boundary.velocity, axis=2))),
+        sliding = float(rule.integral(np.linalg.norm(data.boundary.velocity, axis=2)))
+        sealing = (x for x in data.layers if not x.table.permeable)
+        closing = [x.name for x in sealing if total(domain.comm, x.facets & walls[:, 0])]
+        opening = (
+            f"Give thin_layer.{closing[0]} a 'permeance', or its side of it a 'pressure'"
+            if closing
+            else ""
         )
+        _judge(float(net), float(gross), sliding, opening or _OPEN_AN_OUTLET)
     data.boundary.velocity -= (
         net / gross * np.abs(walls * normal_velocity)[..., None] * rule.normals
     )
@@ -287,7 +292,7 @@ def _judge(
     net: float,
     gross: float,
     sliding: float,
-    cure: str = "Give an outlet a 'pressure', or balance the flows",
+    cure: str,
 ) -> None:
     """Refuse a net outflow that is too large a share of the gross flow, and warn of a small one.
 

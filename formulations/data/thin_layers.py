@@ -11,6 +11,7 @@ from ...cases.errors import InputError, place
 from ...cases.formulas import intervals
 from ...cases.formulas.datum import Datum, Variables
 from ...cases.formulas.intervals import Interval
+from ...cases.tables.schema import Porous
 from ...cases.tables.table import data_in
 from ...cases.unused import unused
 from ...meshes.parallel import extremes, together, total
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("mixedflow")
 
+SHARE = "must be from 0 to 1"
+
 
 class LayerData:
     """One thin layer. `front` and `facets` are masks of the boundary, of one side and of both."""
@@ -35,7 +38,10 @@ class LayerData:
         self.front = self.facets & layers.front
         self.inner = bool(total(data.domain.comm, self.facets & layers.inner))
         self.area = float(data.domain.boundary.integral(self.front))
+        self.density = self._density()
+        """The fluid's density at each facet, for a screen."""
         self._check_sides()
+        self._check_shares()
         if not (self.inner or data.case.manufactured):
             self._check_outside()
 
@@ -56,14 +62,9 @@ class LayerData:
             return 0.0
         return float(self._rule.integral(np.nan_to_num(self.sample(datum, Sign.ANY)))) / self.area
 
-    @property
-    def density(self) -> Array:
-        """The fluid's density at each facet. A porous region may have one of its own."""
-        case, region = self._data.case, self._rule.part.region
-        values = np.full(len(region), case.fluid.density)
-        for index, table in region_tables(case).items():
-            values[region == index] = getattr(table, "density", None) or case.fluid.density
-        return values
+    def most(self, datum: Datum) -> float | None:
+        """Return the upper limit of one of its values. Only a sieving coefficient has one."""
+        return 1.0 if any(datum is each for each in self.table.sieving.values()) else None
 
     def flow_under(self, pressure: float) -> float:
         """Return the flow through a unit of its area that a jump in the pressure would drive."""
@@ -107,6 +108,33 @@ class LayerData:
         if datum.fields:
             return bounds_of(datum, self._rule.sites.points[self.front], ranges)
         return [intervals.exactly(self.sample(datum, Sign.ANY)[self.front])]
+
+    def _density(self) -> Array:
+        """Return a porous region's own density on either side, or else the fluid's."""
+        case, domain = self._data.case, self._data.domain
+        own = np.zeros(len(self.facets))
+        for region in (domain.layers.beyond, domain.boundary.region):
+            for index, table in region_tables(case).items():
+                if isinstance(table, Porous) and table.density:
+                    own[region == index] = table.density
+        stated = "density" in case.fluid.model_fields_set
+        if (
+            self.table.loss_coefficient
+            and not stated
+            and total(domain.comm, self.front & (own == 0))
+        ):
+            log.warning(
+                f"{self.table.loss_coefficient.key}: no density is given, so it is taken as 1"
+            )
+        return np.where(own > 0, own, case.fluid.density)
+
+    def _check_shares(self) -> None:
+        """Refuse a sieving coefficient above 1. A law is checked at the solution."""
+        for datum in (each for each in self.table.sieving.values() if not each.fields):
+            above = (self.sample(datum, Sign.NOT_NEGATIVE) > 1).any(axis=1)
+            self._refuse(
+                datum.key, above, f"it is above 1, but {SHARE}. Give a share, not per cent"
+            )
 
     def _refuse(self, key: str, facets: Array, cause: str) -> None:
         """Refuse a key if there are any of these facets, and name the place of one."""

@@ -14,7 +14,7 @@ from ...cases.formulas.formula import COORDINATES
 from ...cases.formulas.timing import at_time
 from ...meshes import simplex
 from ...meshes.domain import Place
-from ...meshes.parallel import extremes, largest, together
+from ...meshes.parallel import extremes, largest, together, total
 from ..expressions import Expr
 from ..laws import buoyancy, heat, solutes
 from ..laws.keys import constant, is_law
@@ -31,6 +31,7 @@ from .typical import equilibrium
 
 if TYPE_CHECKING:
     from .data import Data
+    from .thin_layers import LayerData
 
 _NUDGE = 1e-3
 """A law's slope in the temperature is taken over this share of its range or its size."""
@@ -285,6 +286,12 @@ class Transported(Bounded):
         """The numbers of the boundary's tables whose flux is a law in the field itself."""
         laws = self.conditions.laws(Kind.DIFFUSION).items()
         return [index for index, law in laws if self.names.variable in law.fields]
+
+    def takes_up(self, layer: "LayerData") -> bool:
+        """Tell whether the case gives a flux into a thin layer, beside what passes through."""
+        return bool(
+            total(self.data.domain.comm, layer.front & self.conditions.stated(Kind.DIFFUSION))
+        )
 
     @cached_property
     def lifts_by_law(self) -> bool:

@@ -28,9 +28,9 @@ def size(flow: Expr) -> Expr:
     return sqrt(flow**2 + _TINY)
 
 
-def screen_loss(flow: Expr, coefficient: Expr, density: Expr) -> Expr:
-    """Return ζρJ|J|/2."""
-    return coefficient * density * flow * size(flow) / 2
+def screen_loss(flow: Expr, speed: Expr, coefficient: Expr, density: Expr) -> Expr:
+    """Return ζρJ|J|/2, with `speed` for |J|."""
+    return coefficient * density * flow * speed / 2
 
 
 def passing(flow: Expr, diffusing: Expr, sieving: Expr, front: Expr, back: Expr) -> Expr:

@@ -110,7 +110,11 @@ class BoundaryLaws:
         return given + self._multipliers[where][0][0] if where in self._multipliers else given
 
     def carried(
-        self, field: Carried, kind: Kind, where: Place, use: Callable[[Expr], Expr]
+        self,
+        field: Carried,
+        kind: Kind,
+        where: Place,
+        use: Callable[[Expr], Expr] = lambda value: value,
     ) -> Expr:
         """Return `use` of a transported scalar's boundary laws of one kind, and 0 elsewhere."""
         conditions = self._fields.carried[field.names.variable].data.conditions
@@ -131,9 +135,9 @@ class BoundaryLaws:
             own["p"] = self._wall_pressure(where) + self._fields.pressure_offset(where)
         return own
 
-    def for_deposits(self, where: Place) -> Own:
+    def as_layers_see(self, where: Place, group: str = "") -> Own:
         """Return the `variables`, but on a thin layer those that its own laws see."""
-        s, own = self._s, self.variables(where)
+        s, own = self._s, self.variables(where, group)
         if not total(s.domain.comm, layered := s.domain.layers.number >= 0):
             return own
         sides, on_layer = self.sides(where, own), ufl.gt(s.per_cell(layered, s.domain.boundary), 0)
@@ -161,7 +165,9 @@ class BoundaryLaws:
             facets, group = side & claims.where(kind) & (claims.table == index), self._groups[index]
             if not total(s.domain.comm, facets):
                 continue
-            own, feeds = self.variables(where, group), -int(kind is Kind.DIFFUSION)
+            layered = total(s.domain.comm, facets & claims.layered) and not s.case.manufactured
+            own = (self.as_layers_see if layered else self.variables)(where, group)
+            feeds = -int(kind is Kind.DIFFUSION)
             value = self._fields.law(law, Sign.ANY, field, where, own, feeds)
             if s.case.manufactured:
                 rule, whole = s.data.rules[boundary], s.data.conditions.facets(group)

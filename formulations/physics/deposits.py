@@ -73,7 +73,7 @@ def _rate(
     s, data = fields.s, field.data
     rate = ufl.zero()
     if data.rate.fields:
-        rate += fields.rate(data.rate, where, walls.for_deposits(where) if data.on_walls else {})
+        rate += fields.rate(data.rate, where, walls.as_layers_see(where) if data.on_walls else {})
     if s.case.manufactured or not data.rate.fields:
         rate += s.derived(partial(data.load, home), s.domain.part(home))
     return rate

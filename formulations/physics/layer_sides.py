@@ -36,14 +36,17 @@ class Sides:
     back: Own
     """It lacks those that are taken from the front in any case."""
 
+    def from_behind(self, s: Setting) -> Expr:
+        """Return 1 where the flow comes from the back, 0 where from the front, and else a half."""
+        least = s.remembered(Sides, lambda: s.number(_UNDECIDED * s.scales.velocity))
+        return (1 - self.flow / ufl.sqrt(self.flow**2 + least**2)) / 2
+
     def upstream(self, s: Setting) -> Own:
         """Return the variables as a layer's laws see them.
 
         They are those on the side that the flow comes from, or the mean of both if there is none.
         """
-        least = s.remembered(Sides, lambda: s.number(_UNDECIDED * s.scales.velocity))
-        share = (1 - self.flow / ufl.sqrt(self.flow**2 + least**2)) / 2
-        found = dict(self.front)
+        found, share = dict(self.front), self.from_behind(s)
         for name, value in self.back.items():
             found[name] += share * (value - found[name])
         if "speed" in s.case.flow_variables:

@@ -22,11 +22,12 @@ from ...meshes.regions import media
 from ..data.conditions import Kind
 from ..data.sampling import DEMANDS
 from ..data.scales import mean_resistance
-from ..data.thin_layers import LayerData
+from ..data.thin_layers import SHARE, LayerData
 from ..expressions import Expr
 from ..functionals import Integrals
 from ..laws import thin_layer as laws
 from ..laws.keys import Sign
+from ..laws.terms import is_zero
 from ..scheme import Discretisation, Outputs
 from ..setting import Setting
 from ..spaces.blocks import Block
@@ -60,16 +61,19 @@ class _Values:
         return s.remembered((_Values, datum.key), lambda: s.derived(sample, s.domain.boundary))
 
     def pressure_jump(self) -> Expr:
-        """Return Δp, with an outside pressure if that is a law. Continuation ramps osmosis up."""
+        """Return Δp, with an outside pressure if that is a law.
+
+        Continuation starts without osmosis, and with a screen's resistance at the typical speed.
+        """
         s, table, flow = self._s, self._table, self.sides.flow
         jump = ufl.zero()
         if table.permeance:
             jump += flow / ufl.max_value(self(table.permeance, None), s.number(least_permeance(s)))
         if table.loss_coefficient:
             density = s.per_cell(self._layer.density, s.domain.boundary)
-            jump += s.continuation * laws.screen_loss(
-                flow, self(table.loss_coefficient, None), density
-            )
+            typical = (1 - s.continuation) * s.number(s.scales.velocity)
+            speed = s.continuation * laws.size(flow) + typical
+            jump += laws.screen_loss(flow, speed, self(table.loss_coefficient, None), density)
         for field in s.model.carried:
             if osmotic := field.osmotic(table):
                 difference = self.sides.front[field.names.variable] - self._back(field)
@@ -89,10 +93,11 @@ class _Values:
             self._back(field),
         )
         own, other = (carried(front), carried(back)) if self._table.permeable else [ufl.zero()] * 2
-        conductance, sieving = self._coefficients(field)
-        flux = laws.passing(flow, conductance * (front - back), sieving, own, other)
-        if not (self._layer.inner or field.outside(self._table)):
-            flux = flow * other
+        if self._layer.inner or field.outside(self._table):
+            conductance, sieving = self._coefficients(field)
+            flux = laws.passing(flow, conductance * (front - back), sieving, own, other)
+        else:
+            flux = flow * other  # by the definition of the permeate
         return flux - flow * own, flow * other - flux
 
     def _coefficients(self, field: Carried) -> tuple[Expr, Expr]:
@@ -146,8 +151,8 @@ def pressure_jumps(
     for layer, values in _fronts(fields, walls, where):
         if layer.table.permeable:
             jump = sum(sign * each.pressure_jump() for sign, each in values)
-            terms.append(jump * ufl.dot(z, s.n) * s.ds_fronts[layer.name][where])
-    return [each for each in terms if each.integrals()]
+            terms.append((jump * ufl.dot(z, s.n), s.ds_fronts[layer.name][where]))
+    return [density * ds for density, ds in terms if not is_zero(density)]
 
 
 def barriers(
@@ -169,10 +174,14 @@ def barriers(
         tests = [hybrid.facets[hybrid.name][1]]
         tests += [hybrid.beyond["beyond"][1]] if layer.inner and hybrid.beyond else []
         fluxes = [(sign, each.diffused(field, carried)) for sign, each in values]
+        # What a law takes up is in the front's equation, and moves to the back if that is upstream.
+        moved = ufl.zero()
+        if len(tests) == 2 and hybrid.data.takes_up(layer):
+            moved = values[0][1].sides.from_behind(s) * walls.carried(field, Kind.DIFFUSION, where)
         for side, test in enumerate(tests):
-            flux = sum(sign * each[side] for sign, each in fluxes)
-            terms.append(flux * weight * test * s.ds_fronts[layer.name][where])
-    return [each for each in terms if each.integrals()]
+            flux = sum(sign * each[side] for sign, each in fluxes) + (moved if side else -moved)
+            terms.append((flux * weight * test, s.ds_fronts[layer.name][where]))
+    return [density * ds for density, ds in terms if not is_zero(density)]
 
 
 def stiffen(s: Setting, where: Place, velocity: Block) -> None:
@@ -194,31 +203,31 @@ def stiffen(s: Setting, where: Place, velocity: Block) -> None:
 
 
 def sign_checks(fields: DiscreteFields, walls: BoundaryLaws) -> Discretisation:
-    """Return the steps that refuse a solution at which a layer's law is negative."""
+    """Return the steps that refuse a solution at which a layer's law is out of its range."""
     s, steps = fields.s, []
     for where in s.domain.volumes if s.data.layers else ():
         for layer, ((_, values), *_) in _fronts(fields, walls, where):
             for field in (None, *s.model.carried):
                 for law, sign in laws.values_of(layer.table, field, s.model.carried):
                     if law.fields and sign is not Sign.ANY:
-                        below = ufl.conditional(ufl.ge(values(law, field), 0), 0.0, 1.0)
-                        densities = [(below, s.ds_fronts[layer.name][where])]
-                        steps.append(
-                            partial(
-                                _refuse_negative,
-                                s,
-                                law,
-                                Integrals(s.domain, s.domain.boundary, densities),
-                            )
-                        )
+                        value, most = values(law, field), layer.most(law)
+                        outside = ufl.conditional(ufl.ge(value, 0), 0.0, 1.0)
+                        outside += ufl.conditional(ufl.gt(value, most), 1.0, 0.0) if most else 0
+                        densities = ufl.as_vector([outside, outside * value])
+                        measure = s.ds_fronts[layer.name][where]
+                        sums = Integrals(s.domain, s.domain.boundary, [(densities, measure)])
+                        steps.append(partial(_refuse_out_of_range, s, law, most, sums))
     return Discretisation(Outputs(afterwards=[*steps]))
 
 
-def _refuse_negative(s: Setting, law: Datum, areas: Integrals) -> None:
-    boundary = s.domain.boundary
-    if largest(boundary.comm, shares := areas().values / boundary.sizes):
-        spot = place(place_of_largest(boundary.comm, shares, boundary.corners.mean(axis=1)))
+def _refuse_out_of_range(s: Setting, law: Datum, most: float | None, sums: Integrals) -> None:
+    """Refuse a law, given each facet's area that is out of range, and the law's integral there."""
+    boundary, (areas, integrals) = s.domain.boundary, sums().values.T
+    if largest(boundary.comm, shares := areas / boundary.sizes):
+        rows = np.column_stack([integrals / np.where(areas, areas, 1), boundary.corners.mean(1)])
+        value, *spot = place_of_largest(boundary.comm, shares, rows)
+        demand = SHARE if most else DEMANDS[Sign.NOT_NEGATIVE]
         raise InputError(
-            f"{law.key}: {DEMANDS[Sign.NOT_NEGATIVE]}, but is at {spot}. Give a law that holds "
-            "there, or bound it with max()"
+            f"{law.key}: {demand}, but is {value:g} at {place(np.array(spot))}. Give a law that "
+            "holds there, or bound it with min() and max()"
         )

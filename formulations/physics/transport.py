@@ -140,7 +140,7 @@ class _WeakForm:
         def held(value: Expr) -> Expr:
             return self._penalty() * (field.whole_trace(self.where) - value) - missing
 
-        by_law = on_walls(Kind.DIFFUSION, use=lambda flux: flux) + on_walls(Kind.VALUE, use=held)
+        by_law = on_walls(Kind.DIFFUSION) + on_walls(Kind.VALUE, use=held)
         terms = [missing * self._psi_hat * self._ds]
         if not is_zero(by_law):
             terms.append(by_law * self._psi_hat * self._s.ds_boundary[self.where])

@@ -135,10 +135,11 @@ class Boundaries:
     def forces(self) -> dict[str, list[Functional]]:
         """Return the fluid's force −∫ σn on each group, and on both sides of a thin layer."""
         sides, wetted = self._s.data.conditions.sides, self._s.domain.wetted
+        backs = {name + BACK for name in sides}
         return {
             name: self.stresses.force(name, self._part, sides.get(name, mine) & wetted)
             for name, mine in self._groups.items()
-            if name == name.removesuffix(BACK) or name.removesuffix(BACK) not in sides
+            if name not in backs
         }
 
     def interface_force(self) -> list[Functional]:

@@ -123,8 +123,14 @@ class _BalanceIntegrals:
         return found
 
     def production(self) -> float:
-        """Return the net rate at which sources and reactions add the scalar to the domain."""
-        return self.inside.sum(entry=slice(_PRODUCTION, _BROUGHT + 1)).value
+        """Return the net rate at which sources and reactions add the scalar to the domain.
+
+        What an inner thin layer takes up counts as a sink.
+        """
+        made = self.inside.sum(entry=slice(_PRODUCTION, _BROUGHT + 1)).value
+        for layer in (x for x in self._s.data.layers if x.inner and self._field.takes_up(x)):
+            made -= self.outer.sum(layer.facets[:, None], slice(_DIFFUSED, _CARRIED + 1)).value
+        return made
 
     def heating(self) -> float:
         """Return the production without the heat that a source of water brings."""
@@ -192,6 +198,12 @@ def _note_bare_inlets(s: Setting, field: Transported, boundaries: Boundaries) ->
     conditions, key = field.conditions, field.names.value
     bare = conditions.where(Kind.DIFFUSION) & ~conditions.stated(Kind.DIFFUSION) & s.domain.wetted
     bare &= ~conditions.layered
+    for layer in (each for each in s.data.layers if each.sieves(field.field) and not each.inner):
+        if boundaries.ends.get(layer.name, 0.0) < 0 and not field.field.outside(layer.table):
+            log.warning(
+                f"thin_layer.{layer.name}: the flow enters here, and brings what a permeate at "
+                f"rest would have. To say what lies beyond, give outside.{key}"
+            )
     for name in (name for name, flow in boundaries.ends.items() if flow < 0):
         if total(s.domain.comm, bare & s.data.conditions.groups[name]):
             log.warning(

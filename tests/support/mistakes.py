@@ -115,6 +115,12 @@ MISTAKES = {
     "layer and pressure": ("dialyser", ["boundary.membrane.pressure=0"], "contradicts thin_layer"),
     "layer and value": ("dialyser", ["boundary.membrane.concentration.urea=0"], "decides the conc"),
     "sieving": ("dialyser", ["thin_layer.membrane.sieving.urea=80"], "not per cent"),
+    "sieving formula": ("dialyser", ["thin_layer.membrane.sieving.urea=2+x"], "not per cent"),
+    "sieving law": (
+        "dialyser",
+        ["mesh.size=1", "thin_layer.membrane.sieving.urea=2+0.001*urea"],
+        "must be from 0 to 1, but is 2.0",
+    ),
     "permeance": ("dialyser", ["thin_layer.membrane.permeance=-1"], "must not be negative"),
     "permeable solid": (
         "heat-sink-fast",

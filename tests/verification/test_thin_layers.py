@@ -52,6 +52,12 @@ def test_a_screen_and_a_permeance_add_up(first, second, drag, sign):
     assert found["force.layer.x"] == approx(16, rel=1e-9)
 
 
+@pytest.mark.parametrize(("first", "loss", "drop"), [("fluid", 3, 12), ("pores", 0, 4)])
+def test_a_screen_alone_or_without_a_loss_is_open(first, loss, drop):
+    case = driven(first, "fluid", {"loss_coefficient": loss}, drop)
+    assert figures(case)["flow.right"] == approx(2, rel=1e-9)
+
+
 def test_a_dead_end_membrane_holds_a_hundred_bar_and_keeps_the_flow_before_it():
     """The flow is that of a far more open membrane, since either makes it uniform."""
     case = halves(
@@ -120,6 +126,28 @@ def test_a_cake_grows_by_ruth_s_law():
     }
     found = figures(driven("pores", "pores", {}, 1), values)
     assert [found["deposit_mass.cake"], found["flow.right"]] == approx([2, 1 / 3], rel=2e-3)
+
+
+@pytest.mark.parametrize(("inlet", "outlet"), [("left", "right"), ("right", "left")])
+def test_a_cake_on_an_inner_membrane_takes_what_the_flow_brings(inlet, outlet):
+    ends = {inlet: {"inflow": 1, "concentration": {"silt": 2}}, outlet: {"pressure": 0}}
+    case = halves(
+        "pores",
+        "pores",
+        {"permeance": "1 / (1 + cake)", "sieving": {"silt": 0}},
+        solute={"silt": {"diffusivity": 0.1, "initial": f"2 * (x {'<>'[inlet == 'right']} 0)"}},
+        deposit={"cake": {"on": "layer", "rate": "speed * silt"}},
+        boundary=ends | {"layer": {"solute_flux": {"silt": "speed * silt"}}},
+        time={"end": 1, "step": 0.5},
+    )
+    found = figures(case)
+    assert [found["deposit_mass.cake"], found["solute_made.silt"]] == approx([2, -2], rel=1e-6)
+    assert found[f"solute_flow.silt.{outlet}"] == approx(0, abs=1e-8)
+
+
+def test_flow_in_through_a_membrane_asks_what_lies_outside(capsys):
+    solve(thin_layers.film(0.5), thin_layer__right__outside__pressure=6e6)
+    assert "give outside.concentration" in capsys.readouterr().err
 
 
 def test_the_dialyser_extracts_more_against_the_current_than_with_it():
