@@ -33,7 +33,7 @@ from ...solvers.time.bdf import History
 from ...solvers.time.chord import Chord
 from ...solvers.time.stepper import Stepper
 from . import restart
-from .fast_flows import reynolds_at_interface, with_interface_blamed
+from .fast_flows import reynolds_at_interface, waves_hint, with_interface_blamed
 from .homotopy import jump_hint
 from .level import Level, Outcome
 from .problems import problems_of
@@ -134,7 +134,8 @@ class Evolution:
                 fill()
             with dated():
                 check_not_vanishing(self._s, outputs.fields)
-            hints = filter(None, [f"{error}{runaway_hint(self._s, outputs)}", jump_hint(self._s)])
+            failure = f"{error}{runaway_hint(self._s, outputs)}"
+            hints = filter(None, [failure, jump_hint(self._s), waves_hint(self._s, outputs)])
             reynolds = reynolds_at_interface(self._s, outputs)
             raise with_interface_blamed(self._s, reynolds, ". ".join(hints)) from None
 

@@ -25,6 +25,8 @@ log = logging.getLogger("mixedflow")
 
 _SUSPECT = 0.1
 """From this Reynolds number of the pores, the interface may be why there is no solution."""
+_WAVY = 10.0
+"""From this one, waves along the interface may be why a run in time fails."""
 _COARSE = 50.0
 """From this Reynolds number of a cell, for each degree of the velocity, the mesh may be why."""
 _COSTLY = {2: 200_000, 3: 20_000}
@@ -67,7 +69,22 @@ class InterfaceError(NotConvergedError):
 
 def reynolds_at_interface(s: Setting, outputs: Outputs) -> float:
     """Return the pores' present Reynolds number if the interface balances σ − ρ u⊗u, or else 0."""
-    if not (s.domain.interface and s.case.fluid.inertia and s.case.interface.inertia):
+    return _reynolds_beside_fluid(s, outputs) if s.case.interface.inertia else 0.0
+
+
+def waves_hint(s: Setting, outputs: Outputs) -> str:
+    """Return the cause and the cure of a failed time step, if fast flow along pores may be it."""
+    if s.case.interface.inertia or _reynolds_beside_fluid(s, outputs) < _WAVY:
+        return ""
+    return (
+        "Darcy's regions have no inertia, so waves can grow on one that a fast flow runs along. "
+        "Give it model = 'brinkman'"
+    )
+
+
+def _reynolds_beside_fluid(s: Setting, outputs: Outputs) -> float:
+    """Return the present Reynolds number in Darcy's pores, if they border a flow with inertia."""
+    if not (s.domain.interface and s.case.fluid.inertia):
         return 0.0
     parts = recovery.recover(s, outputs, s.data.gauge, s.degree + 1, brief=True)[0]
     return pore_reynolds(s, parts, Place.POROUS)

@@ -1,5 +1,7 @@
 """Brinkman's regions, and fast flows through Darcy's."""
 
+import math
+
 import pytest
 from pytest import approx
 
@@ -78,6 +80,26 @@ def test_a_plug_has_ergun_s_drop_at_a_pore_reynolds_number_of_200(model):
     summary = solve(case, **{"interface__inertia": False} if model == "darcy" else {})
     assert 2268 < summary["pressure_drop"]["inlet"]["outlet"] < 1.15 * 2268
     assert summary["iterations"] < 10
+
+
+def test_the_friction_does_not_grow_where_the_flow_leaves_the_pores():
+    """Fluid emerges at v = 10 into a layer of height 1, whose lid moves. With ρv/μ = 10 and a
+    friction of 1, the speed along the bed is that of the lid over 1 + (e¹⁰ − 1)/10."""
+    case = Case(
+        degree=2,
+        mesh={"geometry": "channel-over-bed", "size": 0.1, "parameters": {"length": 0.3}},
+        fluid={"viscosity": 1, "density": 1, "inertia": True},
+        porous={"porous": {"permeability": 1}},
+        interface={"inertia": False},
+        boundary={
+            "top": {"velocity": [1, 10]},
+            "bottom": {"pressure": 0},
+            "outlet": {"periodic": "inlet"},
+            "bed_outlet": {"periodic": "bed_inlet"},
+        },
+        probes={"low": [0.15, 1e-6]},
+    )
+    assert figures(case)["probes.low.velocity.x"] == approx(1 / (1 + math.expm1(10) / 10), rel=0.02)
 
 
 def test_a_mesh_too_coarse_for_the_flow_gets_damping_and_says_so():
