@@ -1,6 +1,7 @@
 """The coarse level of the two-level solver: the default scheme's spaces at their lowest order.
 
 velocity          Bernardi–Raugel: linear, with a normal bubble on each facet; more on the interface
+                  and on membranes
 porous velocity   one flow through each facet
 pressures         one for each cell
 carried fields    continuous and linear
@@ -12,8 +13,8 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.domain import Domain
-from ...meshes.parallel import gather, global_indices, owners
+from ...meshes.domain import Domain, Place
+from ...meshes.parallel import gather, global_indices, owners, tally, total
 from ...meshes.tagged import connectivity
 from ...solvers.splits import Dofs
 from ...solvers.two_level_spaces import Embedding, TwoLevelSpaces
@@ -36,13 +37,14 @@ def velocity(domain: Domain, block: Block) -> TwoLevelSpaces:
     weights = np.broadcast_to(normals[:, None], dofs[cell, local].shape)
     bubbles = _by_facet(block, dofs[cell, local], cell, local, weights)
     coarse = [_linear(block), bubbles]
-    if domain.interface and dim == 3 and element.embedded_subdegree == 2:
+    resisted = domain.interface or total(domain.comm, domain.layers.permeable)
+    if resisted and dim == 3 and element.embedded_subdegree == 2:
         coarse.append(_interface_edges(domain, block))
     return TwoLevelSpaces(coarse, members=[_members(domain, block, around=0)])
 
 
 def _interface_edges(domain: Domain, block: Block) -> Embedding:
-    """Return the edge dofs on the interface, as a further coarse space.
+    """Return the edge dofs on the interface and on membranes, as a further coarse space.
 
     Quadratic functions on the interface can cancel all the moments of its facets' bubbles. That sum
     is the one normal velocity that a medium of low permeability does not resist, and no vertex star
@@ -51,7 +53,10 @@ def _interface_edges(domain: Domain, block: Block) -> Embedding:
     element = block.fields["u"].element.basix_element
     on_edges = np.array(element.entity_dofs[1]).ravel()
     dofs = np.unique(block.dofs("u").reshape(-1, element.dim, domain.dim)[:, on_edges])
-    near = block.facet_means(domain, domain.interface, "u", np.ones(len(domain.interface.parents)))
+    facets = np.r_[domain.interface.parents, domain.boundary.parents[domain.layers.permeable]]
+    near = tally(
+        block.space.dofmap.index_map, block.facet_dofs("u", domain.seen_from(Place.FLUID, facets))
+    )
     return _same(block, dofs[near[dofs] > 0])
 
 

@@ -103,6 +103,23 @@ def test_laws_read_the_side_that_the_flow_comes_from_and_the_balances_close():
     assert iterated["solute_flow"]["salt"] == approx(summary["solute_flow"]["salt"], abs=1e-8)
 
 
+def test_the_iterative_solver_passes_a_tight_and_tiny_membrane_in_3d():
+    case = halves(
+        "fluid",
+        "fluid",
+        {"permeance": 1e-12},
+        solute={"salt": {"diffusivity": 1e-9}},
+        boundary={
+            "left": {"pressure": 1e5, "concentration": {"salt": 1}},
+            "right": {"pressure": 0},
+        },
+    )
+    small = {"mesh.parameters.dimension": 3, "mesh.size": 0.35, "mesh.scale": 1e-5}
+    summary = solve(case.set(small | {"fluid.viscosity": 1e-3}), solver__linear="iterative")
+    assert summary["solute_flow"]["salt"]["right"] == approx(1e-7 * 1e-10, rel=1e-5, abs=0)
+    assert summary["longest_linear_solve"] < 50
+
+
 def test_a_goal_refines_both_sides_alike():
     result = mixedflow.adapt(MEMBRANE, goal="flow.layer", max_dofs=3000, quiet=True)
     finer = figures(MEMBRANE, {"mesh.refine": 2})["flow.layer"]
