@@ -55,7 +55,8 @@ The presets below are for its parts, whose options take the name of a field as t
 SMOOTHER = {"pc_type": "sor"}
 LAYER = {key: value for key, value in DIRECT.items() if key != "ksp_type"}
 COARSE = LAYER | {"mat_mumps_icntl_14": 60}
-INCOMPLETE = {"pc_type": "bjacobi", "sub_pc_type": "ilu"}
+INCOMPLETE = {"pc_type": "bjacobi", "sub_pc_type": "ilu", "sub_pc_factor_zeropivot": 1e-200}
+"""PETSc's test of a pivot is absolute, and by default fails the entries of a slow, small flow."""
 GAMG = {
     "pc_type": "gamg",
     "pc_gamg_coarse_eq_limit": 200,
