@@ -46,23 +46,20 @@ def finish(
     if _solve_from_spent(s, blocks, newton):
         return
     patient = route in (Route.PLAIN, Route.PERSISTENT)
-    can_damp = route is Route.PLAIN and s.domain.fluid and not s.case.time
-
-    def too_coarse() -> str:
-        return (
-            _where_too_coarse(s, *flow)
-            if flow and can_damp and newton.settings.continuation
-            else ""
-        )
+    steady_fluid = s.domain.fluid and not s.case.time
+    can_damp = route is Route.PLAIN and steady_fluid and newton.settings.continuation
 
     def cut_short() -> None:
-        if is_costly(s, newton) and (where := too_coarse()):
-            raise CoarseMeshError(where)
+        if flow and can_damp and is_costly(s, newton):
+            where = _where_too_coarse(s, reynolds_at_interface(s, flow[0]), flow[1])
+            if where:
+                raise CoarseMeshError(where)
 
     if (reached := continuation.finish(newton, patient, cut_short)) == 1:
         return
-    failure, way, coarse = newton.failure, "", too_coarse()
+    failure, way = newton.failure, ""
     reynolds = reynolds_at_interface(s, flow[0]) if flow else 0.0
+    coarse = _where_too_coarse(s, reynolds, flow[1]) if flow and can_damp else ""
     if newton.settings.continuation and patient:
         speed = 0.0
         if s.domain.fluid and flow:
@@ -96,10 +93,9 @@ def _has_better_way(s: Setting, reynolds: float) -> bool:
     return can and reynolds > INERTIAL_INTERFACE
 
 
-def _where_too_coarse(s: Setting, outputs: Outputs, sample: Callable[[], Samples]) -> str:
+def _where_too_coarse(s: Setting, reynolds: float, sample: Callable[[], Samples]) -> str:
     """Say where the mesh seems to halt continuation, or return "" if it is not to blame."""
-    by_interface = reynolds_at_interface(s, outputs) > INERTIAL_INTERFACE
-    return "" if by_interface else coarsest_cell(s, sample())
+    return "" if reynolds > INERTIAL_INTERFACE else coarsest_cell(s, sample())
 
 
 def _solve_from_spent(s: Setting, blocks: list[Block], newton: Newton) -> bool:
