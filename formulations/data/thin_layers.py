@@ -62,9 +62,9 @@ class LayerData:
             return 0.0
         return float(self._rule.integral(np.nan_to_num(self.sample(datum, Sign.ANY)))) / self.area
 
-    def most(self, datum: Datum) -> float | None:
-        """Return the upper limit of one of its values. Only a sieving coefficient has one."""
-        return 1.0 if any(datum is each for each in self.table.sieving.values()) else None
+    def is_share(self, datum: Datum) -> bool:
+        """Tell whether one of its values is at most 1, as a sieving coefficient is."""
+        return any(datum is each for each in self.table.sieving.values())
 
     def flow_under(self, pressure: float) -> float:
         """Return the flow through a unit of its area that a jump in the pressure would drive."""

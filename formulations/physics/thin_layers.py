@@ -210,23 +210,23 @@ def sign_checks(fields: DiscreteFields, walls: BoundaryLaws) -> Discretisation:
             for field in (None, *s.model.carried):
                 for law, sign in laws.values_of(layer.table, field, s.model.carried):
                     if law.fields and sign is not Sign.ANY:
-                        value, most = values(law, field), layer.most(law)
+                        value, is_share = values(law, field), layer.is_share(law)
                         outside = ufl.conditional(ufl.ge(value, 0), 0.0, 1.0)
-                        outside += ufl.conditional(ufl.gt(value, most), 1.0, 0.0) if most else 0
+                        outside += ufl.conditional(ufl.gt(value, 1), 1.0, 0.0) if is_share else 0
                         densities = ufl.as_vector([outside, outside * value])
                         measure = s.ds_fronts[layer.name][where]
                         sums = Integrals(s.domain, s.domain.boundary, [(densities, measure)])
-                        steps.append(partial(_refuse_out_of_range, s, law, most, sums))
+                        steps.append(partial(_refuse_out_of_range, s, law, is_share, sums))
     return Discretisation(Outputs(afterwards=[*steps]))
 
 
-def _refuse_out_of_range(s: Setting, law: Datum, most: float | None, sums: Integrals) -> None:
+def _refuse_out_of_range(s: Setting, law: Datum, is_share: bool, sums: Integrals) -> None:
     """Refuse a law, given each facet's area that is out of range, and the law's integral there."""
     boundary, (areas, integrals) = s.domain.boundary, sums().values.T
     if largest(boundary.comm, shares := areas / boundary.sizes):
         rows = np.column_stack([integrals / np.where(areas, areas, 1), boundary.corners.mean(1)])
         value, *spot = place_of_largest(boundary.comm, shares, rows)
-        demand = SHARE if most else DEMANDS[Sign.NOT_NEGATIVE]
+        demand = SHARE if is_share else DEMANDS[Sign.NOT_NEGATIVE]
         raise InputError(
             f"{law.key}: {demand}, but is {value:g} at {place(np.array(spot))}. Give a law that "
             "holds there, or bound it with min() and max()"
