@@ -24,7 +24,6 @@ from .transported import Transported
 
 log = logging.getLogger("mixedflow")
 
-_OPEN_AN_OUTLET = "Give an outlet a 'pressure', or balance the flows"
 _GIVES_A_FLOW = re.compile(r"boundary\..*\.(velocity|flux|inflow)|porous\.[^.]*\.source")
 _ROUNDING = 1e-12
 _ROUND = 1e-4
@@ -255,19 +254,20 @@ def _balance(data: Data, piece: int) -> None:
         return
     if not data.case.manufactured:
         sliding = float(rule.integral(np.linalg.norm(data.boundary.velocity, axis=2)))
-        sealing = (x for x in data.layers if not x.table.permeable)
-        closing = [x.name for x in sealing if total(domain.comm, x.facets & walls[:, 0])]
-        opening = (
-            f"Give thin_layer.{closing[0]} a 'permeance', or its side of it a 'pressure'"
-            if closing
-            else ""
-        )
-        _judge(float(net), float(gross), sliding, opening or _OPEN_AN_OUTLET)
+        _judge(float(net), float(gross), sliding, _how_to_open(data, walls[:, 0]))
     data.boundary.velocity -= (
         net / gross * np.abs(walls * normal_velocity)[..., None] * rule.normals
     )
     for _, values, sign in outflows[1:]:
         values -= sign * net / gross * np.abs(values)
+
+
+def _how_to_open(data: Data, walls: Array) -> str:
+    """Return the cure for a piece whose flows do not balance, given a mask of its boundary."""
+    for layer in data.layers:
+        if not layer.table.permeable and total(data.domain.comm, layer.facets & walls):
+            return f"Give thin_layer.{layer.name} a 'permeance', or its side of it a 'pressure'"
+    return "Give an outlet a 'pressure', or balance the flows"
 
 
 def _check_curve(data: Data, paths: Paths) -> None:
