@@ -21,7 +21,8 @@ from ..laws.keys import constant, is_law
 from ..laws.state import Meaning
 from ..laws.terms import Role, is_zero
 from .bounded import Bounded, width
-from .conditions import OPEN_KINDS, CarriedConditions, Kind
+from .carried_conditions import CarriedConditions
+from .conditions import OPEN_KINDS, Kind
 from .gains import Gains
 from .maximum_principle import CarriedPrinciple
 from .quadrature import Quadrature, Sites
