@@ -33,7 +33,7 @@ from ...solvers.time.bdf import History
 from ...solvers.time.chord import Chord
 from ...solvers.time.stepper import Stepper
 from . import restart
-from .fast_flows import reynolds_at_interface, waves_hint, with_interface_blamed
+from .fast_flows import reynolds_at_interface, warn_if_crawling, waves_hint, with_interface_blamed
 from .homotopy import jump_hint
 from .level import Level, Outcome
 from .problems import problems_of
@@ -98,6 +98,7 @@ class Evolution:
             if not checkpoint:
                 self._begin()
             countdown = Countdown(stepper.time, self._settings.end, not self._settings.step)
+            outputs, warned = self._solution.discrete.outputs, False
             while stepper.time < self._settings.end - NEAR * stepper.instant:
                 self._pass_jumps()
                 before, save = stepper.time, self._timetable.next_save(stepper.time)
@@ -107,6 +108,7 @@ class Evolution:
                 if stepper.time == save:
                     self._save()
                 countdown.tick(stepper.time, len(self.series) - 1, stepper.time - before)
+                warned = warned or warn_if_crawling(self._s, outputs, self.series)
             return self._report()
 
     @contextmanager

@@ -19,6 +19,7 @@ from ...meshes.parallel import largest, place_of_largest
 from ...results.fields import recovery
 from ...results.fields.samples import Samples
 from ...results.figures.pore_reynolds import pore_reynolds
+from ...results.figures.series import Series
 from ...solvers.nonlinear.newton import Newton
 
 log = logging.getLogger("mixedflow")
@@ -26,7 +27,9 @@ log = logging.getLogger("mixedflow")
 _SUSPECT = 0.1
 """From this Reynolds number of the pores, the interface may be why there is no solution."""
 _WAVY = 10.0
-"""From this one, waves along the interface may be why a run in time fails."""
+"""From this one, waves along the interface may be why a run in time fails or crawls."""
+_CRAWL_STEPS, _CRAWL_SHARE = 20, 0.1
+"""A run in time crawls if so many steps in a row average less than this share of its longest."""
 _COARSE = 50.0
 """From this Reynolds number of a cell, for each degree of the velocity, the mesh may be why."""
 _COSTLY = {2: 200_000, 3: 20_000}
@@ -73,13 +76,25 @@ def reynolds_at_interface(s: Setting, outputs: Outputs) -> float:
 
 
 def waves_hint(s: Setting, outputs: Outputs) -> str:
-    """Return the cause and the cure of a failed time step, if fast flow along pores may be it."""
+    """Return the cause and the cure of failing time steps, if fast flow along pores may be it."""
     if s.case.interface.inertia or _reynolds_beside_fluid(s, outputs) < _WAVY:
         return ""
     return (
         "Darcy's regions have no inertia, so waves can grow on one that a fast flow runs along. "
-        "Give it model = 'brinkman'"
+        "Give such a region model = 'brinkman'"
     )
+
+
+def warn_if_crawling(s: Setting, outputs: Outputs, series: Series) -> bool:
+    """Warn of waves if they may be what keeps the steps short, and tell whether that was done."""
+    if len(series) % _CRAWL_STEPS:
+        return False
+    steps = np.diff(series["t"])
+    if steps[-_CRAWL_STEPS:].mean() >= _CRAWL_SHARE * steps.max():
+        return False
+    if hint := waves_hint(s, outputs):
+        log.warning(f"the steps have become very short. {hint}. Ctrl-C stops the run")
+    return bool(hint)
 
 
 def _reynolds_beside_fluid(s: Setting, outputs: Outputs) -> float:

@@ -1,5 +1,6 @@
 """Brinkman's regions, and fast flows through Darcy's."""
 
+import logging
 import math
 
 import pytest
@@ -100,6 +101,18 @@ def test_the_friction_does_not_grow_where_the_flow_leaves_the_pores():
         probes={"low": [0.15, 1e-6]},
     )
     assert figures(case)["probes.low.velocity.x"] == approx(1 / (1 + math.expm1(10) / 10), rel=0.02)
+
+
+def test_a_run_that_waves_on_a_bed_slow_to_a_crawl_says_so(monkeypatch):
+    def interrupt_when_told(record):
+        if "Ctrl-C stops the run" in record.getMessage():
+            raise InterruptedError(record.getMessage())
+        return True
+
+    monkeypatch.setattr(logging.getLogger("mixedflow"), "filters", [interrupt_when_told])
+    bed = foams.obstacle("bed", "darcy", 25_000, 5000, 1, {"length": 4})
+    with pytest.raises(InterruptedError, match="model = 'brinkman'"):
+        solve(bed, interface__inertia=False, time={"end": 6e-3, "step": 2e-3})
 
 
 def test_a_mesh_too_coarse_for_the_flow_gets_damping_and_says_so():
