@@ -8,9 +8,12 @@ os.environ.setdefault("CFLAGS", "-O0")
 
 import mixedflow  # noqa: F401  (sets the thread counts, and loads MPI first)
 
+# UFL's algorithms make millions of objects, and hardly any cycles.
+gc.set_threshold(100_000)
 
-def pytest_collection_finish():
-    """Each solve collects garbage, and need not search all that the tests have imported."""
+
+def pytest_runtest_logstart():
+    """Each solve collects garbage, and need not search all that earlier tests have kept."""
     gc.collect()
     gc.freeze()
 

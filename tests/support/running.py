@@ -46,6 +46,7 @@ def environment():
     # Ranks that wait leave the cores to those that work, and to the other tests.
     return inherited | {
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+        "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
         "PYTHONPATH": os.pathsep.join(filter(None, paths)),
     }
 
