@@ -43,7 +43,7 @@ def test_rates_with_flows_and_values_that_are_laws():
         "boundary.contact.flux": "p + 0.2*p^3",
         "porous.porous.source": "-0.5*p",
     }
-    found = rates(converge(laws.nonlinear_media(2, 1, 0.3).set(weak), 2)[-1], "uS", "uD", "T")
+    found = rates(converge(laws.three_media(2, 1, 0.3).set(weak), 2)[-1], "uS", "uD", "T")
     assert min(found.values()) > 1.85, found
 
 
