@@ -70,4 +70,6 @@ def command(*arguments, **options):
 def live_meshes():
     """Count the meshes that something still holds."""
     release_forms()
+    while gc.collect():  # what DOLFINx's objects held is garbage only once they are gone
+        pass
     return sum(type(thing) is dolfinx.mesh.Mesh for thing in gc.get_objects())
