@@ -32,7 +32,7 @@ SMALLER = {
     "solve gel": "mesh.size=0.2",
     "solve clogging": "mesh.size=5 degree=0 time.end=30 time.save_every=30",
     "solve well": "mesh.size=60 degree=0 time.end=1 time.save_every=1 time.tolerance=0.5",
-    "sweep filter": "mesh.size=2",
+    "sweep filter": "mesh.size=4",
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""
 BASES = {

@@ -46,7 +46,7 @@ def test_the_fixed_point_is_newtons_solution():
 @pytest.mark.parametrize(("Ra", "nusselt"), [(1e3, 1.118), (1e4, 2.243), (1e6, 8.825)])
 @both_schemes
 def test_heated_cavity(scheme, Ra, nusselt):
-    heat = solve(cavity(Ra, 28 if Ra > 1e5 else 12, scheme))["heat_flow"]
+    heat = solve(cavity(Ra, 22 if Ra > 1e5 else 12, scheme))["heat_flow"]
     assert heat["right"] == approx(nusselt, rel=0.003)
     assert -heat["left"] == approx(heat["right"], rel=1e-3)
 
@@ -88,7 +88,7 @@ def test_air_in_si_units_has_the_same_nusselt_number(scheme):
     ("settings", "nusselt", "speed"),
     [
         ({"heat.initial": "1 - y"}, 4.884409, 42.864947),
-        ({"parameters.contrast": 1000, "mesh.parameters.m": 24}, 10.0660, 480.4334),
+        ({"parameters.contrast": 1000, "mesh.parameters.m": 18}, 10.0660, 480.4334),
     ],
 )
 @both_schemes

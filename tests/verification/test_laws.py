@@ -48,7 +48,8 @@ def test_rates_with_flows_and_values_that_are_laws():
 
 
 def test_the_steps_have_the_second_order_with_laws():
-    errors = [solve(laws.nonlinear_in_time(step))["errors"] for step in (0.1, 0.05)]
+    half = {"time__end": 0.5, "time__save_every": 0.5}
+    errors = [solve(laws.nonlinear_in_time(step), **half)["errors"] for step in (0.1, 0.05)]
     orders = {name: math.log2(errors[0][name] / errors[1][name]) for name in ("uS", "T", "c_salt")}
     assert min(orders.values()) > 1.7, orders
 

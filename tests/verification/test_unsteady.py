@@ -34,7 +34,10 @@ def test_order_on_drifting_vortices():
 
 
 def test_order_through_three_media():
-    assert min(unsteady.orders(unsteady.coupled, 0.05).values()) > 1.8
+    def make(step):
+        return unsteady.coupled(step).set({"mesh.size": 1, "time.end": 0.5, "time.save_every": 0.5})
+
+    assert min(unsteady.orders(make, 0.05).values()) > 1.8
 
 
 def test_womersley():
