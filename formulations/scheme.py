@@ -6,7 +6,9 @@ from enum import StrEnum
 from typing import Any, NamedTuple, Protocol, TypedDict, Unpack, cast
 
 import ufl
+from dolfinx import fem
 
+from ..cases.arrays import Array
 from ..cases.formulas.datum import Datum
 from ..cases.quantities import Name
 from ..cases.tables.schema import Tables
@@ -143,6 +145,8 @@ class Outputs:
     """Callbacks, each of which adds some terms of the error estimator."""
     afterwards: list[Callable[[], None]] = field(default_factory=list)
     """The steps of post-processing, which fill functions that the other outputs use."""
+    chain_rules: list[Callable[[dict[fem.Function, Array]], None]] = field(default_factory=list)
+    """Steps that complete a figure's derivatives by the unknowns, for what `afterwards` fills."""
     outflow: Flux = field(default_factory=list)
     """The normal velocity that the scheme conserves."""
     interface_flow: Flux = field(default_factory=list)
@@ -234,6 +238,7 @@ class Discretisation:
                 self.outputs.norms |= share.norms
                 self.outputs.residuals += share.residuals
                 self.outputs.afterwards += share.afterwards
+                self.outputs.chain_rules += share.chain_rules
                 self.outputs.outflow += share.outflow
                 self.outputs.interface_flow += share.interface_flow
                 self.outputs.heat_flow += share.heat_flow

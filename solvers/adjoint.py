@@ -1,6 +1,8 @@
 """The discrete adjoint (dual) problem: a functional's sensitivity to each equation's residual."""
 
+from collections.abc import Callable
 from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -20,19 +22,29 @@ _TOLERANCE = 1e-6
 """The relative tolerance of the adjoint's linear solve."""
 
 
+class PressureLevel(NamedTuple):
+    """What sets the pressure's constant in a closed domain, where the solve only pins a dof."""
+
+    integral: ufl.Form
+    """The integral of the pressure that is to be zero."""
+    pressures: set[fem.Function]
+    """The functions that hold the pressure, in all the media."""
+
+
 def solve_dual(
     comm: MPI.Comm,
     problem: Problem,
     terms: list[ufl.Form],
-    level: ufl.Form | None,
+    level: PressureLevel | None,
+    chain_rules: list[Callable[[dict[fem.Function, Array]], None]],
     clock: Stopwatch,
 ) -> list[Array]:
     """Return each unknown's dofs of the adjoint z, for which Jᵀz is the derivative of Σ terms.
 
     The Jacobian J and that derivative are taken at the solution that the unknowns hold.
 
-    `level` is the integral of the pressure, if only a pinned dof fixes its constant. A multiple of
-    it is subtracted from the functional, so that the functional does not depend on the pin.
+    A multiple of any `level` is subtracted from the functional, so that it does not depend on the
+    pin. The `chain_rules` add the derivatives by unknowns that the terms read only through a copy.
     """
     functions = [unknown.function for unknown in problem.unknowns]
     with closing(Newton(comm, problem, schema.Solver(linear="direct"), clock)) as newton:
@@ -43,9 +55,9 @@ def solve_dual(
         system.linearise(newton.y)
         slopes = _derivatives(comm, problem, sum(terms), functions)
         if level is not None:
-            slopes = _without_level(
-                comm, slopes, _derivatives(comm, problem, level, functions), problem
-            )
+            slopes = _without_level(comm, problem, slopes, level)
+        for complete in chain_rules:
+            complete(dict(zip(functions, slopes, strict=True)))
         b, z = newton.y.duplicate(), newton.y.duplicate()
         system.restrict(slopes, b)
         if b.norm() and not newton.linear.solve(b, z, _TOLERANCE, lambda: 0.0):
@@ -71,17 +83,17 @@ def _derivatives(
 
 
 def _without_level(
-    comm: MPI.Comm, slopes: list[Array], means: list[Array], problem: Problem
+    comm: MPI.Comm, problem: Problem, slopes: list[Array], level: PressureLevel
 ) -> list[Array]:
-    """Return `slopes` less the multiple of `means` that makes it vanish on a constant pressure.
+    """Return a functional's `slopes`, less the level's times a factor that makes them sum to zero.
 
-    They are the derivatives of the functional and of the pressure's integral. A constant pressure
-    has 1 in each cell's first dof, which is the one that static condensation keeps.
+    The sum is that over each cell's first dof of the pressure, which holds the cell's constant.
     """
-    felt = np.zeros(2)
-    for unknown, slope, mean in zip(problem.unknowns, slopes, means, strict=True):
-        if mean.any():
-            first = unknown.function.function_space.dofmap.list[:, 0]
+    functions = [unknown.function for unknown in problem.unknowns]
+    means, felt = _derivatives(comm, problem, level.integral, functions), np.zeros(2)
+    for function, slope, mean in zip(functions, slopes, means, strict=True):
+        if function in level.pressures:
+            first = function.function_space.dofmap.list[:, 0]
             felt += slope[first].sum(), mean[first].sum()
     by_slopes, by_means = comm.allreduce(felt)
     return [slope - by_slopes / by_means * mean for slope, mean in zip(slopes, means, strict=True)]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from dolfinx import fem
+from ufl.algorithms import extract_coefficients
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, suggest
@@ -18,7 +19,7 @@ from ...formulations.setting import Setting
 from ...meshes.domain import Place
 from ...meshes.parallel import largest
 from ...results.figures.probes import cells_at
-from ...solvers.adjoint import solve_dual
+from ...solvers.adjoint import PressureLevel, solve_dual
 from ...solvers.sizing import plan
 from ...solvers.stopwatch import Stopwatch
 from .problems import problems_of
@@ -43,13 +44,10 @@ def goal_shares(
     lifts: dict[fem.Function, Array] = {}
     for function, values in goal.lifts:
         lifts[function] = lifts.get(function, 0.0) + values
-    level = None
-    if is_closed(s.data) and problem.pins:
-        where = Place.POROUS if s.domain.porous else Place.FLUID
-        level = scheme.outputs.fields[where, Q.PRESSURE] * s.dx_in[where]
+    level = _level(s, scheme) if is_closed(s.data) and problem.pins else None
     functions = [unknown.function for unknown in problem.unknowns]
     solved = [function.x.array.copy() for function in functions]
-    duals = solve_dual(s.domain.comm, problem, goal.forms, level, clock)
+    duals = solve_dual(s.domain.comm, problem, goal.forms, level, scheme.outputs.chain_rules, clock)
     for function, values in zip(functions, duals, strict=True):
         function.x.array[:] = lifts.get(function, 0.0) - values
     dual = dual_weighted.dual_squares(r, scheme.outputs.fields, carried)
@@ -68,6 +66,14 @@ def goal_shares(
             for part, cells in zip(parts, hits, strict=True):
                 shares[part.parents[cells]] = most
     return shares
+
+
+def _level(s: Setting, scheme: Discretisation) -> PressureLevel:
+    """Return the pressure's level in a closed domain: its mean in the pores, or else the fluid."""
+    pressures = {at: p for (at, name), p in scheme.outputs.fields.items() if name == Q.PRESSURE}
+    where = Place.POROUS if s.domain.porous else Place.FLUID
+    functions = {each for p in pressures.values() for each in extract_coefficients(p)}
+    return PressureLevel(pressures[where] * s.dx_in[where], functions)
 
 
 def _find(name: str, figures: dict[str, Any]) -> Functional:

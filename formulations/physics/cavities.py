@@ -39,7 +39,7 @@ def _centre(
     """Shift the pressure to mean zero in each closed component, whichever cell was pinned."""
     sums = np.zeros((2, len(sealed)))
     for where, block in pressures.items():
-        means = _constant(block) * block.function.x.array[block.dofs("p")[:, 0]]
+        means = block.constant("p") * block.function.x.array[block.dofs("p")[:, 0]]
         if levels is not None and where == Place.FLUID:
             means = means + levels.x.array[levels.function_space.dofmap.list[:, 0]]
         for row, weights in zip(sums, (means * block.part.sizes, block.part.sizes), strict=True):
@@ -47,15 +47,9 @@ def _centre(
     integrals, volumes = s.domain.comm.allreduce(sums)
     for block in pressures.values():
         shifts = (sealed * integrals / volumes)[_piece_of(s, block)]
-        block.function.x.array[block.dofs("p")[:, 0]] -= shifts / _constant(block)
+        block.function.x.array[block.dofs("p")[:, 0]] -= shifts / block.constant("p")
 
 
 def _piece_of(s: Setting, block: Block) -> Array:
     """Return the connected component of the flow for each of a block's cells."""
     return s.domain.flow_pieces[1][s.domain.cell_facets[block.part.parents, 0]]
-
-
-def _constant(block: Block) -> float:
-    """Return the value of the pressure's first orthonormal basis function, which is constant."""
-    origin = np.zeros((1, block.part.shapes.dim))
-    return float(block.fields["p"].element.tabulate(0, origin)[0, 0, 0])

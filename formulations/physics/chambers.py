@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 import ufl
+from dolfinx import fem
 from ufl import dot
 
 from ...cases.arrays import Array
@@ -106,7 +107,8 @@ class Chambers:
                 face.block = self._unknown_levels(face, pressure, equations, flux)
         equations.anchors.append(pressure.pin_each("p", self._in_cells, self._anchored))
         hints = Hints(two_level=[partial(lowest_order.pressure, x) for x in equations.blocks])
-        return Discretisation(equations, Outputs(afterwards=[self._fill]), hints)
+        outputs = Outputs(afterwards=[self._fill], chain_rules=[partial(self._chain, pressure)])
+        return Discretisation(equations, outputs, hints)
 
     def _faces(self, unknown: Array) -> tuple[_Face | None, _Face | None]:
         """Return the interface and the layers. A chamber that has both keeps its level in p."""
@@ -176,13 +178,29 @@ class Chambers:
     def _fill(self) -> None:
         """Write the known and the computed levels into `level`."""
         levels = self._levels
-        for face in (each for each in (self._interface, self._layers) if each and each.block):
-            assert face.block is not None
-            values = face.block.function.x.array[face.block.dofs("level")[:, 0]]
+        for face, block in self._solved_for():
+            values = block.function.x.array[block.dofs("level")[:, 0]]
             found = np.zeros(self._count + 1)
             found[gather(face.part.comm, face.chamber)] = gather(face.part.comm, values)
             levels = levels + found[:-1]
         self.level.x.array[self.level.function_space.dofmap.list[:, 0]] = levels[self._in_cells]
+
+    def _chain(self, pressure: Block, slopes: dict[fem.Function, Array]) -> None:
+        """Add a figure's derivatives by the unknown levels, which it reads only through `level`.
+
+        A level acts on a figure as the same constant in all of its chamber's cells does.
+        """
+        comm, size = self._s.domain.comm, self._count + 1
+        by_cell = slopes[pressure.function][pressure.dofs("p")[:, 0]] / pressure.constant("p")
+        by_chamber = comm.allreduce(np.bincount(self._in_cells, by_cell, size).astype(float))
+        for face, block in self._solved_for():
+            facets = comm.allreduce(np.bincount(face.chamber, minlength=size))
+            shares = np.r_[face.floating, False] * by_chamber / facets.clip(1)
+            slopes[block.function][block.dofs("level")[:, 0]] += shares[face.chamber]
+
+    def _solved_for(self) -> list[tuple[_Face, Block]]:
+        """Return the faces that have unknown levels, each with their block."""
+        return [(x, x.block) for x in (self._interface, self._layers) if x and x.block]
 
     @property
     def _in_cells(self) -> Array:

@@ -150,6 +150,11 @@ class Block:
         )
         return tally(dof_map, dofs, each) / tally(dof_map, dofs).clip(1)
 
+    def constant(self, name: str) -> float:
+        """Return the value of a field's first orthonormal basis function, which is constant."""
+        origin = np.zeros((1, self.part.shapes.dim))
+        return float(self.fields[name].element.tabulate(0, origin)[0, 0, 0])
+
     def pin(self, name: str, choose: Callable[[Array], int] = lambda corners: 0) -> Constraint:
         """Return a constraint that sets one dof of the field `name` to zero, to fix its level.
 

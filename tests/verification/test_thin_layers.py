@@ -128,6 +128,29 @@ def test_a_goal_refines_both_sides_alike():
     assert imbalance(result.summary["balances"]["solute.salt"]) < 1e-9
 
 
+PLUGGED = {"thin_layer": None, "porous.b.permeability": 1e-6, "interface.friction": 1e3}
+
+
+@pytest.mark.parametrize(
+    ("barrier", "change"),
+    [
+        pytest.param({}, {"thin_layer.layer.permeance": 1e-10}, id="tight membrane"),
+        pytest.param(PLUGGED, {"porous.b.permeability": 1e-10}, id="tight plug"),
+        pytest.param(PLUGGED, {"boundary.right": {"flux": 1 / 6}}, id="closed domain"),
+    ],
+)
+def test_a_goal_does_not_feel_where_the_pressure_is_pinned(barrier, change):
+    """Each change leaves the flow as it is, but pins the fluid's pressure in one cell."""
+    ends = {"left": {"velocity": ["y * (1 - y)", 0]}, "right": {"pressure": 0}}
+    case = halves("fluid", "fluid", {"permeance": 1e-6}, boundary=ends).set(barrier)
+    free, pinned = (
+        mixedflow.adapt(each, goal="mean_pressure.left", max_dofs=1200, quiet=True).history
+        for each in (case, case.set(change))
+    )
+    assert len(free) > 2
+    assert [row["cells"] for row in pinned[:3]] == [row["cells"] for row in free[:3]]
+
+
 def test_the_rates_hold_with_jumps_on_a_curved_layer():
     found = rates(converge(CURVED, 3)[-1], "uS", "uD", "pD", "T", "c_salt")
     assert min(found.values()) > 1.75
