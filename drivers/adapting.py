@@ -22,7 +22,7 @@ from ..meshes.regions import FLUID
 from ..results.figures.floors import goal_floor, of_contacts
 from ..results.figures.overview import estimator_label
 from ..results.figures.trust import joined
-from ..results.figures.uncertainty import BarBasis, goal_bar, rounding, with_bar
+from ..results.figures.uncertainty import BarBasis, foam_goal_bar, goal_bar, rounding, with_bar
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
 from .steps.level import Outcome
@@ -200,7 +200,8 @@ class _Goal:
         name, history = self._name, study.history
         self._estimates.append(float(total(study.comm, outcome.indicators**2)))
         value, noise = history[-1][name], rounding(history[-1], name)
-        bar = goal_bar([row[name] for row in history], self._estimates, noise)
+        rule = foam_goal_bar if study.tables.has_foam else goal_bar
+        bar = rule([row[name] for row in history], self._estimates, noise)
         floor = goal_floor(outcome.resolution, name, value, outcome.indicators**2)
         for _, contact in of_contacts(outcome.resolution, {name: value}):
             if bar is not None and bar > noise and contact.size > floor:

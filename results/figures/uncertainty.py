@@ -39,6 +39,8 @@ ROUNDING = 1e-9
 """A change below this share of the largest figure of its kind is the solver's tolerance."""
 _FALLEN = 2.0
 """A goal's value is compared with those from when its estimate was this much larger."""
+_STALLED_LEVELS = 3
+"""An estimate has stalled if it has not fallen by that much over so many levels."""
 
 
 class BarBasis(StrEnum):
@@ -144,6 +146,23 @@ def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) 
     if len(last) < 2 or not before:
         return None
     return _OF_A_GOAL * max(*last[-2:], before[-1]) * estimates[-1] + noise
+
+
+def foam_goal_bar(
+    values: Sequence[float], estimates: Sequence[float], noise: float
+) -> float | None:
+    """Return `goal_bar` for a case with a foam, whose wall layers may be thinner than any cell.
+
+    The changes do not show the drag of such layers, but the estimate does, and so it counts in
+    full. If they keep it from falling, the latest changes are added to it.
+    """
+    if (bar := goal_bar(values, estimates, noise)) is not None:
+        return max(bar, _OF_A_GOAL * estimates[-1]) if bar > noise else bar
+    recent = estimates[-_STALLED_LEVELS:]
+    if len(recent) < _STALLED_LEVELS or max(recent) > _FALLEN * min(recent):
+        return None
+    change = max(abs(each - values[-1]) for each in values[-_STALLED_LEVELS:])
+    return _OF_A_GOAL * (max(recent) + change)
 
 
 def rounding(row: Row, name: str) -> float:

@@ -34,6 +34,21 @@ def test_a_tight_foam_is_a_wall_and_obeys_darcy_on_a_coarse_mesh():
         assert summary["warning"] is None
 
 
+@pytest.mark.parametrize("permeability", [1e-4, 1e-8])
+def test_a_goal_s_bar_covers_wall_layers_that_the_cells_miss(permeability):
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.25},
+        fluid={"viscosity": 1},
+        porous={"fluid": {"model": "brinkman", "permeability": permeability, "porosity": 1}},
+        boundary={"left": {"pressure": 1}, "right": {"pressure": 0}},
+    )
+    result = mixedflow.adapt(case, goal="flow.right", tolerance=1e-2, max_dofs=2000, quiet=True)
+    goal, layer = result.summary["goal"], math.sqrt(permeability)
+    assert goal["reached"]
+    flow = permeability * (1 - 2 * layer * math.tanh(0.5 / layer))
+    assert abs(goal["value"] - flow) < goal["error"]
+
+
 def test_a_gradient_force_moves_nothing_in_a_foam():
     gradient = ["1e6 * cos(x) * y^2", "2e6 * sin(x) * y"]
     found = figures(foams.half_filled(1e-6, 0.25), {"boundary": None, "fluid.force": gradient})
