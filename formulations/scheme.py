@@ -146,7 +146,7 @@ class Outputs:
     afterwards: list[Callable[[], None]] = field(default_factory=list)
     """The steps of post-processing, which fill functions that the other outputs use."""
     chain_rules: list[Callable[[dict[fem.Function, Array]], None]] = field(default_factory=list)
-    """Steps that complete a figure's derivatives by the unknowns, for what `afterwards` fills."""
+    """The adjoints of those steps that a figure's pressure goes through, in the same order."""
     outflow: Flux = field(default_factory=list)
     """The normal velocity that the scheme conserves."""
     interface_flow: Flux = field(default_factory=list)

@@ -56,7 +56,7 @@ def solve_dual(
         slopes = _derivatives(comm, problem, sum(terms), functions)
         if level is not None:
             slopes = _without_level(comm, problem, slopes, level)
-        for complete in chain_rules:
+        for complete in reversed(chain_rules):
             complete(dict(zip(functions, slopes, strict=True)))
         b, z = newton.y.duplicate(), newton.y.duplicate()
         system.restrict(slopes, b)
@@ -85,7 +85,7 @@ def _derivatives(
 def _without_level(
     comm: MPI.Comm, problem: Problem, slopes: list[Array], level: PressureLevel
 ) -> list[Array]:
-    """Return a functional's `slopes`, less the level's times a factor that makes them sum to zero.
+    """Return a functional's `slopes`, made to sum to zero by a multiple of the level's.
 
     The sum is that over each cell's first dof of the pressure, which holds the cell's constant.
     """

@@ -30,7 +30,9 @@ def cavities(
         wanted &= s.domain.comm.allreduce(np.bincount(piece, minlength=len(sealed))) == 0
     several = len(sealed) > 1 and sealed.any()
     steps = [partial(_centre, s, pressures, levels, sealed)] if several else []
-    return Discretisation(Equations(anchors=anchors), Outputs(afterwards=[*steps]))
+    adjoints = [partial(_centre_slopes, s, pressures, sealed)] if several else []
+    outputs = Outputs(afterwards=[*steps], chain_rules=[*adjoints])
+    return Discretisation(Equations(anchors=anchors), outputs)
 
 
 def _centre(
@@ -48,6 +50,21 @@ def _centre(
     for block in pressures.values():
         shifts = (sealed * integrals / volumes)[_piece_of(s, block)]
         block.function.x.array[block.dofs("p")[:, 0]] -= shifts / block.constant("p")
+
+
+def _centre_slopes(
+    s: Setting, pressures: Mapping[Place, Block], sealed: Array, slopes: dict[fem.Function, Array]
+) -> None:
+    """Apply the adjoint of `_centre` to a figure's derivatives by the pressure."""
+    sums = np.zeros((2, len(sealed)))
+    for block in pressures.values():
+        by_constant = slopes[block.function][block.dofs("p")[:, 0]] / block.constant("p")
+        for row, weights in zip(sums, (by_constant, block.part.sizes), strict=True):
+            row += np.bincount(_piece_of(s, block), weights, len(sealed))
+    by_shift, volumes = s.domain.comm.allreduce(sums)
+    for block in pressures.values():
+        shares = (sealed * by_shift / volumes)[_piece_of(s, block)] * block.part.sizes
+        slopes[block.function][block.dofs("p")[:, 0]] -= shares * block.constant("p")
 
 
 def _piece_of(s: Setting, block: Block) -> Array:

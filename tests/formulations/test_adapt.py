@@ -7,8 +7,10 @@ import pytest
 from pytest import approx
 
 import mixedflow
+from carrying import PARTITION
 from mixedflow import Case
 from mixedflow.drivers import adapting
+from mixedflow.formulations.spaces import blocks
 from problems import COUPLED, MIXED_BOUNDARY, channel, manufactured, manufactured_3d
 from running import converge, dotted, live_meshes, solve
 
@@ -127,3 +129,14 @@ def test_earlier_levels_are_freed():
     before = live_meshes()
     adapt("stokes-darcy-2", 3000)
     assert live_meshes() <= before
+
+
+def test_a_goal_in_one_of_two_cavities_does_not_feel_which_cells_are_pinned(monkeypatch):
+    def cells():
+        result = mixedflow.adapt(PARTITION, goal="mean_pressure.left", max_dofs=7000, quiet=True)
+        return [row["cells"] for row in result.history]
+
+    first, lowest = cells(), blocks.lowest
+    monkeypatch.setattr(blocks, "lowest", lambda comm, dofs, *rest: -lowest(comm, -dofs, *rest))
+    assert len(first) > 1
+    assert cells() == first
