@@ -25,11 +25,14 @@ from ...solvers.stopwatch import Stopwatch
 from .problems import problems_of
 from .solution import Solution
 
+_NO_ERROR = 1e-60
+"""The factor on the shares of a figure that has no error, which only guide the refinement."""
+
 
 def goal_shares(
     name: str, figures: dict[str, Any], solution: Solution, r: Residuals, clock: Stopwatch
 ) -> Array:
-    """Return each cell's share of a figure's error, up to a factor.
+    """Return each cell's share of a figure's error, in the figure's unit and of about its size.
 
     `figures` has the functionals by their names, and `r` the estimator's terms.
     """
@@ -56,7 +59,7 @@ def goal_shares(
 
     shares = dual_weighted.shares(r, primal, dual)
     if not largest(s.domain.comm, shares):  # the case gives the figure
-        shares = dual_weighted.shares(r, primal, primal)
+        shares = _NO_ERROR * dual_weighted.shares(r, primal, primal)
     # A value at a point is no better than its own cell.
     parts = list(s.domain.volumes.values())
     for probe, point in s.case.probes.items():

@@ -39,8 +39,8 @@ ROUNDING = 1e-9
 """A change below this share of the largest figure of its kind is the solver's tolerance."""
 _FALLEN = 2.0
 """A goal's value is compared with those from when its estimate was this much larger."""
-_STALLED_LEVELS = 3
-"""An estimate has stalled if it has not fallen by that much over so many levels."""
+_FOAM_LEVELS = 3
+"""With a foam, so many levels give a bar even if the estimate has not fallen."""
 
 
 class BarBasis(StrEnum):
@@ -151,18 +151,18 @@ def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) 
 def foam_goal_bar(
     values: Sequence[float], estimates: Sequence[float], noise: float
 ) -> float | None:
-    """Return `goal_bar` for a case with a foam, whose wall layers may be thinner than any cell.
+    """Return `goal_bar` for a case with a foam, whose boundary layers no cell may resolve.
 
-    The changes do not show the drag of such layers, but the estimate does, and so it counts in
-    full. If they keep it from falling, the latest changes are added to it.
+    The goal's changes then miss the drag of those layers. The estimate measures it in the goal's
+    own unit, and so counts in full. Since it need not fall, three levels always give a bar.
     """
-    if (bar := goal_bar(values, estimates, noise)) is not None:
-        return max(bar, _OF_A_GOAL * estimates[-1]) if bar > noise else bar
-    recent = estimates[-_STALLED_LEVELS:]
-    if len(recent) < _STALLED_LEVELS or max(recent) > _FALLEN * min(recent):
+    bar = goal_bar(values, estimates, noise)
+    if bar is not None:
+        return bar if abs(values[-1]) <= noise else max(bar, _OF_A_GOAL * estimates[-1])
+    if len(values) < _FOAM_LEVELS:
         return None
-    change = max(abs(each - values[-1]) for each in values[-_STALLED_LEVELS:])
-    return _OF_A_GOAL * (max(recent) + change)
+    change = max(abs(each - values[-1]) for each in values[-_FOAM_LEVELS:])
+    return _OF_A_GOAL * (max(estimates[-_FOAM_LEVELS:]) + change)
 
 
 def rounding(row: Row, name: str) -> float:

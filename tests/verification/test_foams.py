@@ -34,7 +34,7 @@ def test_a_tight_foam_is_a_wall_and_obeys_darcy_on_a_coarse_mesh():
         assert summary["warning"] is None
 
 
-@pytest.mark.parametrize("permeability", [1e-4, 1e-8])
+@pytest.mark.parametrize("permeability", [1e-4, 1e-8, 1e-12])
 def test_a_goal_s_bar_covers_wall_layers_that_the_cells_miss(permeability):
     case = Case(
         mesh={"geometry": "rectangle", "size": 0.25},
