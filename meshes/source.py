@@ -11,6 +11,7 @@ from mpi4py import MPI
 from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
 from ..cases.tables import schema
+from ..cases.tables.mesh import Mesh
 from . import simplex
 from .baffles import cut_open
 from .capacity import Capacity, memory_limit
@@ -58,7 +59,7 @@ def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> Tagg
     return with_periods(mend(cut_open(tagged, case)), case)
 
 
-def _bows(table: schema.Mesh, arrays: MeshArrays, comm: MPI.Comm, curved: bool) -> dict[str, Array]:
+def _bows(table: Mesh, arrays: MeshArrays, comm: MPI.Comm, curved: bool) -> dict[str, Array]:
     """Return the bows as cell data, on all ranks, if any cell is curved and `curved` is set."""
     found = comm.allreduce(BOWS in arrays.cell_data, MPI.LOR)
     if found and curved:
@@ -120,7 +121,7 @@ def _on_first_rank(points: Array, patches: Array) -> Array:
     raise AssertionError("only the first rank has the geometry")
 
 
-def _from_dolfinx(table: schema.Mesh) -> tuple[MeshArrays, Array, Labels]:
+def _from_dolfinx(table: Mesh) -> tuple[MeshArrays, Array, Labels]:
     """Return the arrays, cell centres and labels of a copy of the user's DOLFINx mesh.
 
     The user's mesh is left as it is.

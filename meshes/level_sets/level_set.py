@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.formulas.datum import Datum
-from ...cases.tables import schema
+from ...cases.tables.mesh import Mesh
 from ..simplex import unit
 
 _SCAN = 24
@@ -32,7 +32,7 @@ class LevelSet:
     """The degree of the polynomials that are to be extended along the transfer paths."""
 
     @classmethod
-    def of(cls, table: schema.Mesh, degree: int = 0) -> "LevelSet":
+    def of(cls, table: Mesh, degree: int = 0) -> "LevelSet":
         assert table.level_set is not None and table.size is not None
         box, background = np.array(table.box) * table.scale, table.boundary == "background"
         return cls(table.level_set, box, table.size * table.scale, table.scale, background, degree)

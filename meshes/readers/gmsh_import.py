@@ -1,13 +1,11 @@
 """From a gmsh model to arrays of triangles or tetrahedra."""
 
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...cases.arrays import Array
 from ...cases.errors import InputError, place
 from ...cases.tables.schema import Tables
 from ...cases.unused import unused
@@ -15,11 +13,11 @@ from ..capacity import Capacity
 from ..periodic import periodic_pairs
 from ..tagged import Groups, Labels, MeshArrays
 from .cell_values import DATA, NUMBER, needs_order
-from .elements import Elements, Nodes, bow_to_geometry, midpoints_of, simplices, to_arrays
+from .elements import Nodes, bow_to_geometry, to_arrays
+from .gmsh_elements import cell_numbers, physical_groups, read_elements
 from .gmsh_model import Model, limit_size
 from .gmsh_periodic import match_sides
-from .gmsh_session import GmshError
-from .msh_layout import element_order, has_names
+from .msh_layout import has_names
 from .tags import by_number, check_tags, choose_tags, grouped
 
 _MISTAKEN_UNIT = 2e8
@@ -51,8 +49,8 @@ def import_mesh(
         )
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     nodes = Nodes(tags.astype(np.int64), coordinates.reshape(-1, 3))
-    cells, regions, data = _elements(model, dim, nodes)
-    facets, sides, _ = _elements(model, dim - 1, None)
+    cells, regions, data = read_elements(model, dim, nodes)
+    facets, sides, _ = read_elements(model, dim - 1, None)
     if not regions.patches:
         check_tags(case, data)
         count = len(np.unique(cells.origins))
@@ -67,7 +65,7 @@ def import_mesh(
         _note_periodic(gmsh, dim - 1, sides, case)
     arrays, model.axes = to_arrays(path.name, nodes, cells, facets, sides, model.scale)
     arrays.cell_data.update({DATA + name: rows for name, rows in data.items()})
-    arrays.cell_data[NUMBER] = _places(model, cells.origins, needs_order(case))
+    arrays.cell_data[NUMBER] = cell_numbers(model, cells.origins, needs_order(case))
     if curved and model.is_script:
         bow_to_geometry(arrays, model.snap)
     return arrays, Labels(regions, sides, model.snap if model.is_script else None, axes=model.axes)
@@ -86,7 +84,7 @@ def _mesh_script(gmsh: Any, case: Tables) -> None:
         _generate(gmsh, dim, case.mesh.size)
     elif case.mesh.size is not None:
         unused("mesh.size", "the .geo file brings a finished mesh")
-    if match_sides(gmsh, _entity_groups(gmsh, dim - 1), periodic_pairs(case)) and own:
+    if match_sides(gmsh, physical_groups(gmsh, dim - 1), periodic_pairs(case)) and own:
         unused("the .geo file's own meshing", "it is meshed anew, so that its periodic sides match")
 
 
@@ -111,45 +109,6 @@ def _check_unit(gmsh: Any, dim: int, size: float | None) -> None:
         )
 
 
-def _elements(
-    model: Model, dim: int, nodes: Nodes | None
-) -> tuple[Elements, Groups, dict[str, Array]]:
-    """Return all the elements of one dimension, their physical groups, and their data.
-
-    The edges' midpoints and the data are read only if `nodes` is given.
-    """
-    gmsh = model.gmsh
-    found = _by_entity(gmsh, dim, nodes)
-    data = _element_data(gmsh, found.origins) if nodes is not None else {}
-    if model.version != 2:
-        return found, _entity_groups(gmsh, dim), data
-
-    # MSH 2 writes an element once for each of its groups, and its data may be on any of those.
-    _, first, same = np.unique(
-        np.sort(found.nodes, axis=1), axis=0, return_index=True, return_inverse=True
-    )
-    numbers = np.unique(found.patches[found.patches != 0]).tolist()
-    members = [(n, _name(gmsh, dim, n), np.unique(same[found.patches == n])) for n in numbers]
-    groups, patches = grouped(len(first), members)
-    for name, rows in data.items():
-        given, data[name] = ~np.isnan(rows).any(axis=1), rows[first]
-        data[name][same[given]] = rows[given]
-    origins = found.origins[first]
-    np.minimum.at(origins, same, found.origins)
-    midpoints = None if found.midpoints is None else found.midpoints[first]
-    return Elements(found.nodes[first], patches, origins, midpoints), groups, data
-
-
-def _places(model: Model, origins: Array, in_file: bool) -> Array:
-    """Return each cell's index in the file's order if `in_file`, or else by element number."""
-    if in_file and model.version in (2, 4.1):
-        nodes_of = cache(lambda kind: model.gmsh.model.mesh.getElementProperties(kind)[3])
-        listed = element_order(model.path, nodes_of)
-        order = np.argsort(listed)
-        origins = order[np.searchsorted(listed, origins, sorter=order)]
-    return np.unique(origins, return_inverse=True)[1]
-
-
 def _note_periodic(gmsh: Any, dim: int, sides: Groups, case: Tables) -> None:
     """Report sides that are walls despite gmsh's `Periodic`, which only makes two meshes alike."""
     entities = [tag for _, tag in gmsh.model.getEntities(dim)]
@@ -163,52 +122,3 @@ def _note_periodic(gmsh: Any, dim: int, sides: Groups, case: Tables) -> None:
             "mesh: gmsh's Periodic",
             'those sides are walls. To let the flow repeat, give one of them periodic = "OTHER"',
         )
-
-
-def _entity_groups(gmsh: Any, dim: int) -> Groups:
-    groups = Groups()
-    for _, number in gmsh.model.getPhysicalGroups(dim):
-        entities = gmsh.model.getEntitiesForPhysicalGroup(dim, number)
-        groups.add(number, _name(gmsh, dim, number), np.abs(entities).tolist())
-    return groups
-
-
-def _by_entity(gmsh: Any, dim: int, nodes: Nodes | None) -> Elements:
-    mesh = gmsh.model.mesh
-    high_order = any(mesh.getElementProperties(kind)[2] > 1 for kind in mesh.getElementTypes(dim))
-    blocks, midpoints = [np.zeros((0, dim + 3), dtype=np.int64)], []
-    for _, entity in gmsh.model.getEntities(dim):
-        for kind, tags, numbers in zip(*mesh.getElements(dim, entity), strict=True):
-            name, _, _, width, reference, vertices = mesh.getElementProperties(kind)
-            numbers = numbers.reshape(-1, width).astype(np.int64)
-            block, rows = simplices(numbers, dim, vertices, name)
-            patches, origins = np.full(len(block), entity), tags[rows].astype(np.int64)
-            blocks.append(np.column_stack([block, patches, origins]))
-            if high_order and nodes is not None:
-                midpoints.append(midpoints_of(nodes[numbers], reference.reshape(-1, dim), vertices))
-    table = np.concatenate(blocks)
-    return Elements(
-        table[:, :-2], table[:, -2], table[:, -1], np.concatenate(midpoints) if midpoints else None
-    )
-
-
-def _element_data(gmsh: Any, elements: Array) -> dict[str, Array]:
-    """Return the file's $ElementData by name, with NaN where a cell has none."""
-    found = {}
-    for view in gmsh.view.getTags():
-        try:
-            kind, tags, values, _, width = gmsh.view.getHomogeneousModelData(view, 0)
-        except GmshError:  # a view that is not tied to the mesh
-            continue
-        if kind == "ElementData" and len(tags):
-            order = np.argsort(tags)
-            row = order[np.searchsorted(tags, elements, sorter=order).clip(max=len(tags) - 1)]
-            rows = np.where(
-                (tags[row] == elements)[:, None], values.reshape(-1, width)[row], np.nan
-            )
-            found[gmsh.view.option.getString(view, "Name")] = rows
-    return found
-
-
-def _name(gmsh: Any, dim: int, number: int) -> str:
-    return str(gmsh.model.getPhysicalName(dim, number)).rstrip()  # MED pads its names

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError
-from ...cases.tables import schema
+from ...cases.tables.mesh import Mesh
 from ...cases.unused import unused
 from ..capacity import Capacity
 from ..tagged import UNTAGGED
@@ -26,7 +26,7 @@ class Model:
     It stays open for refinement, since a script need not give the same geometry twice.
     """
 
-    def __init__(self, path: Path, table: schema.Mesh) -> None:
+    def __init__(self, path: Path, table: Mesh) -> None:
         self.path, self.scale = path, table.scale
         self.is_script = path.suffix.lower() == ".geo"
         self.version: float | None = None
