@@ -118,6 +118,8 @@ class Labels:
     """The patches of the thin layers. Inside the domain, the mesh is cut open along them."""
     axes: list[int] = field(default_factory=lambda: [0, 1, 2])
     """The file's coordinate axes that serve as the case's x, y and z."""
+    scale: float = 1.0
+    """The drawing's unit of length, in the case's."""
 
 
 @dataclass(frozen=True)

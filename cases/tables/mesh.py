@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from ..errors import InputError
+from .boundary_layer import BoundaryLayer
+from .selection import Selection
 from .table import Number, Positive, Scalar, Table, group_names, read_by
 
 
@@ -38,6 +40,8 @@ class Mesh(Table):
     scale: Positive = 1.0
     order: Annotated[int, Field(ge=1, le=2)] | None = None
     refine: Annotated[int, Field(ge=0, le=12)] = 0
+    select: dict[str, Selection] = Field(default_factory=dict)
+    boundary_layer: BoundaryLayer | None = None
 
     @property
     def facet_files(self) -> tuple[Path, ...]:

@@ -39,6 +39,7 @@ def read_mesh(
         count = max((len(grid.points) for grid in grids), default=0)
         others = [grid for each in table.facet_files for grid in _of_facets(each, case, count)]
         arrays, labels = import_grids(path.name, grids, others, case)
+        labels = replace(labels, scale=table.scale)
     else:
         with _explained("mesh.file"):
             arrays, labels = import_mesh(path, case, curved, capacity)

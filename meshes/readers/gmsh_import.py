@@ -68,7 +68,8 @@ def import_mesh(
     arrays.cell_data[NUMBER] = cell_numbers(model, cells.origins, needs_order(case))
     if curved and model.is_script:
         bow_to_geometry(arrays, model.snap)
-    return arrays, Labels(regions, sides, model.snap if model.is_script else None, axes=model.axes)
+    snap = model.snap if model.is_script else None
+    return arrays, Labels(regions, sides, snap, axes=model.axes, scale=model.scale)
 
 
 def _mesh_script(gmsh: Any, case: Tables) -> None:
