@@ -11,7 +11,9 @@ import numpy as np
 
 from ...cases.errors import InputError
 from ...cases.tables.schema import Tables
+from ..boundary_layers.layering import with_boundary_layer
 from ..capacity import Capacity
+from ..faces.selection import with_selections
 from ..tagged import Labels, MeshArrays
 from . import gmsh_model
 from .asked import Asked
@@ -45,7 +47,9 @@ def read_mesh(
             arrays, labels = import_mesh(path, case, curved, capacity)
     regions = labels.regions.named(table.regions, "mesh.regions").with_rest(arrays.cell_patch)
     sides = labels.boundaries.named(table.boundaries, "mesh.boundaries")
-    return arrays, replace(labels, regions=regions, boundaries=sides)
+    labels = replace(labels, regions=regions, boundaries=sides)
+    arrays, labels = with_selections(arrays, labels, table)
+    return with_boundary_layer(arrays, labels, case), labels
 
 
 def _check_file(key: str, path: Path, suffixes: tuple[str, ...]) -> None:

@@ -1,0 +1,1 @@
+"""The faces and bodies of a mesh: finding, measuring and selecting them."""
