@@ -181,9 +181,14 @@ def _flatten(tagged: TaggedMesh) -> TaggedMesh:
 
 
 def _pinched(tagged: TaggedMesh) -> Array:
+    return are_pinched(cell_shapes(tagged))
+
+
+def are_pinched(shapes: Shapes) -> Array:
     """Tell for each cell whether it is pinched: inverted somewhere, or nearly so."""
-    shapes = cell_shapes(tagged)
-    curved = tagged.cell_data[BOWS].any(axis=(1, 2))
+    if shapes.bows is None:
+        return np.zeros(len(shapes), dtype=bool)
+    curved = shapes.bows.any(axis=(1, 2))
     reference = simplex.lattice(shapes.dim, _LATTICE)
     true, straight = (
         np.linalg.det(each.jacobians(reference))

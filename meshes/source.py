@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 from dolfinx import mesh as dolfinx_mesh
@@ -110,14 +111,15 @@ def _from_file(
     with together(comm):
         if comm.rank == 0:
             arrays, labels = read_mesh(path, case, curved, capacity)
-            header = arrays.points.shape[1], replace(labels, snap=labels.snap and _on_first_rank)
+            snap, remesh = labels.snap and _on_first_rank, labels.remesh and _on_first_rank
+            header = arrays.points.shape[1], replace(labels, snap=snap, remesh=remesh)
     dim, shared = comm.bcast(header)
     if comm.rank > 0:
         arrays, labels = MeshArrays.empty(dim), shared
     return arrays, arrays.points[arrays.cells].mean(axis=1), labels
 
 
-def _on_first_rank(points: Array, patches: Array) -> Array:
+def _on_first_rank(*_: object) -> NoReturn:
     raise AssertionError("only the first rank has the geometry")
 
 

@@ -22,6 +22,7 @@ from ..cases.unused import unused
 from .graphs import row_numbers
 from .level_sets.level_set import LevelSet
 from .parallel import gather, global_indices, local_count, preceding, send, tally
+from .sizes import Sizes
 
 UNTAGGED = -1
 
@@ -31,6 +32,10 @@ type Snap = Callable[[Array, Array], Array]
 It takes the points, and the lowest and the highest facet patch at each. On the free edge of a
 patch, the second is `UNTAGGED`.
 """
+
+
+type Remesh = Callable[[Sizes], MeshArrays]
+"""A function that meshes a drawing again, with the same patches and with other sizes."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +118,8 @@ class Labels:
     snap: Snap | None = None
     """The projection onto the true geometry. Only rank 0 has the geometry, and calls it."""
     level_set: LevelSet | None = None
+    remesh: Remesh | None = None
+    """The mesher, if a size field can change all cells. Only rank 0 has it, and calls it."""
     periods: tuple[Period, ...] = ()
     layers: list[int] = field(default_factory=list)
     """The patches of the thin layers. Inside the domain, the mesh is cut open along them."""

@@ -10,6 +10,7 @@ from unicodedata import normalize
 import numpy as np
 
 from ...cases.errors import InputError
+from ...cases.tables.mesh import Mesh
 from ...cases.tables.schema import Tables
 from ..boundary_layers.layering import with_boundary_layer
 from ..capacity import Capacity
@@ -17,6 +18,8 @@ from ..faces.selection import with_selections
 from ..tagged import Labels, MeshArrays
 from . import gmsh_model
 from .asked import Asked
+from .drawings.drawing import SUFFIXES as _DRAWINGS
+from .drawings.drawing import Drawing
 from .gmsh_import import import_mesh
 from .grids import KINDS, Grid, import_grids
 from .text import UnreadableError, damaged
@@ -35,21 +38,30 @@ def read_mesh(
     Runs on one rank.
     """
     table = case.mesh
-    _check_file("mesh.file", path, (*gmsh_model.SUFFIXES, *_GRIDS))
-    if path.suffix.lower() in _GRIDS:
+    _check_file("mesh.file", path, (*_DRAWINGS, *gmsh_model.SUFFIXES, *_GRIDS))
+    if path.suffix.lower() in _DRAWINGS:
+        with _explained("mesh.file"):
+            drawing = Drawing(path, case, curved, capacity)
+            arrays, labels = _named(*drawing.first_mesh(), table)
+            arrays = drawing.with_matching_sides(arrays, labels.boundaries)
+        labels = replace(labels, remesh=drawing.remesh if drawing.can_remesh else None)
+    elif path.suffix.lower() in _GRIDS:
         grids = _grids("mesh.file", path, Asked.of(case), 0)
         count = max((len(grid.points) for grid in grids), default=0)
         others = [grid for each in table.facet_files for grid in _of_facets(each, case, count)]
         arrays, labels = import_grids(path.name, grids, others, case)
-        labels = replace(labels, scale=table.scale)
+        arrays, labels = _named(arrays, replace(labels, scale=table.scale), table)
     else:
         with _explained("mesh.file"):
-            arrays, labels = import_mesh(path, case, curved, capacity)
+            arrays, labels = _named(*import_mesh(path, case), table)
+    return with_boundary_layer(arrays, labels, case), labels
+
+
+def _named(arrays: MeshArrays, labels: Labels, table: Mesh) -> tuple[MeshArrays, Labels]:
+    """Return the mesh with the names that the case gives to its groups, faces and bodies."""
     regions = labels.regions.named(table.regions, "mesh.regions").with_rest(arrays.cell_patch)
     sides = labels.boundaries.named(table.boundaries, "mesh.boundaries")
-    labels = replace(labels, regions=regions, boundaries=sides)
-    arrays, labels = with_selections(arrays, labels, table)
-    return with_boundary_layer(arrays, labels, case), labels
+    return with_selections(arrays, replace(labels, regions=regions, boundaries=sides), table)
 
 
 def _check_file(key: str, path: Path, suffixes: tuple[str, ...]) -> None:

@@ -79,6 +79,15 @@ class Session:
         finally:
             self._watch = None
 
+    @contextmanager
+    def quiet(self) -> Iterator[None]:
+        """Make no notes of gmsh's warnings, which in this block are about a trial mesh."""
+        notes, self._notes = self._notes, _MOST_NOTES
+        try:
+            yield
+        finally:
+            self._notes = notes
+
     def memory(self) -> int:
         """Return the bytes that gmsh holds."""
         with suppress(psutil.Error):

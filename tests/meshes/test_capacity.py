@@ -9,7 +9,7 @@ from mpi4py import MPI
 from mixedflow import Case, InputError
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes import capacity, source
-from mixedflow.meshes.readers import gmsh_forecast
+from mixedflow.meshes.readers.drawings import forecast
 
 SQUARE = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};\n'
 CUBE = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1};\n'
@@ -21,9 +21,9 @@ DISC = {"level_set": "x^2 + y^2 - 1", "box": [[-2, -2], [2, 2]]}
 def load(monkeypatch):
     """Return a function that loads a mesh with 2 GB at hand, and an impatient forecast."""
     monkeypatch.setattr(source, "memory_limit", lambda _: 2e9)
-    monkeypatch.setattr(gmsh_forecast, "_PATIENCE", 0)
-    monkeypatch.setattr(gmsh_forecast, "_ENOUGH", 2000)
-    monkeypatch.setattr(gmsh_forecast, "_PROBES", {2: 10, 3: 3})
+    monkeypatch.setattr(forecast, "_PATIENCE", 0)
+    monkeypatch.setattr(forecast, "_ENOUGH", 2000)
+    monkeypatch.setattr(forecast, "_PROBES", {2: 10, 3: 3})
 
     def loaded(script, **mesh):
         if script:
@@ -60,13 +60,13 @@ def test_a_forecast_leaves_a_mesh_that_fits_as_it_is(load, monkeypatch, caplog):
 
     foreseen = points()
     assert caplog.text.count("Save has no effect") == 1
-    monkeypatch.setattr(gmsh_forecast, "_PATIENCE", 1e9)
+    monkeypatch.setattr(forecast, "_PATIENCE", 1e9)
     assert (points() == foreseen).all()
 
 
 def test_gmsh_is_stopped_if_no_forecast_has_stopped_it(load, monkeypatch):
-    monkeypatch.setattr(gmsh_forecast, "_PATIENCE", 1e9)
-    monkeypatch.setattr(gmsh_forecast, "node_limit", lambda: 1e7)
+    monkeypatch.setattr(forecast, "_PATIENCE", 1e9)
+    monkeypatch.setattr(forecast, "node_limit", lambda: 1e7)
     with pytest.raises(InputError, match=r"the unfinished mesh takes .* there are 0\.01"):
         load(SQUARE, size=2e-3)
 

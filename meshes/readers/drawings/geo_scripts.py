@@ -5,15 +5,15 @@ This guards against accidents. A name that the script computes is not followed, 
 
 import os
 import re
-import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from ...cases.errors import InputError, suggest
-from ...cases.unused import unused
-from .gmsh_session import Session
-from .text import plain_text, with_plain_spaces
+from ....cases.errors import InputError, suggest
+from ....cases.unused import unused
+from ..gmsh_model import linked, new_folder
+from ..gmsh_session import Session
+from ..text import plain_text, with_plain_spaces
 
 _HIDDEN = re.compile(r'"(?:\\.|[^"\\])*"|\'[^\'\n]*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _COMMAND = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
@@ -45,7 +45,7 @@ class Script:
     def __init__(self, session: Session, path: Path, remesh: bool) -> None:
         self._session, self._remesh, self._name = session, remesh, path.name
         self._copies: dict[Path, Path] = {}
-        self._code = ""
+        self.code = ""
         """The text of all the scripts, without their comments and strings."""
         self.copy = self._copied(path.absolute())
 
@@ -54,7 +54,7 @@ class Script:
         parser = self._session.gmsh.parser
         for name, value in given.items():
             first = re.search(
-                rf"(?:^|;)([^;]*?)(?<![\w.]){re.escape(name)}\b\s*(=(?!=))?", self._code
+                rf"(?:^|;)([^;]*?)(?<![\w.]){re.escape(name)}\b\s*(=(?!=))?", self.code
             )
             cure = f"DefineConstant[{name} = {value:g}];"
             if first is None:
@@ -72,7 +72,7 @@ class Script:
 
     def check_size(self) -> None:
         """Report that `mesh.size` has no effect on Transfinite parts that fix their own counts."""
-        if re.search(r"\bTransfinite\b", self._code) and "mesh_size" not in self._code:
+        if re.search(r"\bTransfinite\b", self.code) and "mesh_size" not in self.code:
             unused(
                 f"mesh.size, on the Transfinite parts of {self._name},",
                 "they fix their own counts. Compute those from mesh_size, or use mesh.refine",
@@ -91,7 +91,7 @@ class Script:
         System commands are refused. Lines keep their numbers, for gmsh's messages.
         """
         code = _HIDDEN.sub(_blanked, text)
-        self._code += code
+        self.code += code
         if command := _COMMAND.search(code):
             raise InputError(
                 f"mesh.file: {path.name} uses the system command '{command[1]}'. Remove it, or "
@@ -116,16 +116,9 @@ class Script:
         return text
 
 
-def linked(session: Session, path: Path) -> Path:
-    """Return a link to a file in a new folder, since gmsh runs any script NAME.opt beside NAME."""
-    link = _new_folder(session, path) / path.name
-    link.symlink_to(path.absolute())
-    return link
-
-
 def _beside_links(session: Session, path: Path) -> Path:
     """Return a free path for a script's copy, in a folder of links to the script's neighbours."""
-    folder = _new_folder(session, path)
+    folder = new_folder(session, path)
     with suppress(PermissionError):
         for other in path.parent.iterdir():
             if other.name == f"{path.name}.opt":
@@ -133,12 +126,6 @@ def _beside_links(session: Session, path: Path) -> Path:
             elif other != path and other.suffix != ".opt":
                 (folder / other.name).symlink_to(other)
     return folder / path.name
-
-
-def _new_folder(session: Session, path: Path) -> Path:
-    folder = tempfile.mkdtemp(dir=session.folder)
-    session.aliases[folder] = str(path.parent)
-    return Path(folder)
 
 
 def _blanked(found: re.Match[str]) -> str:

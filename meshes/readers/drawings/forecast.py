@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ...cases.errors import InputError
-from ..capacity import Capacity, node_limit
-from .gmsh_session import GmshError, Session
+from ....cases.errors import InputError
+from ...capacity import Capacity, node_limit
+from ..gmsh_session import GmshError, Session
 
 log = logging.getLogger("mixedflow")
 

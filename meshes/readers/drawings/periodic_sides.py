@@ -1,16 +1,16 @@
-"""Making the meshes of a .geo file's periodic sides match."""
+"""Making the meshes of a drawing's periodic sides match."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..periodic import different_shapes, translation, unmatched
-from ..tagged import Groups
+from ....cases.arrays import Array
+from ...periodic import different_shapes, translation, unmatched
+from ...tagged import Groups
 
 _ALIKE = 1e-4
 """The bounding boxes of an entity and its copy agree to this share of the side's extent."""
-_LINE, _TRIANGLE = 1, 2
-"""The numbers that gmsh has for these types of element."""
 
 
 def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> bool:
@@ -46,11 +46,15 @@ def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> bool
 
 
 def _meshes_match(gmsh: Any, dim: int, origin: list[int], image: list[int]) -> bool:
-    kind = _LINE if dim == 1 else _TRIANGLE
     one, other = (
-        np.concatenate(
-            [gmsh.model.mesh.getBarycenters(kind, tag, False, True) for tag in tags]
-        ).reshape(-1, 3)
+        np.concatenate([np.zeros(0), *_centres(gmsh.model.mesh, dim, tags)]).reshape(-1, 3)
         for tags in (origin, image)
     )
     return len(one) == len(other) > 0 and not len(unmatched(one + translation(one, other), other))
+
+
+def _centres(mesh: Any, dim: int, entities: list[int]) -> Iterator[Array]:
+    """Yield the centres of the elements of some entities, in a flat array for each kind."""
+    for entity in entities:
+        for kind in mesh.getElementTypes(dim, entity):
+            yield mesh.getBarycenters(kind, entity, False, True)

@@ -1,0 +1,1 @@
+"""Drawings, which gmsh meshes on the spot: .geo scripts, CAD files and STL."""

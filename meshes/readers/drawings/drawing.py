@@ -1,0 +1,172 @@
+"""Meshing a drawing: at first, and again with a size field."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ....cases.errors import InputError, place
+from ....cases.tables.schema import Tables
+from ....cases.unused import unused
+from ... import simplex
+from ...capacity import Capacity
+from ...curving import BOWS, are_pinched
+from ...periodic import periodic_pairs
+from ...shapes import Shapes
+from ...sizes import CELLS_IN_A_BOX, Sizes, cell_sizes
+from ...tagged import Groups, Labels, MeshArrays
+from ..elements import bow_to_geometry
+from ..gmsh_import import import_model
+from . import cad, script
+from .first_sizes import FirstSizes, first_sizes
+from .geometry import set_options
+from .periodic_sides import match_sides
+from .stl import read_stl
+
+SUFFIXES = (".geo", *cad.SUFFIXES, ".stl")
+
+_MISTAKEN_UNIT = 2e8
+"""A mesh size is taken to be in the wrong unit if more cells than this fill the bounding box."""
+_BY_THE_FIELD = {
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeFromCurvature": 0,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.LcIntegrationPrecision": 1e-4,
+}
+"""The options with which gmsh follows a size field and nothing else."""
+_BOXES = {2: ("SQ", [0, 2, 3, 1]), 3: ("SH", [0, 4, 6, 2, 1, 5, 7, 3])}
+"""gmsh's name for a list of boxes with values, and its order of their corners."""
+_TRIES, _CLOSER = 5, 0.7
+"""So many meshes are tried, each with this share of the size where the last one was pinched."""
+
+
+class Drawing:
+    """A drawing that is open in gmsh. With `curved`, its cells follow its geometry.
+
+    It runs on one rank.
+    """
+
+    def __init__(self, path: Path, case: Tables, curved: bool, capacity: Capacity) -> None:
+        self._case, self._curved, self._capacity = case, curved, capacity
+        suffix, table = path.suffix.lower(), case.mesh
+        if suffix == ".geo":
+            self._geometry = script.run_script(path, table, capacity)
+        else:
+            self._geometry = (read_stl if suffix == ".stl" else cad.read_cad)(path, table)
+        self._model, self._gmsh = self._geometry.model, self._geometry.model.gmsh
+        self._first: MeshArrays | None = None
+
+    @property
+    def can_remesh(self) -> bool:
+        """Whether a size field decides all its cells."""
+        return not self._geometry.is_structured
+
+    def first_mesh(self) -> tuple[MeshArrays, Labels]:
+        """Return the mesh with the sizes that the user gave, or else with those of its shape."""
+        geometry, size = self._geometry, self._case.mesh.size
+        if not geometry.is_meshed:
+            self._check_unit(size)
+        if not geometry.has_sizes:
+            wished = self._shape.wished
+            if size is not None:
+                cells = CELLS_IN_A_BOX[geometry.dim] * self._shape.volume / size**geometry.dim
+                self._capacity.check(cells, geometry.dim, "mesh.size", "Ask for larger cells")
+                wished = replace(wished, largest=min(size, wished.largest))
+            return self._sound_mesh(wished)
+        if not geometry.is_meshed:
+            if size is not None:
+                script.limit_size(self._gmsh, size)
+            watch = script.watch(self._model, self._case.mesh, self._capacity)
+            with self._model.session.watched(watch):
+                self._gmsh.model.mesh.generate(geometry.dim)
+        elif size is not None:
+            unused("mesh.size", "the .geo file brings a finished mesh")
+        self._first, labels = self._read()
+        return self._first, labels
+
+    def with_matching_sides(self, arrays: MeshArrays, sides: Groups) -> MeshArrays:
+        """Return the mesh, made again if its periodic sides do not match. All later ones do."""
+        pairs = periodic_pairs(self._case)
+        if not match_sides(self._gmsh, self._geometry.as_entities(sides), pairs):
+            return arrays
+        if self._geometry.is_meshed:
+            reason = "it is meshed anew, so that its periodic sides match"
+            unused("the .geo file's own meshing", reason)
+        return self._read()[0]
+
+    def remesh(self, sizes: Sizes) -> MeshArrays:
+        """Return a new mesh with these sizes, which are in the case's units.
+
+        No cell is larger than the user or the drawing's shape allows.
+        """
+        scale = self._model.scale
+        sizes = Sizes(sizes.points / scale, sizes.sizes / scale, sizes.largest / scale)
+        return self._sound_mesh(sizes & self._limits)[0]
+
+    @cached_property
+    def _shape(self) -> FirstSizes:
+        return first_sizes(self._geometry)
+
+    @cached_property
+    def _limits(self) -> Sizes:
+        """The largest sizes that the drawing's shape and the user allow."""
+        needed = self._shape.needed
+        if self._first is None:
+            return replace(needed, largest=min(self._case.mesh.size or np.inf, needed.largest))
+        corners = self._first.points[self._first.cells] / self._model.scale
+        given = cell_sizes(corners)
+        return needed & Sizes.covering(corners, given, float(given.max()))
+
+    def _sound_mesh(self, sizes: Sizes) -> tuple[MeshArrays, Labels]:
+        """Mesh with a size field, which is lowered wherever curving the cells would pinch them."""
+        for _ in range(_TRIES):
+            self._generate(sizes)
+            arrays, labels = self._read()
+            shapes = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
+            corners = shapes.corners[are_pinched(shapes)] / self._model.scale
+            print("TRY", len(shapes), len(corners))
+            if not len(corners):
+                break
+            closer = _CLOSER * np.minimum(sizes(corners.mean(axis=1)), simplex.diameters(corners))
+            sizes &= Sizes.covering(corners, closer, sizes.largest)
+        return arrays, labels
+
+    def _generate(self, sizes: Sizes) -> None:
+        """Let gmsh mesh the drawing with a size field, which it gets as an octree."""
+        gmsh, geometry = self._gmsh, self._geometry
+        kind, order = _BOXES[geometry.dim]
+        corners, values = sizes.octree(*geometry.box[:, geometry.axes])
+        rows = np.concatenate([geometry.in_space(corners).mT, values[:, None]], axis=1)[:, :, order]
+        gmsh.model.mesh.clear()
+        view, field = gmsh.view.add("sizes"), gmsh.model.mesh.field.add("PostView")
+        gmsh.view.addListData(view, kind, len(rows), rows.ravel())
+        gmsh.model.mesh.field.setNumber(field, "ViewTag", view)
+        gmsh.model.mesh.field.setAsBackgroundMesh(field)
+        set_options(self._model, _BY_THE_FIELD | {"Mesh.MeshSizeMax": sizes.largest})
+        gmsh.model.mesh.generate(geometry.dim)
+
+    def _read(self) -> tuple[MeshArrays, Labels]:
+        """Return the mesh that gmsh has now."""
+        geometry = self._geometry
+        arrays, labels = import_model(self._model, self._case)
+        arrays = replace(arrays, facet_patch=geometry.as_faces(arrays.facet_patch))
+        if self._curved:
+            bow_to_geometry(arrays, geometry.snap)
+        sides = labels.boundaries.patches.items()
+        faces = {name: geometry.as_faces(np.array(own, int)).tolist() for name, own in sides}
+        boundaries = replace(labels.boundaries, patches=faces)
+        return arrays, replace(labels, boundaries=boundaries, snap=geometry.snap)
+
+    def _check_unit(self, size: float | None) -> None:
+        """Refuse a size that is so small that it must be in another unit than the drawing."""
+        key, dim = "mesh.size" if size else "Mesh.MeshSizeMax", self._geometry.dim
+        size = size or self._gmsh.option.getNumber(key)
+        extent = np.sort(np.ptp(self._geometry.box, axis=0))
+        if np.prod(extent[-dim:]) > _MISTAKEN_UNIT * size**dim:
+            raise InputError(
+                f"{key}: {size:g} is far too small for a geometry of extent "
+                f"{place(extent[::-1][:dim])}. Give it in the drawing's units, before mesh.scale"
+            )
