@@ -48,6 +48,8 @@ class Groups:
     """The patches in no group, which a case may call 0."""
     hint: str = "Define physical groups in it."
     """The advice that an error message gives if the mesh has no groups."""
+    selectable: bool = False
+    """Whether [mesh.select] can add groups, as it can to a mesh from a file."""
 
     @classmethod
     def numbered(cls, tags: Array, known: Array) -> tuple["Groups", Array]:
@@ -86,15 +88,41 @@ class Groups:
             self, rest=sorted(set(np.unique(patches).tolist()).difference(*self.patches.values()))
         )
 
+    def with_group(self, name: str, patches: list[int]) -> "Groups":
+        """Return the groups with one more, which takes the place of any that has its name."""
+        old = self._spelling(name)
+        others = {each: own for each, own in self.patches.items() if each != old}
+        numbers = {key: each for key, each in self.numbers.items() if key != name and each != old}
+        return replace(self, patches=others | {name: patches}, numbers=numbers)
+
+    def split(self, old: Array, new: Array) -> "Groups":
+        """Return the same groups in smaller patches, from each element's old and new patch."""
+        pieces, first = np.unique(new, return_index=True)
+
+        def within(patches: list[int]) -> list[int]:
+            return [int(piece) for piece in pieces[np.isin(old[first], patches)]]
+
+        patches = {name: within(own) for name, own in self.patches.items()}
+        return replace(self, patches=patches, rest=within(self.rest))
+
+    def name_of(self, group: str) -> str | None:
+        """Return the name of the group that a case calls by name or by number, if there is one."""
+        return self._spelling(group) or self.numbers.get(group)
+
     def find(self, group: str, key: str, kind: str) -> list[int]:
         """Return the patches of the group that the case's `key` calls by name or by number."""
-        spellings = {normalize("NFC", name): name for name in self.patches}
-        if name := spellings.get(normalize("NFC", group)) or self.numbers.get(group):
+        if name := self.name_of(group):
             return self.patches[name]
         if group == "0" and self.rest:
             return self.rest
         hint = suggest(group, self.patches) if self.patches else self.hint
+        if self.selectable:
+            hint += " Or name it under [mesh.select]: `mixedflow check` lists the faces and bodies."
         raise InputError(f"{key}: the mesh has no {kind} '{group}'. {hint}")
+
+    def _spelling(self, group: str) -> str | None:
+        """Return a group's name as the mesh spells it, whose accents may be composed otherwise."""
+        return {normalize("NFC", name): name for name in self.patches}.get(normalize("NFC", group))
 
 
 @dataclass(frozen=True)

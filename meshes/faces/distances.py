@@ -1,0 +1,72 @@
+"""How far a point is from simplices, straight or curved."""
+
+import numpy as np
+
+from ...cases.arrays import Array
+from .. import simplex
+from ..shapes import Shapes
+
+_HALVINGS = 3
+"""A curved facet is measured as flat pieces, with each edge halved so many times."""
+_CHILDREN = {1: [[0, 2], [2, 1]], 2: [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]}
+"""The halves of a facet, by its vertices and then the midpoints of its edges."""
+_ON_A_FACET = 1e-6
+"""The tolerance, in barycentric coordinates, within which a point on a facet is in its cell."""
+
+
+def distances(facets: Shapes, point: Array) -> Array:
+    """Return the distance of a point from each facet."""
+    pieces = flat_pieces(facets, _HALVINGS)
+    return (
+        _from_flat(pieces.reshape(-1, *pieces.shape[2:]) - point)
+        .reshape(pieces.shape[:2])
+        .min(axis=1)
+    )
+
+
+def bounds(shapes: Shapes, point: Array) -> tuple[Array, Array]:
+    """Return a lower and an upper bound on the distance of a point from each simplex."""
+    upper = np.linalg.norm(shapes.corners - point, axis=2).min(axis=1)
+    return upper - simplex.diameters(shapes.corners) - 2 * largest_bows(shapes), upper
+
+
+def largest_bows(shapes: Shapes) -> Array:
+    if shapes.bows is None:
+        return np.zeros(len(shapes))
+    return np.linalg.norm(shapes.bows, axis=2).max(axis=1)
+
+
+def holding(cells: Shapes, point: Array) -> Array:
+    """Return the indices of the cells in which a point lies."""
+    near = np.flatnonzero(bounds(cells, point)[0] <= 0)
+    cells = cells[near]
+    with np.errstate(all="ignore"):
+        reference = cells.pull_back(np.broadcast_to(point, (len(near), 1, len(point))))
+        missed = np.linalg.norm(cells.points(reference)[:, 0] - point, axis=1)
+    inside = simplex.barycentric(reference[:, 0]).min(axis=1) > -_ON_A_FACET
+    return near[inside & (missed < _ON_A_FACET * simplex.diameters(cells.corners))]
+
+
+def flat_pieces(facets: Shapes, halvings: int) -> Array:
+    """Return flat facets that follow the curved ones, (facet, piece, vertex, coordinate)."""
+    dim = facets.dim
+    pieces = simplex.reference_vertices(dim)[None]
+    for _ in range(0 if facets.bows is None else halvings):
+        nodes = np.concatenate([pieces, Shapes(pieces).midpoints], axis=1)
+        pieces = nodes[:, _CHILDREN[dim]].reshape(-1, dim + 1, dim)
+    return facets.points(pieces.reshape(-1, dim)).reshape(
+        len(facets), len(pieces), dim + 1, dim + 1
+    )
+
+
+def _from_flat(corners: Array) -> Array:
+    """Return the distance of the origin from each flat simplex: from its inside, or its rim."""
+    count = corners.shape[1]
+    if count == 1:
+        return np.linalg.norm(corners[:, 0], axis=1)
+    rim = np.min([_from_flat(np.delete(corners, i, axis=1)) for i in range(count)], axis=0)
+    edges = corners[:, 1:] - corners[:, :1]
+    reference = np.linalg.solve(edges @ edges.mT, -edges @ corners[:, :1].mT).mT
+    foot = (corners[:, :1] + reference @ edges)[:, 0]
+    inside = simplex.barycentric(reference[:, 0]).min(axis=1) >= 0
+    return np.where(inside, np.linalg.norm(foot, axis=1), rim)
