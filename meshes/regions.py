@@ -112,19 +112,27 @@ def _claims(tagged: TaggedMesh, case: Tables) -> tuple[Array, Array]:
 
 
 def _check_rest(tagged: TaggedMesh, case: Tables) -> None:
-    """Refuse to take the unclaimed cells for fluid where that contradicts the physical groups."""
+    """Refuse to take the unclaimed cells for fluid where that contradicts the physical groups.
+
+    A case that selects bodies says itself which they are: it may take them out of the file's
+    'fluid', and it need not name the others.
+    """
     groups = tagged.labels.regions
+    selected = [name for name, entry in case.mesh.select.items() if entry.of_bodies]
     claimed = set(claimed_patches(groups, case))
     others = {
         name: set(patches) for name, patches in groups.patches.items() if set(patches) - claimed
     }
-    if (twice := np.isin(tagged.cell_patch, [*others.get("fluid", set()) & claimed])).any():
+    fluid = others.get("fluid", set())
+    if "fluid" not in selected:
+        fluid = fluid.difference(*(groups.patches.get(name, ()) for name in selected))
+    if (twice := np.isin(tagged.cell_patch, [*fluid & claimed])).any():
         raise InputError(
             f"mesh: the cell at {_first(tagged, twice)} lies in both 'fluid' and another region. "
             "Put each cell in one region"
         )
     stray = ~np.isin(tagged.cell_patch, [*claimed.union(*others.values())])
-    if others and stray.any():
+    if others and not selected and stray.any():
         raise InputError(
             f"mesh: the cell at {_first(tagged, stray)} lies in no physical group. Put it in a "
             "region, or call such cells 0, as in [porous.0]"
