@@ -11,7 +11,9 @@ from .elements import Elements, Nodes, midpoints_of, simplices
 from .gmsh_model import Model
 from .gmsh_session import GmshError
 from .msh_layout import element_order
+from .solids import SOLIDS
 from .tags import grouped
+from .vertex_order import vertex_ranks
 
 
 def read_elements(
@@ -19,10 +21,10 @@ def read_elements(
 ) -> tuple[Elements, Groups, dict[str, Array]]:
     """Return all the elements of one dimension, their physical groups, and their data.
 
-    The edges' midpoints and the data are read only if `nodes` is given.
+    Cells are read with the `nodes`, and have their edges' midpoints and data. Facets have neither.
     """
     gmsh = model.gmsh
-    found = _by_entity(gmsh, dim, nodes)
+    found = _by_entity(gmsh, dim, nodes, model.scale)
     data = _element_data(gmsh, found.origins) if nodes is not None else {}
     if model.version != 2:
         return found, physical_groups(gmsh, dim), data
@@ -62,23 +64,42 @@ def physical_groups(gmsh: Any, dim: int) -> Groups:
     return groups
 
 
-def _by_entity(gmsh: Any, dim: int, nodes: Nodes | None) -> Elements:
+def _by_entity(gmsh: Any, dim: int, nodes: Nodes | None, scale: float) -> Elements:
     mesh = gmsh.model.mesh
     high_order = any(mesh.getElementProperties(kind)[2] > 1 for kind in mesh.getElementTypes(dim))
+    order = _vertex_ranks(mesh, nodes, scale) if nodes is not None and dim == 3 else None
     blocks, midpoints = [np.zeros((0, dim + 3), dtype=np.int64)], []
     for _, entity in gmsh.model.getEntities(dim):
         for kind, tags, numbers in zip(*mesh.getElements(dim, entity), strict=True):
             name, _, _, width, reference, vertices = mesh.getElementProperties(kind)
             numbers = numbers.reshape(-1, width).astype(np.int64)
-            block, rows = simplices(numbers, dim, vertices, name)
+            ranks = None if nodes is None else numbers[:, :vertices]
+            if nodes is not None and order is not None:
+                ranks = order[nodes.rows(numbers[:, :vertices])]
+            block, rows = simplices(numbers, dim, vertices, name, ranks)
             patches, origins = np.full(len(block), entity), tags[rows].astype(np.int64)
             blocks.append(np.column_stack([block, patches, origins]))
             if high_order and nodes is not None:
-                midpoints.append(midpoints_of(nodes[numbers], reference.reshape(-1, dim), vertices))
+                reference = reference.reshape(-1, dim)
+                midpoints.append(midpoints_of(nodes[numbers], reference, vertices, ranks))
     table = np.concatenate(blocks)
     return Elements(
         table[:, :-2], table[:, -2], table[:, -1], np.concatenate(midpoints) if midpoints else None
     )
+
+
+def _vertex_ranks(mesh: Any, nodes: Nodes, scale: float) -> Array | None:
+    """Return the ranks of the nodes of a 3D mesh, or None if it has nothing to split."""
+    kinds = {kind: mesh.getElementProperties(kind) for kind in mesh.getElementTypes(3)}
+    if not any(vertices in SOLIDS for *_, vertices in kinds.values()):
+        return None
+    cells = [
+        nodes.rows(
+            mesh.getElementsByType(kind)[1].astype(np.int64).reshape(-1, width)[:, :vertices]
+        )
+        for kind, (*_, width, _, vertices) in kinds.items()
+    ]
+    return vertex_ranks(nodes.coordinates * scale, cells)
 
 
 def _element_data(gmsh: Any, elements: Array) -> dict[str, Array]:

@@ -15,22 +15,47 @@ from ..periodic import matches
 from ..tagged import Labels, MeshArrays
 from .asked import Asked
 from .cell_values import DATA, NUMBER
+from .diagonals import along_the_cells
 from .elements import Elements, Nodes, midpoints_of, simplices, to_arrays
 from .node_sets import spanned
+from .solids import SOLIDS, quadrilaterals
 from .tags import by_number, check_tags, choose_tags, grouped
+from .vertex_order import vertex_ranks
 
 log = logging.getLogger("mixedflow")
 
-KINDS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4), "tetra": (3, 4)}
+KINDS = {
+    "vertex": (0, 1),
+    "line": (1, 2),
+    "triangle": (2, 3),
+    "quad": (2, 4),
+    "tetra": (3, 4),
+    "pyramid": (3, 5),
+    "wedge": (3, 6),
+    "hexahedron": (3, 8),
+}
 """The dimension and the number of vertices of each kind of element, by meshio's name for it."""
 _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+_PYRAMID = np.array([[0, 0, 0], [2, 0, 0], [2, 2, 0], [0, 2, 0], [1, 1, 1]])
+_PRISM = np.array([[*corner, z] for z in (0, 1) for corner in simplex.reference_vertices(2)])
+_CUBE = np.array([[*corner, z] for z in (0, 1) for corner in _SQUARE])
+_AROUND_3, _AROUND_4 = [[0, 1], [1, 2], [2, 0]], [[0, 1], [1, 2], [2, 3], [3, 0]]
+_PRISM_EDGES = [*_AROUND_3, [3, 4], [4, 5], [5, 3], [0, 3], [1, 4], [2, 5]]
+_CUBE_EDGES = [*_AROUND_4, [4, 5], [5, 6], [6, 7], [7, 4], [0, 4], [1, 5], [2, 6], [3, 7]]
+_CUBE_DIAGONALS = [[0, 7], [1, 6], [0, 5], [3, 6], [0, 2], [4, 6], [0, 6]]
 _QUADRATIC = {
-    (2, 6): (simplex.reference_vertices(2), [[0, 1], [1, 2], [2, 0]]),
-    (2, 8): (_SQUARE, [[0, 1], [1, 2], [2, 3], [3, 0]]),
-    (2, 9): (_SQUARE, [[0, 1], [1, 2], [2, 3], [3, 0], [0, 2]]),
-    (3, 10): (simplex.reference_vertices(3), [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]),
+    ("triangle", 6): (simplex.reference_vertices(2), _AROUND_3),
+    ("quad", 8): (_SQUARE, _AROUND_4),
+    ("quad", 9): (_SQUARE, [*_AROUND_4, [0, 2]]),
+    ("tetra", 10): (simplex.reference_vertices(3), [*_AROUND_3, [0, 3], [1, 3], [2, 3]]),
+    ("pyramid", 13): (_PYRAMID, [*_AROUND_4, [0, 4], [1, 4], [2, 4], [3, 4]]),
+    ("wedge", 15): (_PRISM, _PRISM_EDGES),
+    ("wedge", 18): (_PRISM, [*_PRISM_EDGES, [0, 4], [1, 5], [2, 3]]),
+    ("hexahedron", 20): (_CUBE, _CUBE_EDGES),
+    ("hexahedron", 24): (_CUBE, _CUBE_EDGES + _CUBE_DIAGONALS[:4]),
+    ("hexahedron", 27): (_CUBE, _CUBE_EDGES + _CUBE_DIAGONALS),
 }
-"""The layout of each quadratic element, by its dimension and its number of nodes.
+"""The layout of each quadratic element, by its kind and its number of nodes.
 
 An entry has the reference vertices, and the two vertices that each further node lies between.
 """
@@ -51,6 +76,11 @@ class Block:
     @property
     def dim(self) -> int:
         return KINDS.get(self.kind, (3, 0))[0]
+
+    @property
+    def vertices(self) -> Array:
+        """The nodes at the elements' corners. An unknown kind of element has none."""
+        return self.nodes[:, : KINDS.get(self.kind, (3, 0))[1]]
 
 
 @dataclass(frozen=True)
@@ -85,7 +115,7 @@ class _Simplices:
 def blocks_of(kind: str, nodes: Array, places: Array) -> list[Block]:
     """Return elements as blocks, converted to one of the `KINDS` where they are one in disguise.
 
-    That covers polylines, strips, pixels, small polygons and collapsed quadrilaterals.
+    That covers polylines, strips, pixels, voxels, small polygons and collapsed quadrilaterals.
     """
     width = nodes.shape[1]
     if kind in ("polyline", "strip"):
@@ -94,6 +124,8 @@ def blocks_of(kind: str, nodes: Array, places: Array) -> list[Block]:
         return [Block(kind, pieces.reshape(-1, KINDS[kind][1]), places.repeat(pieces.shape[1]))]
     if kind == "pixel":
         kind, nodes = "quad", nodes[:, [0, 1, 3, 2]]
+    elif kind == "voxel":
+        kind, nodes = "hexahedron", nodes[:, [0, 1, 3, 2, 4, 5, 7, 6]]
     elif kind == "polygon":
         kind = {3: "triangle", 4: "quad"}.get(width, kind)
     if (kind, width) != ("quad", 4):
@@ -125,12 +157,14 @@ def import_grids(
         )
     dim = 3 if whole.count(3) else 2
     points, grids = _on_shared_points(whole, grids + others)
-    nodes, own = Nodes(np.arange(len(points)), points), _simplices(whole, dim)
-    further = [_simplices(grid, dim) for grid in grids if grid is not whole]
+    volumes = [block.vertices for block in whole.blocks if block.dim == 3]
+    ranks = vertex_ranks(points * case.mesh.scale, volumes)
+    nodes, own = Nodes(np.arange(len(points)), points), _simplices(whole, dim, ranks)
+    further = [_simplices(grid, dim, ranks) for grid in grids if grid is not whole]
     cells = _merged(own.nodes, [own, *further])
     _note_strays(own.nodes, further)
-    lower = [_facets(grid, dim) for grid in grids]
-    lower += _spanned(points, own.nodes, _node_sets(grids, dim), Asked.of(case))
+    lower = [_facets(grid, own.nodes) for grid in grids]
+    lower += _spanned(points, own.nodes, volumes, _node_sets(grids, dim), Asked.of(case))
     listed = np.sort(np.vstack([each.nodes for each in lower]), axis=1)
     facets = _merged(np.unique(listed, axis=0), lower)
     check_tags(case, cells.data, facets.data)
@@ -149,7 +183,7 @@ def import_grids(
     arrays, axes = to_arrays(
         name,
         nodes,
-        Elements(own.nodes, cell_patch, own.places, _midpoints(whole, dim, nodes)),
+        Elements(own.nodes, cell_patch, own.places, _midpoints(whole, dim, nodes, ranks)),
         Elements(facets.nodes, facet_patch, facet_patch),
         sides,
         case.mesh.scale,
@@ -196,10 +230,12 @@ def _on_shared_points(whole: Grid, grids: list[Grid]) -> tuple[Array, list[Grid]
     return points, renumbered
 
 
-def _simplices(grid: Grid, dim: int) -> _Simplices:
+def _simplices(grid: Grid, dim: int, ranks: Array | None) -> _Simplices:
+    """Return the cells, given the `ranks` of the points, or without those the facets."""
     nodes, places = [np.zeros((0, dim + 1), np.int64)], [np.zeros(0, np.int64)]
     for block in (block for block in grid.blocks if block.dim == dim and len(block.nodes)):
-        split, rows = simplices(block.nodes, dim, KINDS.get(block.kind, (3, 0))[1], block.kind)
+        own = None if ranks is None else ranks[block.vertices]
+        split, rows = simplices(block.nodes, dim, block.vertices.shape[1], block.kind, own)
         nodes.append(split)
         places.append(block.places[rows])
     at = np.concatenate(places)
@@ -208,8 +244,9 @@ def _simplices(grid: Grid, dim: int) -> _Simplices:
     return _Simplices(np.vstack(nodes).astype(np.int64), at, data, sets)
 
 
-def _facets(grid: Grid, dim: int) -> _Simplices:
-    facets = _simplices(grid, dim - 1)
+def _facets(grid: Grid, cells: Array) -> _Simplices:
+    facets = _simplices(grid, cells.shape[1] - 2, None)
+    facets = replace(facets, nodes=along_the_cells(facets.nodes, cells))
     if grid.boundary and len(facets.nodes):
         facets.sets[grid.boundary] = np.ones(len(facets.nodes), bool)
     return facets
@@ -224,18 +261,19 @@ def _node_sets(grids: list[Grid], dim: int) -> dict[str, Array]:
         if not vertices:
             raise InputError(
                 f"mesh.facet_file: the file of '{grid.boundary}' has no "
-                f"{'lines' if dim == 2 else 'triangles'}. Give the facets of this {dim}D mesh"
+                f"{'lines' if dim == 2 else 'faces'}. Give the facets of this {dim}D mesh"
             )
         sets[grid.boundary] = np.concatenate(vertices)
     return sets
 
 
 def _spanned(
-    points: Array, cells: Array, node_sets: dict[str, Array], asked: Asked
+    points: Array, cells: Array, volumes: list[Array], node_sets: dict[str, Array], asked: Asked
 ) -> list[_Simplices]:
     if not node_sets:
         return []
-    outer, sides = spanned(points, cells, node_sets)
+    halved = quadrilaterals([each for each in volumes if each.shape[1] in SOLIDS])
+    outer, sides = spanned(points, cells, halved, node_sets)
     for name in (name for name in asked.boundaries if name in node_sets and name not in sides):
         raise InputError(
             f"boundary.{name}: the nodes of this set span no outer facet. List all the nodes of "
@@ -270,16 +308,16 @@ def _merged(nodes: Array, sources: list[_Simplices]) -> _Simplices:
     return _Simplices(nodes, np.arange(len(nodes)), data, sets)
 
 
-def _midpoints(grid: Grid, dim: int, nodes: Nodes) -> Array | None:
+def _midpoints(grid: Grid, dim: int, nodes: Nodes, ranks: Array) -> Array | None:
     blocks = [(block, KINDS[block.kind][1]) for block in grid.blocks if block.dim == dim]
     if all(block.nodes.shape[1] == vertices for block, vertices in blocks):
         return None
-    if any((dim, block.nodes.shape[1]) not in _QUADRATIC for block, _ in blocks):
+    if any((block.kind, block.nodes.shape[1]) not in _QUADRATIC for block, _ in blocks):
         log.warning("the mesh has high-order cells; only their vertices are used")
         return None
     found = []
     for block, vertices in blocks:
-        corners, between = _QUADRATIC[dim, block.nodes.shape[1]]
+        corners, between = _QUADRATIC[block.kind, block.nodes.shape[1]]
         reference = np.vstack([corners, corners[between].mean(axis=1)])
-        found.append(midpoints_of(nodes[block.nodes], reference, vertices))
+        found.append(midpoints_of(nodes[block.nodes], reference, vertices, ranks[block.vertices]))
     return np.concatenate(found)

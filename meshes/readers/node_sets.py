@@ -5,26 +5,42 @@ import numpy as np
 from ...cases.arrays import Array
 from .. import simplex
 from ..graphs import row_numbers, twins
+from .solids import CORNERS
 
 _LEVEL = 0.9
 """Two neighbouring facets are on one smooth side if the cosine between them is above this."""
 
 
 def spanned(
-    points: Array, cells: Array, node_sets: dict[str, Array]
+    points: Array, cells: Array, quadrilaterals: Array, node_sets: dict[str, Array]
 ) -> tuple[Array, dict[str, Array]]:
-    """Return the outer facets, and for each set which of them have all their vertices in it."""
+    """Return the outer facets, and for each set which of them have all their vertices in it.
+
+    A facet that is half of one of the `quadrilaterals` needs all four vertices of that.
+    """
     dim = cells.shape[1] - 1
     listed = np.sort(cells[:, simplex.facet_vertices(dim)], axis=2).reshape(-1, dim)
     numbers = row_numbers(listed)
     outer = listed[np.bincount(numbers)[numbers] == 1]
     level = _level_pairs(points, outer)
-    sets = {name: np.isin(outer, nodes).all(axis=1) for name, nodes in node_sets.items()}
+    faces = _whole_faces(outer, quadrilaterals) if len(quadrilaterals) else outer
+    sets = {name: np.isin(faces, nodes).all(axis=1) for name, nodes in node_sets.items()}
     return outer, {
         name: _without_corners(outer, level, inside)
         for name, inside in sets.items()
         if inside.any()
     }
+
+
+def _whole_faces(triangles: Array, quadrilaterals: Array) -> Array:
+    """Return the vertices of the quadrilateral that each triangle halves, or else its own."""
+    near = quadrilaterals[np.isin(quadrilaterals, triangles).all(axis=1)]
+    halves = np.sort(near[:, CORNERS], axis=2).reshape(-1, 3)
+    ours, theirs = np.split(row_numbers(np.vstack([triangles, halves])), [len(triangles)])
+    faces = np.zeros((len(ours) + len(theirs), 4), np.int64)
+    faces[ours] = triangles[:, [0, 1, 2, 2]]
+    faces[theirs] = near.repeat(len(CORNERS), axis=0)
+    return faces[ours]
 
 
 def _level_pairs(points: Array, facets: Array) -> Array:

@@ -28,9 +28,10 @@ _KINDS = {
     "pixel": (8,),
     "quad": (9, 23, 28, 70),
     "tetra": (10, 24, 71),
-    "hexahedron": (11, 12, 25, 29, 72),
-    "wedge": (13, 26, 32, 73),
-    "pyramid": (14, 27),
+    "voxel": (11,),
+    "hexahedron": (12, 25, 29, 33, 72),
+    "wedge": (13, 26, 31, 32, 73),
+    "pyramid": (14, 27, 37),
     "polyhedron": (42,),
 }
 """VTK's numbers for the linear, the quadratic and the Lagrange cells."""

@@ -21,6 +21,7 @@ _KINDS = {
     "quadrilateral": "quad",
     "tetrahedron": "tetra",
     "tet": "tetra",
+    "hex": "hexahedron",
     "polyvertex": "vertex",
 }
 """The names in `KINDS` for those of XDMF's topology types that are called otherwise."""
@@ -145,7 +146,7 @@ def _blocks(document: Document, topology: Element) -> tuple[list[Block], int]:
     name, _, stated = setting(topology, "TopologyType", "Type").partition("_")
     if name.endswith("mesh"):
         raise UnreadableError(
-            f"{document.path.name} is a structured grid. Give triangles or tetrahedra"
+            f"{document.path.name} is a structured grid. Save it as an unstructured one"
         )
     if not np.isfinite(nodes := document.arrays(topology)[0]).all():
         raise damaged(document.path, "its topology has something else than numbers of nodes")
@@ -179,7 +180,7 @@ def _mixed_blocks(path: Path, numbers: Array, base: int) -> tuple[list[Block], i
     if reached < end and numbers[reached] not in _MIXED:
         raise UnreadableError(
             f"{path.name} has elements of XDMF's type {numbers[reached]}, which is not read. Mesh "
-            "it with triangles or tetrahedra"
+            "it without polyhedra, and with elements of the first or second order"
         )
     if reached < end:
         raise damaged(path, "its mixed topology ends within an element")

@@ -163,7 +163,7 @@ def test_tags_that_dolfinx_writes_without_their_mesh():
         ([4, 0, 1], "ends within an element"),
         ([77, 0, 1, 2], "XDMF's type 77"),
         ([4, 0, 1, 9], "nodes that it does not have"),
-        ([8, *range(6)], "cells of type 'wedge'"),
+        ([3, 6, *range(6)], "cells of type 'polygon'"),
     ],
 )
 def test_a_faulty_topology_is_named(numbers, words):
