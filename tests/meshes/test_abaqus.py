@@ -143,7 +143,7 @@ REFUSED = {
     r"line 3, \*Node: '3.x' is not a number": INP.replace("3., 0.", "3.x, 0."),
     r"line 11, \*Element: the node 9 is not defined": INP.replace("2, 3, 6", "2, 3, 9"),
     r"line 9, \*Element: .* has a label and 3 nodes": INP.replace("1, 1, 2, 5", "1, 1, 2, 5, 4"),
-    "C3D8R are hexahedra": INP.replace("CPS3", "C3D8R"),
+    "type COH3D8 are not read": INP.replace("CPS3", "COH3D8"),
     "the element 3 is defined twice": INP.replace("4, 2, 6", "3, 2, 6"),
     "there is no element set 'silt'": INP + "*Elset, elset=soil\nsilt\n",
     r"Did you mean \*ELEMENT": INP + "*Elements, type=CPS3\n",

@@ -3,7 +3,11 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
+from ....cases.arrays import Array
 from ..grids import KINDS
+from ..solids import CORNERS, FACES, distinct
 from .keywords import Keyword, folded
 
 _SOLID = re.compile(r"(?:(?:C|DC|DCC|FC|F|AC|EMC|EC|Q|QC)3D|SC|CSS)(\d+)[A-Z]*")
@@ -17,13 +21,15 @@ _BEAM = re.compile(r"(?:(?:B|PIPE)[23]|(?:D?S|MG?|SFMG?)AX)([123])[A-Z]*")
 _WITHOUT_EXTENT = re.compile(
     r"MASS|ROTARYI|HEATCAP|(?:SPRING|DASHPOT)[12A]|CONN[23]D2|DCOUP[23]D|D?GAP[A-Z]*|JOINTC"
 )
-_OTHER_SOLIDS = {"pyramids": (5, 13), "prisms": (6, 15), "hexahedra": (8, 20, 27)}
+_SOLID_WIDTHS = {"tetra": (4, 10), "pyramid": (5, 13), "wedge": (6, 15), "hexahedron": (8, 20, 27)}
+_SERENDIPITY = 20
+"""The nodes of a hexahedron that are read. C3D27 has more, but may leave any of those out."""
 
-_FACES = {
+_FACES: dict[str, tuple[tuple[int, ...], ...]] = {
     "triangle": ((0, 1), (1, 2), (2, 0)),
     "quad": ((0, 1), (1, 2), (2, 3), (3, 0)),
     "tetra": ((0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)),
-}
+} | {kind: FACES[KINDS[kind][1]] for kind in ("pyramid", "wedge", "hexahedron")}
 """The vertices of the faces S1, S2 and so on."""
 _SIDES_OF_A_SHELL = 2
 """The number of a shell's sides.
@@ -47,7 +53,9 @@ class ElementType:
     @property
     def order(self) -> list[int]:
         """The nodes in VTK's order, which differs only in listing a line's middle last."""
-        return [0, 2, 1] if (self.kind, self.width) == ("line", 3) else list(range(self.width))
+        if (self.kind, self.width) == ("line", 3):
+            return [0, 2, 1]
+        return list(range(min(self.width, _SERENDIPITY)))
 
     @property
     def faces(self) -> tuple[tuple[int, ...], ...]:
@@ -75,15 +83,28 @@ def element_type(keyword: Keyword) -> ElementType | None:
     if _WITHOUT_EXTENT.fullmatch(name):
         return None
     width = int(found[1]) if (found := _SOLID.fullmatch(name)) else 0
-    if width in (4, 10):
-        return ElementType("tetra", width)
-    for shapes, widths in _OTHER_SOLIDS.items():
+    for kind, widths in _SOLID_WIDTHS.items():
         if width in widths:
-            raise keyword.refusal(f"elements of type {name} are {shapes}. Mesh it with tetrahedra")
+            return ElementType(kind, width)
     raise keyword.refusal(
-        f"elements of type {name} are not read. Use triangles, quadrilaterals or tetrahedra, such "
-        "as CPS3, CPS4 or C3D4"
+        f"elements of type {name} are not read. Use plane or solid ones, such as CPS3, CPS4, C3D4 "
+        "or C3D8"
     )
+
+
+def facets_of(faces: Array) -> tuple[Array, Array]:
+    """Return the simplices that stand for faces, with sorted vertices, and each one's face's row.
+
+    A quadrilateral gives its halves along both diagonals, since the cells are split only later. A
+    collapsed face gives its one triangle, or nothing.
+    """
+    if faces.shape[1] < len(CORNERS):
+        rows = np.flatnonzero(distinct(faces))
+        return np.sort(faces[rows], axis=1), rows
+    corners = faces[:, CORNERS]
+    sound = distinct(corners)
+    rows, kept = np.nonzero(sound & (distinct(faces)[:, None] | (sound.cumsum(axis=1) == 1)))
+    return np.sort(corners[rows, kept], axis=1), rows
 
 
 def is_beam(keyword: Keyword) -> bool:

@@ -11,7 +11,7 @@ from ....cases.arrays import Array
 from ....cases.unused import unused
 from ...graphs import row_numbers
 from .data_lines import Entries
-from .element_types import ElementType, element_type, is_beam
+from .element_types import ElementType, element_type, facets_of, is_beam
 from .keywords import Keyword, folded
 from .placement import Frame, cartesian, local_system
 
@@ -53,21 +53,21 @@ class Model:
 
     @cached_property
     def free_facets(self) -> tuple[Array, Array]:
-        """The free facets (those of one cell only): sorted vertices, and that cell's centre."""
+        """The free facets (those of one cell only): sorted vertices, and a point behind each."""
         cells = [block for block in self.blocks if block.type.dim == self.dim]
-        faces = [np.sort(block.nodes[:, block.type.faces], axis=2) for block in cells]
-        listed = np.vstack([each.reshape(-1, self.dim) for each in faces])
-        numbers = row_numbers(listed)
-        free = (np.bincount(numbers)[numbers] == 1) & (listed[:, 0] != listed[:, -1])
-        shares = np.split(
-            free, np.cumsum([each.size // self.dim for each in faces[:-1]], dtype=int)
-        )
-        points = np.vstack(self.points)
-        centres = [
-            points[block.nodes[np.flatnonzero(share) // len(block.type.faces)]].mean(axis=1)
-            for block, share in zip(cells, shares, strict=True)
-        ]
-        return listed[free], np.vstack(centres)
+        sides = [(block.nodes, face) for block in cells for face in block.type.faces]
+        split = [facets_of(nodes[:, face]) for nodes, face in sides]
+        numbers = row_numbers(np.vstack([facets for facets, _ in split]))
+        counts = np.cumsum([len(rows) for _, rows in split[:-1]], dtype=int)
+        shares = np.split(np.bincount(numbers)[numbers] == 1, counts)
+        points, free, behind = np.vstack(self.points), [], []
+        for (nodes, face), (facets, rows), share in zip(sides, split, shares, strict=True):
+            # The centre of a thin, warped cell may lie before a half of its face.
+            own = points[nodes[rows[share]]]
+            inwards = own.mean(axis=1) - own[:, face].mean(axis=1)
+            free.append(facets[share])
+            behind.append(points[facets[share]].mean(axis=1) + inwards)
+        return np.vstack(free), np.vstack(behind)
 
     def nodes_of(self, elements: Array) -> Array:
         return joined([nodes.ravel() for _, nodes in self.by_block(elements)])

@@ -34,7 +34,7 @@ def read_abaqus(path: Path, asked: Asked) -> list[Grid]:
     scopes = assembled(keywords)
     model = scopes[-1].model
     if not model.blocks:
-        raise UnreadableError(f"{path.name} places no triangles or tetrahedra. Mesh its parts")
+        raise UnreadableError(f"{path.name} places no plane or solid elements. Mesh its parts")
     points, surfaces = np.vstack(model.points), Surfaces(model, scopes)
     sets, node_sets = (_sets(scopes, kind, asked.names) for kind in (ELEMENTS, NODES))
     for name in _beside_faces(model, sets, node_sets) - set(asked.regions):

@@ -8,7 +8,9 @@ import numpy as np
 from ....cases.arrays import Array
 from ...graphs import row_numbers
 from ...periodic import matches
+from ..grids import KINDS
 from ..text import UnreadableError
+from .element_types import facets_of
 from .joining import SAME_PLACE
 from .keywords import Keyword, folded, spelled_out
 from .model import Model
@@ -84,17 +86,18 @@ class Surfaces:
         dim = self._model.dim
         facets = [np.zeros((0, dim), np.int64)]
         for kind, nodes in self._model.by_block(elements):
-            if kind.kind == {2: "line", 3: "triangle"}.get(dim) and not face.startswith("E"):
-                facets.append(nodes[:, :dim])  # a skin is a facet itself, from either side
-            elif kind.dim == dim and not face:
-                listed = np.sort(nodes[:, kind.faces].reshape(-1, dim), axis=1)
+            if kind.dim == dim - 1 and not face.startswith("E"):
+                # A skin is a facet itself, from either side.
+                facets.append(facets_of(nodes[:, : KINDS[kind.kind][1]])[0])
+            elif kind.dim == dim and kind.faces and not face:
+                listed = np.vstack([facets_of(nodes[:, each])[0] for each in kind.faces])
                 facets.append(listed[_among(listed, self._model.free_facets[0])])
             elif kind.dim == dim and (vertices := kind.face(face)):
-                facets.append(nodes[:, vertices])
+                facets.append(facets_of(nodes[:, vertices])[0])
             else:
                 cause = f"'{face}' of these elements is no facet of the mesh. Name another face"
                 raise keyword.refusal(cause, row)
-        return np.sort(np.vstack(facets), axis=1)
+        return np.vstack(facets)
 
     def _found(self, scope: Scope, keyword: Keyword, row: int | None, reference: str) -> Array:
         owner, name = scope.resolved(reference)
