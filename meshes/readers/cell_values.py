@@ -75,18 +75,18 @@ def _rows(
             hint = suggest(source.value, data)
             raise InputError(f"{key}: the mesh has no cell data '{source.value}'. {hint}")
         return data[source.value]
+    numbers = arrays.cell_data[NUMBER]
     try:
         if source.source == "cells":
             values = np.asarray(source.value, float)
         else:
-            values, by_cell = read_table(Path(source.value), centres, scale)
+            values, by_cell = read_table(Path(source.value), centres, numbers, scale)
             if by_cell:
                 return values
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     except (OSError, ValueError, TypeError, EOFError) as error:
         raise InputError(f"{key}: cannot read the values: {error}") from None
-    numbers = arrays.cell_data[NUMBER]
     if values.shape[:1] != (count := numbers.max(initial=-1) + 1,):
         raise InputError(
             f"{key}: the mesh has {count} cells, and there are {len(np.atleast_1d(values))} "

@@ -26,20 +26,23 @@ _SPAN = 0.7
 """Columns look like coordinates if they have this share of the mesh's extent in common with it."""
 
 
-def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
+def read_table(path: Path, centres: Array, numbers: Array, scale: float) -> tuple[Array, bool]:
     """Return a file's permeabilities, and whether its coordinates have matched them to `centres`.
 
-    If they have, there is a row for each centre. If not, the rows are in the file's order.
+    If they have, there is a row for each centre. If not, the rows are in the file's order. The
+    coordinates may also be those of the elements that were split, whose `numbers` the cells have.
     """
     dim = centres.shape[1]
     if path.suffix.lower() == ".npy":
         table, names = _read_array(path), list[str]()
     else:
         table, names = _read_text(path, dim)
+    targets = [(centres, np.arange(len(centres))), *_unsplit(centres, numbers)]
     if set(_AXES[:dim]) <= set(names):
         places = [names.index(axis) for axis in _AXES if axis in names]
     else:
-        places = _unnamed_coordinates(path, table, centres, scale) if not names else []
+        found = (_unnamed_coordinates(path, table, each, scale) for each, _ in targets)
+        places = [] if names else next(filter(None, found), [])
     rest = [column for column in range(table.shape[1]) if column not in places]
     if not rest:
         raise InputError(
@@ -48,14 +51,26 @@ def read_table(path: Path, centres: Array, scale: float) -> tuple[Array, bool]:
     values = _permeabilities(path, table[:, rest], [names[i] for i in rest if names], dim)
     if not places:
         return values, False
-    tried = _placements(table[:, places[:dim]], centres, scale)
-    rows = max((_rows_at(points, centres) for points in tried), key=lambda rows: (rows >= 0).sum())
-    if (rows >= 0).sum() < min(len(values), len(centres)):
-        raise InputError(
-            f"{path.name} seems to have coordinates, but they are not the centres of the mesh's "
-            "cells. Give those, or leave these columns out"
+    for sites, of_cells in targets:
+        tried = (
+            _rows_at(each, sites) for each in _placements(table[:, places[:dim]], sites, scale)
         )
-    return np.where(rows[:, None] >= 0, values[rows], np.nan), True
+        rows = max(tried, key=lambda rows: (rows >= 0).sum())
+        if (rows >= 0).sum() >= min(len(values), len(centres)):
+            return np.where(rows[:, None] >= 0, values[rows], np.nan)[of_cells], True
+    raise InputError(
+        f"{path.name} seems to have coordinates, but they are not the centres of the mesh's "
+        "cells. Give those, or leave these columns out"
+    )
+
+
+def _unsplit(centres: Array, numbers: Array) -> list[tuple[Array, Array]]:
+    """Return the centres of the file's elements with each cell's element, if any was split."""
+    _, elements, counts = np.unique(numbers, return_inverse=True, return_counts=True)
+    if centres.shape[1] < 3 or len(counts) == len(centres):
+        return []
+    sums = np.column_stack([np.bincount(elements, each) for each in centres.T])
+    return [(sums / counts[:, None], elements)]
 
 
 def _read_array(path: Path) -> Array:
