@@ -50,19 +50,23 @@ class Search:
         if not apart.min() <= drawing.extent:
             cause = f"{place(point)} is far from every face. {self._units()}"
             raise self._refusal(cause, apart)
+        if apart.min() > doubt and drawing.scale != 1:
+            self._note_unit(point)
         nearest = np.flatnonzero(apart <= apart.min() + doubt)
         if len(nearest) > 1:
             cause = f"{place(point)} is equally near several faces. Move it well into one"
             raise self._refusal(cause, apart, min(len(nearest), 2 * _CANDIDATES))
-        if apart.min() > doubt and drawing.scale != 1:
-            unscaled, doubt = self._from_faces(point / drawing.scale)
-            if unscaled.min() <= doubt:
-                log.warning(
-                    f"{self._key}: {place(point)} is on no face, and the nearest is "
-                    f"{self._pieces.describe(nearest[0])}. Did you mean "
-                    f"{place(point / drawing.scale)}, in the drawing's units?"
-                )
         return nearest
+
+    def _note_unit(self, point: Array) -> None:
+        """Warn if a point that is on no face would be on one in the case's units."""
+        meant = point / self._drawing.scale
+        apart, doubt = self._from_faces(meant)
+        if apart.min() <= doubt:
+            log.warning(
+                f"{self._key}: {place(point)} is on no face. Did you mean {place(meant)}, in the "
+                "drawing's units?"
+            )
 
     def _body_at(self, point: Array) -> Array:
         bodies = self._pieces
@@ -87,7 +91,8 @@ class Search:
             return rows
         worst = -pieces.least(-condition.shortfall(points)[vertices].max(axis=1))
         cause = f"there is no {self._kind} on all of which '{condition.text}' holds"
-        raise self._refusal(f"{cause}. {self._units()}", worst)
+        cure = self._units() if worst.min() > drawing.slack else "Write <= or >= to take in a limit"
+        raise self._refusal(f"{cause}. {cure}", worst)
 
     def _numbered(self, wanted: tuple[int, ...]) -> Array:
         numbers = self._pieces.numbers
