@@ -1,8 +1,9 @@
-"""Pictures of stored fields. They are drawn in a child process, where OpenGL can crash alone."""
+"""Pictures are drawn in a child process, where OpenGL can crash alone."""
 
 import logging
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...meshes.parallel import plain_environment
@@ -21,16 +22,16 @@ def draw(folder: Path, run: Path) -> str:
     if not (folder / "fields.vtm").exists():
         return ""
     log.info("drawing the pictures; output.pictures = false skips them")
-    command = [
-        sys.executable,
-        "-P",
-        str(Path(__file__).with_name("render.py")),
-        str(folder),
-        str(run),
-    ]
+    if excuse := run_script("render.py", [folder, run], "Open fields.vtm in ParaView"):
+        log.warning(f"no picture of the fields: {excuse}")
+    return excuse
+
+
+def run_script(name: str, arguments: Sequence[Path | str], if_slow: str) -> str:
+    """Run one of this folder's scripts. Returns why that failed, or an empty string."""
     try:
         child = subprocess.run(
-            command,
+            [sys.executable, "-P", str(Path(__file__).with_name(name)), *map(str, arguments)],
             env=plain_environment(),
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -38,16 +39,12 @@ def draw(folder: Path, run: Path) -> str:
             timeout=_PATIENCE,
         )
     except subprocess.TimeoutExpired:
-        excuse = f"drawing took over {_PATIENCE} s. Open fields.vtm in ParaView"
-    else:
-        if child.returncode == 0:
-            return ""
-        if child.returncode == 1:
-            excuse = f"drawing failed with {child.stderr.strip().splitlines()[-1]}"
-        else:
-            excuse = (
-                "OpenGL does not work here. On Debian or Ubuntu: sudo apt-get install libegl1 "
-                "libgl1-mesa-dri"
-            )
-    log.warning(f"no picture of the fields: {excuse}")
-    return excuse
+        return f"drawing took over {_PATIENCE} s. {if_slow}"
+    if child.returncode == 0:
+        return ""
+    if child.returncode == 1:
+        return f"drawing failed with {child.stderr.strip().splitlines()[-1]}"
+    return (
+        "OpenGL does not work here. On Debian or Ubuntu: sudo apt-get install libegl1 "
+        "libgl1-mesa-dri"
+    )
