@@ -10,6 +10,7 @@ from ..tagged import Labels, MeshArrays
 from .drawing import Drawing
 from .finding import with_faces
 from .search import Search
+from .survey import show_surveyor
 
 log = logging.getLogger("mixedflow")
 
@@ -24,9 +25,11 @@ def with_selections(arrays: MeshArrays, labels: Labels, table: Mesh) -> tuple[Me
     labels = replace(labels, regions=regions, boundaries=sides)
     if table.select and labels.snap is None:
         arrays, labels = with_faces(arrays, labels)
+    show_surveyor(arrays, labels, numbered=bool(table.select or labels.snap))
     drawing = Drawing(arrays, labels.scale)
     for name, selection in table.select.items():
         labels = _with_group(drawing, labels, name, selection)
+        show_surveyor(arrays, labels, numbered=True)
     return arrays, labels
 
 
