@@ -48,15 +48,13 @@ def holding(cells: Shapes, point: Array) -> Array:
 
 
 def flat_pieces(facets: Shapes, halvings: int) -> Array:
-    """Return flat facets that follow the curved ones, (facet, piece, vertex, coordinate)."""
+    """Return flat pieces of curved lines or triangles, (simplex, piece, vertex, coordinate)."""
     dim = facets.dim
     pieces = simplex.reference_vertices(dim)[None]
     for _ in range(0 if facets.bows is None else halvings):
         nodes = np.concatenate([pieces, Shapes(pieces).midpoints], axis=1)
         pieces = nodes[:, _CHILDREN[dim]].reshape(-1, dim + 1, dim)
-    return facets.points(pieces.reshape(-1, dim)).reshape(
-        len(facets), len(pieces), dim + 1, dim + 1
-    )
+    return facets.points(pieces.reshape(-1, dim)).reshape(len(facets), len(pieces), dim + 1, -1)
 
 
 def _from_flat(corners: Array) -> Array:
