@@ -1,12 +1,17 @@
 """A dry run, which validates a case and describes the problem without solving it."""
 
+import logging
+import os
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
 from ..cases.arrays import Array
+from ..cases.case import Case, note_idle_keys, tables_of
+from ..cases.errors import InputError
 from ..formulations.data.conditions import (
     CARRIED_KINDS,
     FLUID_KINDS,
@@ -15,34 +20,119 @@ from ..formulations.data.conditions import (
     ConditionsByFacet,
     Kind,
 )
-from ..meshes.capacity import memory_limit
+from ..meshes.capacity import Capacity, memory_limit
 from ..meshes.domain import VOLUMES
-from ..meshes.parallel import gather, total
+from ..meshes.faces.survey import Survey, surveying
+from ..meshes.parallel import aborting, gather, together, total
+from ..meshes.readers.files import read_mesh
 from ..meshes.regions import media, region_keys
+from ..meshes.source import load_mesh
 from ..meshes.tagged import TaggedMesh
+from ..results.pictures.face_picture import draw_faces
 from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import plan
+from .steps.drafts import Draft
 from .steps.level import Level
+from .steps.progress import reporting
 from .steps.study import CaseLike, studying
+
+log = logging.getLogger("mixedflow")
 
 _DEFAULTS = {Kind.VELOCITY: "no slip", Kind.FLUX: "sealed"}
 
 
 def check(
-    case: CaseLike, *, set: Mapping[str, Any] | None = None, comm: MPI.Comm | None = None
+    case: CaseLike,
+    *,
+    set: Mapping[str, Any] | None = None,
+    comm: MPI.Comm | None = None,
+    picture: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Validate a case against its mesh, and return a description of the problem, unsolved.
 
-    `case`, `set` and `comm` are as in `solve`. Raises `InputError`, on every rank.
+    `case`, `set` and `comm` are as in `solve`. Raises `InputError`, on every rank. With a
+    `picture`, a PNG file or a folder, the faces and bodies are drawn there, even if the case is
+    then refused.
 
     The dictionary has the `scheme`, `degree` and `dimension`, the numbers of `cells` and `dofs`,
     the `linear_solver`, the `estimated_memory` and `available_memory` in bytes, and the
     `interface_area`. Its `regions` have the `cells`, `volume` and mesh `groups` of each region, and
     its `boundaries` the `area` and `conditions` of each boundary group.
+
+    Its `bodies` and `faces` have, by number, the `size` and `centre` in the drawing's units, the
+    `groups`, and the `bodies` that a face borders. `picture` is the path of what was drawn, or
+    None. A mesh file, or a case with only a mesh, gives these three, `dimension` and `cells`.
     """
-    with studying(case, None, set, False, True, comm) as study:
+    found, refusal = examine(case, set or {}, comm, picture)
+    if refusal:
+        raise refusal
+    return found
+
+
+def examine(
+    case: CaseLike,
+    overrides: Mapping[str, Any],
+    comm: MPI.Comm | None,
+    picture: str | os.PathLike[str] | None,
+) -> tuple[dict[str, Any], InputError | None]:
+    """Return what `check` finds, and any refusal. A refused case may still have its faces."""
+    if comm is None:
+        given = tables_of(case).mesh.dolfinx if isinstance(case, Case) else None
+        comm = getattr(given, "comm", MPI.COMM_WORLD)
+    with reporting(comm, quiet=True), together(comm):
+        draft = Draft(case, overrides)
+    found, refusal = {}, None
+    with surveying() as surveyor:
+        try:
+            found = _problem(draft.case, comm) if draft.has_media else _mesh_alone(draft, comm)
+        except InputError as error:
+            refusal = error
+    with reporting(comm, quiet=True), aborting(comm):
+        listing = _listing(surveyor.survey(), _picture_file(draft.case, picture))
+        return found | comm.bcast(listing), refusal
+
+
+def _picture_file(case: Case, place: str | os.PathLike[str] | None) -> Path | None:
+    if place is None or not tables_of(case).output.pictures:
+        return None
+    path = Path(place)
+    return path if path.suffix.lower() == ".png" else path / f"{case.name}-faces.png"
+
+
+def _listing(survey: Survey | None, picture: Path | None) -> dict[str, Any]:
+    """List the bodies and faces, and draw them if there is a `picture` to draw."""
+    if survey is None:
+        return {"bodies": {}, "faces": {}, "picture": None}
+    drawn = str(picture) if picture and draw_faces(survey, picture) else None
+    return {"bodies": survey.bodies(), "faces": survey.faces(), "picture": drawn}
+
+
+def _mesh_alone(draft: Draft, comm: MPI.Comm) -> dict[str, Any]:
+    """Read the mesh of a case that has no media. That is refused if it has other physics."""
+    tables = tables_of(draft.case)
+    curved, found = tables.mesh.order != 1, {}
+    with reporting(comm, quiet=True), aborting(comm):
+        note_idle_keys(draft.case)
+        if tables.mesh.file is None:
+            topology = load_mesh(tables, comm, curved).mesh.topology
+            cells = topology.index_map(topology.dim).size_global
+            found = {"dimension": topology.dim, "cells": cells}
+        else:  # its groups need not make regions yet
+            capacity = Capacity(memory_limit(comm), tables.degree)
+            with together(comm):
+                if comm.rank == 0:
+                    arrays = read_mesh(tables.mesh.file, tables, curved, capacity)[0]
+                    found = {"dimension": arrays.points.shape[1], "cells": len(arrays.cells)}
+        if not draft.only_mesh:
+            draft.whole()
+        log.warning("only the mesh is checked, as there is no [fluid], [porous] or [solid] table")
+        return dict(comm.bcast(found))
+
+
+def _problem(case: Case, comm: MPI.Comm) -> dict[str, Any]:
+    with studying(case, None, None, False, True, comm) as study:
         study.prepare(guess=False)
-        level, tables, comm = study.level(), study.tables, study.comm
+        level, tables = study.level(), study.tables
         problems, domain = level.problems(), level.domain
         chosen = plan(comm, problems[0], tables.solver.linear, level.scheme.iterative)
         regions = {}

@@ -28,7 +28,8 @@ from ..results.files.folder import Destination
 from ..results.result import Result, plot
 from . import studies
 from .adapting import adapt
-from .check import check
+from .check import examine
+from .printing import print_check, print_table
 from .resuming import resume
 from .steps.progress import reporting
 from .steps.study import read_case
@@ -129,7 +130,11 @@ def _parser() -> argparse.ArgumentParser:
         "--set", action="append", default=[], metavar="KEY=VALUE", help="such as time.end=20"
     )
     again.add_argument("--quiet", action="store_true", help="print only warnings and errors")
-    add(_check, case)
+    checking = add(_check, case)
+    checking.add_argument(
+        "--out", default="output", metavar="PATH", help="the picture's folder, or its .png file"
+    )
+    checking.add_argument("--all", action="store_true", help="list every face, however many")
     add(_plot).add_argument("folder", metavar="DIR", help="a stored result")
     add(_examples).add_argument("name", nargs="?", metavar="NAME")
     add(_schema)
@@ -169,7 +174,7 @@ def _sweep(arguments: argparse.Namespace) -> None:
         read_case(study["case"], overrides, MPI.COMM_WORLD)
     result = deque(studies.sweep(sets=sets, **study), maxlen=1).pop()
     if not arguments.quiet:
-        _print_table(overview.sweep_table(result.sweep))
+        print_table(overview.sweep_table(result.sweep))
         print(f"\nSee {result.folder}/report.html and sweep.csv")
 
 
@@ -180,28 +185,13 @@ def _resume(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    """validate a case, and list its regions, boundaries, conditions and size"""
-    found = check(_case(arguments))
-    print(
-        "{scheme}, degree {degree}: {dofs:,} unknowns on {cells:,} cells in {dimension}D".format(
-            **found
-        ),
-        f"{found['linear_solver']} solver, about {found['estimated_memory'] / 1e9:.2g} GB of "
-        f"{found['available_memory'] / 1e9:.3g}",
-        sep="\n",
-    )
-    regions = [
-        [name, f"{r['cells']:,}", f"{r['volume']:.6g}", ", ".join(r["groups"])]
-        for name, r in found["regions"].items()
-    ]
-    _print_table([["region", "cells", "size", "the mesh's groups"], *regions])
-    sides = [
-        [name, f"{b['area']:.6g}", ", ".join(b["conditions"])]
-        for name, b in found["boundaries"].items()
-    ]
-    if found["interface_area"]:
-        sides.append(["(interface)", f"{found['interface_area']:.6g}", "Beavers-Joseph-Saffman"])
-    _print_table([["boundary", "size", "conditions"], *sides])
+    """validate a case or a mesh file, list its conditions and size, and draw its numbered faces"""
+    overrides = dict(map(files.read_setting, arguments.set))
+    found, refusal = examine(arguments.case, overrides, MPI.COMM_WORLD, arguments.out)
+    print_check(found, arguments.all)
+    if refusal:
+        sys.stdout.flush()
+        raise refusal
 
 
 def _plot(arguments: argparse.Namespace) -> None:
@@ -262,15 +252,7 @@ def _show(result: Result, quiet: bool) -> None:
         tables["Errors"] = history.to_cells(result.history)
         tables |= {heading: tables.pop(heading) for heading in ("Goal",) if heading in tables}
     for first, *rows in tables.values():
-        _print_table([["rate" if key.startswith("r_") else key for key in first], *rows])
+        print_table([["rate" if key.startswith("r_") else key for key in first], *rows])
     print(
         f"\nSolved in {result.summary['seconds']['total']:.1f} s. See {result.folder}/report.html"
     )
-
-
-def _print_table(rows: list[list[str]]) -> None:
-    rows = [[*map(printable, row)] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    print()
-    for label, *values in rows:
-        print(label.ljust(widths[0]), *map(str.rjust, values, widths[1:]), sep="  ")

@@ -68,6 +68,8 @@ def cheaper(line):
     settings = [each for name, text in SMALLER.items() if name in line for each in text.split()]
     if re.search("mixedflow (solve|converge|adapt|sweep)", line):
         settings.append("output.pictures=false")
+    elif "mixedflow check" in line:
+        settings = ["output.pictures=false"]
     elif "mixedflow resume" not in line:
         settings = []
     return line + "".join(f" --set {each}" for each in settings)

@@ -1,6 +1,7 @@
 """[mesh.select] names the faces and bodies that are meant, and `check` lists them."""
 
 import math
+from pathlib import Path
 
 import meshio
 import numpy as np
@@ -8,9 +9,11 @@ import pytest
 from mpi4py import MPI
 from pytest import approx
 
-from mixedflow import Case, InputError
+from mixedflow import Case, InputError, check
 from mixedflow.cases.case import tables_of
 from mixedflow.cases.formulas.condition import Condition
+from mixedflow.drivers.check import examine
+from mixedflow.drivers.printing import MOST_ROWS, print_check
 from mixedflow.meshes import simplex
 from mixedflow.meshes.faces.drawing import Drawing
 from mixedflow.meshes.faces.finding import with_faces
@@ -104,7 +107,7 @@ def test_a_selection_finds_what_is_meant(dim, selection, expected):
         ({"face_at": [0, 0.5, 0]}, "2D, so give 2 coordinates"),
         ({"body_at": [3.2, 0.5]}, r"no body holds.*Nearest: body 3 \(size 1, centre \(2.5, 0.5"),
         ({"body_at": [1, 0.5]}, "between bodies.*body 1 .*body 2 "),
-        ({"faces": "x > 3"}, "no face on all of which.*Nearest: face 10 "),
+        ({"faces": "x > 3"}, "no face on all of which.*Write <=.*Nearest: face 10 "),
         ({"faces": "z > 0"}, "in x and y"),
         ({"faces": "x == 3"}, "write 12 <= z <= 12"),
         ({"faces": "x - 3"}, "give a comparison"),
@@ -154,3 +157,51 @@ def test_bodies_that_are_not_selected_are_fluid():
     case = tables_of(Case(mesh=mesh, fluid={"viscosity": 1}, porous={"plug": {"permeability": 1}}))
     tagged = load_mesh(case, MPI.COMM_SELF)
     assert ((regions_of(tagged, case) == FLUID) == (tagged.cell_patch != 1)).all()
+
+
+def test_a_mesh_file_is_listed_and_drawn_over_no_other_file(capsys):
+    write_bar()
+    found = check("bar.vtu", set={"mesh.scale": SCALE, "mesh.select.$a_{.faces": 4}, picture="out")
+    assert found["bodies"][2] == {"size": approx(1), "centre": approx([1.5, 0.5]), "groups": ["2"]}
+    assert found["faces"][4] == {
+        "size": approx(1),
+        "centre": approx([1, 0.5]),
+        "groups": ["$a_{"],
+        "bodies": [1, 2],
+    }
+    assert found["picture"] == "out/bar-faces.png"
+    assert b"mixedflow check" in Path(found["picture"]).read_bytes()
+    Path("mine.png").write_text("mine")
+    assert check("bar.vtu", picture="mine.png")["picture"] is None
+    assert Path("mine.png").read_text() == "mine"
+    assert "no picture of the faces" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ("", "None"),
+        ("select.inlet.faces = 11", "no face 11"),
+        ("[boundary]\ninlet.pressure = 1", "fluid: this key is required"),
+        ("[fluid]\nviscosity = 1\n[boundary]\ninlet.pressure = 1", "[mesh.select]"),
+    ],
+)
+def test_an_unfinished_case_has_its_faces_listed(tables, message):
+    write_bar()
+    Path("case.toml").write_text(f'[mesh]\nfile = "bar.vtu"\n{tables}')
+    found, refusal = examine("case.toml", {}, None, None)
+    assert list(found["faces"]) == list(range(1, 11))
+    assert message in str(refusal)
+
+
+def test_a_drawing_keeps_its_numbers():
+    Path("plate.geo").write_text('SetFactory("OpenCASCADE"); Rectangle(7) = {0, 0, 0, 2, 1};')
+    found = check("plate.geo", set={"mesh.select.inlet.face_at": [0, 0.5]})
+    assert (list(found["bodies"]), found["faces"][4]["groups"]) == ([7], ["inlet"])
+
+
+def test_a_long_list_has_the_largest_faces_and_one_of_each_group(capsys):
+    faces = {n: {"size": n, "centre": [0, 0], "groups": ["pin"] * (n == 1)} for n in range(1, 301)}
+    print_check({"faces": faces, "bodies": {}, "picture": None}, in_full=False)
+    printed = capsys.readouterr().out
+    assert all(text in printed for text in ("pin", "\n300 ", f"and {300 - MOST_ROWS} more"))

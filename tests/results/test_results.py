@@ -158,7 +158,7 @@ def test_without_opengl_the_solve_succeeds_and_says_why():
 
 def test_check_and_examples():
     Path("mine.toml").write_text(command("examples", "heated-cavity").stdout)
-    run = command("check", "mine.toml", ranks=2)
+    run = command("check", "mine.toml", "--set", "output.pictures=false", ranks=2)
     assert run.returncode == 0
     assert run.stdout.count("no slip, insulated") == 2
     assert "GB" in run.stdout
