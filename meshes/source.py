@@ -51,12 +51,18 @@ def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> Tagg
         arrays, centres, labels = _from_file(case, comm, curved, capacity)
     else:
         arrays, centres, labels = _from_dolfinx(case.mesh)
-    porous = np.isin(arrays.cell_patch, claimed_patches(labels.regions, case))
     with together(comm):
         cell_data = cell_permeability(case, arrays, labels, centres)
     cell_data |= _bows(case.mesh, arrays, comm, curved)
-    ranks = partition(comm, centres, porous)
-    tagged = distribute(comm, replace(arrays, cell_data=cell_data), labels, ranks)
+    return dealt_out(comm, replace(arrays, cell_data=cell_data), centres, labels, case)
+
+
+def dealt_out(
+    comm: MPI.Comm, arrays: MeshArrays, centres: Array, labels: Labels, case: schema.Tables
+) -> TaggedMesh:
+    """Return a new mesh spread over the ranks, cut open, untangled, and with its periodic sides."""
+    porous = np.isin(arrays.cell_patch, claimed_patches(labels.regions, case))
+    tagged = distribute(comm, arrays, labels, partition(comm, centres, porous))
     return with_periods(mend(cut_open(tagged, case)), case)
 
 

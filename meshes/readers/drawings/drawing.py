@@ -127,7 +127,7 @@ class Drawing:
             arrays, labels = self._read()
             shapes = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
             corners = shapes.corners[are_pinched(shapes)] / self._model.scale
-            print("TRY", len(shapes), len(corners))
+            __import__("os").environ.get("TRY") and print("TRY", len(shapes), len(corners))
             if not len(corners):
                 break
             closer = _CLOSER * np.minimum(sizes(corners.mean(axis=1)), simplex.diameters(corners))
