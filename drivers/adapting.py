@@ -1,8 +1,7 @@
-"""Adaptive mesh refinement: solve, estimate, mark and refine, for all fields or one figure."""
+"""Adaptive mesh refinement: solve, estimate and refine, for all fields or for some figures."""
 
 import logging
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,25 +13,25 @@ from ..cases.errors import InputError, place
 from ..cases.tables.schema import Adapt
 from ..formulations.schemes.registry import DEFAULT
 from ..meshes import simplex
+from ..meshes.capacity import memory_limit
 from ..meshes.domain import Domain
 from ..meshes.parallel import largest, place_of_largest, total
 from ..meshes.refinement.marking import mark
-from ..meshes.refinement.refine import refine_marked
 from ..meshes.regions import FLUID
-from ..results.figures.floors import goal_floor, of_contacts
+from ..meshes.remeshing import split
 from ..results.figures.overview import estimator_label
 from ..results.figures.trust import joined
-from ..results.figures.uncertainty import BarBasis, foam_goal_bar, goal_bar, rounding, with_bar
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
+from ..solvers.sizing import most_unknowns
+from .steps import next_mesh
+from .steps.goals import ROUNDING, Goal, Tolerance, furthest, joint_shares, summarised
 from .steps.level import Outcome
 from .steps.study import CaseLike, Out, Study, studying
 
 log = logging.getLogger("mixedflow")
 
 _MAX_LEVELS = 99
-_ROUNDING = 1e-12
-"""A relative error below this is rounding error, and ends the refinement."""
 _LEAST_CELL = 1e-8
 """No cell is split that is smaller than this share of the largest coordinate."""
 _LEAST_FRACTION, _MARGIN = 0.15, 0.8
@@ -51,8 +50,6 @@ _ON_THE_BOUNDARY = 0.01
 
 It takes few cells to refine such a datum, and a front that starts at its jump feels it most.
 """
-_GOAL_DOFS = {2: 2_000_000, 3: 500_000}
-"""The default of `max_dofs` in goal-oriented refinement, by dimension."""
 
 
 def adapt(
@@ -60,7 +57,8 @@ def adapt(
     *,
     max_dofs: int | None = None,
     tolerance: float | None = None,
-    goal: str | None = None,
+    goal: str | Sequence[str] | None = None,
+    absolute: float | None = None,
     out: Out = None,
     set: Mapping[str, Any] | None = None,
     force: bool = False,
@@ -70,63 +68,63 @@ def adapt(
     """Solve a steady case with adaptive mesh refinement, and return the last level's `Result`.
 
     The residual error estimator marks the cells. If `goal` names a figure, such as "flow.outlet",
-    the dual-weighted residual (DWR) method marks them for that figure.
+    or several, the dual-weighted residual (DWR) method refines for those. It then raises a degree
+    that the case leaves open, and meshes a 3D drawing anew for each level.
 
-    It stops when the estimator, or the relative error bar of the goal, is below `tolerance`; or
-    before a mesh with more than `max_dofs` unknowns. Give at least one of the two. With a goal,
-    `max_dofs` is by default 2,000,000 in 2D and 500,000 in 3D. A tolerance that is not reached
-    gives a warning in the summary.
+    It stops when the estimator, or the relative error bar of each goal, is below `tolerance`; when
+    each goal's bar is below `absolute`, in the goal's unit; or before a mesh with more than
+    `max_dofs` unknowns. Give at least one of the three. With a goal, `max_dofs` is by default what
+    the memory allows. A tolerance that is not reached gives a warning in the summary.
 
     The other arguments and the errors are those of `solve`. The result's `history` has a row for
     each level. With `out`, each level is stored at once.
     """
-    if max_dofs is None and tolerance is None:
-        raise InputError("adapt: say when to stop, with --max-dofs or --tolerance")
-    for name, limit in (("max-dofs", max_dofs), ("tolerance", tolerance)):
+    names = list(dict.fromkeys([goal] if isinstance(goal, str) else goal or ()))
+    if max_dofs is None and tolerance is None and absolute is None:
+        raise InputError("adapt: say when to stop, with --max-dofs, --tolerance or --absolute")
+    for name, limit in (("max-dofs", max_dofs), ("tolerance", tolerance), ("absolute", absolute)):
         if limit is not None and not limit > 0:
             raise InputError(f"{name}: should be greater than 0, not {limit}")
+    if absolute is not None and not names:
+        raise InputError("absolute: this is an error in a figure's unit. Name it with --goal")
     overrides = {**(set or {}), "output.estimator": True}
     with studying(case, out, overrides, force, quiet, comm) as study:
-        _check_adaptable(study, goal)
+        _check_adaptable(study, names)
         study.adaptive = True
-        result = study.run(partial(_refine_until, study, max_dofs, tolerance, goal))
-        return study.store(result, keep=True)
+        work = partial(_refine_until, study, max_dofs, Tolerance(tolerance, absolute), names)
+        return study.store(study.run(work), keep=True)
 
 
 def _refine_until(
-    study: Study, max_dofs: int | None, tolerance: float | None, goal: str | None
+    study: Study, max_dofs: int | None, tolerance: Tolerance, goals: list[str]
 ) -> Result:
-    """Solve and refine in turn, until either limit of `adapt` is met. Return the last result."""
+    """Solve and refine in turn, until any limit of `adapt` is met. Return the last result."""
     study.prepare()
+    target = (
+        _Goals(study, goals, tolerance, max_dofs) if goals else _Whole(study, tolerance, max_dofs)
+    )
     level = study.level()
-    target = _Whole() if goal is None else _Goal(goal)
-    if goal is not None:
-        max_dofs = max_dofs or _GOAL_DOFS[level.domain.dim]
     while True:
-        result, outcome = study.solve(level, goal=goal)
-        error = target.judge(study, result, outcome, tolerance)
+        result, outcome = study.solve(level, goals=goals)
+        reached = target.judge(result, outcome)
         study.store(result, last=False, keep=True, pictures=False)
-        done = error <= max(tolerance or 0, _ROUNDING) or len(study.history) == _MAX_LEVELS
-        if done or target.obstacle:
+        if reached or target.obstacle or len(study.history) == _MAX_LEVELS:
             break
         with study.clock("mesh"):
-            marked = target.marked(study, outcome, error, tolerance)
-            if (singular := _too_small(level.domain, marked)) is not None:
-                target.obstacle = f"The solution is singular at {place(singular)}, beyond any mesh"
+            if not target.refine(level.domain, outcome):
                 break
-            study.mesh = refine_marked(study.mesh, marked, level.domain.region != FLUID)
         del level, outcome
         level = study.level()
-        if max_dofs is not None and count_unknowns(study.comm, level.problems()) > max_dofs:
+        if target.max_dofs and count_unknowns(study.comm, level.problems()) > target.max_dofs:
             break
-    if tolerance is not None and error > tolerance:
-        target.warn_of_shortfall(result, error)
+    if tolerance and not reached:
+        _warn(result, *target.shortfall(result))
     elif target.obstacle:
         _warn(result, "adapt stopped early", target.obstacle)
     return result
 
 
-def _check_adaptable(study: Study, goal: str | None) -> None:
+def _check_adaptable(study: Study, goals: list[str]) -> None:
     """Refuse a run in time, a background mesh, and a goal with any scheme but the default."""
     if study.tables.time:
         raise InputError("adapt: a run in time keeps one mesh. Use `converge`, or remove [time]")
@@ -135,7 +133,7 @@ def _check_adaptable(study: Study, goal: str | None) -> None:
             "mesh.boundary: refining cells of a background mesh does not bring them closer to "
             "the curve. To adapt, use 'interpolated'"
         )
-    if goal is not None and study.tables.scheme != DEFAULT:
+    if goals and study.tables.scheme != DEFAULT:
         raise InputError(f"goal: '{study.tables.scheme}' has none. Use scheme = '{DEFAULT}'")
 
 
@@ -150,109 +148,114 @@ def _too_small(domain: Domain, marked: Array) -> Array | None:
     return place_of_largest(domain.comm, smallness, corners.mean(axis=1))
 
 
-class _Whole:
+class _Strategy:
+    """A way to judge a study's levels, and to refine them."""
+
+    def __init__(self, study: Study, tolerance: Tolerance, max_dofs: int | None) -> None:
+        self._study, self._tolerance, self.max_dofs = study, tolerance, max_dofs
+        self.obstacle = ""
+        """A sentence on why more refinement is of no use, once that is known."""
+
+    def _bisect(self, domain: Domain, marked: Array) -> bool:
+        """Split the marked cells, unless one is too small for that. Tell whether it did."""
+        if (singular := _too_small(domain, marked)) is not None:
+            self.obstacle = f"The solution is singular at {place(singular)}, beyond any mesh"
+            return False
+        study = self._study
+        study.move_to(split(study.mesh, study.tables, marked, domain.region != FLUID))
+        return True
+
+
+class _Whole(_Strategy):
     """The strategy that refines for the whole solution, by the residual error estimator."""
 
-    obstacle = ""
-    """A sentence on why more refinement is of no use, once that is known."""
-
-    def judge(
-        self, study: Study, result: Result, outcome: Outcome, tolerance: float | None
-    ) -> float:
-        """Log and return the estimator, which is a relative error."""
+    def judge(self, result: Result, outcome: Outcome) -> bool:
+        """Log the estimator, which is a relative error, and tell whether it is small enough."""
         log.info(f"  {estimator_label(result.summary)}: {result.summary['estimator']:.2e}")
-        return float(result.summary["estimator"])
+        return bool(result.summary["estimator"] <= max(self._tolerance.relative or 0, ROUNDING))
 
-    def marked(
-        self, study: Study, outcome: Outcome, error: float, tolerance: float | None
-    ) -> Array:
-        """Return a mask of the cells to refine, for their indicators or for unresolved data."""
+    def refine(self, domain: Domain, outcome: Outcome) -> bool:
+        """Split cells for their indicators or for unresolved data. Tell whether that could be."""
+        study, estimator = self._study, float(outcome.summary["estimator"])
         marked = mark(study.comm, outcome.indicators, study.tables.adapt)
-        return marked | _data_oscillation_marks(study, outcome, float(outcome.summary["estimator"]))
+        return self._bisect(domain, marked | _data_oscillation_marks(study, outcome, estimator))
 
-    def warn_of_shortfall(self, result: Result, error: float) -> None:
-        """Warn in the result's summary that the tolerance was not reached."""
-        _warn(
-            result,
+    def shortfall(self, result: Result) -> list[str]:
+        """Return the sentences that say that the tolerance was not reached."""
+        error = result.summary["estimator"]
+        return [
             f"adapt stopped with the estimator at {error:.2e}, above the tolerance",
             self.obstacle,
+        ]
+
+
+class _Goals(_Strategy):
+    """The strategy that refines for some figures, by the dual-weighted residual method."""
+
+    def __init__(
+        self, study: Study, names: list[str], tolerance: Tolerance, max_dofs: int | None
+    ) -> None:
+        room = memory_limit(study.comm)
+        self._limit = max_dofs or most_unknowns(room, study.mesh.mesh.topology.dim)
+        super().__init__(study, tolerance, self._limit)
+        self._cure = "Raise --max-dofs"
+        if max_dofs is None:
+            self._cure = (
+                f"The {room / 1e9:.3g} GB of memory here hold about {self._limit:,} unknowns. Use "
+                "more memory, a looser tolerance, or the part's symmetry"
+            )
+        self._goals = [Goal(name, tolerance) for name in names]
+        self._anew = next_mesh.meshes_anew(study)
+        self._has_rough_data = False
+
+    def judge(self, result: Result, outcome: Outcome) -> bool:
+        """Put the goals' bars in the summary and the history, and tell whether all are reached."""
+        for goal in self._goals:
+            goal.judge(self._study, outcome, self._anew)
+            self.obstacle = self.obstacle or goal.obstacle
+        result.summary |= summarised(self._goals)
+        self._study.history[-1] |= {"degree": result.summary["degree"]}
+        self._study.history[-1]["goal_error"] = self._goals[0].bar
+        return all(goal.reached for goal in self._goals)
+
+    def refine(self, domain: Domain, outcome: Outcome) -> bool:
+        """Go on to the next degree and the next mesh. Tell whether there is one."""
+        study, worst = self._study, furthest(self._goals)
+        shares, degree = (
+            joint_shares(self._goals, outcome),
+            next_mesh.next_degree(study, self._limit),
         )
+        allowed = min(goal.allowed / (abs(goal.value) or 1e-300) for goal in self._goals)
+        rough = _data_oscillation_marks(study, outcome, _MISFIT * min(allowed, 1.0))
+        if self._anew:
+            excess = worst.excess if self._tolerance else np.inf
+            growth = next_mesh.growth_for(study, excess, worst.estimates, self._limit)
+            if growth is None:
+                return False
+            self._has_rough_data |= bool(total(study.comm, rough))
+            fixed = rough if self._has_rough_data else None
+            next_mesh.mesh_again(study, outcome, shares, growth, degree, fixed)
+        elif degree == study.tables.degree:
+            marked = mark(study.comm, np.sqrt(shares), self._marking(worst))
+            return self._bisect(domain, marked | rough)
+        study.set_degree(degree)
+        return True
 
-
-class _Goal:
-    """The strategy that refines for one figure, by the dual-weighted residual method.
-
-    Only the goal gets an error bar, since what the other figures need may never be refined.
-    """
-
-    def __init__(self, name: str) -> None:
-        self._name, self.obstacle = name, ""
-        self._estimates: list[float] = []
-
-    def judge(
-        self, study: Study, result: Result, outcome: Outcome, tolerance: float | None
-    ) -> float:
-        """Put the goal's error bar in the summary and the history, and return it as a relative one.
-
-        That is infinite while there is no bar. If no mesh can reach the tolerance, `obstacle` is
-        set to the reason.
-        """
-        name, history = self._name, study.history
-        self._estimates.append(float(total(study.comm, outcome.indicators**2)))
-        value, noise = history[-1][name], rounding(history[-1], name)
-        rule = foam_goal_bar if study.tables.has_foam else goal_bar
-        bar = rule([row[name] for row in history], self._estimates, noise)
-        floor = goal_floor(outcome.resolution, name, value, outcome.indicators**2)
-        for _, contact in of_contacts(outcome.resolution, {name: value}):
-            if bar is not None and bar > noise and contact.size > floor:
-                floor = contact.size
-                if contact.cause and floor > max(bar, (tolerance or 0) * abs(value)):
-                    self.obstacle = f"No mesh will do, as {contact.cause}. {contact.cure}"
-        if bar is not None and floor > bar:
-            bar = floor if math.isfinite(floor) else None
-        error = _relative(bar, value, noise)
-        history[-1]["goal_error"] = bar
-        result.summary["goal"] = {
-            "name": name,
-            "value": value,
-            "error": bar,
-            "reached": None if tolerance is None else error <= tolerance,
-        }
-        result.summary["uncertainty"] = {} if bar is None else {name: bar}
-        result.summary["uncertainty_basis"] = {
-            name: str(BarBasis.TOO_FEW if bar is None else BarBasis.GOAL)
-        }
-        log.info(
-            f"  {name} = {f'{value:.8g}, with no bar yet' if bar is None else with_bar(value, bar)}"
-        )
-        return error
-
-    def marked(
-        self, study: Study, outcome: Outcome, error: float, tolerance: float | None
-    ) -> Array:
-        """Return a mask of the cells to refine, for their indicators or for unresolved data."""
-        marked = mark(study.comm, outcome.indicators, self._marking(study, error, tolerance))
-        return marked | _data_oscillation_marks(study, outcome, _MISFIT * (tolerance or 0.0))
-
-    def _marking(self, study: Study, error: float, tolerance: float | None) -> Adapt:
+    def _marking(self, worst: Goal) -> Adapt:
         """Return the marking rule, with a lower Dörfler fraction if that reaches the tolerance.
 
         This assumes that a cell that is refined loses nearly all of its share of the error.
         """
-        given = study.tables.adapt
-        if given.marking == "maximum" or tolerance is None:
+        given = self._study.tables.adapt
+        if given.marking == "maximum" or not worst.allowed or not worst.bar:
             return given
-        enough = max(1 - _MARGIN * tolerance / error, _LEAST_FRACTION)
+        enough = max(1 - _MARGIN / worst.excess, _LEAST_FRACTION)
         return given.model_copy(update={"fraction": min(given.fraction, enough)})
 
-    def warn_of_shortfall(self, result: Result, error: float) -> None:
-        """Warn in the result's summary that the tolerance was not reached."""
-        found = f"its bar is {error:.1e} of it" if math.isfinite(error) else "it has no bar"
-        _warn(
-            result,
-            f"the tolerance for {self._name} was NOT reached: {found}",
-            self.obstacle or "Raise --max-dofs",
-        )
+    def shortfall(self, result: Result) -> list[str]:
+        """Return the sentences that say which tolerances were not reached, and what to do."""
+        missed = [goal.shortfall() for goal in self._goals if not goal.reached]
+        return ["; ".join(missed), self.obstacle or self._cure]
 
 
 def _data_oscillation_marks(study: Study, outcome: Outcome, allowed: float) -> Array:
@@ -265,15 +268,6 @@ def _data_oscillation_marks(study: Study, outcome: Outcome, allowed: float) -> A
         if misfit.share > allowed * (_ON_THE_BOUNDARY if misfit.key.startswith("boundary.") else 1):
             marked |= mark(study.comm, misfit.cells, Adapt(fraction=_MOST_OF_A_MISFIT))
     return marked
-
-
-def _relative(bar: float | None, value: float, noise: float) -> float:
-    """Return an error bar relative to its value. `noise` is the value's rounding error."""
-    if bar is None:
-        return math.inf
-    if abs(value) <= bar <= noise:  # it is zero, as a lift is by symmetry
-        return 0.0
-    return bar / (abs(value) or 1e-300)
 
 
 def _warn(result: Result, *sentences: str) -> None:

@@ -109,13 +109,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     adapting = add(_adapt, study)
     adapting.add_argument(
-        "--goal", metavar="FIGURE", help="refine for this figure, such as flow.outlet"
+        "--goal",
+        action="append",
+        metavar="FIGURE",
+        help="refine for this figure, such as flow.outlet; may be repeated",
     )
     adapting.add_argument(
         "--max-dofs", type=_count, metavar="N", help="the most unknowns to solve for"
     )
     adapting.add_argument(
         "--tolerance", type=float, metavar="E", help="the relative error to reach, in any goal"
+    )
+    adapting.add_argument(
+        "--absolute", type=float, metavar="E", help="the error to reach, in each goal's own unit"
     )
     add(_sweep, study).add_argument(
         "--vary",
@@ -153,7 +159,7 @@ def _converge(arguments: argparse.Namespace) -> None:
 
 def _adapt(arguments: argparse.Namespace) -> None:
     """solve, estimate the error, and refine where it is largest"""
-    limits = {"max_dofs": arguments.max_dofs, "tolerance": arguments.tolerance}
+    limits = {key: getattr(arguments, key) for key in ("max_dofs", "tolerance", "absolute")}
     _show(adapt(goal=arguments.goal, **limits, **_study_arguments(arguments)), arguments.quiet)
 
 

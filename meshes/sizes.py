@@ -35,12 +35,10 @@ class Sizes:
     def covering(cls, corners: Array, sizes: Array, largest: float) -> "Sizes":
         """Return the field that has one size all over each simplex, or less beside a finer one.
 
-        `corners` has the shape (simplex, vertex, coordinate). A simplex may be a single point.
+        `corners` has the shape (simplex, vertex, coordinate).
         """
         corners, sizes = corners[sizes < largest], sizes[sizes < largest]
         dim, space = corners.shape[1] - 1, corners.shape[2]
-        if dim == 0:
-            return cls(corners[:, 0], sizes, largest)
         steps = np.ceil(simplex.diameters(corners) / sizes).astype(int)
         points, values = [np.zeros((0, space))], [np.zeros(0)]
         for count in np.unique(steps).tolist():
@@ -101,7 +99,7 @@ def cell_sizes(corners: Array) -> Array:
 
 
 def _spread(dim: int, count: int) -> Array:
-    """Return points spread evenly over the inside of the reference simplex, `count` along an edge."""
+    """Return even points within the reference simplex, `count` of them along an edge."""
     if count == 1:
         return np.full((1, dim), 1 / (dim + 1))
     return (simplex.lattice(dim, count - 1) * (count - 1) + 1 / (dim + 1)) / count

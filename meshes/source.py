@@ -29,6 +29,7 @@ from .refinement.refine import refine
 from .regions import claimed_patches
 from .shapes import Shapes
 from .tagged import (
+    IN_LAYER,
     UNTAGGED,
     Groups,
     Labels,
@@ -54,6 +55,8 @@ def load_mesh(case: schema.Tables, comm: MPI.Comm, curved: bool = False) -> Tagg
     with together(comm):
         cell_data = cell_permeability(case, arrays, labels, centres)
     cell_data |= _bows(case.mesh, arrays, comm, curved)
+    if labels.stacks:
+        cell_data[IN_LAYER] = arrays.cell_data.get(IN_LAYER, np.zeros(len(centres), dtype=bool))
     return dealt_out(comm, replace(arrays, cell_data=cell_data), centres, labels, case)
 
 

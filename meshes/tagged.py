@@ -25,6 +25,10 @@ from .parallel import gather, global_indices, local_count, preceding, send, tall
 from .sizes import Sizes
 
 UNTAGGED = -1
+IN_LAYER = "in a layer"
+"""The key, in the cell data, of the mask of a boundary layer's stretched cells."""
+FORMER_CENTRE = "former centre"
+"""The key of the centre of the file's cell from which each one stems, once layers have moved it."""
 
 type Snap = Callable[[Array, Array], Array]
 """A function that moves points onto the true geometry.
@@ -135,6 +139,21 @@ class Period:
 
 
 @dataclass(frozen=True)
+class Stack:
+    """Layers on the facets of some patches. Inner facets get them on both sides."""
+
+    patches: list[int]
+    heights: tuple[float, ...]
+    """The layers' thicknesses from the wall outwards, in the case's units."""
+    regions: list[int] = field(default_factory=list)
+    """Patches of cells, whose interfaces with other regions get the layers too, tagged or not."""
+
+    def halved(self) -> "Stack":
+        """Return the stack with each layer split in two."""
+        return replace(self, heights=tuple(each / 2 for each in self.heights for _ in range(2)))
+
+
+@dataclass(frozen=True)
 class Labels:
     """What a mesh's patches mean: its physical groups, true geometry and periodic sides.
 
@@ -149,6 +168,8 @@ class Labels:
     remesh: Remesh | None = None
     """The mesher, if a size field can change all cells. Only rank 0 has it, and calls it."""
     periods: tuple[Period, ...] = ()
+    stacks: tuple[Stack, ...] = ()
+    """The boundary layers, which a new mesh of the drawing gets too."""
     layers: list[int] = field(default_factory=list)
     """The patches of the thin layers. Inside the domain, the mesh is cut open along them."""
     axes: list[int] = field(default_factory=lambda: [0, 1, 2])

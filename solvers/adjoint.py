@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from ..cases.arrays import Array
 from ..cases.errors import NotConvergedError
@@ -20,6 +21,14 @@ from .stopwatch import Stopwatch
 
 _TOLERANCE = 1e-6
 """The relative tolerance of the adjoint's linear solve."""
+_POLISHED, _POLISH = 1e-9, 1e-3
+"""A second solve aims at the first relative residual, and gains at most the second factor.
+
+The error indicators then agree on any number of ranks to the digits that decide the next mesh.
+"""
+
+type Dual = dict[fem.Function, Array]
+"""An adjoint solution: its dofs for each unknown's function."""
 
 
 class PressureLevel(NamedTuple):
@@ -31,40 +40,71 @@ class PressureLevel(NamedTuple):
     """The functions that hold the pressure, in all the media."""
 
 
-def solve_dual(
+def solve_duals(
     comm: MPI.Comm,
     problem: Problem,
-    terms: list[ufl.Form],
+    functionals: list[list[ufl.Form]],
     level: PressureLevel | None,
     chain_rules: list[Callable[[dict[fem.Function, Array]], None]],
+    linear: str,
     clock: Stopwatch,
-) -> list[Array]:
-    """Return each unknown's dofs of the adjoint z, for which Jᵀz is the derivative of Σ terms.
+) -> list[Dual]:
+    """Return for each functional the adjoint z, for which Jᵀz is the functional's derivative.
 
-    The Jacobian J and that derivative are taken at the solution that the unknowns hold.
+    A functional is a sum of forms. The Jacobian J and the derivatives are taken at the solution
+    that the unknowns hold. `linear` is the solver, "direct" or "iterative".
 
-    A multiple of any `level` is subtracted from the functional, so that it does not depend on the
-    pin. The `chain_rules` add the derivatives by unknowns that the terms read only through a copy.
+    A multiple of any `level` is subtracted from each functional, so that it does not depend on the
+    pin. The `chain_rules` add the derivatives by unknowns that the forms read only through a copy.
     """
-    functions = [unknown.function for unknown in problem.unknowns]
-    with closing(Newton(comm, problem, schema.Solver(linear="direct"), clock)) as newton:
+    functions, duals = [unknown.function for unknown in problem.unknowns], []
+    settings = schema.Solver.model_validate({"linear": linear})
+    with closing(Newton(comm, problem, settings, clock)) as newton:
         system = newton.system
         assert isinstance(system, CellSystem)
         system.transposed = True
         system.adopt(newton.y)
         system.linearise(newton.y)
-        slopes = _derivatives(comm, problem, sum(terms), functions)
-        if level is not None:
-            slopes = _without_level(comm, problem, slopes, level)
-        for complete in reversed(chain_rules):
-            complete(dict(zip(functions, slopes, strict=True)))
         b, z = newton.y.duplicate(), newton.y.duplicate()
-        system.restrict(slopes, b)
-        if b.norm() and not newton.linear.solve(b, z, _TOLERANCE, lambda: 0.0):
-            raise NotConvergedError(
-                f"the dual problem could not be solved: {newton.linear.failure}"
-            )
-        return [dual.copy() for dual in system.expand(z, offset=False)]
+        for terms in functionals:
+            slopes = _derivatives(comm, problem, sum(terms), functions)
+            if level is not None:
+                slopes = _without_level(comm, problem, slopes, level)
+            for complete in reversed(chain_rules):
+                complete(dict(zip(functions, slopes, strict=True)))
+            system.restrict(slopes, b)
+            z.zeroEntries()
+            if b.norm() and not _solved(newton, b, z):
+                raise NotConvergedError(
+                    f"the dual problem could not be solved: {newton.linear.failure}"
+                )
+            values = [each.copy() for each in system.expand(z, offset=False)]
+            duals.append(dict(zip(functions, values, strict=True)))
+    return duals
+
+
+def weighted_residual(problem: Problem, dual: Dual) -> list[ufl.Form]:
+    """Return −z·F, by which a problem's adjoint z loads those of the problems before it."""
+    tests = {}
+    for function, values in dual.items():
+        tests[id(function.function_space)] = weight = fem.Function(function.function_space)
+        weight.x.array[:] = -values
+    pairs = ((term, term.arguments()[0]) for term in problem.terms)
+    return [ufl.replace(term, {test: tests[id(test.ufl_function_space())]}) for term, test in pairs]
+
+
+def _solved(newton: Newton, b: PETSc.Vec, z: PETSc.Vec) -> bool:
+    """Solve for an adjoint, and tell whether that succeeded. Rounding may stop the second step."""
+    if not newton.linear.solve(b, z, _TOLERANCE, lambda: 0.0):
+        return False
+    residual, correction = b.duplicate(), b.duplicate()
+    newton.system.operator.mult(z, residual)
+    residual.aypx(-1.0, b)
+    if residual.norm() > _POLISHED * b.norm():
+        tolerance = _POLISHED * b.norm() / residual.norm()
+        if newton.linear.solve(residual, correction, max(tolerance, _POLISH), lambda: 0.0):
+            z.axpy(1.0, correction)
+    return True
 
 
 def _derivatives(

@@ -21,6 +21,8 @@ _PER_RANK = 220e6
 _COUPLING = 1200
 _SEEN, _DENSER = {2: 2.5, 3: 3.5}, {2: 0.5, 3: 1.2}
 _EDGES_PER_VERTEX = 7
+_PER_UNKNOWN = {2: 4000, 3: 9000}
+"""The bytes for each unknown that suffice for an adaptive study at any degree, by dimension."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,11 @@ def plan(comm: MPI.Comm, problem: Problem, wanted: str, can_iterate: bool) -> Pl
     return Plan(
         solver, needs[solver], wanted == "auto" and solver != "direct" and needs["direct"] < room
     )
+
+
+def most_unknowns(memory: float, dim: int) -> int:
+    """Return to two digits how many unknowns the default scheme can solve for in some memory."""
+    return int(float(f"{memory / _PER_UNKNOWN[dim]:.2g}"))
 
 
 type _Needs = tuple[float, float, dict[str, float]]

@@ -7,12 +7,9 @@ from typing import Any
 
 from ...cases import files
 from ...cases.case import Case
+from ...meshes.readers.files import SUFFIXES
 from .study import CaseLike
 
-MESH_SUFFIXES = (
-    *(".geo", ".step", ".stp", ".iges", ".igs", ".brep", ".stl"),
-    *(".msh", ".med", ".xdmf", ".xmf", ".vtu", ".vtp", ".vtk", ".inp"),
-)
 _BEFORE_PHYSICS = {"title", "units", "scheme", "degree", "parameters", "mesh", "output"}
 """The keys that a case may have while it says nothing of what is to be solved."""
 _MEDIA = {"fluid", "porous", "solid"}
@@ -37,7 +34,7 @@ class Draft:
 
 
 def _is_mesh(path: str | os.PathLike[str]) -> bool:
-    return Path(path).suffix.lower() in MESH_SUFFIXES
+    return Path(path).suffix.lower() in SUFFIXES
 
 
 def _keys_of(given: CaseLike) -> set[str]:

@@ -311,7 +311,7 @@ class Evolution:
         for signal in self._timetable.signals:
             peaks.setdefault(signal.key, set()).add(signal.strongest)
         outcome = self._level.report(
-            replace(self._solution, effort=effort), None, peaks, self._totals(t)
+            replace(self._solution, effort=effort), (), peaks, self._totals(t)
         )
         outcome.summary.update(time=t, steps=len(self.series) - 1)
         doubts = self._timetable.doubts(self.series["t"], self._stepper.control.outrun)

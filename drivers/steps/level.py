@@ -1,7 +1,7 @@
 """One level of a study: the solve on one mesh, and its post-processing."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -57,8 +57,8 @@ from ...results.figures.trust import (
 )
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
+from .duals import goal_shares
 from .fast_flows import Route
-from .goal import goal_shares
 from .problems import problems_of
 from .solution import Solution, find_solution
 
@@ -83,6 +83,8 @@ class Outcome:
     resolution: Resolution
     terms: dict[str, float]
     """The estimator's terms by name, even if the summary is not to have them."""
+    shares: dict[str, Array]
+    """Each cell's share of the error of each goal, in the goal's unit."""
 
 
 class Level:
@@ -165,19 +167,19 @@ class Level:
             data = Level(tables, domain.tagged, self._clock, exact).data
             rate = self._exact_rate or shear_rate
             found = find_solution(data, self.scheme, rate, self._clock, route=Route.BRIEF)
-            guess = export_guess(found.setting, found.discrete.equations.blocks, any_degree=True)
+            guess = export_guess(found.setting, found.discrete.equations.blocks)
             domain.tagged = with_guess(domain.tagged, guess)
 
     def report(
         self,
         solution: Solution,
-        goal: str | None = None,
+        goals: Sequence[str] = (),
         peaks: Mapping[str, set[float]] | None = None,
         totals: Mapping[str, Any] | None = None,
     ) -> Outcome:
         """Post-process a solution: estimate its error, sample its fields, and find its figures.
 
-        With a `goal`, the indicators are the square roots of the cells' shares of its error.
+        Each of the `goals` gets the cells' shares of its error, from its dual problem.
 
         For a run in time, `peaks` has the times at which the data are strongest, by their keys, and
         `totals` the amounts of solute that have been integrated over time.
@@ -208,7 +210,7 @@ class Level:
                 self._warning(solution, parts, estimated),
                 overdrawn(setting, summary.get("deposit_mass", {})),
                 *resolution.data_warnings(),
-                *(() if goal else resolution.field_warnings()),
+                *(() if goals else resolution.field_warnings()),
             )
             summary |= solution.effort | {"warning": warning}
             walls = with_wall_deposits(setting, parts, surface)
@@ -223,13 +225,11 @@ class Level:
             summary |= {"probes": probes, "quantities": values_of(found["quantities"])}
             summary["lines"] = list(case.lines)
             lines = {name: along(comm, parts, name, line) for name, line in case.lines.items()}
-        if goal is not None and estimated and estimated.residuals:
+        shares = {}
+        if goals and r is not None:
             with self._clock("dual"):
-                shares = goal_shares(
-                    goal, figures(found), solution, estimated.residuals, self._clock
-                )
-            indicators = np.sqrt(shares)
-        return Outcome(summary, parts, lines, indicators, resolution, terms)
+                shares = goal_shares(goals, figures(found), solution, r, self._clock)
+        return Outcome(summary, parts, lines, indicators, resolution, terms, shares)
 
     def snapshot(
         self, solution: Solution, totals: Mapping[str, Any], brief: bool

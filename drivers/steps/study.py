@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +15,11 @@ from ...cases.tables.schema import Tables
 from ...formulations.laws.model import Model
 from ...formulations.scheme import Physics
 from ...formulations.schemes.registry import SCHEMES, settle
+from ...formulations.spaces.guess import with_guess_of
 from ...meshes.parallel import aborting, together, total
 from ...meshes.regions import is_fluid, region_keys, regions_of
-from ...meshes.source import finer, load_mesh
+from ...meshes.remeshing import split
+from ...meshes.source import load_mesh
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.bars import Evidence, uncertainties
 from ...results.figures.boundaries import low_order_figures
@@ -179,7 +181,21 @@ class Study:
     def refine(self) -> None:
         """Refine the mesh uniformly."""
         with self.clock("mesh"):
-            self.mesh = finer(self.mesh)
+            self.move_to(split(self.mesh, self.tables))
+
+    def move_to(self, mesh: TaggedMesh) -> None:
+        """Go on with another mesh of the same domain, and keep the last solution as its guess."""
+        self.mesh = with_guess_of(self.mesh, mesh)
+
+    @property
+    def may_choose_degree(self) -> bool:
+        """Whether the user has left the degree open."""
+        return "degree" not in tables_of(self._asked).model_fields_set
+
+    def set_degree(self, degree: int) -> None:
+        """Go on at another degree, which the stored case then has too."""
+        self.case = self.case.set({"degree": degree})
+        self.tables = tables_of(self.case)
 
     def level(self) -> Level:
         """Return the level of the current mesh, ready to be solved."""
@@ -189,21 +205,25 @@ class Study:
         return level
 
     def solve(
-        self, level: Level, record: bool = True, goal: str | None = None, steps: Steps | None = None
+        self,
+        level: Level,
+        record: bool = True,
+        goals: Sequence[str] = (),
+        steps: Steps | None = None,
     ) -> tuple[Result, Outcome]:
         """Solve a level, and return its result and the outcome that tells where to refine.
 
-        With `record`, the level joins the history and its figures get error bars. With a `goal`,
-        the bar is left to the caller. `steps` replace the case's time settings.
+        With `record`, the level joins the history and its figures get error bars. With `goals`,
+        the bars are left to the caller. `steps` replace the case's time settings.
         """
         series, level.needs_bars = Series(), record
         if self.tables.time:
             outcome = Evolution(level, self.clock, None, series, steps).run()
         else:
-            outcome = level.report(self._solve(level), goal)
+            outcome = level.report(self._solve(level), goals)
         if record:
             add_level(self.history, outcome.summary)
-        if record and goal is None:
+        if record and not goals:
             self._add_bars(outcome, series)
         return self._result(outcome, series), outcome
 

@@ -16,40 +16,45 @@ from dolfinx import fem
 
 from ...cases.arrays import Array
 from ...meshes import simplex
+from ...meshes.curving import cell_shapes
 from ...meshes.parallel import together
 from ...meshes.tagged import TaggedMesh
 from ..data.transported import Transported
 from ..setting import Setting
 from .blocks import Block
 from .hybrid import fill_traces
+from .transfer import basis_at, carried_over, lagrange
 
 _CORNERS = "guess.corners"
-_PLAIN = ".plain"
-"""The suffix of the key for values at Lagrange nodes, which serve on the same mesh only."""
 _RIPPLE = 1e-3
 """The amplitude of the perturbation of initial values, as a share of the field's range."""
 _INWARDS = 1e-6
 """The share by which nodes are moved into their cell, so that a jump on a facet stays sharp."""
 
 
-def export_guess(s: Setting, blocks: list[Block], any_degree: bool = False) -> dict[str, Array]:
+def export_guess(s: Setting, blocks: list[Block]) -> dict[str, Array]:
     """Return the solution as cell data, from which `import_guess` makes an initial guess.
 
-    Refined cells inherit their parent's rows. With `any_degree`, the rows serve spaces of any
-    degree on the same mesh instead.
+    The rows are values at Lagrange nodes, which serve any degree. Refined cells inherit them.
     """
-    count = len(s.domain.region)
-    rows = {_CORNERS: np.zeros((count, s.dim + 1, s.dim))}
+    rows = {_CORNERS: cell_shapes(s.domain.tagged).corners}
     for key, block, name in _guessed(s, blocks):
         nodal = _Nodal(block, name)
-        values = nodal.read()
-        if any_degree:
-            points = _lagrange(s.dim, nodal.element.embedded_superdegree).points
-            key, values = key + _PLAIN, nodal.element.tabulate(0, points)[0, :, :, 0] @ values
+        points = lagrange(s.dim, nodal.element.embedded_superdegree).points
+        values = nodal.element.tabulate(0, points)[0, :, :, 0] @ nodal.read()
         rows[_CORNERS][block.part.parents] = block.part.corners
-        rows[key] = np.zeros((count, *values.shape[1:]))
+        rows[key] = np.zeros((len(s.domain.region), *values.shape[1:]))
         rows[key][block.part.parents] = values
     return rows
+
+
+def with_guess_of(old: TaggedMesh, new: TaggedMesh) -> TaggedMesh:
+    """Return a new mesh with the old one's guess, unless its cells have inherited that."""
+    if has_guess(new) or not has_guess(old):
+        return new
+    fields = {key: rows for key, rows in old.cell_data.items() if key.startswith("guess.")}
+    moved = carried_over(old, fields.pop(_CORNERS), fields, new)
+    return with_guess(new, moved | {_CORNERS: cell_shapes(new).corners})
 
 
 def with_guess(tagged: TaggedMesh, guess: dict[str, Array]) -> TaggedMesh:
@@ -65,25 +70,16 @@ def has_guess(tagged: TaggedMesh) -> bool:
 def import_guess(s: Setting, blocks: list[Block]) -> bool:
     """Interpolate the guess in the mesh's cell data into the blocks, and tell if there was one."""
     inherited, guessed = s.domain.tagged.cell_data, list(_guessed(s, blocks))
-    if not guessed or any(inherited.keys().isdisjoint([k, k + _PLAIN]) for k, _, _ in guessed):
+    if not guessed or any(key not in inherited for key, _, _ in guessed):
         return False
     for key, block, name in guessed:
         nodal, part = _Nodal(block, name), block.part
-        element = source = nodal.element
-        if key in inherited:
-            points = simplex.push_forward(part.corners, element.points)
-            points = simplex.pull_back_each(inherited[_CORNERS][part.parents], points)
-        else:
-            key, points = key + _PLAIN, element.points[None]
-            source = _lagrange(s.dim, simplex.degree_of(s.dim, inherited[key].shape[1]))
-        basis = source.tabulate(0, points.reshape(-1, s.dim)).reshape(*points.shape[:2], source.dim)
-        nodal.write(element.interpolation_matrix @ basis @ inherited[key][part.parents])
+        points = simplex.push_forward(part.corners, nodal.element.points)
+        points = simplex.pull_back_each(inherited[_CORNERS][part.parents], points)
+        values = inherited[key][part.parents]
+        nodal.write(nodal.element.interpolation_matrix @ (basis_at(values, points) @ values))
     complete_traces(s, blocks)
     return True
-
-
-def _lagrange(dim: int, degree: int) -> Any:
-    return basix.ufl.element("DG", simplex.CELLS[dim], degree).basix_element
 
 
 def start_from_initial(s: Setting, blocks: list[Block]) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...cases.arrays import Array
 from .. import simplex
+from ..tagged import Stack
 from .fans import Fans
 from .sliding import LEAST_SINE, freedoms
-from .stacks import Stack
+from .stacks import covered
 from .surfaces import NONE, Surfaces
 
 _LONGEST_MITRE = 2.0
@@ -82,7 +83,7 @@ def raise_columns(surfaces: Surfaces, stacks: Sequence[Stack]) -> tuple[Columns,
     """
     side_stack = np.full(len(surfaces), NONE)
     for number, stack in reversed(list(enumerate(stacks))):
-        side_stack[stack.covers(surfaces)] = number
+        side_stack[covered(stack, surfaces)] = number
     asked = side_stack != NONE
     columns = Columns(surfaces, side_stack := _on_copies(surfaces, side_stack))
     for attempt in range(_SKIRTING_ROUNDS):

@@ -8,17 +8,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from mpi4py import MPI
 
 from ...cases.errors import place
 from ...cases.tables.schema import Tables
-from ..capacity import Capacity, memory_limit
+from ..capacity import Capacity
 from ..periodic import periodic_pairs, translation
-from ..tagged import Labels, MeshArrays, Period
+from ..tagged import Labels, MeshArrays, Period, Stack
 from .columns import raise_columns
 from .fitting import fit
 from .prisms import fill
-from .stacks import KEY, Stack, finest_first, stacks_of
+from .stacks import KEY, covered, finest_first, stacks_of
 from .surfaces import Surfaces
 
 log = logging.getLogger("mixedflow")
@@ -31,27 +30,18 @@ The second share is for a case that gives no count, and so asks for no thickness
 
 
 def with_boundary_layer(
-    arrays: MeshArrays, labels: Labels, case: Tables, capacity: Capacity | None = None
-) -> MeshArrays:
-    """Return the mesh with the case's `mesh.boundary_layer`, if it has one.
-
-    The result must fit the `capacity`, which by default is that of this rank's node.
-    """
+    arrays: MeshArrays, labels: Labels, case: Tables, capacity: Capacity
+) -> tuple[MeshArrays, Labels]:
+    """Return the mesh with the case's `mesh.boundary_layer`, if it has one and that fits."""
     if (table := case.mesh.boundary_layer) is None:
-        return arrays
+        return arrays, labels
     surfaces = Surfaces(arrays, replace(labels, periods=_periods(arrays, labels, case)))
     stacks = stacks_of(table, surfaces, labels)
-    layers = np.max([len(each.heights) * each.covers(surfaces) for each in stacks], axis=0)
-    capacity = capacity or Capacity(memory_limit(MPI.COMM_SELF), case.degree, case.mesh.refine)
+    layers = np.max([len(each.heights) * covered(each, surfaces) for each in stacks], axis=0)
     cure = "Lower 'count', raise 'growth', or use a coarser mesh"
     capacity.check(len(arrays.cells) + surfaces.dim * layers.sum(), surfaces.dim, KEY, cure)
-    return _layered(surfaces, stacks, _THINNER if table.count else _FAR_THINNER)
-
-
-def case_stacks(arrays: MeshArrays, labels: Labels, case: Tables) -> list[Stack]:
-    """Return the stacks that the case asks for, on a mesh that has no layers yet."""
-    table = case.mesh.boundary_layer
-    return [] if table is None else stacks_of(table, Surfaces(arrays, labels), labels)
+    layered = _layered(surfaces, stacks, _THINNER if table.count else _FAR_THINNER)
+    return layered, replace(labels, stacks=tuple(stacks))
 
 
 def add_layers(
@@ -67,7 +57,7 @@ def add_layers(
 
 def _layered(surfaces: Surfaces, stacks: Sequence[Stack], notable: float) -> MeshArrays:
     """Return the layered mesh, with a note if a stack keeps less than the share `notable`."""
-    stacks = [each for each in finest_first(stacks) if each.covers(surfaces).any()]
+    stacks = [each for each in finest_first(stacks) if covered(each, surfaces).any()]
     if not stacks:
         return surfaces.arrays
     columns, asked = raise_columns(surfaces, stacks)

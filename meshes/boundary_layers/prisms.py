@@ -7,10 +7,9 @@ import numpy as np
 from ...cases.arrays import Array
 from .. import simplex
 from ..curving import BOWS
-from ..tagged import UNTAGGED, MeshArrays
+from ..tagged import FORMER_CENTRE, IN_LAYER, UNTAGGED, MeshArrays, Stack
 from .columns import Columns
 from .fitting import Fit
-from .stacks import Stack
 from .surfaces import edge_table, ridge_corners
 
 
@@ -23,6 +22,8 @@ def fill(columns: Columns, fit: Fit, stacks: Sequence[Stack]) -> MeshArrays:
     walls = np.flatnonzero(columns.walls)[rows]
     parents = np.r_[np.arange(len(arrays.cells)), surfaces.cell[walls]]
     cell_data = {name: values[parents] for name, values in arrays.cell_data.items()}
+    cell_data[IN_LAYER] = np.arange(len(parents)) >= len(arrays.cells)
+    cell_data[FORMER_CENTRE] = arrays.points[arrays.cells].mean(axis=1)[parents]
     if surfaces.shapes.bows is not None:
         cell_data[BOWS][len(arrays.cells) :] = _parallel_bows(surfaces.shapes.bows[walls], corners)
     cells = np.vstack([ladders[columns.fans.of_cells, -1], layers])

@@ -1,14 +1,13 @@
 """Stacks of layers, and those that a case's table means on its mesh."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.tables.boundary_layer import MOST_LAYERS, BoundaryLayer
-from ..tagged import Labels
+from ..tagged import Labels, Stack
 from .surfaces import NONE, Surfaces
 
 KEY = "mesh.boundary_layer"
@@ -21,21 +20,11 @@ _THINNEST = 1e-7
 """A layer that is thinner than this share of its width is flat, to within rounding."""
 
 
-@dataclass(frozen=True)
-class Stack:
-    """Layers on the facets of some patches. Inner facets get them on both sides."""
-
-    patches: list[int]
-    heights: tuple[float, ...]
-    """The layers' thicknesses from the wall outwards, in the case's units."""
-    regions: list[int] = field(default_factory=list)
-    """Patches of cells, whose interfaces with other regions get the layers too, tagged or not."""
-
-    def covers(self, surfaces: Surfaces) -> Array:
-        """Tell for each side whether the stack stands on it."""
-        inside = np.isin(surfaces.arrays.cell_patch[surfaces.cell], self.regions)
-        between = (surfaces.twin != NONE) & (inside != inside[surfaces.twin])
-        return np.isin(surfaces.patch, self.patches) | between
+def covered(stack: Stack, surfaces: Surfaces) -> Array:
+    """Tell for each side whether the stack stands on it."""
+    inside = np.isin(surfaces.arrays.cell_patch[surfaces.cell], stack.regions)
+    between = (surfaces.twin != NONE) & (inside != inside[surfaces.twin])
+    return np.isin(surfaces.patch, stack.patches) | between
 
 
 def finest_first(stacks: Sequence[Stack]) -> list[Stack]:
@@ -48,7 +37,7 @@ def stacks_of(table: BoundaryLayer, surfaces: Surfaces, labels: Labels) -> list[
     stacks = []
     for name in table.on:
         bare = _bare_stack(name, labels)
-        if not (sides := bare.covers(surfaces)).any():
+        if not (sides := covered(bare, surfaces)).any():
             raise InputError(
                 f"{KEY}.on: the region '{name}' has no interface with another. Name its walls"
                 if bare.regions

@@ -11,7 +11,7 @@ from ..shapes import Shapes
 from ..tagged import UNTAGGED, Labels, MeshArrays
 from .facets import side_shapes, side_vertices, sides_of
 
-_FEATURE_ANGLE = {2: np.radians(30.5), 3: np.radians(40.5)}
+FEATURE_ANGLE = {2: np.radians(30.5), 3: np.radians(40.5)}
 """Facets that turn by more than this meet in a sharp edge. No regular polygon has these angles."""
 _DIGITS = 6
 """Centres are put in order by so many digits of the mesh's extent."""
@@ -68,7 +68,7 @@ def _smooth_pieces(vertices: Array, shapes: Shapes, kind: Array) -> Array:
     joined = (
         (np.bincount(names)[names[one]] == 2)
         & (kind[one // dim] == kind[other // dim])
-        & (-np.vecdot(inwards[one], inwards[other]) > np.cos(_FEATURE_ANGLE[dim]))
+        & (-np.vecdot(inwards[one], inwards[other]) > np.cos(FEATURE_ANGLE[dim]))
     )
     return components(one[joined] // dim, other[joined] // dim, count)[1]
 

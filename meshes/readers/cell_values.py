@@ -3,12 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, place, suggest
 from ...cases.tables.per_cell import PerCell
 from ...cases.tables.schema import Tables
-from ..tagged import Labels, MeshArrays
+from ..tagged import FORMER_CENTRE, IN_LAYER, Labels, MeshArrays
 from .permeability_tables import read_table
 
 NUMBER = "number"
@@ -80,9 +81,11 @@ def _rows(
         if source.source == "cells":
             values = np.asarray(source.value, float)
         else:
-            values, by_cell = read_table(Path(source.value), centres, numbers, scale)
+            read = ~arrays.cell_data.get(IN_LAYER, np.zeros(len(numbers), dtype=bool))
+            centres = arrays.cell_data.get(FORMER_CENTRE, centres)
+            values, by_cell = read_table(Path(source.value), centres[read], numbers[read], scale)
             if by_cell:
-                return values
+                return values[KDTree(centres[read]).query(centres)[1]]
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     except (OSError, ValueError, TypeError, EOFError) as error:

@@ -18,8 +18,8 @@ from ..faces.selection import with_selections
 from ..tagged import Labels, MeshArrays
 from . import gmsh_model
 from .asked import Asked
-from .drawings.drawing import SUFFIXES as _DRAWINGS
-from .drawings.drawing import Drawing
+from .drawings.mesher import SUFFIXES as _DRAWINGS
+from .drawings.mesher import Mesher
 from .gmsh_import import import_mesh
 from .grids import KINDS, Grid, import_grids
 from .text import UnreadableError, damaged
@@ -28,6 +28,7 @@ log = logging.getLogger("mixedflow")
 
 _XDMF, _VTK = (".xdmf", ".xmf"), (".vtu", ".vtp", ".vtk")
 _GRIDS = (*_XDMF, *_VTK, ".inp")
+SUFFIXES = (*_DRAWINGS, *gmsh_model.SUFFIXES, *_GRIDS)
 
 
 def read_mesh(
@@ -38,13 +39,13 @@ def read_mesh(
     Runs on one rank.
     """
     table = case.mesh
-    _check_file("mesh.file", path, (*_DRAWINGS, *gmsh_model.SUFFIXES, *_GRIDS))
+    _check_file("mesh.file", path, SUFFIXES)
     if path.suffix.lower() in _DRAWINGS:
         with _explained("mesh.file"):
-            drawing = Drawing(path, case, curved, capacity)
-            arrays, labels = _named(*drawing.first_mesh(), table)
-            arrays = drawing.with_matching_sides(arrays, labels.boundaries)
-        labels = replace(labels, remesh=drawing.remesh if drawing.can_remesh else None)
+            mesher = Mesher(path, case, curved, capacity)
+            arrays, labels = _named(*mesher.first_mesh(), table)
+            arrays = mesher.with_matching_sides(arrays, labels.boundaries)
+        labels = replace(labels, remesh=mesher.remesh if mesher.can_remesh else None)
     elif path.suffix.lower() in _GRIDS:
         grids = _grids("mesh.file", path, Asked.of(case), 0)
         count = max((len(grid.points) for grid in grids), default=0)
@@ -54,7 +55,7 @@ def read_mesh(
     else:
         with _explained("mesh.file"):
             arrays, labels = _named(*import_mesh(path, case), table)
-    return with_boundary_layer(arrays, labels, case), labels
+    return with_boundary_layer(arrays, labels, case, capacity)
 
 
 def _named(arrays: MeshArrays, labels: Labels, table: Mesh) -> tuple[MeshArrays, Labels]:

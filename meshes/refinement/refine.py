@@ -1,13 +1,14 @@
 """Refinement that keeps the tags. New vertices follow a known curved geometry."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from dolfinx import mesh as dolfinx_mesh
 
 from ...cases.arrays import Array
-from ...cases.errors import InputError, place
+from ...cases.errors import place
 from .. import simplex
 from ..curving import (
     BOWS,
@@ -15,11 +16,12 @@ from ..curving import (
     edge_midpoints,
     follow_geometry,
 )
-from ..parallel import accumulate, local_count, preceding, together, total
+from ..parallel import accumulate, largest, local_count, place_of_largest, preceding, tally, total
 from ..partition import partition
 from ..periodic import mirrored
 from ..shapes import Shapes
 from ..tagged import (
+    IN_LAYER,
     UNTAGGED,
     MeshArrays,
     TaggedMesh,
@@ -32,10 +34,20 @@ from ..tagged import (
 )
 from .splitting import bisect, reference_nodes, split_evenly
 
+log = logging.getLogger("mixedflow")
+
 _SKEW = np.eye(3) + 1e-6 * np.sqrt([[2, 3, 5], [3, 7, 11], [5, 11, 13]])
 """A slight skew, applied before edges are measured, so that no two of a cell are equally long."""
 _LEAST_VOLUME = 1e-3
 """A child that keeps less than this share of its volume on a curved wall is as good as folded."""
+_RETREAT = (1.0, 0.75, 0.5, 0.25, 0.0)
+"""The shares of its way to a curved wall that a vertex keeps, in turn, while a child folds."""
+_NEEDLE = 0.5
+"""A triangle is a needle if its shortest edge is below this share of the next."""
+
+
+class FoldError(Exception):
+    """New vertices on a curved wall would turn a cell inside out. All ranks raise it together."""
 
 
 @dataclass(frozen=True)
@@ -45,20 +57,25 @@ class _Children:
     centres: Array
 
 
-def refine(tagged: TaggedMesh) -> TaggedMesh:
-    """Return the uniform refinement, with every edge halved.
+def refine(tagged: TaggedMesh, yielding: bool = False) -> TaggedMesh:
+    """Return the uniform refinement, with every edge halved. Children stay on their parent's rank.
 
-    Children stay on their parent's rank.
+    A child that folds raises `FoldError`, or if `yielding`, keeps its vertices off the curved wall.
     """
-    return follow_geometry(distribute(tagged.comm, _children(tagged, None).arrays, tagged.labels))
+    labels = replace(tagged.labels, stacks=tuple(each.halved() for each in tagged.labels.stacks))
+    return follow_geometry(
+        distribute(tagged.comm, _children(tagged, None, yielding).arrays, labels)
+    )
 
 
-def refine_marked(tagged: TaggedMesh, marked: Array, porous: Array) -> TaggedMesh:
+def refine_marked(
+    tagged: TaggedMesh, marked: Array, porous: Array, yielding: bool = False
+) -> TaggedMesh:
     """Return the mesh refined by longest-edge bisection, and partitioned anew.
 
-    All the edges of the `marked` cells are halved.
+    All the edges of the `marked` cells are halved. `yielding` is as in `refine`.
     """
-    children = _children(tagged, _priorities(tagged, marked))
+    children = _children(tagged, _priorities(tagged, marked), yielding)
     ranks = partition(tagged.comm, children.centres, porous[children.parents])
     return follow_geometry(distribute(tagged.comm, children.arrays, tagged.labels, ranks))
 
@@ -77,16 +94,33 @@ def _priorities(tagged: TaggedMesh, marked: Array) -> Array:
     longest = triangles[np.arange(len(triangles)), lengths[triangles].argmax(axis=1)]
     halved = np.zeros(len(lengths), dtype=bool)
     halved[connectivity(mesh, dim, 1)[marked]] = True
+    flanks = _needle_flanks(tagged, lengths)
     while True:
         halved = accumulate(mesh.topology.index_map(1), halved) > 0
         needed = mirrored(tagged, on_both_sides(tagged, halved)).copy()
         needed[longest[halved[triangles].any(axis=1)]] = True
+        needed[flanks[halved[flanks].any(axis=1)]] = True
         if not total(mesh.comm, needed & ~halved):
             return lengths * halved
         halved = needed
 
 
-def _children(tagged: TaggedMesh, priority: Array | None) -> _Children:
+def _needle_flanks(tagged: TaggedMesh, lengths: Array) -> Array:
+    """Return the two long edges of each needle in a boundary layer, (triangle, 2).
+
+    They are halved together, or else the one on a curved wall would bend across the other.
+    """
+    if IN_LAYER not in tagged.cell_data:
+        return np.zeros((0, 2), dtype=int)
+    mesh, in_layer = tagged.mesh, tagged.cell_data[IN_LAYER]
+    edges = connectivity(mesh, 2, 1)[
+        in_layer if mesh.topology.dim == 2 else connectivity(mesh, 3, 2)[in_layer].ravel()
+    ]
+    edges = np.take_along_axis(edges, lengths[edges].argsort(axis=1), axis=1)
+    return edges[lengths[edges[:, 0]] < _NEEDLE * lengths[edges[:, 1]], 1:]
+
+
+def _children(tagged: TaggedMesh, priority: Array | None, yielding: bool) -> _Children:
     """Return the cells after splitting the edges of positive priority, or all edges for None.
 
     The nodes are this rank's vertices, followed by the midpoints of its edges.
@@ -106,8 +140,7 @@ def _children(tagged: TaggedMesh, priority: Array | None) -> _Children:
     marked = tagged.facet_patch != UNTAGGED
     facet_nodes = np.hstack([connectivity(mesh, dim - 1, 0), count + facet_edges(mesh)])[marked]
     facets, facet_parents = split(facet_nodes)
-    with together(tagged.comm):
-        _check_orientation(straight[cells], points[cells])
+    points = _unfolded(tagged, straight, points, cells, yielding)
 
     cell_data = {name: rows[parents] for name, rows in tagged.cell_data.items()}
     if BOWS in cell_data:
@@ -150,10 +183,29 @@ def _number_nodes(mesh: dolfinx_mesh.Mesh, priority: Array | None) -> tuple[Arra
     return mine, np.concatenate(list(shared)).astype(np.int64)
 
 
-def _check_orientation(before: Array, after: Array) -> None:
-    old, new = (np.linalg.det(corners[:, 1:] - corners[:, :1]) for corners in (before, after))
-    if (folded := new / old < _LEAST_VOLUME).any():
-        raise InputError(
-            f"mesh: refining folds the cell at {place(before[folded][0].mean(axis=0))}, which is "
-            "too large for the curved boundary there. Start from a smaller mesh.size"
+def _unfolded(
+    tagged: TaggedMesh, straight: Array, points: Array, cells: Array, yielding: bool
+) -> Array:
+    """Return the nodes: at their `points`, or nearer to their `straight` places if a cell folds."""
+    comm, edge_map = tagged.comm, tagged.mesh.topology.index_map(1)
+    count = len(points) - local_count(edge_map)
+    volumes, steps, found = _signed_volumes(straight[cells]), np.zeros(len(points), int), points
+    while total(comm, folded := _signed_volumes(found[cells]) / volumes < _LEAST_VOLUME):
+        if not yielding:
+            spot = place(place_of_largest(comm, folded, straight[cells].mean(axis=1)))
+            raise FoldError(f"the cell at {spot} is too large for the curved wall there")
+        nodes = cells[folded].ravel()
+        guilty = on_both_sides(tagged, tally(edge_map, nodes[nodes >= count] - count) > 0)
+        steps[count:] += mirrored(tagged, guilty)
+        found = straight + np.take(_RETREAT, steps, mode="clip")[:, None] * (points - straight)
+    if farthest := largest(comm, missed := np.linalg.norm(found - points, axis=1)):
+        log.warning(
+            "mesh: some cells are too large for their curved wall, so refining leaves it off by up "
+            f"to {farthest:.2g}, at {place(place_of_largest(comm, missed, points))}. Start from a "
+            "finer mesh there"
         )
+    return found
+
+
+def _signed_volumes(corners: Array) -> Array:
+    return np.asarray(np.linalg.det(corners[:, 1:] - corners[:, :1]))

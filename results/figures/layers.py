@@ -35,6 +35,10 @@ class Layer:
     exchanging: bool
     """Whether it sets the flux through the surface, and so affects the rest of the field."""
     place: Array
+    cells: Array
+    """This rank's cells of the mesh that lie along it."""
+    faces: Array
+    """The patch of the facet under each of those."""
 
     def __str__(self) -> str:
         where = f"'{self.group}'," if self.group else "the surface"
@@ -63,7 +67,8 @@ def layers_of(data: Data, field: LocalErrors) -> Iterator[Layer]:
             error, variation = (_typical(table[:, i], table[:, 0]) for i in (1, 2))
             if error > _THIN * variation:
                 ratio, depth = error / max(variation, 1e-9 * error), error / field.range
-                yield Layer(field, group, ratio, depth, exchanging, _middle(table))
+                faces = data.domain.tagged.facet_patch[surface.parents[beside]]
+                yield Layer(field, group, ratio, depth, exchanging, _middle(table), cells, faces)
 
 
 def _surfaces(data: Data, field: LocalErrors) -> Iterator[tuple[Surface, str | None, Array, bool]]:

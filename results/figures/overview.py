@@ -65,7 +65,7 @@ def tables(summary: Mapping[str, Any]) -> dict[str, Table]:
         balances.pop("conducted heat", None)
     probes = {name: _spread_out(values) for name, values in summary["probes"].items()}
     found = {
-        "Goal": _goal(summary.get("goal")),
+        "Goal": _goals(summary),
         "Run": rows(
             ["figures at t", "steps"],
             [[summary["time"], summary["steps"]]] if "time" in summary else [],
@@ -128,13 +128,23 @@ def _measured(name: str, value: Any, bars: Mapping[str, float]) -> Any:
     return value
 
 
-def _goal(goal: Mapping[str, Any] | None) -> Table:
-    """Return the table of an adaptive study's goal: its value, and whether it met the tolerance."""
-    if goal is None:
-        return []
-    value = goal["value"] if goal["error"] is None else with_bar(goal["value"], goal["error"])
-    verdict = {True: "reached", False: "not reached", None: "none given"}[goal["reached"]]
-    return rows(["goal", "value", "tolerance"], [[goal["name"], value, verdict]])
+def goals_of(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the goals of an adaptive study. Earlier releases stored only one, as `goal`."""
+    return list(summary.get("goals") or filter(None, [summary.get("goal")]))
+
+
+def _goals(summary: Mapping[str, Any]) -> Table:
+    """Return the table of a study's goals: their values, and whether they met the tolerance."""
+    verdicts = {True: "reached", False: "not reached", None: "none given"}
+    found = [
+        [
+            goal["name"],
+            goal["value"] if goal["error"] is None else with_bar(goal["value"], goal["error"]),
+            verdicts[goal["reached"]],
+        ]
+        for goal in goals_of(summary)
+    ]
+    return rows(["goal", "value", "tolerance"], found) if found else []
 
 
 def _bases(bases: Mapping[str, str]) -> Table:

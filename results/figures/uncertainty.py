@@ -39,6 +39,8 @@ ROUNDING = 1e-9
 """A change below this share of the largest figure of its kind is the solver's tolerance."""
 _FALLEN = 2.0
 """A goal's value is compared with those from when its estimate was this much larger."""
+_AGREEING, _LEAST_MULTIPLE = 1.5, 0.6
+"""Multiples of a goal's estimate agree within the first factor. No bar is below the second one."""
 _FOAM_LEVELS = 3
 """With a foam, so many levels give a bar even if the estimate has not fallen."""
 
@@ -132,20 +134,41 @@ def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) 
     """
     if len(values) > 1 and max(abs(each - values[-1]) for each in values) <= noise:
         return noise
-
-    def multiples(late: int) -> list[float]:
-        """Return the goal's change over the estimate's, from earlier levels to level `late`.
-
-        Only those levels count whose estimate was clearly larger.
-        """
-        early = [i for i in range(late) if estimates[i] > _FALLEN * estimates[late]]
-        return [abs(values[i] - values[late]) / (estimates[i] - estimates[late]) for i in early]
-
-    # One level can be right by luck, so the level before it has a say too.
-    last, before = multiples(len(values) - 1), multiples(len(values) - 2)
-    if len(last) < 2 or not before:
+    if not (multiples := _recent_multiples(values, estimates)):
         return None
-    return _OF_A_GOAL * max(*last[-2:], before[-1]) * estimates[-1] + noise
+    return _OF_A_GOAL * max(map(abs, multiples)) * estimates[-1] + noise
+
+
+def remeshed_goal_bar(
+    values: Sequence[float], estimates: Sequence[float], noise: float, degrees: Sequence[int]
+) -> float | None:
+    """Return `goal_bar` for levels that differ in their degrees, or whose meshes are unrelated.
+
+    Errors may then cancel by luck on several levels, so the estimate itself is a floor. Multiples
+    that agree, as they do where sharp edges rule the error, need less safety.
+    """
+    if (bar := goal_bar(values, estimates, noise)) is None or bar <= noise:
+        return bar
+    multiples = _recent_multiples(values, estimates)
+    least, most = sorted((min(multiples), max(multiples)), key=abs)
+    if least * most > 0 and abs(most) < _AGREEING * abs(least):
+        bar *= _SAFE / _OF_A_GOAL
+    return max(bar, _LEAST_MULTIPLE * estimates[-1])
+
+
+def _recent_multiples(values: Sequence[float], estimates: Sequence[float]) -> list[float]:
+    """Return three recent ratios of a goal's change to its estimate's, or none if there are fewer.
+
+    Two levels are compared only if the estimate has clearly fallen between them. One level can be
+    right by luck, so two ratios end on the last level, and one on the level before it.
+    """
+
+    def up_to(late: int) -> list[float]:
+        early = [i for i in range(late) if estimates[i] > _FALLEN * estimates[late]]
+        return [(values[i] - values[late]) / (estimates[i] - estimates[late]) for i in early]
+
+    last, before = up_to(len(values) - 1), up_to(len(values) - 2)
+    return [*last[-2:], before[-1]] if len(last) > 1 and before else []
 
 
 def foam_goal_bar(

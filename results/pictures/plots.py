@@ -8,7 +8,7 @@ import numpy as np
 
 from ..figures.history import Row
 from ..figures.names import is_figure
-from ..figures.overview import changing_by_kind, sweep_columns
+from ..figures.overview import changing_by_kind, goals_of, sweep_columns
 from ..figures.probes import Columns
 from ..figures.series import Series
 
@@ -68,13 +68,14 @@ def _convergence(history: list[Row], path: Path) -> None:
 
 
 def _figures(history: list[Row], summary: dict[str, Any], path: Path) -> None:
-    """Plot the goal, or the first figures that change, against the number of unknowns.
+    """Plot the goals, or the first figures that change, against the number of unknowns.
 
     A band shows the error bar of the last level.
     """
     runs = [{name: value for name, value in row.items() if is_figure(name)} for row in history]
-    shown = [summary["goal"]["name"]] if "goal" in summary else sweep_columns(runs)[1]
-    figure, panels = _panels(len(shown), (8, 4) if "goal" in summary else _PANEL)
+    goals = [goal["name"] for goal in goals_of(summary)]
+    shown = goals or sweep_columns(runs)[1]
+    figure, panels = _panels(len(shown), (8, 4) if len(goals) == 1 else _PANEL)
     for axes, name in zip(panels, shown, strict=True):
         values = np.array([row.get(name) for row in history], dtype=float)
         axes.semilogx([row["dofs"] for row in history], values, "o-")

@@ -105,7 +105,7 @@ def test_a_tolerance_stops_it():
 
 
 def test_an_interrupted_run_keeps_its_finished_levels(tmp_path, monkeypatch):
-    refine, calls = adapting.refine_marked, []
+    refine, calls = adapting.split, []
 
     def interrupted(*arguments):
         calls.append(1)
@@ -113,7 +113,7 @@ def test_an_interrupted_run_keeps_its_finished_levels(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return refine(*arguments)
 
-    monkeypatch.setattr(adapting, "refine_marked", interrupted)
+    monkeypatch.setattr(adapting, "split", interrupted)
     with pytest.raises(KeyboardInterrupt):
         mixedflow.adapt("step", max_dofs=10**6, out="run", quiet=True)
     stored = mixedflow.load("run")

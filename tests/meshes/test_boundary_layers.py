@@ -12,7 +12,6 @@ from mixedflow import Case, InputError
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes import simplex
 from mixedflow.meshes.boundary_layers.layering import add_layers, case_stacks, with_boundary_layer
-from mixedflow.meshes.boundary_layers.stacks import Stack
 from mixedflow.meshes.capacity import Capacity
 from mixedflow.meshes.curving import BOWS
 from mixedflow.meshes.graphs import row_numbers
@@ -23,6 +22,7 @@ from mixedflow.meshes.refinement.refine import refine
 from mixedflow.meshes.shapes import Shapes
 from mixedflow.meshes.source import GEOMETRIES as BUNDLED
 from mixedflow.meshes.source import load_mesh
+from mixedflow.meshes.tagged import Stack
 from real_flows import GEOMETRIES
 
 ROOMY = Capacity(1e12, 1)

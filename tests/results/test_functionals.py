@@ -44,14 +44,13 @@ def test_a_functional_changes_as_its_figure_does(name, monkeypatch):
 
     def keep(_, figures, solution, *others):
         found.update(figures)
-        return np.zeros(len(solution.setting.domain.region))
 
     monkeypatch.setattr(levels, "goal_shares", keep)
     with studying(CASES[name], None, None, False, True, None) as study:
         study.prepare()
         level = study.level()
         solution = level.solve()
-        level.report(solution, goal="any")
+        level.report(solution, goals=["any"])
         s, goals = solution.setting, {k: f for k, f in found.items() if getattr(f, "slopes", ())}
         linear = {key: each.linearise().forms for key, each in goals.items()}
         systems = [

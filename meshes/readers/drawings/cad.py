@@ -13,7 +13,7 @@ from ....cases.tables.mesh import Mesh
 from ..gmsh_model import Model, new_folder
 from ..gmsh_session import GmshError
 from ..text import UnreadableError, plain_text, plain_utf8
-from .geometry import Geometry, add_bodies, add_groups, note_no_unit, rough_surface
+from .geometry import Geometry, add_bodies, add_groups, note_no_unit, rough_mesh
 from .shells import bodies_of, check_closed
 from .step_text import StepText
 
@@ -67,7 +67,7 @@ def read_cad(path: Path, table: Mesh) -> Geometry:
 def _import(model: Model) -> tuple[float | None, Names]:
     """Read the shapes into gmsh. Return the file's unit in metres, and the shapes' names."""
     path, gmsh, suffix = model.path, model.gmsh, model.path.suffix.lower()
-    step, unit = None, None
+    step, unit, target = None, None, "MM"
     if suffix in STEP:
         step = StepText(plain_utf8(path.read_bytes(), path).decode())
         content, unit = step.painted().encode(), step.unit()
@@ -80,12 +80,14 @@ def _import(model: Model) -> tuple[float | None, Names]:
         known = (
             name for name, metres in _UNITS.items() if math.isclose(metres, unit, rel_tol=1e-4)
         )
-        target = next(known, "MM")
-        gmsh.option.setString("Geometry.OCCTargetUnit", target)
-        unit = _UNITS[target]
+        unit = _UNITS[target := next(known, "MM")]
     copy = new_folder(model.session, path) / f"drawing{suffix}"
     copy.write_bytes(content)
     try:
+        if target != "MM" and suffix in IGES:  # OpenCASCADE knows its units after a first import
+            gmsh.model.occ.importShapes(str(copy))
+            gmsh.clear()
+        gmsh.option.setString("Geometry.OCCTargetUnit", "" if target == "MM" else target)
         gmsh.model.occ.importShapes(str(copy), highestDimOnly=False)
     except GmshError:
         raise UnreadableError(
@@ -152,7 +154,7 @@ def _sewn(model: Model, names: Names, extent: float) -> Names:
             for new in own:
                 sources.setdefault(new, []).append(old)
         names = {new: [name for old in own for name in names[old]] for new, own in sources.items()}
-        surface = rough_surface(model, 3)
+        surface = rough_mesh(model, 2)
         if surface.valence.min() > 1:
             break
     check_closed(surface, model.path.name)

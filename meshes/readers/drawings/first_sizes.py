@@ -15,7 +15,7 @@ from ... import simplex
 from ...graphs import row_numbers
 from ...sizes import Sizes
 from . import rays
-from .geometry import Geometry, rough_surface
+from .geometry import Geometry
 
 _ACROSS_THE_WHOLE = {2: 20, 3: 10}
 _ACROSS_A_GAP = {2: 5, 3: 2.5}
@@ -23,7 +23,7 @@ _AROUND_A_CIRCLE = {2: 24, 3: 12}
 """The numbers of cells along the drawing's diagonal, across a gap and around a circle."""
 _FEWEST_AROUND = 8
 """The fewest cells around a circle. Quadratic edges then miss its radius by 0.04% in the mean."""
-_BUDGET = {2: 1500, 3: 3000}
+_BUDGET = {2: 1500, 3: 2000}
 """The number of facets beyond which the finest features get larger cells than they would like."""
 _FILLET, _LONGEST_ON_A_FILLET = math.radians(100), 4.0
 """A face that turns by less than this angle is a fillet. Its cells may be so many radii long."""
@@ -75,7 +75,7 @@ def first_sizes(geometry: Geometry) -> FirstSizes:
 
 
 def _within_budget(areas: Array, wished: Array, needed: Array, dim: int) -> Array:
-    """Return the wished sizes with the least floor under them at which the facets fit the budget."""
+    """Return the wished sizes, with the least floor at which the facets fit the budget."""
     for floor in wished.min() * 1.1 ** np.arange(math.log(wished.max() / wished.min(), 1.1) + 1):
         sizes = np.minimum(wished.clip(min=floor), needed)
         counts = areas / (_FACET_AREA[dim] * sizes ** (dim - 1))
@@ -88,11 +88,11 @@ class _Surface:
     """A rough mesh of a drawing's faces, whose facets serve as samples."""
 
     def __init__(self, geometry: Geometry) -> None:
-        self._geometry, dim = geometry, geometry.dim
-        self._rough = rough = rough_surface(geometry.model, dim)
+        self._geometry = geometry
+        self._rough = rough = geometry.rough_surface()
         self.corners, self._faces = (
             rough.corners[..., geometry.axes],
-            geometry.as_faces(rough.faces),
+            rough.faces,
         )
         self.areas = simplex.volumes(self.corners)
         self._centres = self._on_faces(self.corners.mean(axis=1), self._faces)
@@ -118,7 +118,7 @@ class _Surface:
         rough, faces = self._rough, self._faces
         own = row_numbers(np.column_stack([rough.edges_of.ravel(), np.repeat(faces, 3)]))
         on_rim = (np.bincount(own)[own] == 1).reshape(-1, 3)
-        lengths = simplex.volumes(rough.points[rough.edges])[rough.edges_of]
+        lengths = rough.lengths[rough.edges_of]
         rims = np.bincount(faces, (lengths * on_rim).sum(axis=1))[faces]
         turns = 2 * np.bincount(faces, self.areas / radii)[faces] / rims.clip(1e-300)
         # The wall of a short bore is a narrow strip too, but it turns along its length.
@@ -159,7 +159,7 @@ class _Surface:
         return abs(float(heights @ self.areas)) / self._geometry.dim
 
     def _orientations(self) -> Array:
-        """Return 1 where a facet's normal points out of the drawing, −1 into it, and 0 within it."""
+        """Return 1 for a normal that points out of the drawing, −1 into it, and 0 within it."""
         model, dim, entities = (
             self._geometry.model.gmsh.model,
             self._geometry.dim,

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,18 +10,21 @@ import numpy as np
 from ....cases.arrays import Array
 from ....cases.errors import place
 from ....cases.tables.mesh import Mesh
-from ...tagged import UNTAGGED, Groups
+from ...sizes import Sizes
+from ...tagged import UNTAGGED
 from ..elements import Nodes
 from ..gmsh_model import Model
+from .nearest import Projection
 from .shells import Body
 from .triangulation import Triangulation
 
 log = logging.getLogger("mixedflow")
 
-TYPES = {1: 1, 2: 2}
-"""The numbers that gmsh has for a line and a triangle, by their dimension."""
-_ROUGH = {"Mesh.MeshSizeFromCurvature": 10, "Mesh.LcIntegrationPrecision": 1e-4}
-"""The options of a rough mesh, which only shows where the faces are."""
+LINE, TRIANGLE = 1, 2
+"""The numbers that gmsh has for these types of element."""
+ROUGHLY_AROUND = 10
+"""The number of facets around a circle in a rough mesh, which only shows where the faces are."""
+_ROUGH = {"Mesh.MeshSizeFromCurvature": ROUGHLY_AROUND, "Mesh.LcIntegrationPrecision": 1e-4}
 
 
 @dataclass
@@ -37,8 +40,6 @@ class Geometry:
     """Whether it has made its whole mesh itself."""
     triangles: Triangulation | None = None
     """The true shape of the faces that are given by triangles."""
-    faces: dict[int, int] = field(default_factory=dict)
-    """The face of each of gmsh's surfaces, if it had to cut the faces to mesh them."""
 
     @cached_property
     def dim(self) -> int:
@@ -51,7 +52,7 @@ class Geometry:
 
     @cached_property
     def axes(self) -> list[int]:
-        """The axes along which it extends. A 2D drawing lacks the one along which it is thinnest."""
+        """The axes along which it extends. A 2D drawing lacks that of its thickness."""
         thinnest = 2 - int(np.ptp(self.box, axis=0)[::-1].argmin())
         return [axis for axis in range(3) if self.dim == 3 or axis != thinnest]
 
@@ -61,21 +62,13 @@ class Geometry:
         whole[..., self.axes] = points
         return whole
 
-    def as_faces(self, entities: Array) -> Array:
-        """Return the face to which each of gmsh's surfaces belongs."""
-        if not self.faces:
-            return entities
-        table = np.zeros(max(self.faces) + 1, np.int64)
-        table[list(self.faces)] = list(self.faces.values())
-        return table[entities]
+    def rough_surface(self) -> Triangulation:
+        """Return a rough mesh of all the faces: of segments in 2D. gmsh is left without a mesh."""
+        return rough_mesh(self.model, self.dim - 1)
 
-    def as_entities(self, groups: Groups) -> Groups:
-        """Return groups of faces as groups of gmsh's surfaces."""
-        if not self.faces:
-            return groups
-        pieces = self.faces.items()
-        found = {n: [e for e, face in pieces if face in own] for n, own in groups.patches.items()}
-        return Groups(found, groups.numbers)
+    def prepare(self, sizes: Sizes) -> None:
+        """Get gmsh ready to mesh with a size field."""
+        self.model.gmsh.model.mesh.clear()
 
     def snap(self, points: Array, patches: Array) -> Array:
         """Return the nearest points on the geometry, in the case's units; see `Snap`."""
@@ -86,18 +79,24 @@ class Geometry:
 
         A point between two surfaces goes to their curve.
         """
-        found = flat.copy()
-        for pair in np.unique(patches, axis=0):
+        found, given = flat.copy(), np.zeros(len(points), dtype=bool)
+        if self.triangles is not None:
+            given = np.isin(patches[:, 0], self.triangles.faces)
+            found[given] = scale * self._onto_triangles(points[given], patches[given])
+        for pair in np.unique(patches[~given], axis=0):
             chosen = (patches == pair).all(axis=1)
             if (moved := self._project(self.in_space(points[chosen]), *map(int, pair))) is not None:
                 found[chosen] = moved[:, self.axes] * scale
         return found
 
+    @cached_property
+    def _onto_triangles(self) -> Projection:
+        assert self.triangles is not None
+        return Projection(self.triangles)
+
     def _project(self, points: Array, first: int, second: int) -> Array | None:
         """Return the nearest points on a face or a curve, or None if that is flat or unknown."""
         model = self.model.gmsh.model
-        if self.triangles is not None and first in self.triangles.faces:
-            return self.triangles.nearest(points, first, second)
         kinds = {each: model.getType(*each) for each in self._entities_on(first, second)}
         known = [each for each, kind in kinds.items() if "Discrete" not in kind]
         if all(kinds[each] in ("Line", "Plane") for each in known):
@@ -121,20 +120,22 @@ def meshed_faces(model: Model, dim: int, entities: list[int]) -> Triangulation:
     """Return the present triangles of some of gmsh's surfaces, or the lines of some curves."""
     mesh = model.gmsh.model.mesh
     tags, coordinates, _ = mesh.getNodes()
-    blocks = [mesh.getElementsByType(TYPES[dim], each)[1].reshape(-1, dim + 1) for each in entities]
+    kind = LINE if dim == 1 else TRIANGLE
+    blocks = [mesh.getElementsByType(kind, each)[1].reshape(-1, dim + 1) for each in entities]
     used, vertices = np.unique(np.concatenate(blocks).astype(np.int64), return_inverse=True)
     points = Nodes(tags.astype(np.int64), coordinates.reshape(-1, 3))[used]
     return Triangulation(points, vertices, np.repeat(entities, [*map(len, blocks)]))
 
 
-def rough_surface(model: Model, dim: int) -> Triangulation:
-    """Return a rough mesh of all the faces of a drawing in `dim` dimensions, and drop it in gmsh."""
+def rough_mesh(model: Model, dim: int) -> Triangulation:
+    """Return a rough mesh of all of gmsh's surfaces, or of its curves, and drop it in gmsh."""
     gmsh = model.gmsh
     own = {name: gmsh.option.getNumber(name) for name in _ROUGH}
     set_options(model, _ROUGH)
+    gmsh.model.mesh.clear()
     with model.session.quiet():
-        gmsh.model.mesh.generate(dim - 1)
-    surface = meshed_faces(model, dim - 1, [tag for _, tag in gmsh.model.getEntities(dim - 1)])
+        gmsh.model.mesh.generate(dim)
+    surface = meshed_faces(model, dim, [tag for _, tag in gmsh.model.getEntities(dim)])
     gmsh.model.mesh.clear()
     set_options(model, own)
     return surface

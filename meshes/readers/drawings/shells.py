@@ -1,6 +1,7 @@
 """The bodies that a closed surface bounds, for files that have faces but no solids."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,14 +30,20 @@ def check_closed(surface: Triangulation, name: str) -> None:
         )
 
 
+def oriented(surface: Triangulation) -> Triangulation:
+    """Return a closed surface with all the triangles between two spaces turned the same way."""
+    front, back = _shells(surface).T
+    turned = np.where((front > back)[:, None], surface.triangles[:, ::-1], surface.triangles)
+    return replace(surface, triangles=turned)
+
+
 def bodies_of(surface: Triangulation, shared: Collection[int] = ()) -> list[Body]:
     """Return the bodies into which a closed surface divides space.
 
     What a separate shell encloses within a body is a cavity, such as an obstacle. It is a body too
     if its faces are `shared`, which means that the file has them twice, once for each side.
     """
-    shell_of = _shells(surface)
-    normals = simplex.perpendicular(surface.corners[:, 1:] - surface.corners[:, :1])
+    shell_of, normals = _shells(surface), surface.normals
     cones = np.vecdot(normals, surface.corners[:, 0] - surface.points.mean(axis=0)) / 6
     volumes = np.bincount(shell_of.ravel(), np.outer(cones, [-1, 1]).ravel())
     spaces = sorted(np.flatnonzero(volumes > 0).tolist(), key=volumes.__getitem__)
@@ -53,7 +60,7 @@ def bodies_of(surface: Triangulation, shared: Collection[int] = ()) -> list[Body
         holding = (each for each in spaces if encloses(surface.corners[walls(each)], point[None]))
         around[outside] = next(holding, None)
 
-    _, piece_of = components(*shell_of.T, len(volumes))
+    _, piece_of = components(shell_of[:, 0], shell_of[:, 1], len(volumes))
     surrounding = {piece_of[outside]: space for outside, space in around.items()}
 
     def faces(shell: int) -> list[int]:
@@ -76,7 +83,7 @@ def _shells(surface: Triangulation) -> Array:
     A shell is made of the sides that face the same space. Those are next to each other when the
     triangles at an edge are sorted by their angle around it.
     """
-    edges, wings = surface.edges_of.ravel(), simplex.unit(surface.wings.reshape(-1, 3))
+    edges, wings = surface.edges_of.ravel(), simplex.unit(surface.wings)
     axes = simplex.unit(np.diff(surface.points[surface.edges], axis=1)[:, 0])[edges]
     first = wings[np.unique(edges, return_index=True)[1]][edges]
     angles = np.arctan2(np.vecdot(np.cross(first, wings), axes), np.vecdot(first, wings))
@@ -84,8 +91,9 @@ def _shells(surface: Triangulation) -> Array:
     following = np.roll(order, -1)
     ends = np.cumsum(surface.valence)
     following[ends - 1] = order[ends - surface.valence]
-    normals = simplex.perpendicular(surface.corners[:, 1:] - surface.corners[:, :1])
-    turns_back = np.vecdot(np.cross(axes, wings), np.repeat(normals, 3, axis=0)) < 0
+    # Seen along an edge, a triangle's normal points ahead if the triangle runs along the edge too.
+    starts = np.roll(surface.triangles, -1, axis=1).ravel()
+    turns_back = starts != surface.edges[edges, 0]
     onwards = 2 * (np.arange(len(edges)) // 3) + turns_back
     _, shells = components(onwards[order], onwards[following] ^ 1, 2 * len(surface.triangles))
     return shells.reshape(-1, 2)

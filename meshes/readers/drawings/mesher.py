@@ -22,7 +22,7 @@ from . import cad, script
 from .first_sizes import FirstSizes, first_sizes
 from .geometry import set_options
 from .periodic_sides import match_sides
-from .stl import read_stl
+from .stl.geometry import StlGeometry
 
 SUFFIXES = (".geo", *cad.SUFFIXES, ".stl")
 
@@ -39,12 +39,12 @@ _BY_THE_FIELD = {
 """The options with which gmsh follows a size field and nothing else."""
 _BOXES = {2: ("SQ", [0, 2, 3, 1]), 3: ("SH", [0, 4, 6, 2, 1, 5, 7, 3])}
 """gmsh's name for a list of boxes with values, and its order of their corners."""
-_TRIES, _CLOSER = 5, 0.7
+_TRIES, _CLOSER = 4, 0.7
 """So many meshes are tried, each with this share of the size where the last one was pinched."""
 
 
-class Drawing:
-    """A drawing that is open in gmsh. With `curved`, its cells follow its geometry.
+class Mesher:
+    """The mesher of a drawing that is open in gmsh. With `curved`, its cells follow its geometry.
 
     It runs on one rank.
     """
@@ -54,8 +54,10 @@ class Drawing:
         suffix, table = path.suffix.lower(), case.mesh
         if suffix == ".geo":
             self._geometry = script.run_script(path, table, capacity)
+        elif suffix == ".stl":
+            self._geometry = StlGeometry(path, table)
         else:
-            self._geometry = (read_stl if suffix == ".stl" else cad.read_cad)(path, table)
+            self._geometry = cad.read_cad(path, table)
         self._model, self._gmsh = self._geometry.model, self._geometry.model.gmsh
         self._first: MeshArrays | None = None
 
@@ -90,7 +92,12 @@ class Drawing:
     def with_matching_sides(self, arrays: MeshArrays, sides: Groups) -> MeshArrays:
         """Return the mesh, made again if its periodic sides do not match. All later ones do."""
         pairs = periodic_pairs(self._case)
-        if not match_sides(self._gmsh, self._geometry.as_entities(sides), pairs):
+        if pairs and isinstance(self._geometry, StlGeometry):
+            raise InputError(
+                f"boundary.{pairs[0][1]}.periodic: the sides of an STL file cannot be meshed "
+                "alike. Export the drawing as STEP"
+            )
+        if not match_sides(self._gmsh, sides, pairs):
             return arrays
         if self._geometry.is_meshed:
             reason = "it is meshed anew, so that its periodic sides match"
@@ -127,7 +134,6 @@ class Drawing:
             arrays, labels = self._read()
             shapes = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
             corners = shapes.corners[are_pinched(shapes)] / self._model.scale
-            __import__("os").environ.get("TRY") and print("TRY", len(shapes), len(corners))
             if not len(corners):
                 break
             closer = _CLOSER * np.minimum(sizes(corners.mean(axis=1)), simplex.diameters(corners))
@@ -140,7 +146,7 @@ class Drawing:
         kind, order = _BOXES[geometry.dim]
         corners, values = sizes.octree(*geometry.box[:, geometry.axes])
         rows = np.concatenate([geometry.in_space(corners).mT, values[:, None]], axis=1)[:, :, order]
-        gmsh.model.mesh.clear()
+        geometry.prepare(sizes)
         view, field = gmsh.view.add("sizes"), gmsh.model.mesh.field.add("PostView")
         gmsh.view.addListData(view, kind, len(rows), rows.ravel())
         gmsh.model.mesh.field.setNumber(field, "ViewTag", view)
@@ -152,13 +158,9 @@ class Drawing:
         """Return the mesh that gmsh has now."""
         geometry = self._geometry
         arrays, labels = import_model(self._model, self._case)
-        arrays = replace(arrays, facet_patch=geometry.as_faces(arrays.facet_patch))
         if self._curved:
             bow_to_geometry(arrays, geometry.snap)
-        sides = labels.boundaries.patches.items()
-        faces = {name: geometry.as_faces(np.array(own, int)).tolist() for name, own in sides}
-        boundaries = replace(labels.boundaries, patches=faces)
-        return arrays, replace(labels, boundaries=boundaries, snap=geometry.snap)
+        return arrays, replace(labels, snap=geometry.snap)
 
     def _check_unit(self, size: float | None) -> None:
         """Refuse a size that is so small that it must be in another unit than the drawing."""

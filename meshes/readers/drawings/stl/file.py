@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from ....cases.arrays import Array
-from ...graphs import components, row_numbers
-from ..text import damaged, plain_utf8
-from .triangulation import Triangulation
+from .....cases.arrays import Array
+from ....graphs import components, row_numbers
+from ...text import damaged, plain_utf8
+from ..triangulation import Triangulation
 
 _HEADER = 84
 _BINARY = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
@@ -59,5 +59,5 @@ def _merged(corners: Array) -> tuple[Array, Array]:
     numbers = row_numbers(listed)
     points = listed[np.unique(numbers, return_index=True)[1]]
     near = KDTree(points).query_pairs(_SAME_POINT * np.abs(points).max(), output_type="ndarray")
-    _, cluster = components(*near.T, len(points))
+    _, cluster = components(near[:, 0], near[:, 1], len(points))
     return points[np.unique(cluster, return_index=True)[1]], cluster[numbers].reshape(-1, 3)

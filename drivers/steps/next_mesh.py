@@ -1,0 +1,139 @@
+"""What an adaptive study does next for its goals: the degree, the sizes and any boundary layers."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...formulations.schemes.conservative import MAX_DEGREE
+from ...meshes import simplex
+from ...meshes.curving import cell_shapes
+from ...meshes.parallel import gather, total
+from ...meshes.remeshing import can_remesh, remeshed, rounded
+from ...meshes.tagged import Stack
+from ...results.figures.layers import Layer
+from .level import Outcome
+from .study import Study
+
+log = logging.getLogger("mixedflow")
+
+_RAISED_FROM = {2: 100_000, 3: 0}
+"""The degree is raised from so many unknowns on, by dimension. Below that, all levels are quick."""
+_AIM = 0.7
+"""The share of the tolerance at which the last level aims."""
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 2.6
+"""The range of the factor by which the unknowns grow from one mesh to the next."""
+_WORTHWHILE, _WITHIN_THE_LIMIT = 1.2, 0.88
+"""A last level needs so many times the unknowns, and aims at this share of their limit."""
+_RATES = (0.8, 1.2, 2.0)
+"""The least, a usual and the highest power of the unknowns with which an estimate falls."""
+_ORDER = 3
+"""The error is taken to fall as this power of the size: a mean of smooth places and sharp edges."""
+_RATIOS = (0.25, 1.8)
+"""The range of the factor by which a size changes from one mesh to the next."""
+_NEGLIGIBLE = 1e-4
+"""A cell's share of the error counts as at least this much of the mean one."""
+_UNRESOLVED, _WEIGHTY, _OF_A_FACE = 0.15, 0.25, 0.05
+"""A layer gets stretched cells from the first ratio on, if it has the second share of the error.
+
+They go on those of its faces that have the third share of that.
+"""
+_LAYERS = (1 / 27, 1 / 9, 1 / 3)
+"""The thicknesses of the stretched cells, as shares of those of the cells that they go under."""
+
+
+def meshes_anew(study: Study) -> bool:
+    """Tell whether a goal's meshes are made anew from the drawing, and not by bisection.
+
+    That pays in 3D, where bisection multiplies the cells. A case that says how to mark wants it.
+    """
+    in_3d = study.mesh.mesh.topology.dim == 3
+    return in_3d and can_remesh(study.mesh) and not study.tables.adapt.model_fields_set
+
+
+def next_degree(study: Study, max_dofs: int) -> int:
+    """Return the next level's degree: one higher, if it is ours to choose and there is the room."""
+    degree, dofs, dim = study.tables.degree, study.history[-1]["dofs"], study.mesh.mesh.topology.dim
+    is_open = study.may_choose_degree and study.tables.exact is None and degree < MAX_DEGREE
+    fits = _MOST_GROWTH * dofs * _more_unknowns(degree, degree + 1, dim) <= max_dofs
+    return degree + (is_open and fits and dofs >= _RAISED_FROM[dim])
+
+
+def growth_for(study: Study, excess: float, estimates: list[float], max_dofs: int) -> float | None:
+    """Return the factor on the unknowns that leads to the tolerance in the fewest even steps.
+
+    `excess` is the bar over the tolerance. The result is None if the limit leaves no room.
+    """
+    dofs, (slowest, rate, fastest) = [row["dofs"] for row in study.history], _RATES
+    if len(dofs) > 1 and dofs[-1] > dofs[-2] and min(estimates[-2:]) > 0:
+        seen = math.log(estimates[-2] / estimates[-1]) / math.log(dofs[-1] / dofs[-2])
+        rate = min(max(seen, slowest), fastest)
+    if (room := _WITHIN_THE_LIMIT * max_dofs / dofs[-1]) < _WORTHWHILE:
+        return None
+    needed = min(max((excess / _AIM) ** (1 / rate), _LEAST_GROWTH), room)
+    steps = math.ceil(math.log(needed, _MOST_GROWTH))
+    return rounded(min(max(needed ** (1 / steps), _LEAST_GROWTH), room))
+
+
+def mesh_again(
+    study: Study, outcome: Outcome, shares: Array, growth: float, degree: int, rough: Array | None
+) -> None:
+    """Give the study a new mesh, on which all cells would have the same share of the error.
+
+    At this `degree` it is to have `growth` times the unknowns. If any cells are `rough`, for data
+    that they do not resolve, those are halved and no others are enlarged.
+    """
+    comm, dim = study.comm, study.mesh.mesh.topology.dim
+    mean = total(comm, shares) / total(comm, np.ones(len(shares))) or 1.0
+    ratios = (shares / mean).clip(min=_NEGLIGIBLE) ** (-1 / (_ORDER + dim))
+    limits = _RATIOS
+    if rough is not None:
+        ratios, limits = np.where(rough, _RATIOS[0], ratios), (_RATIOS[0], 1.0)
+    cells = growth / _more_unknowns(study.tables.degree, degree, dim)
+    stacks = _stacks(study, outcome, shares)
+    study.move_to(remeshed(study.mesh, study.tables, ratios, cells, limits, stacks))
+
+
+def _more_unknowns(degree: int, higher: int, dim: int) -> float:
+    """Return about how many times the unknowns a higher degree has on the same mesh."""
+    return float(((higher + 1.2) / (degree + 1.2)) ** dim)
+
+
+def _stacks(study: Study, outcome: Outcome, shares: Array) -> list[Stack]:
+    """Return the stacks of stretched cells, with finer ones under each layer that they miss.
+
+    The first level has no say, since its cells may be too coarse for anything.
+    """
+    stacks, whole = list(study.mesh.labels.stacks), total(study.comm, shares)
+    done: set[int] = set()
+    for layer in outcome.resolution.layers if len(study.history) > 1 else ():
+        own = total(study.comm, shares[layer.cells])
+        if layer.ratio < _UNRESOLVED or own < _WEIGHTY * whole:
+            continue
+        faces = [x for x in _weighty_faces(study, layer, shares, own) if x not in done]
+        done.update(faces)
+        if not faces:
+            continue
+        log.info(f"  {layer}, which gets stretched cells")
+        present = [each.heights for each in stacks if set(faces) & set(each.patches)]
+        heights = min(present, default=())
+        size = heights[0] if heights else _median_size(study, layer)
+        finer = (share * size for share in _LAYERS[bool(heights) :])
+        stacks = [replace(x, patches=sorted(set(x.patches) - set(faces))) for x in stacks]
+        stacks.append(Stack(faces, (*finer, *heights)))
+    return stacks
+
+
+def _weighty_faces(study: Study, layer: Layer, shares: Array, own: float) -> list[int]:
+    """Return the faces along which a layer has a fair part of its share `own` of the error."""
+    faces = np.unique(gather(study.comm, layer.faces)).tolist()
+    parts = (total(study.comm, shares[layer.cells[layer.faces == face]]) for face in faces)
+    return [face for face, part in zip(faces, parts, strict=True) if part > _OF_A_FACE * own]
+
+
+def _median_size(study: Study, layer: Layer) -> float:
+    """Return the usual height of the cells in a layer, which is about half their diameter."""
+    diameters = simplex.diameters(cell_shapes(study.mesh).corners[layer.cells])
+    return rounded(float(np.median(gather(study.comm, diameters))) / 2)

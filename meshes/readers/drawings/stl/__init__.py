@@ -1,0 +1,1 @@
+"""STL files: their triangles give the shape, which is meshed anew."""
