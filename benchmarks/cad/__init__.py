@@ -1,0 +1,1 @@
+"""From a plain 3D drawing to a tolerance: four named jobs, and parts from a seeded generator."""
