@@ -12,7 +12,9 @@ from ..cases.arrays import Array
 from ..cases.formulas.datum import Datum
 from ..cases.formulas.formula import COORDINATES, ELEMENTARY, Algebra
 from ..cases.formulas.timing import now
+from ..meshes import simplex
 from ..meshes.domain import VOLUMES, Place
+from ..meshes.parallel import total
 from ..meshes.parts import Part
 from ..meshes.regions import media
 from .data.conditions import Kind
@@ -25,6 +27,8 @@ _CAPACITY = 512
 """The count of numbers that one Constant holds."""
 _CONTINUATION, _BDF_SHIFT, _ACCELERATING = range(3)
 """The indices, in the first Constant, of the numbers that the solvers set."""
+_STACKED, _STILL_STACKED = 5.0, 2.0
+"""A cell's height over its facet's width at which a stack of flat cells starts, and ends."""
 
 
 class Setting:
@@ -62,6 +66,11 @@ class Setting:
         self._damping = 1.0
         self.damping = self.number(lambda: self._damping) if damped else None
         """The strength of the default scheme's subgrid damping, if it is to have any."""
+        loose = data.conditions.loose
+        self.loose = loose | _stack_ends(data, self.domain.around(loose))
+        """A mask of the conditions' `loose` facets, and of the ends of flat cells beside them."""
+        self.loose_at_rim = _stack_ends(data, self.domain.rim)
+        """A mask of the facets on which flat cells end at the rim of the interface."""
         self._define_measures()
 
     def number(self, value: float | Callable[[], float]) -> Expr:
@@ -213,7 +222,7 @@ class Setting:
         sticking = where(Kind.VELOCITY, Kind.PRESSURE, Kind.LAYER)
         fronts = [layer.front for layer in self.data.layers]
         layered = [domain.layers.permeable, *fronts] if fronts else []
-        loose = domain.around(self.data.conditions.loose)
+        loose, rim = domain.around(self.loose), domain.rim | domain.around(self.loose_at_rim)
         (
             self.ds_velocity,
             self.ds_traction,
@@ -234,7 +243,7 @@ class Setting:
             ),
             domain.seen_from(Place.FLUID, interface),
             domain.seen_from(Place.POROUS, interface),
-            domain.seen_from(Place.FLUID, boundary[sticking & domain.rim & ~loose]),
+            domain.seen_from(Place.FLUID, boundary[sticking & rim & ~loose]),
             domain.seen_from(Place.FLUID, boundary[sticking & loose]),
             *map(domain.seen_from, VOLUMES, outer),
             *sides,
@@ -248,6 +257,29 @@ class Setting:
         """That of its sides of the thin layers that let the flow through."""
         self.ds_fronts = dict(zip(self.case.thin_layer, rows[3:], strict=True))
         """For each thin layer and each medium, that of the layer's front."""
+
+
+def _stack_ends(data: Data, start: Array) -> Array:
+    """Return a mask of the walls' facets on which a stack of flat cells ends, from `start` on.
+
+    A flow J that crosses the stack falls to zero at such a wall. If a node at the height δ were
+    held, continuity would turn J into a jet of J h/δ along cells of length h, with a pressure of
+    μJh²/δ³. So no slip must hold weakly up to where the cells are about as high as they are long.
+    """
+    domain, boundary = data.domain, data.domain.boundary
+    ends = np.zeros(len(boundary.sizes), dtype=bool)
+    if not (domain.fluid and total(domain.comm, start)):
+        return ends
+    heights = domain.dim * domain.from_cells(boundary, Place.FLUID, domain.fluid.sizes)
+    heights /= boundary.sizes
+    widths = (domain.dim - 1) * boundary.sizes
+    widths /= simplex.diameters(boundary.corners) ** (domain.dim - 2)
+    stretch = data.conditions.where(Kind.VELOCITY, Kind.PRESSURE) * heights / widths
+    found = start & (stretch > _STACKED)
+    while total(domain.comm, found):
+        ends |= found
+        found = domain.around(found) & (stretch > _STILL_STACKED) & ~ends
+    return ends
 
 
 def _all_facets(cells: Array, dim: int) -> Array:

@@ -85,11 +85,11 @@ def wall_nodes(
     to impose: a velocity fixes all components, slip the normal one, and a pressure the tangential
     ones. With `conserve`, the nodal values are adjusted to carry the data's flow through each
     patch. With `loose_rim`, only the normal component is constrained at the nodes on the interface.
-    That is always so on the `loose` facets of the conditions.
+    That is always so on the setting's `loose` facets, and with `loose_rim` on its `loose_at_rim`.
     """
     element = element or lagrange(setting.domain.boundary, setting.degree + 1)
     chosen = setting.data.conditions.where(*kinds)
-    records = _records(setting, element, chosen)
+    records = _records(setting, element, chosen, setting.loose | (setting.loose_at_rim & loose_rim))
     first = _leading(records)
     kind = records.kind.copy()
     loose = records.loose | (records.on_rim & loose_rim)
@@ -134,11 +134,11 @@ class _Records:
     on_rim: Array
     """Whether the porous medium's boundary has the node too."""
     loose: Array
-    """Whether the node lies on any of the conditions' `loose` facets."""
+    """Whether the node lies on any facet along which no slip holds weakly."""
     read_velocity: Callable[[], Array]
 
 
-def _records(s: Setting, element: Any, chosen: Array) -> _Records:
+def _records(s: Setting, element: Any, chosen: Array, weak: Array) -> _Records:
     """Return the records of the `chosen` boundary facets, gathered on every rank."""
     domain, data, boundary = s.domain, s.data, s.domain.boundary
     reference, rule = element.basix_element.points, data.boundary.rule
@@ -150,7 +150,7 @@ def _records(s: Setting, element: Any, chosen: Array) -> _Records:
     facets = np.flatnonzero(chosen[boundary.owned])
     on_rim, loose, resting = (
         tally(dofmap.index_map, dofmap.list[each])[dofmap.list] > 0
-        for each in (is_porous(boundary.region), data.conditions.loose, data.conditions.resting)
+        for each in (is_porous(boundary.region), weak, data.conditions.resting)
     )
 
     def rows(values: Array) -> Array:
