@@ -30,6 +30,8 @@ _RESOLVED = 10.0
 """The Reynolds number of a facet of the interface up to which `emerging_flow` adds nothing."""
 _EVENING = 0.4
 """A factor with which the shortest waves of u·n lose about the energy that they bring."""
+_FLAT = 5.0
+"""A cell on the interface counts as flat if its facet is so many times as long as it is high."""
 
 
 def friction(s: Setting, u: Expr) -> Expr:
@@ -55,7 +57,7 @@ def arriving_momentum(s: Setting, u: Expr) -> Expr:
     supply only μ/h, so the rest is left out. On a mesh that resolves the layer, nothing is.
     """
     data, part, n = s.data.interface, s.domain.interface, s.n
-    viscous = s.scales.viscosity / simplex.diameters(part.corners)[:, None]
+    viscous = s.scales.viscosity / _sizes_across(s)[:, None]
     across = dot(u, n)
     mass_flux = s.continuation * s.density * across
     most = s.derived(lambda: np.linalg.eigvalsh(data.friction)[..., 1] + viscous, part)
@@ -69,17 +71,29 @@ def emerging_flow(s: Setting, velocity: Pair, flux: Pair) -> list[ufl.Form]:
     Jets and eddies as small as a cell bring their own energy there, which neither the pores nor
     the viscosity take out. So the `flux` Πu is held along the interface, and the slope of u·n is
     damped. Both terms grow with ρ|u·n|, and are zero up to a facet's Reynolds number of 10.
+    On flat cells, that of the first term goes by their height.
     """
     (u, v), (w, z), part, along = velocity, flux, s.domain.interface, tangential(s.n)
-    viscous = _RESOLVED * s.scales.viscosity / simplex.diameters(part.corners)[:, None]
-    least = s.derived(lambda: np.linalg.eigvalsh(s.data.interface.friction)[..., 1] + viscous, part)
-    excess = ufl.max_value(-s.continuation * s.density * dot(u, s.n) - least, 0)
+    lengths = simplex.diameters(part.corners)
+
+    def excess(sizes: Array) -> Expr:
+        data, viscous = s.data.interface, _RESOLVED * s.scales.viscosity / sizes[:, None]
+        least = s.derived(lambda: np.linalg.eigvalsh(data.friction)[..., 1] + viscous, part)
+        return ufl.max_value(-s.continuation * s.density * dot(u, s.n) - least, 0)
+
     slope, test = (along * dot(s.n, s.geometry.grad(each)) for each in (u, v))
-    reach = s.per_cell(_EVENING * simplex.diameters(part.corners) / (s.degree + 1) ** 2, part)
+    reach = s.per_cell(_EVENING * lengths / (s.degree + 1) ** 2, part)
     return [
-        surface_force(s, excess * along * w, z),
-        surface_force(s, excess * reach**2 * slope, test),
+        surface_force(s, excess(_sizes_across(s)) * along * w, z),
+        surface_force(s, excess(lengths) * reach**2 * slope, test),
     ]
+
+
+def _sizes_across(s: Setting) -> Array:
+    """Return each interface facet's diameter, or `_FLAT` times its fluid cell's height if less."""
+    part = s.domain.interface
+    heights = s.dim * s.domain.from_cells(part, Place.FLUID, s.domain.fluid.sizes) / part.sizes
+    return np.minimum(simplex.diameters(part.corners), _FLAT * heights)
 
 
 def surface_force(s: Setting, force: Expr, v: Expr) -> ufl.Form:
