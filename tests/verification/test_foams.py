@@ -20,6 +20,19 @@ def test_a_half_filled_channel_has_its_flows():
     assert [found["flow.outlet"], found["flow.bed_outlet"]] == approx(foams.HALF_FILLED[1e-2], 1e-3)
 
 
+def test_flat_cells_on_a_leaking_foam_keep_the_pressure_drop():
+    """The foam takes 1% of the flow, evenly, and so half a percent of Poiseuille's 12QL."""
+    layered = {"parameters": {"length": 4}, "boundary_layer": {"on": "porous", "first": 2e-3}}
+    case = Case(
+        mesh={"geometry": "channel-over-bed", "size": 0.34} | layered,
+        fluid={"viscosity": 1},
+        porous={"porous": {"model": "brinkman", "permeability": 1e-9, "porosity": 1}},
+        boundary={"inlet": {"velocity": ["6*y*(1 - y)", 0]}}
+        | {"outlet": {"pressure": 2.5e6}, "bottom": {"pressure": 0}},
+    )
+    assert figures(case)["pressure_drop.inlet.outlet"] == approx(48 * 0.995, rel=3e-3)
+
+
 def test_a_tight_foam_is_a_wall_and_obeys_darcy_on_a_coarse_mesh():
     assert figures(foams.half_filled(1e-14, 0.25))["flow.outlet"] == approx(1 / 12, rel=1e-6)
     plug = Case(

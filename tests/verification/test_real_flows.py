@@ -11,7 +11,7 @@ import real_flows as flows
 from benchmarks import si_cases
 from benchmarks.engineering import gartling
 from mixedflow import Case
-from running import solve
+from running import figures, solve
 
 
 def test_an_aquifer_needs_no_free_water():
@@ -123,3 +123,31 @@ def test_the_interface_takes_up_momentum_unless_told_not_to(inertia, pressure):
         probes={"above": [0.5, 0.5]},
     )
     assert solve(plug)["probes"]["above"]["pressure"] == approx(pressure)
+
+
+def over_a_layered_bed(permeability, boundary, density=1, length=1):
+    layered = {"parameters": {"length": length}, "boundary_layer": {"on": "porous", "first": 2e-3}}
+    case = Case(
+        mesh={"geometry": "channel-over-bed", "size": 0.25} | layered,
+        fluid={"viscosity": 1, "density": density, "inertia": True},
+        porous={"porous": {"permeability": permeability}},
+        interface={"inertia": True},
+        boundary=boundary | {"bottom": {"pressure": 0}},
+    )
+    return figures(case)
+
+
+PERIODIC = {"outlet": {"periodic": "inlet"}, "bed_outlet": {"periodic": "bed_inlet"}}
+
+
+def test_flat_cells_on_a_leaking_bed_keep_the_pressure_drop():
+    """The bed takes 1% of the flow, evenly, and so half a percent of Poiseuille's 12QL."""
+    ends = {"inlet": {"inflow": 1}, "outlet": {"pressure": 2.5e6}}
+    found = over_a_layered_bed(1e-9, ends, density=1e-3, length=4)
+    assert found["pressure_drop.inlet.outlet"] == approx(48 * 0.995, rel=1e-3)
+
+
+def test_flat_cells_let_the_interface_take_up_all_the_momentum():
+    """Under a lid, with a suction of 30 and a friction of 10, u = 1 + 2 exp(−30y)."""
+    found = over_a_layered_bed(1e-2, PERIODIC | {"top": {"velocity": [1, -30]}})
+    assert found["flow.outlet"] == approx(1 + 2 / 30, rel=1e-3)

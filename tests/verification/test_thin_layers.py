@@ -79,6 +79,22 @@ def test_a_uniform_inflow_does_not_stir_the_fluid_beyond_a_tight_membrane():
     assert math.hypot(*mixedflow.solve(case, quiet=True).probe([0.3, 0.3])["velocity"]) < 5e-3
 
 
+@pytest.mark.parametrize("first", [3e-3, 3e-5])
+def test_flat_cells_on_a_membrane_keep_the_pressure_drop_and_the_shear(first):
+    """A uniform leak of 1% takes half a percent from Poiseuille's 12QL and 6Q."""
+    layers = {"on": "membrane", "first": first}
+    ends = {"lower_right": {"pressure": 1e7}, "upper_right": {"pressure": 0}}
+    case = Case(
+        mesh={"geometry": "two-channels", "size": 0.3, "boundary_layer": layers},
+        fluid={"viscosity": 1},
+        thin_layer={"membrane": {"permeance": 5e-11}},
+        boundary=ends | {"lower_left": {"inflow": 1}},
+    )
+    found = figures(case)
+    assert found["pressure_drop.lower_left.lower_right"] == approx(240 * 0.995, rel=2e-4)
+    assert found["wall_shear.membrane.mean"] == approx(6 * 0.995, rel=1e-3)
+
+
 @pytest.mark.parametrize(("second", "resistance"), [("solid", 0.5), ("fluid", 1)])
 def test_a_contact_and_a_loss_to_the_room_are_in_series(second, resistance):
     ends = {"left": {"temperature": 300 + 0.5 + 3 + resistance + 2}}
