@@ -69,8 +69,9 @@ class Setting:
         loose = data.conditions.loose
         self.loose = loose | _stack_ends(data, self.domain.around(loose))
         """A mask of the conditions' `loose` facets, and of the ends of flat cells beside them."""
-        self.loose_at_rim = _stack_ends(data, self.domain.rim)
-        """A mask of the facets on which flat cells end at the rim of the interface."""
+        self.loose_at_rim = _stack_ends(data, self.domain.rim | self.domain.around(_moving(data)))
+        """A mask of the ends of flat cells at the rim of the interface, or of a moving wall."""
+        self.has_rim = bool(self.domain.interface or total(self.domain.comm, self.loose_at_rim))
         self._define_measures()
 
     def number(self, value: float | Callable[[], float]) -> Expr:
@@ -259,6 +260,24 @@ class Setting:
         """For each thin layer and each medium, that of the layer's front."""
 
 
+def _stretch(data: Data) -> Array:
+    """Return for each boundary facet its fluid cell's height over its own width, or 0."""
+    domain, boundary = data.domain, data.domain.boundary
+    heights = domain.dim * domain.from_cells(boundary, Place.FLUID, domain.fluid.sizes)
+    widths = (domain.dim - 1) * boundary.sizes
+    widths /= simplex.diameters(boundary.corners) ** (domain.dim - 2)
+    return heights / boundary.sizes / widths
+
+
+def _moving(data: Data) -> Array:
+    """Return a mask of the facets of flat cells whose given velocity is not zero, or may not be."""
+    given = data.conditions.stated(Kind.VELOCITY)
+    if not data.domain.fluid:
+        return given
+    moving = data.boundary.velocity.any(axis=(1, 2)) | (data.case.time is not None)
+    return given & moving & (_STACKED * _stretch(data) < 1)
+
+
 def _stack_ends(data: Data, start: Array) -> Array:
     """Return a mask of the walls' facets on which a stack of flat cells ends, from `start` on.
 
@@ -270,11 +289,7 @@ def _stack_ends(data: Data, start: Array) -> Array:
     ends = np.zeros(len(boundary.sizes), dtype=bool)
     if not (domain.fluid and total(domain.comm, start)):
         return ends
-    heights = domain.dim * domain.from_cells(boundary, Place.FLUID, domain.fluid.sizes)
-    heights /= boundary.sizes
-    widths = (domain.dim - 1) * boundary.sizes
-    widths /= simplex.diameters(boundary.corners) ** (domain.dim - 2)
-    stretch = data.conditions.where(Kind.VELOCITY, Kind.PRESSURE) * heights / widths
+    stretch = data.conditions.where(Kind.VELOCITY, Kind.PRESSURE) * _stretch(data)
     found = start & (stretch > _STACKED)
     while total(domain.comm, found):
         ends |= found

@@ -208,7 +208,7 @@ def _free_flow(
         ],
         constraints=[*periodic_values(s, velocity, "u", _confine(s, velocity)), flux.constraint],
     )
-    if s.domain.interface:
+    if s.has_rim:
         equations.terms.append(fluid.weak_no_slip(s, u, v, foams.viscosity(fields), viscous))
     if s.case.fluid.inertia and s.case.time:
         equations.evolving.append(flux.evolving(s.data.initial_velocity))
@@ -232,7 +232,7 @@ def _confine(s: Setting, velocity: Block) -> list[Constraint]:
     a medium of low permeability falls to zero within a layer that no mesh resolves, and a node that
     is held would block a whole cell.
     """
-    constraints = [wall_nodes(s, loose_rim=bool(s.domain.interface)).constrain(velocity, "u")]
+    constraints = [wall_nodes(s, loose_rim=s.has_rim).constrain(velocity, "u")]
     if enriched.has_facet_bubbles(s.dim, s.degree + 1):
         on_facets = np.array(velocity.fields["u"].element.entity_dofs[s.dim - 1])
         constraints.append(confine_bubbles(s, velocity, velocity.dofs("u")[:, on_facets]))

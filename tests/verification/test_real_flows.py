@@ -147,6 +147,17 @@ def test_flat_cells_on_a_leaking_bed_keep_the_pressure_drop():
     assert found["pressure_drop.inlet.outlet"] == approx(48 * 0.995, rel=1e-3)
 
 
+def test_flat_cells_on_a_sucking_wall_keep_the_pressure_drop():
+    layered = {"parameters": {"length": 4}, "boundary_layer": {"on": "bottom", "first": 2e-3}}
+    ends = {"left": {"inflow": 1}, "right": {"pressure": 0}}
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.25} | layered,
+        fluid={"viscosity": 1},
+        boundary=ends | {"bottom": {"velocity": [0, -0.0025]}},
+    )
+    assert figures(case)["pressure_drop.left.right"] == approx(48 * 0.995, rel=1e-3)
+
+
 def test_flat_cells_let_the_interface_take_up_all_the_momentum():
     """Under a lid, with a suction of 30 and a friction of 10, u = 1 + 2 exp(−30y)."""
     found = over_a_layered_bed(1e-2, PERIODIC | {"top": {"velocity": [1, -30]}})
