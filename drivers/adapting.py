@@ -205,7 +205,8 @@ class _Goals(_Strategy):
                 "more memory, a looser tolerance, or the part's symmetry"
             )
         self._goals = [Goal(name, tolerance) for name in names]
-        self._anew = next_mesh.meshes_anew(study)
+        self._anew = next_mesh.meshes_anew(study, wants_layers=False)
+        """Whether its meshes are made anew from the drawing. Once one is, all later ones are."""
         self._has_rough_data = False
 
     def judge(self, result: Result, outcome: Outcome) -> bool:
@@ -227,6 +228,8 @@ class _Goals(_Strategy):
         )
         allowed = min(goal.allowed / (abs(goal.value) or 1e-300) for goal in self._goals)
         rough = _data_oscillation_marks(study, outcome, _MISFIT * min(allowed, 1.0))
+        layers = next_mesh.missed_layers(study, outcome, shares)
+        self._anew = self._anew or next_mesh.meshes_anew(study, bool(layers))
         if self._anew:
             excess = worst.excess if self._tolerance else np.inf
             growth = next_mesh.growth_for(study, excess, worst.estimates, self._limit)
@@ -234,7 +237,7 @@ class _Goals(_Strategy):
                 return False
             self._has_rough_data |= bool(total(study.comm, rough))
             fixed = rough if self._has_rough_data else None
-            next_mesh.mesh_again(study, outcome, shares, growth, degree, fixed)
+            next_mesh.mesh_again(study, shares, layers, growth, degree, fixed)
         elif degree == study.tables.degree:
             marked = mark(study.comm, np.sqrt(shares), self._marking(worst))
             return self._bisect(domain, marked | rough)

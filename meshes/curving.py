@@ -112,6 +112,22 @@ def snap_edges(snap: Snap, names: Array, facets: Array, patches: Array) -> tuple
     return edges, snap(midpoints[order[first]], pairs)
 
 
+def offsets(tagged: TaggedMesh, facets: Shapes, patches: Array) -> Array:
+    """Return how far some facets lie from the true geometry, in the mean over each."""
+    reference, weights = simplex.gauss(facets.dim, _LATTICE)
+    points, known = facets.points(reference), patches != UNTAGGED
+    shares, answers = tagged.comm.gather((points[known], patches[known])), None
+    with together(tagged.comm):
+        if shares is not None and (snap := tagged.labels.snap) is not None:
+            answers = [
+                snap(x.reshape(-1, x.shape[2]), np.repeat(own, 2 * len(weights)).reshape(-1, 2))
+                for x, own in shares
+            ]
+    misses = np.zeros(points.shape)
+    misses[known] = tagged.comm.scatter(answers).reshape(points[known].shape) - points[known]
+    return np.asarray(np.linalg.norm(weights @ misses, axis=1))
+
+
 def mend(tagged: TaggedMesh) -> TaggedMesh:
     """Return the mesh untangled, so that no curved cell is inverted.
 
@@ -122,9 +138,10 @@ def mend(tagged: TaggedMesh) -> TaggedMesh:
         return tagged
     bent = _bend_inner_edges(tagged)
     if not total(tagged.comm, pinched := _pinched(bent)):
-        log.warning(
-            "mesh: thin cells on a curved wall would be inverted; they are bent to follow it"
-        )
+        if tagged.labels.remesh is None:  # a drawing's own cells are ours to shape
+            log.warning(
+                "mesh: thin cells on a curved wall would be inverted; they are bent to follow it"
+            )
         return bent
     centres = gather(tagged.comm, cell_shapes(bent).corners[pinched].mean(axis=1))
     log.warning(

@@ -130,10 +130,17 @@ def baffles(rng):
 def filter_housing(rng):
     """A pipe that widens in a cone to a porous disc, and narrows again."""
     pipe = rng.uniform(1.5, 4)
-    wide, cone, disc = pipe * rng.uniform(1.6, 2.6), pipe * rng.uniform(1.5, 3), pipe * rng.uniform(0.4, 1.5)
+    wide, cone, disc = (
+        pipe * rng.uniform(1.6, 2.6),
+        pipe * rng.uniform(1.5, 3),
+        pipe * rng.uniform(0.4, 1.5),
+    )
     for sign, face in ((-1, 0.0), (1, disc)):
         neck, end = face + sign * cone, face + sign * (cone + 3 * pipe)
-        fused(occ.addCone(face, 0, 0, sign * cone, 0, 0, wide, pipe), tube((neck, 0, 0), (end, 0, 0), pipe))
+        fused(
+            occ.addCone(face, 0, 0, sign * cone, 0, 0, wide, pipe),
+            tube((neck, 0, 0), (end, 0, 0), pipe),
+        )
     tube((0, 0, 0), (disc, 0, 0), wide)
     porous = {"permeability": (1e-3 * pipe) ** 2 * 10 ** rng.uniform(-4.5, -3)}
     return Ports((-cone - 3 * pipe, 0, 0), (end, 0, 0), 2 * pipe, (disc / 2, 0, 0), porous)
@@ -142,7 +149,11 @@ def filter_housing(rng):
 def chamber(rng):
     """A pocket with rounded corners between two pipes, with a pin or a porous post across it."""
     pipe = rng.uniform(1, 3)
-    length, width, depth = pipe * rng.uniform(5, 8), pipe * rng.uniform(4.5, 6), pipe * rng.uniform(2.6, 3.4)
+    length, width, depth = (
+        pipe * rng.uniform(5, 8),
+        pipe * rng.uniform(4.5, 6),
+        pipe * rng.uniform(2.6, 3.4),
+    )
     pocket = occ.addBox(0, -width / 2, -depth / 2, length, width, depth)
     pocket = filleted(pocket, pipe * rng.uniform(0.3, 0.9), lambda box: np.ptp(box[:, 2]) > pipe)
     ends = (-3 * pipe, 0, 0), (length + 3 * pipe, 0, 0)
@@ -153,7 +164,10 @@ def chamber(rng):
     if rng.random() < 0.5:
         return Ports(*ends, 2 * pipe)
     tube(*post)
-    porous = {"permeability": (1e-3 * pipe) ** 2 * 10 ** rng.uniform(-2.5, -1.5), "model": "brinkman"}
+    porous = {
+        "permeability": (1e-3 * pipe) ** 2 * 10 ** rng.uniform(-2.5, -1.5),
+        "model": "brinkman",
+    }
     return Ports(*ends, 2 * pipe, (*centre, 0), porous | {"porosity": 0.9})
 
 
@@ -178,13 +192,17 @@ def generate(seed, folder, copies=5):
             finally:
                 gmsh.finalize()
             reynolds = math.exp(rng.uniform(*np.log(REYNOLDS)))
-            (case := path.with_suffix(".toml")).write_text(tomli_w.dumps(_case(path, ports, reynolds)))
+            (case := path.with_suffix(".toml")).write_text(
+                tomli_w.dumps(_case(path, ports, reynolds))
+            )
             yield case
 
 
 def _case(path, ports, reynolds):
     """Return a part's case as an engineer would write it: with no size, degree or solver."""
-    select = {name: {"face_at": [*map(float, getattr(ports, name))]} for name in ("inlet", "outlet")}
+    select = {
+        name: {"face_at": [*map(float, getattr(ports, name))]} for name in ("inlet", "outlet")
+    }
     flow = reynolds * VISCOSITY / DENSITY * math.pi / 4 * 1e-3 * ports.throat
     case = {
         "mesh": {"file": path.name, "select": select},

@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
@@ -44,13 +45,14 @@ _LAYERS = (1 / 27, 1 / 9, 1 / 3)
 """The thicknesses of the stretched cells, as shares of those of the cells that they go under."""
 
 
-def meshes_anew(study: Study) -> bool:
-    """Tell whether a goal's meshes are made anew from the drawing, and not by bisection.
+def meshes_anew(study: Study, wants_layers: bool) -> bool:
+    """Tell whether the next mesh is to be made anew from the drawing, and not by bisection.
 
-    That pays in 3D, where bisection multiplies the cells. A case that says how to mark wants it.
+    That pays in 3D, where bisection multiplies the cells, and for stretched cells. A case that says
+    how to mark cells is bisected.
     """
-    in_3d = study.mesh.mesh.topology.dim == 3
-    return in_3d and can_remesh(study.mesh) and not study.tables.adapt.model_fields_set
+    pays = study.mesh.mesh.topology.dim == 3 or wants_layers
+    return pays and can_remesh(study.mesh) and not study.tables.adapt.model_fields_set
 
 
 def next_degree(study: Study, max_dofs: int) -> int:
@@ -78,21 +80,28 @@ def growth_for(study: Study, excess: float, estimates: list[float], max_dofs: in
 
 
 def mesh_again(
-    study: Study, outcome: Outcome, shares: Array, growth: float, degree: int, rough: Array | None
+    study: Study,
+    shares: Array,
+    layers: list[Layer],
+    growth: float,
+    degree: int,
+    rough: Array | None,
 ) -> None:
     """Give the study a new mesh, on which all cells would have the same share of the error.
 
-    At this `degree` it is to have `growth` times the unknowns. If any cells are `rough`, for data
-    that they do not resolve, those are halved and no others are enlarged.
+    At this `degree` it is to have `growth` times the unknowns, and stretched cells in the `layers`.
+    If any cells are `rough`, for data that they do not resolve, those shrink and no others grow.
     """
     comm, dim = study.comm, study.mesh.mesh.topology.dim
-    mean = total(comm, shares) / total(comm, np.ones(len(shares))) or 1.0
+    count = total(comm, np.ones(len(shares)))
+    mean = total(comm, shares) / count or 1.0
     ratios = (shares / mean).clip(min=_NEGLIGIBLE) ** (-1 / (_ORDER + dim))
     limits = _RATIOS
     if rough is not None:
         ratios, limits = np.where(rough, _RATIOS[0], ratios), (_RATIOS[0], 1.0)
-    cells = growth / _more_unknowns(study.tables.degree, degree, dim)
-    stacks = _stacks(study, outcome, shares)
+    stretched = sum(total(comm, np.ones(len(x.cells))) for x in layers) * dim * len(_LAYERS)
+    cells = growth / _more_unknowns(study.tables.degree, degree, dim) * count / (count + stretched)
+    stacks = reduce(partial(_with_layer, study), layers, list(study.mesh.labels.stacks))
     study.move_to(remeshed(study.mesh, study.tables, ratios, cells, limits, stacks))
 
 
@@ -101,39 +110,38 @@ def _more_unknowns(degree: int, higher: int, dim: int) -> float:
     return float(((higher + 1.2) / (degree + 1.2)) ** dim)
 
 
-def _stacks(study: Study, outcome: Outcome, shares: Array) -> list[Stack]:
-    """Return the stacks of stretched cells, with finer ones under each layer that they miss.
+def missed_layers(study: Study, outcome: Outcome, shares: Array) -> list[Layer]:
+    """Return the boundary layers that the cells miss, on the faces where that matters.
 
     The first level has no say, since its cells may be too coarse for anything.
     """
-    stacks, whole = list(study.mesh.labels.stacks), total(study.comm, shares)
-    done: set[int] = set()
+    comm, found, taken = study.comm, [], set[int]()
     for layer in outcome.resolution.layers if len(study.history) > 1 else ():
-        own = total(study.comm, shares[layer.cells])
-        if layer.ratio < _UNRESOLVED or own < _WEIGHTY * whole:
+        own = total(comm, shares[layer.cells])
+        if layer.ratio < _UNRESOLVED or own < _WEIGHTY * total(comm, shares):
             continue
-        faces = [x for x in _weighty_faces(study, layer, shares, own) if x not in done]
-        done.update(faces)
-        if not faces:
-            continue
-        log.info(f"  {layer}, which gets stretched cells")
-        present = [each.heights for each in stacks if set(faces) & set(each.patches)]
-        heights = min(present, default=())
-        size = heights[0] if heights else _median_size(study, layer)
-        finer = (share * size for share in _LAYERS[bool(heights) :])
-        stacks = [replace(x, patches=sorted(set(x.patches) - set(faces))) for x in stacks]
-        stacks.append(Stack(faces, (*finer, *heights)))
-    return stacks
+        faces = [
+            face
+            for face in np.unique(gather(comm, layer.faces)).tolist()
+            if total(comm, shares[layer.cells[layer.faces == face]]) > _OF_A_FACE * own
+        ]
+        if faces := [face for face in faces if face not in taken]:
+            chosen = np.isin(layer.faces, faces)
+            found.append(replace(layer, cells=layer.cells[chosen], faces=layer.faces[chosen]))
+            taken.update(faces)
+    return found
 
 
-def _weighty_faces(study: Study, layer: Layer, shares: Array, own: float) -> list[int]:
-    """Return the faces along which a layer has a fair part of its share `own` of the error."""
+def _with_layer(study: Study, stacks: list[Stack], layer: Layer) -> list[Stack]:
+    """Return the stacks with one for a layer, or with thinner cells under the one that it has."""
+    log.info(f"  {layer}, which gets stretched cells")
     faces = np.unique(gather(study.comm, layer.faces)).tolist()
-    parts = (total(study.comm, shares[layer.cells[layer.faces == face]]) for face in faces)
-    return [face for face, part in zip(faces, parts, strict=True) if part > _OF_A_FACE * own]
-
-
-def _median_size(study: Study, layer: Layer) -> float:
-    """Return the usual height of the cells in a layer, which is about half their diameter."""
-    diameters = simplex.diameters(cell_shapes(study.mesh).corners[layer.cells])
-    return rounded(float(np.median(gather(study.comm, diameters))) / 2)
+    present = min((x.heights for x in stacks if set(faces) & set(x.patches)), default=())
+    if present:
+        finer = [share * present[0] for share in _LAYERS[1:]]
+    else:
+        diameters = simplex.diameters(cell_shapes(study.mesh).corners[layer.cells])
+        height = rounded(float(np.median(gather(study.comm, diameters))) / 2)
+        finer = [share * height for share in _LAYERS]
+    others = [replace(x, patches=sorted(set(x.patches) - set(faces))) for x in stacks]
+    return [*others, Stack(faces, (*finer, *present))]

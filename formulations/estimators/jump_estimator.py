@@ -5,11 +5,14 @@ fluid's pressure has no part in it, since the scheme is pressure-robust. The con
 smooth solutions, so that the estimate is near the error and not only above it.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
+from ...meshes.curving import offsets
 from ...meshes.domain import Place
 from ...meshes.parallel import largest, total
 from ..data.conditions import Kind
@@ -35,8 +38,8 @@ _LIKE_DARCY = 10.0
 """A foam's cell is judged as Darcy's are if it is so many times thicker than Brinkman's layers."""
 _NEXT_TO_NONE = 1e-200
 """A weight that takes a cell's facets out of a harmonic mean."""
-_CHORD_ERROR = 0.53
-"""The mean distance of an arc from the parabola through three of its points, over bow³/length²."""
+_OF_THE_SHAPE = 2.0
+"""The factor on the error of a wall's shape, whose parts do not cancel as those of the others do."""
 
 
 def flow(r: Residuals) -> None:
@@ -150,15 +153,12 @@ def of_shape_in_pores(r: Residuals, velocity: Array) -> None:
 
 
 def _shape_error(r: Residuals) -> Array | None:
-    """Estimate each curved facet's distance from the geometry, if refinement can reduce it."""
-    shapes = r.boundary.part.shapes
-    if shapes.bows is None or r.setting.domain.tagged.labels.snap is None:
+    """Return each curved facet's distance from the geometry, if refinement can reduce it."""
+    tagged, wall = r.setting.domain.tagged, r.boundary.part
+    if not r.setting.domain.curved or tagged.labels.snap is None:
         return None
-    ends = shapes.corners[:, simplex.edge_vertices(shapes.dim)]
-    lengths, bows = (
-        np.linalg.norm(x, axis=2) for x in (ends[:, :, 1] - ends[:, :, 0], shapes.bows)
-    )
-    return _CHORD_ERROR * (bows**3 / lengths**2).mean(axis=1)
+    measure = partial(offsets, tagged, wall.shapes, tagged.facet_patch[wall.parents])
+    return _OF_THE_SHAPE * np.asarray(r.setting.remembered(offsets, measure))
 
 
 def _fluid_conditions(r: Residuals) -> None:

@@ -25,6 +25,8 @@ LINE, TRIANGLE = 1, 2
 ROUGHLY_AROUND = 10
 """The number of facets around a circle in a rough mesh, which only shows where the faces are."""
 _ROUGH = {"Mesh.MeshSizeFromCurvature": ROUGHLY_AROUND, "Mesh.LcIntegrationPrecision": 1e-4}
+_A_POINT, _FINE_ENOUGH = 1e-4, 0.01
+"""Shares of the drawing's diagonal: the least curve that counts, and the most for the least size."""
 
 
 @dataclass
@@ -130,8 +132,9 @@ def meshed_faces(model: Model, dim: int, entities: list[int]) -> Triangulation:
 def rough_mesh(model: Model, dim: int) -> Triangulation:
     """Return a rough mesh of all of gmsh's surfaces, or of its curves, and drop it in gmsh."""
     gmsh = model.gmsh
-    own = {name: gmsh.option.getNumber(name) for name in _ROUGH}
-    set_options(model, _ROUGH)
+    options = _ROUGH | {"Mesh.MeshSizeMin": _least_size(model)}
+    own = {name: gmsh.option.getNumber(name) for name in options}
+    set_options(model, options)
     gmsh.model.mesh.clear()
     with model.session.quiet():
         gmsh.model.mesh.generate(dim)
@@ -139,6 +142,16 @@ def rough_mesh(model: Model, dim: int) -> Triangulation:
     gmsh.model.mesh.clear()
     set_options(model, own)
     return surface
+
+
+def _least_size(model: Model) -> float:
+    """Return a size that resolves the shortest curve. The tip of a cone would ask for none at all."""
+    boxes = [
+        model.gmsh.model.getBoundingBox(*x) for x in [(-1, -1), *model.gmsh.model.getEntities(1)]
+    ]
+    whole, *curves = np.linalg.norm(np.ptp(np.reshape(boxes, (-1, 2, 3)), axis=1), axis=1)
+    shortest = min((each for each in curves if each > _A_POINT * whole), default=whole)
+    return float(min(shortest / ROUGHLY_AROUND, _FINE_ENOUGH * whole))
 
 
 def set_options(model: Model, options: Mapping[str, float]) -> None:

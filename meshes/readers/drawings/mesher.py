@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....cases.arrays import Array
 from ....cases.errors import InputError, place
 from ....cases.tables.schema import Tables
 from ....cases.unused import unused
@@ -132,13 +133,22 @@ class Mesher:
         for _ in range(_TRIES):
             self._generate(sizes)
             arrays, labels = self._read()
-            shapes = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
-            corners = shapes.corners[are_pinched(shapes)] / self._model.scale
+            if self._geometry.dim == 3 and len(self._pinched(arrays)):
+                # Netgen removes the slivers that have two facets on one curved face.
+                with self._model.session.quiet():
+                    self._gmsh.model.mesh.optimize("Netgen")
+                arrays, labels = self._read()
+            corners = self._pinched(arrays)
             if not len(corners):
                 break
             closer = _CLOSER * np.minimum(sizes(corners.mean(axis=1)), simplex.diameters(corners))
             sizes &= Sizes.covering(corners, closer, sizes.largest)
         return arrays, labels
+
+    def _pinched(self, arrays: MeshArrays) -> Array:
+        """Return the corners of the cells that their curved edges pinch, in the drawing's units."""
+        shapes = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
+        return np.asarray(shapes.corners[are_pinched(shapes)] / self._model.scale)
 
     def _generate(self, sizes: Sizes) -> None:
         """Let gmsh mesh the drawing with a size field, which it gets as an octree."""
