@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .formulas.tracing import argument_names
+from .tables.mesh import DRAWINGS
 from .tables.schema import Fluid, Porous, Tables
 from .unused import unused
 
-_READ_BY_GMSH = (".geo", ".msh", ".med")
+_READ_BY_GMSH = (*DRAWINGS, ".msh", ".med")
 
 
 def report_idle(case: Tables, given: Mapping[str, Any]) -> None:
@@ -91,12 +92,15 @@ def _idle_mesh_keys(case: Tables) -> Iterator[tuple[str, str]]:
     suffix = ".geo" if mesh.geometry else mesh.file.suffix.lower() if mesh.file else ""
     needs = {
         "size": (
-            suffix == ".geo" or mesh.level_set,
+            suffix in DRAWINGS or mesh.level_set,
             "this mesh is finished. mesh.refine splits it",
         ),
         "parameters": (suffix == ".geo", "only a .geo file has any"),
         "facet_file": (suffix and suffix not in _READ_BY_GMSH, "this mesh has its own facets"),
         "tags": (suffix, "it needs a mesh file"),
+        **dict.fromkeys(
+            ("select", "boundary_layer"), (suffix, "it needs a drawing or a mesh file")
+        ),
         **dict.fromkeys(
             ("cell_tags", "facet_tags"), (mesh.dolfinx is not None, "it needs mesh.dolfinx")
         ),

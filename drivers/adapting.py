@@ -207,7 +207,7 @@ class _Goals(_Strategy):
         self._goals = [Goal(name, tolerance) for name in names]
         self._anew = next_mesh.meshes_anew(study, wants_layers=False)
         """Whether its meshes are made anew from the drawing. Once one is, all later ones are."""
-        self._has_rough_data = False
+        self._remeshing = next_mesh.Remeshing(study)
 
     def judge(self, result: Result, outcome: Outcome) -> bool:
         """Put the goals' bars in the summary and the history, and tell whether all are reached."""
@@ -222,22 +222,18 @@ class _Goals(_Strategy):
     def refine(self, domain: Domain, outcome: Outcome) -> bool:
         """Go on to the next degree and the next mesh. Tell whether there is one."""
         study, worst = self._study, furthest(self._goals)
-        shares, degree = (
-            joint_shares(self._goals, outcome),
-            next_mesh.next_degree(study, self._limit),
-        )
+        shares = joint_shares(self._goals, outcome)
         allowed = min(goal.allowed / (abs(goal.value) or 1e-300) for goal in self._goals)
         rough = _data_oscillation_marks(study, outcome, _MISFIT * min(allowed, 1.0))
         layers = next_mesh.missed_layers(study, outcome, shares)
         self._anew = self._anew or next_mesh.meshes_anew(study, bool(layers))
+        degree = next_mesh.next_degree(study, self._limit, self._anew)
         if self._anew:
             excess = worst.excess if self._tolerance else np.inf
             growth = next_mesh.growth_for(study, excess, worst.estimates, self._limit)
             if growth is None:
                 return False
-            self._has_rough_data |= bool(total(study.comm, rough))
-            fixed = rough if self._has_rough_data else None
-            next_mesh.mesh_again(study, shares, layers, growth, degree, fixed)
+            self._remeshing.advance(shares, layers, rough, growth, degree)
         elif degree == study.tables.degree:
             marked = mark(study.comm, np.sqrt(shares), self._marking(worst))
             return self._bisect(domain, marked | rough)

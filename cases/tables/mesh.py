@@ -12,6 +12,10 @@ from .boundary_layer import BoundaryLayer
 from .selection import Selection
 from .table import Number, Positive, Scalar, Table, group_names, read_by
 
+STEP, IGES = (".step", ".stp"), (".iges", ".igs")
+DRAWINGS = (".geo", *STEP, *IGES, ".brep", ".stl")
+"""The suffixes of the files that are meshed on the spot."""
+
 
 def _paths(value: Any) -> Path | tuple[Path, ...]:
     several = isinstance(value, list | tuple)

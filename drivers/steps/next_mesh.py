@@ -13,15 +13,15 @@ from ...meshes import simplex
 from ...meshes.curving import cell_shapes
 from ...meshes.parallel import gather, total
 from ...meshes.remeshing import can_remesh, remeshed, rounded
-from ...meshes.tagged import Stack
+from ...meshes.tagged import IN_LAYER, Stack
 from ...results.figures.layers import Layer
 from .level import Outcome
 from .study import Study
 
 log = logging.getLogger("mixedflow")
 
-_RAISED_FROM = {2: 100_000, 3: 0}
-"""The degree is raised from so many unknowns on, by dimension. Below that, all levels are quick."""
+_RAISED_FROM = 100_000
+"""A bisected mesh in 2D keeps its degree up to so many unknowns, since its levels are quick."""
 _AIM = 0.7
 """The share of the tolerance at which the last level aims."""
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 2.6
@@ -55,12 +55,12 @@ def meshes_anew(study: Study, wants_layers: bool) -> bool:
     return pays and can_remesh(study.mesh) and not study.tables.adapt.model_fields_set
 
 
-def next_degree(study: Study, max_dofs: int) -> int:
+def next_degree(study: Study, max_dofs: int, anew: bool) -> int:
     """Return the next level's degree: one higher, if it is ours to choose and there is the room."""
     degree, dofs, dim = study.tables.degree, study.history[-1]["dofs"], study.mesh.mesh.topology.dim
     is_open = study.may_choose_degree and study.tables.exact is None and degree < MAX_DEGREE
     fits = _MOST_GROWTH * dofs * _more_unknowns(degree, degree + 1, dim) <= max_dofs
-    return degree + (is_open and fits and dofs >= _RAISED_FROM[dim])
+    return degree + (is_open and fits and (anew or dim == 3 or dofs >= _RAISED_FROM))
 
 
 def growth_for(study: Study, excess: float, estimates: list[float], max_dofs: int) -> float | None:
@@ -79,30 +79,46 @@ def growth_for(study: Study, excess: float, estimates: list[float], max_dofs: in
     return rounded(min(max(needed ** (1 / steps), _LEAST_GROWTH), room))
 
 
-def mesh_again(
-    study: Study,
-    shares: Array,
-    layers: list[Layer],
-    growth: float,
-    degree: int,
-    rough: Array | None,
-) -> None:
-    """Give the study a new mesh, on which all cells would have the same share of the error.
+class Remeshing:
+    """A sequence of new meshes, on each of which all cells would have the same share of the error."""
 
-    At this `degree` it is to have `growth` times the unknowns, and stretched cells in the `layers`.
-    If any cells are `rough`, for data that they do not resolve, those shrink and no others grow.
-    """
-    comm, dim = study.comm, study.mesh.mesh.topology.dim
-    count = total(comm, np.ones(len(shares)))
-    mean = total(comm, shares) / count or 1.0
-    ratios = (shares / mean).clip(min=_NEGLIGIBLE) ** (-1 / (_ORDER + dim))
-    limits = _RATIOS
-    if rough is not None:
-        ratios, limits = np.where(rough, _RATIOS[0], ratios), (_RATIOS[0], 1.0)
-    stretched = sum(total(comm, np.ones(len(x.cells))) for x in layers) * dim * len(_LAYERS)
-    cells = growth / _more_unknowns(study.tables.degree, degree, dim) * count / (count + stretched)
-    stacks = reduce(partial(_with_layer, study), layers, list(study.mesh.labels.stacks))
-    study.move_to(remeshed(study.mesh, study.tables, ratios, cells, limits, stacks))
+    def __init__(self, study: Study) -> None:
+        self._study, self._limits, self._has_halved = study, _RATIOS, False
+
+    def advance(
+        self, shares: Array, layers: list[Layer], rough: Array, growth: float, degree: int
+    ) -> None:
+        """Give the study its next mesh, with `growth` times the unknowns at this `degree`.
+
+        It has stretched cells in the `layers`. The `rough` cells, which do not resolve a datum,
+        shrink. No estimate would keep them small, so from then on no cell grows.
+        """
+        study, comm, dim = self._study, self._study.comm, self._study.mesh.mesh.topology.dim
+        count = total(comm, np.ones(len(shares)))
+        mean = total(comm, shares) / count or 1.0
+        ratios = (shares / mean).clip(min=_NEGLIGIBLE) ** (-1 / (_ORDER + dim))
+        if total(comm, rough):
+            ratios[rough], self._limits = _RATIOS[0], (_RATIOS[0], 1.0)
+        stacks, stretched = self._stacks(shares, layers, degree)
+        cells = growth / _more_unknowns(study.tables.degree, degree, dim) / (1 + stretched / count)
+        study.move_to(remeshed(study.mesh, study.tables, ratios, cells, self._limits, stacks))
+
+    def _stacks(self, shares: Array, layers: list[Layer], degree: int) -> tuple[list[Stack], float]:
+        """Return the next stacks of stretched cells, and how many cells they add to this mesh.
+
+        Nothing tells if such cells are too long or too thick. So where they hold most of the error,
+        and the degree stays, every other mesh halves their thickness.
+        """
+        study, comm, mesh = self._study, self._study.comm, self._study.mesh
+        in_layer = mesh.cell_data.get(IN_LAYER, np.zeros(len(shares), dtype=bool))
+        matter = total(comm, shares[in_layer]) > total(comm, shares[~in_layer])
+        stays = degree == study.tables.degree and not layers
+        self._has_halved = matter and stays and not self._has_halved
+        if self._has_halved:
+            return [each.halved() for each in mesh.labels.stacks], total(comm, in_layer)
+        facets = sum(total(comm, np.ones(len(each.cells))) for each in layers)
+        stacks = reduce(partial(_with_layer, study), layers, list(mesh.labels.stacks))
+        return stacks, facets * mesh.mesh.topology.dim * len(_LAYERS)
 
 
 def _more_unknowns(degree: int, higher: int, dim: int) -> float:

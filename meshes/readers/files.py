@@ -10,7 +10,7 @@ from unicodedata import normalize
 import numpy as np
 
 from ...cases.errors import InputError
-from ...cases.tables.mesh import Mesh
+from ...cases.tables.mesh import DRAWINGS, Mesh
 from ...cases.tables.schema import Tables
 from ..boundary_layers.layering import with_boundary_layer
 from ..capacity import Capacity
@@ -18,7 +18,6 @@ from ..faces.selection import with_selections
 from ..tagged import Labels, MeshArrays
 from . import gmsh_model
 from .asked import Asked
-from .drawings.mesher import SUFFIXES as _DRAWINGS
 from .drawings.mesher import Mesher
 from .gmsh_import import import_mesh
 from .grids import KINDS, Grid, import_grids
@@ -28,7 +27,7 @@ log = logging.getLogger("mixedflow")
 
 _XDMF, _VTK = (".xdmf", ".xmf"), (".vtu", ".vtp", ".vtk")
 _GRIDS = (*_XDMF, *_VTK, ".inp")
-SUFFIXES = (*_DRAWINGS, *gmsh_model.SUFFIXES, *_GRIDS)
+SUFFIXES = (*DRAWINGS, *gmsh_model.SUFFIXES, *_GRIDS)
 
 
 def read_mesh(
@@ -40,7 +39,7 @@ def read_mesh(
     """
     table = case.mesh
     _check_file("mesh.file", path, SUFFIXES)
-    if path.suffix.lower() in _DRAWINGS:
+    if path.suffix.lower() in DRAWINGS:
         with _explained("mesh.file"):
             mesher = Mesher(path, case, curved, capacity)
             arrays, labels = _named(*mesher.first_mesh(), table)

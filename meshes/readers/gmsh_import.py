@@ -37,7 +37,7 @@ def import_model(model: Model, case: Tables) -> tuple[MeshArrays, Labels]:
     dim = next((d for d in (3, 2) if len(gmsh.model.mesh.getElementTypes(d))), None)
     if dim is None:
         raise InputError(
-            f"mesh: {path.name} has no triangles or tetrahedra. Mesh it in 2D or 3D, and put its "
+            f"mesh: {path.name} has no cells. Mesh it in 2D or 3D, and put its "
             "surfaces or volumes in physical groups"
         )
     tags, coordinates, _ = gmsh.model.mesh.getNodes()

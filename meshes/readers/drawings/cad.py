@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from ....cases.arrays import Array
 from ....cases.errors import place
-from ....cases.tables.mesh import Mesh
+from ....cases.tables.mesh import IGES, STEP, Mesh
 from ..gmsh_model import Model, new_folder
 from ..gmsh_session import GmshError
 from ..text import UnreadableError, plain_text, plain_utf8
@@ -19,9 +21,6 @@ from .step_text import StepText
 
 log = logging.getLogger("mixedflow")
 
-STEP, IGES = (".step", ".stp"), (".iges", ".igs")
-SUFFIXES = (*STEP, *IGES, ".brep")
-
 _UNITS = {"INCH": 0.0254, "MM": 1e-3, "": 0.0, "FT": 0.3048, "MI": 1609.344, "M": 1.0, "KM": 1e3}
 _UNITS |= {"MIL": 2.54e-5, "UM": 1e-6, "CM": 1e-2, "UIN": 2.54e-8}
 """OpenCASCADE's units in metres, in the order in which IGES numbers them from 1."""
@@ -29,8 +28,13 @@ _NO_NAME = re.compile(
     r"|NONE|SOLID|COMPOUND|SHELL|FACE|Shapes|\d+|Open CASCADE .*|=>.*|Trim.*Surf.*"
 )
 """Matches the names that programs give to what the user has not named."""
-_SEAMS = (1e-6, 1e-4)
+_SEAMS = (1e-5, 1e-3)
 """The gaps that are closed between loose faces, in turn, as shares of the drawing's extent."""
+_ONLY_SEWING = dict.fromkeys(
+    ("fixDegenerated", "fixSmallEdges", "fixSmallFaces", "makeSolids"), False
+)
+_SAME_FACE = 1e-4
+"""Two faces are the same if their centres and widths agree to this share of the extent."""
 _FLAT = 1e-5
 """A drawing of faces is a 2D one if it is thinner than this share of its extent."""
 
@@ -142,21 +146,39 @@ def _joined(gmsh: Any, names: Names) -> Names:
 
 
 def _sewn(model: Model, names: Names, extent: float) -> Names:
-    """Join loose faces along their edges, and make bodies of what they enclose."""
-    gmsh = model.gmsh
+    """Sew loose faces along their edges, and make bodies of what they enclose.
+
+    Two bodies that touch each bring their common face, which becomes one.
+    """
+    gmsh, occ = model.gmsh, model.gmsh.model.occ
+    centres, old_names = _centres(gmsh), [names[each] for each in gmsh.model.getEntities(2)]
+    doubles = {second for _, second in KDTree(centres).query_pairs(_SAME_FACE * extent)}
+    occ.remove([x for row, x in enumerate(gmsh.model.getEntities(2)) if row in doubles], True)
     for seam in _SEAMS:
-        gmsh.option.setNumber("Geometry.ToleranceBoolean", seam * extent)
-        faces = gmsh.model.getEntities(2)
-        pieces = gmsh.model.occ.fragment(faces, [])[1] or [faces]
-        gmsh.model.occ.synchronize()
-        sources: dict[Entity, list[Entity]] = {}
-        for old, own in zip(faces, pieces, strict=True):
-            for new in own:
-                sources.setdefault(new, []).append(old)
-        names = {new: [name for old in own for name in names[old]] for new, own in sources.items()}
-        surface = rough_mesh(model, 2)
+        try:
+            with model.session.quiet():
+                occ.healShapes([], seam * extent, **_ONLY_SEWING)
+                if doubles:  # sewing joins no more than two faces at an edge
+                    occ.fragment(occ.getEntities(2), [])
+                occ.synchronize()
+            surface = rough_mesh(model, 2)
+        except GmshError:
+            raise UnreadableError(
+                f"the loose faces of {model.path.name} cannot be sewn together. Export the drawing "
+                "as solids, best as STEP"
+            ) from None
         if surface.valence.min() > 1:
             break
     check_closed(surface, model.path.name)
+    found = KDTree(centres).query_ball_point(_centres(gmsh), _SAME_FACE * extent)
+    sources = dict(zip(gmsh.model.getEntities(2), found, strict=True))
     add_bodies(model, bodies_of(surface, [tag for (_, tag), own in sources.items() if own[1:]]))
-    return names
+    return {face: [name for row in own for name in old_names[row]] for face, own in sources.items()}
+
+
+def _centres(gmsh: Any) -> Array:
+    """Return each face's centre and the root of its area, by which it is known after sewing."""
+    occ, faces = gmsh.model.occ, gmsh.model.getEntities(2)
+    return np.array(
+        [[*occ.getCenterOfMass(*each), abs(occ.getMass(*each)) ** 0.5] for each in faces]
+    )

@@ -25,8 +25,6 @@ from .geometry import set_options
 from .periodic_sides import match_sides
 from .stl.geometry import StlGeometry
 
-SUFFIXES = (".geo", *cad.SUFFIXES, ".stl")
-
 _MISTAKEN_UNIT = 2e8
 """A mesh size is taken to be in the wrong unit if more cells than this fill the bounding box."""
 _BY_THE_FIELD = {
@@ -40,7 +38,9 @@ _BY_THE_FIELD = {
 """The options with which gmsh follows a size field and nothing else."""
 _BOXES = {2: ("SQ", [0, 2, 3, 1]), 3: ("SH", [0, 4, 6, 2, 1, 5, 7, 3])}
 """gmsh's name for a list of boxes with values, and its order of their corners."""
-_TRIES, _CLOSER = 4, 0.7
+_NETGEN = "Mesh.OptimizeNetgen"
+"""The option that removes the slivers with two facets on one curved face, which are pinched."""
+_TRIES, _CLOSER = 5, 0.7
 """So many meshes are tried, each with this share of the size where the last one was pinched."""
 
 
@@ -133,14 +133,11 @@ class Mesher:
         for _ in range(_TRIES):
             self._generate(sizes)
             arrays, labels = self._read()
-            if self._geometry.dim == 3 and len(self._pinched(arrays)):
-                # Netgen removes the slivers that have two facets on one curved face.
-                with self._model.session.quiet():
-                    self._gmsh.model.mesh.optimize("Netgen")
-                arrays, labels = self._read()
-            corners = self._pinched(arrays)
-            if not len(corners):
+            if not len(corners := self._pinched(arrays)):
                 break
+            if self._geometry.dim == 3 and not self._gmsh.option.getNumber(_NETGEN):
+                self._gmsh.option.setNumber(_NETGEN, 1)
+                continue
             closer = _CLOSER * np.minimum(sizes(corners.mean(axis=1)), simplex.diameters(corners))
             sizes &= Sizes.covering(corners, closer, sizes.largest)
         return arrays, labels
