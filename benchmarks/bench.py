@@ -1,8 +1,9 @@
-"""`make bench`: the tables of docs/performance.md and docs/choosing.md."""
+"""`make bench`: the tables of docs/performance.md, docs/choosing.md and docs/goals.md."""
 
 from functools import partial
 
 from . import accuracy, reactions, scaling, side_by_side, timings, two_level, unsteady
+from .cad import tolerances
 from .running import machine, main
 
 if __name__ == "__main__":
@@ -15,4 +16,5 @@ if __name__ == "__main__":
         | {"many solutes": reactions.many_solutes}
         | timings.PARTS
         | scaling.PARTS
+        | tolerances.PARTS
     )

@@ -15,7 +15,7 @@ from ..formulations.schemes.registry import DEFAULT
 from ..meshes import simplex
 from ..meshes.capacity import memory_limit
 from ..meshes.domain import Domain
-from ..meshes.parallel import largest, place_of_largest, total
+from ..meshes.parallel import largest, place_of_largest
 from ..meshes.refinement.marking import mark
 from ..meshes.regions import FLUID
 from ..meshes.remeshing import split
@@ -211,11 +211,11 @@ class _Goals(_Strategy):
 
     def judge(self, result: Result, outcome: Outcome) -> bool:
         """Put the goals' bars in the summary and the history, and tell whether all are reached."""
+        self._study.history[-1]["degree"] = result.summary["degree"]
         for goal in self._goals:
             goal.judge(self._study, outcome, self._anew)
             self.obstacle = self.obstacle or goal.obstacle
         result.summary |= summarised(self._goals)
-        self._study.history[-1] |= {"degree": result.summary["degree"]}
         self._study.history[-1]["goal_error"] = self._goals[0].bar
         return all(goal.reached for goal in self._goals)
 

@@ -19,6 +19,7 @@ from . import simplex
 from .parallel import accumulate, gather, global_indices, local_count, tally, together, total
 from .shapes import Shapes
 from .tagged import (
+    IN_LAYER,
     UNTAGGED,
     Snap,
     TaggedMesh,
@@ -45,6 +46,8 @@ _MAX_LAYERS = 40
 """The most layers of thin cells through which a wall's curvature is handed on."""
 _ONE_SIDE = 0.999
 """Unit vectors count as pointing the same way if their mean is longer than this."""
+_NEEDLE = 0.5
+"""A triangle is a needle if its shortest edge is below this share of the next."""
 _HALVINGS = 3
 """A bow that is still too large after so many halvings is dropped."""
 
@@ -73,8 +76,39 @@ def edge_midpoints(tagged: TaggedMesh) -> Array:
     """Return the edges' midpoints, (edge, coordinate), on the true geometry where that is known."""
     midpoints = chord_midpoints(tagged.mesh) + _edge_bows(tagged)
     if tagged.labels.snap is not None:
+        before = midpoints.copy()
         _snap_tagged(tagged, tagged.labels.snap, midpoints)
+        if IN_LAYER in tagged.cell_data:
+            midpoints += _passed_on(tagged, midpoints - before)
     return on_both_sides(tagged, midpoints)
+
+
+def needle_flanks(tagged: TaggedMesh) -> Array:
+    """Return the two long edges of each needle-shaped triangle in a boundary layer, (needle, 2)."""
+    if IN_LAYER not in tagged.cell_data:
+        return np.zeros((0, 2), dtype=int)
+    mesh, in_layer = tagged.mesh, tagged.cell_data[IN_LAYER]
+    triangles = in_layer if mesh.topology.dim == 2 else connectivity(mesh, 3, 2)[in_layer].ravel()
+    mesh.topology.create_entities(1)
+    lengths = simplex.volumes(vertex_coordinates(mesh)[connectivity(mesh, 1, 0)])
+    edges = connectivity(mesh, 2, 1)[triangles]
+    edges = np.take_along_axis(edges, lengths[edges].argsort(axis=1), axis=1)
+    return edges[lengths[edges[:, 0]] < _NEEDLE * lengths[edges[:, 1]], 1:]
+
+
+def _passed_on(tagged: TaggedMesh, moves: Array) -> Array:
+    """Return the moves with which a boundary layer's inner edges follow those of its wall."""
+    edge_map, flanks = tagged.mesh.topology.index_map(1), needle_flanks(tagged)
+    givers, takers = np.vstack([flanks, flanks[:, ::-1]]).T
+    settled = (on_surface := _on_surface(tagged)).copy()
+    while True:
+        passing = settled[givers] & ~settled[takers]
+        sums = np.zeros((len(moves), moves.shape[1] + 1))
+        np.add.at(sums, takers[passing], np.insert(moves[givers[passing]], 0, 1.0, axis=1))
+        sums = accumulate(edge_map, sums)
+        if not total(tagged.comm, reached := sums[:, 0] > 0):
+            return np.asarray(moves * ~on_surface[:, None])
+        moves[reached], settled[reached] = sums[reached, 1:] / sums[reached, :1], True
 
 
 def follow_geometry(tagged: TaggedMesh) -> TaggedMesh:

@@ -115,7 +115,7 @@ def _check_rest(tagged: TaggedMesh, case: Tables) -> None:
     """Refuse to take the unclaimed cells for fluid where that contradicts the physical groups.
 
     A case that selects bodies says itself which they are: it may take them out of the file's
-    'fluid', and it need not name the others.
+    'fluid', and it need not name the others. Nor need a CAD file name all its bodies.
     """
     groups = tagged.labels.regions
     selected = [name for name, entry in case.mesh.select.items() if entry.of_bodies]
@@ -132,7 +132,7 @@ def _check_rest(tagged: TaggedMesh, case: Tables) -> None:
             "Put each cell in one region"
         )
     stray = ~np.isin(tagged.cell_patch, [*claimed.union(*others.values())])
-    if others and not selected and stray.any():
+    if others and not (selected or case.mesh.is_cad) and stray.any():
         raise InputError(
             f"mesh: the cell at {_first(tagged, stray)} lies in no physical group. Put it in a "
             "region, or call such cells 0, as in [porous.0]"

@@ -51,6 +51,11 @@ class Mesh(Table):
     def facet_files(self) -> tuple[Path, ...]:
         return (self.facet_file,) if isinstance(self.facet_file, Path) else self.facet_file or ()
 
+    @property
+    def is_cad(self) -> bool:
+        """Whether its file is a drawing from a CAD program."""
+        return self.file is not None and self.file.suffix.lower() in set(DRAWINGS) - {".geo"}
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         sources = (self.file, self.geometry, self.level_set, self.dolfinx)

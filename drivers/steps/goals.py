@@ -50,19 +50,17 @@ class Goal:
         """A sentence on why no mesh can reach the tolerance, once that is known."""
         self.estimates: list[float] = []
         """The sum of the cells' shares of its error, on each level."""
-        self._degrees: list[int] = []
 
     def judge(self, study: Study, outcome: Outcome, remeshed: bool) -> None:
         """Find the bar on the level that has just been solved. `remeshed` levels are not nested."""
         name, history, shares = self.name, study.history, outcome.shares[self.name]
         self.estimates.append(float(total(study.comm, shares)))
-        self._degrees.append(study.tables.degree)
         self.value, self._noise = history[-1][name], rounding(history[-1], name)
         levels = [row[name] for row in history], self.estimates, self._noise
         if study.tables.has_foam:
             bar = foam_goal_bar(*levels)
-        elif remeshed or len(set(self._degrees)) > 1:
-            bar = remeshed_goal_bar(*levels, self._degrees)
+        elif remeshed or history[0]["degree"] != history[-1]["degree"]:
+            bar = remeshed_goal_bar(*levels)
         else:
             bar = goal_bar(*levels)
         floor = goal_floor(outcome.resolution, name, self.value, shares)

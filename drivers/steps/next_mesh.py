@@ -80,7 +80,7 @@ def growth_for(study: Study, excess: float, estimates: list[float], max_dofs: in
 
 
 class Remeshing:
-    """A sequence of new meshes, on each of which all cells would have the same share of the error."""
+    """A sequence of new meshes, each of which spreads the error evenly over its cells."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._limits, self._has_halved = study, _RATIOS, False

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
-from ...meshes import simplex
 from ...meshes.curving import offsets
 from ...meshes.domain import Place
 from ...meshes.parallel import largest, total
@@ -39,7 +38,7 @@ _LIKE_DARCY = 10.0
 _NEXT_TO_NONE = 1e-200
 """A weight that takes a cell's facets out of a harmonic mean."""
 _OF_THE_SHAPE = 2.0
-"""The factor on the error of a wall's shape, whose parts do not cancel as those of the others do."""
+"""The factor on the error of a wall's shape, which cancels less than the others do."""
 
 
 def flow(r: Residuals) -> None:

@@ -15,13 +15,13 @@ from ..curving import (
     cell_shapes,
     edge_midpoints,
     follow_geometry,
+    needle_flanks,
 )
 from ..parallel import accumulate, largest, local_count, place_of_largest, preceding, tally, total
 from ..partition import partition
 from ..periodic import mirrored
 from ..shapes import Shapes
 from ..tagged import (
-    IN_LAYER,
     UNTAGGED,
     MeshArrays,
     TaggedMesh,
@@ -42,8 +42,6 @@ _LEAST_VOLUME = 1e-3
 """A child that keeps less than this share of its volume on a curved wall is as good as folded."""
 _RETREAT = (1.0, 0.75, 0.5, 0.25, 0.0)
 """The shares of its way to a curved wall that a vertex keeps, in turn, while a child folds."""
-_NEEDLE = 0.5
-"""A triangle is a needle if its shortest edge is below this share of the next."""
 
 
 class FoldError(Exception):
@@ -84,7 +82,8 @@ def _priorities(tagged: TaggedMesh, marked: Array) -> Array:
     """Return the length of each edge that is to be halved, and 0 for the others.
 
     A triangle with any halved edge has its longest halved too, which keeps the angles from closing.
-    On periodic sides, and on both sides of a thin layer, the same edges are halved.
+    On periodic sides, and on both sides of a thin layer, the same edges are halved. So are
+    the two flanks of a needle, or else the one on a curved wall would bend across the other.
     """
     mesh, dim = tagged.mesh, tagged.mesh.topology.dim
     mesh.topology.create_entities(1)
@@ -94,7 +93,7 @@ def _priorities(tagged: TaggedMesh, marked: Array) -> Array:
     longest = triangles[np.arange(len(triangles)), lengths[triangles].argmax(axis=1)]
     halved = np.zeros(len(lengths), dtype=bool)
     halved[connectivity(mesh, dim, 1)[marked]] = True
-    flanks = _needle_flanks(tagged, lengths)
+    flanks = needle_flanks(tagged)
     while True:
         halved = accumulate(mesh.topology.index_map(1), halved) > 0
         needed = mirrored(tagged, on_both_sides(tagged, halved)).copy()
@@ -103,21 +102,6 @@ def _priorities(tagged: TaggedMesh, marked: Array) -> Array:
         if not total(mesh.comm, needed & ~halved):
             return lengths * halved
         halved = needed
-
-
-def _needle_flanks(tagged: TaggedMesh, lengths: Array) -> Array:
-    """Return the two long edges of each needle in a boundary layer, (triangle, 2).
-
-    They are halved together, or else the one on a curved wall would bend across the other.
-    """
-    if IN_LAYER not in tagged.cell_data:
-        return np.zeros((0, 2), dtype=int)
-    mesh, in_layer = tagged.mesh, tagged.cell_data[IN_LAYER]
-    edges = connectivity(mesh, 2, 1)[
-        in_layer if mesh.topology.dim == 2 else connectivity(mesh, 3, 2)[in_layer].ravel()
-    ]
-    edges = np.take_along_axis(edges, lengths[edges].argsort(axis=1), axis=1)
-    return edges[lengths[edges[:, 0]] < _NEEDLE * lengths[edges[:, 1]], 1:]
 
 
 def _children(tagged: TaggedMesh, priority: Array | None, yielding: bool) -> _Children:

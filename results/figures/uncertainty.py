@@ -140,7 +140,7 @@ def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) 
 
 
 def remeshed_goal_bar(
-    values: Sequence[float], estimates: Sequence[float], noise: float, degrees: Sequence[int]
+    values: Sequence[float], estimates: Sequence[float], noise: float
 ) -> float | None:
     """Return `goal_bar` for levels that differ in their degrees, or whose meshes are unrelated.
 

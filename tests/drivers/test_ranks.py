@@ -44,3 +44,9 @@ def test_adaptivity_takes_the_same_way_and_stays_balanced():
         assert parallel[key] == pytest.approx(serial[key], rel=1e-7)
     for counts in zip(*parallel["shares"], strict=True):
         assert max(counts) < 1.05 * min(counts)
+
+
+def test_a_drawing_gets_the_same_meshes():
+    serial = ranks.remeshed()
+    assert len(serial) > 2
+    assert figures_on(2)["remeshed"] == pytest.approx(serial, rel=1e-8)

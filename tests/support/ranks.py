@@ -13,6 +13,7 @@ import mixedflow
 import reacting
 import real_flows
 from benchmarks import laws, reactions
+from drawings import step_flow
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
 from mixedflow.meshes.source import load_mesh
@@ -107,11 +108,19 @@ def adapted():
     }
 
 
+def remeshed():
+    """The cells and the goal on each of the meshes that a drawing gets."""
+    history = mixedflow.adapt(step_flow(), goal="flow.outlet", max_dofs=20_000, quiet=True).history
+    return [row[key] for row in history for key in ("cells", "flow.outlet")]
+
+
 if __name__ == "__main__":
     output = {
         name: figures(case) for name, case in CASES.items() if COUNTS[name] == MPI.COMM_WORLD.size
     }
     output["interface facets"] = interface_facets()
+    if MPI.COMM_WORLD.size == 2:
+        output["remeshed"] = remeshed()
     if MPI.COMM_WORLD.size == 3:
         output["adapted"] = adapted()
     if MPI.COMM_WORLD.rank == 0:

@@ -98,12 +98,20 @@ def _import(model: Model) -> tuple[float | None, Names]:
             f"{path.name} is damaged, or is not what its suffix says. Export it again"
         ) from None
     gmsh.model.occ.synchronize()
-    names: Names = {}
-    for entity in gmsh.model.getEntities(3) + gmsh.model.getEntities(2):
-        own = step.name_of(gmsh.model.getColor(*entity), entity[0] == 3) if step else ""
-        found = (own, gmsh.model.getEntityName(*entity).rpartition("/")[2].strip())
+    return unit, _names(gmsh, step)
+
+
+def _names(gmsh: Any, step: StepText | None) -> Names:
+    """Return the names of the solids and the faces: their own, and those of their parts."""
+    solids, faces = gmsh.model.getEntities(3), gmsh.model.getEntities(2)
+    parts = {x: gmsh.model.getEntityName(*x).rpartition("/")[2].strip() for x in solids + faces}
+    of_solids, names = {parts[each] for each in solids}, {}
+    for entity, part in parts.items():
+        own = step.name_of(gmsh.model.getColor(*entity), entity in solids) if step else ""
+        # A face that has a colour also gets the name of its solid's part.
+        found = [own] if entity not in solids and part in of_solids else [own, part]
         names[entity] = [name for name in dict.fromkeys(found) if not _NO_NAME.fullmatch(name)]
-    return unit, names
+    return names
 
 
 def _iges_unit(content: bytes) -> float | None:

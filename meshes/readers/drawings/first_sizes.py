@@ -58,7 +58,7 @@ def first_sizes(geometry: Geometry) -> FirstSizes:
     """Return the sizes for a drawing. It leaves gmsh without a mesh."""
     dim, diagonal = geometry.dim, float(np.linalg.norm(np.ptp(geometry.box, axis=0)))
     largest, surface = diagonal / _ACROSS_THE_WHOLE[dim], _Surface(geometry)
-    radii, gaps = surface.radii(), surface.gaps()
+    radii, (gaps, across) = surface.radii(), surface.gaps()
     needed = np.where(surface.on_fillets(radii), _LONGEST_ON_A_FILLET, math.tau / _FEWEST_AROUND)
     needed = np.minimum(needed * radii, np.sqrt(8 * _SAGGING * radii * np.abs(gaps)))
     needed = np.minimum(needed, _LONGEST_IN_A_GAP * np.where(gaps > 0, gaps, np.inf))
@@ -67,8 +67,12 @@ def first_sizes(geometry: Geometry) -> FirstSizes:
         np.where(gaps > 0, gaps, np.inf) / _ACROSS_A_GAP[dim],
     )
     wished = _within_budget(surface.areas, wished.clip(max=largest), needed, dim)
+    # A facet is found in a gap more surely from its narrower side, so each speaks for both.
+    in_gap = (gaps > 0) & (gaps < largest) & (wished < gaps)
+    opposite = surface.corners[in_gap] + across[in_gap, None]
     return FirstSizes(
-        Sizes.covering(surface.corners, wished, largest),
+        Sizes.covering(surface.corners, wished, largest)
+        & Sizes.covering(opposite, wished[in_gap], largest),
         Sizes.covering(surface.corners, needed, 2 * largest),
         surface.volume(),
     )
@@ -124,12 +128,12 @@ class _Surface:
         # The wall of a short bore is a narrow strip too, but it turns along its length.
         return np.asarray((turns < _FILLET) & (rims > _SHORTEST_RIM * radii))
 
-    def gaps(self) -> Array:
-        """Return the distance from each facet to the nearest face opposite.
+    def gaps(self) -> tuple[Array, Array]:
+        """Return the distance from each facet to the nearest face opposite, and the way there.
 
-        It is negative across empty space, and infinite if there is none.
+        The distance is negative across empty space, and infinite if there is none.
         """
-        gaps = np.full(len(self.corners), np.inf)
+        gaps, ways = np.full(len(self.corners), np.inf), np.zeros(self._centres.shape)
         chosen = np.sort(np.argsort(-self.areas, kind="stable")[:_MOST_RAYS])
         origins, normals = self._centres[chosen], self._normals[chosen]
         opposite, ahead = np.zeros(len(chosen), np.int64), np.zeros(len(chosen))
@@ -150,8 +154,8 @@ class _Surface:
         widths = np.linalg.norm(across, axis=1).clip(
             _TOUCHING * simplex.diameters(self.corners).max()
         )
-        gaps[chosen[met]] = np.where(is_empty, -widths, widths)
-        return gaps
+        gaps[chosen[met]], ways[chosen[met]] = np.where(is_empty, -widths, widths), across
+        return gaps, ways
 
     def volume(self) -> float:
         """Return the measure of what the outer facets enclose, by the divergence theorem."""

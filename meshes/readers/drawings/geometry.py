@@ -26,7 +26,7 @@ ROUGHLY_AROUND = 10
 """The number of facets around a circle in a rough mesh, which only shows where the faces are."""
 _ROUGH = {"Mesh.MeshSizeFromCurvature": ROUGHLY_AROUND, "Mesh.LcIntegrationPrecision": 1e-4}
 _A_POINT, _FINE_ENOUGH = 1e-4, 0.01
-"""Shares of the drawing's diagonal: the least curve that counts, and the most for the least size."""
+"""Shares of the drawing's diagonal: the least curve that counts, and a cap on the least size."""
 
 
 @dataclass
@@ -145,7 +145,7 @@ def rough_mesh(model: Model, dim: int) -> Triangulation:
 
 
 def _least_size(model: Model) -> float:
-    """Return a size that resolves the shortest curve. The tip of a cone would ask for none at all."""
+    """Return a size that resolves the shortest curve. A cone's tip would ask for zero."""
     boxes = [
         model.gmsh.model.getBoundingBox(*x) for x in [(-1, -1), *model.gmsh.model.getEntities(1)]
     ]

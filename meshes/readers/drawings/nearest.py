@@ -10,7 +10,7 @@ from ... import simplex
 from ...tagged import UNTAGGED
 from .triangulation import Triangulation
 
-_PIECES = 100
+_PIECES = 40
 """For the search, no simplex is left longer than the extent over this."""
 _CANDIDATES = 16
 """So many simplices, with the nearest centres, are tried for the nearest point."""

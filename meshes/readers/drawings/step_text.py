@@ -98,10 +98,8 @@ class StepText:
 
 
 def _colour(number: int) -> str:
-    """Return the sRGB colour whose linear intensities, as gmsh gives them, are a number's bytes."""
-    linear = ((byte + 0.25) / 255 for byte in number.to_bytes(3, "little"))
-    encoded = (12.92 * x if x <= 0.0031308 else 1.055 * x ** (1 / 2.4) - 0.055 for x in linear)
-    return ",".join(f"{min(each, 1):.8f}" for each in encoded)
+    """Return the colour whose red, green and blue, from 0 to 255, are the bytes of a number."""
+    return ",".join(f"{min(byte + 0.25, 255) / 255:.6f}" for byte in number.to_bytes(3, "little"))
 
 
 def _decoded(quoted: str) -> str:

@@ -1,0 +1,69 @@
+"""`adapt` with goals: several at once, absolute tolerances, new meshes, degrees and layers."""
+
+import math
+
+import pytest
+from pytest import approx
+
+import mixedflow
+from drawings import step_flow
+from mixedflow import Case, InputError
+from mixedflow.drivers import adapting
+from mixedflow.results.figures.uncertainty import remeshed_goal_bar
+
+FLOOR = Case(
+    mesh={"geometry": "rectangle", "size": 0.25, "parameters": {"length": 2}},
+    fluid={"viscosity": 1},
+    heat={"conductivity": 1e-6},
+    boundary={
+        "left": {"inflow": 1, "temperature": 300},
+        "right": {"pressure": 0},
+        "bottom": {"heat_flux": -1e-6},
+    },
+)
+LEVEQUE = 0.75 * 3e-6 ** (1 / 3) / math.gamma(2 / 3)
+
+
+def test_a_thin_layer_gets_stretched_cells_and_a_higher_degree():
+    goal = "mean_temperature.bottom"
+    result = mixedflow.adapt(FLOOR, goal=goal, absolute=8e-5, out="run", quiet=True)
+    assert result.summary["goal"]["reached"]
+    assert result.summary["uncertainty"][goal] <= 8e-5
+    assert result.figures[goal] - 300 == approx(LEVEQUE, rel=3e-3)
+    assert result.summary["dofs"] < 50_000
+    assert [row["degree"] for row in result.history][:3] == [1, 1, 2]
+    assert f"degree = {result.summary['degree']}" in (result.folder / "case.toml").read_text()
+
+
+def test_several_goals_are_all_reached():
+    goals = ["pressure_drop.inlet.outlet", "force.walls.y"]
+    result = mixedflow.adapt("step", goal=goals, tolerance=5e-3, quiet=True)
+    assert [each["name"] for each in result.summary["goals"]] == goals
+    for name in goals:
+        assert result.summary["uncertainty"][name] <= 5e-3 * abs(result.figures[name])
+    assert result.summary["goal"]["reached"]
+
+
+def test_an_absolute_tolerance_needs_a_goal():
+    with pytest.raises(InputError, match=r"absolute: .* Name it with --goal"):
+        mixedflow.adapt("step", absolute=0.1)
+
+
+def test_a_3d_drawing_is_meshed_anew_until_the_memory_is_full(monkeypatch):
+    monkeypatch.setattr(adapting, "memory_limit", lambda comm: 1.8e8)
+    result = mixedflow.adapt(step_flow(), goal="flow.outlet", tolerance=1e-4, quiet=True)
+    dofs = [row["dofs"] for row in result.history]
+    assert len(dofs) > 1
+    assert 14_000 < dofs[-1] <= 20_000
+    assert {row["degree"] for row in result.history} == {0}
+    assert "NOT reached" in result.summary["warning"]
+    assert "0.18 GB of memory here hold about 20,000 unknowns" in result.summary["warning"]
+
+
+@pytest.mark.parametrize(
+    ("values", "multiple"),
+    [([17, 5, 2], 1.5), ([-15, 5, 2], 2.5 * 20 / 12), ([1.01, 1, 1.001], 0.6)],
+    ids=["multiples that agree", "an error that turns", "errors that cancel"],
+)
+def test_the_bar_of_unrelated_meshes(values, multiple):
+    assert remeshed_goal_bar(values, [16, 4, 1], 0.0) == approx(multiple)
