@@ -1,6 +1,7 @@
 """Adaptive mesh refinement: solve, estimate and refine, for all fields or for some figures."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -148,13 +149,25 @@ def _too_small(domain: Domain, marked: Array) -> Array | None:
     return place_of_largest(domain.comm, smallness, corners.mean(axis=1))
 
 
-class _Strategy:
+class _Strategy(ABC):
     """A way to judge a study's levels, and to refine them."""
 
     def __init__(self, study: Study, tolerance: Tolerance, max_dofs: int | None) -> None:
         self._study, self._tolerance, self.max_dofs = study, tolerance, max_dofs
         self.obstacle = ""
         """A sentence on why more refinement is of no use, once that is known."""
+
+    @abstractmethod
+    def judge(self, result: Result, outcome: Outcome) -> bool:
+        """Tell whether the level that has just been solved meets the tolerance."""
+
+    @abstractmethod
+    def refine(self, domain: Domain, outcome: Outcome) -> bool:
+        """Give the study its next level, and tell whether there is one."""
+
+    @abstractmethod
+    def shortfall(self, result: Result) -> list[str]:
+        """Return the sentences that say that the tolerance was not reached, and why."""
 
     def _bisect(self, domain: Domain, marked: Array) -> bool:
         """Split the marked cells, unless one is too small for that. Tell whether it did."""
@@ -181,7 +194,6 @@ class _Whole(_Strategy):
         return self._bisect(domain, marked | _data_oscillation_marks(study, outcome, estimator))
 
     def shortfall(self, result: Result) -> list[str]:
-        """Return the sentences that say that the tolerance was not reached."""
         error = result.summary["estimator"]
         return [
             f"adapt stopped with the estimator at {error:.2e}, above the tolerance",
@@ -205,7 +217,7 @@ class _Goals(_Strategy):
                 "more memory, a looser tolerance, or the part's symmetry"
             )
         self._goals = [Goal(name, tolerance) for name in names]
-        self._anew = next_mesh.meshes_anew(study, wants_layers=False)
+        self._anew = next_mesh.meshes_anew(study, layers=[])
         """Whether its meshes are made anew from the drawing. Once one is, all later ones are."""
         self._remeshing = next_mesh.Remeshing(study)
 
@@ -226,7 +238,7 @@ class _Goals(_Strategy):
         allowed = min(goal.allowed / (abs(goal.value) or 1e-300) for goal in self._goals)
         rough = _data_oscillation_marks(study, outcome, _MISFIT * min(allowed, 1.0))
         layers = next_mesh.missed_layers(study, outcome, shares)
-        self._anew = self._anew or next_mesh.meshes_anew(study, bool(layers))
+        self._anew = self._anew or next_mesh.meshes_anew(study, layers)
         degree = next_mesh.next_degree(study, self._limit, self._anew)
         if self._anew:
             excess = worst.excess if self._tolerance else np.inf
@@ -252,7 +264,6 @@ class _Goals(_Strategy):
         return given.model_copy(update={"fraction": min(given.fraction, enough)})
 
     def shortfall(self, result: Result) -> list[str]:
-        """Return the sentences that say which tolerances were not reached, and what to do."""
         missed = [goal.shortfall() for goal in self._goals if not goal.reached]
         return ["; ".join(missed), self.obstacle or self._cure]
 

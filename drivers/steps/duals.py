@@ -112,9 +112,11 @@ def _holding(dual: Dual) -> Iterator[None]:
     primal = {function: function.x.array.copy() for function in dual}
     for function, values in dual.items():
         function.x.array[:] = values
-    yield
-    for function, values in primal.items():
-        function.x.array[:] = values
+    try:
+        yield
+    finally:
+        for function, values in primal.items():
+            function.x.array[:] = values
 
 
 def _with_probe(s: Setting, name: str, shares: Array) -> Array:

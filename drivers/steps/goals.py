@@ -23,6 +23,8 @@ log = logging.getLogger("mixedflow")
 
 ROUNDING = 1e-12
 """A relative error below this is rounding error, and ends the refinement."""
+_MOST_EXCESS = 30.0
+"""No goal counts as further off than this, so that a hopeless one leaves the others cells."""
 
 
 @dataclass(frozen=True)
@@ -92,10 +94,12 @@ class Goal:
     def excess(self) -> float:
         """Its bar over what is allowed, or over its value without a tolerance.
 
-        While it has no bar, the estimate stands in.
+        While it has no bar, the estimate stands in. A figure that is zero asks for nothing.
         """
+        if abs(self.value) <= self._noise and not self._tolerance.absolute:
+            return 0.0
         error = self.estimates[-1] if self.bar is None else self.bar
-        return error / (self.allowed or abs(self.value) or 1e-300)
+        return error / (self.allowed or abs(self.value))
 
     def shortfall(self) -> str:
         """Return a sentence on how far it is from its tolerance."""
@@ -132,7 +136,7 @@ def summarised(goals: list[Goal]) -> dict[str, Any]:
 
 def joint_shares(goals: list[Goal], outcome: Outcome) -> Array:
     """Return each cell's share of all the goals' errors, each counted by its excess."""
-    weights = [each.excess / (each.estimates[-1] or 1.0) for each in goals]
+    weights = [min(each.excess, _MOST_EXCESS) / (each.estimates[-1] or 1.0) for each in goals]
     weights = [each / max(weights) for each in weights] if max(weights) else [1.0] * len(goals)
     first, *others = (w * outcome.shares[x.name] for w, x in zip(weights, goals, strict=True))
     return sum(others, first)

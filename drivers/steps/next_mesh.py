@@ -8,6 +8,7 @@ from functools import partial, reduce
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.quantities import Quantity as Q
 from ...formulations.schemes.conservative import MAX_DEGREE
 from ...meshes import simplex
 from ...meshes.curving import cell_shapes
@@ -45,13 +46,13 @@ _LAYERS = (1 / 27, 1 / 9, 1 / 3)
 """The thicknesses of the stretched cells, as shares of those of the cells that they go under."""
 
 
-def meshes_anew(study: Study, wants_layers: bool) -> bool:
+def meshes_anew(study: Study, layers: list[Layer]) -> bool:
     """Tell whether the next mesh is to be made anew from the drawing, and not by bisection.
 
-    That pays in 3D, where bisection multiplies the cells, and for stretched cells. A case that says
-    how to mark cells is bisected.
+    That pays in 3D, where bisection multiplies the cells, and for stretched cells in the missed
+    `layers` of heat or a solute. A case that says how to mark cells is bisected.
     """
-    pays = study.mesh.mesh.topology.dim == 3 or wants_layers
+    pays = study.mesh.mesh.topology.dim == 3 or any(x.field.name != Q.VELOCITY for x in layers)
     return pays and can_remesh(study.mesh) and not study.tables.adapt.model_fields_set
 
 
@@ -113,8 +114,9 @@ class Remeshing:
         in_layer = mesh.cell_data.get(IN_LAYER, np.zeros(len(shares), dtype=bool))
         matter = total(comm, shares[in_layer]) > total(comm, shares[~in_layer])
         stays = degree == study.tables.degree and not layers
-        self._has_halved = matter and stays and not self._has_halved
-        if self._has_halved:
+        halves = matter and stays and not self._has_halved
+        self._has_halved = halves
+        if halves:
             return [each.halved() for each in mesh.labels.stacks], total(comm, in_layer)
         facets = sum(total(comm, np.ones(len(each.cells))) for each in layers)
         stacks = reduce(partial(_with_layer, study), layers, list(mesh.labels.stacks))

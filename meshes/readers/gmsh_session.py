@@ -153,7 +153,8 @@ class Session:
 
     def _complaints(self) -> list[str]:
         heard, self._heard = _COLOUR.sub("", self._heard), ""
-        return _COMPLAINT.findall(heard.partition("--------")[0])  # its summary repeats them
+        found = _COMPLAINT.findall(heard.partition("--------")[0])  # its summary repeats them
+        return [each for each in found if each.strip()]
 
     def _refusal(self, cause: str) -> GmshError:
         return GmshError(f"mesh: gmsh cannot use {self._subject}: {self._plain(cause)}")

@@ -44,6 +44,14 @@ def test_several_goals_are_all_reached():
     assert result.summary["goal"]["reached"]
 
 
+def test_a_goal_that_is_zero_leaves_the_cells_to_the_others():
+    def cells(*goals):
+        found = mixedflow.adapt("step", goal=goals, tolerance=1e-2, max_dofs=8000, quiet=True)
+        return [row["cells"] for row in found.history]
+
+    assert cells("flow.walls", "pressure_drop.inlet.outlet") == cells("pressure_drop.inlet.outlet")
+
+
 def test_an_absolute_tolerance_needs_a_goal():
     with pytest.raises(InputError, match=r"absolute: .* Name it with --goal"):
         mixedflow.adapt("step", absolute=0.1)

@@ -11,7 +11,7 @@ import mixedflow
 from mixedflow import Case, InputError
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes import simplex
-from mixedflow.meshes.boundary_layers.layering import add_layers, case_stacks, with_boundary_layer
+from mixedflow.meshes.boundary_layers.layering import add_layers, with_boundary_layer
 from mixedflow.meshes.capacity import Capacity
 from mixedflow.meshes.curving import BOWS
 from mixedflow.meshes.graphs import row_numbers
@@ -40,7 +40,7 @@ def read(name, **keys):
 
 def layered(arrays, labels, capacity=ROOMY, **table):
     case = tables({"geometry": "rectangle", "boundary_layer": table})
-    return with_boundary_layer(arrays, labels, case, capacity)
+    return with_boundary_layer(arrays, labels, case, capacity)[0]
 
 
 def measures(arrays):
@@ -107,7 +107,7 @@ def test_the_layers_are_as_thick_as_asked_in_the_drawing_s_units():
 @pytest.mark.parametrize("keys", [{}, {"first": 1e-5}, {"count": 4}, {"first": 1e-3, "count": 12}])
 def test_by_default_the_layers_grow_until_they_near_the_cells(square, keys):
     case = tables({"geometry": "rectangle", "boundary_layer": {"on": "bottom", **keys}})
-    (stack,) = case_stacks(*square, case)
+    (stack,) = with_boundary_layer(*square, case, ROOMY)[1].stacks
     assert 0.25 / 5 < stack.heights[-1] < 0.25 / 2
     assert len(stack.heights) == keys.get("count", len(stack.heights))
     assert stack.heights[0] == keys.get("first", stack.heights[0])

@@ -135,3 +135,20 @@ def test_stl_bodies_that_touch_in_part_of_a_face_are_refused():
         occ.addBox(2, 0.5, 0.4, 1, 1, 1)
     with pytest.raises(InputError, match=r"touch at \(2, .* without sharing their vertices"):
         loaded("part.stl")
+
+
+def test_what_touches_no_body_is_reported(caplog):
+    with saved("part.step"):
+        occ.addBox(0, 0, 0, 2, 2, 2)
+        occ.addBox(2.01, 0, 0, 2, 2, 2)
+        occ.addRectangle(0.5, 0.5, 2.01, 1, 1)
+    assert len(loaded("part.step").cell_patch) < 3000
+    assert "the face at (1, 1, 2.01) has no effect" in caplog.text
+    assert "bodies 1 and 2 of part.step are in separate pieces" in caplog.text
+
+
+def test_a_curve_across_a_flat_drawing_splits_it():
+    with saved("part.step"):
+        occ.addRectangle(0, 0, 0, 3, 1)
+        occ.addLine(occ.addPoint(1, 0, 0), occ.addPoint(1, 1, 0))
+    assert volumes(loaded("part.step")) == approx([1e-6, 2e-6])

@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from pytest import approx
 
 from drawings import PIPE, drawn, loaded, tables, volumes
+from mixedflow import Case
+from mixedflow.cases.case import tables_of
 from mixedflow.formulations.spaces.transfer import carried_over, lagrange
 from mixedflow.meshes import simplex
 from mixedflow.meshes.curving import are_pinched, cell_shapes
 from mixedflow.meshes.refinement.refine import FoldError, refine
 from mixedflow.meshes.remeshing import remeshed, split
+from mixedflow.meshes.source import load_mesh
 
 OCC = 'SetFactory("OpenCASCADE");'
 CUT = "BooleanDifference(3) = { Volume{1}; Delete; }{ Volume{2}; Delete; };"
@@ -111,3 +115,17 @@ def test_layers_on_a_curved_wall_can_be_refined(shape):
         assert volumes(finer) == approx([math.pi if "Disk" in shape else 4 * math.pi / 3], rel=4e-3)
         assert len(finer.cell_patch) > len(first.cell_patch)
         assert not are_pinched(cell_shapes(finer)).any()
+
+
+@pytest.mark.parametrize("size", ["", "MeshSize{:} = 0.25;"])
+def test_a_new_mesh_s_periodic_sides_match(size):
+    select = {"left": {"faces": "x <= 0"}, "right": {"faces": "x >= 1"}}
+    mesh = {"file": drawn(f"{OCC} Rectangle(1) = {{0, 0, 0, 1, 1}}; {size}"), "select": select}
+    case = tables_of(
+        Case(mesh=mesh, fluid={"viscosity": 1}, boundary={"right": {"periodic": "left"}})
+    )
+    first = load_mesh(case, MPI.COMM_WORLD)
+    ratios = 0.4 + 0.6 * cell_shapes(first).corners.mean(axis=(1, 2))
+    points = remeshed(first, case, ratios).arrays().points
+    left, right = (np.sort(points[np.isclose(points[:, 0], x), 1]) for x in (0, 1))
+    assert right == approx(left)

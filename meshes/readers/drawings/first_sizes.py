@@ -35,7 +35,8 @@ _LONGEST_IN_A_GAP = 50.0
 """No cell is to be longer than so many times the gap in which it lies."""
 _FACING = math.cos(math.radians(30))
 """The two sides of a gap are nearer to parallel than this. Others only meet in a corner."""
-_MOST_RAYS = 6000
+_MOST_PAIRS = 3e7
+"""Rays start from the largest facets, until there are so many pairs of a ray and a facet."""
 _SAGGING = 0.4
 """The share of a curved wall's thickness by which a straight facet may cut into it."""
 _FACET_AREA = {2: 1.0, 3: math.sqrt(3) / 4}
@@ -134,7 +135,7 @@ class _Surface:
         The distance is negative across empty space, and infinite if there is none.
         """
         gaps, ways = np.full(len(self.corners), np.inf), np.zeros(self._centres.shape)
-        chosen = np.sort(np.argsort(-self.areas, kind="stable")[:_MOST_RAYS])
+        chosen = np.sort(np.argsort(-self.areas, kind="stable")[: int(_MOST_PAIRS / len(gaps)) + 1])
         origins, normals = self._centres[chosen], self._normals[chosen]
         opposite, ahead = np.zeros(len(chosen), np.int64), np.zeros(len(chosen))
         for rows, along in rays.distances(origins, normals, self.corners):

@@ -1,7 +1,8 @@
 """Meshing a drawing: at first, and again with a size field."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..gmsh_import import import_model
 from . import cad, script
 from .first_sizes import FirstSizes, first_sizes
 from .geometry import set_options
-from .periodic_sides import match_sides
+from .periodic_sides import copy_sides, sides_match
 from .stl.geometry import StlGeometry
 
 _MISTAKEN_UNIT = 2e8
@@ -38,10 +39,8 @@ _BY_THE_FIELD = {
 """The options with which gmsh follows a size field and nothing else."""
 _BOXES = {2: ("SQ", [0, 2, 3, 1]), 3: ("SH", [0, 4, 6, 2, 1, 5, 7, 3])}
 """gmsh's name for a list of boxes with values, and its order of their corners."""
-_NETGEN = "Mesh.OptimizeNetgen"
-"""The option that removes the slivers with two facets on one curved face, which are pinched."""
-_TRIES, _CLOSER = 5, 0.7
-"""So many meshes are tried, each with this share of the size where the last one was pinched."""
+_TRIES, _CLOSER = 3, 0.7
+"""So many finer meshes are tried, each with this share of the size where the last was pinched."""
 
 
 class Mesher:
@@ -61,6 +60,8 @@ class Mesher:
             self._geometry = cad.read_cad(path, table)
         self._model, self._gmsh = self._geometry.model, self._geometry.model.gmsh
         self._first: MeshArrays | None = None
+        """The first mesh, if it has the user's sizes."""
+        self._before_remeshing: Callable[[], None] = lambda: None
 
     @property
     def can_remesh(self) -> bool:
@@ -73,12 +74,7 @@ class Mesher:
         if not geometry.is_meshed:
             self._check_unit(size)
         if not geometry.has_sizes:
-            wished = self._shape.wished
-            if size is not None:
-                cells = CELLS_IN_A_BOX[geometry.dim] * self._shape.volume / size**geometry.dim
-                self._capacity.check(cells, geometry.dim, "mesh.size", "Ask for larger cells")
-                wished = replace(wished, largest=min(size, wished.largest))
-            return self._sound_mesh(wished)
+            return self._sound_mesh(self._wished)
         if not geometry.is_meshed:
             if size is not None:
                 script.limit_size(self._gmsh, size)
@@ -92,17 +88,24 @@ class Mesher:
 
     def with_matching_sides(self, arrays: MeshArrays, sides: Groups) -> MeshArrays:
         """Return the mesh, made again if its periodic sides do not match. All later ones do."""
-        pairs = periodic_pairs(self._case)
-        if pairs and isinstance(self._geometry, StlGeometry):
+        geometry, gmsh = self._geometry, self._gmsh
+        if not (pairs := periodic_pairs(self._case)):
+            return arrays
+        if isinstance(geometry, StlGeometry):
             raise InputError(
                 f"boundary.{pairs[0][1]}.periodic: the sides of an STL file cannot be meshed "
                 "alike. Export the drawing as STEP"
             )
-        if not match_sides(self._gmsh, sides, pairs):
+        if geometry.has_sizes and sides_match(gmsh, sides, pairs):
+            self._before_remeshing = partial(copy_sides, gmsh, sides, pairs)
             return arrays
-        if self._geometry.is_meshed:
+        copy_sides(gmsh, sides, pairs)
+        if not geometry.has_sizes:
+            return self._sound_mesh(self._wished)[0]
+        if geometry.is_meshed:
             reason = "it is meshed anew, so that its periodic sides match"
             unused("the .geo file's own meshing", reason)
+        gmsh.model.mesh.generate(geometry.dim)
         return self._read()[0]
 
     def remesh(self, sizes: Sizes) -> MeshArrays:
@@ -110,6 +113,7 @@ class Mesher:
 
         No cell is larger than the user or the drawing's shape allows.
         """
+        self._before_remeshing()
         scale = self._model.scale
         sizes = Sizes(sizes.points / scale, sizes.sizes / scale, sizes.largest / scale)
         return self._sound_mesh(sizes & self._limits)[0]
@@ -117,6 +121,16 @@ class Mesher:
     @cached_property
     def _shape(self) -> FirstSizes:
         return first_sizes(self._geometry)
+
+    @cached_property
+    def _wished(self) -> Sizes:
+        """The sizes that the drawing's shape asks for, up to `mesh.size` if that can fit."""
+        wished, dim = self._shape.wished, self._geometry.dim
+        if (size := self._case.mesh.size) is None:
+            return wished
+        cells = CELLS_IN_A_BOX[dim] * self._shape.volume / size**dim
+        self._capacity.check(cells, dim, "mesh.size", "Ask for larger cells")
+        return replace(wished, largest=min(size, wished.largest))
 
     @cached_property
     def _limits(self) -> Sizes:
@@ -129,26 +143,33 @@ class Mesher:
         return needed & Sizes.covering(corners, given, float(given.max()))
 
     def _sound_mesh(self, sizes: Sizes) -> tuple[MeshArrays, Labels]:
-        """Mesh with a size field, which is lowered wherever curving the cells would pinch them."""
+        """Mesh with a size field. While curving the cells pinches some, try what leaves fewer."""
+        best, optimise = self._generate(sizes, optimise=False), False
+        if self._geometry.dim == 3 and (count := len(self._pinched(best[0]))):
+            other = self._generate(sizes, optimise=True)
+            if optimise := len(self._pinched(other[0])) < count:
+                best = other
         for _ in range(_TRIES):
-            self._generate(sizes)
-            arrays, labels = self._read()
-            if not len(corners := self._pinched(arrays)):
+            if not len(corners := self._pinched(best[0])):
                 break
-            if self._geometry.dim == 3 and not self._gmsh.option.getNumber(_NETGEN):
-                self._gmsh.option.setNumber(_NETGEN, 1)
-                continue
             closer = _CLOSER * np.minimum(sizes(corners.mean(axis=1)), simplex.diameters(corners))
             sizes &= Sizes.covering(corners, closer, sizes.largest)
-        return arrays, labels
+            other = self._generate(sizes, optimise)
+            if len(self._pinched(other[0])) >= len(corners):
+                break
+            best = other
+        return best
 
     def _pinched(self, arrays: MeshArrays) -> Array:
         """Return the corners of the cells that their curved edges pinch, in the drawing's units."""
         shapes = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
         return np.asarray(shapes.corners[are_pinched(shapes)] / self._model.scale)
 
-    def _generate(self, sizes: Sizes) -> None:
-        """Let gmsh mesh the drawing with a size field, which it gets as an octree."""
+    def _generate(self, sizes: Sizes, optimise: bool) -> tuple[MeshArrays, Labels]:
+        """Return gmsh's mesh for a size field, which it gets as an octree.
+
+        With `optimise`, Netgen removes the slivers that have two facets on one curved face.
+        """
         gmsh, geometry = self._gmsh, self._geometry
         kind, order = _BOXES[geometry.dim]
         corners, values = sizes.octree(*geometry.box[:, geometry.axes])
@@ -158,8 +179,10 @@ class Mesher:
         gmsh.view.addListData(view, kind, len(rows), rows.ravel())
         gmsh.model.mesh.field.setNumber(field, "ViewTag", view)
         gmsh.model.mesh.field.setAsBackgroundMesh(field)
-        set_options(self._model, _BY_THE_FIELD | {"Mesh.MeshSizeMax": sizes.largest})
+        own = {"Mesh.MeshSizeMax": sizes.largest, "Mesh.OptimizeNetgen": optimise}
+        set_options(self._model, _BY_THE_FIELD | own)
         gmsh.model.mesh.generate(geometry.dim)
+        return self._read()
 
     def _read(self) -> tuple[MeshArrays, Labels]:
         """Return the mesh that gmsh has now."""

@@ -13,18 +13,18 @@ _ALIKE = 1e-4
 """The bounding boxes of an entity and its copy agree to this share of the side's extent."""
 
 
-def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> bool:
-    """Mesh the model again, with each image a copy of its origin, unless they already match.
-
-    Structured meshes mostly do, and gmsh cannot copy their sides. Returns whether it has meshed.
-    """
+def sides_match(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> bool:
+    """Tell whether the periodic sides' meshes match, as those of structured meshes mostly do."""
     dim = gmsh.model.getDimension()
-    sides = [
-        [groups.find(name, f"boundary.{pair[1]}.periodic", "boundary group") for name in pair]
-        for pair in pairs
-    ]
-    if all(_meshes_match(gmsh, dim - 1, *entities) for entities in sides):
-        return False
+    return all(_meshes_match(gmsh, dim - 1, *entities) for entities in _entities(groups, pairs))
+
+
+def copy_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> None:
+    """Drop the mesh, and make each image a copy of its origin in all later ones.
+
+    gmsh cannot do that for the sides of a structured mesh.
+    """
+    dim, sides = gmsh.model.getDimension(), _entities(groups, pairs)
     gmsh.model.mesh.clear()
     for pair, (origin, image) in zip(pairs, sides, strict=True):
         one, other = (
@@ -41,8 +41,13 @@ def match_sides(gmsh: Any, groups: Groups, pairs: list[tuple[str, str]]) -> bool
             raise different_shapes(*pair)
         masters = [origin[row] for row in apart.argmin(axis=1)]
         gmsh.model.mesh.setPeriodic(dim - 1, image, masters, transform.ravel())
-    gmsh.model.mesh.generate(dim)
-    return True
+
+
+def _entities(groups: Groups, pairs: list[tuple[str, str]]) -> list[list[list[int]]]:
+    return [
+        [groups.find(name, f"boundary.{pair[1]}.periodic", "boundary group") for name in pair]
+        for pair in pairs
+    ]
 
 
 def _meshes_match(gmsh: Any, dim: int, origin: list[int], image: list[int]) -> bool:
