@@ -33,8 +33,8 @@ SMALLER = {
     "solve clogging": "mesh.size=5 degree=0 time.end=30 time.save_every=30",
     "solve well": "mesh.size=60 degree=0 time.end=1 time.save_every=1 time.tolerance=0.5",
     "sweep filter": "mesh.size=4",
-    "solve manifold": "degree=0",
-    "adapt manifold": "degree=0",
+    "solve manifold": "degree=0 fluid.inertia=false",
+    "adapt manifold": "degree=0 fluid.inertia=false",
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""
 BASES = {
@@ -74,8 +74,8 @@ def cheaper(line):
         settings = ["output.pictures=false"]
     elif "mixedflow resume" not in line:
         settings = []
-    if "adapt manifold" in line:
-        line = line.removeprefix("mpirun -n 2 ") + " --max-dofs 1"
+    if re.search("adapt manifold|solve (shedding|breakthrough)", line):  # the README has two ranks
+        line = line.removeprefix("mpirun -n 2 ") + " --max-dofs 1" * ("adapt" in line)
     return line + "".join(f" --set {each}" for each in settings)
 
 

@@ -97,6 +97,7 @@ def test_a_file_that_is_cut_short_is_refused(suffix):
         loaded(drawn(text[: len(text) // 5], f"part.{suffix}"))
 
 
+@pytest.mark.filterwarnings("ignore:overflow")  # meshio tries a text as binary first
 def test_an_stl_file_s_round_pipe_stays_round():
     with saved("pipe.stl"):
         occ.addCylinder(0, 0, 0, 2, 0, 0, 1)

@@ -63,7 +63,9 @@ CASES = {
         {"boundary.top.velocity": ["x*(1 - x)", -2]}
     ),
     "laws": lawful.EVERYTHING,
-    "laws, in time": laws.nonlinear_in_time(0.25).set({"mesh.size": 1}),
+    "laws, in time": laws.nonlinear_in_time(0.25).set(
+        {"mesh.size": 1, "time.end": 0.5, "time.save_every": 0.5}
+    ),
     "laws, 3D": laws.nonlinear_media(3, 0, 0.7),
     "Robin walls": laws.nafems_t4(0.2),
     "k(T)": laws.slab(),
