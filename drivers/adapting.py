@@ -24,10 +24,10 @@ from ..results.figures.overview import estimator_label
 from ..results.figures.trust import joined
 from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
-from ..solvers.sizing import most_unknowns
+from ..solvers.sizing import most_unknowns, plan
 from .steps import next_mesh
 from .steps.goals import ROUNDING, Goal, Tolerance, furthest, joint_shares, summarised
-from .steps.level import Outcome
+from .steps.level import Level, Outcome
 from .steps.study import CaseLike, Out, Study, studying
 
 log = logging.getLogger("mixedflow")
@@ -116,7 +116,7 @@ def _refine_until(
                 break
         del level, outcome
         level = study.level()
-        if target.max_dofs and count_unknowns(study.comm, level.problems()) > target.max_dofs:
+        if not target.admits(level):
             break
     if tolerance and not reached:
         _warn(result, *target.shortfall(result))
@@ -153,7 +153,7 @@ class _Strategy(ABC):
     """A way to judge a study's levels, and to refine them."""
 
     def __init__(self, study: Study, tolerance: Tolerance, max_dofs: int | None) -> None:
-        self._study, self._tolerance, self.max_dofs = study, tolerance, max_dofs
+        self._study, self._tolerance, self._max_dofs = study, tolerance, max_dofs
         self.obstacle = ""
         """A sentence on why more refinement is of no use, once that is known."""
 
@@ -168,6 +168,18 @@ class _Strategy(ABC):
     @abstractmethod
     def shortfall(self, result: Result) -> list[str]:
         """Return the sentences that say that the tolerance was not reached, and why."""
+
+    def admits(self, level: Level) -> bool:
+        """Tell whether the next level is within the limit on the unknowns, and fits the memory."""
+        study, problems = self._study, level.problems()
+        if self._max_dofs and count_unknowns(study.comm, problems) > self._max_dofs:
+            return False
+        try:
+            for problem in problems:
+                plan(study.comm, problem, study.tables.solver.linear, level.scheme.iterative)
+        except InputError as refusal:
+            self.obstacle = f"For the next {refusal}"
+        return not self.obstacle
 
     def _bisect(self, domain: Domain, marked: Array) -> bool:
         """Split the marked cells, unless one is too small for that. Tell whether it did."""

@@ -10,6 +10,7 @@ from drawings import step_flow
 from mixedflow import Case, InputError
 from mixedflow.drivers import adapting
 from mixedflow.results.figures.uncertainty import remeshed_goal_bar
+from mixedflow.solvers import sizing
 
 FLOOR = Case(
     mesh={"geometry": "rectangle", "size": 0.25, "parameters": {"length": 2}},
@@ -36,12 +37,13 @@ def test_a_thin_layer_gets_stretched_cells_and_a_higher_degree():
 
 
 def test_several_goals_are_all_reached():
-    goals = ["pressure_drop.inlet.outlet", "force.walls.y"]
+    goals = ["flow.outlet", "rms_velocity"]
     result = mixedflow.adapt("step", goal=goals, tolerance=5e-3, quiet=True)
     assert [each["name"] for each in result.summary["goals"]] == goals
     for name in goals:
         assert result.summary["uncertainty"][name] <= 5e-3 * abs(result.figures[name])
     assert result.summary["goal"]["reached"]
+    assert len(result.history) > 2
 
 
 def test_a_goal_that_is_zero_leaves_the_cells_to_the_others():
@@ -49,7 +51,8 @@ def test_a_goal_that_is_zero_leaves_the_cells_to_the_others():
         found = mixedflow.adapt("step", goal=goals, tolerance=1e-2, max_dofs=8000, quiet=True)
         return [row["cells"] for row in found.history]
 
-    assert cells("flow.walls", "pressure_drop.inlet.outlet") == cells("pressure_drop.inlet.outlet")
+    assert len(alone := cells("flow.outlet")) > 2
+    assert cells("flow.walls", "flow.outlet") == alone
 
 
 def test_an_absolute_tolerance_needs_a_goal():
@@ -66,6 +69,13 @@ def test_a_3d_drawing_is_meshed_anew_until_the_memory_is_full(monkeypatch):
     assert {row["degree"] for row in result.history} == {0}
     assert "NOT reached" in result.summary["warning"]
     assert "0.18 GB of memory here hold about 20,000 unknowns" in result.summary["warning"]
+
+
+def test_a_level_that_would_not_fit_the_memory_ends_the_study_with_a_result(monkeypatch):
+    monkeypatch.setattr(sizing, "memory_limit", lambda comm: 2.25e8)
+    result = mixedflow.adapt("step", goal="flow.outlet", tolerance=1e-9, quiet=True)
+    assert len(result.history) > 1
+    assert "For the next mesh: this needs about" in result.summary["warning"]
 
 
 @pytest.mark.parametrize(
