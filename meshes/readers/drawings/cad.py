@@ -12,7 +12,8 @@ from ....cases.tables.mesh import IGES, STEP, Mesh
 from ..gmsh_model import Model, new_folder
 from ..gmsh_session import GmshError
 from ..text import UnreadableError, as_string, plain_text, plain_utf8
-from .geometry import Geometry, add_groups, note_no_unit
+from .geometry import Geometry, note_no_unit
+from .gmsh_calls import add_groups
 from .joining import Names, joined, sewn
 from .step_text import StepText
 

@@ -13,7 +13,7 @@ from ...graphs import components
 from ..gmsh_model import Model
 from ..gmsh_session import GmshError
 from ..text import UnreadableError
-from .geometry import add_bodies, rough_mesh
+from .gmsh_calls import add_bodies, rough_mesh
 from .shells import bodies_of, check_closed
 
 log = logging.getLogger("mixedflow")

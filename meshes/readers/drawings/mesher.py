@@ -22,7 +22,7 @@ from ..elements import bow_to_geometry
 from ..gmsh_import import import_model
 from . import cad, script
 from .first_sizes import FirstSizes, first_sizes
-from .geometry import set_options
+from .gmsh_calls import set_options
 from .periodic_sides import copy_sides, sides_match
 from .stl.geometry import StlGeometry
 

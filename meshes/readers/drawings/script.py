@@ -13,7 +13,8 @@ from ..gmsh_model import Model
 from ..gmsh_session import Session
 from .forecast import Watch
 from .geo_scripts import SPLITS, Script
-from .geometry import Geometry, meshed_faces
+from .geometry import Geometry
+from .gmsh_calls import meshed_faces
 
 _STRUCTURING = re.compile(r"\b(Transfinite|Layers|Recombine\w*|BoundaryLayer|Compound)\b")
 _SIZING = re.compile(

@@ -15,7 +15,8 @@ from ....sizes import Sizes
 from ...gmsh_model import Model
 from ...text import UnreadableError
 from .. import rays
-from ..geometry import ROUGHLY_AROUND, TRIANGLE, Geometry, add_bodies, add_groups, note_no_unit
+from ..geometry import Geometry, note_no_unit
+from ..gmsh_calls import ROUGHLY_AROUND, TRIANGLE, add_bodies, add_groups
 from ..shells import Body, bodies_of, check_closed, oriented
 from ..triangulation import Triangulation
 from .file import read_triangles
