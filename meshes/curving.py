@@ -48,6 +48,8 @@ _ONE_SIDE = 0.999
 """Unit vectors count as pointing the same way if their mean is longer than this."""
 _NEEDLE = 0.5
 """A triangle is a needle if its shortest edge is below this share of the next."""
+_FEW = 1e-3
+"""So small a share of a drawing's cells may be made straighter without a warning."""
 _HALVINGS = 3
 """A bow that is still too large after so many halvings is dropped."""
 
@@ -178,9 +180,12 @@ def mend(tagged: TaggedMesh) -> TaggedMesh:
             )
         return bent
     centres = gather(tagged.comm, cell_shapes(bent).corners[pinched].mean(axis=1))
-    log.warning(
+    cells = tagged.mesh.topology.index_map(tagged.mesh.topology.dim).size_global
+    is_slight = tagged.labels.remesh is not None and len(centres) < _FEW * cells
+    log.log(
+        logging.INFO if is_slight else logging.WARNING,
         f"mesh: {len(centres)} curved cell(s) would be inverted, and are made straighter; one is "
-        f"at {place(min(centres, key=tuple))}. A finer mesh there follows the geometry better"
+        f"at {place(min(centres, key=tuple))}. A finer mesh there follows the geometry better",
     )
     return _flatten(bent)
 
