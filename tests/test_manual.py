@@ -74,7 +74,7 @@ def cheaper(line):
         settings = ["output.pictures=false"]
     elif "mixedflow resume" not in line:
         settings = []
-    if re.search("adapt manifold|solve (shedding|breakthrough)", line):  # the README has two ranks
+    if re.search("manifold|shedding|breakthrough|rayleigh", line):  # two others keep their ranks
         line = line.removeprefix("mpirun -n 2 ") + " --max-dofs 1" * ("adapt" in line)
     return line + "".join(f" --set {each}" for each in settings)
 

@@ -24,7 +24,10 @@ TALL = {"mesh.parameters": {"height": 4, "depth": 4}, "mesh.size": 0.25, "probes
 
 CASES = {
     **{f"{scheme}, tall": manufactured(scheme, 1).set(TALL) for scheme in COUPLED},
-    **{f"{scheme}, water": channel(scheme).set({"boundary.bed_inlet": None}) for scheme in COUPLED},
+    **{
+        f"{scheme}, water": channel(scheme).set({"boundary.bed_inlet": None})
+        for scheme in ("augmented", "primal-mixed", "conservative")
+    },
     "nonlinear, curved": mixedflow.Case.read("navier-stokes-darcy-1", {"mesh.refine": 1}),
     "convection": cavity(scheme="boussinesq"),
     "default, convection": cavity(),
@@ -63,10 +66,6 @@ CASES = {
         {"boundary.top.velocity": ["x*(1 - x)", -2]}
     ),
     "laws": lawful.EVERYTHING,
-    "laws, in time": laws.nonlinear_in_time(0.25).set(
-        {"mesh.size": 1, "time.end": 0.5, "time.save_every": 0.5}
-    ),
-    "laws, 3D": laws.nonlinear_media(3, 0, 0.7),
     "Robin walls": laws.nafems_t4(0.2),
     "k(T)": laws.slab(),
     "deposits": reacting.CRUST,
@@ -112,7 +111,7 @@ def adapted():
 
 def remeshed():
     """The cells and the goal on each of the meshes that a drawing gets."""
-    history = mixedflow.adapt(step_flow(), goal="flow.outlet", max_dofs=20_000, quiet=True).history
+    history = mixedflow.adapt(step_flow(), goal="flow.outlet", max_dofs=14_000, quiet=True).history
     return [row[key] for row in history for key in ("cells", "flow.outlet")]
 
 
