@@ -21,6 +21,7 @@ from .shapes import Shapes
 from .tagged import (
     IN_LAYER,
     UNTAGGED,
+    MeshArrays,
     Snap,
     TaggedMesh,
     chord_midpoints,
@@ -59,6 +60,11 @@ def cell_shapes(tagged: TaggedMesh) -> Shapes:
     mesh = tagged.mesh
     corners = vertex_coordinates(mesh)[connectivity(mesh, mesh.topology.dim, 0)]
     return Shapes(corners, tagged.cell_data.get(BOWS))
+
+
+def shapes_of(arrays: MeshArrays) -> Shapes:
+    """Return the maps from the reference cell to the cells of a mesh that is still in arrays."""
+    return Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
 
 
 def curved_mesh(tagged: TaggedMesh) -> dolfinx_mesh.Mesh:

@@ -10,6 +10,8 @@ import numpy as np
 from ..cases.arrays import Array
 
 CELLS = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
+ASKEW = np.sqrt([7.0, 3.0, 2.0])
+"""A direction along which no two vertices of a drawn facet are level."""
 
 
 def reference_vertices(dim: int) -> Array:
@@ -19,6 +21,14 @@ def reference_vertices(dim: int) -> Array:
 def edge_vertices(dim: int) -> Array:
     """Return the two vertices of each edge of the reference simplex, in Basix's order."""
     return np.array(basix.topology(CELLS[dim])[1])
+
+
+def edge_table(dim: int) -> Array:
+    """Return the number of the edge between each two vertices, with −1 on the diagonal."""
+    first, second = edge_vertices(dim).T
+    table = np.full((dim + 1, dim + 1), -1)
+    table[first, second] = table[second, first] = np.arange(len(first))
+    return table
 
 
 def reference_midpoints(dim: int) -> Array:
@@ -123,6 +133,28 @@ def perpendicular(edges: Array) -> Array:
     if edges.shape[-1] == 2:
         return edges[..., 0, ::-1] * [1.0, -1.0]
     return np.cross(edges[..., 0, :], edges[..., 1, :])
+
+
+def nearest_on(points: Array, corners: Array) -> Array:
+    """Return the nearest point on each segment or triangle, (..., vertex, coordinate)."""
+    start, edges = corners[..., 0, :], corners[..., 1:, :] - corners[..., :1, :]
+    if edges.shape[-2] == 1:
+        edge = edges[..., 0, :]
+        along = np.vecdot(points - start, edge) / np.vecdot(edge, edge).clip(1e-300)
+        return np.asarray(start + along.clip(0, 1)[..., None] * edge)
+    normal = unit(perpendicular(edges))
+    in_plane = points - np.vecdot(points - start, normal)[..., None] * normal
+    arms = corners - in_plane[..., None, :]
+    turns = np.vecdot(np.cross(arms, np.roll(arms, -1, axis=-2)), normal[..., None, :])
+    on_edges = nearest_on(points[..., None, :], corners[..., edge_vertices(2), :])
+    inside = (turns > 0).all(axis=-1, keepdims=True)
+    return np.where(inside, in_plane, nearest_of(points, on_edges))
+
+
+def nearest_of(points: Array, candidates: Array) -> Array:
+    """Return the nearest of each point's candidates, (..., candidate, coordinate)."""
+    best = np.linalg.norm(candidates - points[..., None, :], axis=-1).argmin(axis=-1)
+    return np.take_along_axis(candidates, best[..., None, None], axis=-2)[..., 0, :]
 
 
 class Sides:

@@ -11,6 +11,7 @@ import numpy as np
 from ..cases.arrays import Array
 from ..cases.errors import InputError, place
 from ..cases.tables.schema import Tables
+from . import simplex
 from .baffles import layer_patches
 from .graphs import components, twins
 from .parallel import gather, global_indices, preceding, together, total
@@ -22,8 +23,6 @@ _ALIKE = 1e-6
 """Areas that differ by less than this share are equal, whatever the rounding."""
 _NO_DIRECTION = 0.05
 """A sheet whose mean unit normal is shorter than this goes round something, as a tube does."""
-_ASKEW = np.sqrt([7.0, 3.0, 2.0])
-"""A direction that no drawn facet is parallel to. It decides between sides that are all alike."""
 
 
 class LayerFacets:
@@ -103,7 +102,9 @@ class LayerFacets:
         share = np.bincount(chamber, areas)[chamber] / np.bincount(number, areas)[number]
         facing = _facing(_sheets(vertices, twin, number), corners.mean(axis=1), areas, normals)
         # The front is the twin with the lower key, in the first column in which they differ.
-        keys = np.column_stack([medium, place_in_case, -share, -facing, -normals @ _ASKEW[:dim]])
+        keys = np.column_stack(
+            [medium, place_in_case, -share, -facing, -normals @ simplex.ASKEW[:dim]]
+        )
         leads = keys - keys[twin]
         first = (np.abs(leads) > _ALIKE).argmax(axis=1)
         own = preceding(tagged.comm, int(mine.sum())) + np.arange(mine.sum())

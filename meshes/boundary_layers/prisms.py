@@ -10,7 +10,7 @@ from ..curving import BOWS
 from ..tagged import FORMER_CENTRE, IN_LAYER, UNTAGGED, MeshArrays, Stack
 from .columns import Columns
 from .fitting import Fit
-from .surfaces import edge_table, ridge_corners
+from .surfaces import ridge_corners
 
 
 def fill(columns: Columns, fit: Fit, stacks: Sequence[Stack]) -> MeshArrays:
@@ -82,7 +82,7 @@ def _parallel_bows(wall_bows: Array, corners: Array) -> Array:
     """
     dim = wall_bows.shape[2]
     ends = corners[:, simplex.edge_vertices(dim)]
-    below = edge_table(dim - 1)[ends[..., 0], ends[..., 1]]
+    below = simplex.edge_table(dim - 1)[ends[..., 0], ends[..., 1]]
     return wall_bows[np.arange(len(below))[:, None], below] * (below >= 0)[..., None]
 
 

@@ -13,8 +13,6 @@ from ..shapes import Shapes
 from ..tagged import UNTAGGED, Labels, MeshArrays
 
 NONE = -1
-_ASKEW = np.sqrt([7.0, 3.0, 2.0])
-"""A direction along which no two vertices of a drawn facet are level."""
 _ON_THE_GEOMETRY = 1e-5
 """A facet is flat if it misses the true surface by less than this share of its size."""
 
@@ -31,7 +29,7 @@ class Surfaces:
         self.cell, self.opposite, self.patch, self.twin = _find_sides(arrays, labels)
         """Its cell, that cell's other corner, its patch, and the other side of an inner facet."""
         local = simplex.facet_vertices(self.dim)[self.opposite]
-        ranks = np.argsort(np.argsort(arrays.points @ _ASKEW[: self.dim], kind="stable"))
+        ranks = np.argsort(np.argsort(arrays.points @ simplex.ASKEW[: self.dim], kind="stable"))
         order = np.argsort(ranks[arrays.cells[self.cell[:, None], local]], axis=1)
         self._local = np.take_along_axis(local, order, axis=1)
         self.shapes = Shapes(arrays.points[self.at_corners(arrays.cells)], self._bows())
@@ -68,7 +66,7 @@ class Surfaces:
         if (bows := self.arrays.cell_data.get(BOWS)) is None:
             return None
         ends = self._local[:, simplex.edge_vertices(self.dim - 1)]
-        return bows[self.cell[:, None], edge_table(self.dim)[ends[..., 0], ends[..., 1]]]
+        return bows[self.cell[:, None], simplex.edge_table(self.dim)[ends[..., 0], ends[..., 1]]]
 
     def _images(self, labels: Labels) -> Array:
         images, centres = np.full(len(self), NONE), self.shapes.corners.mean(axis=1)
@@ -96,14 +94,6 @@ class Surfaces:
 def ridge_corners(dim: int) -> Array:
     """Return the corners of the ridge opposite each corner of a facet, in rising order."""
     return np.array(list(combinations(range(dim), dim - 1)))[::-1]
-
-
-def edge_table(dim: int) -> Array:
-    """Return the number of the edge between each two vertices of a simplex, or `NONE`."""
-    first, second = simplex.edge_vertices(dim).T
-    table = np.full((dim + 1, dim + 1), NONE)
-    table[first, second] = table[second, first] = np.arange(len(first))
-    return table
 
 
 def _find_sides(arrays: MeshArrays, labels: Labels) -> tuple[Array, Array, Array, Array]:

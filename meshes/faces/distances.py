@@ -4,12 +4,11 @@ import numpy as np
 
 from ...cases.arrays import Array
 from .. import simplex
+from ..refinement.splitting import CHILDREN
 from ..shapes import Shapes
 
 _HALVINGS = 3
 """A curved facet is measured as flat pieces, with each edge halved so many times."""
-_CHILDREN = {1: [[0, 2], [2, 1]], 2: [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]}
-"""The halves of a facet, by its vertices and then the midpoints of its edges."""
 _ON_A_FACET = 1e-6
 """The tolerance, in barycentric coordinates, within which a point on a facet is in its cell."""
 
@@ -17,11 +16,7 @@ _ON_A_FACET = 1e-6
 def distances(facets: Shapes, point: Array) -> Array:
     """Return the distance of a point from each facet."""
     pieces = flat_pieces(facets, _HALVINGS)
-    return (
-        _from_flat(pieces.reshape(-1, *pieces.shape[2:]) - point)
-        .reshape(pieces.shape[:2])
-        .min(axis=1)
-    )
+    return np.linalg.norm(simplex.nearest_on(point, pieces) - point, axis=2).min(axis=1)
 
 
 def bounds(shapes: Shapes, point: Array) -> tuple[Array, Array]:
@@ -53,18 +48,5 @@ def flat_pieces(facets: Shapes, halvings: int) -> Array:
     pieces = simplex.reference_vertices(dim)[None]
     for _ in range(0 if facets.bows is None else halvings):
         nodes = np.concatenate([pieces, Shapes(pieces).midpoints], axis=1)
-        pieces = nodes[:, _CHILDREN[dim]].reshape(-1, dim + 1, dim)
+        pieces = nodes[:, CHILDREN[dim]].reshape(-1, dim + 1, dim)
     return facets.points(pieces.reshape(-1, dim)).reshape(len(facets), len(pieces), dim + 1, -1)
-
-
-def _from_flat(corners: Array) -> Array:
-    """Return the distance of the origin from each flat simplex: from its inside, or its rim."""
-    count = corners.shape[1]
-    if count == 1:
-        return np.linalg.norm(corners[:, 0], axis=1)
-    rim = np.min([_from_flat(np.delete(corners, i, axis=1)) for i in range(count)], axis=0)
-    edges = corners[:, 1:] - corners[:, :1]
-    reference = np.linalg.solve(edges @ edges.mT, -edges @ corners[:, :1].mT).mT
-    foot = (corners[:, :1] + reference @ edges)[:, 0]
-    inside = simplex.barycentric(reference[:, 0]).min(axis=1) >= 0
-    return np.where(inside, np.linalg.norm(foot, axis=1), rim)

@@ -8,9 +8,10 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import place
 from .. import simplex
+from ..curving import shapes_of
 from ..shapes import Shapes
 from ..tagged import MeshArrays
-from .facets import cell_shapes, side_shapes, sides_of
+from .facets import side_shapes, sides_of
 
 _SLACK = 1e-6
 """Places are the same if they are this share of the drawing's extent apart."""
@@ -106,7 +107,7 @@ class Drawing:
     @cached_property
     def bodies(self) -> Pieces:
         arrays = self.arrays
-        return Pieces.of(arrays.cell_patch, arrays.cells, cell_shapes(arrays), self.scale)
+        return Pieces.of(arrays.cell_patch, arrays.cells, shapes_of(arrays), self.scale)
 
     @cached_property
     def beside(self) -> Array:

@@ -30,10 +30,6 @@ def sides_of(cells: Array, facets: Array) -> Array:
     return near[order[np.column_stack([first, end - 1])]]
 
 
-def cell_shapes(arrays: MeshArrays) -> Shapes:
-    return Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
-
-
 def side_shapes(arrays: MeshArrays, sides: Array) -> tuple[Array, Shapes]:
     """Return the vertices of some sides, and their shapes, which are curved as their cells are."""
     dim = arrays.points.shape[1]
@@ -43,6 +39,6 @@ def side_shapes(arrays: MeshArrays, sides: Array) -> tuple[Array, Shapes]:
     if BOWS not in arrays.cell_data:
         return vertices, Shapes(arrays.points[vertices])
     ends = corners[:, simplex.edge_vertices(dim - 1)]
-    edges = (ends[:, :, None] == simplex.edge_vertices(dim)).all(axis=3).argmax(axis=2)
+    edges = simplex.edge_table(dim)[ends[..., 0], ends[..., 1]]
     bows = arrays.cell_data[BOWS][cell[:, None], edges[local]]
     return vertices, Shapes(arrays.points[vertices], bows)

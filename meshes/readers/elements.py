@@ -9,7 +9,7 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import InputError
 from .. import simplex
-from ..curving import BOWS, snap_edges
+from ..curving import BOWS, shapes_of, snap_edges
 from ..shapes import Shapes
 from ..tagged import Groups, MeshArrays, Snap
 from .diagonals import along_the_cells
@@ -218,7 +218,7 @@ def bow_to_geometry(arrays: MeshArrays, snap: Snap) -> None:
     )
     facet_names, cell_names = (each @ [len(arrays.points), 1] for each in (of_facets, of_cells))
     names, snapped = snap_edges(snap, facet_names, arrays.points[arrays.facets], arrays.facet_patch)
-    midpoints = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS)).midpoints
+    midpoints = shapes_of(arrays).midpoints
     tagged = np.isin(cell_names, names)
     midpoints[tagged] = snapped[np.searchsorted(names, cell_names[tagged])]
     bow(arrays, midpoints)

@@ -9,9 +9,8 @@ import numpy as np
 from ...cases.arrays import Array
 from .. import simplex
 
-# The children, as nodes of their parent.
-_HALVES = [[0, 2], [2, 1]]
-_QUARTERS = [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]
+CHILDREN = {1: [[0, 2], [2, 1]], 2: [[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]]}
+"""The children of a line and of a triangle, as nodes of their parent."""
 _TIPS = [[0, 9, 8, 7], [9, 1, 6, 5], [8, 6, 2, 4], [7, 5, 4, 3]]
 # Without its tips, a tetrahedron is an octahedron. Each diagonal has a ring of nodes around it.
 _DIAGONALS = np.array([[4, 9], [5, 8], [6, 7]])
@@ -32,7 +31,7 @@ def split_evenly(nodes: Array, points: Array) -> tuple[Array, Array]:
     """Split each simplex into 2^d (red refinement). Return the children's vertices and parents."""
     dim, rows = _DIMENSION[nodes.shape[1]], np.arange(len(nodes))
     if dim < 3:
-        children = nodes[:, _HALVES if dim == 1 else _QUARTERS]
+        children = nodes[:, CHILDREN[dim]]
     else:
         # A tetrahedron's core is cut along its shortest diagonal.
         ends = points[nodes[:, _DIAGONALS]]
@@ -69,10 +68,9 @@ def _midpoint_table(dim: int) -> Array:
 
     Where there is none, the entry is 0: a vertex, which has no priority.
     """
-    first, second = simplex.edge_vertices(dim).T
-    table = np.zeros((dim + 1 + len(first),) * 2, dtype=np.int64)
-    table[first, second] = table[second, first] = dim + 1 + np.arange(len(first))
-    return table
+    edges = simplex.edge_table(dim)
+    table = np.where(edges < 0, 0, dim + 1 + edges)
+    return np.pad(table, (0, edges.max() + 1))
 
 
 def _halves(pieces: Array, edge: Array, midpoints: Array) -> Array:
@@ -88,7 +86,7 @@ def _halves(pieces: Array, edge: Array, midpoints: Array) -> Array:
 
 def macro_cells(dim: int) -> Array:
     """Return the corners of the reference sub-cells on which Basix's macro elements are smooth."""
-    return reference_nodes(dim)[np.array(_QUARTERS) if dim == 2 else _EIGHTHS[1]]
+    return reference_nodes(dim)[np.array(CHILDREN[2]) if dim == 2 else _EIGHTHS[1]]
 
 
 def reference_nodes(dim: int) -> Array:

@@ -13,9 +13,8 @@ from ....cases.tables.schema import Tables
 from ....cases.unused import unused
 from ... import simplex
 from ...capacity import Capacity
-from ...curving import BOWS, are_pinched
+from ...curving import are_pinched, shapes_of
 from ...periodic import periodic_pairs
-from ...shapes import Shapes
 from ...sizes import CELLS_IN_A_BOX, Sizes, cell_sizes
 from ...tagged import Groups, Labels, MeshArrays
 from ..elements import bow_to_geometry
@@ -162,7 +161,7 @@ class Mesher:
 
     def _pinched(self, arrays: MeshArrays) -> Array:
         """Return the corners of the cells that their curved edges pinch, in the drawing's units."""
-        shapes = Shapes(arrays.points[arrays.cells], arrays.cell_data.get(BOWS))
+        shapes = shapes_of(arrays)
         return np.asarray(shapes.corners[are_pinched(shapes)] / self._model.scale)
 
     def _generate(self, sizes: Sizes, optimise: bool) -> tuple[MeshArrays, Labels]:

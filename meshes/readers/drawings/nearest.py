@@ -64,7 +64,9 @@ class _Search:
         wanted = range(1, min(_CANDIDATES, len(self._corners)) + 1)
         near = self._tree.query(np.column_stack([points, self._apart * ranks]), wanted)[1]
         near = np.where(self._ranks[near] == ranks[:, None], near, near[:, :1])
-        result[known] = _nearest_of(points, _on_simplices(points[:, None], self._corners[near]))
+        result[known] = simplex.nearest_of(
+            points, simplex.nearest_on(points[:, None], self._corners[near])
+        )
         return result
 
 
@@ -83,25 +85,3 @@ def _shortened(corners: Array, longest: float) -> tuple[Array, Array]:
         corners, origins = np.concatenate(halves), np.tile(origins[~short], 2)
     pieces, parents = map(np.concatenate, zip(*done, strict=True))
     return pieces, parents
-
-
-def _on_simplices(points: Array, corners: Array) -> Array:
-    """Return the nearest point on each segment or triangle, (..., vertex, coordinate)."""
-    start, edges = corners[..., 0, :], corners[..., 1:, :] - corners[..., :1, :]
-    if edges.shape[-2] == 1:
-        edge = edges[..., 0, :]
-        along = np.vecdot(points - start, edge) / np.vecdot(edge, edge).clip(1e-300)
-        return np.asarray(start + along.clip(0, 1)[..., None] * edge)
-    normal = simplex.unit(simplex.perpendicular(edges))
-    in_plane = points - np.vecdot(points - start, normal)[..., None] * normal
-    arms = corners - in_plane[..., None, :]
-    turns = np.vecdot(np.cross(arms, np.roll(arms, -1, axis=-2)), normal[..., None, :])
-    on_edges = _on_simplices(points[..., None, :], corners[..., simplex.edge_vertices(2), :])
-    inside = (turns > 0).all(axis=-1, keepdims=True)
-    return np.where(inside, in_plane, _nearest_of(points, on_edges))
-
-
-def _nearest_of(points: Array, candidates: Array) -> Array:
-    """Return the nearest of each point's candidates, (..., candidate, coordinate)."""
-    best = np.linalg.norm(candidates - points[..., None, :], axis=-1).argmin(axis=-1)
-    return np.take_along_axis(candidates, best[..., None, None], axis=-2)[..., 0, :]
