@@ -18,7 +18,6 @@ from ..meshes.capacity import memory_limit
 from ..meshes.domain import Domain
 from ..meshes.parallel import largest, place_of_largest
 from ..meshes.refinement.marking import mark
-from ..meshes.regions import FLUID
 from ..meshes.remeshing import split
 from ..results.figures.overview import estimator_label
 from ..results.figures.trust import joined
@@ -187,7 +186,7 @@ class _Strategy(ABC):
             self.obstacle = f"The solution is singular at {place(singular)}, beyond any mesh"
             return False
         study = self._study
-        study.move_to(split(study.mesh, study.tables, marked, domain.region != FLUID))
+        study.move_to(split(study.mesh, study.tables, marked))
         return True
 
 

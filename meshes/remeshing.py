@@ -7,6 +7,7 @@ change in their last digits would give another mesh.
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .curving import BOWS, cell_shapes
 from .parallel import together
 from .readers.cell_values import PERMEABILITY
 from .refinement.refine import FoldError, refine, refine_marked
+from .regions import FLUID, regions_of
 from .sizes import Sizes, cell_sizes
 from .source import dealt_out, finer
 from .tagged import IN_LAYER, MeshArrays, Stack, TaggedMesh
@@ -39,24 +41,21 @@ def can_remesh(tagged: TaggedMesh) -> bool:
     return tagged.labels.remesh is not None and PERMEABILITY not in tagged.cell_data
 
 
-def split(
-    tagged: TaggedMesh, case: Tables, marked: Array | None = None, porous: Array | None = None
-) -> TaggedMesh:
+def split(tagged: TaggedMesh, case: Tables, marked: Array | None = None) -> TaggedMesh:
     """Return a mesh with cells of half the size: everywhere, or in place of the `marked` ones.
 
     If a cell is too large for a curved wall, its children would fold. A drawing is then meshed
     again with their sizes, and any other mesh keeps some new vertices off the wall.
     """
+    refined = partial(refine, tagged)
+    if marked is not None:
+        refined = partial(refine_marked, tagged, marked, regions_of(tagged, case) != FLUID)
     try:
-        if marked is None or porous is None:
-            return finer(tagged)
-        return refine_marked(tagged, marked, porous)
+        return finer(tagged) if marked is None else refined()
     except FoldError as error:
         log.info(f"  {error}")
     if not can_remesh(tagged):
-        if marked is None or porous is None:
-            return refine(tagged, yielding=True)
-        return refine_marked(tagged, marked, porous, yielding=True)
+        return refined(yielding=True)
     log.info("  meshing the drawing again instead")
     if marked is None:
         halved = [each.halved() for each in tagged.labels.stacks]

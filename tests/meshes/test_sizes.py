@@ -111,7 +111,7 @@ def test_layers_on_a_curved_wall_can_be_refined(shape):
     mesh["boundary_layer"] = {"on": "wall", "first": 1e-3, "count": 2}
     first = loaded(path := drawn(OCC + shape), **mesh)
     case, marked = tables(path, **mesh), np.arange(len(first.cell_patch)) % 7 == 0
-    for finer in (split(first, case), split(first, case, marked, marked & False)):
+    for finer in (split(first, case), split(first, case, marked)):
         assert volumes(finer) == approx([math.pi if "Disk" in shape else 4 * math.pi / 3], rel=4e-3)
         assert len(finer.cell_patch) > len(first.cell_patch)
         assert not are_pinched(cell_shapes(finer)).any()
