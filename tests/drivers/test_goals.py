@@ -1,33 +1,21 @@
 """`adapt` with goals: several at once, absolute tolerances, new meshes, degrees and layers."""
 
-import math
-
 import pytest
 from pytest import approx
 
 import mixedflow
 from drawings import step_flow
-from mixedflow import Case, InputError
+from leveque import HEATED_WALL, LEVEQUE
+from mixedflow import InputError
 from mixedflow.drivers import adapting
 from mixedflow.results.figures.uncertainty import remeshed_goal_bar
 from mixedflow.solvers import sizing
 
-FLOOR = Case(
-    mesh={"geometry": "rectangle", "size": 0.25, "parameters": {"length": 2}},
-    fluid={"viscosity": 1},
-    heat={"conductivity": 1e-6},
-    boundary={
-        "left": {"inflow": 1, "temperature": 300},
-        "right": {"pressure": 0},
-        "bottom": {"heat_flux": -1e-6},
-    },
-)
-LEVEQUE = 0.75 * 3e-6 ** (1 / 3) / math.gamma(2 / 3)
-
 
 def test_a_thin_layer_gets_stretched_cells_and_a_higher_degree():
     goal = "mean_temperature.bottom"
-    result = mixedflow.adapt(FLOOR, goal=goal, absolute=8e-5, out="run", quiet=True)
+    case = HEATED_WALL.set({"boundary.left.temperature": 300})
+    result = mixedflow.adapt(case, goal=goal, absolute=8e-5, out="run", quiet=True)
     assert result.summary["goal"]["reached"]
     assert result.summary["uncertainty"][goal] <= 8e-5
     assert result.figures[goal] - 300 == approx(LEVEQUE, rel=3e-3)

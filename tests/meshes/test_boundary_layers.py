@@ -8,6 +8,7 @@ from mpi4py import MPI
 from pytest import approx
 
 import mixedflow
+from leveque import HEATED_WALL
 from mixedflow import Case, InputError
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes import simplex
@@ -183,20 +184,6 @@ def test_refusals(square, keys, message):
 
 
 def test_the_default_layers_resolve_leveque_s_problem():
-    case = Case(
-        mesh={
-            "geometry": "rectangle",
-            "size": 0.25,
-            "parameters": {"length": 2},
-            "boundary_layer": {"on": "bottom"},
-        },
-        fluid={"viscosity": 1},
-        heat={"conductivity": 1e-6},
-        boundary={
-            "left": {"inflow": 1, "temperature": 0},
-            "right": {"pressure": 0},
-            "bottom": {"heat_flux": -1e-6},
-        },
-    )
+    case = HEATED_WALL.set({"mesh.boundary_layer": {"on": "bottom"}})
     figures = mixedflow.solve(case, quiet=True).figures
     assert figures["mean_temperature.bottom"] == approx(0.00799, rel=0.01)

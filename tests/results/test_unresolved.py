@@ -7,24 +7,13 @@ import pytest
 from pytest import approx
 
 import mixedflow
+from leveque import HEATED_WALL, LEVEQUE
 from mixedflow import Case
 from running import solve
 
 SQUARE = {"geometry": "rectangle", "size": 0.25}
 PORES = {"fluid": {"permeability": 1, "viscosity": 1, "porosity": 1}}
 BLOCK = Case(mesh=SQUARE, solid={"fluid": {"conductivity": 1}}, probes={"a": [0.2, 0.5]})
-HEATED_WALL = Case(
-    mesh=SQUARE | {"parameters": {"length": 2}},
-    fluid={"viscosity": 1},
-    heat={"conductivity": 1e-6},
-    boundary={
-        "left": {"inflow": 1, "temperature": 0},
-        "right": {"pressure": 0},
-        "bottom": {"heat_flux": -1e-6},
-    },
-)
-LEVEQUE = 0.75 * (9e-6 * 2 / 6) ** (1 / 3) / math.gamma(2 / 3)
-"""The mean temperature of that wall."""
 HOT_OUTLET = Case(
     mesh=SQUARE,
     porous=PORES,
