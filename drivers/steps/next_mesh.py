@@ -27,9 +27,11 @@ _AIM = 0.7
 """The share of the tolerance at which the last level aims."""
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 2.6
 """The range of the factor by which the unknowns grow from one mesh to the next."""
+_STRETCH = 1.25
+"""The steps may together be so much longer than that, if it saves a level."""
 _WORTHWHILE, _WITHIN_THE_LIMIT = 1.2, 0.88
 """A last level needs so many times the unknowns, and aims at this share of their limit."""
-_RATES = (0.8, 1.2, 2.0)
+_RATES = (0.8, 1.2, 1.6)
 """The least, a usual and the highest power of the unknowns with which an estimate falls."""
 _ORDER = 3
 """The error is taken to fall as this power of the size: a mean of smooth places and sharp edges."""
@@ -76,7 +78,7 @@ def growth_for(study: Study, excess: float, estimates: list[float], max_dofs: in
     if (room := _WITHIN_THE_LIMIT * max_dofs / dofs[-1]) < _WORTHWHILE:
         return None
     needed = min(max((excess / _AIM) ** (1 / rate), _LEAST_GROWTH), room)
-    steps = math.ceil(math.log(needed, _MOST_GROWTH))
+    steps = max(math.ceil(math.log(needed / _STRETCH, _MOST_GROWTH)), 1)
     return rounded(min(max(needed ** (1 / steps), _LEAST_GROWTH), room))
 
 
