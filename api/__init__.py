@@ -6,8 +6,14 @@ names with which users write a scheme, which docs/api.md lists.
 
 import gc as _gc
 import os as _os
+import sys as _sys
 
-# One BLAS thread for each rank, unless the user says otherwise. This must precede NumPy.
+# Each rank gets one BLAS thread, unless the user says otherwise: more make the ranks many times
+# slower. A BLAS reads the variables as it is loaded, so one that NumPy has loaded already is told.
+if "numpy" in _sys.modules and not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"} & set(_os.environ):
+    from threadpoolctl import threadpool_limits as _threadpool_limits
+
+    _threadpool_limits(1, user_api="blas")
 _os.environ.setdefault("OMP_NUM_THREADS", "1")
 _os.environ.setdefault("OPENBLAS_NUM_THREADS", _os.environ["OMP_NUM_THREADS"])
 

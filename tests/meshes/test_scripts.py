@@ -152,6 +152,20 @@ def test_a_scripts_signal_handlers_stay():
     assert python("-c", SIGNALLED).stdout.split() == [str(signal.SIGTERM), str(signal.SIGPIPE)]
 
 
+NUMPY_FIRST = """
+import os
+del os.environ["OMP_NUM_THREADS"], os.environ["OPENBLAS_NUM_THREADS"]
+import numpy, threadpoolctl
+threadpoolctl.threadpool_limits(2)
+import mixedflow
+print(max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()))
+"""
+
+
+def test_a_script_that_imports_numpy_first_gets_one_thread_too():
+    assert python("-c", NUMPY_FIRST).stdout.split() == ["1"]
+
+
 def test_what_a_script_or_a_case_leaves_without_effect_is_reported(capsys):
     mixedflow.check(channel("Transfinite Curve{:} = 4; Transfinite Surface{1};", size=0.1))
     assert "on the Transfinite parts of m.geo, has no effect" in capsys.readouterr().err
