@@ -11,6 +11,7 @@ from pytest import approx
 
 from drawings import drawn, loaded, occ, saved, tables, volumes
 from mixedflow import InputError
+from mixedflow.meshes.readers.drawings.cad import part_name
 from mixedflow.meshes.regions import FLUID, regions_of
 from mixedflow.meshes.remeshing import split
 
@@ -65,7 +66,9 @@ def test_a_scale_takes_the_place_of_the_file_s_unit(caplog):
 
 
 def test_a_step_file_s_names_are_groups():
-    path = edited(two_boxes("part.step"), "SOLID_BREP(''", r"SOLID_BREP('K\X2\00FC\X0\hler'", 1)
+    path = edited(
+        two_boxes("part.step"), "SOLID_BREP(''", r"SOLID_BREP('K\X2\00FC\X0\hler\X\01'", 1
+    )
     path = edited(path, "ADVANCED_FACE(''", "ADVANCED_FACE('pump''s; side'", 1)
     tagged = loaded(path)
     assert [*tagged.labels.regions.patches] == ["Kühler"]
@@ -74,6 +77,11 @@ def test_a_step_file_s_names_are_groups():
     arrays = tagged.arrays()
     assert arrays.points[arrays.facets[arrays.facet_patch == face]][..., 0] == approx(0)
     assert (regions_of(tagged, tables(path)) == FLUID).all()
+
+
+@pytest.mark.parametrize("material", ["", " & & 256", " & Al/Si 12 & 2.7e-06"])
+def test_a_part_s_name_has_neither_its_assembly_nor_its_material(material):
+    assert part_name(f"Shapes/pump/lid/nut & bolt{material}") == "nut & bolt"
 
 
 def test_an_insert_that_is_not_cut_out_keeps_its_part(caplog):

@@ -25,9 +25,11 @@ _UNITS |= {"UM": 1e-6, "MM": 1e-3, "CM": 1e-2, "M": 1.0, "KM": 1e3}
 _IGES_FLAGS = {1: "INCH", 2: "MM", 4: "FT", 5: "MI", 6: "M", 7: "KM", 8: "MIL", 9: "UM", 10: "CM"}
 _IGES_FLAGS |= {11: "UIN"}
 _NO_NAME = re.compile(
-    r"|NONE|SOLID|COMPOUND|SHELL|FACE|Shapes|\d+|Open CASCADE .*|=>.*|Trim.*Surf.*"
+    r"|NONE|SOLID|COMPOUND|SHELL|FACE|Shapes|#?\d+|Open CASCADE .*|=>.*|Trim.*Surf.*"
 )
 """Matches the names that programs give to what the user has not named."""
+_MATERIAL = re.compile(r" & ([^&]* )?& [-+.\deE]+$")
+"""Matches the material and the density that gmsh adds to a part's name."""
 _FLAT = 1e-5
 """A drawing of faces is a 2D one if it is thinner than this share of its extent."""
 
@@ -96,7 +98,7 @@ def _import(model: Model) -> tuple[float | None, Names]:
 def _names(gmsh: Any, step: StepText | None) -> Names:
     """Return the names of the solids and the faces: their own, and those of their parts."""
     solids, faces = gmsh.model.getEntities(3), gmsh.model.getEntities(2)
-    parts = {x: gmsh.model.getEntityName(*x).rpartition("/")[2].strip() for x in solids + faces}
+    parts = {x: part_name(gmsh.model.getEntityName(*x)) for x in solids + faces}
     of_solids, names = {parts[each] for each in solids}, {}
     for entity, part in parts.items():
         own = step.name_of(gmsh.model.getColor(*entity), entity in solids) if step else ""
@@ -104,6 +106,11 @@ def _names(gmsh: Any, step: StepText | None) -> Names:
         found = [own] if entity not in solids and part in of_solids else [own, part]
         names[entity] = [name for name in dict.fromkeys(found) if not _NO_NAME.fullmatch(name)]
     return names
+
+
+def part_name(label: str) -> str:
+    """Return a part's own name, from gmsh's label, which has its path in the assembly too."""
+    return _MATERIAL.sub("", label).rpartition("/")[2].strip()
 
 
 def _iges_unit(text: str) -> float:

@@ -6,6 +6,7 @@ with its place in a list of the names as its colour.
 
 import re
 from dataclasses import dataclass
+from unicodedata import category
 
 _STRING = r"'(?:[^']|'')*'"
 _COMMENT = re.compile(rf"({_STRING})|/\*.*?\*/", re.DOTALL)
@@ -103,11 +104,15 @@ def _colour(number: int) -> str:
 
 
 def _decoded(quoted: str) -> str:
-    """Return the text of a string of STEP's, which escapes all that is not ASCII."""
+    """Return the text of a string of STEP's, which escapes all that is not ASCII.
+
+    Control characters, with which some programs end a name, are left out.
+    """
 
     def letters(found: re.Match[str]) -> str:
         if found[1]:
             return bytes.fromhex(found[1][: len(found[1]) // 4 * 4]).decode("utf-16-be", "replace")
         return chr(int(found[2], 16) if found[2] else ord(found[3]) + 128)
 
-    return _ESCAPE.sub(letters, quoted[1:-1].replace("\n", "").replace("''", "'")).strip()
+    text = _ESCAPE.sub(letters, quoted[1:-1].replace("''", "'").replace("\n", ""))
+    return "".join(each for each in text if category(each) != "Cc").strip()
