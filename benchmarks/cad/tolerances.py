@@ -89,7 +89,7 @@ def random_parts():
             runs[case.stem.partition("-")[0]].append(run)
     runs["all"] = [run for family in runs.values() for run in family]
     header = ["family", "parts", "reached", "median unknowns", "median s", "most s", "most GB"]
-    return table(header, (_row(name, family) for name, family in runs.items()))
+    return table([*header, "later change ÷ bar"], (_row(name, family) for name, family in runs.items()))
 
 
 def _row(name, runs):
@@ -97,10 +97,17 @@ def _row(name, runs):
     dofs, walls, memories = (
         [run[key] for run in solved] or [0] for key in ("dofs", "wall", "memory")
     )
+    changes = [
+        abs(row[DROP] - run["goal"]["value"]) / row["goal_error"]
+        for run in solved
+        for row in run["history"][:-1]
+        if row["goal_error"]
+    ]
     return [
         *(name.replace("_", " "), len(runs), sum(run["goal"]["reached"] for run in solved)),
         *(f"{statistics.median(dofs):,.0f}", f"{statistics.median(walls):.0f}"),
         *(f"{max(walls):.0f}", f"{max(memories) / 1e9:.1f}"),
+        f"{max(changes):.2f}" if changes else "",
     ]
 
 
