@@ -17,11 +17,15 @@ SEED = 1
 
 LEVEQUE = 0.75 * (9 * 1e-6 * 2 / 6) ** (1 / 3) / math.gamma(2 / 3)
 """The mean temperature of a floor of length 2, under a shear rate of 6."""
+MANIFOLD_FLOWS = {"flow.first": 6.69794e-8, "flow.second": 6.67731e-8, "flow.third": 6.62475e-8}
+"""These are our own, from 1.5 million unknowns, with relative bars of 4.4e-4."""
+CHIP = 326.430
+"""This temperature is our own, from 2.5 million unknowns, with a bar of 0.010 K."""
 NAMED = {
     "cylinder": ("--tolerance", 1e-3, {"force.cylinder.x": 0.00507197}),
     "sphere": ("--tolerance", 1e-3, {"force.sphere.x": 5.94737425 * 3 * math.pi}),
-    "manifold": ("--tolerance", 3e-3, dict.fromkeys(("flow.first", "flow.second", "flow.third"))),
-    "heat-sink": ("--absolute", 0.1, {"mean_temperature.chip": None}),
+    "manifold": ("--tolerance", 3e-3, MANIFOLD_FLOWS),
+    "heat-sink": ("--absolute", 0.1, {"mean_temperature.chip": CHIP}),
     "floor-2d": ("--tolerance", 1e-2, {"mean_temperature.floor": LEVEQUE}),
     "floor-3d": ("--tolerance", 1e-2, {"mean_temperature.floor": LEVEQUE}),
 }
@@ -41,7 +45,7 @@ def named_jobs():
         for goal in run["goals"]:
             unit, truth = abs(goal["value"]) if flag == "--tolerance" else 1, truths[goal["name"]]
             bar = f"{goal['error'] / unit:.1e}" + ("" if goal["reached"] else ", not reached")
-            error = "" if truth is None else f"{abs(goal['value'] - truth) / unit:.1e}"
+            error = f"{abs(goal['value'] - truth) / unit:.1e}"
             rows.append([name, f"`{goal['name']}`", f"{goal['value']:.6g}", tolerance, bar, error])
             rows[-1] += cost
             cost = [""] * len(cost)
@@ -89,7 +93,9 @@ def random_parts():
             runs[case.stem.partition("-")[0]].append(run)
     runs["all"] = [run for family in runs.values() for run in family]
     header = ["family", "parts", "reached", "median unknowns", "median s", "most s", "most GB"]
-    return table([*header, "later change ÷ bar"], (_row(name, family) for name, family in runs.items()))
+    return table(
+        [*header, "later change ÷ bar"], (_row(name, family) for name, family in runs.items())
+    )
 
 
 def _row(name, runs):

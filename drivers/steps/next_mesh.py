@@ -32,7 +32,7 @@ _STRETCH = 1.25
 _WORTHWHILE, _WITHIN_THE_LIMIT = 1.2, 0.88
 """A last level needs so many times the unknowns, and aims at this share of their limit."""
 _RATES = (0.8, 1.2, 1.6)
-"""The least, a usual and the highest power of the unknowns with which an estimate falls."""
+"""The least, a usual and the highest power of the unknowns with which a bar is expected to fall."""
 _ORDER = 3
 """The error is taken to fall as this power of the size: a mean of smooth places and sharp edges."""
 _RATIOS = (0.25, 1.8)
