@@ -1,5 +1,7 @@
 """`adapt` with goals: several at once, absolute tolerances, new meshes, degrees and layers."""
 
+from types import SimpleNamespace
+
 import pytest
 from pytest import approx
 
@@ -8,6 +10,7 @@ from drawings import step_flow
 from leveque import HEATED_WALL, LEVEQUE
 from mixedflow import InputError
 from mixedflow.drivers import adapting
+from mixedflow.drivers.steps.next_mesh import growth_for
 from mixedflow.results.figures.uncertainty import remeshed_goal_bar
 from mixedflow.solvers import sizing
 
@@ -73,3 +76,14 @@ def test_a_level_that_would_not_fit_the_memory_ends_the_study_with_a_result(monk
 )
 def test_the_bar_of_unrelated_meshes(values, multiple):
     assert remeshed_goal_bar(values, [16, 4, 1], 0.0) == approx(multiple)
+
+
+@pytest.mark.parametrize(
+    ("needed", "growth"),
+    [(1.1, 1.5), (3, 3), (4, 2), (9, 9 ** (1 / 3))],
+    ids=["the least step", "one long step", "two even ones", "three even ones"],
+)
+def test_the_unknowns_grow_in_the_fewest_even_steps(needed, growth):
+    study = SimpleNamespace(history=[{"dofs": 500}, {"dofs": 1000}])
+    found = growth_for(study, excess=0.7 * needed, estimates=[2, 1], max_dofs=10**6)
+    assert found == approx(growth, rel=0.05)
