@@ -37,7 +37,8 @@ def test_a_mistake_exits_2_on_both_ranks(outcomes, name):
 
 def test_a_diverged_solve_exits_3_and_leaves_no_result():
     settings = ["--set=solver.max_iterations=1", "--set=solver.continuation=false"]
-    run = command("solve", "navier-stokes-darcy-1", "--out=run", *settings, ranks=2)
+    settings.append("--set=mesh.parameters.m=4")
+    run = command("solve", "heated-cavity", "--out=run", *settings, ranks=2)
     assert (run.returncode, "did not converge" in run.stderr) == (3, True)
     assert not Path("run").exists()
 

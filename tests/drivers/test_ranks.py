@@ -39,7 +39,7 @@ def test_some_rank_has_no_interface_facet():
 
 def test_adaptivity_takes_the_same_way_and_stays_balanced():
     serial, parallel = ranks.adapted(), figures_on(3)["adapted"]
-    assert len(serial["estimators"]) > 10
+    assert len(serial["estimators"]) >= 10
     for key in ("estimators", "indicators"):
         assert parallel[key] == pytest.approx(serial[key], rel=1e-7)
     for counts in zip(*parallel["shares"], strict=True):

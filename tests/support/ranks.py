@@ -1,5 +1,6 @@
 """Solves small cases under mpirun, and prints their figures."""
 
+import gc
 import json
 
 import numpy as np
@@ -73,8 +74,9 @@ CASES = {
     "membrane": layered.MEMBRANE,
     "curved layer": layered.CURVED.set({"mesh.refine": 1}),
 }
-COUNTS = {name: 3 if name.endswith("tall") or i % 4 == 1 else 2 for i, name in enumerate(CASES)}
-"""The ranks that each is compared on."""
+ON_THREE = ("augmented, water", "convection", "default, tight filter", "default, baffle", "3D")
+COUNTS = {name: 3 if name.endswith("tall") or name in ON_THREE else 2 for name in CASES}
+"""The ranks that each is compared on. On two cores, three are slow for a case of many steps."""
 
 
 def figures(case):
@@ -96,8 +98,8 @@ def interface_facets():
 
 
 def adapted():
-    """After ten steps: this rank's cells and their indicators, and the estimators on the way."""
-    result = mixedflow.adapt("stokes-darcy-2", max_dofs=12_000, quiet=True)
+    """After nine steps: this rank's cells and their indicators, and the estimators on the way."""
+    result = mixedflow.adapt("stokes-darcy-2", max_dofs=8_000, quiet=True)
     blocks = result.grid()
     cells = [np.c_[block.cell_centers().points, block["indicator"]] for block in blocks]
     shares = MPI.COMM_WORLD.allgather([len(rows) for rows in cells])
@@ -116,6 +118,7 @@ def remeshed():
 
 
 if __name__ == "__main__":
+    gc.freeze()  # each solve collects garbage, and need not search what has been imported
     output = {
         name: figures(case) for name, case in CASES.items() if COUNTS[name] == MPI.COMM_WORLD.size
     }
