@@ -1,7 +1,8 @@
-"""The two ways in which a run can fail without being a bug."""
+"""The ways in which a run can fail without being a bug."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
 
 
 class InputError(ValueError):
@@ -10,6 +11,37 @@ class InputError(ValueError):
 
 class NotConvergedError(RuntimeError):
     """A nonlinear or linear solver did not converge. There is no result; the message says why."""
+
+
+class InternalsChangedError(RuntimeError):
+    """A library's private names are not as expected, so its public interface must do the work."""
+
+
+def relies_on[**P, T](
+    library: str, version: Callable[[], str], series: str
+) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Return a decorator for a function that uses the private names of one `series` of a library.
+
+    The function then raises `InternalsChangedError` under any other version, since a name may keep
+    its spelling and change its meaning. It also does so if it fails.
+    """
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        @wraps(function)
+        def guarded(*arguments: P.args, **keywords: P.kwargs) -> T:
+            if not f"{version()}.".startswith(f"{series}."):
+                raise InternalsChangedError(f"{library} is version {version()}, and not {series}")
+            try:
+                return function(*arguments, **keywords)
+            except (MemoryError, InternalsChangedError):
+                raise
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error!s:.100}"
+                raise InternalsChangedError(f"{library} has changed inside ({cause})") from error
+
+        return guarded
+
+    return decorate
 
 
 def suggest(word: str, choices: Iterable[str], most: int = 1) -> str:

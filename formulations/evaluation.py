@@ -11,7 +11,7 @@ from ..cases.quantities import Name
 from ..cases.quantities import Quantity as Q
 from ..meshes.domain import Place
 from ..meshes.parts import Surface
-from ..solvers.assembly.compiler import Expression
+from ..solvers.assembly.compiler import Evaluator, compile_expression
 from .data.sampler import Snapshot
 from .data.sampling import viscosity_at
 from .expressions import Expr
@@ -37,9 +37,9 @@ def evaluate(
     part = s.domain.part(name)
     chosen = {field: value for (where, field), value in fields.items() if where == name}
 
-    def compiled() -> Expression:
+    def compiled() -> Evaluator:
         entries = [v[i] if i else v for v in chosen.values() for i in np.ndindex(v.ufl_shape)]
-        return Expression(part.comm, ufl.as_vector(entries), reference)
+        return compile_expression(part.comm, ufl.as_vector(entries), reference)
 
     expression = s.remembered((*chosen.values(), reference.tobytes()), compiled)
     cells = np.arange(part.owned.stop) if cells is None else cells

@@ -13,7 +13,7 @@ from dolfinx.common import IndexMap
 from mpi4py import MPI
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError, NotConvergedError
+from ..cases.errors import InputError, InternalsChangedError, NotConvergedError
 
 _TIE = 1e-6
 _BISECTIONS = 40
@@ -24,18 +24,19 @@ _LAST_WORDS = 0.5
 
 @contextmanager
 def together(comm: MPI.Comm) -> Iterator[None]:
-    """Raise on all ranks an `InputError` that any one meets in the block.
+    """Raise on all ranks an `InputError` or `InternalsChangedError` that one meets in the block.
 
     The block must not communicate.
     """
     failure = None
     try:
         yield
-    except InputError as error:
+    except (InputError, InternalsChangedError) as error:
         failure = error
-    for message in comm.allgather(failure and str(failure)):
-        if message:
-            raise InputError(message) from (failure and failure.__cause__)
+    for met in comm.allgather(failure and (isinstance(failure, InputError), str(failure))):
+        if met:
+            kind = InputError if met[0] else InternalsChangedError
+            raise kind(met[1]) from (failure and failure.__cause__)
 
 
 @contextmanager

@@ -12,13 +12,14 @@ from unicodedata import normalize
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import graph, io
+from dolfinx import io
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 
 from ..cases.arrays import Array
 from ..cases.errors import InputError, suggest
 from ..cases.unused import unused
+from .dolfinx_internals import partitioner
 from .graphs import row_numbers
 from .level_sets.level_set import LevelSet
 from .parallel import gather, global_indices, local_count, preceding, send, tally
@@ -281,10 +282,9 @@ def distribute(
     dim = arrays.points.shape[1]
     if destination is None:
         destination = np.full(len(arrays.cells), comm.rank)
-    ranks = graph.adjacencylist(destination.astype(np.int32)[:, None])
     element = basix.ufl.element("P", "triangle" if dim == 2 else "tetrahedron", 1, shape=(dim,))
     mesh = dolfinx_mesh.create_mesh(
-        comm, arrays.cells, ufl.Mesh(element), arrays.points, lambda *_: ranks._cpp_object
+        comm, arrays.cells, ufl.Mesh(element), arrays.points, partitioner(destination)
     )
     count = len(arrays.cells)
     arrived = send(comm, destination, preceding(comm, count) + np.arange(count))

@@ -14,7 +14,6 @@ from ..cases.arrays import Array
 from ..cases.errors import NotConvergedError
 from ..cases.tables import schema
 from .assembly.compiler import compile_forms
-from .cellwise.system import CellSystem
 from .nonlinear.newton import Newton
 from .problem import Problem
 from .stopwatch import Stopwatch
@@ -61,7 +60,6 @@ def solve_duals(
     settings = schema.Solver.model_validate({"linear": linear})
     with closing(Newton(comm, problem, settings, clock)) as newton:
         system = newton.system
-        assert isinstance(system, CellSystem)
         system.transposed = True
         system.adopt(newton.y)
         system.linearise(newton.y)

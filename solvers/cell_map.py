@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import CellType
+from scipy import sparse
 
 from ..cases.arrays import Array
 
@@ -19,12 +20,6 @@ class CellGroup:
     """The numbers of the cells, sorted."""
     reference: Array
     factors: Array
-
-    def matrices(self, members: Array) -> Array:
-        """Return the matrices M of the cells at these places in `cells`."""
-        rows, _, terms = self.reference.shape
-        products = self.reference.reshape(-1, terms) @ self.factors[members]
-        return products.reshape(len(members), rows, -1)
 
     def apply(self, x: Array) -> Array:
         """Return Mx for each cell, where x has a row for each."""
@@ -57,15 +52,20 @@ class CellMap:
             values = group.transposed(y[self.target.dofmap.list[group.cells]])
             np.add.at(x, self.source.dofmap.list[group.cells].ravel(), values.ravel())
 
-    def matrices(self, cells: Array) -> Array:
-        """Return these cells' matrices, as an array (cell, target's dof, source's dof)."""
-        shape = (space.dofmap.list.shape[1] for space in (self.target, self.source))
-        matrices = np.zeros((len(cells), *shape))
+    def matrix(self, columns: int) -> sparse.csr_array:
+        """Return M as a sparse matrix, from the source's local dofs to the target's."""
+        rows = len(self.target.dofmap.list.ravel())
+        matrix = sparse.csr_array((rows, columns))
         for group in self.groups:
-            places = np.searchsorted(group.cells, cells).clip(max=len(group.cells) - 1)
-            if (inside := group.cells[places] == cells).any():
-                matrices[inside] = group.matrices(places[inside])
-        return matrices
+            values = group.reference.reshape(-1, group.reference.shape[2]) @ group.factors
+            values = values.reshape(len(group.cells), len(group.reference), -1)
+            cell, row, column = np.nonzero(values)
+            places = (
+                self.target.dofmap.list[group.cells[cell], row],
+                self.source.dofmap.list[group.cells[cell], column],
+            )
+            matrix += sparse.csr_array((values[cell, row, column], places), matrix.shape)
+        return matrix
 
 
 def to_reference(space: fem.FunctionSpace, values: Array, cells: Array | slice) -> Array:
@@ -89,18 +89,17 @@ def from_reference(space: fem.FunctionSpace, rows: Array, values: Array) -> None
     values[space.dofmap.list] = rows
 
 
-def orient(space: fem.FunctionSpace, sums: Array, cells: Array) -> Array:
-    """Apply the dof transformations to integrals (cell, function, ...) of the reference basis.
+def transformations(space: fem.FunctionSpace, orientations: Array) -> Array:
+    """Return a space's dof transformations T in cells of some orientations, as (cell, dof, dof).
 
-    Returns the integrals against the space's own basis.
+    T takes integrals against the reference basis to those against the space's own. Its transpose
+    takes dofs to coefficients of the reference basis.
     """
-    if not space.element.needs_dof_transformations:
-        return sums
-    sums = np.ascontiguousarray(sums)
-    _plain(space.ufl_element()).T_apply(
-        sums.reshape(-1), _orientations(space)[cells], sums[0, 0].size
-    )
-    return sums
+    size = space.element.space_dimension
+    matrices = np.tile(np.eye(size), (len(orientations), 1, 1))
+    if space.element.needs_dof_transformations:
+        _plain(space.ufl_element()).T_apply(matrices.reshape(-1), orientations, size)
+    return matrices
 
 
 @lru_cache(maxsize=16)

@@ -422,6 +422,7 @@ class Solver(Table):
     max_iterations: Annotated[int, Field(ge=1)] = 25
     continuation: bool = True
     nested: bool = True
+    assembly: Literal["fast", "standard"] = "fast"
     petsc: dict[str, Any] = Field(default_factory=dict)
 
 

@@ -33,6 +33,7 @@ from ...results.files.checkpoints import Checkpoint
 from ...results.files.folder import Destination
 from ...results.files.run_folder import RunFolder
 from ...results.result import Result, store
+from ...solvers.assembly.standard import assembling
 from ...solvers.memory import peak_memory, release_forms
 from ...solvers.sizing import check_cells
 from ...solvers.stopwatch import Stopwatch
@@ -332,5 +333,5 @@ def studying(
         case = read_case(case, overrides, comm)
         if out is not None and not isinstance(out, Destination):
             out = Destination(comm, out, force)
-        with aborting(comm):
+        with aborting(comm), assembling(tables_of(case).solver.assembly):
             yield Study(case, out, comm)

@@ -7,7 +7,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from dolfinx.cpp.io import perm_vtk
+from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import CellType
 from mpi4py import MPI
 
@@ -147,7 +147,7 @@ def _vtk_order(samples: Samples) -> Array:
     VTK counts the volume of an inverted cell as negative, so such cells are mirrored.
     """
     nodes, corners, dim = samples.element.points, samples.shapes.corners, samples.shapes.dim
-    order = np.argsort(perm_vtk(_SIMPLICES[dim], len(nodes)))
+    order = np.argsort(cell_perm_vtk(_SIMPLICES[dim], len(nodes)))
     if dim < corners.shape[2]:
         return order[None]
     mirror = matches(nodes[:, [1, 0, 2][:dim]], nodes)

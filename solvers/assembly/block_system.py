@@ -1,8 +1,12 @@
 """A system whose Jacobian is a sparse matrix for each pair of blocks, from FFCx's kernels."""
 
+from collections.abc import Iterator
+
+import numpy as np
 from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
+from scipy import sparse
 
 from ...cases.arrays import Array
 from ..memory import release_heap
@@ -28,23 +32,29 @@ class BlockSystem(System):
             matrices = local_matrices(comm, list(derivatives.values()), problem.entity_maps)
             self._residual = compile_forms(comm, list(rows.values()), problem.entity_maps)
             release_heap()
+        self._rows = list(rows)
         self.blocks = dict(zip(derivatives, matrices, strict=True))
         self._varying = [
             block
             for block, form in zip(matrices, derivatives.values(), strict=True)
-            if self.varies(block.coefficients, form)
+            if self.varies(block.coefficients) or self.is_ramped(form)
         ]
-        self._image = self.subspace.offset.duplicate()
+
+    def products[T: (Array, sparse.csr_array)](self, x: list[T]) -> Iterator[tuple[int, T]]:
+        """Yield the terms of Jx, each with the number of its block. x has dofs or columns."""
+        for (i, j), block in self.blocks.items():
+            row, column = (j, i) if self.transposed else (i, j)
+            if x[column].size:  # the size of a sparse matrix counts its entries
+                yield row, block.times(x[column], self.transposed)
 
     def destroy(self) -> None:
         super().destroy()
-        self._image.destroy()
         self.blocks.clear()
         self._varying = []
 
     def _add_residual(self, vectors: list[Array]) -> None:
-        for vector, form in zip(vectors, self._residual, strict=True):
-            fem.assemble_vector(vector, form)
+        for row, form in zip(self._rows, self._residual, strict=True):
+            fem.assemble_vector(vectors[row], form)
 
     def _assemble_jacobian(self, everything: bool) -> bool:
         for block in self.blocks.values() if everything else self._varying:
@@ -52,8 +62,8 @@ class BlockSystem(System):
         return everything or bool(self._varying)
 
     def _multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
-        x, slices = self.expand(y, offset=False), self.subspace.blocks
-        self._image.zeroEntries()
-        for (i, j), block in self.blocks.items():
-            self._image.array[slices[i]] += block @ x[j]
-        self.subspace.matrix.multTranspose(self._image, out)
+        x = self.expand(y, offset=False)
+        image = [np.zeros(len(each)) for each in x]
+        for row, values in self.products(x):
+            image[row] += values
+        self.restrict(image, out)

@@ -1,56 +1,57 @@
-"""DOLFINx's forms and expressions, on kernels that the ranks compile between them."""
+"""DOLFINx's forms and expressions, on FFCx's kernels that the ranks compile between them."""
 
-from collections.abc import Sequence
-from functools import cache
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import cffi
-import numpy as np
 import ufl
-from dolfinx import cpp, fem
+from dolfinx import fem
 from dolfinx.mesh import EntityMap, Mesh
-from ffcx.codegeneration import jit as declarations
 from mpi4py import MPI
-from ufl.algorithms.analysis import extract_coefficients, extract_constants
 
 from ...cases.arrays import Array
+from ...meshes import dolfinx_internals
 from ...meshes.parallel import together
-from .kernels import Kernel, Source, build
+from ..native.libraries import USER_FLAGS, Library, build, progress
+from . import ffcx_internals
+from .ffcx_internals import Source
+from .standard import fast_or_standard
 
-_INTEGRALS = ("cell", "exterior_facet", "interior_facet", "vertex", "ridge")
-"""The kinds of integral, in the order in which a kernel lists them."""
+type Evaluator = Callable[[Mesh, Array], Array]
+"""A function that returns an expression's values in some cells, as an array (cell, point, ...)."""
+
+_JIT = {"cffi_extra_compile_args": ["-O2", "-g0", *USER_FLAGS]}
+"""The options of DOLFINx's own compiler, for the standard assembly."""
 
 
 def compile_forms(
     comm: MPI.Comm, forms: Sequence[ufl.Form], entity_maps: list[EntityMap]
 ) -> list[fem.Form]:
-    maps = [each._cpp_object for each in entity_maps]
-    addresses = _compiled(comm, forms)
-    return [_form(form, at, maps) for form, at in zip(forms, addresses, strict=True)]
+    def fast() -> list[fem.Form]:
+        return [
+            dolfinx_internals.form_of(form, _ffi().cast("ufcx_form *", at), at, entity_maps)
+            for form, at in zip(forms, _compiled(comm, forms), strict=True)
+        ]
+
+    def standard(form: ufl.Form) -> fem.Form:
+        progress.tell()
+        return fem.form(form, entity_maps=entity_maps, jit_options=_JIT)
+
+    return fast_or_standard(fast, lambda: [*map(standard, forms)])
 
 
-class Expression:
-    """A compiled UFL expression, which is evaluated at the same reference points of any cells."""
+def compile_expression(comm: MPI.Comm, expression: Any, points: Array) -> Evaluator:
+    """Compile a UFL expression, to be evaluated at the same reference points of any cells."""
 
-    def __init__(self, comm: MPI.Comm, expression: Any, points: Array) -> None:
-        (address,) = _compiled(comm, [(expression, points)])
-        kernel = _ffi().cast("ufcx_expression *", address)
-        self._shape = (len(points), *expression.ufl_shape)
-        self._compiled = cpp.fem.create_expression_float64(
-            address,
-            _used(extract_coefficients(expression), kernel),
-            [each._cpp_object for each in extract_constants(expression)],
-            [],
-            None,
-        )
+    def fast() -> Evaluator:
+        (at,) = _compiled(comm, [(expression, points)])
+        return dolfinx_internals.evaluator_of(expression, _ffi().cast("ufcx_expression *", at), at)
 
-    def __call__(self, mesh: Mesh, cells: Array) -> Array:
-        """Return the values in these cells, as an array (cell, point, ...)."""
-        values, where = np.zeros((len(cells), *self._shape)), (mesh._cpp_object, cells)
-        constants = cpp.fem.pack_constants(self._compiled)
-        coefficients = cpp.fem.pack_coefficients(self._compiled, *where)
-        cpp.fem.tabulate_expression(values, self._compiled, constants, coefficients, *where)
-        return values
+    return fast_or_standard(
+        fast, lambda: fem.Expression(expression, points, comm, jit_options=_JIT).eval
+    )
 
 
 def _compiled(comm: MPI.Comm, sources: Sequence[Source]) -> list[int]:
@@ -58,47 +59,24 @@ def _compiled(comm: MPI.Comm, sources: Sequence[Source]) -> list[int]:
 
     In a second round each rank builds what it still lacks, in case the ranks do not share a cache.
     """
-    kernels = [*map(Kernel, sources)]
-    for mine in (kernels[comm.rank :: comm.size], kernels):
+    libraries = [
+        Library(ffcx_internals.signature(each), partial(_code, each), ["-O2", *USER_FLAGS])
+        for each in sources
+    ]
+    for mine in (libraries[comm.rank :: comm.size], libraries):
         with together(comm):
             build(mine)
-    return [each.address for each in kernels]
+    pointers = map(Library.address, libraries, map(ffcx_internals.kernel_symbol, sources))
+    return [int(ctypes.c_void_p.from_address(each).value or 0) for each in pointers]
 
 
-def _form(form: ufl.Form, address: int, entity_maps: list[Any]) -> fem.Form:
-    """Return the DOLFINx form for a UFL form whose compiled kernel is at `address`."""
-    kernel = _ffi().cast("ufcx_form *", address)
-    ((domain, measures),) = form.subdomain_data().items()
-    subdomains = {}
-    for name, (entities, *_) in measures.items():
-        place, kind = _INTEGRALS.index(name), fem.IntegralType[name]
-        numbers = kernel.form_integral_ids[slice(*kernel.form_integral_offsets[place : place + 2])]
-        subdomains[kind] = fem.forms.get_integration_domains(kind, entities, list(numbers))
-    compiled = cpp.fem.Form_float64(
-        [address],
-        [argument.ufl_function_space()._cpp_object for argument in form.arguments()],
-        _used(form.coefficients(), kernel),
-        [each._cpp_object for each in form.constants()],
-        subdomains,
-        entity_maps,
-        domain.ufl_cargo(),
-    )
-    return fem.Form(compiled, kernel)
-
-
-def _used(coefficients: Sequence[Any], kernel: Any) -> list[Any]:
-    """Return the C++ objects of those coefficients that the kernel reads, in its order."""
-    positions = kernel.original_coefficient_positions
-    return [coefficients[positions[i]]._cpp_object for i in range(kernel.num_coefficients)]
+def _code(source: Source) -> str:
+    code, headers = ffcx_internals.kernel_code(source)
+    return code.replace("#include <ufcx.h>", f'#include "{headers}/ufcx.h"')
 
 
 @cache
 def _ffi() -> cffi.FFI:
     ffi = cffi.FFI()
-    ffi.cdef(
-        declarations.UFC_HEADER_DECL.format("float64")
-        + declarations.UFC_INTEGRAL_DECL
-        + declarations.UFC_FORM_DECL
-        + declarations.UFC_EXPRESSION_DECL
-    )
+    ffi.cdef(ffcx_internals.kernel_declarations())
     return ffi

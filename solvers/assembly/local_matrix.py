@@ -42,7 +42,11 @@ class LocalMatrix:
         return self
 
     def __matmul__(self, other: Array | sparse.csr_array) -> Any:
-        if self._transposed:
+        return self.times(other, transposed=False)
+
+    def times(self, other: Array | sparse.csr_array, transposed: bool) -> Any:
+        """Return the product of the matrix, or of its transpose, with a vector or a matrix."""
+        if transposed != self._transposed:
             return (self._matrix.T @ other)[: self._columns]
         if self._matrix.shape[1] > self._columns:  # pad with zeros for DOLFINx's spare columns
             other = other.copy()

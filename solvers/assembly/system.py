@@ -24,7 +24,8 @@ from .subspace import Subspace
 class System(ABC):
     """The residual and the Jacobian of a problem, in terms of its constrained unknowns y.
 
-    `operator` applies the Jacobian, and `linearisations` counts how often that has changed.
+    `operator` applies the Jacobian, and `linearisations` counts how often that has changed. With
+    `transposed`, the Jacobian is that of the adjoint problem.
     """
 
     def __init__(self, comm: MPI.Comm, problem: Problem, clock: Stopwatch) -> None:
@@ -34,12 +35,13 @@ class System(ABC):
         with clock("setup"):
             self.subspace = Subspace(comm, problem)
             release_heap()
-        self._derived = [
+        self.derived = [
             (unknown.derivation, self.block_of(unknown.derivation.source), block)
             for block, unknown in enumerate(self.unknowns)
             if unknown.derivation
         ]
-        self.linearisations = 0
+        """For each derived block: its map, the number of its source, and its own."""
+        self.linearisations, self.transposed = 0, False
         self._x = self.subspace.offset.duplicate()
         sizes = self.subspace.matrix.getSizes()[1]
         product = SimpleNamespace(mult=lambda _, y, out: self._multiply(y, out))
@@ -55,15 +57,18 @@ class System(ABC):
         if offset:
             self._x.axpy(1.0, self.subspace.offset)
         x = self._by_block()
-        for derivation, source, block in self._derived:
+        for derivation, source, block in self.derived:
             derivation.add(x[source], x[block])
         return x
 
     def restrict(self, vectors: list[Array], out: PETSc.Vec) -> None:
         """Apply the transpose of `expand` to each block's local vector, summing over the ranks."""
         self._x.array[:] = np.concatenate(vectors)
-        x = self._by_block()
-        for derivation, source, block in self._derived:
+        self._restrict(self._by_block(), out)
+
+    def _restrict(self, x: list[Array], out: PETSc.Vec) -> None:
+        """Restrict the work vector, of which x has the views."""
+        for derivation, source, block in self.derived:
             derivation.add_transposed(x[block], x[source])
         self.subspace.matrix.multTranspose(self._x, out)
 
@@ -102,7 +107,7 @@ class System(ABC):
             self.load(y)
             self._x.zeroEntries()
             self._add_residual(vectors := self._by_block())
-            self.restrict(vectors, out)
+            self._restrict(vectors, out)
 
     def linearise(self, y: PETSc.Vec, everything: bool = False) -> None:
         """Make `operator` the Jacobian at y. Constant parts are reused, unless `everything`."""
@@ -110,22 +115,23 @@ class System(ABC):
             self.load(y)
             self.linearisations += self._assemble_jacobian(everything or not self.linearisations)
 
-    def varies(self, coefficients: list[fem.Function], form: ufl.Form) -> bool:
-        """Tell whether the matrix of a form with these coefficients must be assembled again.
-
-        It must if it depends on the iterate, the continuation parameter or the pseudo-time step.
-        """
+    def varies(self, coefficients: list[fem.Function]) -> bool:
+        """Tell whether a matrix with these coefficients depends on the iterate."""
         state = {id(f) for unknown in self.unknowns for f in (unknown.function, unknown.previous)}
+        return not state.isdisjoint(map(id, coefficients))
+
+    def is_ramped(self, form: ufl.Form) -> bool:
+        """Tell whether a form has the continuation parameter or the pseudo-time step."""
         nodes = (unique_pre_traversal(integral.integrand()) for integral in form.integrals())
-        dialled = (node in self._dials for each in nodes for node in each)
-        return not state.isdisjoint(map(id, coefficients)) or any(dialled)
+        return any(node in self._dials for each in nodes for node in each)
 
     def destroy(self) -> None:
         for thing in (self.operator, self._x, self.subspace.matrix, self.subspace.offset):
             thing.destroy()
 
     def _by_block(self) -> list[Array]:
-        return [self._x.array[block] for block in self.subspace.blocks]
+        x = self._x.array
+        return [x[block] for block in self.subspace.blocks]
 
     @abstractmethod
     def _add_residual(self, vectors: list[Array]) -> None:

@@ -1,177 +1,221 @@
-"""Quadrature over the cells or facets that one integral has in a batch of cells."""
+"""The cells or facets of one integral in one sub-mesh, described for the loop over the cells."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import basix
+import basix.ufl
 import numpy as np
 from dolfinx import fem
-from dolfinx.mesh import Mesh
+from scipy import sparse
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from ...meshes.parallel import local_count
-from ...meshes.shapes import Shapes
-from ...meshes.tagged import connectivity
-from ..cell_map import to_reference
-from .tables import Basis, Rule
-from .tape import Tape, Value
+from ..cell_map import transformations
+from ..native.binding import padded
+from .factors import Factors, Shape, Terminal
+from .integrals import Integral
+from .meshes import Meshes
+from .tables import Basis, Rule, Tables
 
-_ROUNDING = 1e-14
-"""An edge that bows by no more than this share of its coordinates counts as straight."""
+type Fields = dict[str, Any]
+"""The fields of a structure in `cells.h`."""
+type _Term = tuple[tuple[Shape, ...], int]
 
-
-class Meshes:
-    """The mesh that is integrated over, and where its entities are in its sub-meshes."""
-
-    def __init__(self, parent: Mesh, parts: Sequence[tuple[Mesh, Array]]) -> None:
-        self.parent, self.dim = parent, parent.topology.dim
-        self.facets = connectivity(parent, self.dim, self.dim - 1)
-        self._parents = {id(mesh): parents for mesh, parents in parts}
-        self._places: dict[int, Array] = {}
-
-    def parents(self, mesh: Mesh) -> Array:
-        """Return the parent mesh's entity for each cell of a sub-mesh."""
-        return self._parents[id(mesh)]
-
-    def places(self, mesh: Mesh) -> Array:
-        """Return the sub-mesh's cell for each of the parent's entities, or −1 if it has none."""
-        if id(mesh) not in self._places:
-            count = local_count(self.parent.topology.index_map(mesh.topology.dim))
-            self._places[id(mesh)] = places = np.full(count, -1, dtype=np.int32)
-            places[self.parents(mesh)] = np.arange(len(self.parents(mesh)))
-        return self._places[id(mesh)]
-
-    def curved(self, cells: Array) -> Array:
-        """Tell for each of these cells of the parent mesh whether it is curved."""
-        corners, midpoints = np.split(_nodes(self.parent, cells), [self.dim + 1], axis=1)
-        if not midpoints.size:
-            return np.zeros(len(cells), dtype=bool)
-        bows = np.abs(midpoints - Shapes(corners).midpoints).max(axis=(1, 2))
-        return np.asarray(bows > _ROUNDING * np.abs(corners).max(axis=(1, 2)))
-
-    def orientations(self, entities: Array, surface: Mesh | None) -> Array:
-        """Return the facets' vertices by their numbers in the cell, as an array (entity, vertex).
-
-        `entities` are pairs (cell, local facet). The vertices are in the order of `surface`, a
-        sub-mesh of facets, or without one in that of the reference cell.
-        """
-        cells, local = entities.T
-        if surface is None:
-            return simplex.facet_vertices(self.dim)[local]
-        own = _nodes(surface, self.places(surface)[self.facets[cells, local]])[:, : self.dim]
-        corners = _nodes(self.parent, cells)[:, : self.dim + 1]
-        return np.abs(own[:, :, None] - corners[:, None]).sum(axis=3).argmin(axis=2)
+_AT_POINTS = -1
+"""The table of an input whose dofs are its values at the quadrature points."""
 
 
-class EntityBatch:
-    """The cells or facets of one integral that lie in one batch of cells.
+class Entities:
+    """An integral's entities among the cells of one sub-mesh. `cells` has the cell of each.
 
-    `entities` are rows (cell) or (cell, local facet), and `rows` their cells' places in the batch.
-    Facets are sorted by their orientation, so that each group of them shares its tables.
+    `places` has that sub-mesh's cell for each of the parent mesh's, or −1.
     """
 
-    def __init__(
-        self, meshes: Meshes, rule: Rule, entities: Array, rows: Array, surface: Mesh | None
-    ) -> None:
-        self._meshes, self._rule = meshes, rule
-        orientations = meshes.orientations(entities, surface) if rule.on_facets else entities[:, :0]
-        codes = orientations @ (meshes.dim + 1) ** np.arange(orientations.shape[1])
-        order = np.lexsort([rows, codes])
-        self._cells, self._local = entities[order, 0], entities[order, -1] * rule.on_facets
-        self._straight = not meshes.curved(self._cells).any()
-        ends = [*np.unique(codes[order], return_index=True)[1], len(order)]
-        self._groups = [
-            (slice(a, b), tuple(orientations[order[a]].tolist()), _compact(rows[order[a:b]]))
-            for a, b in pairwise(ends)
-        ]
+    def __init__(self, meshes: Meshes, integral: Integral, places: Array) -> None:
+        self.meshes, self.integral = meshes, integral
+        entities = integral.entities[places[integral.entities[:, 0]] >= 0]
+        self.parents, self.cells = entities[:, 0], places[entities[:, 0]]
+        self.facets = entities[:, -1] * integral.on_facets
+        vertices = entities[:, :0]
+        if integral.on_facets:
+            surfaces = (V.mesh for V in integral.spaces if V.mesh.topology.dim < meshes.dim)
+            vertices = meshes.orientations(entities, next(surfaces, None))
+        codes = vertices @ (meshes.dim + 1) ** np.arange(vertices.shape[1])
+        _, examples, self.orientations = np.unique(codes, return_index=True, return_inverse=True)
+        self.rule = Rule(meshes.dim, integral.metadata, vertices[examples])
+        self.facet_of_orientation = self.facets[examples]
 
-    def add(
-        self,
-        tape: Tape,
-        spaces: Sequence[fem.FunctionSpace],
-        totals: Callable[[tuple[int, ...]], Array],
-    ) -> None:
-        """Integrate a tape's forms, and add to their blocks' `totals` (cell, function, ...)."""
-        for blocks, terms in tape.run(partial(self._read, {})).items():
-            bases = [self._basis(spaces[block]) for block in blocks]
-            summed: Any = self._rule.vector if len(blocks) == 1 else self._rule.matrix
-            for group, orientation, rows in self._groups:
-                slots = [int(self._local[group.start]) * basis.on_facet for basis in bases]
-                by_dofs = defaultdict(list)
-                for shapes, factor in terms:
-                    dofs = tuple(
-                        b.dofs(c, slot)
-                        for b, (c, _), slot in zip(bases, shapes, slots, strict=True)
-                    )
-                    tables = (
-                        b.table(orientation, shape) for b, shape in zip(bases, shapes, strict=True)
-                    )
-                    by_dofs[dofs].append((*tables, _of(factor, group)))
-                for dofs, alike in by_dofs.items():
-                    totals(blocks)[rows, *dofs] += summed(alike, group.stop - group.start)
+    def basis(self, space: fem.FunctionSpace) -> Basis:
+        return self.rule.basis(space, space.ufl_element())
 
-    def _read(self, local: dict[int, Array], name: str, *data: Any) -> Value:
-        """Return a UFL terminal's values at the quadrature points.
+    def describe(
+        self, factors: Factors, spaces: list[fem.FunctionSpace], firsts: Mapping[int, int]
+    ) -> Fields:
+        """Return the fields of the `Integral` in `cells.h` that has some compiled factors.
 
-        `local` caches each function's dofs, as an array (entity, dof).
+        `firsts` has the first padded dof of each block, whose space is among the `spaces`.
         """
-        mesh = self._meshes.parent
-        match name, data:
-            case "field", (function, component, derivative):
-                if id(function) not in local:
-                    local[id(function)] = self._dofs(function)
-                basis = self._basis(function.function_space)
-                return self._values(basis, local[id(function)], component, derivative)
-            case "coordinate", (component, derivative):
-                if id(mesh) not in local:
-                    local[id(mesh)] = _nodes(mesh, self._cells).reshape(len(self._cells), -1)
-                basis = self._rule.basis(mesh, mesh.ufl_domain().ufl_coordinate_element())
-                values = self._values(basis, local[id(mesh)], component, derivative)
-                return values[:, :1] if derivative and self._straight else values
-            case "constant", (constant, component):
-                return float(constant.value.flat[component])
-            case "normal", _:
-                return basix.cell.facet_outward_normals(mesh.basix_cell())[self._local, *data, None]
-            case "tangent", _:
-                return basix.cell.facet_jacobians(mesh.basix_cell())[self._local, *data, None]
-        return float(*data)
+        tables = Tables(self.rule)
+        inputs = _Inputs(self, factors, tables)
+        blocks, terms = [], list[Fields]()
+        for numbers, own in factors.terms.items():
+            bases = [self.basis(spaces[number]) for number in numbers]
+            for block, summands in _blocks(tables, bases, [firsts[i] for i in numbers], own):
+                ends = {"first_term": len(terms), "last_term": len(terms) + len(summands)}
+                blocks.append(block | ends)
+                terms += summands
+        return {
+            "piecewise": factors.library.address("piecewise"),
+            "varying": factors.library.address("varying"),
+            "points": len(self.rule.weights),
+            "slots": factors.slots,
+            "piecewise_slots": factors.piecewise_slots,
+            "gathered": inputs.gathered,
+            "source_count": len(inputs.sources),
+            "input_count": len(inputs.listed),
+            "block_count": len(blocks),
+            "sources": inputs.sources,
+            "inputs": inputs.listed,
+            "blocks": blocks,
+            "terms": terms,
+            "tables": tables.array(),
+            "table_size": tables.size,
+            "orientations": self.orientations,
+            "facets": self.facets,
+            "curved": self.meshes.curved[self.parents],
+        }
 
-    def _basis(self, space: fem.FunctionSpace) -> Basis:
-        return self._rule.basis(space, space.ufl_element())
 
-    def _dofs(self, function: fem.Function) -> Array:
-        space, meshes = function.function_space, self._meshes
-        on_facets = space.mesh.topology.dim < meshes.dim
-        entities = meshes.facets[self._cells, self._local] if on_facets else self._cells
-        return to_reference(space, function.x.array, meshes.places(space.mesh)[entities])
+class _Inputs:
+    """The terminals that some factors read, `listed` as inputs, and the `sources` of their dofs."""
 
-    def _values(self, basis: Basis, dofs: Array, component: int, derivative: int) -> Array:
-        own = np.ascontiguousarray(dofs[:, basis.dofs(component)])
-        if basis.at_points:
-            return own
-        pieces = [
-            own[group] @ basis.table(orientation, (component, derivative)).T
-            for group, orientation, _ in self._groups
+    def __init__(self, entities: Entities, factors: Factors, tables: Tables) -> None:
+        self._entities, self._objects, self._tables = entities, factors.sources, tables
+        self.sources: list[Fields] = []
+        self.gathered = 0
+        self._firsts: dict[int, int] = {}
+        self.listed = [
+            {"slot": slot} | self._input(terminal) for slot, terminal in factors.terminals.items()
         ]
-        if len(pieces) == 1:
-            return pieces[0]
-        width = max(piece.shape[1] for piece in pieces)
-        return np.concatenate([p if p.shape[1] == width else p.repeat(width, 1) for p in pieces])
+
+    def _input(self, terminal: Terminal) -> Fields:
+        meshes, (name, *data) = self._entities.meshes, terminal
+        if name == "field":
+            return self._field(self._objects[data[0]], (data[1], data[2]))
+        if name == "coordinate":
+            return self._coordinate(*data)
+        if name == "constant":
+            return self._number(self._objects[data[0]].value, data[1], (), np.ones(1))
+        of_facets = {
+            "normal": basix.cell.facet_outward_normals,
+            "tangent": basix.cell.facet_jacobians,
+        }
+        values = of_facets[name](simplex.CELLS[meshes.dim])
+        return self._number(
+            np.ones(1), 0, terminal, values[self._entities.facet_of_orientation, *data]
+        )
+
+    def _field(self, function: fem.Function, shape: Shape) -> Fields:
+        if id(function) not in self._firsts:
+            self._firsts[id(function)] = self._add(self._source(function))
+        basis = self._entities.basis(function.function_space)
+        first = self._firsts[id(function)] + shape[0] % basis.width
+        table = _AT_POINTS if basis.at_points else self._table(basis, shape)
+        return {"first": first, "stride": basis.width, "count": basis.count, "table": [table] * 2}
+
+    def _source(self, function: fem.Function) -> Fields:
+        space, entities, meshes = function.function_space, self._entities, self._entities.meshes
+        where = entities.parents
+        if space.mesh.topology.dim < meshes.dim:
+            where = meshes.facets[where, entities.facets]
+        source = {
+            "values": function.x.array,
+            "dofmap": space.dofmap.list,
+            "rows": meshes.places(space.mesh)[where],
+            "count": space.dofmap.list.shape[1],
+            "block_size": space.dofmap.bs,
+        }
+        if space.element.needs_dof_transformations:
+            found, kinds = np.unique_inverse(space.mesh.topology.get_cell_permutation_info())
+            matrices = np.concatenate(transformations(space, found).mT)
+            source |= {"kinds": kinds, "to_reference": sparse.csr_array(matrices)}
+        return source
+
+    def _coordinate(self, component: int, derivative: int) -> Fields:
+        """Return the input of the position or its derivative. A straight cell uses its corners."""
+        mesh, rule = self._entities.meshes.parent, self._entities.rule
+        nodes, width = mesh.geometry.dofmaps[0], mesh.geometry.x.shape[1]
+        if id(mesh) not in self._firsts:
+            source = {"values": mesh.geometry.x, "dofmap": nodes, "rows": self._entities.parents}
+            sizes = {"count": nodes.shape[1], "block_size": width}
+            self._firsts[id(mesh)] = self._add(source | sizes)
+        shape = component, derivative
+        curved = rule.basis(mesh, mesh.ufl_domain().ufl_coordinate_element())
+
+        def by_corners() -> Array:
+            linear = basix.ufl.element("P", simplex.CELLS[rule.dim], 1)
+            table = rule.basis(rule, linear).table((0, derivative))
+            return np.pad(table, [(0, 0), (0, 0), (0, curved.count - table.shape[2])])
+
+        straight = self._tables.by_function(("corners", derivative), by_corners)
+        first, tables = self._firsts[id(mesh)] + component, [straight, self._table(curved, shape)]
+        return {"first": first, "stride": width, "count": curved.count, "table": tables}
+
+    def _number(self, values: Array, index: int, name: Terminal, factors: Array) -> Fields:
+        """Return the input of an entry of some `values`, times a factor for each orientation."""
+        rule = self._entities.rule
+        source = {"values": values.reshape(-1), "dofmap": [index], "count": 1, "block_size": 1}
+        size = len(rule.orientations), len(rule.weights), 1
+        table = self._tables.by_function(
+            name, lambda: np.broadcast_to(factors[:, None, None], size)
+        )
+        return {"first": self._add(source), "stride": 1, "count": 1, "table": [table] * 2}
+
+    def _table(self, basis: Basis, shape: Shape) -> int:
+        return self._tables.by_function(basis.key(shape), lambda: basis.table(shape))
+
+    def _add(self, source: Fields) -> int:
+        """Add a source, and return the place of its first dof among those that are gathered."""
+        self.sources.append(source)
+        first, self.gathered = self.gathered, self.gathered + source["count"] * source["block_size"]
+        return first
 
 
-def _of(factor: Value, entities: slice) -> Value:
-    """Return a factor's values on some of the entities. A plain number holds for all."""
-    return factor[entities] if isinstance(factor, np.ndarray) and factor.ndim else factor
+def _blocks(
+    tables: Tables, bases: list[Basis], firsts: list[int], terms: list[_Term]
+) -> Iterator[tuple[Fields, list[Fields]]]:
+    """Yield a form's blocks, one for each component or pair of components, with their terms.
+
+    A block needs a matrix product for each table of its rows. So its rows are those of the argument
+    that has the fewer tables. At a tie they are the trial functions, which need no transposing.
+    """
+    by_components = defaultdict(list)
+    for shapes, slot in terms:
+        own = (c % basis.width for (c, _), basis in zip(shapes, bases, strict=True))
+        by_components[*own].append((shapes, slot))
+    for components, alike in by_components.items():
+        counts = [len({shapes[i] for shapes, _ in alike}) for i in range(len(bases))]
+        by_tests = len(bases) == 1 or counts[0] < counts[1]
+        order = slice(None, None, 1 if by_tests else -1)
+        ranges = [*map(_range, bases, firsts, components)][order]
+        block = dict(zip(("rows", "columns"), ranges, strict=False)) | {"rows_are_tests": by_tests}
+        ordered = sorted((shapes[order], slot) for shapes, slot in alike)
+        yield block, [_term(tables, bases[order], *each) for each in ordered]
 
 
-def _nodes(mesh: Mesh, cells: Array) -> Array:
-    return mesh.geometry.x[mesh.geometry.dofmaps[0][cells], : mesh.geometry.dim]
+def _range(basis: Basis, first: int, component: int) -> Fields:
+    """Return the padded dofs of one component of a block, whose own start at `first`."""
+    length = padded(basis.count)
+    step = basis.width * length if basis.on_facet else 0
+    return {"first": first + component * length, "step": step, "count": basis.count}
 
 
-def _compact(rows: Array) -> Array | slice:
-    """Return sorted rows as a slice if they have no gaps, and otherwise as they are."""
-    return slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] < len(rows) else rows
+def _term(tables: Tables, bases: list[Basis], shapes: tuple[Shape, ...], slot: int) -> Fields:
+    return {
+        "slot": slot,
+        "row_table": tables.by_point(bases[0], shapes[0], weighted=True),
+        "column_table": tables.by_point(bases[1], shapes[1], weighted=False) if bases[1:] else 0,
+        "integrated": tables.integrated(bases, shapes),
+    }

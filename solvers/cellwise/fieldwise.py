@@ -16,7 +16,9 @@ from ...cases.arrays import Array
 from ..assembly.system import System
 from ..problem import Problem
 from ..stopwatch import Stopwatch
-from .submeshes import assemblers_of, integrals_of
+from .integrals import integrals_of
+from .shares import Share
+from .submeshes import assemblers_of
 from .system import CellSystem
 
 
@@ -50,15 +52,7 @@ class FieldwiseSystem(System):
         self.joined: CellSystem | None = None
         self.groups = [self._group(list(each)) for each in problem.groups]
         with clock("setup"):
-            integrals = integrals_of(problem, apart=problem.groups)
-            widest = max(
-                each.function.function_space.dofmap.list.shape[1] for each in self.unknowns
-            )
-            self._couplers = [
-                (assembler, batch)
-                for assembler in assemblers_of(problem, integrals)
-                for batch in assembler.batches(width=widest * len(self.groups))
-            ]
+            self._couplers = [self._coupler(group.blocks) for group in self.groups]
 
     def join(self) -> CellSystem:
         """Assemble all the unknowns together from now on, and linearise where they are now."""
@@ -86,6 +80,23 @@ class FieldwiseSystem(System):
             system, blocks, entries, sparse.csr_array(shape), *system.operator.createVecs()
         )
 
+    def _coupler(self, blocks: list[int]) -> list[Share]:
+        """Return the shares that assemble a group's rows in the columns of the other groups.
+
+        Their cells have only those blocks that the group's terms read, and their unknowns are x.
+        """
+        own = self.problem.part(blocks)
+        read = {function for term in own.terms for function in term.coefficients()}
+        others = [i for i, u in enumerate(self.unknowns) if u.function in read and i not in blocks]
+        problem = replace(own, unknowns=[self.unknowns[i] for i in blocks + others])
+        integrals = integrals_of(problem, apart=range(len(blocks)))
+        slices, size = [self.subspace.blocks[i] for i in blocks + others], self._x.getLocalSize()
+        identity, places = sparse.eye_array(size, format="csr"), np.arange(size, dtype=np.int32)
+        return [
+            Share(assembler, slices, identity, places, places, fold=False)
+            for assembler in assemblers_of(self.comm, problem, integrals, residual=False)
+        ]
+
     def _add_residual(self, vectors: list[Array]) -> None:
         if self.joined:
             self.joined._add_residual(vectors)
@@ -102,17 +113,11 @@ class FieldwiseSystem(System):
 
     def _assemble_coupling(self) -> None:
         """Assemble each group's `coupling`."""
-        found = [each for assembler, batch in self._couplers for each in assembler.entries(batch)]
-        for group in self.groups:
-            first = dict(zip(group.blocks, group.system.subspace.blocks, strict=True))
-            pieces = [
-                (values, first[i].start + rows, self.subspace.blocks[j].start + columns)
-                for i, j, rows, columns, values in found
-                if i in first
-            ]
-            if pieces:
-                values, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
-                group.coupling = sparse.csr_array((values, (rows, columns)), group.coupling.shape)
+        rows = np.arange(size := self._x.getLocalSize())
+        for group, shares in zip(self.groups, self._couplers, strict=True):
+            own = np.concatenate([rows[self.subspace.blocks[block]] for block in group.blocks])
+            nothing = sparse.csr_array(group.coupling.shape)
+            group.coupling = sum((share.matrix(size)[own] for share in shares), nothing)
 
     def _multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
         if self.joined:

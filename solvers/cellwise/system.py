@@ -5,41 +5,39 @@ from petsc4py import PETSc
 
 from ...cases.arrays import Array
 from ..assembly.system import System
+from ..native import binding
 from ..problem import Problem
 from ..stopwatch import Stopwatch
 from .elimination import Elimination
-from .submeshes import assemblers_of, integrals_of
+from .integrals import integrals_of
+from .submeshes import assemblers_of
 
 
 class CellSystem(System):
-    """A system whose Jacobian is statically condensed as it is assembled, in batches of cells.
-
-    With `transposed`, its Jacobian is that of the adjoint problem.
-    """
+    """A system whose Jacobian is statically condensed as it is assembled, cell by cell."""
 
     def __init__(self, comm: MPI.Comm, problem: Problem, clock: Stopwatch) -> None:
-        super().__init__(comm, problem, clock)
-        self.transposed = False
         with clock("setup"):
-            assemblers = assemblers_of(problem, integrals_of(problem))
-            self.elimination = Elimination(comm, self.subspace, assemblers)
-            used = {
-                id(i): i for share in self.elimination.shares for i, _ in share.batch.entity_batches
-            }
+            self._assemblers = assemblers_of(comm, problem, integrals_of(problem))
+            super().__init__(comm, problem, clock)
+            self.elimination = Elimination(comm, self.subspace, self._assemblers)
             varies = any(
-                self.varies(list(each.matrix.sources.values()), form)
-                for each in used.values()
-                for form in each.derivatives.values()
+                self.varies(list(integral.matrix.sources.values()))
+                or any(map(self.is_ramped, integral.rows.values()))
+                for assembler in self._assemblers
+                for integral in assembler.integrals
             )
             self._varying = comm.allreduce(varies, MPI.LOR)
 
     def destroy(self) -> None:
         super().destroy()
         self.elimination.close()
+        self._assemblers = []
 
     def _add_residual(self, vectors: list[Array]) -> None:
-        for share in self.elimination.shares:
-            share.assembler.add_residual(share.batch, vectors)
+        pointers = [*map(binding.doubles, vectors)]
+        for assembler in self._assemblers:
+            binding.check(binding.functions().add_residual(assembler.residual.pointer, pointers))
 
     def _assemble_jacobian(self, everything: bool) -> bool:
         if everything or self._varying:

@@ -1,32 +1,34 @@
-"""Reference basis functions at quadrature points, and their sums against factors."""
+"""Reference basis functions at quadrature points, laid out for the loop over the cells."""
 
-from collections import defaultdict
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import basix
+import basix.ufl
 import numpy as np
 
 from ...cases.arrays import Array
 from ...meshes import simplex
-from .tape import Shape, Value
+from ..native.binding import aligned, lanes, padded
+from .factors import Shape
 
-type Orientation = tuple[int, ...]
-"""A facet's vertices, in its own order, by their numbers in the cell. Empty for the cell itself."""
-
-_LARGEST_PRODUCT = 2_000_000
-"""The most entries of a table of products of two bases. A larger one would leave the CPU cache."""
+_ROUNDING = 1e-13
+"""A table whose rows differ by less than this is the same at all points."""
 
 
 class Rule:
-    """A quadrature rule on a cell or on its facets."""
+    """A quadrature rule on a cell, or on its facets in some `orientations`.
 
-    def __init__(self, dim: int, on_facets: bool, metadata: dict[str, Any]) -> None:
+    Those are an array (orientation, vertex) of the facet's vertices, by their numbers in the cell.
+    A rule on the cell has one orientation, without vertices.
+    """
+
+    def __init__(self, dim: int, metadata: dict[str, Any], orientations: Array) -> None:
+        self.dim, self.on_facets, self.orientations = dim, bool(orientations.size), orientations
         kind = basix.quadrature.string_to_type(metadata.get("quadrature_rule", "default"))
-        cell = simplex.CELLS[dim - on_facets]
+        cell = simplex.CELLS[dim - self.on_facets]
         self.points, self.weights = basix.make_quadrature(cell, metadata["quadrature_degree"], kind)
-        self.dim, self.on_facets = dim, on_facets
         self._bases: dict[int, Basis] = {}
-        self._products: dict[tuple[Any, ...], Array] = {}
 
     def basis(self, owner: Any, element: Any) -> "Basis":
         """Return the `Basis` of an element, cached for its `owner`, a space or a mesh."""
@@ -34,98 +36,96 @@ class Rule:
             self._bases[id(owner)] = Basis(self, element)
         return self._bases[id(owner)]
 
-    def vector(self, terms: list[tuple[Array, Value]], count: int) -> Array:
-        """Return element vectors, as an array (entity, function), for `count` entities.
-
-        Each is the sum of weight × factor × table, over the terms and the quadrature points.
-        """
-        total = np.zeros((count, terms[0][0].shape[1]))
-        for table, factor in terms:
-            total += (factor * self.weights) @ self._at_all_points(table)
-        return total
-
-    def matrix(self, terms: list[tuple[Array, Array, Value]], count: int) -> Array:
-        """Return element matrices (entity, test function, trial function), summed as `vector`."""
-        size = len(terms) * len(self.weights) * terms[0][0].shape[1] * terms[0][1].shape[1]
-        if self.on_facets or size > _LARGEST_PRODUCT:
-            return self._by_entity(terms, count)
-        return self._at_once(terms, count)
-
-    def _at_once(self, terms: list[tuple[Array, Array, Value]], count: int) -> Array:
-        """Return the element matrices of all entities from one matrix product.
-
-        A factor that is constant within each entity needs only one column.
-        """
-        terms = sorted(terms, key=lambda term: (id(term[0]), id(term[1])))
-        widths = [np.shape(factor)[-1] if np.ndim(factor) else 1 for *_, factor in terms]
-        key = tuple((id(a), id(b), width) for (a, b, _), width in zip(terms, widths, strict=True))
-        if key not in self._products:
-            self._products[key] = np.vstack(
-                [self._product(a, b, width) for (a, b, _), width in zip(terms, widths, strict=True)]
-            )
-        factors = np.hstack(
-            [np.broadcast_to(term[2], (count, n)) for term, n in zip(terms, widths, strict=True)]
-        )
-        return (factors @ self._products[key]).reshape(count, terms[0][0].shape[1], -1)
-
-    def _product(self, test: Array, trial: Array, points: int) -> Array:
-        """Return the weighted products of two tables: by point, or summed if `points` is 1."""
-        weighted = self.weights[:, None] * test
-        if points == 1:
-            return (weighted.T @ self._at_all_points(trial)).reshape(1, -1)
-        return (weighted[:, :, None] * trial[:, None]).reshape(points, -1)
-
-    def _by_entity(self, terms: list[tuple[Array, Array, Value]], count: int) -> Array:
-        """Return the element matrices from one matrix product for each entity.
-
-        The trial side is summed first, for each of the test function's tables.
-        """
-        tests = {id(test): test for test, _, _ in terms}
-        sides = np.zeros((count, len(tests), len(self.weights), terms[0][1].shape[1]))
-        for test, trial, factor in terms:
-            sides[:, list(tests).index(id(test))] += np.asarray(factor)[..., None] * trial
-        weighted = np.vstack([self.weights[:, None] * test for test in tests.values()])
-        return weighted.T @ sides.reshape(count, len(weighted), -1)
-
-    def _at_all_points(self, table: Array) -> Array:
-        return table if len(table) > 1 else table.repeat(len(self.weights), axis=0)
-
 
 class Basis:
-    """The basis of an element with one field, on the cell or a facet, at a rule's points."""
+    """The basis of an element with one field, on the cell or a facet, at a rule's points.
+
+    Its dofs are `count` functions for each of `width` components, which take turns.
+    """
 
     def __init__(self, rule: Rule, element: Any) -> None:
-        (element,) = element.sub_elements if element.is_mixed else [element]
-        self._rule, self._element, self._width = rule, element, element.block_size
-        self._size = element.dim
+        element = field_of(element)
+        self._rule, self._element = rule, element
+        self.width, self.count = element.block_size, element.dim // element.block_size
         self.at_points = element.has_custom_quadrature
         """Whether its dofs are its values at the rule's points."""
         assert not self.at_points or np.allclose(element.custom_quadrature()[0], rule.points)
         self.on_facet = element.cell.topological_dimension < rule.dim
-        self._tables: dict[tuple[Orientation, Shape], Array] = {}
-        self._tabulated: dict[Orientation, Array] = defaultdict(lambda: np.zeros(0))
+        self._tabulated = np.zeros(0)
 
-    def dofs(self, component: int, slot: int = 0) -> slice:
-        """Return the slice of a component's dofs. In a cell, each facet's element has a `slot`."""
-        start, stop = slot * self._size, (slot + 1) * self._size
-        return slice(start + component % self._width, stop, self._width)
+    def key(self, shape: Shape) -> Hashable:
+        """Return a name for `table`, which the components of a blocked element share."""
+        return id(self), shape[0] // self.width, shape[1]
 
-    def table(self, orientation: Orientation, shape: Shape) -> Array:
-        """Return basis values as an array (point, function), with one row if all are alike."""
-        key = (() if self.on_facet else orientation, (shape[0] // self._width, shape[1]))
-        if key not in self._tables:
-            orientation, (component, derivative) = key
-            table = self._derivatives(orientation, derivative)[derivative, :, :, component]
-            alike = np.abs(table - table[:1]).max() < 1e-13
-            self._tables[key] = np.ascontiguousarray(table[:1] if alike else table)
-        return self._tables[key]
+    def table(self, shape: Shape) -> Array:
+        """Return the basis functions' values, as an array (orientation, point, function)."""
+        component, derivative = shape
+        table = self._derivatives(derivative)[derivative, :, :, :, component // self.width]
+        alike = np.abs(table - table[:, :1]).max() < _ROUNDING
+        size = len(self._rule.orientations), *table.shape[1:]
+        return np.broadcast_to(table[:, :1] if alike else table, size)
 
-    def _derivatives(self, orientation: Orientation, derivative: int) -> Array:
-        if len(self._tabulated[orientation]) <= derivative:
-            points, dim = self._rule.points, self._rule.dim
-            if orientation:
-                corners = simplex.reference_vertices(dim)[None, orientation]
-                points = simplex.push_forward(corners, points)[0]
-            order = 1 if derivative <= dim else 2
-            self._tabulated[orientation] = self._element.basix_element.tabulate(order, points)
-        return self._tabulated[orientation]
+    def _derivatives(self, derivative: int) -> Array:
+        if len(self._tabulated) <= derivative:
+            rule, points = self._rule, self._rule.points[None]
+            if rule.on_facets and not self.on_facet:
+                corners = simplex.reference_vertices(rule.dim)[rule.orientations]
+                points = simplex.push_forward(corners, rule.points)
+            order = 1 if derivative <= rule.dim else 2
+            values = self._element.basix_element.tabulate(order, np.concatenate(points))
+            self._tabulated = values.reshape(len(values), *points.shape[:2], *values.shape[2:])
+        return self._tabulated
+
+
+def field_of(element: Any) -> Any:
+    """Return the element of a block's one field, without any mixed element around it."""
+    (field,) = element.sub_elements if element.is_mixed else [element]
+    return field
+
+
+class Tables:
+    """All the tables of one integral in one array. Each method adds one, and returns its offset."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        self._offsets: dict[Hashable, int] = {}
+        self._tables = [np.zeros((len(rule.orientations), 0))]
+        self.size = 0
+        """The number of registers for each orientation."""
+
+    def array(self) -> Array:
+        return aligned(np.hstack(self._tables))
+
+    def by_function(self, key: Hashable, table: Callable[[], Array]) -> int:
+        """Add a table (orientation, point, function) with a row for each function.
+
+        The points that pad a row repeat the first, so that no law sees a value that it would not.
+        """
+        count = len(self._rule.weights)
+        points = np.arange(padded(count)) * (np.arange(padded(count)) < count)
+        return self._add(("by function", key), lambda: table()[:, points].mT)
+
+    def by_point(self, basis: Basis, shape: Shape, weighted: bool) -> int:
+        """Add a basis with a row for each point, which may be `weighted` by the quadrature."""
+        weights = self._rule.weights[:, None] if weighted else 1.0
+        return self._add((weighted, basis.key(shape)), lambda: weights * basis.table(shape))
+
+    def integrated(self, bases: list[Basis], shapes: tuple[Shape, ...]) -> int:
+        """Add the integrals of one basis, or those of its products with a second."""
+
+        def integrals() -> Array:
+            first, *second = map(Basis.table, bases, shapes)
+            weighted = self._rule.weights[:, None] * first
+            return np.asarray(weighted.mT @ second[0] if second else weighted.sum(1, keepdims=True))
+
+        return self._add(("integrated", *map(Basis.key, bases, shapes)), integrals)
+
+    def _add(self, key: Hashable, make: Callable[[], Array]) -> int:
+        """Add the array (orientation, row, entry) that `make` returns, unless it has been added."""
+        if key not in self._offsets:
+            table = make()
+            rows = np.zeros((*table.shape[:2], padded(table.shape[2])))
+            rows[..., : table.shape[2]] = table
+            self._tables.append(rows.reshape(len(rows), -1))
+            self._offsets[key], self.size = self.size, self.size + rows[0].size // lanes()
+        return self._offsets[key]

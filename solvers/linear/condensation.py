@@ -45,7 +45,11 @@ class Condensation:
 
     def __init__(self, system: BlockSystem) -> None:
         self._comm, self._kept = system.comm, Kept(system.comm, system.subspace)
-        self._slices, self._blocks = system.subspace.blocks, system.blocks
+        self._system, self._slices = system, system.subspace.blocks
+        self._derived = [
+            (M.matrix(self._slices[source].stop - self._slices[source].start), source, block)
+            for M, source, block in system.derived
+        ]
         self._interiors: list[_Interior] = []
         keep, start = self._by_block(self._kept.outer), 0
         image = self._apply_jacobian(keep)
@@ -99,14 +103,17 @@ class Condensation:
         self._kept.destroy()
 
     def _by_block(self, columns: sparse.csr_array) -> _Stack:
-        return [columns[rows] for rows in self._slices]
+        """Split some columns of P by blocks, and fill in the rows of any derived block."""
+        stack = [columns[rows] for rows in self._slices]
+        for M, source, block in self._derived:
+            stack[block] = M @ stack[source]
+        return stack
 
     def _apply_jacobian(self, columns: _Stack) -> _Stack:
         """Return J times some columns of P."""
         image = [sparse.csr_array(block.shape) for block in columns]
-        for (i, j), block in self._blocks.items():
-            if columns[j].nnz:
-                image[i] = _plus(image[i], sparse.csr_array(block @ columns[j]))
+        for row, product in self._system.products(columns):
+            image[row] = _plus(image[row], sparse.csr_array(product))
         return image
 
     def _eliminate(self, keep: _Stack, kept_image: _Stack, where: slice, size: int) -> _Interior:

@@ -76,13 +76,13 @@ class IterativeSolver:
             condensed = condense(self._system)
             release_heap()
         with self._clock("precondition"):
-            if isinstance(condensed, Condensation):
+            if self._spaces is None:
+                assert isinstance(condensed, Condensation)
                 self._parts = (
                     condensed,
                     FieldSplit(self._system, condensed, self._splits, self._options),
                 )
             else:
-                assert self._spaces is not None
                 self._parts = (
                     condensed,
                     TwoLevel(self._system, condensed.schur(), self._spaces, self._options),

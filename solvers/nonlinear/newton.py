@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -13,16 +12,9 @@ from petsc4py import PETSc
 from ...cases.arrays import Array
 from ...cases.errors import NotConvergedError
 from ...cases.tables import schema
-from ..assembly.block_system import BlockSystem
-from ..assembly.system import System
-from ..cellwise.fieldwise import FieldwiseSystem
-from ..cellwise.system import CellSystem
-from ..linear.direct import DirectSolver
-from ..linear.gauss_seidel import GaussSeidelSolver
-from ..linear.iterative import IterativeSolver
+from ..linear.choice import system_and_solver
 from ..linear.options import Options
 from ..problem import Merit, Problem
-from ..sizing import plan
 from ..stopwatch import Stopwatch
 from .descent import Descent
 from .patience import Patience
@@ -74,7 +66,7 @@ class Newton:
         problem = replace(problem, pins=[]) if iterative and not problem.two_level else problem
         self.problem, self.settings, self._comm = problem, settings, comm
         self.options = Options(settings.petsc)
-        self.system, self.linear = _system_and_solver(comm, problem, iterative, self.options, clock)
+        self.system, self.linear = system_and_solver(comm, problem, iterative, self.options, clock)
         self.y = self.system.operator.createVecRight()
         self.iterations = 0
         self.failure = ""
@@ -374,20 +366,6 @@ class Newton:
         self._noise.array[:] = self._signs * self.y.array_r
         self.system.operator.mult(self._noise, self._image)
         return float(2 * _EPSILON * (self._image.norm() + self._at_rest))
-
-
-def _system_and_solver(
-    comm: MPI.Comm, problem: Problem, iterative: bool, options: Options, clock: Stopwatch
-) -> tuple[System, IterativeSolver | DirectSolver | GaussSeidelSolver]:
-    """Return the algebraic system of a problem, and the solver for its Jacobian."""
-    if problem.groups and not iterative:
-        fieldwise = FieldwiseSystem(comm, problem, clock)
-        check_room = partial(plan, comm, replace(problem, groups=()), "direct", False)
-        return fieldwise, GaussSeidelSolver(fieldwise, options, clock, check_room)
-    system = (CellSystem if problem.cellwise else BlockSystem)(comm, problem, clock)
-    if iterative:
-        return system, IterativeSolver(system, problem, options, clock)
-    return system, DirectSolver(system, options, clock)
 
 
 class _Step:

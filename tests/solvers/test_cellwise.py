@@ -12,7 +12,7 @@ from benchmarks.transport import three_media
 from mixedflow.drivers.steps.study import studying
 from mixedflow.solvers.assembly.compiler import compile_forms
 from mixedflow.solvers.assembly.system import rows_of
-from mixedflow.solvers.cellwise.submeshes import Integral
+from mixedflow.solvers.cellwise.integrals import Integral
 from mixedflow.solvers.cellwise.system import CellSystem
 
 CASES = {

@@ -14,8 +14,8 @@ from lawful import EVERYTHING
 from mixedflow import Case
 from mixedflow.drivers.steps import homotopy
 from mixedflow.solvers import sizing
-from mixedflow.solvers.assembly.kernels import Kernel
 from mixedflow.solvers.linear import mumps
+from mixedflow.solvers.native.libraries import Library
 from mixedflow.solvers.nonlinear import continuation
 from problems import MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
 from running import command, live_meshes, solve
@@ -191,13 +191,13 @@ def test_a_sweep_starts_from_the_last_solution():
 @pytest.fixture
 def seen(monkeypatch):
     """The paths of the kernels that are loaded."""
-    seen, address = set(), Kernel.address.fget
+    seen, address = set(), Library.address
 
-    def watched(kernel):
-        seen.add(kernel.path)
-        return address(kernel)
+    def watched(library, symbol):
+        seen.add(library.path)
+        return address(library, symbol)
 
-    monkeypatch.setattr(Kernel, "address", property(watched))
+    monkeypatch.setattr(Library, "address", watched)
     return seen
 
 

@@ -1,0 +1,114 @@
+"""The functions and structures of `cells.h`, as Python calls and fills them."""
+
+import ctypes
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from ...cases.arrays import Array
+from .libraries import USER_FLAGS, Library, build, for_this_processor
+
+_INDEX = f"{np.dtype(PETSc.IntType).name}_t"
+_NO_MEMORY = -1
+_CACHE_LINE = 64
+_NUMBERS = {"double": np.float64} | {f"int{n}_t": np.dtype(f"int{n}") for n in (8, 32, 64)}
+"""NumPy's types for those of C."""
+
+
+@cache
+def ffi() -> cffi.FFI:
+    made = cffi.FFI()
+    header = Path(__file__).with_name("cells.h").read_text("utf-8")
+    made.cdef(f"typedef {_INDEX} PetscInt;\n{header}")
+    return made
+
+
+@cache
+def library() -> Library:
+    """Return the library of the loop over the cells, which may be yet to compile."""
+    flags = [*USER_FLAGS, "-O2", "-fopenmp-simd", f"-DPetscInt={_INDEX}"]
+    return for_this_processor('#include "cells.c"\n', flags)
+
+
+@cache
+def functions() -> Any:
+    """Return an object that has the C functions as its attributes."""
+    build([library()])
+    return ffi().dlopen(str(library().path))
+
+
+@cache
+def lanes() -> int:
+    """Return the number of doubles in one of this processor's vector registers."""
+    return int(functions().lane_count())
+
+
+def padded(count: int) -> int:
+    """Round a number of doubles up to whole registers."""
+    return -(-count // lanes()) * lanes()
+
+
+def aligned(values: Array) -> Array:
+    """Return a copy of some doubles that starts on a cache line, so that no register spans two."""
+    memory = np.empty(values.size + _CACHE_LINE // 8)
+    start = -memory.ctypes.data % _CACHE_LINE // 8
+    copy = memory[start : start + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
+def doubles(values: Array) -> Any:
+    """Return a pointer to a contiguous array of doubles, which is not copied."""
+    assert values.dtype == np.float64
+    return ffi().from_buffer("double[]", values)
+
+
+def check(error: int) -> None:
+    """Raise the error that a C function has returned, if any."""
+    if error:
+        raise MemoryError if error == _NO_MEMORY else PETSc.Error(error)
+
+
+@cache
+def petsc_function(name: str, kind: str) -> Any:
+    """Return a pointer of some C type to one of PETSc's functions."""
+    function = getattr(ctypes.CDLL(PETSc.__file__), name)
+    return ffi().cast(kind, ctypes.cast(function, ctypes.c_void_p).value)
+
+
+class Structure:
+    """A structure of `cells.h` at `pointer`, which keeps alive all that it points to.
+
+    A field may be a number, an array, a sparse matrix, a mapping for another structure, or a list
+    of those. An array is copied only if its type or its layout is not that of C.
+    """
+
+    def __init__(self, name: str, /, **fields: Any) -> None:
+        self._kept: list[Any] = []
+        self.pointer = ffi().new(f"{name} *", self._converted(ffi().typeof(name), fields))
+
+    def _converted(self, kind: Any, value: Any) -> Any:
+        if isinstance(value, sparse.csr_array):
+            value = {"starts": value.indptr, "columns": value.indices, "values": value.data}
+        if isinstance(value, Mapping):
+            kinds = {name: field.type for name, field in kind.fields}
+            return {name: self._converted(kinds[name], each) for name, each in value.items()}
+        if kind.kind == "primitive":
+            return int(value)
+        if kind.kind == "function":
+            return ffi().cast(kind, value)
+        if kind.kind != "pointer":
+            return value
+        listed = ffi().getctype(kind.item, "[]")
+        if kind.item.kind == "primitive":
+            numbers = np.ascontiguousarray(value, _NUMBERS[kind.item.cname])
+            self._kept.append(ffi().from_buffer(listed, numbers))
+        else:
+            self._kept.append(ffi().new(listed, [self._converted(kind.item, x) for x in value]))
+        return self._kept[-1]

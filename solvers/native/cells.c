@@ -1,0 +1,11 @@
+/* The library of the loop over the cells. The compiler is told the type PetscInt. */
+
+#include "dense.h"
+
+#include "cells.h"
+
+#include "quadrature.c"
+
+#include "condensation.c"
+
+int lane_count(void) { return LANES; }
