@@ -190,7 +190,9 @@ class Evolution:
         tolerance = min(_LOOSE, self._settings.tolerance / 1e3) if repeats else _TIGHT
         if "tolerance" in solver.model_fields_set:
             tolerance = min(tolerance, solver.tolerance)
-        chord = Chord(newton, tolerance, small and constant and not self._schedule.volumes_vary)
+        exact = small and constant and not self._schedule.volumes_vary
+        chord = stack.enter_context(closing(Chord(newton, tolerance, exact)))
+        newton.options.report_unused(of_steps=True)
         self._repeated += [chord] if repeats else []
         return chord
 

@@ -55,6 +55,7 @@ from ...results.figures.trust import (
     thinning_warning,
     too_fast_for_darcy,
 )
+from ...solvers.linear.options import for_any_problem
 from ...solvers.problem import Problem
 from ...solvers.stopwatch import Stopwatch
 from .duals import goal_shares
@@ -160,7 +161,8 @@ class Level:
         if not wanted or case.time or has_guess(domain.tagged):
             return
         log.info(f"  a first guess, from degree {low}")
-        solver = case.solver.model_copy(update={"tolerance": _GUESS_TOLERANCE, "petsc": {}})
+        petsc = for_any_problem(case.solver.petsc)
+        solver = case.solver.model_copy(update={"tolerance": _GUESS_TOLERANCE, "petsc": petsc})
         tables = case.model_copy(update={"degree": low, "solver": solver})
         with suppress(InputError, NotConvergedError):  # the higher degree may do better
             exact = self.data.exact.solution if self.data.exact else None

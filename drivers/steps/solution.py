@@ -22,6 +22,7 @@ from ...meshes.parallel import total
 from ...results.fields.recovery import sample_fluid
 from ...results.fields.samples import Samples
 from ...results.figures.flows import outflows, water_added, water_stored
+from ...solvers.linear.options import for_any_problem
 from ...solvers.nonlinear import continuation, marching
 from ...solvers.nonlinear.newton import Newton
 from ...solvers.problem import Problem
@@ -143,7 +144,7 @@ def _solve_by(
                 damped = damped and not wean(setting, newton)
                 if chosen.solver == "iterative":
                     _check_conserved(setting, discrete)
-                newton.options.report_unused()
+                newton.options.report_unused(of_steps=False if case.time else None)
                 effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
                 unstable = [*instabilities(setting, discrete, newton)]
         except NotConvergedError as error:
@@ -196,7 +197,7 @@ def _solve_passive(
     """Solve for passive scalars in the known flow. Return the cost, and any `instabilities`."""
     comm = s.domain.comm
     chosen = plan(comm, problem, linear, can_iterate=True)
-    settings = _settings(s.case, linear=chosen.solver, petsc={})
+    settings = _settings(s.case, linear=chosen.solver, petsc=for_any_problem(s.case.solver.petsc))
     try:
         with closing(Newton(comm, problem, settings, clock)) as newton:
             log.info(f"{newton.system.subspace.size:,} unknowns of what the flow carries")

@@ -24,6 +24,8 @@ A factorisation costs as much as some 30 to 100 iterations.
 """
 _GIVE_UP = 30
 """The limit on GMRES iterations. So many show that the factors are not those of this matrix."""
+_ROUGH = 1e-3
+"""The relative residual to which a KSP solves for `approximate`."""
 LARGE_FROM = {2: 1_000_000, 3: 60_000}
 """With more unknowns than this, by dimension, the factors are tried in single precision first."""
 _LESS_MEMORY = "Use solver.linear = 'iterative', a coarser mesh, or more memory"
@@ -50,6 +52,8 @@ class DirectSolver:
         self.factorisations = 0
         self.iterations = self.longest = 0
         self.failure = ""
+        self._watched = any(name.startswith("ksp_") for name in options.user)
+        """Whether the user has options for the KSP, which `approximate` would otherwise skip."""
         options.suggest(DIRECT)
         if system.subspace.size > LARGE_FROM[system.dim]:
             options.suggest(LARGE[system.dim])
@@ -85,6 +89,9 @@ class DirectSolver:
 
     def approximate(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Set x ≈ J⁻¹b by one solve with the factors of the Jacobian that `prepare` had."""
+        if self._watched:
+            self._iterate(b, x, _ROUGH)
+            return
         self.iterations += 1
         with self._clock("iterate"), self._minding_memory():
             self._through_factors(b, x)

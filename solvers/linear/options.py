@@ -12,8 +12,8 @@ from petsc4py import PETSc
 from ...cases.errors import InputError
 from ...cases.unused import unused
 
-NEWTON = {"snes_type": "newtonls", "snes_linesearch_type": "bt", "snes_linesearch_minlambda": 1e-3}
-"""Newton's method with a backtracking line search.
+NEWTON = {"snes_linesearch_type": "bt", "snes_linesearch_minlambda": 1e-3}
+"""A backtracking line search for Newton's method, which is SNES's default.
 
 A step that must be cut shorter than `minlambda` is better left to continuation.
 """
@@ -77,8 +77,14 @@ _OVERRULED = (
     "snes_convergence_test",
 )
 """The options that PETSc reads in vain, since Newton's method has its own convergence test."""
+_ACCELERATION = ("snes_anderson_", "snes_ngmres_")
 
 _serial = itertools.count()
+
+
+def for_any_problem(user: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the user's options for SNES and for monitors, which suit a problem of any fields."""
+    return {k: v for k, v in user.items() if k.lstrip("-").startswith("snes_") or _VIEWER.search(k)}
 
 
 class Options:
@@ -116,9 +122,15 @@ class Options:
             cause = str(error).splitlines()[-1].split("] ", 1)[-1]
             raise InputError(f"solver.petsc: PETSc refuses these options: {cause}") from None
 
-    def report_unused(self) -> None:
+    def report_unused(self, of_steps: bool | None = None) -> None:
+        """Note the user's options that have no effect.
+
+        In time, `of_steps` says whether this solves the steps, and so has the acceleration.
+        """
         used = PETSc.Options().used
         for name, value in self.user.items():
+            if of_steps not in (None, name.startswith(_ACCELERATION)):
+                continue
             if name in _OVERRULED:
                 unused(f"solver.petsc.{name}", "solver.tolerance ends Newton's method")
             elif value is not False and not used(self.prefix + name):

@@ -33,7 +33,7 @@ def march(newton: Newton, max_steps: int, unit: float = 1.0) -> bool:
         newton.system.remember(before)
         time_step(step * unit)
         solved = newton.step(_ROUGH)
-        changes = newton.changes(newton.y.array_r, newton.y.array_r - before.array_r)
+        changes = newton.watch.changes(newton.y.array_r, newton.y.array_r - before.array_r)
         change = float(changes.max(initial=0.0))
         # The velocity may jump however short the step is, but then the temperature does not.
         if not (solved and changes.min(initial=math.inf) < _CHANGE):

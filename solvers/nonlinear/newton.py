@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,6 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...cases.arrays import Array
-from ...cases.errors import NotConvergedError
 from ...cases.tables import schema
 from ..linear.choice import system_and_solver
 from ..linear.options import Options
@@ -18,6 +16,8 @@ from ..problem import Merit, Problem
 from ..stopwatch import Stopwatch
 from .descent import Descent
 from .patience import Patience
+from .snes import KeptError, newton_snes
+from .watch import Watch
 
 log = logging.getLogger("mixedflow")
 
@@ -50,8 +50,6 @@ _MAX_LEAPS = 4
 """Full steps are given up after so many that exceed the iterate and raise the residual."""
 _FULL_STEPS = 50
 """The default limit on steps without a line search, each of which may move a front by one cell."""
-_NOISE = 1e-6
-"""A watched field smaller than this share of the largest one is measured against that."""
 _NOT_FINITE = "a law was not finite at an iterate; keep the argument of a root above 0 with max()"
 _EPSILON = float(np.finfo(float).eps)
 
@@ -72,7 +70,10 @@ class Newton:
         self.failure = ""
         self._f, self._previous, self._noise, self._image = (self.y.duplicate() for _ in range(4))
         self._snes: PETSc.SNES | None = None
-        self._step = _Step(self._solve_step)
+        self._single: PETSc.SNES | None = None
+        """The SNES that takes one full step."""
+        self._kept, self._forcing = KeptError(), _FORCING
+        self.watch = Watch(comm, self.system.subspace.watch)
         self._steps: list[float] = []
         self._tolerance = settings.tolerance
         self._limit: int | None = None
@@ -103,14 +104,20 @@ class Newton:
         `tolerance` is the relative residual of that solve.
         """
         self.system.residual(self.y, self._f)
-        self._at_rest = self._at_rest or self._f.norm()
-        self.system.linearise(self.y)
-        self._astray = False
+        residual, self._forcing, self._warm = self._f.norm(), tolerance, True
+        self._at_rest = self._at_rest or residual
         self.iterations += 1
-        residual = self._f.norm()
-        solved = self._correct(tolerance)
+        self.linear.failure = "" if math.isfinite(residual) else _NOT_FINITE
+        with self.options.blamed():
+            snes = self._single = self._single or self._create_single()
+            snes.solve(None, self.y)
+        self._kept.raise_again()
+        self.failure = self.linear.failure
+        if solved := snes.getConvergedReason() > 0:
+            snes.getSolutionUpdate().copy(self._previous)
+            self.system.residual(self.y, self._f)
         self._note_step()
-        self._drift = self._change(self.y.array_r, self._previous.array_r)
+        self._drift = self.watch.change(self.y.array_r, self._previous.array_r)
         self._leverage = self._drift / (residual or 1.0)
         return solved
 
@@ -158,7 +165,7 @@ class Newton:
         """
         last = math.inf
         while self._correct(_LOOSEST if last == math.inf else _FORCING):
-            change = self._change(self.y.array_r, self._previous.array_r)
+            change = self.watch.change(self.y.array_r, self._previous.array_r)
             if change <= self.settings.tolerance or not change < last / 4:
                 return True
             last = change
@@ -183,7 +190,7 @@ class Newton:
             if self.merits != [Merit.RESIDUAL]:
                 snes.getLineSearch().setType("bt" if self.merit is Merit.RESIDUAL else "none")
             snes.solve(None, self.y)
-        self._step.raise_kept_error()
+        self._kept.raise_again()
         reason = snes.getConvergedReason()
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
         self.system.load(self.y)
@@ -210,10 +217,10 @@ class Newton:
         }
 
     def close(self) -> None:
-        for thing in (self._snes, self.linear, self.system, self.options):
+        for thing in (self._snes, self._single, self.linear, self.system, self.options):
             if thing is not None:
                 thing.destroy()
-        self._snes = None
+        self._snes = self._single = None
 
     @property
     def _has_fallen(self) -> bool:
@@ -229,33 +236,40 @@ class Newton:
         )
 
     def _create_snes(self) -> PETSc.SNES:
-        snes = PETSc.SNES().create(self._comm)
-        snes.setOptionsPrefix(self.options.prefix)
-        snes.setFunction(self._residual, self._f.duplicate())
-        snes.setJacobian(self._linearise, self.system.operator)
-        snes.setTolerances(max_it=self.settings.max_iterations, stol=0.0)
-        snes.setFromOptions()
+        steps = self._residual, self._linearise, self._solve_step
+        snes = newton_snes(self.system.operator, *steps, self.options, self._kept)
+        if "snes_max_it" not in self.options.user:
+            snes.setTolerances(max_it=self.settings.max_iterations)
+        snes.setTolerances(stol=0.0)
         snes.setConvergenceTest(self._test)
         snes.setLineSearchPreCheck(self._shorten)
-        ksp = PETSc.KSP().createPython(self._step, self._comm)
-        ksp.getPC().setType("none")
-        ksp.setOperators(self.system.operator)
-        snes.setKSP(ksp)
         return snes
 
-    def _residual(self, _: PETSc.SNES, y: PETSc.Vec, f: PETSc.Vec) -> None:
+    def _create_single(self) -> PETSc.SNES:
+        def solve(b: PETSc.Vec, x: PETSc.Vec) -> bool:
+            return self._solve_if_finite(b, x, self._forcing)
+
+        steps = self._residual, self._renew_jacobian, solve
+        snes = newton_snes(self.system.operator, *steps, self.options, self._kept)
+        snes.setType("ksponly")
+        return snes
+
+    def _residual(self, y: PETSc.Vec, f: PETSc.Vec) -> None:
         if self._warm:
             self._f.copy(f)
         else:
             self.system.residual(y, f)
         self._warm = False
 
-    def _linearise(self, _: PETSc.SNES, y: PETSc.Vec, *__: PETSc.Mat) -> None:
+    def _linearise(self, y: PETSc.Vec) -> None:
         """Assemble the Jacobian for SNES. Near the solution the last is as good, and is kept."""
         slow = len(self._steps) > 1 and self._steps[-1] > _SLOW * self._steps[-2]
         if self._drift > _CHORD or slow or self.merit is Merit.NONE:
-            self.system.linearise(y)
-            self._drift, self._astray = 0.0, False
+            self._renew_jacobian(y)
+
+    def _renew_jacobian(self, y: PETSc.Vec) -> None:
+        self.system.linearise(y)
+        self._drift, self._astray = 0.0, False
 
     def _solve_step(self, b: PETSc.Vec, x: PETSc.Vec) -> bool:
         """Solve for the Newton step, with an adaptive forcing term (inexact Newton).
@@ -272,7 +286,7 @@ class Newton:
             if self.merit is Merit.NONE:  # a fast reaction makes much of a small error
                 forcing = min(forcing, _LOOSE)
         solved = self._solve_if_finite(b, x, forcing)
-        self._leverage = self._change(self.y.array_r, x.array_r) / (b.norm() or 1.0)
+        self._leverage = self.watch.change(self.y.array_r, x.array_r) / (b.norm() or 1.0)
         return solved
 
     def _shorten(self, y: PETSc.Vec, d: PETSc.Vec) -> bool:
@@ -316,9 +330,9 @@ class Newton:
         """Record and log a step, and return the relative error that it is estimated to leave."""
         self.iterations += 1
         self._note_step()
-        step = self._change(y, update) / self._length
+        step = self.watch.change(y, update) / self._length
         rate = step / self._steps[-1] if self._steps and self._steps[-1] > 0 else 1.0
-        damping = self._change(y, y - self._previous.array_r) / step if step > 0 else 1.0
+        damping = self.watch.change(y, y - self._previous.array_r) / step if step > 0 else 1.0
         self._steps.append(step)
         self._drift += step
         self._crawls = self._crawls + 1 if damping < _CRAWL else 0
@@ -338,23 +352,6 @@ class Newton:
         if not (self.problem.evolving or self.problem.timed):
             self._patience.tick()
 
-    def _sizes(self, y: Array) -> Array:
-        """Return the norm of each watched field, that is, each on which convergence is judged."""
-        watch = self.system.subspace.watch
-        count = self._comm.allreduce(int(watch.max(initial=0)), MPI.MAX) + 1
-        return np.sqrt(self._comm.allreduce(np.bincount(watch, y**2, count)[1:]))
-
-    def changes(self, y: Array, step: Array) -> Array:
-        """Return the size of a step relative to y, in each watched field that is not zero.
-
-        A field that is mere noise is measured against a share of the largest, and so counts little.
-        """
-        size = self._sizes(y)
-        return (self._sizes(step) / size.clip(_NOISE * size.max() + 1e-300))[size > 0]
-
-    def _change(self, y: Array, step: Array) -> float:
-        return float(self.changes(y, step).max(initial=0.0))
-
     def _near_rounding(self) -> float:
         """Return the norm below which the residual cannot be expected to fall."""
         return _NEAR_ROUNDING * self._rounding()
@@ -366,29 +363,3 @@ class Newton:
         self._noise.array[:] = self._signs * self.y.array_r
         self.system.operator.mult(self._noise, self._image)
         return float(2 * _EPSILON * (self._image.norm() + self._at_rest))
-
-
-class _Step:
-    """Lets SNES call a function as if it were a KSP."""
-
-    def __init__(self, solve: Callable[[PETSc.Vec, PETSc.Vec], bool]) -> None:
-        self._solve = solve
-        self._error: NotConvergedError | None = None
-        """An error of the last solve, kept since an exception must not leave PETSc's frames."""
-
-    def solve(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        try:
-            solved = self._solve(b, x)
-        except NotConvergedError as error:
-            solved, self._error = False, error
-        reasons = PETSc.KSP.ConvergedReason
-        ksp.setConvergedReason(reasons.CONVERGED_RTOL if solved else reasons.DIVERGED_BREAKDOWN)
-
-    def raise_kept_error(self) -> None:
-        """Raise the error of the last solve, if it had one.
-
-        The error is forgotten too, since its traceback and the KSP would keep each other alive.
-        """
-        error, self._error = self._error, None
-        if error:
-            raise error
