@@ -1,7 +1,7 @@
 """Linear maps that act within each cell."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from dolfinx.mesh import CellType
 from scipy import sparse
 
 from ..cases.arrays import Array
+from .native import binding
+from .native.binding import Structure, aligned, doubles, lanes, padded
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,24 @@ class CellGroup:
     reference: Array
     factors: Array
 
-    def apply(self, x: Array) -> Array:
-        """Return Mx for each cell, where x has a row for each."""
-        mixed = x.reshape(len(x), self.reference.shape[1], -1) @ self.factors.mT
-        return mixed.reshape(len(x), -1) @ self.reference.reshape(len(self.reference), -1).T
-
-    def transposed(self, y: Array) -> Array:
-        """Return Mᵀy for each cell, where y has a row for each."""
-        mixed = y @ self.reference.reshape(len(self.reference), -1)
-        return (mixed.reshape(len(y), *self.reference.shape[1:]) @ self.factors).reshape(len(y), -1)
+    @cached_property
+    def described(self) -> dict[str, Any]:
+        """The fields of its `CellGroup` in `cells.h`, without the entries that are always zero."""
+        _, nodes, terms = self.reference.shape
+        node, row = np.nonzero(self.reference.any(axis=2).T)
+        reference = np.zeros((terms, padded(len(row))))
+        reference[:, : len(row)] = self.reference[row, node].T
+        return {
+            "count": len(self.cells),
+            "cells": self.cells,
+            "components": self.factors.shape[2],
+            "terms": terms,
+            "length": reference.shape[1] // lanes(),
+            "reference": aligned(reference),
+            "factors": self.factors,
+            "starts": np.searchsorted(node, np.arange(nodes + 1)),
+            "rows": row,
+        }
 
 
 @dataclass(frozen=True)
@@ -42,15 +53,24 @@ class CellMap:
 
     def add(self, x: Array, y: Array) -> None:
         """Add Mx to y. Both are arrays of local dofs."""
-        for group in self.groups:
-            values = group.apply(x[self.source.dofmap.list[group.cells]])
-            y[self.target.dofmap.list[group.cells]] += values
+        binding.functions().map_cells(self._described.pointer, doubles(x), doubles(y), False)
 
     def add_transposed(self, y: Array, x: Array) -> None:
         """Add Mᵀy to x, summed over this rank's cells."""
-        for group in self.groups:
-            values = group.transposed(y[self.target.dofmap.list[group.cells]])
-            np.add.at(x, self.source.dofmap.list[group.cells].ravel(), values.ravel())
+        binding.functions().map_cells(self._described.pointer, doubles(x), doubles(y), True)
+
+    @cached_property
+    def _described(self) -> Structure:
+        sources, targets = self.source.dofmap.list, self.target.dofmap.list
+        return Structure(
+            "CellMap",
+            source_count=sources.shape[1],
+            target_count=targets.shape[1],
+            sources=sources,
+            targets=targets,
+            group_count=len(self.groups),
+            groups=[group.described for group in self.groups],
+        )
 
     def matrix(self, columns: int) -> sparse.csr_array:
         """Return M as a sparse matrix, from the source's local dofs to the target's."""

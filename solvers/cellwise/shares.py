@@ -7,9 +7,8 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...cases.arrays import Array
-from ..cell_map import CellGroup
 from ..native import binding
-from ..native.binding import Structure, aligned, lanes, padded
+from ..native.binding import Structure
 from .entities import Fields
 from .submeshes import SubmeshAssembler
 
@@ -121,25 +120,9 @@ def _derivation(assembler: SubmeshAssembler) -> Fields:
     return {
         "source_first": source.start,
         "source_count": source.stop - source.start,
-        "components": M.groups[0].factors.shape[2],
+        "target_dofs": assembler.padded[target],
         "derivation_count": len(M.groups),
-        "derivations": [_map(group, assembler.padded[target]) for group in M.groups],
+        "derivations": [group.described for group in M.groups],
         "groups": groups,
         "members": members,
-    }
-
-
-def _map(group: CellGroup, targets: Array) -> Fields:
-    """Return a `Derivation`, which lists only those entries that are not zero in all the cells."""
-    _, count, terms = group.reference.shape
-    nodes, rows = np.nonzero(group.reference.any(axis=2).T)
-    reference = np.zeros((terms, padded(len(rows))))
-    reference[:, : len(rows)] = group.reference[rows, nodes].T
-    return {
-        "terms": terms,
-        "length": reference.shape[1] // lanes(),
-        "reference": aligned(reference),
-        "factors": group.factors,
-        "starts": np.searchsorted(nodes, np.arange(count + 1)),
-        "targets": targets[rows],
     }

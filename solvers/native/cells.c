@@ -6,6 +6,8 @@
 
 #include "quadrature.c"
 
+#include "cell_map.c"
+
 #include "condensation.c"
 
 int lane_count(void) { return LANES; }

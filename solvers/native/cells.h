@@ -71,13 +71,21 @@ typedef struct {
   Sparse from_padded;    /* Those transformations, one below the other. */
 } Cells;
 
-/* The map M from a block's dofs to a derived one's, in a group of cells; see `CellGroup`. */
+/* Cells whose map M from a block's dofs to a derived one's has one pattern; see `cell_map.py`. */
 typedef struct {
+  int32_t count, components;
+  const int32_t *cells;
   int32_t terms, length; /* `reference` has so many rows, of so many registers. */
   const double *reference, *factors;
-  const int32_t *starts;  /* For each of the source's nodes, its entries in a row of `reference`. */
-  const int32_t *targets; /* For each such entry, the derived block's padded dof. */
-} Derivation;
+  const int32_t *starts; /* For each of the source's nodes, its entries in a row of `reference`. */
+  const int32_t *rows;   /* For each such entry, its row of M. */
+} CellGroup;
+
+typedef struct {
+  int32_t source_count, target_count, group_count;
+  const int32_t *sources, *targets; /* The two dofmaps. */
+  const CellGroup *groups;
+} CellMap;
 
 /* The cells' unknowns, and the blocks that static condensation keeps of their matrices. */
 typedef struct {
@@ -85,8 +93,9 @@ typedef struct {
   const int32_t *starts;         /* For each cell, its unknowns in `places` and in `to_plain`. */
   const int32_t *places;         /* In y if interior, and else in the local numbering of `Kept`. */
   Sparse to_plain;               /* For each unknown, the plain dofs that depend on it. */
-  int32_t source_first, source_count, components, derivation_count;
-  const Derivation *derivations;
+  int32_t source_first, source_count, derivation_count; /* The plain dofs that M reads. */
+  const int32_t *target_dofs;                           /* The padded dof of each row of M. */
+  const CellGroup *derivations;
   const int32_t *groups, *members; /* For each cell, its derivation and its place in that. */
   double *blocks;                  /* For each cell, D, D⁻¹, Bᵀ and D⁻¹C. */
 } Condensed;
@@ -103,6 +112,8 @@ typedef struct {
 } Entries;
 
 int lane_count(void);
+
+void map_cells(const CellMap *map, double *x, double *y, int transposed);
 
 /* These two return 0, or −1 for a lack of memory, or the error of `add`. */
 int add_residual(const Cells *cells, double **vectors);

@@ -35,23 +35,10 @@ static bool reserve(Fold *fold, size_t count) {
   return columns && values;
 }
 
-/* Compute the entries of a cell's M, and return its derivation. It is NULL if there is none. */
-static const Derivation *derive(const Condensed *all, int cell, lanes *entries) {
-  if (!all->derivation_count) return NULL;
-  const Derivation *map = all->derivations + all->groups[cell];
-  const double *factors = map->factors + (size_t)all->members[cell] * map->terms * all->components;
-  double weights[map->terms];
-  for (int k = 0; k < all->components; k++) {
-    for (int a = 0; a < map->terms; a++) weights[a] = factors[a * all->components + k];
-    combine(map->length, entries + k * map->length, false, map->terms, weights,
-            (const lanes *)map->reference, 0, map->length);
-  }
-  return map;
-}
-
 /* Fill in a cell's Gᵀ, and tell whether there was memory for it. */
 static bool make_fold(const Cells *cells, const Condensed *all, int cell, int size, Fold *fold) {
-  const Derivation *map = derive(all, cell, fold->derived);
+  const CellGroup *map = all->derivation_count ? all->derivations + all->groups[cell] : NULL;
+  if (map) map_entries(map, all->members[cell], fold->derived);
   const Sparse turn = cells->from_padded, to_plain = all->to_plain;
   const int32_t *turn_starts = turn.starts + cells->kinds[cell] * cells->plain;
   int padding = registers(all->interior) * LANES - all->interior, count = 0;
@@ -68,10 +55,10 @@ static bool make_fold(const Cells *cells, const Condensed *all, int cell, int si
         fold->values[count] = weight * turn.values[e];
       }
       if (!map || source < 0 || source >= all->source_count) continue;
-      const double *entries = (double *)(fold->derived + source % all->components * map->length);
-      const int32_t *starts = map->starts + source / all->components;
+      const double *entries = (double *)(fold->derived + source % map->components * map->length);
+      const int32_t *starts = map->starts + source / map->components;
       for (int e = starts[0]; e < starts[1]; e++, count++) {
-        fold->columns[count] = map->targets[e];
+        fold->columns[count] = all->target_dofs[map->rows[e]];
         fold->values[count] = weight * entries[e];
       }
     }
@@ -123,7 +110,7 @@ int condense(const Cells *cells, const Condensed *all, int transposed, const Pet
   size_t widest = MAX(padded, inner + registers(all->most)) + inner;
   size_t square = widest * LANES * widest;
   for (int g = 0; g < all->derivation_count; g++)
-    derived = MAX(derived, (size_t)all->derivations[g].length * all->components);
+    derived = MAX(derived, (size_t)all->derivations[g].length * all->derivations[g].components);
   Scratch scratch = {0};
   lanes *one = allocate(2 * square + derived), *other = one + square;
   int32_t starts[widest * LANES + 1];
