@@ -1,6 +1,7 @@
 """Evaluation of a scheme's fields as arrays (cell, point, ...), and of derived quantities."""
 
 import math
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 import ufl
@@ -37,19 +38,21 @@ def evaluate(
     part = s.domain.part(name)
     chosen = {field: value for (where, field), value in fields.items() if where == name}
 
-    def compiled() -> Evaluator:
+    def compiled() -> tuple[Evaluator, list[tuple[slice, tuple[int, ...]]]]:
+        """Return the evaluator of all the entries, and each field's place and shape in those."""
+        shapes = [value.ufl_shape for value in chosen.values()]
         entries = [v[i] if i else v for v in chosen.values() for i in np.ndindex(v.ufl_shape)]
-        return compile_expression(part.comm, ufl.as_vector(entries), reference)
+        places = starmap(slice, pairwise(accumulate(map(math.prod, shapes), initial=0)))
+        evaluator = compile_expression(part.comm, ufl.as_vector(entries), reference)
+        return evaluator, [*zip(places, shapes, strict=True)]
 
-    expression = s.remembered((*chosen.values(), reference.tobytes()), compiled)
+    evaluator, layout = s.remembered((*chosen.values(), reference.tobytes()), compiled)
     cells = np.arange(part.owned.stop) if cells is None else cells
-    values = expression(part.mesh, cells.astype(np.int32))
-    arrays, start = {}, 0
-    for field, value in chosen.items():
-        stop = start + int(np.prod(value.ufl_shape))
-        arrays[field] = values[:, :, start:stop].reshape(*values.shape[:2], *value.ufl_shape)
-        start = stop
-    return arrays
+    values = evaluator(part.mesh, cells.astype(np.int32))
+    return {
+        field: values[:, :, place].reshape(*values.shape[:2], *shape)
+        for field, (place, shape) in zip(chosen, layout, strict=True)
+    }
 
 
 def on_facets(s: Setting, fields: dict[FieldKey, Expr], name: Place, reference: Array) -> Fields:
@@ -69,7 +72,9 @@ class Side:
     def __init__(self, s: Setting, surface: Surface, place: Place) -> None:
         self._s, self._surface, self._place = s, surface, place
         self._rule = s.data.rules[s.domain.part(place)]
-        self._facets, self.cells = s.domain.adjacent(surface, place)
+        self._facets, self.cells = s.remembered(
+            (Side, surface, place), lambda: s.domain.adjacent(surface, place)
+        )
 
     def evaluate(self, fields: dict[FieldKey, Expr], reference: Array) -> Fields:
         """Return the traces of the side's fields, at the same reference points of each facet."""

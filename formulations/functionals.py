@@ -131,12 +131,12 @@ def _slope(formula: Formula, values: Mapping[str, Any], name: str) -> float:
 
 def _chained(value: float, operands: Iterable[tuple[float, Functional | float]]) -> Functional:
     """Return a functional by the chain rule, from pairs (partial derivative, operand)."""
-    slopes = (
+    slopes = [
         (outer * inner, source)
         for outer, each in operands
         if isinstance(each, Functional)
         for inner, source in each.slopes
-    )
+    ]
     return Functional(float(value), tuple(slopes))
 
 
@@ -152,6 +152,7 @@ class Integrals:
         self._space = fem.functionspace(mesh, ("DG", 0, self.shape))
         self._dofs = self._space.dofmap.list[:, 0]
         self._owned = slice(mesh.topology.index_map(mesh.topology.dim).size_local)
+        self._sums = la.vector(self._space.dofmap.index_map, self._space.dofmap.index_map_bs)
         test = ufl.TestFunction(self._space)
         form = sum(ufl.inner(density, test) * measure for density, measure in densities)
         self._form = form if isinstance(form, ufl.Form) and form.arguments() else None
@@ -159,9 +160,10 @@ class Integrals:
     def __call__(self) -> "Reading":
         values = np.zeros((len(self._dofs), *self.shape))
         if self._form is not None:
-            sums = fem.assemble_vector(self._compiled)
-            sums.scatter_reverse(la.InsertMode.add)
-            values[self._owned] = sums.array.reshape(-1, *self.shape)[self._dofs[self._owned]]
+            (sums := self._sums.array).fill(0.0)
+            fem.assemble_vector(sums, self._compiled)
+            self._sums.scatter_reverse(la.InsertMode.add)
+            values[self._owned] = sums.reshape(-1, *self.shape)[self._dofs[self._owned]]
         return Reading(self, values)
 
     def weighted(self, weights: Array) -> Linearisation:

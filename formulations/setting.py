@@ -1,6 +1,6 @@
 """What every scheme is written with: measures, normals, and the data as UFL objects."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from itertools import batched, count
 from typing import Any, Literal, cast
 
@@ -12,6 +12,7 @@ from ..cases.arrays import Array
 from ..cases.formulas.datum import Datum
 from ..cases.formulas.formula import COORDINATES, ELEMENTARY, Algebra
 from ..cases.formulas.timing import now
+from ..cases.remembering import Remembering
 from ..meshes import simplex
 from ..meshes.domain import VOLUMES, Place
 from ..meshes.parallel import total
@@ -31,7 +32,7 @@ _STACKED, _STILL_STACKED = 5.0, 2.0
 """A cell's height over its facet's width at which a stack of flat cells starts, and ends."""
 
 
-class Setting:
+class Setting(Remembering):
     """The measures, the normal, the numbers and the sampled data of one case on one mesh.
 
     All forms integrate over the parent mesh, and each facet measure is taken from one side.
@@ -51,7 +52,6 @@ class Setting:
         self.n = ufl.FacetNormal(self.domain.mesh)
         self._constants: list[fem.Constant] = []
         self._used = 0
-        self._remembered: dict[Hashable, Any] = {}
         self._changing: list[Callable[[], None]] = []
         self.renewals: list[Callable[[], None]] = []
         """Callbacks, each of which brings a coefficient up to date with the data."""
@@ -106,12 +106,6 @@ class Setting:
         known = dict(zip(COORDINATES, position, strict=False)) | dict(variables)
         entries = datum.build(ufl_algebra(number), known)
         return ufl.as_tensor(entries.tolist()) if entries.shape else ufl.as_ufl(entries[()])
-
-    def remembered[T](self, key: Hashable, make: Callable[[], T]) -> T:
-        """Return the cached result of `make` for this key, so that no time step makes it again."""
-        if key not in self._remembered:
-            self._remembered[key] = make()
-        return cast(T, self._remembered[key])
 
     def refresh(self, volumes: bool) -> None:
         """Update the coefficients after a change of the boundary data or, with `volumes`, any."""

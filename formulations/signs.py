@@ -73,7 +73,7 @@ def _signed_laws(
                 complete_fluid(s, values, rule.points)
         return rule.points, dict(s.data.clipped(variables(s, values, rule.points)))
 
-    for each in laws_in_volumes(s.model):
+    for each in s.remembered(laws_in_volumes, lambda: laws_in_volumes(s.model)):
         # The interface borrows the laws of its two sides, where they have been checked.
         borrowed = each.place == Place.INTERFACE and not each.law.key.startswith("interface.")
         if each.key.sign is not Sign.ANY and not borrowed:

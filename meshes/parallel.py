@@ -29,6 +29,9 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     The block must not communicate.
     """
     failure = None
+    if comm.size == 1:
+        yield
+        return
     try:
         yield
     except (InputError, InternalsChangedError) as error:
@@ -80,18 +83,26 @@ def plain_environment() -> dict[str, str]:
 
 def total(comm: MPI.Comm, values: Any) -> Any:
     """Return the sum over the first axis and over all ranks."""
-    return comm.allreduce(np.sum(values, axis=0))
+    return reduced(comm, np.add.reduce(values, axis=0))
 
 
 def largest(comm: MPI.Comm, values: Array) -> float:
     """Return the largest magnitude on any rank."""
-    return float(comm.allreduce(np.abs(values).max(initial=0.0), MPI.MAX))
+    return float(reduced(comm, np.abs(values).max(initial=0.0), MPI.MAX))
+
+
+def reduced(comm: MPI.Comm, own: Any, operation: MPI.Op = MPI.SUM) -> Any:
+    """Return the sum, or another reduction, of each rank's number or array.
+
+    One rank has nothing to send, and saves the pickling, which outweighs a small step in time.
+    """
+    return own if comm.size == 1 else comm.allreduce(own, operation)
 
 
 def extremes(comm: MPI.Comm, arrays: list[Array]) -> tuple[float, float]:
     """Return the least and the greatest entry on any rank, or zeros if there is none."""
-    low = comm.allreduce(min(each.min(initial=np.inf) for each in arrays), MPI.MIN)
-    high = comm.allreduce(max(each.max(initial=-np.inf) for each in arrays), MPI.MAX)
+    low = reduced(comm, min(each.min(initial=np.inf) for each in arrays), MPI.MIN)
+    high = reduced(comm, max(each.max(initial=-np.inf) for each in arrays), MPI.MAX)
     return (float(low), float(high)) if low <= high else (0.0, 0.0)
 
 
@@ -117,7 +128,7 @@ def preceding(comm: Any, count: int) -> int:
 
 def gather(comm: MPI.Comm, values: Array) -> Array:
     """Return the rows of all ranks, on every rank. Use it for surface data only."""
-    return np.concatenate(comm.allgather(values))
+    return np.concatenate(comm.allgather(values) if comm.size > 1 else [values])
 
 
 def send(comm: MPI.Comm, destination: Array, rows: Array) -> Array:
@@ -137,6 +148,8 @@ def owners(comm: MPI.Comm, count: int, names: Array) -> Array:
 
 def accumulate(index_map: IndexMap, values: Array) -> Array:
     """Sum the rows that several ranks hold for the same entity."""
+    if index_map.comm.size == 1:
+        return np.array(values, dtype=float)
     vector = la.vector(index_map, int(np.prod(values.shape[1:])))
     vector.array[:] = values.ravel()
     vector.scatter_reverse(la.InsertMode.add)

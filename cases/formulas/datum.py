@@ -195,7 +195,7 @@ class Datum:
         if rank == 2 and values.ndim == 1:
             values = np.eye(dim)[:, :, None] * values
         self.check_shape(values.shape[:-1], dim, rank)
-        values = np.moveaxis(values, -1, 0)
+        values = values.transpose(-1, *range(rank))
         if not np.isfinite(values).all():
             first = np.argwhere(~np.isfinite(values))[0, 0]
             where = place(x[:dim, first])
@@ -218,8 +218,10 @@ class Datum:
         count = x.shape[1]
         if self._function is None:
             variables = {**dict(zip(COORDINATES, x, strict=True)), **(fields or {})}
-            columns = [np.broadcast_to(entry(**variables), count) for entry in self._entries]
-            return np.reshape(columns, (*self.shape, count))
+            values = np.empty((len(self._entries), count))
+            for row, entry in zip(values, self._entries, strict=True):
+                row[:] = entry(**variables) if entry.constant is None else entry.constant
+            return values.reshape(*self.shape, count)
         try:
             return _stack(self._function(x, *[now()] * self._takes_time), count)
         except Exception as error:

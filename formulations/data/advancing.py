@@ -21,6 +21,8 @@ def advance(data: Data) -> None:
     if schedule.varies:
         with dated():
             data.resample(schedule.volumes_vary)
+            if not schedule.flow_varies:
+                return
             remove_again(data, schedule.volumes_vary)
             if data.domain.fluid or data.domain.porous:
                 balance_sealed(data)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from enum import IntEnum
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -49,12 +49,12 @@ class Kind(IntEnum):
     PORE_LAYER = 13
     """The pores' side of one. The datum of either is the pressure outside, on the boundary."""
 
-    @property
+    @cached_property
     def key(self) -> str:
         """The key that gives this kind of condition in a boundary's table."""
         return self.name.lower().removeprefix("pore_").removesuffix("_law")
 
-    @property
+    @cached_property
     def rank(self) -> int:
         """The tensor rank of the condition's values. Those of a slip wall are its traction."""
         return int(self in (Kind.VELOCITY, Kind.VELOCITY_LAW, Kind.TRACTION, Kind.SLIP))
@@ -75,6 +75,12 @@ NET_SHARE = 0.1
 """Facets are an inlet or an outlet if the net flow is over this share of all that crosses."""
 
 
+@cache
+def _among(kinds: tuple[Kind, ...]) -> Array:
+    """Return for each kind's number whether it is one of these."""
+    return np.isin(np.arange(max(Kind) + 1), kinds)
+
+
 class ConditionsByFacet:
     """The boundary condition of each facet: its `kind`, and the `table` that gives it.
 
@@ -91,7 +97,7 @@ class ConditionsByFacet:
 
     def where(self, *kinds: Kind) -> Array:
         """Tell which facets have any of these conditions."""
-        return np.isin(self.kind, kinds)
+        return _among(kinds)[self.kind]
 
     def stated(self, kind: Kind) -> Array:
         """Tell where this condition holds because the case says so, and not by default."""
@@ -106,10 +112,10 @@ class ConditionsByFacet:
         """
         values = np.zeros(sites.points.shape[: 2 + kind.rank])
         entries = {-1: None} | dict(enumerate(self._entries(kind)))
-        for index, given in entries.items():
-            rows = ((self.kind == kind) & (self.table == index))[sites.cells]
-            plain = isinstance(given, Datum) and not given.fields
-            if plain or ((index < 0 or given) and rows.any()):
+        tables = np.where(self.where(kind), self.table, len(entries))[sites.cells]
+        for index, given in (each for each in entries.items() if each[0] < 0 or each[1]):
+            rows = tables == index
+            if (isinstance(given, Datum) and not given.fields) or rows.any():
                 values[rows] = read(kind, given, sites[rows])
         return values
 
@@ -126,6 +132,11 @@ class ConditionsByFacet:
         """Tell whether any table gives this kind of condition a value that is not a constant."""
         given = (each for each in self._entries(kind) if isinstance(each, Datum | str))
         return any(isinstance(each, str) or each.constant is None for each in given)
+
+    def is_timed(self, kind: Kind) -> bool:
+        """Tell whether the values of this kind of condition may change with the time."""
+        given = (each for each in self._entries(kind) if isinstance(each, Datum))
+        return self.case.exact is not None or any(each.timed or each.fields for each in given)
 
     def _entries(self, kind: Kind) -> list[object]:
         """Return each table's entry for one kind of condition, in the order of their numbers."""

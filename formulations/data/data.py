@@ -16,6 +16,7 @@ from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.formulas.datum import Datum, Variables
 from ...cases.quantities import Quantity as Q
+from ...cases.remembering import Remembering
 from ...cases.tables.schema import Tables
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import together
@@ -115,7 +116,7 @@ class BoundaryData:
         return self.traction - self.pressure[..., None] * self.rule.normals
 
 
-class Data:
+class Data(Remembering):
     """The equations of a case in the media that its mesh has, and all their data."""
 
     def __init__(
@@ -183,7 +184,8 @@ class Data:
             ):
                 overwrite(old, new)
             self.foams = self.foams and FoamData.of(self)
-        overwrite(self.boundary, self._boundary(self.boundary.rule))
+        if self.schedule.flow_varies:
+            overwrite(self.boundary, self._boundary(self.boundary.rule))
 
     def survey_flow(self) -> None:
         """Let `given_flow` cover the present data too."""
@@ -297,9 +299,18 @@ class Data:
         return record
 
     def _sample_boundary(self, rule: Quadrature) -> BoundaryData:
-        def load(kind: Kind) -> Array:
+        def sample(kind: Kind) -> Array:
             varies = self.case.manufactured or self.conditions.varies(kind)
             return rule.load(partial(self.boundary_values, kind), constant=not varies)
+
+        def load(kind: Kind) -> Array:
+            """Return a pressure's or a traction's values, which are kept if they cannot change."""
+            lasts = self.schedule is not None and not self.schedule.volumes_vary
+            if lasts and not self.remembered(
+                (kind, "timed"), partial(self.conditions.is_timed, kind)
+            ):
+                return self.remembered(kind, partial(sample, kind)).copy()
+            return sample(kind)
 
         x, paths = rule.sites.points, self.domain.paths
         path = paths.vectors(rule.reference[:, 0]) if paths else 0 * x

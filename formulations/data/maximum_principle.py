@@ -60,12 +60,24 @@ class MaximumPrinciple(ABC):
         self._non_negative.clear()
 
     def limits(self) -> tuple[float, float]:
-        """Return the least and the greatest value for the present data. Either may be infinite."""
+        """Return the least and the greatest value for the present data. Either may be infinite.
+
+        They need be no tighter than those of the run so far.
+        """
         if self._data.case.manufactured:
             return -math.inf, math.inf
         assumed = self._non_negative_species()
-        low, high = self._given_range(assumed)
-        return self._bound(low, -1, assumed), self._bound(high, 1, assumed)
+
+        def bound(seen: float, past: float, side: int) -> float:
+            """Try first the bound of the run so far, whose proof is cached, if it covers `seen`."""
+            if side * past >= side * seen and (
+                math.isinf(past) or self._holds(past, side, assumed)
+            ):
+                return past
+            return self._bound(seen, side, assumed)
+
+        low, high = map(bound, self._given_range(assumed), self._bounded.past_limits, (-1, 1))
+        return low, high
 
     def stays_non_negative(self, assumed: Names) -> bool:
         """Tell whether the field does, provided that the fields of these names do."""
@@ -200,11 +212,13 @@ class CarriedPrinciple(MaximumPrinciple):
         """Count the points of a medium at which a uniform field might be driven past `value`."""
         field, medium, ranges = self._field, self._field.media[where], self._ranges(value, assumed)
         balance, state = field.balances[where], field.uniform_state(where, value)
+        terms = self._data.remembered(
+            (self, where),
+            lambda: [in_uniform_field(balance, role) for role in (Role.SOURCE, Role.ADVECTION)],
+        )
         gained, advected = (
-            field.data.sampler.bounds(
-                balance.at, in_uniform_field(balance, role), medium.rule, state, ranges
-            )
-            for role in (Role.SOURCE, Role.ADVECTION)
+            field.data.sampler.bounds(balance.at, each, medium.rule, state, ranges)
+            for each in terms
         )
         if not (field.has_constant_storage or is_zero(balance.sorbed)):
             held = field.data.sampler.bounds(balance.at, balance.sorbed, medium.rule, state, ranges)

@@ -1,7 +1,7 @@
 """Data held at quadrature points, so that kernels do not depend on the formulas behind them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import basix
@@ -10,6 +10,7 @@ import numpy as np
 from dolfinx import fem
 
 from ...cases.arrays import Array
+from ...cases.remembering import Remembering
 from ...meshes import simplex
 from ...meshes.parts import Part, Surface
 
@@ -68,7 +69,7 @@ class Sites:
         return cls(part, cells, reference, part.shapes[cells].points(reference))
 
     def __getitem__(self, rows: Array) -> "Sites":
-        return replace(self, cells=self.cells[rows], points=self.points[rows])
+        return Sites(self.part, self.cells[rows], self.reference, self.points[rows])
 
     @property
     def region(self) -> Array:
@@ -84,7 +85,7 @@ type Function = Callable[[Sites], Array]
 """A function that returns its values at some sites, as an array (cell, point, ...)."""
 
 
-class Quadrature:
+class Quadrature(Remembering):
     """One quadrature rule on every cell of a part. Values have the shape (cell, point, ...)."""
 
     def __init__(self, part: Part, sampling: Sampling) -> None:
@@ -178,18 +179,30 @@ class Quadrature:
         They are the function's own values, or those of its L² projection where the `Sampling` asks
         for that. A load that is `constant` needs no fine rule.
         """
-        values, count = function(self.sites), len(self.part.sizes)
+        values = function(self.sites)
+        finely = self._sampling.robust and not constant
+        # As with the sites, only a surface's are few enough to keep.
+        projections = (
+            self.remembered(finely, lambda: [*self._projections(finely)])
+            if isinstance(self.part, Surface)
+            else self._projections(finely)
+        )
+        for projector, finer, own in projections:
+            values[own.cells] = self._project(projector, function(finer), finer, own)
+        return values
+
+    def _projections(self, finely: bool) -> Iterator[tuple[Array, Sites, Sites]]:
+        """Yield for each finer rule the matrix that projects, its sites, and this rule's own."""
         rules = graded_rules(self.part.corners, self._sampling.singular, self.degree)
-        if self._sampling.robust and not constant:
+        if finely:
+            count = len(self.part.sizes)
             chunks = np.split(np.arange(count), range(_CHUNK, count, _CHUNK))
             fine = simplex.gauss(self.part.shapes.dim, _FINE_DEGREE)
             rules = [(cells, *fine) for cells in chunks] + rules
         for cells, reference, weights in rules:
             own, finer = (Sites.on(self.part, each, cells) for each in (self.reference, reference))
             moments = self._polynomials(reference)[0].T * weights * self._weights.sum()
-            projector = self._polynomials(self.reference)[0] @ moments
-            values[cells] = self._project(projector, function(finer), finer, own)
-        return values
+            yield self._polynomials(self.reference)[0] @ moments, finer, own
 
     def _project(self, projector: Array, values: Array, source: Sites, target: Sites) -> Array:
         """Project values from the `source` points, and evaluate them at the `target` points.
@@ -234,7 +247,7 @@ class Quadrature:
 
 def transform(matrix: Array, values: Array) -> Array:
     """Apply a matrix along the second axis."""
-    return np.moveaxis(np.tensordot(matrix, values, (1, 1)), 0, 1)
+    return np.tensordot(matrix, values, (1, 1)).swapaxes(0, 1)
 
 
 def graded_rules(

@@ -12,7 +12,7 @@ from ...cases.arrays import Array
 from ...cases.formulas import intervals
 from ...cases.formulas.formula import COORDINATES, Formula
 from ...cases.formulas.timing import at_time, set_time
-from ...meshes.parallel import gather, together
+from ...meshes.parallel import gather, reduced, together
 from ...solvers.time.signals import Reader, Signal
 from .data import Data
 from .places import Placed, placed_data
@@ -121,7 +121,7 @@ class _Means:
             )
             return np.hstack([self._weighted(each, len(at)) for each in values])
 
-        return self._comm.allreduce(np.vstack([*map(chunk, _chunks(times))]))
+        return reduced(self._comm, np.vstack([*map(chunk, _chunks(times))]))
 
     def bounds(self, starts: Array, ends: Array) -> tuple[Array, Array]:
         """Return lower and upper bounds of the means over each interval of time."""
@@ -142,4 +142,4 @@ class _Means:
 
 
 def _chunks(times: Array) -> list[Array]:
-    return np.split(times, range(_CHUNK, len(times), _CHUNK))
+    return [times[start : start + _CHUNK] for start in range(0, max(len(times), 1), _CHUNK)]

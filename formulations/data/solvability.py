@@ -34,13 +34,18 @@ _TOLERANCE = 0.02
 
 def is_closed(data: Data) -> bool:
     """Tell whether nothing sets the pressure level, since all flows in and out are prescribed."""
-    return not total(data.domain.comm, [len(_openings(data))])
+    return data.remembered(is_closed, lambda: not total(data.domain.comm, [len(_openings(data))]))
 
 
 def sealed_pieces(data: Data) -> Array:
     """Tell which of the domain's `flow_pieces` have no opening."""
-    count, piece = data.domain.flow_pieces
-    return ~np.isin(np.arange(count), gather(data.domain.comm, np.unique(piece[_openings(data)])))
+
+    def find() -> Array:
+        count, piece = data.domain.flow_pieces
+        opened = gather(data.domain.comm, np.unique(piece[_openings(data)]))
+        return ~np.isin(np.arange(count), opened)
+
+    return data.remembered(sealed_pieces, find)
 
 
 def _openings(data: Data) -> Array:

@@ -10,7 +10,7 @@ import ufl
 from ufl import dot, inner
 
 from ...cases.arrays import Array
-from ...meshes.parallel import total
+from ...meshes.parallel import reduced, total
 from ..data.conditions import NET_SHARE, Kind
 from ..expressions import Expr, Pair
 from ..functionals import Integrals
@@ -39,18 +39,17 @@ def backflow(s: Setting, u: Expr, v: Expr, flux: Pair) -> Equations:
         back = ufl.max_value(-dot(u, s.n), 0)
         densities += [back * dot(along, along), back * inner(gradient, gradient)]
     flows = Integrals(s.domain, boundary, [(ufl.as_vector(densities), s.ds_traction)])
+    dofs = outlet.function_space.dofmap.list[opened, 0]
+    members = np.eye(len(s.case.boundary))[table[opened]]
 
     def find_outlets() -> None:
         """Switch the term on for each boundary table that has a net outflow."""
-        own = flows().values[opened].T
-        sums = [
-            np.bincount(table[opened], each, len(s.case.boundary))
-            for each in (np.abs(own[0]), *own)
-        ]
-        gross, net, *shears = boundary.comm.allreduce(np.array(sums, dtype=float))
+        own = flows().values[opened]
+        gross, net, *shears = reduced(
+            boundary.comm, np.hstack([np.abs(own[:, :1]), own]).T @ members
+        )
         strength = _in_time(net, gross, *shears) if s.case.time else net > NET_SHARE * gross
-        dofs = outlet.function_space.dofmap.list[opened, 0]
-        outlet.x.array[dofs] = strength[table[opened]]
+        outlet.x.array[dofs] = members @ strength
 
     returning = s.continuation * s.density * outlet * ufl.min_value(dot(u, s.n), 0)
     terms = fluid.surface_load(s, returning * u / 2, v, z, s.ds_traction)
@@ -63,6 +62,6 @@ def _in_time(net: Array, gross: Array, turning: Array, shear: Array) -> Array:
     It fades in, so that time steps see no jump. It is zero for a parallel flow, such as
     Womersley's.
     """
-    leaving = net / (NET_SHARE * gross).clip(1e-300)
-    crooked = np.sqrt(turning.clip(0) / shear.clip(1e-300)) / _PARALLEL - 1
+    leaving = net / np.maximum(NET_SHARE * gross, 1e-300)
+    crooked = np.sqrt(np.maximum(turning, 0) / np.maximum(shear, 1e-300)) / _PARALLEL - 1
     return leaving.clip(0, 1) * crooked.clip(0, 1)

@@ -15,7 +15,6 @@ from ...meshes import simplex
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import extremes, tally, together
 from ...meshes.parts import Part
-from ...meshes.shapes import Shapes
 from ...solvers.constraints import Constraint, equal, fix
 from ...solvers.problem import Evolving
 from ..data.conditions import Kind
@@ -200,7 +199,11 @@ class Hybrid:
         """
         function = self._function(self.facets)
         self._fill_diffusion(function)
-        if (schedule := self._s.data.schedule) and schedule.carried_vary:
+        schedule, flux_is_timed = (
+            self._s.data.schedule,
+            self.data.conditions.is_timed(Kind.DIFFUSION),
+        )
+        if schedule and (schedule.volumes_vary or flux_is_timed):
             self._s.renewals.append(partial(self._fill_diffusion, function))
         return function
 
@@ -219,9 +222,10 @@ class Hybrid:
         values = np.zeros(function.function_space.dofmap.list.shape)
         jumps = s.data.loads.diffusion_jumps(self.data.field, s.domain, self.cells, reference)
         if jumps is not None:
-            values = self._projected(skeleton.shapes, jumps) / self._neighbours.clip(1)[:, None]
+            values = self._projected(skeleton, slice(None), jumps)
+            values /= self._neighbours.clip(1)[:, None]
         values[self._on_boundary[ends]] = self._projected(
-            s.domain.boundary.shapes[ends], self.data.fine[1][ends]
+            s.domain.boundary, ends, self.data.fine[1][ends]
         )
         function.x.array[function.function_space.dofmap.list] = values
 
@@ -279,16 +283,19 @@ class Hybrid:
         """
         fixed, (_, weights) = self._held, simplex.gauss(self._s.dim - 1, FINE_DEGREE)
         values = self.data.fine[0][fixed] - self.data.level
-        nodal = self._projected(self._s.domain.boundary.shapes[fixed], values)
+        nodal = self._projected(self._s.domain.boundary, fixed, values)
         probed = on_lattice(self.facets, nodal)
         return limited(nodal, values @ weights, probed, *self._with_slack([values]))
 
-    def _projected(self, shapes: Shapes, values: Array) -> Array:
+    def _projected(self, part: Part, facets: Array | slice, values: Array) -> Array:
         """Return the nodal values of the L² projection on facets of values at the fine rule."""
-        reference, weights = simplex.gauss(shapes.dim, FINE_DEGREE)
-        basis = basis_at(self.facets, reference)
-        weighted = basis.T * (weights * shapes.densities(reference))[:, None]
-        return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
+        reference, weights = simplex.gauss(part.shapes.dim, FINE_DEGREE)
+        basis = self._s.remembered((self, "fine"), lambda: basis_at(self.facets, reference))
+        weighted = basis.T * weights
+        if part.shapes.bows is not None:
+            weighted = weighted * part.shapes[facets].densities(reference)[:, None]
+            return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
+        return np.linalg.solve(weighted @ basis, weighted @ values.T).T
 
     def _with_slack(self, values: list[Array]) -> tuple[float, float]:
         """Return the limiter's bounds: the field's limits less its level, `with_slack`.

@@ -7,7 +7,7 @@ Shu draws each polynomial towards its mean, until it is in bounds.
 import numpy as np
 
 from ...cases.arrays import Array
-from ...meshes.parallel import tally
+from ...meshes.parallel import tally, total
 from ...meshes.parts import Part
 from ...meshes.tagged import connectivity
 
@@ -34,6 +34,8 @@ def redistributed(part: Part, means: Array, weights: Array, low: float, high: fl
     It moves through shared vertices, and the sum of `weights` times the means is conserved.
     """
     for _ in range(_SWEEPS):
+        if not total(part.comm, (means < low) | (means > high)):
+            break
         means = -_handed_on(part, -means, weights, -low)
         means = _handed_on(part, means, weights, high)
     return means

@@ -45,7 +45,9 @@ class Reactions:
     ) -> None:
         self._domain = domain = s.domain
         self._block, self._flux, v = velocity, flux, velocity["u"][1]
-        self._forms = [in_v - sum(ufl.dot(traction, v) * ds for traction, ds in rough), in_z]
+        in_v -= sum(ufl.dot(traction, v) * ds for traction, ds in rough)
+        cells = domain.fluid.parents[domain.at_fluid_surface].astype(np.int32)
+        self._forms = [_within(each, cells) for each in (in_v, in_z)]
         self._copies = (
             PeriodicNodes(domain, velocity, "u") if domain.tagged.labels.periods else None
         )
@@ -98,6 +100,18 @@ class Reactions:
     @cached_property
     def _compiled(self) -> list[fem.Form]:
         return compile_forms(self._domain.comm, self._forms, self._domain.entity_maps)
+
+
+def _within(form: ufl.Form, cells: Array) -> ufl.Form:
+    """Return a form with its volume terms, which are over the fluid, restricted to some cells."""
+    listed = {each.subdomain_id(): cells for each in form.integrals_by_type("cell")}
+    data = list(listed.items())
+    return ufl.Form(
+        [
+            each.reconstruct(subdomain_data=data) if each.integral_type() == "cell" else each
+            for each in form.integrals()
+        ]
+    )
 
 
 def repeating(domain: Domain, values: Array) -> Array:

@@ -214,7 +214,9 @@ def _by_facet(
 def _values(records: _Records) -> Array:
     """Return each node's velocity. At a loose corner, each side has its own normal component."""
     value = records.velocity[_leading(records)]
-    chosen = records.loose & np.isin(records.kind, (Kind.VELOCITY, Kind.SLIP))
+    chosen = records.loose & ((records.kind == Kind.VELOCITY) | (records.kind == Kind.SLIP))
+    if not chosen.any():
+        return value
     nodes, own = np.unique(records.node[chosen], return_inverse=True)
     across, dim = _outer(records.normal[chosen]), value.shape[1]
     spread, missing = np.zeros((len(nodes), dim, dim)), np.zeros((len(nodes), dim))
@@ -228,7 +230,7 @@ def _leading(records: _Records) -> Array:
     """Return, for each node, the record whose value holds: the slowest Dirichlet one, if any."""
     speed = np.linalg.norm(records.velocity, axis=1)
     order = np.lexsort([*records.velocity.T, speed, records.kind, records.node])
-    return order[np.unique(records.node[order], return_index=True)[1]]
+    return order[np.diff(records.node[order], prepend=-1) > 0]
 
 
 def _match_flow(value: Array, records: _Records, mine: Array) -> None:

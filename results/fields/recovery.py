@@ -102,8 +102,10 @@ def _sample(s: Setting, outputs: Outputs, name: Place, degree: int) -> Samples:
     """Return the scheme's own fields in one part, at the Lagrange nodes of this rank's cells."""
     part = s.domain.part(name)
     fields = evaluate(s, outputs.fields, name, nodal_element(part.mesh.topology.dim, degree).points)
-    region = as_stored(part.region[part.owned])
-    return Samples(part.shapes[part.owned], degree, fields, {"region": region})
+    shapes, region = s.remembered(
+        (_sample, name), lambda: (part.shapes[part.owned], as_stored(part.region[part.owned]))
+    )
+    return Samples(shapes, degree, fields, {"region": region})
 
 
 def _sample_pieces(s: Setting, outputs: Outputs, degree: int) -> Samples:

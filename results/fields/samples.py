@@ -5,6 +5,7 @@ Errors, probes and files are all made from these, and none of them needs another
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import basix
@@ -100,6 +101,7 @@ def holding(deposit: Name) -> str:
     return f"has {deposit}"
 
 
+@cache
 def nodal_element(dim: int, degree: int) -> Any:
     """Return the discontinuous Lagrange element, with equispaced nodes, that samples are in."""
     variant = basix.LagrangeVariant.equispaced

@@ -24,22 +24,28 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
     They are arrays (facet, point, ...), at the `reference` points of each facet. The values are the
     fluid's, or the pores' where the boundary has no fluid, or else zero. The gauge is left out.
     """
-    x, n = surface.shapes.points(reference), surface.normals_at(reference)
+
+    def geometry() -> tuple[Array, Array, Array]:
+        normals = surface.normals_at(reference)
+        return surface.shapes.points(reference), normals, simplex.tangential(normals)
+
+    x, n, along = s.remembered((on_surface, surface, reference.tobytes()), geometry)
     fields: Fields = {Q.VELOCITY: np.zeros(x.shape), Q.PRESSURE: np.zeros(x.shape[:2])}
     fields |= {name: np.zeros((*x.shape, s.dim)) for name in (Q.STRESS, Q.PSEUDOSTRESS)}
     if s.domain.fluid:
         fields = Side(s, surface, Place.FLUID).evaluate(outputs.fields, reference)
         with np.errstate(all="ignore"):
             complete_fluid(s, fields, x)
-        for values in fields.values() if surface is s.domain.boundary else ():
-            values[~is_fluid(surface.region)] = 0.0
+        if surface is s.domain.boundary and (beyond := ~is_fluid(surface.region)).any():
+            for values in fields.values():
+                values[beyond] = 0.0
     if s.domain.porous and surface is s.domain.boundary:
         pores = Side(s, surface, Place.POROUS).evaluate(outputs.fields, reference)
         porous = is_porous(surface.region)
         for name in (Q.VELOCITY, Q.PRESSURE):
             fields[name][porous] = pores[name][porous]
         fields[Q.STRESS][porous] = -pores[Q.PRESSURE][porous, :, None, None] * np.eye(s.dim)
-    fields[Q.WALL_SHEAR] = -np.matvec(simplex.tangential(n), np.matvec(fields[Q.STRESS], n))
+    fields[Q.WALL_SHEAR] = -np.matvec(along, np.matvec(fields[Q.STRESS], n))
     return fields
 
 
@@ -53,21 +59,24 @@ def sample_surfaces(s: Setting, outputs: Outputs, gauge: Gauge, degree: int) -> 
     surfaces = [surface for surface in (s.domain.boundary, s.domain.interface) if surface]
     reference = nodal_element(s.dim - 1, degree).points
     found = [on_surface(s, outputs, surface, reference) for surface in surfaces]
+    stored = s.remembered(stored_facets, lambda: [*map(stored_facets, surfaces)])
 
     def joined(rows: Iterable[Array]) -> Array:
-        return np.concatenate(
-            [each[stored_facets(one)] for each, one in zip(rows, surfaces, strict=True)]
-        )
+        return np.concatenate([each[own] for each, own in zip(rows, stored, strict=True)])
 
-    shapes = Shapes.through(
-        joined(surface.corners for surface in surfaces),
-        joined(surface.shapes.midpoints for surface in surfaces),
-    )
+    def geometry() -> tuple[Shapes, Array, Array]:
+        shapes = Shapes.through(
+            joined(surface.corners for surface in surfaces),
+            joined(surface.shapes.midpoints for surface in surfaces),
+        )
+        which = joined(np.full(len(one.sizes), i, np.uint8) for i, one in enumerate(surfaces))
+        return shapes, shapes.points(reference), which
+
+    shapes, points, which = s.remembered((Shapes, degree), geometry)
     fields: Fields = {
         name: joined(each[name] for each in found) for name in (Q.PRESSURE, Q.WALL_SHEAR)
     }
-    fields[Q.PRESSURE] += gauge(shapes.points(reference))
-    which = joined(np.full(len(one.sizes), i, np.uint8) for i, one in enumerate(surfaces))
+    fields[Q.PRESSURE] += gauge(points)
     return Samples(shapes, degree, fields, {"interface": which})
 
 

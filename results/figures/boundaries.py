@@ -60,7 +60,7 @@ class Boundaries:
         self._s, self._part = s, s.domain.boundary
         self.stresses = SurfaceStresses(s, outputs, gauge)
         self._groups = s.remembered(Boundaries, lambda: groups_within(s, s.domain.wetted))
-        self._area = {name: float(self._part.integral(mine)) for name, mine in self._groups.items()}
+        self._area = s.remembered((Boundaries, "areas"), lambda: self._areas(s.domain.wetted))
         self.openings: dict[str, Functional] = {}
         """The outward flow of each group through which there is a net one."""
         for name, mine in self._groups.items():
@@ -68,15 +68,18 @@ class Boundaries:
             if abs(net.value) > max(NET_SHARE * gross, _STILL * speed * self._area[name]):
                 self.openings[name] = net
 
+    def _areas(self, facets: Array) -> dict[str, float]:
+        """Return the area that each group has among some facets."""
+        groups = self._groups.items()
+        return {name: float(self._part.integral(mine & facets)) for name, mine in groups}
+
     @cached_property
     def ends(self) -> dict[str, float]:
         """The outward flow of each inlet and outlet: the openings that lead out of the domain."""
-        within = self._s.data.conditions.where(Kind.PERIODIC) | self._s.domain.layers.inner
-        return {
-            name: flow.value
-            for name, flow in self.openings.items()
-            if not total(self._part.comm, within & self._groups[name])
-        }
+        s = self._s
+        within = s.data.conditions.where(Kind.PERIODIC) | s.domain.layers.inner
+        inner = s.remembered((Boundaries, "within"), lambda: self._areas(within))
+        return {name: flow.value for name, flow in self.openings.items() if not inner[name]}
 
     @cached_property
     def mean_pressure(self) -> dict[str, Functional]:
@@ -87,10 +90,12 @@ class Boundaries:
         """
         part, stresses, found = self._part, self.stresses, {}
         developed = self._s.remembered(_PLANE, self._plane_inflows)
+        pushed = self._s.remembered((Boundaries, "developed"), lambda: self._areas(developed))
         for name, mine in self._groups.items():
             integral = stresses.pressure(part, mine & ~developed)
-            if total(part.comm, pushed := mine & developed):
-                integral -= stresses.traction((name, "n"), part, pushed[:, None] * part.normals)
+            if pushed[name]:
+                normals = (mine & developed)[:, None] * part.normals
+                integral -= stresses.traction((name, "n"), part, normals)
             found[name] = integral / self._area[name] + stresses.mean_gauge(part, mine)
         return found
 
@@ -155,11 +160,12 @@ class Boundaries:
         """
         stored, fluid = stored_facets(self._part), is_fluid(self._part.region)
         peaks = np.linalg.norm(nodal.fields[Q.WALL_SHEAR][: len(stored)], axis=2)
+        areas = self._s.remembered((Boundaries, "fluid"), lambda: self._areas(fluid))
         return {
             name: {
-                "mean": self.stresses.shear(self._part, mine & fluid) / float(wetted),
+                "mean": self.stresses.shear(self._part, mine & fluid) / areas[name],
                 "max": largest(self._part.comm, peaks[(mine & fluid)[stored]]),
             }
             for name, mine in self._groups.items()
-            if (wetted := self._part.integral(mine & fluid))
+            if areas[name]
         }

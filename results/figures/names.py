@@ -23,10 +23,8 @@ def is_figure(name: str) -> bool:
 
 def flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """Yield the entries of tables and the components of vectors, each with its dotted name."""
-    if isinstance(value, dict | list):
-        for key, entry in (
-            value.items() if isinstance(value, dict) else zip("xyz", value, strict=False)
-        ):
-            yield from flatten(f"{name}.{key}", entry)
-    else:
+    if not isinstance(value, (dict, list)):
         yield name, value
+        return
+    for key, entry in value.items() if isinstance(value, dict) else zip("xyz", value, strict=False):
+        yield from flatten(f"{name}.{key}", entry)

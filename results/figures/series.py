@@ -1,5 +1,6 @@
 """The time series of a run's figures, with a row for every step."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, overload
 
@@ -29,7 +30,8 @@ class Series(Sequence[Row]):
 
     def append(self, row: Mapping[str, Any]) -> None:
         """Add one step's row. A name that no earlier row has becomes a further column."""
-        self.names = list(dict.fromkeys([*self.names, *row]))
+        if list(row) != self.names:
+            self.names = list(dict.fromkeys([*self.names, *row]))
         self._rows.append(np.array([row.get(name) for name in self.names], dtype=float))
 
     def peaks(self) -> dict[str, float]:
@@ -57,7 +59,7 @@ class Series(Sequence[Row]):
                 raise KeyError(f"the series has no '{key}'. {suggest(key, self.names)}")
             column = self.names.index(key)
             return np.array([row[column] if column < len(row) else np.nan for row in self._rows])
-        values = (None if np.isnan(value) else value for value in self._rows[key].tolist())
+        values = (None if math.isnan(value) else value for value in self._rows[key].tolist())
         return dict.fromkeys(self.names) | dict(zip(self.names, values, strict=False))
 
     def __eq__(self, other: object) -> bool:

@@ -160,12 +160,20 @@ class SurfaceStresses:
 
         `name` identifies these facets, for the cache of `traction`.
         """
-        rule = self._s.data.rules[surface]
-        pressing = self._gauge(rule.sites.points)[..., None] * rule.normals
-        of_gauge = rule.integral(facets[:, None, None] * pressing)
+        s, gauge = self._s, self._gauge
+
+        def shape() -> tuple[list[Array], Array]:
+            """Return the weights of each component, and ∫ n ⊗ (1, x), on which the gauge acts."""
+            rule = s.data.rules[surface]
+            affine = np.insert(rule.sites.points, 0, 1.0, axis=2)
+            moments = facets[:, None, None, None] * rule.normals[..., None] * affine[:, :, None]
+            return [np.outer(facets, each) for each in np.eye(s.dim)], rule.integral(moments)
+
+        weights, moments = s.remembered((SurfaceStresses, surface, name), shape)
+        of_gauge = (moments @ np.append(gauge.level, gauge.gradient)).tolist()
         return [
-            -self.traction((name, axis), surface, np.outer(facets, direction)) + of_gauge[axis]
-            for axis, direction in enumerate(np.eye(self._s.dim))
+            -self.traction((name, axis), surface, weights[axis]) + of_gauge[axis]
+            for axis in range(s.dim)
         ]
 
     def traction(self, name: Hashable, surface: Surface, weights: Array) -> Functional:

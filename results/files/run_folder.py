@@ -165,7 +165,7 @@ class RunFolder:
             if mine and len(series.names) > self._columns:
                 self._rewrite(series)
             elif mine:
-                tables.append_row(self.path / SERIES, series[-1])
+                tables.append_numbers(self.path / SERIES, series[-1].values())
 
     def add_frame(self, t: float, parts: dict[Place, Samples]) -> None:
         vtk_files.write_fields(

@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +24,13 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
         writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
 
 
-def append_row(path: Path, row: Mapping[str, Any]) -> None:
-    with path.open("a", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(map(_cell, row.values()))
+def append_numbers(path: Path, row: Iterable[float | None]) -> None:
+    """Append a row of plain numbers, of which None leaves a cell empty."""
+    line = ",".join(["" if value is None else repr(value) for value in row])
+    with path.open("ab", buffering=0) as file:
+        rest = f"{line}\n".encode()
+        while rest:  # a full disk takes a part, and refuses only the rest
+            rest = rest[file.write(rest) :]
 
 
 def read_rows(path: Path) -> list[dict[str, Any]]:

@@ -25,8 +25,11 @@ class Kept:
     def __init__(self, comm: MPI.Comm, subspace: Subspace) -> None:
         self._comm, self.count = comm, subspace.kept
         self.outer, self.inner, ghosts = _split_columns(comm, subspace)
-        self._x = PETSc.Vec().createGhost(ghosts, (self.count, None), comm=comm)
-        self._b = self._x.duplicate()
+        self._given, self._image = np.zeros((2, self.count + len(ghosts)))
+        self._b, self._x = (
+            PETSc.Vec().createGhostWithArray(ghosts, each, (self.count, None), comm=comm)
+            for each in (self._given, self._image)
+        )
         self.names = np.r_[np.arange(*self._x.getOwnershipRange()), ghosts].astype(PETSc.IntType)
         """The row of the Schur complement for each local number."""
 
@@ -36,14 +39,14 @@ class Kept:
         Its argument is the `owned` values plus the sum over the ranks of `shared`, which has
         ghosts.
         """
-        with self._b.localForm() as local:
-            local.array[:] = shared
-            local.array[: self.count] += owned
-        self._b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        self._given[:] = shared
+        self._b.array[:] += owned  # through the vector, so that PETSc forgets its norm
+        if parallel := self._comm.size > 1:
+            self._b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         operator(self._b, self._x)
-        self._x.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
-        with self._x.localForm() as local:
-            return np.array(local.array_r)
+        if parallel:
+            self._x.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+        return self._image.copy()
 
     def owned_rows(self, local: sparse.csr_array) -> sparse.csr_array:
         """Send the ghosts' rows of a local matrix to their owners, and number columns globally."""

@@ -72,11 +72,14 @@ class System(ABC):
             derivation.add_transposed(x[block], x[source])
         self.subspace.matrix.multTranspose(self._x, out)
 
-    def load(self, y: PETSc.Vec) -> None:
-        """Give the unknown functions the values that y stands for."""
+    def load(self, y: PETSc.Vec, switching: bool = True) -> None:
+        """Give the unknown functions the values that y stands for.
+
+        Without `switching`, the coefficients that only the residual reads are left as they are.
+        """
         for unknown, values in zip(self.unknowns, self.expand(y), strict=True):
             unknown.function.x.array[:] = values
-        for switch in self._switches:
+        for switch in self._switches if switching else ():
             switch()
 
     def remember(self, y: PETSc.Vec) -> None:

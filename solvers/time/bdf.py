@@ -4,9 +4,9 @@ PETSc's TS has them too, but cannot be given its history back. A resumed run wou
 first order, and end elsewhere than an unbroken one.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from ...cases.arrays import Array
 
@@ -31,14 +31,13 @@ class History:
 
     def extrapolate(self, t: float, degree: int) -> Array:
         """Return the predictor: the value at t of the polynomial through degree + 1 last states."""
-        return self._combine(lagrange(t, np.array(self.times[: degree + 1])))
+        return self._combine(lagrange(t, self.times[: degree + 1]))
 
     def derivative(self, t: float, order: int) -> tuple[float, Array]:
         """Return `bdf_shift` and `previous` in ∂x/∂t ≈ bdf_shift × (x − previous), at a new t."""
-        nodes = np.array(self.times[:order])
-        shares = lagrange(t, nodes) / (t - nodes)
-        bdf_shift = self.bdf_shift(t, order)
-        return bdf_shift, self._combine(shares / bdf_shift)
+        nodes, bdf_shift = self.times[:order], self.bdf_shift(t, order)
+        shares = zip(lagrange(t, nodes), nodes, strict=True)
+        return bdf_shift, self._combine([each / (t - node) / bdf_shift for each, node in shares])
 
     def bdf_shift(self, t: float, order: int) -> float:
         """Return the BDF shift: the factor of the new state in ∂x/∂t, 1/Δt at first order."""
@@ -52,7 +51,7 @@ class History:
         span = t - self.times[order]
         return (state - self.extrapolate(t, order)) / (span * self.bdf_shift(t, order))
 
-    def _combine(self, weights: Array) -> Array:
+    def _combine(self, weights: list[float]) -> Array:
         """Return a weighted sum of the last states.
 
         The weights must sum to one. A constant then stays exactly what it is.
@@ -61,8 +60,10 @@ class History:
         return sum((w * (x - newest) for w, x in zip(weights[1:], older, strict=True)), newest)
 
 
-def lagrange(t: float | Array, nodes: Array) -> Array:
-    """Return the value of each node's Lagrange polynomial at one or many t, on the last axis."""
-    gaps = nodes[:, None] - nodes + np.eye(len(nodes))
-    factors = (np.asarray(t)[..., None, None] - nodes) / gaps
-    return np.where(np.eye(len(nodes), dtype=bool), 1.0, factors).prod(axis=-1)
+def lagrange[T: (float, Array)](t: T, nodes: Sequence[float]) -> list[T]:
+    """Return the value of each node's Lagrange polynomial at one or many t."""
+    one = 0 * t + 1
+    return [
+        math.prod(((t - other) / (node - other) for other in nodes if other != node), start=one)
+        for node in nodes
+    ]

@@ -78,7 +78,7 @@ class Chord:
             if change <= self._tolerance or (fresh and change <= _NOISE and not kinked):
                 self._fewest = min(self._fewest or count, count)
                 self._lost += count - self._fewest
-                self._system.load(self._y)
+                self._system.load(self._y, switching=False)
                 return True
             self.forget()
             left -= count

@@ -76,17 +76,24 @@ class Signal:
         or else near the polynomial through the past times too. The area between them must
         also be within the `tolerance`, which may be infinite, as a share of a typical swing's.
         """
+        inside = slice(*self._times.searchsorted([past[0], t], "right"))
+        around = self._values[max(inside.start - 1, 0) : inside.stop + 1]
+        most = (around.max(axis=0) - around.min(axis=0)).max() + _BENT * self.range
+        if most <= _ASTRAY * self.range and most * (t - past[0]) <= tolerance * self._swing:
+            return True  # the survey shows that it hardly changes
         fresh = past[0] + (t - past[0]) * _INSIDE
         nodes = np.array([t, *past])
-        at_nodes, at_fresh = np.split(self._read(np.r_[nodes, fresh]), [len(nodes)])
-        inside = slice(*np.searchsorted(self._times, [past[0], t], "right"))
-        times = np.r_[past[0], self._times[inside], fresh, t]
-        values = np.vstack([at_nodes[1], self._values[inside], at_fresh, at_nodes[0]])
-        order = np.argsort(times)
+        read = self._read(np.concatenate([nodes, fresh]))
+        at_nodes = read[: len(nodes)]
+        times = np.concatenate([nodes[:2], fresh, self._times[inside]])
+        values = np.concatenate([read[:2], read[len(nodes) :], self._values[inside]])
+        order = times.argsort()
         times, values = times[order], values[order]
         for count in range(2, len(nodes) + 1):
-            misfit = np.abs(values - lagrange(times, nodes[:count]) @ at_nodes[:count]).max(axis=1)
-            area = np.trapezoid((misfit - self._noise).clip(0), times)
+            basis = np.array(lagrange(times, [t, *past][:count]))
+            misfit = np.abs(values - basis.T @ at_nodes[:count]).max(axis=1)
+            excess = np.maximum(misfit - self._noise, 0)
+            area = (excess[1:] + excess[:-1]) @ (times[1:] - times[:-1]) / 2
             if misfit.max() <= _ASTRAY * self.range and area <= tolerance * self._swing:
                 return True
         return False

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from ...cases.arrays import Array
 from ...cases.errors import NotConvergedError
 from ...cases.tables import schema
+from ...meshes.parallel import reduced
 from ..problem import Problem
 from .bdf import MAX_ORDER, History
 from .chord import Chord
@@ -300,7 +301,7 @@ class Stepper:
     def _norms(self, state: Array) -> Array:
         """Return the norm of each field that has a derivative in time, over its natural size."""
         squares = [sum(w @ state[at] ** 2 for at, w in shares) for shares in self._shares]
-        return np.sqrt(self._comm.allreduce(np.array(squares, dtype=float)))
+        return np.sqrt(reduced(self._comm, np.array(squares, dtype=float)))
 
     def _failure(self) -> NotConvergedError:
         return NotConvergedError(
