@@ -27,11 +27,8 @@ class Part:
         self.region = region[self.parents]
         geometry = self.mesh.geometry
         nodes = geometry.x[geometry.dofmaps[0], : geometry.dim]
-        self.corners, midpoints = nodes[:, : dim + 1], nodes[:, dim + 1 :]
-        self.shapes = Shapes(self.corners)
-        if midpoints.shape[1]:
-            self.shapes = Shapes(self.corners, midpoints - self.shapes.midpoints)
-        self.sizes = self.shapes.sizes
+        self.shapes = Shapes.of_nodes(nodes, dim)
+        self.corners, self.sizes = self.shapes.corners, self.shapes.sizes
 
     def __bool__(self) -> bool:
         return bool(self.index_map.size_global)

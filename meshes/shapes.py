@@ -11,6 +11,8 @@ from . import simplex
 
 _STRAIGHT = 1e-6
 """An edge that bows by less than this share of its length is straight, but for a file's digits."""
+_ROUNDING = 1e-14
+"""An edge that bows by no more than this share of its coordinates is straight but for rounding."""
 _PULL_BACK_STEPS = 12
 """The most Newton steps in `pull_back`.
 
@@ -52,6 +54,17 @@ class Shapes:
         bows[np.linalg.norm(bows, axis=2) < _STRAIGHT * lengths] = 0.0
         return cls(corners, bows if bows.any() else None)
 
+    @classmethod
+    def of_nodes(cls, nodes: Array, dim: int) -> "Shapes":
+        """Return the simplices of a mesh's nodes: the corners, and then any edges' midpoints."""
+        straight, midpoints = cls(nodes[:, : dim + 1]), nodes[:, dim + 1 :]
+        if not midpoints.shape[1]:
+            return straight
+        bows = midpoints - straight.midpoints
+        size = np.abs(straight.corners).max(axis=(1, 2), initial=0.0)
+        bows[np.abs(bows).max(axis=2) <= _ROUNDING * size[:, None]] = 0.0
+        return cls(straight.corners, bows)
+
     def __len__(self) -> int:
         return len(self.corners)
 
@@ -68,24 +81,34 @@ class Shapes:
         return self.points(simplex.reference_midpoints(self.dim))
 
     @cached_property
+    def curved(self) -> Array:
+        """A mask of the simplices that have a curved edge."""
+        return np.zeros(len(self), bool) if self.bows is None else self.bows.any(axis=(1, 2))
+
+    @cached_property
     def sizes(self) -> Array:
         """The measure of each simplex: its length, area or volume."""
-        if self.bows is None:
-            return simplex.volumes(self.corners)
-        reference, weights = simplex.gauss(self.dim, _SIZE_DEGREE)
-        return self.densities(reference) @ weights
+        sizes = simplex.volumes(self.corners)
+        if self.curved.any():
+            reference, weights = simplex.gauss(self.dim, _SIZE_DEGREE)
+            sizes[self.curved] = self._curved_densities(reference) @ weights
+        return sizes
 
     def points(self, reference: Array) -> Array:
         """Return the physical images of reference points, (simplex, point, coordinate)."""
         straight = simplex.push_forward(self.corners, reference)
-        return straight if self.bows is None else straight + _humps(reference) @ self.bows
+        if self.bows is not None:
+            straight[self.curved] += _humps(self._in_curved(reference)) @ self.bows[self.curved]
+        return straight
 
     def jacobians(self, reference: Array) -> Array:
         """Return the Jacobians ∂x/∂ξ at reference points, (simplex, point, coordinate, dim)."""
         straight = (self.corners[:, 1:] - self.corners[:, :1]).mT[:, None]
         if self.bows is None:
             return straight
-        return straight + self.bows.mT[:, None] @ _hump_slopes(reference)
+        found, bows = straight.repeat(reference.shape[-2], axis=1), self.bows[self.curved]
+        found[self.curved] += bows.mT[:, None] @ _hump_slopes(self._in_curved(reference))
+        return found
 
     def densities(self, reference: Array) -> Array:
         """Return the Jacobian determinants times the reference simplex's size, (simplex, point).
@@ -94,11 +117,22 @@ class Shapes:
         """
         if self.bows is None:
             return self.sizes[:, None]
-        J = self.jacobians(reference)
+        densities = self.sizes[:, None].repeat(reference.shape[-2], axis=1)
+        densities[self.curved] = self._curved_densities(reference)
+        return densities
+
+    def _curved_densities(self, reference: Array) -> Array:
+        """Return the `densities` of the curved simplices alone."""
+        J = self[self.curved].jacobians(self._in_curved(reference))
         if J.shape[2] == self.dim:
             return np.abs(np.linalg.det(J)) / math.factorial(self.dim)
         spanned = J[..., 0] if self.dim == 1 else simplex.perpendicular(J.mT)
         return np.linalg.norm(spanned, axis=2) / math.factorial(self.dim)
+
+    def _in_curved(self, reference: Array) -> Array:
+        """Return the reference points of the curved simplices."""
+        own = reference.ndim == 3 and len(reference) == len(self)
+        return reference[self.curved] if own else reference
 
     def normals(self, reference: Array, flat: Array) -> Array:
         """Return the unit normals of facets at reference points, (facet, point, coordinate).
@@ -118,6 +152,10 @@ class Shapes:
         on_facets = self.dim < points.shape[2]
         if self.bows is None and not on_facets:
             return simplex.pull_back_each(self.corners, points)
+        if not (on_facets or self.curved.all()):
+            reference = simplex.pull_back_each(self.corners, points)
+            reference[self.curved] = self[self.curved].pull_back(points[self.curved])
+            return reference
         # In a thin, bent cell the straight one is no guide across its thickness.
         reference = np.full((*points.shape[:2], self.dim), 1 / (self.dim + 1))
         for _ in range(_PULL_BACK_STEPS):

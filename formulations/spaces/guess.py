@@ -74,9 +74,10 @@ def import_guess(s: Setting, blocks: list[Block]) -> bool:
         return False
     for key, block, name in guessed:
         nodal, part = _Nodal(block, name), block.part
-        points = simplex.push_forward(part.corners, nodal.element.points)
-        points = simplex.pull_back_each(inherited[_CORNERS][part.parents], points)
-        values = inherited[key][part.parents]
+        values, corners = (inherited[each][part.parents] for each in (key, _CORNERS))
+        points = nodal.element.points[None]
+        if not np.array_equal(corners, part.corners):
+            points = simplex.pull_back_each(corners, simplex.push_forward(part.corners, points[0]))
         nodal.write(nodal.element.interpolation_matrix @ (basis_at(values, points) @ values))
     complete_traces(s, blocks)
     return True

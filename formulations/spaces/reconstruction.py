@@ -133,8 +133,7 @@ class Reconstruction:
         The facets that are `given`, (cell, facet), take no moments from u.
         """
         moments, shapes, groups = self._moments, self._source.part.shapes[cells], []
-        curved = np.zeros(len(cells), bool) if shapes.bows is None else shapes.bows.any(axis=(1, 2))
-        kinds = np.column_stack([curved, given])
+        kinds = np.column_stack([shapes.curved, given])
         codes = kinds @ 2 ** np.arange(kinds.shape[1])
         for members in (np.flatnonzero(codes == code) for code in np.unique(codes)):
             (is_curved, *facets), taken = kinds[members[0]], np.ones(len(self._to_nodes))

@@ -39,11 +39,10 @@ class Elimination:
         self.matrix = self._allocate()
 
     def assemble(self, transposed: bool) -> None:
-        add = binding.petsc_function("MatSetValues", "AddValues")
-        matrix = binding.ffi().cast("void *", self.matrix.handle)
         self.matrix.zeroEntries()
+        block, mode = binding.owned_block(self.matrix), PETSc.InsertMode.ADD_VALUES
         for share in self._shares:
-            share.condense(transposed, self._kept.names, add, matrix, PETSc.InsertMode.ADD_VALUES)
+            share.condense(transposed, self._kept.names, self._c.add_in_place, block, mode)
         self.matrix.assemble()
 
     def schur(self, pattern: PETSc.Mat | None = None) -> PETSc.Mat:

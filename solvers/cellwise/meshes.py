@@ -12,9 +12,6 @@ from ...meshes.parallel import local_count
 from ...meshes.shapes import Shapes
 from ...meshes.tagged import connectivity
 
-_ROUNDING = 1e-14
-"""An edge that bows by no more than this share of its coordinates counts as straight."""
-
 
 class Meshes:
     """The mesh that is integrated over, and where its entities are in its sub-meshes."""
@@ -40,11 +37,7 @@ class Meshes:
     @cached_property
     def curved(self) -> Array:
         """A mask of the parent mesh's cells that are curved."""
-        corners, midpoints = np.split(_nodes(self.parent, slice(None)), [self.dim + 1], axis=1)
-        if not midpoints.size:
-            return np.zeros(len(corners), dtype=bool)
-        bows = np.abs(midpoints - Shapes(corners).midpoints).max(axis=(1, 2))
-        return np.asarray(bows > _ROUNDING * np.abs(corners).max(axis=(1, 2)))
+        return Shapes.of_nodes(_nodes(self.parent, slice(None)), self.dim).curved
 
     def orientations(self, entities: Array, surface: Mesh | None) -> Array:
         """Return the facets' vertices by their numbers in the cell, as an array (entity, vertex).

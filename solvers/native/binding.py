@@ -75,8 +75,20 @@ def check(error: int) -> None:
         raise MemoryError if error == _NO_MEMORY else PETSc.Error(error)
 
 
+def owned_block(matrix: PETSc.Mat) -> Any:
+    """Return the `OwnedBlock` of an assembled AIJ matrix. Assemble that again after writing."""
+    first, last = matrix.getOwnershipRange()
+    block = ffi().new("OwnedBlock *", {"first": first, "count": last - first})
+    block.matrix = ffi().cast("void *", matrix.handle)
+    block.add_values = _petsc("MatSetValues", "AddValues")
+    arrays = (ffi().addressof(block, name) for name in ("starts", "columns", "values"))
+    read = _petsc("MatSeqAIJGetCSRAndMemType", "int (*)(void *, void *, void *, void *, void *)")
+    check(read(ffi().cast("void *", matrix.getDiagonalBlock().handle), *arrays, ffi().NULL))
+    return block
+
+
 @cache
-def petsc_function(name: str, kind: str) -> Any:
+def _petsc(name: str, kind: str) -> Any:
     """Return a pointer of some C type to one of PETSc's functions."""
     function = getattr(ctypes.CDLL(PETSc.__file__), name)
     return ffi().cast(kind, ctypes.cast(function, ctypes.c_void_p).value)

@@ -10,4 +10,6 @@
 
 #include "condensation.c"
 
+#include "insertion.c"
+
 int lane_count(void) { return LANES; }

@@ -104,6 +104,15 @@ typedef struct {
 typedef int (*AddValues)(void *matrix, PetscInt height, const PetscInt *rows, PetscInt width,
                          const PetscInt *columns, const double *values, int mode);
 
+/* A PETSc matrix, with the arrays of the block whose rows and columns this rank owns. */
+typedef struct {
+  void *matrix;
+  AddValues add_values;
+  PetscInt first, count;
+  PetscInt *starts, *columns;
+  double *values;
+} OwnedBlock;
+
 /* A list of a matrix's entries, for `collect`. */
 typedef struct {
   int64_t count;
@@ -120,6 +129,8 @@ int add_residual(const Cells *cells, double **vectors);
 int condense(const Cells *cells, const Condensed *condensed, int transposed, const PetscInt *names,
              AddValues add, void *matrix, int mode);
 
+int add_in_place(void *owned_block, PetscInt height, const PetscInt *rows, PetscInt width,
+                 const PetscInt *columns, const double *values, int mode);
 int collect(void *entries, PetscInt height, const PetscInt *rows, PetscInt width,
             const PetscInt *columns, const double *values, int mode);
 

@@ -140,19 +140,6 @@ int condense(const Cells *cells, const Condensed *all, int transposed, const Pet
   return error;
 }
 
-/* Append a block's entries that are not zero to a list, which must have room for them. */
-int collect(void *entries, PetscInt height, const PetscInt *rows, PetscInt width,
-            const PetscInt *columns, const double *values, int mode) {
-  Entries *list = entries;
-  for (int i = 0; i < height; i++)
-    for (int j = 0; j < width; j++, values++)
-      if (*values != 0) {
-        list->rows[list->count] = rows[i], list->columns[list->count] = columns[j];
-        list->values[list->count++] = *values;
-      }
-  return 0;
-}
-
 /* Add sign × B t to the kept unknowns in `shared`. */
 INLINE void from_interior(int n, Share share, const double *t, double sign, double *shared) {
   double sums[share.count + 1];
