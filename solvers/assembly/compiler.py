@@ -14,7 +14,7 @@ from mpi4py import MPI
 from ...cases.arrays import Array
 from ...meshes import dolfinx_internals
 from ...meshes.parallel import together
-from ..native.libraries import USER_FLAGS, Library, build, progress
+from ..native.libraries import USER_FLAGS, Library, build, declared, progress
 from . import ffcx_internals
 from .ffcx_internals import Source
 from .standard import fast_or_standard
@@ -77,6 +77,4 @@ def _code(source: Source) -> str:
 
 @cache
 def _ffi() -> cffi.FFI:
-    ffi = cffi.FFI()
-    ffi.cdef(ffcx_internals.kernel_declarations())
-    return ffi
+    return declared(ffcx_internals.kernel_declarations())

@@ -6,8 +6,8 @@ function of its own, which runs once in such a cell.
 """
 
 from collections.abc import Mapping
-from enum import Flag, auto
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import ufl
 
@@ -25,16 +25,16 @@ _FLAGS = ["-O1", *USER_FLAGS]
 """The statements are on whole registers already, so a higher level would only compile longer."""
 
 
-class _Trait(Flag):
+class _Traits(NamedTuple):
     """What is known of a step's value before it is computed."""
 
-    VARYING = auto()
+    varying: bool = False
     """It may differ between the points of a straight cell."""
-    OF_FIELDS = auto()
+    of_fields: bool = False
     """It depends on a function."""
-    UNSAFE = auto()
+    unsafe: bool = False
     """It may not be finite, since it has a quotient, a root or the like of a function."""
-    SWITCH = auto()
+    switch: bool = False
     """It has a constant as a factor, so that it may be zero everywhere."""
 
 
@@ -45,7 +45,7 @@ class Factors:
         self.sources: dict[int, Any] = {}
         """The functions and constants that they read, by their id."""
         self._numbers: dict[tuple[Any, ...], int] = {}
-        self._traits: list[_Trait] = []
+        self._traits: list[_Traits] = []
         by_steps = {blocks: self._add_form(form) for blocks, form in forms.items()}
         self._steps = list(self._numbers)
         self._slots = self._assign_slots({step for each in by_steps.values() for _, step in each})
@@ -94,29 +94,15 @@ class Factors:
             known[pending.pop()] = self._numbers[key]
         return known[step]
 
-    def _traits_of(self, name: str, first: Any, *rest: int) -> _Trait:
-        match name:
-            case "operation":
-                traits = self._traits[rest[0]]
-                switches = _Trait.SWITCH in traits
-                for each in rest[1:]:
-                    traits |= self._traits[each]
-                    switches &= _Trait.SWITCH in self._traits[each]
-                if first == _PRODUCT or (first == _SUM and switches):
-                    return traits
-                if first != _SUM and _Trait.OF_FIELDS in traits:
-                    traits |= _Trait.UNSAFE
-                return traits & ~_Trait.SWITCH
-            case "field" if _is_cellwise_constant(self.sources[first]):
-                return _Trait.OF_FIELDS
-            case "field":
-                return _Trait.OF_FIELDS | _Trait.VARYING
-            case "coordinate" if not rest[0]:
-                return _Trait.VARYING
-        return _Trait.SWITCH if name == "constant" else _Trait(0)
+    def _traits_of(self, name: str, first: Any, *rest: int) -> _Traits:
+        if name == "operation":
+            return _combined(first, *[self._traits[each] for each in rest])
+        if name == "field":
+            return _Traits(varying=not _is_cellwise_constant(self.sources[first]), of_fields=True)
+        return _Traits(varying=name == "coordinate" and not rest[0], switch=name == "constant")
 
     def _varies(self, step: int) -> bool:
-        return _Trait.VARYING in self._traits[step]
+        return self._traits[step].varying
 
     def _assign_slots(self, factors: set[int]) -> dict[int, int]:
         """Return the slots of the terminals, the factors, and what one function hands the other."""
@@ -150,9 +136,9 @@ class Factors:
         A term that a constant switches off is zero, even at an iterate where its law is not finite.
         """
         _, code, *operands = self._steps[step]
-        if code == _PRODUCT and _Trait.UNSAFE in self._traits[step]:
+        if code == _PRODUCT and self._traits[step].unsafe:
             for a, b in (operands, operands[::-1]):
-                if _Trait.SWITCH in self._traits[a] and _Trait.UNSAFE in self._traits[b]:
+                if self._traits[a].switch and self._traits[b].unsafe:
                     code, operands = "switched({0}, {1})", [a, b]
         return str(code.format(*(self._operand(each, step) for each in operands)))
 
@@ -161,6 +147,16 @@ class Factors:
             return f"cell[{self._slots[step]}]"
         computed = self._steps[step][0] in ("operation", "number")
         return f"v{step}" if computed else f"at[{self._slots[step]}]"
+
+
+@cache
+def _combined(operation: str, *operands: _Traits) -> _Traits:
+    """Return the traits of an operation's result."""
+    varying, of_fields, unsafe, _ = map(any, zip(*operands, strict=True))
+    switches = [each.switch for each in operands]
+    if operation in (_SUM, _PRODUCT):
+        return _Traits(varying, of_fields, unsafe, (all if operation == _SUM else any)(switches))
+    return _Traits(varying, of_fields, unsafe or of_fields)
 
 
 def _is_cellwise_constant(function: Any) -> bool:

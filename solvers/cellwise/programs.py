@@ -1,15 +1,13 @@
 """FFCx's programs for the factors of forms, which are cached like its kernels."""
 
 import json
-import os
-import tempfile
 from contextlib import suppress
 
 import ufl
 
 from ..assembly import ffcx_internals
 from ..assembly.ffcx_internals import Program
-from ..native.libraries import cache_folder, digest, progress
+from ..native.libraries import cache_folder, digest, progress, store
 
 _VERSION = "program 2"
 """The version of the programs' format, which enters their names in the cache."""
@@ -22,9 +20,5 @@ def program_of(form: ufl.Form) -> Program:
         return Program(**json.loads(path.read_bytes()))  # type: ignore[typeddict-item]
     progress.tell()
     program = ffcx_internals.program(form)
-    with suppress(OSError):  # without a cache, the next run is only slower
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
-            draft.write(json.dumps(program))
-        os.replace(draft.name, path)
+    store(path, json.dumps(program))
     return program

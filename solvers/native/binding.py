@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...cases.arrays import Array
-from .libraries import USER_FLAGS, Library, build, for_this_processor
+from .libraries import USER_FLAGS, Library, build, declared, for_this_processor
 
 _INDEX = f"{np.dtype(PETSc.IntType).name}_t"
 _NO_MEMORY = -1
@@ -23,10 +23,8 @@ _NUMBERS = {"double": np.float64} | {f"int{n}_t": np.dtype(f"int{n}") for n in (
 
 @cache
 def ffi() -> cffi.FFI:
-    made = cffi.FFI()
     header = Path(__file__).with_name("cells.h").read_text("utf-8")
-    made.cdef(f"typedef {_INDEX} PetscInt;\n{header}")
-    return made
+    return declared(f"typedef {_INDEX} PetscInt;\n{header}")
 
 
 @cache

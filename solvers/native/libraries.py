@@ -6,19 +6,23 @@ than most forms do. It also cannot recover from a killed build, or from a librar
 
 import ctypes
 import hashlib
+import io
 import logging
 import os
 import platform
 import re
+import runpy
 import shlex
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
+from typing import cast
 
+import cffi
 import numpy as np
 from dolfinx import jit
 
@@ -73,6 +77,29 @@ def cache_folder() -> Path:
 def digest(*texts: str) -> str:
     """Return a name for the cache that differs whenever one of the texts does."""
     return hashlib.sha1("\0".join(texts).encode()).hexdigest()
+
+
+def store(path: Path, text: str) -> None:
+    """Put a text into the cache, whole or not at all. Without it, the next run is only slower."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
+            draft.write(text)
+        os.replace(draft.name, path)
+
+
+def declared(header: str) -> cffi.FFI:
+    """Return cffi's interface to some C declarations. It is cached, as they are slow to parse."""
+    path = cache_folder() / f"{digest(header, cffi.__version__)}.py"
+    with suppress(OSError, SyntaxError, KeyError):
+        return cast(cffi.FFI, runpy.run_path(str(path))["ffi"])
+    parser, module = cffi.FFI(), io.StringIO()
+    parser.cdef(header)
+    parser.set_source("declarations", None)
+    with redirect_stdout(None):
+        parser.emit_python_code(module)  # type: ignore[arg-type]
+    store(path, module.getvalue())
+    return parser
 
 
 def build(libraries: Sequence[Library]) -> None:
