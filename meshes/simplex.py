@@ -64,9 +64,14 @@ def monomials(points: Array, degree: int) -> Array:
 
     The first is 1.
     """
-    exponents = product(range(degree + 1), repeat=points.shape[-1])
-    powers = np.array([each for each in exponents if sum(each) <= degree])
-    return np.prod(points[..., None, :] ** powers, axis=-1)
+    rows = {(0,) * points.shape[-1]: np.ones(points.shape[:-1])}
+    coordinates = np.ascontiguousarray(np.moveaxis(points, -1, 0))
+    for powers in product(range(degree + 1), repeat=len(coordinates)):
+        if 0 < sum(powers) <= degree:
+            axis = powers.index(max(powers))
+            lower = (*powers[:axis], powers[axis] - 1, *powers[axis + 1 :])
+            rows[powers] = rows[lower] * coordinates[axis]
+    return np.moveaxis(np.array([*rows.values()]), 0, -1)
 
 
 def gauss(dim: int, degree: int) -> tuple[Array, Array]:

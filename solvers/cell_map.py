@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..cases.arrays import Array
 from .native import binding
-from .native.binding import Structure, aligned, doubles, lanes, padded
+from .native.binding import Structure, aligned, lanes, padded, pointer
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,11 @@ class CellMap:
 
     def add(self, x: Array, y: Array) -> None:
         """Add Mx to y. Both are arrays of local dofs."""
-        binding.functions().map_cells(self._described.pointer, doubles(x), doubles(y), False)
+        binding.functions().map_cells(self._described.pointer, pointer(x), pointer(y), False)
 
     def add_transposed(self, y: Array, x: Array) -> None:
         """Add Mᵀy to x, summed over this rank's cells."""
-        binding.functions().map_cells(self._described.pointer, doubles(x), doubles(y), True)
+        binding.functions().map_cells(self._described.pointer, pointer(x), pointer(y), True)
 
     @cached_property
     def _described(self) -> Structure:

@@ -15,7 +15,6 @@ import numpy as np
 from dolfinx import fem
 
 from ...cases.arrays import Array
-from ...meshes import simplex
 from ...meshes.curving import cell_shapes
 from ...meshes.parallel import together
 from ...meshes.tagged import TaggedMesh
@@ -23,7 +22,7 @@ from ..data.transported import Transported
 from ..setting import Setting
 from .blocks import Block
 from .hybrid import fill_traces
-from .transfer import basis_at, carried_over, lagrange
+from .transfer import basis_at, carried_over, in_other_cells, lagrange
 
 _CORNERS = "guess.corners"
 _RIPPLE = 1e-3
@@ -75,10 +74,8 @@ def import_guess(s: Setting, blocks: list[Block]) -> bool:
     for key, block, name in guessed:
         nodal, part = _Nodal(block, name), block.part
         values, corners = (inherited[each][part.parents] for each in (key, _CORNERS))
-        points = nodal.element.points[None]
-        if not np.array_equal(corners, part.corners):
-            points = simplex.pull_back_each(corners, simplex.push_forward(part.corners, points[0]))
-        nodal.write(nodal.element.interpolation_matrix @ (basis_at(values, points) @ values))
+        to_dofs = nodal.element.interpolation_matrix @ basis_at(values, nodal.element.points[None])
+        nodal.write(to_dofs @ in_other_cells(values, corners, part.corners))
     complete_traces(s, blocks)
     return True
 

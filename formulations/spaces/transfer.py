@@ -15,6 +15,8 @@ from ...meshes.tagged import TaggedMesh
 
 _DEGREE = 2
 """The degree of what arrives, which is enough for a first guess."""
+_CHUNK = 500_000
+"""So many values of basis functions are computed at once."""
 _CANDIDATES = 8
 """A point is looked for in so many cells, with the nearest centres."""
 
@@ -27,9 +29,25 @@ def lagrange(dim: int, degree: int) -> FiniteElement:
 def basis_at(values: Array, reference: Array) -> Array:
     """Return the basis of some nodal `values` at reference points, (cell, point, node)."""
     dim = reference.shape[2]
-    element = lagrange(dim, simplex.degree_of(dim, values.shape[1]))
-    basis = element.tabulate(0, np.ascontiguousarray(reference).reshape(-1, dim))
-    return np.reshape(basis, (*reference.shape[:2], element.dim))
+    degree = simplex.degree_of(dim, values.shape[1])
+    # Basix's own tables are far slower than monomials, which do well about the cell's centre.
+    at_nodes, at_points = (
+        simplex.monomials(each.reshape(-1, dim) - 1 / (dim + 1), degree)
+        for each in (lagrange(dim, degree).points, reference)
+    )
+    found = at_points @ np.linalg.inv(at_nodes)
+    return np.reshape(found, (*reference.shape[:2], values.shape[1]))
+
+
+def in_other_cells(values: Array, corners: Array, others: Array) -> Array:
+    """Return the nodal values in `others` cells of polynomials that have `values` in their own."""
+    dim, found = corners.shape[2], values.copy()
+    nodes = lagrange(dim, simplex.degree_of(dim, values.shape[1])).points
+    moved = np.flatnonzero((corners != others).any(axis=(1, 2)))
+    for cells in np.array_split(moved, len(moved) * len(nodes) ** 2 // _CHUNK + 1):
+        points = simplex.pull_back_each(corners[cells], simplex.push_forward(others[cells], nodes))
+        found[cells] = basis_at(values, points) @ values[cells]
+    return found
 
 
 def carried_over(

@@ -15,7 +15,7 @@ from ...cases.arrays import Array
 from ..assembly.kept import Inverse, Kept
 from ..assembly.subspace import Subspace
 from ..native import binding
-from ..native.binding import doubles
+from ..native.binding import pointer
 from .shares import Share
 from .submeshes import SubmeshAssembler
 
@@ -53,11 +53,11 @@ class Elimination:
         """Set x = J⁻¹b, given an `inverse` that applies S⁻¹."""
         count, shared = self._kept.count, np.zeros(len(self._kept.names))
         for share in self._shares:
-            self._c.eliminate(share.pointer, doubles(b), doubles(x), doubles(shared))
+            self._c.eliminate(share.pointer, pointer(b), pointer(x), pointer(shared))
         kept = self._kept.through(inverse, b[:count], shared)
         x[:count] = kept[:count]
         for share in self._shares:
-            self._c.recover(share.pointer, doubles(kept), doubles(x))
+            self._c.recover(share.pointer, pointer(kept), pointer(x))
 
     def multiply(self, y: PETSc.Vec, out: PETSc.Vec) -> None:
         """Apply the whole Jacobian to y, from its condensed blocks.
@@ -69,7 +69,7 @@ class Elimination:
         kept = self._kept.through(PETSc.Vec.copy, given[:count], shared)
         by_schur = self._kept.through(self.matrix.mult, given[:count], shared)[:count]
         for share in self._shares:
-            self._c.multiply(share.pointer, *map(doubles, (given, kept, image, shared)))
+            self._c.multiply(share.pointer, *map(pointer, (given, kept, image, shared)))
         image[:count] = self._kept.through(PETSc.Vec.copy, by_schur, shared)[:count]
 
     def destroy(self) -> None:

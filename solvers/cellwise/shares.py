@@ -73,7 +73,7 @@ class Share:
         """
         cells, rows = (
             self.assembler.jacobian.pointer,
-            binding.ffi().from_buffer("PetscInt[]", names),
+            binding.pointer(names),
         )
         condense = binding.functions().condense
         binding.check(condense(cells, self.pointer, transposed, rows, add, matrix, mode))

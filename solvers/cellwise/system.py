@@ -35,7 +35,7 @@ class CellSystem(System):
         self._assemblers = []
 
     def _add_residual(self, vectors: list[Array]) -> None:
-        pointers = [*map(binding.doubles, vectors)]
+        pointers = [*map(binding.pointer, vectors)]
         for assembler in self._assemblers:
             binding.check(binding.functions().add_residual(assembler.residual.pointer, pointers))
 

@@ -55,7 +55,8 @@ class DirectSolver:
         self._watched = any(name.startswith("ksp_") for name in options.user)
         """Whether the user has options for the KSP, which `approximate` would otherwise skip."""
         options.suggest(DIRECT)
-        if system.subspace.size > LARGE_FROM[system.dim]:
+        self._large = system.subspace.size > LARGE_FROM[system.dim]
+        if self._large:
             options.suggest(LARGE[system.dim])
 
     def solve(
@@ -160,6 +161,8 @@ class DirectSolver:
             self._pc.setOptionsPrefix(self._options.prefix)
             self._pc.setOperators(matrix)
             self._pc.setFromOptions()
+            if self._following and self._large and "mat_mumps_icntl_15" not in self._options.user:
+                mumps.analyse_by_nodes(self._pc, matrix)
         with self._clock("factorise"):
             self._pc.setReusePreconditioner(False)
             self._pc.setUp()

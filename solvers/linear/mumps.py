@@ -2,9 +2,12 @@
 
 import logging
 
+import numpy as np
 from petsc4py import PETSc
 
 from ...cases.errors import NotConvergedError
+from ...meshes.parallel import gather
+from ..native import binding
 from .options import Options
 
 log = logging.getLogger("mixedflow")
@@ -29,6 +32,28 @@ def error_of(pc: PETSc.PC) -> int:
     if pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps":
         return min(int(pc.getFactorMatrix().getMumpsInfog(1)), 0)
     return 0
+
+
+def analyse_by_nodes(pc: PETSc.PC, matrix: PETSc.Mat) -> None:
+    """Let MUMPS order the unknowns of each node together, which is the faster serial step.
+
+    Those are consecutive rows of the same length that start and end in the same columns. PETSc 3.25
+    would pass such blocks on by itself, but sums their sizes wrongly on more than one rank.
+    """
+    if pc.getType() != "lu" or pc.getFactorSolverType() != "mumps":
+        return
+    block, comm = binding.diagonal_block(matrix), matrix.getComm().tompi4py()
+    ends = (block.indptr[:-1], block.indptr[1:] - 1) if block.nnz else ()
+    marks = np.array(
+        [np.diff(block.indptr), *(block.indices.take(each, mode="clip") for each in ends)]
+    )
+    starts = np.flatnonzero(np.diff(marks, axis=1, prepend=-1).any(axis=0))
+    starts = np.r_[gather(comm, matrix.getOwnershipRange()[0] + starts), matrix.getSize()[0]]
+    pc.setFactorSetUpSolverType()
+    from_one = (starts + 1).astype(PETSc.IntType)
+    call = binding.petsc_function("MatMumpsSetBlk", "int (*)(void *, PetscInt, void *, void *)")
+    factors = binding.ffi().cast("void *", pc.getFactorMatrix().handle)
+    binding.check(call(factors, len(starts) - 1, binding.ffi().NULL, binding.pointer(from_one)))
 
 
 def add_workspace(pc: PETSc.PC, error: int, options: Options, prefix: str = "") -> bool:

@@ -28,8 +28,8 @@ DIRECT = {
 }
 """A MUMPS factorisation as the preconditioner of GMRES, so that it can outlive its matrix.
 
-On the benchmarks, nothing is gained by other orderings, an analysis by blocks, a lower pivot
-threshold, or huge pages of memory.
+On the benchmarks, nothing is gained by other orderings, a lower pivot threshold, or huge pages of
+memory.
 """
 
 LARGE: dict[int, dict[str, Any]] = {

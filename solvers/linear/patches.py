@@ -3,18 +3,21 @@
 PETSc's own has an object for each patch, in double precision: it takes several times the memory.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
 from ...cases.arrays import Array
 from ..block_diagonal import inverses
+from ..native import binding
+from ..native.binding import Structure, pointer
 from .inverses import Workshop
 
-_ROUND = 3_000_000
-"""So many entries of patches are fetched and inverted at once."""
-_GRAIN = 6
+_ROUND = 500_000
+"""So many entries of patches are gathered and inverted at once."""
+_GRAIN = 8
 """Patches are padded to a multiple of this size, so that few batches hold them all."""
 _SINGLE = 1e-2
 """An inverse is kept in single precision if its relative residual is then below this."""
@@ -29,45 +32,61 @@ class Patches:
     def __init__(
         self, shop: Workshop, matrix: PETSc.Mat, penalty: PETSc.Mat, members: Array, sizes: Array
     ) -> None:
-        rows, local = np.unique(members, return_inverse=True)
-        self._local = shop.keep(PETSc.Vec().createSeq(len(rows) + 1, comm=PETSc.COMM_SELF))
-        """The values on this rank's patches. The last entry stands for the padding."""
-        like = shop.keep(matrix.createVecRight())
-        self._scatter = shop.keep(
-            PETSc.Scatter().create(like, _listed(rows), self._local, _listed(np.arange(len(rows))))
-        )
+        first, last = matrix.getOwnershipRange()
+        foreign = (members < first) | (members >= last)
+        ghosts, local = np.unique(members[foreign]), (members - first).astype(np.int32)
+        local[foreign] = last - first + np.searchsorted(ghosts, members[foreign])
+        layout = ghosts.astype(PETSc.IntType), matrix.getSizes()[0]
+        self._given = shop.keep(PETSc.Vec().createGhost(*layout, comm=shop.comm))
+        self._total = shop.keep(self._given.duplicate())
         self._batches: list[tuple[Array, Array]] = []
-        starts = np.cumsum(sizes) - sizes
-        rounds = shop.comm.allreduce(int((sizes**2).sum() // _ROUND) + 1, MPI.MAX)
-        for chosen in np.array_split(np.arange(len(sizes)), rounds):
-            span = slice(
-                *(np.r_[starts, len(local)][[chosen[0], chosen[-1] + 1]] if len(chosen) else (0, 0))
-            )
-            needed = np.unique(local[span])
-            block = _penalised(matrix, penalty, rows[needed])
-            widths = -(-sizes[chosen] // _GRAIN) * _GRAIN
-            for width in np.unique(widths):
-                alike = chosen[widths == width]
-                real = np.arange(width) < sizes[alike, None]
-                places = local[(starts[alike, None] + np.arange(width)) * real]
-                dense = _dense(
-                    block, np.searchsorted(needed, places).clip(max=len(needed) - 1), real
-                )
-                self._keep(np.where(real, places, len(rows)), dense)
+
+        # Most patches are read in place. Those that reach into other ranks need a copy of rows.
+        patch = np.repeat(np.arange(len(sizes)), sizes)
+        shared = np.bincount(patch, foreign, len(sizes)) > 0
+        rows, places = np.unique_inverse(members[shared[patch]])
+        own = binding.diagonal_block(matrix), _owned_rows(penalty)
+        self._invert(*own, local[~shared[patch]], local[~shared[patch]], sizes[~shared])
+        if shop.comm.size > 1:
+            everything = np.arange(penalty.getSize()[1])
+            copies = _fetched(matrix, rows, rows), _fetched(penalty, rows, everything)
+            self._invert(*copies, places, local[shared[patch]], sizes[shared])
 
     def __call__(self, residual: PETSc.Vec, out: PETSc.Vec) -> None:
-        self._local.zeroEntries()
-        self._scatter(residual, self._local)
-        given, total = self._local.array_r, np.zeros(self._local.getSize())
-        size = np.abs(given).max() or 1.0  # single precision has a short range
-        for places, inverse in self._batches:
-            parts = inverse @ (given[places, None] / size).astype(inverse.dtype)
-            np.add.at(total, places.ravel(), parts.ravel().astype(float))
-        self._local.array[:] = size * total
-        out.zeroEntries()
-        self._scatter(self._local, out, PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        residual.copy(self._given)
+        self._given.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+        c = binding.functions()
+        with self._given.localForm() as given, self._total.localForm() as total:
+            total.zeroEntries()
+            unit = given.norm(PETSc.NormType.INFINITY) or 1.0
+            vectors = pointer(given.array_r), pointer(total.array)
+            for members, inverse in self._batches:
+                single = inverse.dtype == np.float32
+                solve = c.solve_single_patches if single else c.solve_double_patches
+                solve(*members.shape, pointer(members), pointer(inverse), unit, *vectors)
+        self._total.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        self._total.copy(out)
 
-    def _keep(self, places: Array, matrices: Array) -> None:
+    def _invert(
+        self,
+        matrix: sparse.csr_array,
+        penalty: sparse.csr_array,
+        rows: Array,
+        local: Array,
+        sizes: Array,
+    ) -> None:
+        """Invert some patches, given by their `rows` in these matrices and in the local vectors."""
+        described = [Structure("Sparse", **binding.by_rows(each)) for each in (matrix, penalty)]
+        scratch = [np.full(each.shape[1], -1, np.int32) for each in (matrix, penalty)]
+        for places in _batches(sizes):
+            chosen, members = (np.where(places < 0, -1, each[places]) for each in (rows, local))
+            blocks, chosen = np.empty((*places.shape, places.shape[1])), chosen.astype(np.int32)
+            arrays = map(pointer, (chosen, *scratch, blocks))
+            matrices = (each.pointer for each in described)
+            binding.check(binding.functions().gather_patches(*matrices, *places.shape, *arrays))
+            self._keep(members, blocks)
+
+    def _keep(self, members: Array, matrices: Array) -> None:
         """Invert a batch of patches, and store each inverse in single precision if that will do."""
         exact, probe = inverses(matrices), np.cos(np.arange(matrices.shape[1]))
         cheap = exact.astype(np.float32)
@@ -75,31 +94,30 @@ class Patches:
         enough = np.abs(left).max(axis=1) < _SINGLE
         for chosen, inverse in ((enough, cheap), (~enough, exact)):
             if chosen.any():
-                self._batches.append((places[chosen].astype(np.int32), inverse[chosen]))
+                self._batches.append((members[chosen], inverse[chosen]))
 
 
-def _penalised(matrix: PETSc.Mat, penalty: PETSc.Mat, rows: Array) -> sparse.csr_array:
-    """Return the penalised operator's block of some rows and the same columns, from any ranks."""
-    factor = _fetched(penalty, rows, np.arange(penalty.getSize()[1]))
-    block = sparse.csr_array(_fetched(matrix, rows, rows) + factor @ factor.T)
-    block.sort_indices()
-    return block
+def _batches(sizes: Array) -> Iterator[Array]:
+    """Yield patches of like size, as arrays (patch, member) of places in their list, or −1."""
+    starts, widths = np.cumsum(sizes) - sizes, -(-sizes // _GRAIN) * _GRAIN
+    for width in np.unique(widths):
+        alike = np.flatnonzero(widths == width)
+        for some in np.array_split(alike, min(len(alike) * width**2 // _ROUND + 1, len(alike))):
+            places = np.arange(width)
+            yield np.where(places < sizes[some, None], starts[some, None] + places, -1)
+
+
+def _owned_rows(matrix: PETSc.Mat) -> sparse.csr_array:
+    shape = matrix.getLocalSize()[0], matrix.getSize()[1]
+    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape)
 
 
 def _fetched(matrix: PETSc.Mat, rows: Array, columns: Array) -> sparse.csr_array:
+    """Return a block of a matrix, from any ranks."""
     (piece,) = matrix.createSubMatrices([_listed(rows)], [_listed(columns)])
-    entries = piece.getValuesCSR()[::-1]
+    block = _owned_rows(piece)
     piece.destroy()
-    return sparse.csr_array(entries, (len(rows), len(columns)))
-
-
-def _dense(block: sparse.csr_array, places: Array, real: Array) -> Array:
-    """Return the patches' matrices as an array (patch, row, column), padded with the identity."""
-    count, width = places.shape
-    places = places.astype(block.indices.dtype)
-    values = block[places.repeat(width, axis=1).ravel(), np.tile(places, width).ravel()]
-    both = real[:, :, None] & real[:, None]
-    return np.where(both, values.reshape(count, width, width), np.eye(width))
+    return block
 
 
 def _listed(indices: Array) -> PETSc.IS:

@@ -17,8 +17,10 @@ from .libraries import USER_FLAGS, Library, build, declared, for_this_processor
 _INDEX = f"{np.dtype(PETSc.IntType).name}_t"
 _NO_MEMORY = -1
 _CACHE_LINE = 64
-_NUMBERS = {"double": np.float64} | {f"int{n}_t": np.dtype(f"int{n}") for n in (8, 32, 64)}
+_NUMBERS: dict[str, np.dtype] = {"double": np.dtype(np.float64), "float": np.dtype(np.float32)}
+_NUMBERS |= {f"int{bits}_t": np.dtype(f"int{bits}") for bits in (8, 32, 64)}
 """NumPy's types for those of C."""
+_ARRAYS = {dtype: f"{name}[]" for name, dtype in _NUMBERS.items()}
 
 
 @cache
@@ -61,10 +63,14 @@ def aligned(values: Array) -> Array:
     return copy
 
 
-def doubles(values: Array) -> Any:
-    """Return a pointer to a contiguous array of doubles, which is not copied."""
-    assert values.dtype == np.float64
-    return ffi().from_buffer("double[]", values)
+def pointer(values: Array) -> Any:
+    """Return a pointer to a contiguous array, which is not copied."""
+    return ffi().from_buffer(_ARRAYS[values.dtype], values)
+
+
+def by_rows(matrix: sparse.csr_array) -> dict[str, Array]:
+    """Return the fields of a `Sparse`."""
+    return {"starts": matrix.indptr, "columns": matrix.indices, "values": matrix.data}
 
 
 def check(error: int) -> None:
@@ -78,15 +84,29 @@ def owned_block(matrix: PETSc.Mat) -> Any:
     first, last = matrix.getOwnershipRange()
     block = ffi().new("OwnedBlock *", {"first": first, "count": last - first})
     block.matrix = ffi().cast("void *", matrix.handle)
-    block.add_values = _petsc("MatSetValues", "AddValues")
+    block.add_values = petsc_function("MatSetValues", "AddValues")
     arrays = (ffi().addressof(block, name) for name in ("starts", "columns", "values"))
-    read = _petsc("MatSeqAIJGetCSRAndMemType", "int (*)(void *, void *, void *, void *, void *)")
+    read = petsc_function(
+        "MatSeqAIJGetCSRAndMemType", "int (*)(void *, void *, void *, void *, void *)"
+    )
     check(read(ffi().cast("void *", matrix.getDiagonalBlock().handle), *arrays, ffi().NULL))
     return block
 
 
+def diagonal_block(matrix: PETSc.Mat) -> sparse.csr_array:
+    """Return a view of the block of an AIJ matrix whose rows and columns this rank owns."""
+    block = owned_block(matrix)
+
+    def view(start: Any, count: int, dtype: Any) -> Array:
+        return np.frombuffer(ffi().buffer(start, count * np.dtype(dtype).itemsize), dtype)
+
+    starts = view(block.starts, block.count + 1, PETSc.IntType)
+    entries = view(block.values, starts[-1], float), view(block.columns, starts[-1], PETSc.IntType)
+    return sparse.csr_array((*entries, starts), (block.count, block.count))
+
+
 @cache
-def _petsc(name: str, kind: str) -> Any:
+def petsc_function(name: str, kind: str) -> Any:
     """Return a pointer of some C type to one of PETSc's functions."""
     function = getattr(ctypes.CDLL(PETSc.__file__), name)
     return ffi().cast(kind, ctypes.cast(function, ctypes.c_void_p).value)
@@ -105,7 +125,7 @@ class Structure:
 
     def _converted(self, kind: Any, value: Any) -> Any:
         if isinstance(value, sparse.csr_array):
-            value = {"starts": value.indptr, "columns": value.indices, "values": value.data}
+            value = by_rows(value)
         if isinstance(value, Mapping):
             kinds = {name: field.type for name, field in kind.fields}
             return {name: self._converted(kinds[name], each) for name, each in value.items()}

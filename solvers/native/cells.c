@@ -12,4 +12,6 @@
 
 #include "insertion.c"
 
+#include "patches.c"
+
 int lane_count(void) { return LANES; }

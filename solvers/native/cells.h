@@ -138,3 +138,10 @@ void eliminate(const Condensed *condensed, const double *b, double *x, double *s
 void recover(const Condensed *condensed, const double *kept, double *x);
 void multiply(const Condensed *condensed, const double *y, const double *kept, double *out,
               double *shared);
+
+int gather_patches(const Sparse *a, const Sparse *f, int count, int width, const int32_t *members,
+                   int32_t *row_places, int32_t *column_places, double *blocks);
+void solve_single_patches(int count, int width, const int32_t *members, const float *inverses,
+                          double unit, const double *given, double *total);
+void solve_double_patches(int count, int width, const int32_t *members, const double *inverses,
+                          double unit, const double *given, double *total);
