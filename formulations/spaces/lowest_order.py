@@ -163,4 +163,4 @@ def _members(
     distinct = np.unique(dofs * np.int64(centre_map.size_global) + names, return_index=True)[1]
     ranks = owners(domain.comm, centre_map.size_local, names[distinct])
     first = around * topology.index_map(0).size_global  # edges are numbered after the vertices
-    return (block.space, dofs[distinct]), first + names[distinct], ranks
+    return (block.space, dofs[distinct]), first + names[distinct], ranks.astype(np.int32)

@@ -36,10 +36,11 @@ LARGE: dict[int, dict[str, Any]] = {
     2: {"pc_precision": "single"},
     3: {"pc_precision": "single", "mat_mumps_icntl_7": 5},
 }
-"""The options for large problems, by dimension: cheaper factors, which precondition as well.
-
-Low-rank factors save no time at the sizes that fit on one node.
-"""
+"""The options for large problems, by dimension: cheaper factors, which precondition as well."""
+HUGE = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-4, "mat_mumps_icntl_36": 1}
+"""Block low-rank factors. They save time and memory only from some 300,000 unknowns on, in 3D."""
+ORDERED_IN_PARALLEL = {"mat_mumps_icntl_28": 2, "mat_mumps_icntl_29": 1}
+"""PT-Scotch's ordering. At the lowest order, a serial one takes longer than the factorisation."""
 
 ITERATIVE = {
     "ksp_type": "fgmres",

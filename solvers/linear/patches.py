@@ -17,8 +17,6 @@ from .inverses import Workshop
 
 _ROUND = 500_000
 """So many entries of patches are gathered and inverted at once."""
-_GRAIN = 8
-"""Patches are padded to a multiple of this size, so that few batches hold them all."""
 _SINGLE = 1e-2
 """An inverse is kept in single precision if its relative residual is then below this."""
 
@@ -79,12 +77,11 @@ class Patches:
         described = [Structure("Sparse", **binding.by_rows(each)) for each in (matrix, penalty)]
         scratch = [np.full(each.shape[1], -1, np.int32) for each in (matrix, penalty)]
         for places in _batches(sizes):
-            chosen, members = (np.where(places < 0, -1, each[places]) for each in (rows, local))
-            blocks, chosen = np.empty((*places.shape, places.shape[1])), chosen.astype(np.int32)
-            arrays = map(pointer, (chosen, *scratch, blocks))
+            blocks = np.empty((*places.shape, places.shape[1]))
+            arrays = map(pointer, (rows[places].astype(np.int32), *scratch, blocks))
             matrices = (each.pointer for each in described)
             binding.check(binding.functions().gather_patches(*matrices, *places.shape, *arrays))
-            self._keep(members, blocks)
+            self._keep(local[places], blocks)
 
     def _keep(self, members: Array, matrices: Array) -> None:
         """Invert a batch of patches, and store each inverse in single precision if that will do."""
@@ -98,13 +95,12 @@ class Patches:
 
 
 def _batches(sizes: Array) -> Iterator[Array]:
-    """Yield patches of like size, as arrays (patch, member) of places in their list, or −1."""
-    starts, widths = np.cumsum(sizes) - sizes, -(-sizes // _GRAIN) * _GRAIN
-    for width in np.unique(widths):
-        alike = np.flatnonzero(widths == width)
-        for some in np.array_split(alike, min(len(alike) * width**2 // _ROUND + 1, len(alike))):
-            places = np.arange(width)
-            yield np.where(places < sizes[some, None], starts[some, None] + places, -1)
+    """Yield patches of one size, as arrays (patch, member) of places in the list of members."""
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes):
+        alike = np.flatnonzero(sizes == size)
+        for some in np.array_split(alike, min(len(alike) * size**2 // _ROUND + 1, len(alike))):
+            yield starts[some, None] + np.arange(size)
 
 
 def _owned_rows(matrix: PETSc.Mat) -> sparse.csr_array:

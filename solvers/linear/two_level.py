@@ -23,11 +23,13 @@ from ..splits import Dofs
 from ..two_level_spaces import TwoLevelSpaces
 from .direct import LARGE_FROM
 from .inverses import Inverse, Workshop
-from .options import COARSE, INCOMPLETE, LARGE, Options
+from .options import COARSE, HUGE, INCOMPLETE, LARGE, ORDERED_IN_PARALLEL, Options
 from .patches import Patches
 
 _PENALTY = 100.0
 """The augmented Lagrangian penalty on a cell's divergence, relative to the flow that makes it."""
+_HUGE_FROM = 300_000
+"""From so many coarse unknowns on, the factors are compressed."""
 _DAMPING = 1 / 3
 """The vertex-star smoother's damping: about one over the number of stars that share an error."""
 
@@ -61,8 +63,12 @@ class TwoLevel:
         """Return the coarse-grid correction, which factorises the Galerkin coarse operator."""
         shop, prolongation = self._shop, self._shop.keep(self._prolongation())
         operator = shop.keep(detached(self._matrix.ptap(prolongation)))
-        dim = self._system.dim
-        preset = COARSE | (LARGE[dim] if operator.getSize()[0] > LARGE_FROM[dim] / 2 else {})
+        dim, size = self._system.dim, operator.getSize()[0]
+        preset = COARSE | (LARGE[dim] if size > LARGE_FROM[dim] / 2 else {})
+        if dim == 3 and size > _HUGE_FROM:
+            preset |= HUGE
+        if dim == 3 and size > LARGE_FROM[dim] and shop.comm.size > 1:
+            preset |= ORDERED_IN_PARALLEL
         return shop.through(prolongation, shop.pc(operator, "coarse", preset))
 
     def _prolongation(self) -> PETSc.Mat:

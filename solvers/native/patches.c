@@ -1,9 +1,9 @@
 /* The dense blocks of a sparse matrix on many small patches, and the sum of their solves. */
 
-/* Write each patch's block of A + FFᵀ, padded with the identity, to `blocks`.
+/* Write each patch's block of A + FFᵀ to `blocks`.
 
-   `members` is an array (patch, place) of rows, padded with −1. `row_places` and `column_places`
-   are scratch for A's rows and for F's columns, and hold −1 before and after. */
+   `members` is an array (patch, place) of rows. `row_places` and `column_places` are scratch for
+   A's rows and for F's columns, and hold −1 before and after. */
 int gather_patches(const Sparse *a, const Sparse *f, int count, int width, const int32_t *members,
                    int32_t *row_places, int32_t *column_places, double *blocks) {
   int length = registers(width);
@@ -11,17 +11,17 @@ int gather_patches(const Sparse *a, const Sparse *f, int count, int width, const
   for (int patch = 0; patch < count; patch++) {
     size_t entries = 0;
     for (const int32_t *row = members + patch * width; row < members + (patch + 1) * width; row++)
-      entries += *row < 0 ? 0 : f->starts[*row + 1] - f->starts[*row];
+      entries += f->starts[*row + 1] - f->starts[*row];
     most = MAX(most, entries);
   }
   lanes *sum = allocate((length * LANES + most) * length), *factor = sum + length * LANES * length;
   if (!sum) return NO_MEMORY;
   int32_t met[most + 1];
   for (int patch = 0; patch < count; patch++, members += width, blocks += width * width) {
-    int size = 0, depth = 0;
-    for (; size < width && members[size] >= 0; size++) row_places[members[size]] = size;
+    int depth = 0;
+    for (int i = 0; i < width; i++) row_places[members[i]] = i;
     memset(sum, 0, length * LANES * length * sizeof(lanes));
-    for (int i = 0; i < size; i++) {
+    for (int i = 0; i < width; i++) {
       double *row = (double *)(sum + i * length);
       for (int e = a->starts[members[i]]; e < a->starts[members[i] + 1]; e++)
         if (row_places[a->columns[e]] >= 0) row[row_places[a->columns[e]]] = a->values[e];
@@ -32,20 +32,18 @@ int gather_patches(const Sparse *a, const Sparse *f, int count, int width, const
       }
     }
     Strided left = {(double *)factor, 1, length * LANES};
-    multiply_add(size, length, depth, left, (Rows){factor, length}, (Rows){sum, length});
-    for (int i = 0; i < width; i++) {
+    multiply_add(width, length, depth, left, (Rows){factor, length}, (Rows){sum, length});
+    for (int i = 0; i < width; i++)
       memcpy(blocks + i * width, sum + i * length, width * sizeof(double));
-      if (i >= size) blocks[i * width + i] = 1;
-    }
     memset(factor, 0, depth * length * sizeof(lanes));
     while (depth) column_places[met[--depth]] = -1;
-    while (size) row_places[members[--size]] = -1;
+    for (int i = 0; i < width; i++) row_places[members[i]] = -1;
   }
   free(sum);
   return 0;
 }
 
-/* Add each patch's inverse times its share of `given` to `total`. Members that pad are −1.
+/* Add each patch's inverse times its share of `given` to `total`.
 
    The values are divided by `unit` meanwhile, since single precision has a short range. */
 #define SOLVE_PATCHES(name, real) \
@@ -53,8 +51,8 @@ int gather_patches(const Sparse *a, const Sparse *f, int count, int width, const
             const double *given, double *total) { \
     real own[width]; \
     for (int patch = 0; patch < count; patch++, members += width, inverses += width * width) { \
-      for (int j = 0; j < width; j++) own[j] = members[j] < 0 ? 0 : given[members[j]] / unit; \
-      for (int i = 0; i < width && members[i] >= 0; i++) { \
+      for (int j = 0; j < width; j++) own[j] = given[members[j]] / unit; \
+      for (int i = 0; i < width; i++) { \
         real sum = 0; \
         _Pragma("omp simd reduction(+ : sum)") for (int j = 0; j < width; j++) \
           sum += inverses[i * width + j] * own[j]; \
