@@ -1,7 +1,6 @@
 """The discrete adjoint (dual) problem: a functional's sensitivity to each equation's residual."""
 
 from collections.abc import Callable
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +11,9 @@ from petsc4py import PETSc
 
 from ..cases.arrays import Array
 from ..cases.errors import NotConvergedError
-from ..cases.tables import schema
 from .assembly.compiler import compile_forms
 from .nonlinear.newton import Newton
 from .problem import Problem
-from .stopwatch import Stopwatch
 
 _TOLERANCE = 1e-6
 """The relative tolerance of the adjoint's linear solve."""
@@ -40,44 +37,39 @@ class PressureLevel(NamedTuple):
 
 
 def solve_duals(
-    comm: MPI.Comm,
-    problem: Problem,
+    newton: Newton,
     functionals: list[list[ufl.Form]],
     level: PressureLevel | None,
     chain_rules: list[Callable[[dict[fem.Function, Array]], None]],
-    linear: str,
-    clock: Stopwatch,
 ) -> list[Dual]:
     """Return for each functional the adjoint z, for which Jᵀz is the functional's derivative.
 
     A functional is a sum of forms. The Jacobian J and the derivatives are taken at the solution
-    that the unknowns hold. `linear` is the solver, "direct" or "iterative".
+    that the unknowns hold. The solver `newton` is new, or else one that `can_transpose`, and is of
+    no other use afterwards.
 
     A multiple of any `level` is subtracted from each functional, so that it does not depend on the
     pin. The `chain_rules` add the derivatives by unknowns that the forms read only through a copy.
     """
+    problem, system, comm = newton.problem, newton.system, newton.system.comm
     functions, duals = [unknown.function for unknown in problem.unknowns], []
-    settings = schema.Solver.model_validate({"linear": linear})
-    with closing(Newton(comm, problem, settings, clock)) as newton:
-        system = newton.system
-        system.transposed = True
-        system.adopt(newton.y)
-        system.linearise(newton.y)
-        b, z = newton.y.duplicate(), newton.y.duplicate()
-        for terms in functionals:
-            slopes = _derivatives(comm, problem, sum(terms), functions)
-            if level is not None:
-                slopes = _without_level(comm, problem, slopes, level)
-            for complete in reversed(chain_rules):
-                complete(dict(zip(functions, slopes, strict=True)))
-            system.restrict(slopes, b)
-            z.zeroEntries()
-            if b.norm() and not _solved(newton, b, z):
-                raise NotConvergedError(
-                    f"the dual problem could not be solved: {newton.linear.failure}"
-                )
-            values = [each.copy() for each in system.expand(z, offset=False)]
-            duals.append(dict(zip(functions, values, strict=True)))
+    system.transposed = True
+    system.adopt(newton.y)
+    system.linearise(newton.y, everything=True)
+    b, z = newton.y.duplicate(), newton.y.duplicate()
+    for terms in functionals:
+        slopes = _derivatives(comm, problem, sum(terms), functions)
+        if level is not None:
+            slopes = _without_level(comm, problem, slopes, level)
+        for complete in reversed(chain_rules):
+            complete(dict(zip(functions, slopes, strict=True)))
+        system.restrict(slopes, b)
+        z.zeroEntries()
+        if b.norm() and not _solved(newton, b, z):
+            failure = newton.linear.failure
+            raise NotConvergedError(f"the dual problem could not be solved: {failure}")
+        values = [each.copy() for each in system.expand(z, offset=False)]
+        duals.append(dict(zip(functions, values, strict=True)))
     return duals
 
 

@@ -1,7 +1,7 @@
 """Goal-oriented error indicators for some figures, by the dual-weighted residual (DWR) method."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from ufl.algorithms import extract_coefficients
 from ...cases.arrays import Array
 from ...cases.errors import InputError, NotConvergedError, suggest
 from ...cases.quantities import Quantity as Q
+from ...cases.tables.schema import Solver
 from ...formulations.data.solvability import is_closed
 from ...formulations.estimators import dual_weighted
 from ...formulations.estimators.residuals import Residuals
@@ -22,6 +23,7 @@ from ...meshes.domain import Place
 from ...meshes.parallel import largest
 from ...results.figures.probes import cells_at
 from ...solvers.adjoint import Dual, PressureLevel, solve_duals, weighted_residual
+from ...solvers.nonlinear.newton import Newton
 from ...solvers.problem import Problem
 from ...solvers.sizing import plan
 from ...solvers.stopwatch import Stopwatch
@@ -48,7 +50,7 @@ def goal_shares(
     behind = [_unknowns_behind(s, scheme, goal) for goal in goals]
     carried = [x for x in scheme.outputs.carried if any(x.data.field in each for each in behind)]
     primal, found = dual_weighted.primal_squares(r, carried), {}
-    for name, dual in zip(names, _duals(s, scheme, goals, behind, clock), strict=True):
+    for name, dual in zip(names, _duals(solution, goals, behind, clock), strict=True):
         with _holding(dual):
             weights = dual_weighted.dual_squares(r, scheme.outputs.fields, carried)
         shares = dual_weighted.shares(r, primal, weights)
@@ -59,8 +61,7 @@ def goal_shares(
 
 
 def _duals(
-    s: Setting,
-    scheme: Discretisation,
+    solution: Solution,
     goals: list[Linearisation],
     behind: list[set[Unknown]],
     clock: Stopwatch,
@@ -69,13 +70,14 @@ def _duals(
 
     The systems are solved in the reverse of their order: the passive scalars first, the flow last.
     """
+    s, scheme = solution.setting, solution.discrete
     loads, duals = [list(goal.forms) for goal in goals], list[Dual]({} for _ in goals)
     needed = set[Unknown]().union(*behind)
     systems = zip(problems_of(s, scheme), s.model.systems, strict=False)
     for number, (problem, system) in reversed([*enumerate(systems)]):
         if number and needed.isdisjoint(system.unknowns):
             continue
-        solved = _solve(s, scheme, replace(problem, groups=()), loads, number == 0, clock)
+        solved = _solve(solution, replace(problem, groups=()), loads, number == 0, clock)
         for load, dual, own in zip(loads, duals, solved, strict=True):
             dual |= {function: -values for function, values in own.items()}
             load += weighted_residual(problem, own) if number else []
@@ -86,24 +88,34 @@ def _duals(
 
 
 def _solve(
-    s: Setting,
-    scheme: Discretisation,
+    solution: Solution,
     problem: Problem,
     loads: list[list[ufl.Form]],
     is_flow: bool,
     clock: Stopwatch,
 ) -> list[Dual]:
-    """Solve one system's dual problems, with the direct solver unless that is too large."""
-    comm = s.domain.comm
+    """Solve one system's dual problems, by the solution's own factors if it has kept them.
+
+    Otherwise the solver is the direct one, unless that is too large.
+    """
+    s, scheme, comm = solution.setting, solution.discrete, solution.setting.domain.comm
     level = _level(s, scheme) if is_flow and is_closed(s.data) and problem.pins else None
     rules = scheme.outputs.chain_rules if is_flow else []
+    if is_flow and solution.newton is not None:
+        return solve_duals(solution.newton, loads, level, rules)
+
+    def by(linear: str) -> list[Dual]:
+        settings = Solver.model_validate({"linear": linear})
+        with closing(Newton(comm, problem, settings, clock)) as newton:
+            return solve_duals(newton, loads, level, rules)
+
     chosen = plan(comm, problem, "direct" if s.case.solver.linear == "direct" else "auto", True)
     try:
-        return solve_duals(comm, problem, loads, level, rules, chosen.solver, clock)
+        return by(chosen.solver)
     except NotConvergedError:
         if not chosen.fallback:
             raise
-    return solve_duals(comm, problem, loads, level, rules, "direct", clock)
+    return by("direct")
 
 
 @contextmanager

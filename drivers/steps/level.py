@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -115,12 +115,15 @@ class Level:
             check_deposits_rest(self.data)
             check_quantities(self.data)
 
-    def solve(self, shear_rate: float = 0.0) -> Solution:
-        """Solve the case. `shear_rate` is the typical one, if a coarser mesh has given it."""
+    def solve(self, shear_rate: float = 0.0, keeper: ExitStack | None = None) -> Solution:
+        """Solve the case. `shear_rate` is the typical one, if a coarser mesh has given it.
+
+        The factors may last until the `keeper` closes, to serve dual problems.
+        """
         self._start_lower(shear_rate)
         try:
             solution = find_solution(
-                self.data, self.scheme, self._exact_rate or shear_rate, self._clock
+                self.data, self.scheme, self._exact_rate or shear_rate, self._clock, keeper=keeper
             )
         except NotConvergedError as error:
             hints = advice(self._case) + sign_hint(self.data) + growth_hint(self.data)

@@ -1,7 +1,7 @@
 """The steady solve, or the first one of a run in time: its initial guess and its strategy."""
 
 import logging
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -61,6 +61,8 @@ class Solution:
     """The warnings that a field's steady state is unstable, or exists only with damping."""
     damped: bool = False
     """Whether it is a solution only with subgrid damping."""
+    newton: Newton | None = None
+    """The solver with its factors, if those were to be kept for dual problems, and can serve."""
 
 
 def find_solution(
@@ -70,12 +72,13 @@ def find_solution(
     clock: Stopwatch,
     linear: str = "",
     route: Route = Route.PLAIN,
+    keeper: ExitStack | None = None,
 ) -> Solution:
     """Discretise and solve. A mesh that is too coarse for the flow is tried with subgrid damping.
 
     The arguments are those of `_solve_by`.
     """
-    solve = partial(_solve_by, data, scheme, known_rate, clock, linear)
+    solve = partial(_solve_by, data, scheme, known_rate, clock, keeper, linear)
     try:
         return solve(route)
     except CoarseMeshError as error:
@@ -98,14 +101,21 @@ def find_solution(
 
 
 def _solve_by(
-    data: Data, scheme: Scheme, known_rate: float, clock: Stopwatch, linear: str, route: Route
+    data: Data,
+    scheme: Scheme,
+    known_rate: float,
+    clock: Stopwatch,
+    keeper: ExitStack | None,
+    linear: str,
+    route: Route,
 ) -> Solution:
     """Discretise and solve, with the direct solver if the iterative one fails and memory allows.
 
     The scales of a non-Newtonian fluid need its typical shear rate. If `known_rate` is 0, that is
     guessed from the data, and corrected from the first linear solve until they agree.
 
-    `linear`, if given, replaces the case's `solver.linear`.
+    `linear`, if given, replaces the case's `solver.linear`. A `keeper` takes over the closing of a
+    solver whose factors can serve dual problems, unless passive scalars need the memory.
     """
     case, domain = data.case, data.domain
     rate, response = known_rate or 1.0, 0.0
@@ -125,7 +135,8 @@ def _solve_by(
         chosen = plan(domain.comm, problem, linear or case.solver.linear, scheme.iterative)
         settings = _settings(case, linear=chosen.solver)
         try:
-            with closing(Newton(domain.comm, problem, settings, clock)) as newton:
+            with ExitStack() as own:
+                newton = own.enter_context(closing(Newton(domain.comm, problem, settings, clock)))
                 newton.iterations = len(trials)
                 if not trials:
                     size = (
@@ -146,12 +157,15 @@ def _solve_by(
                     _check_conserved(setting, discrete)
                 newton.options.report_unused(of_steps=False if case.time else None)
                 effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
-                unstable = [*instabilities(setting, discrete, newton)]
+                unstable, kept = [*instabilities(setting, discrete, newton)], None
+                if keeper is not None and newton.can_transpose and not passive_scalars:
+                    keeper.push(own.pop_all())
+                    kept = newton
         except NotConvergedError as error:
             if not chosen.fallback or (isinstance(error, CoarseMeshError) and not error.final):
                 raise
             log.warning(_FALLING_BACK)
-            return _solve_by(data, scheme, known_rate, clock, "direct", route)
+            return _solve_by(data, scheme, known_rate, clock, keeper, "direct", route)
         for passive, (equations, _) in zip(passive_scalars, discrete.passive_scalars, strict=True):
             if route is not Route.BRIEF:
                 blocks, solver = equations.blocks, case.solver.linear
@@ -160,7 +174,7 @@ def _solve_by(
         for step in discrete.equations.after_first_solve:
             step()
         _start_amounts(discrete)
-        return Solution(setting, discrete, effort, tuple(unstable), damped)
+        return Solution(setting, discrete, effort, tuple(unstable), damped, kept)
 
 
 def _settings(case: Tables, **changes: Any) -> Solver:

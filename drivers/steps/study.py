@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
@@ -221,7 +221,8 @@ class Study:
         if self.tables.time:
             outcome = Evolution(level, self.clock, None, series, steps).run()
         else:
-            outcome = level.report(self._solve(level), goals)
+            with ExitStack() as keeper:
+                outcome = level.report(self._solve(level, keeper if goals else None), goals)
         if record:
             add_level(self.history, outcome.summary)
         if record and not goals:
@@ -303,9 +304,9 @@ class Study:
                 )
         return result
 
-    def _solve(self, level: Level) -> Solution:
+    def _solve(self, level: Level, keeper: ExitStack | None = None) -> Solution:
         """Solve a steady level, and keep its solution and shear rate as the next one's guess."""
-        solution = level.solve(self._shear_rate)
+        solution = level.solve(self._shear_rate, keeper)
         self.mesh = level.seeded_mesh(solution)
         if self.tables.solver.nested and not self.tables.fluid.newtonian:
             self._shear_rate = solution.setting.scales.shear_rate

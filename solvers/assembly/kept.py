@@ -64,6 +64,46 @@ class Kept:
         matrix.sort_indices()
         return matrix + sparse.csr_array((values.astype(local.dtype), tuple(places)), shape)
 
+    def pattern(self, incidence: sparse.csr_array) -> tuple[Array, Array]:
+        """Return the starts and the global columns of this rank's rows of the Schur complement.
+
+        It has an entry for any two unknowns of one cell. `incidence` is a boolean matrix of this
+        rank's cells by the local numbers.
+        """
+        names, counts = self.names[incidence.indices], np.diff(incidence.indptr)
+        if self._comm.size > 1:
+            theirs = self._cells_of_others(incidence)
+            names, counts = np.r_[names, theirs[theirs >= 0]], np.r_[counts, (theirs >= 0).sum(1)]
+        first, last = self._x.getOwnershipRange()
+        foreign = (names < first) | (names >= last)
+        ghosts = np.unique(names[foreign])
+        below, known = (
+            np.searchsorted(ghosts, first),
+            np.sort(np.r_[ghosts, self.names[: self.count]]),
+        )
+        places = (names - first + below).astype(PETSc.IntType)
+        places[foreign] = np.searchsorted(known, names[foreign])
+        entries = np.ones(len(places), bool), places, np.r_[0, counts].cumsum(dtype=PETSc.IntType)
+        cells = sparse.csr_array(entries, (len(counts), len(known)))
+        # Transposing sorts the columns, and far sooner than sorting does.
+        rows = (cells.T.tocsr() @ cells[:, below : below + self.count]).T.tocsr()
+        return rows.indptr, known[rows.indices] if len(ghosts) or first else rows.indices
+
+    def _cells_of_others(self, incidence: sparse.csr_array) -> Array:
+        """Return the unknowns of other ranks' cells that have any of ours, padded with −1."""
+        comm, counts, ghosts = (
+            self._comm,
+            np.diff(incidence.indptr),
+            incidence[:, self.count :].tocoo(),
+        )
+        ranks = owners(comm, self.count, self.names[self.count + ghosts.col])
+        cells, ranks = np.divmod(
+            np.unique(ghosts.row.astype(np.int64) * comm.size + ranks), comm.size
+        )
+        places = np.arange(comm.allreduce(int(counts[cells].max(initial=0)), MPI.MAX))
+        unknowns = incidence.indices.take(incidence.indptr[cells, None] + places, mode="clip")
+        return send(comm, ranks, np.where(places < counts[cells, None], self.names[unknowns], -1))
+
     def destroy(self) -> None:
         self._x.destroy()
         self._b.destroy()

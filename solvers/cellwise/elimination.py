@@ -85,6 +85,5 @@ class Elimination:
         count = len(self._kept.names)
         by_share = [share.incidence(count) for share in self._shares]
         incidence = sparse.vstack([sparse.csr_array((0, count), dtype=bool), *by_share], "csr")
-        pattern = self._kept.owned_rows(incidence.T.tocsr() @ incidence)
-        csr = tuple(np.asarray(a, PETSc.IntType) for a in (pattern.indptr, pattern.indices))
+        csr = tuple(np.asarray(each, PETSc.IntType) for each in self._kept.pattern(incidence))
         return PETSc.Mat().createAIJ(((self._kept.count, None),) * 2, csr=csr, comm=self._comm)

@@ -35,7 +35,8 @@ _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if n
 class DirectSolver:
     """GMRES on the whole Jacobian, preconditioned through the factors of a Schur complement.
 
-    A `CellSystem` keeps its Schur complement up to date, so there GMRES iterates on that alone.
+    A `CellSystem` keeps its Schur complement up to date, so there GMRES iterates on that alone. Its
+    factors go on to serve the adjoint problem.
     """
 
     name = "direct"
@@ -47,7 +48,7 @@ class DirectSolver:
         self._pc: PETSc.PC | None = None
         self._condensation: Condensed | None = None
         self._pattern: PETSc.Mat | None = None
-        self._reusable = False
+        self._reusable = self._of_transpose = False
         self._mumps_error = 0
         self.factorisations = 0
         self.iterations = self.longest = 0
@@ -109,7 +110,12 @@ class DirectSolver:
     def _apply(self, _: PETSc.PC | None, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Apply the preconditioner. PETSc calls this."""
         assert self._pc is not None
-        (self._pc.apply if self._following else self._through_factors)(b, x)
+        if not self._following:
+            self._through_factors(b, x)
+        elif self._of_transpose == self._system.transposed:
+            self._pc.apply(b, x)
+        else:
+            self._pc.applyTranspose(b, x)
 
     def _through_factors(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         assert self._condensation is not None and self._pc is not None
@@ -167,7 +173,7 @@ class DirectSolver:
             self._pc.setReusePreconditioner(False)
             self._pc.setUp()
             self._pc.setReusePreconditioner(True)  # though the matrix may follow the Jacobian
-        self.factorisations += 1
+        self.factorisations, self._of_transpose = self.factorisations + 1, self._system.transposed
         self._mumps_error = mumps.error_of(self._pc)
         if self.factorisations > 1:
             self._pattern = matrix

@@ -10,7 +10,9 @@ from petsc4py import PETSc
 
 from ...cases.arrays import Array
 from ...cases.tables import schema
+from ..cellwise.system import CellSystem
 from ..linear.choice import system_and_solver
+from ..linear.direct import DirectSolver
 from ..linear.options import Options
 from ..problem import Merit, Problem
 from ..stopwatch import Stopwatch
@@ -215,6 +217,11 @@ class Newton:
             "linear_iterations": self.linear.iterations,
             "longest_linear_solve": self.linear.longest,
         }
+
+    @property
+    def can_transpose(self) -> bool:
+        """Whether its factors can precondition the adjoint problem too."""
+        return isinstance(self.system, CellSystem) and isinstance(self.linear, DirectSolver)
 
     def close(self) -> None:
         for thing in (self._snes, self._single, self.linear, self.system, self.options):
