@@ -57,6 +57,9 @@ _SYMPY = Algebra(
     ),
 )
 
+_CHUNK = 8192
+"""So many points are evaluated at once, so that the intermediate values stay in the cache."""
+
 
 class Symbolic:
     """An array of SymPy expressions, evaluated at points of shape (..., d).
@@ -80,11 +83,13 @@ class Symbolic:
 
     def __call__(self, points: Array) -> Array:
         points, sides = np.split(points, 2, axis=-1) if points.shape[-1] > 3 else (points, points)
-        x = [each for one in (points, sides) for each in [*np.moveaxis(one, -1, 0), 0.0][:3]]
         values = np.empty((*points.shape[:-1], self.formulas.size))
-        with np.errstate(all="ignore"):
-            for index, column in enumerate(self._function(*x, np.float64(now()))):
-                values[..., index] = column
+        rows, *places = (each.reshape(-1, each.shape[-1]) for each in (values, points, sides))
+        for chunk in (slice(start, start + _CHUNK) for start in range(0, len(rows), _CHUNK)):
+            x = [each for one in places for each in [*one[chunk].T.copy(), 0.0][:3]]
+            with np.errstate(all="ignore"):
+                for index, column in enumerate(self._function(*x, np.float64(now()))):
+                    rows[chunk, index] = column
         if not np.isfinite(values).all():
             where = place(points[~np.isfinite(values).all(axis=-1)][0])
             raise InputError(

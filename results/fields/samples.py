@@ -18,7 +18,7 @@ from ...meshes import simplex
 from ...meshes.parallel import total
 from ...meshes.shapes import Shapes
 
-_CHUNK = 20_000
+_CHUNK = 2000
 
 
 @dataclass(frozen=True)

@@ -167,7 +167,7 @@ class DirectSolver:
             self._pc.setOptionsPrefix(self._options.prefix)
             self._pc.setOperators(matrix)
             self._pc.setFromOptions()
-            if self._following and self._large and "mat_mumps_icntl_15" not in self._options.user:
+            if self._large and "mat_mumps_icntl_15" not in self._options.user:
                 mumps.analyse_by_nodes(self._pc, matrix)
         with self._clock("factorise"):
             self._pc.setReusePreconditioner(False)
