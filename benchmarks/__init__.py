@@ -1,1 +1,1 @@
-"""`make reproduce` and `make bench`."""
+"""`make reproduce` runs `papers/` and `verification/`, and `make bench` runs `speed/`."""

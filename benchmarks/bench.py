@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from . import accuracy, reactions, scaling, side_by_side, timings, two_level, unsteady
-from .cad import tolerances
 from .running import machine, main
+from .speed import accuracy, in_time, scaling, side_by_side, timings, two_level
+from .speed.cad import tolerances
 
 if __name__ == "__main__":
     main(
@@ -12,8 +12,7 @@ if __name__ == "__main__":
         | accuracy.PARTS
         | two_level.PARTS
         | {name: partial(side_by_side.compare, name) for name in side_by_side.PROBLEMS}
-        | {"cylinder in time": unsteady.race}
-        | {"many solutes": reactions.many_solutes}
+        | {"cylinder in time": in_time.race}
         | timings.PARTS
         | scaling.PARTS
         | tolerances.PARTS

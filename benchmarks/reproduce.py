@@ -1,21 +1,18 @@
 """`make reproduce`: the tables of docs/verification.md and docs/adaptivity.md."""
 
-from . import (
-    adaptive,
+from .papers import adaptive, overviews, printed, shifted_grids
+from .running import machine, main
+from .verification import (
     convection,
     default_scheme,
     error_bars,
     foams,
     laws,
-    overviews,
-    printed,
     reactions,
-    shifted_grids,
     thin_layers,
     transport,
     unsteady,
 )
-from .running import machine, main
 
 if __name__ == "__main__":
     main(

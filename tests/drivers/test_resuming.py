@@ -14,7 +14,7 @@ import pyvista
 from pytest import approx
 
 import mixedflow
-from benchmarks import transport
+from benchmarks.verification import transport
 from mixedflow import InputError
 from mixedflow.results.files import checkpoints
 from mixedflow.results.files.folder import lock_run

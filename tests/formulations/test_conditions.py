@@ -7,7 +7,7 @@ from pytest import approx
 
 import mixedflow
 import real_flows
-from benchmarks.engineering import ARRAYS, array_drag, cylinder_array
+from benchmarks.verification.engineering import ARRAYS, array_drag, cylinder_array
 from engineering import ARRAY, BAFFLE, ENDLESS_BED, FIN
 from mixedflow import Case, InputError
 from problems import cavity, channel, channel_flows, manufactured, power_law_channel

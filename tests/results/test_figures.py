@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks.engineering import CYLINDER, cylinder_figures
+from benchmarks.verification.engineering import CYLINDER, cylinder_figures
 from engineering import BAFFLE
 from mixedflow import Case
 from problems import COUPLED, cavity, channel

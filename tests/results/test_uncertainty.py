@@ -7,9 +7,10 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks import error_bars, laws, shifted_grids, transport
-from benchmarks.known.draws import Known
-from benchmarks.known.generator import generate
+from benchmarks.papers import shifted_grids
+from benchmarks.verification import error_bars, laws, transport
+from benchmarks.verification.known.draws import Known
+from benchmarks.verification.known.generator import generate
 from carrying import STREAM
 from mixedflow import Case, InputError
 from mixedflow.results.figures.bars import Evidence, uncertainties

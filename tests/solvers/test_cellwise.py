@@ -8,7 +8,7 @@ from mpi4py import MPI
 from pytest import approx
 
 import real_flows
-from benchmarks.transport import three_media
+from benchmarks.verification.transport import three_media
 from mixedflow.drivers.steps.study import studying
 from mixedflow.solvers.assembly.compiler import compile_forms
 from mixedflow.solvers.assembly.system import rows_of

@@ -60,7 +60,8 @@ def test_iterations_depend_little_on_the_mesh_and_the_permeability(scheme, degre
 
 
 DUCT = Case.read(
-    Path(__file__).parents[2] / "benchmarks/duct-over-bed.toml", {"mesh.parameters.m": 3}
+    Path(__file__).parents[2] / "benchmarks/speed/cases/duct-over-bed.toml",
+    {"mesh.parameters.m": 3},
 )
 HARD = {
     "Re = 400": real_flows.LID_CUBE.set({"fluid.viscosity": 1 / 400, "mesh.parameters.m": 6}),

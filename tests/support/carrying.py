@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks import transport
+from benchmarks.verification import transport
 from mixedflow import Case
 
 LAYERS = Case(

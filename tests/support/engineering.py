@@ -1,6 +1,6 @@
 """Cases with inflow, periodic sides and inner walls."""
 
-from benchmarks.engineering import cylinder_array
+from benchmarks.verification.engineering import cylinder_array
 from mixedflow import Case
 from real_flows import GEOMETRIES
 

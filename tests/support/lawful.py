@@ -1,6 +1,6 @@
 """Small cases for the laws that depend on the solution."""
 
-from benchmarks.laws import nonlinear_media
+from benchmarks.verification.laws import nonlinear_media
 from mixedflow import Case
 
 CHANNEL = Case(

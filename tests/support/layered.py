@@ -1,6 +1,6 @@
 """Cases with a thin layer between the two halves of a box."""
 
-from benchmarks.thin_layers import MEDIA, TWO_SIDES, jumping
+from benchmarks.verification.thin_layers import MEDIA, TWO_SIDES, jumping
 from mixedflow import Case
 
 CURVED = jumping(2, True, ("foam", "pores"))

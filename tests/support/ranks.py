@@ -13,7 +13,7 @@ import layered
 import mixedflow
 import reacting
 import real_flows
-from benchmarks import laws, reactions
+from benchmarks.verification import laws, reactions
 from drawings import step_flow
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain

@@ -1,6 +1,6 @@
 """Small cases with reactions, deposits and storage."""
 
-from benchmarks.reactions import depositing_media
+from benchmarks.verification.reactions import depositing_media
 from mixedflow import Case
 
 MIXER = Case(

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks import reactions
+from benchmarks.verification import reactions
 from lawful import PLATE
 from mixedflow import InputError
 from reacting import COLUMN, CRUST, MIXER

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks import foams
+from benchmarks.verification import foams
 from mixedflow import Case, NotConvergedError
 from running import figures, solve
 

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import integrate, optimize
 
 import mixedflow
-from benchmarks import laws
+from benchmarks.verification import laws
 from carrying import LAYERS, imbalance
 from lawful import BED, CHANNEL, EVERYTHING, GEL, PLATE
 from running import converge, figures, rates, solve

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks import reactions
+from benchmarks.verification import reactions
 from carrying import imbalance
 from lawful import GEL
 from mixedflow import InputError, NotConvergedError

@@ -8,8 +8,8 @@ from pytest import approx
 
 import mixedflow
 import real_flows as flows
-from benchmarks import si_cases
-from benchmarks.engineering import gartling
+from benchmarks.verification import si_cases
+from benchmarks.verification.engineering import gartling
 from mixedflow import Case
 from running import figures, solve
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks import reactions
+from benchmarks.verification import reactions
 from carrying import imbalance
 from mixedflow import Case, InputError
 from running import solve

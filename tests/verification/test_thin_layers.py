@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks import thin_layers
+from benchmarks.verification import thin_layers
 from layered import CURVED, MEMBRANE, driven, halves
 from mixedflow import Case
 from running import converge, figures, rates, solve

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks import laws
+from benchmarks.verification import laws
 from lawful import CHANNEL
 from running import figures
 

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from pytest import approx
 
 import mixedflow
-from benchmarks import transport
+from benchmarks.verification import transport
 from carrying import LAYERS, PARTITION, STREAM, imbalance
 from mixedflow import Case
 from mixedflow.cases.errors import place

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import mixedflow
-from benchmarks import transport, unsteady
+from benchmarks.verification import transport, unsteady
 from mixedflow import Case, InputError
 
 PULSE = unsteady.column(0.04).set(

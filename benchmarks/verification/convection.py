@@ -6,7 +6,7 @@ import numpy as np
 
 from mixedflow import Result
 
-from .running import Run, mixedflow, table
+from ..running import Run, mixedflow, table
 
 # Nu, and the largest velocities on the centre lines. De Vahl Davis, and from 1e6 on Le Quéré's Nu.
 _CAVITY = {

@@ -12,8 +12,8 @@ from typing import Any
 
 from mixedflow import Case
 
+from ..running import MPIRUN, RANKS, ROOT, Run, measure, mixedflow, table
 from .peer_inputs import write_inputs, write_with_whole_mesh
-from .running import MPIRUN, RANKS, ROOT, Run, measure, mixedflow, table
 
 PEERS = Path(__file__).parent / "peers"
 NGSOLVE = ROOT / ".venv/ngsolve"

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 import mixedflow
 from mixedflow import Case, InputError, NotConvergedError
 
+from ..running import ROOT, table
 from . import engineering
 from .known.draws import FOLDER
 from .known.generator import FAMILIES, generate
-from .running import ROOT, table
 
 SEED = 5
 """The rules were fixed on the seeds 1 to 4 and 101 to 120. Once they change, count on a new one."""

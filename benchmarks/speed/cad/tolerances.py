@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gmsh
 
-from ..running import ROOT, mixedflow, table
+from ...running import ROOT, mixedflow, table
 from .parts import FAMILIES, generate
 
 JOBS = Path(__file__).with_name("jobs")

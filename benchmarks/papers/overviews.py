@@ -4,7 +4,7 @@ import re
 
 from matplotlib.figure import Figure
 
-from .running import ROOT, published, table
+from ..running import ROOT, published, table
 
 _PICTURES = ROOT / "docs" / "pictures"
 _SLACK = 0.15

@@ -7,7 +7,7 @@ import numpy as np
 import mixedflow
 from mixedflow import Case
 
-from .running import ROOT, table
+from ..running import ROOT, table
 
 ERRORS = ("e_u", "e_sigma", "e_t", "e_ustar", "e_p")
 
@@ -27,7 +27,7 @@ def errors(degree, seed, levels):
 def compare(grids=10):
     rows = []
     for degree in (2, 3):
-        with (ROOT / f"benchmarks/tables/unfitted_6_1_k{degree}.csv").open() as file:
+        with (ROOT / f"benchmarks/papers/tables/unfitted_6_1_k{degree}.csv").open() as file:
             printed = [[float(row[name]) for name in ERRORS] for row in csv.DictReader(file)]
         found = np.array([errors(degree, seed, len(printed)) for seed in range(grids)])
         ratios, least = (

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .running import Run, interpolate, mixedflow, slope, table
+from ..running import Run, interpolate, mixedflow, slope, table
 
 type Row = dict[str, Any]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import mixedflow
 from mixedflow import Case
 
-from .running import table
+from ..running import table
 
 TWO_SIDES = Path(__file__).with_name("two-sides.geo")
 

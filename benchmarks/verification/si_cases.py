@@ -10,7 +10,7 @@ import numpy as np
 import mixedflow
 from mixedflow import Case
 
-from .running import table
+from ..running import table
 
 _FLUIDS = {"water": (1e-3, 998.0), "air": (1.8e-5, 1.2), "oil": (0.08, 880.0)}
 """Viscosity and density."""

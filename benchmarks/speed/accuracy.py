@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from mixedflow import Case
 
+from ..running import MPIRUN, RANKS, ROOT, interpolate, measure, mixedflow, published, table
 from .peer_inputs import write_groups
-from .running import MPIRUN, RANKS, ROOT, interpolate, measure, mixedflow, published, table
 from .side_by_side import NGSOLVE, PEERS
 
 type Rung = tuple[int, float]
@@ -68,7 +68,7 @@ PROBLEMS = {
     ),
     "bed": Problem(
         "Duct over a bed, Re = 100: seepage",
-        Path(__file__).with_name("duct-over-bed.toml"),
+        Path(__file__).with_name("cases") / "duct-over-bed.toml",
         lambda m: {"mesh.parameters.m": m},
         lambda summary: summary["interface_flow"],
         0.0091065,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .running import interpolate, mixedflow, slope, table
+from ..running import interpolate, mixedflow, slope, table
 
 # The case, its settings, what is measured, the uniform levels, and the most adaptive unknowns.
 _STUDIES: list[tuple[str, dict[str, Any], str, int, int]] = [

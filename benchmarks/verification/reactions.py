@@ -1,7 +1,6 @@
 """Reactions, sorption, deposits and storage: the cases with known answers, and their tables."""
 
 import math
-import time
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import integrate, special
 import mixedflow
 from mixedflow import Case
 
-from .running import table
+from ..running import table
 from .transport import three_media
 
 SHELL = Path(__file__).with_name("shell.geo")
@@ -224,20 +223,6 @@ def ring_of_solutes(count, rate, size):
         solute=solutes,
         boundary={"left": {"inflow": 1, "concentration": brought}, "right": {"pressure": 0}},
     )
-
-
-def many_solutes():
-    """The least of two times for a whole solve, with a warm cache."""
-    rows = []
-    for label, rate in (("none", 0), ("Da = 5", 5), ("Da = 1,000", 1000)):
-        seconds = {1: math.inf, 10: math.inf}
-        for count in (1, 10, 1, 10):
-            start = time.perf_counter()
-            summary = mixedflow.solve(ring_of_solutes(count, rate, 0.025), quiet=True).summary
-            seconds[count] = min(seconds[count], time.perf_counter() - start)
-        times = (f"{each:.1f}" for each in (*seconds.values(), seconds[10] / seconds[1]))
-        rows.append([label, f"{summary['cells']:,}", summary["iterations"], *times])
-    return table(["reactions", "cells", "steps for ten", "one (s)", "ten (s)", "ratio"], rows)
 
 
 PARTS = {"reactions benchmarks": compare, "reactions orders": orders}

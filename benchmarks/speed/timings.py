@@ -1,11 +1,16 @@
 """mixedflow's own times: on one and two ranks, for small cases, and scheme against scheme."""
 
+import math
 import os
 import tempfile
+import time
 from typing import Any
 from unittest.mock import patch
 
-from .running import Run, mixedflow, table
+from mixedflow import solve
+
+from ..running import Run, mixedflow, table
+from ..verification.reactions import ring_of_solutes
 from .scaling import COUPLED, SQUARES, STOKES
 
 _QUICK: dict[str, dict[str, Any]] = {
@@ -96,7 +101,22 @@ def schemes() -> str:
     return table(["scheme", "k", "unknowns", "e(pS)", "e(uD)", "e(pD)", "seconds"], rows)
 
 
+def many_solutes():
+    """The least of two times for a whole solve, with a warm cache."""
+    rows = []
+    for label, rate in (("none", 0), ("Da = 5", 5), ("Da = 1,000", 1000)):
+        seconds = {1: math.inf, 10: math.inf}
+        for count in (1, 10, 1, 10):
+            start = time.perf_counter()
+            summary = solve(ring_of_solutes(count, rate, 0.025), quiet=True).summary
+            seconds[count] = min(seconds[count], time.perf_counter() - start)
+        times = (f"{each:.1f}" for each in (*seconds.values(), seconds[10] / seconds[1]))
+        rows.append([label, f"{summary['cells']:,}", summary["iterations"], *times])
+    return table(["reactions", "cells", "steps for ten", "one (s)", "ten (s)", "ratio"], rows)
+
+
 PARTS = {
+    "many solutes": many_solutes,
     "ranks": ranks,
     "small cases": small_cases,
     "first runs": first_runs,

@@ -1,6 +1,5 @@
 """Runs in time: the cases with known answers, and their tables in the manual."""
 
-import json
 import math
 import sys
 import tempfile
@@ -12,7 +11,7 @@ from scipy.special import erfc, erfcx
 import mixedflow
 from mixedflow import Case
 
-from .running import MPIRUN, RANKS, ROOT, measure, table
+from ..running import MPIRUN, RANKS, measure, table
 from .transport import three_media
 
 RAMPED = {"drag": 2.950921575, "lift": 0.47795, "pressure difference": -0.1116}
@@ -145,7 +144,7 @@ def strouhal(series):
     return 0.1 / np.diff(t[i] - lift[i] * (t[i + 1] - t[i]) / (lift[i + 1] - lift[i]))[0]
 
 
-def _run(case):
+def run_whole(case):
     """By the command, with its series, frames and checkpoints. The result, and the seconds."""
     with tempfile.TemporaryDirectory() as folder:
         path, out = Path(folder, "case.toml"), Path(folder, "out")
@@ -176,38 +175,10 @@ def compare():
         ]
         for case, each in found.items()
     ]
-    shedding = _run(cylinder("min(t, 1)", 9).set({"degree": 2}))[0].series
+    shedding = run_whole(cylinder("min(t, 1)", 9).set({"degree": 2}))[0].series
     rows += [
         ["Womersley: the flow's largest error", f"{womersley_error():.3%}", ""],
         ["Ogata–Banks: the curve's largest error", f"{ogata_banks_error():.3%}", ""],
         ["Cylinder 2D-2: Strouhal number", f"{strouhal(shedding):.4f}", STROUHAL],
     ]
     return table(["figure", "ours", "reference"], rows)
-
-
-def race(step=0.002):
-    """On the same mesh. With a step of 0.008, the script's lift is 7% off."""
-    result, ours = _run(cylinder("sin(pi*t/8)", 8))
-    script, geometry = (
-        ROOT / "benchmarks/peers/plain_cylinder.py",
-        ROOT / "meshes/geometries/cylinder.geo",
-    )
-    output, theirs, _ = measure([MPIRUN, "-n", RANKS, sys.executable, script, geometry, step])
-    t, *forces = np.array(json.loads(output.splitlines()[-1]))
-    figures = ramped_figures(result.series)
-    runs = {
-        "mixedflow": (result.summary["steps"], figures["drag"], figures["lift"], ours),
-        "plain DOLFINx": (len(t), *(peak(t, each) for each in forces), theirs),
-    }
-    rows = [
-        [
-            name,
-            RANKS,
-            f"{steps:,}",
-            f"{drag / RAMPED['drag'] - 1:+.3%}",
-            f"{lift / RAMPED['lift'] - 1:+.2%}",
-            f"{seconds:.0f}",
-        ]
-        for name, (steps, drag, lift, seconds) in runs.items()
-    ]
-    return table(["", "ranks", "steps", "largest drag", "largest lift", "seconds"], rows)

@@ -5,7 +5,7 @@ import math
 import mixedflow
 from mixedflow import Case
 
-from .running import table
+from ..running import table
 from .transport import three_media
 
 T4_AT_E = 18.253757

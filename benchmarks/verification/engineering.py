@@ -4,7 +4,7 @@ import numpy as np
 
 from mixedflow import Case, Result, solve
 
-from .running import table
+from ..running import table
 
 CYLINDER = {"drag": 5.57953523384, "lift": 0.010618948146, "pressure difference": 0.11752016697}
 """Nabh's values for Schäfer and Turek's 2D-1."""

@@ -8,8 +8,8 @@ import numpy as np
 import mixedflow
 from mixedflow import Case, NotConvergedError
 
+from ..running import table
 from . import thin_layers
-from .running import table
 
 OBSTACLES = Path(__file__).with_name("obstacles.geo")
 KINDS = ("plug", "bed", "fins")

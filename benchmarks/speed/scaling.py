@@ -4,12 +4,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .running import Run, mixedflow, table
+from ..running import Run, mixedflow, table
 
 COUPLED = ["augmented", "augmented-strain", "primal-mixed"]
 SQUARES = "navier-stokes-darcy-2"
 STOKES = {"fluid.viscosity": 1, "fluid.inertia": False}
-_CUBES = Path(__file__).with_name("stacked-cubes.toml")
+_CUBES = Path(__file__).with_name("cases") / "stacked-cubes.toml"
 _FROM_REST = {"solver.linear": "iterative", "solver.nested": False, "output.estimator": False}
 
 

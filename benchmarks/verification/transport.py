@@ -7,7 +7,7 @@ import numpy as np
 import mixedflow
 from mixedflow import Case
 
-from .running import table
+from ..running import table
 
 HEIGHTS = (0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.95)
 ISOCHLORS = {

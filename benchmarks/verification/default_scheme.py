@@ -6,8 +6,8 @@ import numpy as np
 
 from mixedflow import Case, Result, converge, solve
 
+from ..running import table
 from . import convection, engineering, si_cases
-from .running import table
 
 _EXACT = {
     2: {

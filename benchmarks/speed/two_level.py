@@ -7,9 +7,9 @@ from typing import Any
 
 from mixedflow import Case
 
-from .running import RANKS, Run, mixedflow, table
+from ..running import RANKS, Run, mixedflow, table
 
-DUCT = Path(__file__).with_name("duct-over-bed.toml")
+DUCT = Path(__file__).with_name("cases") / "duct-over-bed.toml"
 _ITERATIVE = {"solver.linear": "iterative"}
 _LID = {
     "heat": None,

@@ -1,0 +1,1 @@
+"""The five papers' tables, run again and set beside the printed figures."""

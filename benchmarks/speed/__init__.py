@@ -1,0 +1,1 @@
+"""Times and memory: of mixedflow by itself, and beside other programs."""
