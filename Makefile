@@ -28,7 +28,7 @@ lint: install
 reproduce: install
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)
 
-bench: install .venv/ngsolve/installed
+bench: install .venv/ngsolve/installed .venv/openfoam/installed
 	$(BIN)/python -m benchmarks.bench $(ARGS)
 
 lab: install
@@ -68,3 +68,15 @@ clean:
 	$(BIN)/python -m venv $(@D)
 	$(@D)/bin/pip install --quiet ngsolve==6.2.2608 mkl==2026.2.2 numpy==2.5.5
 	@touch $@
+
+# So is OpenFOAM, from conda-forge. Without a program that installs from there, it is left out.
+CONDA := $(firstword $(shell for each in micromamba mamba conda; do command -v $$each || true; done))
+.venv/openfoam/installed: | .venv/installed
+ifeq ($(CONDA),)
+	@echo "OpenFOAM is left out of the benchmarks. To add it, install micromamba, mamba or conda."
+else
+	$(CONDA) create --yes --quiet --prefix $(CURDIR)/$(@D) --override-channels --channel conda-forge openfoam=2412
+	@# That build looks for its MPI layer under another name than it installs it.
+	ln -sfn mpich-3.3 $(@D)/lib/sys-mpich
+	@touch $@
+endif

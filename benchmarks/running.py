@@ -2,14 +2,17 @@
 
 import argparse
 import json
+import math
 import os
 import platform
 import re
+import select
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +20,7 @@ import numpy as np
 import psutil
 from scipy.interpolate import make_interp_spline
 
-from mixedflow import Result, load
+from mixedflow import Case, Result, load
 
 type Run = dict[str, Any]
 
@@ -27,9 +30,12 @@ RANKS = int(os.environ.get("RANKS", 2))
 
 
 def measure(
-    command: Sequence[object], folder: Path = ROOT, **variables: str
+    command: Sequence[object], folder: Path = ROOT, limit: float = math.inf, **variables: str
 ) -> tuple[str, float, int]:
-    """A command's output, its seconds, and the peak of its processes' resident memory together."""
+    """A command's output, its seconds, and the peak of its processes' resident memory together.
+
+    It is stopped after `limit` seconds, which counts as a failure.
+    """
     with tempfile.TemporaryFile("w+") as log:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(
@@ -40,13 +46,15 @@ def measure(
             stdout=log,
             stderr=subprocess.STDOUT,
         )
-        while True:
-            try:
-                status = process.wait(0.1)
-                break
-            except psutil.TimeoutExpired:
-                peak = max(peak, _resident(process))
-        seconds = time.perf_counter() - start
+        ended = os.pidfd_open(process.pid)  # unlike a wait that polls, it ends on the instant
+        while not select.select([ended], [], [], 0.1)[0]:
+            peak = max(peak, _resident(process))
+            if time.perf_counter() - start > limit:
+                for each in (*process.children(recursive=True), process):
+                    with suppress(psutil.Error):
+                        each.kill()
+        seconds, status = time.perf_counter() - start, process.wait()
+        os.close(ended)
         log.seek(0)
         output = log.read()
     if status:
@@ -68,17 +76,22 @@ def mixedflow(
     ranks: int = RANKS,
     inspect: Callable[[Result], Run] = lambda result: {},
 ) -> Run:
-    """Run the command. Returns the summary, with `history`, `wall` and `memory` added."""
-    with tempfile.TemporaryDirectory() as out:
+    """Run the command. Returns the summary, with `history`, `wall`, `memory` and `compiled`."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "out")
+        if isinstance(case, Case):
+            text, case = case.to_toml(), Path(folder, "case.toml")
+            case.write_text(text)
         command = [MPIRUN, "-n", ranks, sys.executable, "-m", "mixedflow", *(study or ["solve"])]
         for key, value in {"output.pictures": False, "output.fields": False, **settings}.items():
             command += ["--set", f"{key}={json.dumps(value)}"]
-        _, wall, memory = measure([*command, case, "--out", out])
+        output, wall, memory = measure([*command, case, "--out", out])
         result = load(out)
     size = f"{result.summary['dofs']:,} unknowns, {wall:.1f} s, {memory / 1e9:.2f} GB"
     estimate = result.summary["estimated_memory"] / 1e9
     print(f"{case} {dict(settings)}: {size} ({estimate:.2f} estimated)", flush=True)
     figures = {"history": result.history, "wall": wall, "memory": memory}
+    figures["compiled"] = "compiling kernel" in output
     return result.summary | figures | inspect(result)
 
 

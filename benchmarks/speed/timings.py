@@ -4,6 +4,7 @@ import math
 import os
 import tempfile
 import time
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -32,10 +33,10 @@ def _median(case: str, settings: dict[str, Any], ranks: int) -> Run:
     return sorted(runs, key=lambda run: run["wall"])[1]
 
 
-def ranks() -> str:
-    mixedflow(SQUARES, {"mesh.refine": 2})  # fills the compile cache
-    runs = [_median(SQUARES, {"mesh.refine": 5}, count) for count in (1, 2)]
-    stages = [s for s, seconds in runs[0]["seconds"].items() if seconds > 0.5 and s != "total"]
+def ranks(case: str, settings: dict[str, Any]) -> str:
+    """The median run passes over the first, which may compile."""
+    runs = [_median(case, settings, count) for count in (1, 2)]
+    stages = [s for s, seconds in runs[0]["seconds"].items() if seconds > 0.25 and s != "total"]
     rows = [
         [run["ranks"], f"{run['wall']:.1f}", f"{runs[0]['wall'] / run['wall']:.2f}"]
         + [f"{run[key] / 1e9:.2f}" for key in ("memory", "estimated_memory")]
@@ -117,7 +118,8 @@ def many_solutes():
 
 PARTS = {
     "many solutes": many_solutes,
-    "ranks": ranks,
+    "ranks, default scheme": partial(ranks, "cylinder-3d", {}),
+    "ranks, paper's scheme": partial(ranks, SQUARES, {"mesh.refine": 5}),
     "small cases": small_cases,
     "first runs": first_runs,
     "paths": paths,

@@ -1,9 +1,7 @@
 """The default scheme's iterative solver: its iterations, and how its cost grows."""
 
-import tempfile
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from mixedflow import Case
 
@@ -20,12 +18,10 @@ _LID = {
 
 
 def _longest(case: Case) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "case.toml")).write_text(case.to_toml())
-        try:
-            run = mixedflow(path, _ITERATIVE | {"output.estimator": False})
-        except RuntimeError:
-            return "failed"
+    try:
+        run = mixedflow(case, _ITERATIVE | {"output.estimator": False})
+    except RuntimeError:
+        return "failed"
     return f"{run['longest_linear_solve']} ({run['dofs']:,})"
 
 
@@ -58,14 +54,14 @@ def iterations() -> str:
 
 
 @cache
-def _duct(m: int, ranks: int = RANKS) -> Run:
-    settings: dict[str, Any] = {"mesh.parameters.m": m, "mesh.refine": 1, "output.estimator": False}
-    return mixedflow(DUCT, _ITERATIVE | settings, ranks=ranks)
+def _duct(m: int, along: int, ranks: int = RANKS) -> Run:
+    mesh = {"mesh.parameters.m": m, "mesh.parameters.along": along, "mesh.refine": 1}
+    return mixedflow(DUCT, _ITERATIVE | mesh | {"output.estimator": False}, ranks=ranks)
 
 
 def growth() -> str:
-    _duct(2)  # fills the compile cache
-    runs = [_duct(7), _duct(10, 1), _duct(10), _duct(16)]
+    _duct(2, 2)  # fills the compile cache
+    runs = [_duct(8, 7), _duct(10, 10, ranks=1), _duct(10, 10), _duct(16, 18)]
     rows = [
         [f"{run['dofs']:,}", run["ranks"], run["longest_linear_solve"], f"{run['wall']:.0f}"]
         + [f"{run[key] / 1e9:.1f}" for key in ("memory", "estimated_memory")]

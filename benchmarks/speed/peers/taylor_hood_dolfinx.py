@@ -1,7 +1,8 @@
-"""Four flows as one would write them in DOLFINx: `taylor_hood_dolfinx.py PROBLEM MESH.npz DEGREE`.
+"""Five flows as one would write them in DOLFINx: `taylor_hood_dolfinx.py PROBLEM MESH.npz DEGREE`.
 
 Taylor–Hood elements of any degree, Newton's method with MUMPS, and a schedule in the Rayleigh
-number. The cylinder has curved cells, and the bed a continuous pressure. It prints the figure.
+number. The cylinder has curved cells, and the bed a continuous pressure. It prints the figure. A
+further argument is a grad-div penalty for the cylinder, in units of the viscosity.
 """
 
 import sys
@@ -99,6 +100,7 @@ def cylinder():
     w, pushed = fem.Function(W), fem.Function(W)
     (u, p), (v, q) = ufl.split(w), ufl.TestFunctions(W)
     F = 1e-3 * inner(grad(u), grad(v)) + dot(grad(u) * u, v) - p * div(v) - q * div(u)
+    F += sum(1e-3 * float(penalty) * div(u) * div(v) for penalty in sys.argv[4:])
     F *= ufl.dx(degree=2 * k + 1)
 
     def inflow(x):
@@ -162,11 +164,42 @@ def bed(mu=0.01, K=1e-4):
     return integral(-u[2]("+") * dS, entity_maps=maps)
 
 
+def membrane(speed=0.129, half=0.37e-3, nu=8.9e-4 / 1027.2, diffusivity=1.611e-9):
+    """Lengths are in the half height, velocities in the mean one, and salt in the feed's."""
+    facets = {name: entities(name) for name in ("inlet", "membrane", "middle", "outlet")}
+    domain.geometry.x[:] /= half
+    fields = [element(k), element(k), element(k - 1), element(k)]
+    W = fem.functionspace(domain, basix.ufl.mixed_element(fields))
+    w, dx = fem.Function(W), ufl.dx(degree=3 * k)
+    (*u, p, c), (*v, q, r) = ufl.split(w), ufl.TestFunctions(W)
+    u, v = ufl.as_vector(u), ufl.as_vector(v)
+    ds = ufl.ds(1, subdomain_data=mesh.meshtags(domain, 1, facets["membrane"], 1), degree=3 * k)
+    behind = (-u[1] * speed / 1.189e-11 + 4955 * 600 * c - 4053000) / (1027.2 * speed**2)
+    F = (
+        nu / (speed * half) * inner(grad(u), grad(v))
+        + dot(grad(u) * u, v)
+        - p * div(v)
+        - q * div(u)
+    )
+    F += diffusivity / (speed * half) * dot(grad(c), grad(r)) + dot(u, grad(c)) * r
+    F = F * dx + (u[1] * c * r - behind * v[1]) * ds
+    w.sub(0).interpolate(lambda x: 1.5 * x[1] * (2 - x[1]))
+    w.sub(3).interpolate(lambda x: 1 + 0 * x[0])
+    sides = ((0, "inlet"), (1, "inlet"), (3, "inlet"), (0, "membrane"), (1, "middle"))
+    dofs = [fem.locate_dofs_topological(W.sub(field), 1, facets[name]) for field, name in sides]
+    solver = newton(F, w, [fem.dirichletbc(w.copy(), each) for each in dofs])
+    solver.solver.setTolerances(rtol=1e-14, stol=1e-6)
+    solver.solve()
+    return speed * half * integral(-u[1] * ds)
+
+
 PROBLEMS = {
     "cube": lambda: convection([4, 5]),
     "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.4, 7.6, 7.75, 7.9, 8]),
     "cylinder": cylinder,
+    "tetrahedra": cylinder,
     "bed": bed,
+    "membrane": membrane,
 }
 figure = PROBLEMS[problem]()
 if comm.rank == 0:

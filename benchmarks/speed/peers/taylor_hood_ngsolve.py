@@ -1,4 +1,4 @@
-"""The same four flows in NGSolve: `taylor_hood_ngsolve.py PROBLEM MESH.npz DEGREE THREADS`.
+"""The same five flows in NGSolve: `taylor_hood_ngsolve.py PROBLEM MESH.npz DEGREE THREADS`.
 
 Taylor–Hood elements of any degree, with static condensation, hand-linearised forms and PARDISO.
 """
@@ -14,6 +14,7 @@ problem, given, k = sys.argv[1], dict(np.load(sys.argv[2])), int(sys.argv[3])
 points = given.pop("points")
 dim = points.shape[1]
 raw = netgen.meshing.Mesh(dim=dim)
+points /= 0.37e-3 if problem == "membrane" else 1
 raw.AddPoints(np.pad(points, ((0, 0), (0, 3 - dim))))
 for name, rows in given.items():
     if name != "cells":
@@ -97,11 +98,34 @@ def bed(mu=0.01, K=1e-4):
     return ng.Integrate(-U[2], mesh, definedon=mesh.Boundaries("interface"), order=k)
 
 
+def membrane(speed=0.129, half=0.37e-3, nu=8.9e-4 / 1027.2, diffusivity=1.611e-9):
+    """Lengths are in the half height, velocities in the mean one, and salt in the feed's."""
+    W = ng.VectorH1(mesh, order=k, dirichletx="inlet|membrane", dirichlety="inlet|middle")
+    W *= ng.H1(mesh, order=k - 1)
+    W *= ng.H1(mesh, order=k, dirichlet="inlet")
+    (u, p, c), (v, q, r) = W.TnT()
+    w, wall, dynamic = ng.GridFunction(W), ng.ds("membrane"), 1027.2 * speed**2
+    U, _, C = w.components
+    U.Set((1.5 * y * (2 - y), 0))
+    C.Set(1)
+    inside = nu / (speed * half) * InnerProduct(Grad(u), Grad(v)) - p * div(v) - q * div(u)
+    inside += diffusivity / (speed * half) * grad(c) * grad(r)
+    behind = (u[1] * speed / 1.189e-11 - 4955 * 600 * c) / dynamic * v[1]
+    jacobian = inside + (Grad(u) * U + Grad(U) * u) * v + (u * grad(C) + U * grad(c)) * r
+    residual = inside + (Grad(u) * u) * v + (u * grad(c)) * r
+    jacobian = jacobian.Compile() * dx + (behind + (u[1] * C + U[1] * c) * r) * wall
+    residual = residual.Compile() * dx + (behind + 4053000 / dynamic * v[1] + u[1] * c * r) * wall
+    newton(W, w, jacobian, residual, 1e-7)
+    return speed * half * ng.Integrate(-U[1], mesh, definedon=mesh.Boundaries("membrane"), order=k)
+
+
 PROBLEMS = {
     "cube": lambda: convection([4, 5]),
     "cavity": lambda: convection([4, 5, 5.7, 6.3, 6.8, 7.2, 7.4, 7.6, 7.75, 7.9, 8]),
     "cylinder": cylinder,
+    "tetrahedra": cylinder,
     "bed": bed,
+    "membrane": membrane,
 }
 ng.SetNumThreads(int(sys.argv[4]))
 with ng.TaskManager():
