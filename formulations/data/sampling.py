@@ -39,7 +39,7 @@ def law_at(
 ) -> Array:
     """Return a law's values, unchecked. The points and the variables broadcast together."""
     x, y, z = [*(points[..., axis] for axis in range(points.shape[-1])), 0.0][:3]
-    shape = np.broadcast_shapes(np.shape(x), *map(np.shape, variables.values()))
+    shape = np.broadcast_shapes(points.shape[:-1], *map(np.shape, variables.values()))
     if not law.variables:
         return np.full((*shape, *law.shape), law.constant)
     own = {name: each for name, each in (extensions or {}).items() if name in law.fields}

@@ -45,9 +45,7 @@ class Reactions:
     ) -> None:
         self._domain = domain = s.domain
         self._block, self._flux, v = velocity, flux, velocity["u"][1]
-        in_v -= sum(ufl.dot(traction, v) * ds for traction, ds in rough)
-        cells = domain.fluid.parents[domain.at_fluid_surface].astype(np.int32)
-        self._forms = [_within(each, cells) for each in (in_v, in_z)]
+        self._forms = [in_v - sum(ufl.dot(traction, v) * ds for traction, ds in rough), in_z]
         self._copies = (
             PeriodicNodes(domain, velocity, "u") if domain.tagged.labels.periods else None
         )
@@ -99,11 +97,17 @@ class Reactions:
 
     @cached_property
     def _compiled(self) -> list[fem.Form]:
-        return compile_forms(self._domain.comm, self._forms, self._domain.entity_maps)
+        domain = self._domain
+        cells = domain.fluid.parents[domain.at_fluid_surface].astype(np.int32)
+        near = [_within(each, cells) for each in self._forms]
+        return compile_forms(domain.comm, near, domain.entity_maps)
 
 
 def _within(form: ufl.Form, cells: Array) -> ufl.Form:
-    """Return a form with its volume terms, which are over the fluid, restricted to some cells."""
+    """Return a form with its volume terms, which are over the fluid, restricted to some cells.
+
+    It cannot be added to other forms, since DOLFINx takes one list of cells for all of a form.
+    """
     listed = {each.subdomain_id(): cells for each in form.integrals_by_type("cell")}
     data = list(listed.items())
     return ufl.Form(

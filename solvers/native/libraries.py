@@ -97,7 +97,7 @@ def declared(header: str) -> cffi.FFI:
     parser.cdef(header)
     parser.set_source("declarations", None)
     with redirect_stdout(None):
-        parser.emit_python_code(module)  # type: ignore[arg-type]
+        parser.emit_python_code(module)
     store(path, module.getvalue())
     return parser
 

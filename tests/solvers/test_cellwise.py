@@ -1,4 +1,6 @@
-"""Assembly in batches of cells agrees with FFCx's kernels, and its Jacobian with its residual."""
+"""Assembly cell by cell agrees with FFCx's kernels, and its Jacobian with its residual."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from mixedflow.solvers.assembly.compiler import compile_forms
 from mixedflow.solvers.assembly.system import rows_of
 from mixedflow.solvers.cellwise.integrals import Integral
 from mixedflow.solvers.cellwise.system import CellSystem
+from mixedflow.solvers.stopwatch import Stopwatch
 
 CASES = {
     "three media": three_media(2, 1, 0.6),
@@ -56,6 +59,38 @@ def test_the_jacobian_is_the_derivative_of_the_residual(at_random):
     system.operator.mult(step, image)
     change = (residual(system, y + step) - residual(system, y - step)) / 2
     assert image.array == approx(change, abs=1e-6 * np.abs(change).max())
+
+
+def test_the_adjoint_s_jacobian_is_the_transpose(at_random):
+    system, _, y = at_random
+    z, images = y.duplicate(), []
+    z.array[:] = np.random.default_rng(2).uniform(-1, 1, y.size)
+    for system.transposed, given in ((False, y), (True, z)):
+        system.linearise(y, everything=True)
+        system.operator.mult(given, image := y.duplicate())
+        images.append(image)
+    assert z.dot(images[0]) == approx(y.dot(images[1]), rel=1e-9)
+
+
+def test_every_operator_is_compiled_as_ffcx_s_own_kernels_have_it(at_random):
+    system, problem, y = at_random
+    term = problem.terms[0]
+    (v,), u = term.arguments(), problem.unknowns[0].function
+    a, b = (ufl.sin(u[i] / np.abs(problem.unknowns[0].scale).max()) / 2 for i in (0, 1))
+    unary = ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "erf"]
+    law = sum((k + 1) * getattr(ufl, name)(a) for k, name in enumerate(unary))
+    law += ufl.ln(1 + a) + ufl.sqrt(1 + b) + ufl.atan2(a, b) + (1 + a) ** b + a**2 / (1 + b)
+    law += abs(a) + ufl.min_value(a, b) - 2 * ufl.max_value(a, 0)
+    law += ufl.conditional(ufl.Or(ufl.And(a < b, ufl.Not(a >= 0)), ufl.eq(a, b)), a, 3)
+    form = ufl.Form([term.integrals()[0].reconstruct(integrand=law * v[0])])
+    alone = CellSystem(system.comm, replace(problem, terms=[form]), Stopwatch())
+    ours, theirs = residual(alone, y), y.duplicate()
+    vectors = [0 * unknown.function.x.array for unknown in problem.unknowns]
+    fem.assemble_vector(vectors[0], *compile_forms(system.comm, [form], problem.entity_maps))
+    alone.restrict(vectors, theirs)
+    alone.destroy()
+    assert np.abs(ours).max() > 0
+    assert ours == approx(theirs.array, abs=1e-11 * np.abs(ours).max())
 
 
 def test_an_integral_over_inner_facets_is_refused():

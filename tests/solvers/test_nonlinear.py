@@ -88,3 +88,42 @@ def test_max_iterations_limits_each_step_in_time(monkeypatch):
 def test_many_iterations_keep_a_hard_fixed_step():
     assert stirred(1e-3, 20)["steps"] > 2
     assert stirred(1e-3, 20, max_iterations=200)["steps"] == 2
+
+
+@pytest.mark.parametrize(
+    ("option", "line"),
+    [("snes_monitor", "SNES Function norm"), ("ksp_monitor", "KSP Residual norm")],
+)
+def test_monitors_reach_every_time_step(option, line, tmp_path):
+    path = tmp_path / "monitor.txt"
+    steps = stirred(0.02, 0.2, petsc={option: f"ascii:{path}::append"})["steps"]
+    assert path.read_text().count(f" 0 {line}") > steps + 1
+
+
+def test_the_time_steps_take_the_user_s_method(tmp_path, capsys):
+    path = tmp_path / "view.txt"
+    viewed = {"snes_view": f"ascii:{path}::append"}
+    default = stirred(0.02, 0.2, petsc=viewed | {"snes_anderson_m": 7})
+    assert "type: anderson" in path.read_text()
+    assert "past updates: 7" in path.read_text()
+    assert "solver.petsc" not in capsys.readouterr().err
+    path.unlink()
+    chosen = stirred(0.02, 0.2, petsc=viewed | {"snes_type": "newtonls"})
+    assert "type: anderson" not in path.read_text()
+    assert chosen["rms_velocity"] == approx(default["rms_velocity"], rel=1e-6)
+
+
+def test_monitors_reach_picard_s_iteration_and_passive_scalars(tmp_path):
+    path = tmp_path / "monitor.txt"
+    petsc = {"snes_monitor": f"ascii:{path}::append"}
+    steps = solve("boussinesq-1", solver={"method": "fixed-point", "petsc": petsc})["iterations"]
+    assert path.read_text().count(" 1 SNES Function norm") == steps
+    path.unlink()
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.5},
+        fluid={"viscosity": 1},
+        solute={"A": {"diffusivity": 1, "source": "-A^2"}},
+        boundary={"left": {"inflow": 1, "concentration": {"A": 1}}, "right": {"pressure": 0}},
+    )
+    solve(case, solver={"petsc": petsc})
+    assert " 2 SNES Function norm" in path.read_text()

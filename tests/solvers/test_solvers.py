@@ -1,7 +1,6 @@
 """Linear solvers, continuation, and the compile cache."""
 
 import itertools
-from pathlib import Path
 
 import pytest
 from petsc4py import PETSc
@@ -10,6 +9,7 @@ from pytest import approx
 import carrying
 import mixedflow
 import real_flows
+from benchmarks.speed.problems import CASES
 from lawful import EVERYTHING
 from mixedflow import Case
 from mixedflow.drivers.steps import homotopy
@@ -60,7 +60,7 @@ def test_iterations_depend_little_on_the_mesh_and_the_permeability(scheme, degre
 
 
 DUCT = Case.read(
-    Path(__file__).parents[2] / "benchmarks/speed/cases/duct-over-bed.toml",
+    CASES / "duct-over-bed.toml",
     {"mesh.parameters.m": 3},
 )
 HARD = {
