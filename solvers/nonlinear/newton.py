@@ -11,7 +11,6 @@ from petsc4py import PETSc
 from ...cases.arrays import Array
 from ...cases.tables import schema
 from ..cellwise.system import CellSystem
-from ..linear.choice import system_and_solver
 from ..linear.direct import DirectSolver
 from ..linear.options import Options
 from ..problem import Merit, Problem
@@ -19,6 +18,7 @@ from ..stopwatch import Stopwatch
 from .descent import Descent
 from .patience import Patience
 from .snes import KeptError, newton_snes
+from .systems import system_and_solver
 from .watch import Watch
 
 log = logging.getLogger("mixedflow")

@@ -25,7 +25,8 @@ class Anderson:
     """The solver of J₀⁻¹F(y) = 0, for the Jacobian J₀ that a Newton solver has last factorised.
 
     SNES's unknown is the change of y, with each watched field in units of its own norm. So its
-    function's norm, which a monitor prints, is the relative size of the next correction.
+    function's norm, which a monitor prints, is the relative size of the next correction. At the
+    last iterate that is only predicted, which saves a residual and a solve in every time step.
     """
 
     def __init__(self, newton: Newton, tolerance: float) -> None:
@@ -43,7 +44,7 @@ class Anderson:
         with newton.options.blamed():
             snes.setFromOptions()
         snes.setConvergenceTest(self._test)
-        self._most = min(snes.getTolerances()[3] + 1, MAX_ITERATIONS)
+        self._most = min(snes.getTolerances()[3], MAX_ITERATIONS)
 
     def iterate(self, at_once: bool, allowed: int) -> tuple[int, float]:
         """Iterate from the Newton solver's y, at most `allowed` times, and leave the best iterate.
@@ -52,7 +53,8 @@ class Anderson:
         iterations, and the relative error that is left.
         """
         self._at_once, self._allowed = at_once, min(allowed, self._most)
-        self._count, self._least, self._last = 0, math.inf, math.inf
+        self._count = 0
+        self._least = self._last = self._error = math.inf
         self._y.copy(self._guess)
         self._y.copy(self._best)
         sizes = np.maximum(self._watch.norms(self._y.array_r), self._least_sizes)
@@ -62,7 +64,6 @@ class Anderson:
             self._snes.solve(None, self._change)
         self._kept.raise_again()
         if self._snes.getConvergedReason() > 0:
-            self._y.axpy(-1.0, self._correction)
             return self._count, self._error
         self._best.copy(self._y)
         return self._count, self._least
@@ -73,9 +74,14 @@ class Anderson:
     def _correct(self, _: PETSc.SNES, change: PETSc.Vec, out: PETSc.Vec) -> None:
         """Evaluate SNES's function. One that overflows is left to `_test`, since SNES may abort."""
         newton, y = self._newton, self._y
-        self._count, newton.iterations = self._count + 1, newton.iterations + 1
         y.pointwiseMult(change, self._units)
         y.axpy(1.0, self._guess)
+        self._predicted = self._error <= self._tolerance
+        if self._predicted:
+            out.pointwiseDivide(self._correction, self._units)
+            out.scale(self._error / (self._last or 1.0))
+            return
+        self._count, newton.iterations = self._count + 1, newton.iterations + 1
         newton.system.residual(y, self._f)
         try:
             newton.linear.approximate(self._f, self._correction)
@@ -89,6 +95,8 @@ class Anderson:
 
     def _test(self, *_: object) -> int:
         """Judge the present correction by the error that it will leave. Return SNES's reason."""
+        if self._predicted:
+            return int(_Reason.CONVERGED_SNORM_RELATIVE)
         correction, first = self._correction.array_r, self._count == 1
         if first:
             self._sizes = np.maximum(
@@ -102,6 +110,5 @@ class Anderson:
             self._y.copy(self._best)
         rate = (_AT_ONCE if self._at_once else 1.0) if first else change / self._last
         self._error, self._last = change * min(rate / (1 - min(rate, 0.5)), 1), change
-        if self._error <= self._tolerance:
-            return int(_Reason.CONVERGED_SNORM_RELATIVE)
-        return int(_Reason.DIVERGED_MAX_IT if self._count >= self._allowed else _Reason.ITERATING)
+        goes_on = self._error <= self._tolerance or self._count < self._allowed
+        return int(_Reason.ITERATING if goes_on else _Reason.DIVERGED_MAX_IT)

@@ -10,13 +10,13 @@ from ..assembly.standard import fast_or_standard
 from ..assembly.system import System
 from ..cellwise.fieldwise import FieldwiseSystem
 from ..cellwise.system import CellSystem
+from ..linear.direct import DirectSolver
+from ..linear.gauss_seidel import GaussSeidelSolver
+from ..linear.iterative import IterativeSolver
+from ..linear.options import Options
 from ..problem import Problem
 from ..sizing import plan
 from ..stopwatch import Stopwatch
-from .direct import DirectSolver
-from .gauss_seidel import GaussSeidelSolver
-from .iterative import IterativeSolver
-from .options import Options
 
 type LinearSolver = IterativeSolver | DirectSolver | GaussSeidelSolver
 
