@@ -192,7 +192,7 @@ class Evolution:
             tolerance = min(tolerance, solver.tolerance)
         exact = small and constant and not self._schedule.volumes_vary
         chord = stack.enter_context(closing(Chord(newton, tolerance, exact)))
-        newton.options.report_unused(of_steps=True)
+        newton.options.report_unused(newton.options.accelerated())
         self._repeated += [chord] if repeats else []
         return chord
 

@@ -155,7 +155,8 @@ def _solve_by(
                 damped = damped and not wean(setting, newton)
                 if chosen.solver == "iterative":
                     _check_conserved(setting, discrete)
-                newton.options.report_unused(of_steps=False if case.time else None)
+                later = newton.options.accelerated() if case.time else []
+                newton.options.report_unused([x for x in newton.options.user if x not in later])
                 effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
                 unstable, kept = [*instabilities(setting, discrete, newton)], None
                 if keeper is not None and newton.can_transpose and not passive_scalars:

@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -94,6 +94,8 @@ class Options:
     def __init__(self, user: Mapping[str, Any]) -> None:
         self.prefix = f"mixedflow_{next(_serial)}_"
         self.user = {name.lstrip("-"): value for name, value in user.items()}
+        if str(self.user.get("snes_anderson_m", 1)).lstrip("0")[:1] in ("", "-"):  # PETSc crashes
+            raise InputError("solver.petsc.snes_anderson_m: it must be at least 1. Raise it")
         self._database = PETSc.Options(self.prefix)
         self._values: dict[str, Any] = {}
         for name, value in (NEWTON | self.user).items():
@@ -123,15 +125,14 @@ class Options:
             cause = str(error).splitlines()[-1].split("] ", 1)[-1]
             raise InputError(f"solver.petsc: PETSc refuses these options: {cause}") from None
 
-    def report_unused(self, of_steps: bool | None = None) -> None:
-        """Note the user's options that have no effect.
+    def accelerated(self) -> list[str]:
+        """Return the names of the user's options for the acceleration of time steps."""
+        return [name for name in self.user if name.startswith(_ACCELERATION)]
 
-        In time, `of_steps` says whether this solves the steps, and so has the acceleration.
-        """
+    def report_unused(self, names: Collection[str]) -> None:
+        """Note which of some of the user's options have had no effect."""
         used = PETSc.Options().used
-        for name, value in self.user.items():
-            if of_steps not in (None, name.startswith(_ACCELERATION)):
-                continue
+        for name, value in ((name, self.user[name]) for name in names):
             if name in _OVERRULED:
                 unused(f"solver.petsc.{name}", "solver.tolerance ends Newton's method")
             elif value is not False and not used(self.prefix + name):

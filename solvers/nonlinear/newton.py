@@ -9,6 +9,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...cases.arrays import Array
+from ...cases.errors import InputError
 from ...cases.tables import schema
 from ..cellwise.system import CellSystem
 from ..linear.direct import DirectSolver
@@ -53,6 +54,10 @@ _MAX_LEAPS = 4
 _FULL_STEPS = 50
 """The default limit on steps without a line search, each of which may move a front by one cell."""
 _NOT_FINITE = "a law was not finite at an iterate; keep the argument of a root above 0 with max()"
+_UNTESTED = (
+    "solver.petsc: with these options SNES stops without a test of convergence. Remove snes_type "
+    "or snes_norm_schedule"
+)
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -66,7 +71,13 @@ class Newton:
         problem = replace(problem, pins=[]) if iterative and not problem.two_level else problem
         self.problem, self.settings, self._comm = problem, settings, comm
         self.options = Options(settings.petsc)
-        self.system, self.linear = system_and_solver(comm, problem, iterative, self.options, clock)
+        try:
+            self.system, self.linear = system_and_solver(
+                comm, problem, iterative, self.options, clock
+            )
+        except BaseException:  # PETSc would complain of the options at its exit
+            self.options.destroy()
+            raise
         self.y = self.system.operator.createVecRight()
         self.iterations = 0
         self.failure = ""
@@ -194,6 +205,8 @@ class Newton:
             snes.solve(None, self.y)
         self._kept.raise_again()
         reason = snes.getConvergedReason()
+        if reason == _Reason.CONVERGED_ITS:
+            raise InputError(_UNTESTED)
         stalled = reason == _Reason.DIVERGED_LINE_SEARCH
         self.system.load(self.y)
         rounded = stalled and self._has_fallen and self._residual_norm <= self._near_rounding()
@@ -205,6 +218,8 @@ class Newton:
             _Reason.DIVERGED_LINE_SEARCH: "its line search stalled",
             _Reason.DIVERGED_FUNCTION_NANORINF: _NOT_FINITE,
         }.get(reason, "its residual grew without bound")
+        if method := self.options.user.get("snes_type"):
+            self.failure += f", with solver.petsc.snes_type = '{method}'"
         return False
 
     def effort(self) -> dict[str, int | str]:
@@ -237,14 +252,23 @@ class Newton:
     @property
     def _most_steps(self) -> int:
         """The limit on the steps of one solve, with the present merit function."""
-        given = "max_iterations" in self.settings.model_fields_set
-        return (
-            self.settings.max_iterations if given or self.merit is not Merit.NONE else _FULL_STEPS
-        )
+        usual = _FULL_STEPS if self.merit is Merit.NONE else self.settings.max_iterations
+        return self.given_limit or usual
+
+    @property
+    def given_limit(self) -> int | None:
+        """The user's limit on the steps of one solve, in PETSc's option or in ours, if any."""
+        if str(given := self.options.user.get("snes_max_it")).isdigit():
+            return int(str(given))
+        is_given = "max_iterations" in self.settings.model_fields_set
+        return self.settings.max_iterations if is_given else None
 
     def _create_snes(self) -> PETSc.SNES:
         steps = self._residual, self._linearise, self._solve_step
         snes = newton_snes(self.system.operator, *steps, self.options, self._kept)
+        if snes.getType() in ("ksponly", "ksptransposeonly"):
+            snes.destroy()
+            raise InputError(_UNTESTED)
         if "snes_max_it" not in self.options.user:
             snes.setTolerances(max_it=self.settings.max_iterations)
         snes.setTolerances(stol=0.0)

@@ -40,11 +40,12 @@ class Anderson:
         snes.setOptionsPrefix(newton.options.prefix)
         snes.setType("anderson")
         snes.setFunction(self._correct, y.duplicate())
-        snes.setTolerances(max_it=MAX_ITERATIONS)
+        self._plain = not newton.options.accelerated()
+        """Whether the acceleration is SNES's default one, whose next error can be predicted."""
         with newton.options.blamed():
             snes.setFromOptions()
+        snes.setTolerances(max_it=MAX_ITERATIONS)
         snes.setConvergenceTest(self._test)
-        self._most = min(snes.getTolerances()[3], MAX_ITERATIONS)
 
     def iterate(self, at_once: bool, allowed: int) -> tuple[int, float]:
         """Iterate from the Newton solver's y, at most `allowed` times, and leave the best iterate.
@@ -52,7 +53,7 @@ class Anderson:
         `at_once` says that the first correction solves the equations. Returns the number of
         iterations, and the relative error that is left.
         """
-        self._at_once, self._allowed = at_once, min(allowed, self._most)
+        self._at_once, self._allowed = at_once, min(allowed, MAX_ITERATIONS)
         self._count = 0
         self._least = self._last = self._error = math.inf
         self._y.copy(self._guess)
@@ -109,6 +110,7 @@ class Anderson:
             self._least = change
             self._y.copy(self._best)
         rate = (_AT_ONCE if self._at_once else 1.0) if first else change / self._last
+        rate = rate if self._plain else 1.0
         self._error, self._last = change * min(rate / (1 - min(rate, 0.5)), 1), change
         goes_on = self._error <= self._tolerance or self._count < self._allowed
         return int(_Reason.ITERATING if goes_on else _Reason.DIVERGED_MAX_IT)

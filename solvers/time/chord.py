@@ -29,7 +29,7 @@ class Chord:
 
     Linear equations with constant coefficients, such as the balance of mass, hold at every iterate.
 
-    A `solver.max_iterations` that is given limits all the iterations of a nonlinear step. What this
+    A limit that the user gives holds for all the iterations of a nonlinear step. What this
     method leaves of them goes to Newton's own, with its line search. A stiff problem goes there at
     once, as does one for which `solver.petsc` names a method.
     """
@@ -43,8 +43,7 @@ class Chord:
         self._system, self._y = newton.system, newton.y
         own_method = not _METHODS.isdisjoint(newton.options.user)
         self._anderson = None if own_method or newton.problem.stiff else Anderson(newton, tolerance)
-        given = "max_iterations" in newton.settings.model_fields_set
-        self.limit = newton.settings.max_iterations if given and newton.problem.homotopy else None
+        self.limit = newton.given_limit if newton.problem.homotopy else None
         if Merit.ENERGY in newton.merits:  # over one step, inertia is nearly linear
             newton.merit = Merit.ENERGY
         self.forget()
@@ -99,7 +98,9 @@ class Chord:
             return False
         if self.newton.problem.stiff:
             return self._by_full_steps(guess, self.limit or MAX_ITERATIONS)
-        return self.newton.solve(self._tolerance, limit=self.newton.settings.max_iterations)
+        return self.newton.solve(
+            self._tolerance, limit=self.limit or self.newton.settings.max_iterations
+        )
 
     def _by_full_steps(self, guess: Array, limit: int) -> bool:
         """Solve by Newton's own method, from the step's first guess."""

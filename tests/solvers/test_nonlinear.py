@@ -113,6 +113,31 @@ def test_the_time_steps_take_the_user_s_method(tmp_path, capsys):
     assert chosen["rms_velocity"] == approx(default["rms_velocity"], rel=1e-6)
 
 
+def test_a_damped_acceleration_still_solves_a_linear_step():
+    case = Case(
+        mesh={"geometry": "rectangle", "size": 0.5},
+        fluid={"viscosity": 1},
+        solute={"A": {"diffusivity": 0.1}},
+        boundary={"left": {"inflow": 1, "concentration": {"A": 1}}, "right": {"pressure": 0}},
+        time={"end": 0.2, "step": 0.05, "save_every": 0.2},
+    )
+    damped = solve(case, solver={"petsc": {"snes_anderson_beta": 0.5}})
+    assert damped["solute_mass"] == approx(solve(case)["solute_mass"], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("petsc", "error", "message"),
+    [
+        ({"snes_anderson_m": 0}, mixedflow.InputError, "at least 1"),
+        ({"snes_type": "ksponly"}, mixedflow.InputError, "without a test of convergence"),
+        ({"snes_max_it": 1}, mixedflow.NotConvergedError, "max_iterations"),
+    ],
+)
+def test_options_that_cannot_solve_a_step_give_no_result(petsc, error, message):
+    with pytest.raises(error, match=message):
+        stirred(0.02, 0.2, petsc=petsc)
+
+
 def test_monitors_reach_picard_s_iteration_and_passive_scalars(tmp_path):
     path = tmp_path / "monitor.txt"
     petsc = {"snes_monitor": f"ascii:{path}::append"}
