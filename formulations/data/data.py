@@ -309,7 +309,7 @@ class Data(Remembering):
             if lasts and not self.remembered(
                 (kind, "timed"), partial(self.conditions.is_timed, kind)
             ):
-                return self.remembered(kind, partial(sample, kind)).copy()
+                return self.remembered((kind, "values"), partial(sample, kind)).copy()
             return sample(kind)
 
         x, paths = rule.sites.points, self.domain.paths

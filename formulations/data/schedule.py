@@ -31,7 +31,7 @@ class Schedule:
         self.carried_vary = self.volumes_vary or any(map(any, readers))
         """Whether the data of heat or of a solute may change."""
         self.flow_varies = self.volumes_vary or any(None in each for each in readers)
-        """Whether those of the flow may."""
+        """Whether the data of the flow may change. Among the readers, None stands for the flow."""
         self.starts_steady = case.fluid.initial == "steady" or not case.fluid.inertia
         acting = any(map(model.acts, model.carried)) or any(map(model.acts, model.deposits))
         driven = acting or any(None in each for each in readers)

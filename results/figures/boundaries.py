@@ -89,7 +89,7 @@ class Boundaries:
         That is the more accurate figure, where the scheme has it from the weak form.
         """
         part, stresses, found = self._part, self.stresses, {}
-        developed = self._s.remembered(_PLANE, self._plane_inflows)
+        developed = self._s.remembered((Boundaries, "plane inflows"), self._plane_inflows)
         pushed = self._s.remembered((Boundaries, "developed"), lambda: self._areas(developed))
         for name, mine in self._groups.items():
             integral = stresses.pressure(part, mine & ~developed)

@@ -14,16 +14,13 @@ from mpi4py import MPI
 from ...cases.arrays import Array
 from ...meshes import dolfinx_internals
 from ...meshes.parallel import together
-from ..native.libraries import USER_FLAGS, Library, build, declared, progress
+from ..native.libraries import Library, build, declared
 from . import ffcx_internals
 from .ffcx_internals import Source
-from .standard import fast_or_standard
+from .standard import by_dolfinx, fast_or_standard
 
 type Evaluator = Callable[[Mesh, Array], Array]
 """A function that returns an expression's values in some cells, as an array (cell, point, ...)."""
-
-_JIT = {"cffi_extra_compile_args": ["-O2", "-g0", *USER_FLAGS]}
-"""The options of DOLFINx's own compiler, for the standard assembly."""
 
 
 def compile_forms(
@@ -35,11 +32,10 @@ def compile_forms(
             for form, at in zip(forms, _compiled(comm, forms), strict=True)
         ]
 
-    def standard(form: ufl.Form) -> fem.Form:
-        progress.tell()
-        return fem.form(form, entity_maps=entity_maps, jit_options=_JIT)
+    def standard() -> list[fem.Form]:
+        return [by_dolfinx(fem.form, form, entity_maps=entity_maps) for form in forms]
 
-    return fast_or_standard(fast, lambda: [*map(standard, forms)])
+    return fast_or_standard(fast, standard)
 
 
 def compile_expression(comm: MPI.Comm, expression: Any, points: Array) -> Evaluator:
@@ -49,9 +45,7 @@ def compile_expression(comm: MPI.Comm, expression: Any, points: Array) -> Evalua
         (at,) = _compiled(comm, [(expression, points)])
         return dolfinx_internals.evaluator_of(expression, _ffi().cast("ufcx_expression *", at), at)
 
-    return fast_or_standard(
-        fast, lambda: fem.Expression(expression, points, comm, jit_options=_JIT).eval
-    )
+    return fast_or_standard(fast, lambda: by_dolfinx(fem.Expression, expression, points, comm).eval)
 
 
 def _compiled(comm: MPI.Comm, sources: Sequence[Source]) -> list[int]:
@@ -60,8 +54,7 @@ def _compiled(comm: MPI.Comm, sources: Sequence[Source]) -> list[int]:
     In a second round each rank builds what it still lacks, in case the ranks do not share a cache.
     """
     libraries = [
-        Library(ffcx_internals.signature(each), partial(_code, each), ["-O2", *USER_FLAGS])
-        for each in sources
+        Library(ffcx_internals.signature(each), partial(_code, each), ["-O2"]) for each in sources
     ]
     for mine in (libraries[comm.rank :: comm.size], libraries):
         with together(comm):

@@ -4,8 +4,12 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
-from ...cases.errors import InternalsChangedError
+import cffi
+
+from ...cases.errors import InputError, InternalsChangedError
+from ..native.libraries import cache_folder, compiler_refusal, words
 
 log = logging.getLogger("mixedflow")
 
@@ -25,6 +29,26 @@ def assembling(choice: str) -> Iterator[None]:
 def is_standard() -> bool:
     """Tell whether the standard assembly was chosen, or has taken over."""
     return _standard.get()
+
+
+def by_dolfinx[T](make: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
+    """Call a function of DOLFINx's that compiles, and say in short why if that fails.
+
+    On several ranks, DOLFINx raises any such failure on all of them, as a `RuntimeError`.
+    """
+    folder = cache_folder() / "standard"
+    options = {"cffi_extra_compile_args": ["-O2", "-g0", *words("CFLAGS")], "cache_dir": folder}
+    try:
+        return make(*arguments, **keywords, jit_options=options)
+    except (TimeoutError, cffi.VerificationError, RuntimeError) as error:
+        if "timed out" in str(error):
+            raise InputError(
+                "another run is compiling the same form, or was stopped while it did. Wait for "
+                f"it, or delete {folder}"
+            ) from None
+        if not (isinstance(error, cffi.VerificationError) or "JIT compilation" in str(error)):
+            raise
+        raise compiler_refusal(f"failed: {error!s:.200}", "gcc libc6-dev python3-dev") from None
 
 
 def fast_or_standard[T](fast: Callable[[], T], standard: Callable[[], T]) -> T:

@@ -34,8 +34,8 @@ class Elimination:
         P, interior = sparse.hstack([kept.inner, kept.outer], "csr"), np.arange(kept.inner.shape[1])
         places = np.r_[kept.count + interior, np.arange(len(kept.names))]
         # PETSc finds the entries of a row the sooner if they come in its own order.
-        ranks = np.r_[interior, len(interior) + np.argsort(np.argsort(kept.names))].astype(np.int32)
-        self._shares = [Share(each, subspace.blocks, P, places, ranks) for each in assemblers]
+        order = np.r_[interior, len(interior) + np.argsort(np.argsort(kept.names))].astype(np.int32)
+        self._shares = [Share(each, subspace.blocks, P, places, order) for each in assemblers]
         self.matrix = self._allocate()
 
     def assemble(self, transposed: bool) -> None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import ufl
 
 from ..assembly.ffcx_internals import Program
-from ..native.libraries import USER_FLAGS, for_this_processor
+from ..native.libraries import for_this_processor
 from .programs import program_of
 
 type Shape = tuple[int, int]
@@ -21,7 +21,7 @@ type Terminal = tuple[Any, ...]
 """A terminal's name and its data, as in a `Step`. A function or a constant is given by its id."""
 
 _SUM, _PRODUCT = "{0} + {1}", "{0} * {1}"
-_FLAGS = ["-O1", *USER_FLAGS]
+_FLAGS = ["-O1"]
 """The statements are on whole registers already, so a higher level would only compile longer."""
 
 

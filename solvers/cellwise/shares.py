@@ -17,7 +17,7 @@ class Share:
     """The `Condensed` of `cells.h` for one sub-mesh, at `pointer`.
 
     `P` takes some unknowns to x, whose `slices` are those of the blocks. `places` says where each
-    of P's columns is in its vector. A cell lists its unknowns by rising `ranks`: first those that
+    of P's columns is in its vector. A cell lists its unknowns by rising `order`: first those that
     are `interior`, and then the kept ones. Without `fold`, none is interior, and a derived block is
     not folded into its source.
     """
@@ -28,12 +28,12 @@ class Share:
         slices: list[slice],
         P: sparse.csr_array,
         places: Array,
-        ranks: Array,
+        order: Array,
         fold: bool = True,
     ) -> None:
         self.assembler, unknowns = assembler, assembler.unknowns
         self.interior = fold * sum(unknowns[i].interior.shape[1] for i in assembler.plain)
-        self.starts, columns, to_plain = _unknowns(P, assembler.places(slices), ranks)
+        self.starts, columns, to_plain = _unknowns(P, assembler.places(slices), order)
         self.places = places[columns].astype(np.int32)
         self._structure = Structure(
             "Condensed",
@@ -79,8 +79,8 @@ class Share:
         binding.check(condense(cells, self.pointer, transposed, rows, add, matrix, mode))
 
 
-def _unknowns(P: sparse.csr_array, dofs: Array, ranks: Array) -> tuple[Array, Array, Fields]:
-    """Return the columns of P that each cell's `dofs` read, once each and by their `ranks`.
+def _unknowns(P: sparse.csr_array, dofs: Array, order: Array) -> tuple[Array, Array, Fields]:
+    """Return the columns of P that each cell's `dofs` read, once each and in their `order`.
 
     The result is each cell's start in that list, the list, and the dofs and weights of each column.
     """
@@ -90,8 +90,8 @@ def _unknowns(P: sparse.csr_array, dofs: Array, ranks: Array) -> tuple[Array, Ar
     )
     rows = extended[np.where(dofs < 0, beyond, dofs).ravel()]
     ends = rows.indptr[::width].copy() if width else np.zeros(len(dofs) + 1, np.int32)
-    entries = np.arange(rows.nnz, dtype=np.int32), ranks[rows.indices], ends
-    by_cell = sparse.csr_array(entries, (len(dofs), int(ranks.max(initial=0)) + 1))
+    entries = np.arange(rows.nnz, dtype=np.int32), order[rows.indices], ends
+    by_cell = sparse.csr_array(entries, (len(dofs), int(order.max(initial=0)) + 1))
     by_cell.sort_indices()
     new = np.ones(rows.nnz + 1, dtype=bool)
     new[1:-1] = by_cell.indices[1:] != by_cell.indices[:-1]

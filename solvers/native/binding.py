@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...cases.arrays import Array
-from .libraries import USER_FLAGS, Library, build, declared, for_this_processor
+from .libraries import Library, build, declared, for_this_processor
 
 _INDEX = f"{np.dtype(PETSc.IntType).name}_t"
 _NO_MEMORY = -1
@@ -31,9 +31,12 @@ def ffi() -> cffi.FFI:
 
 @cache
 def library() -> Library:
-    """Return the library of the loop over the cells, which may be yet to compile."""
-    flags = [*USER_FLAGS, "-O2", "-fopenmp-simd", f"-DPetscInt={_INDEX}"]
-    return for_this_processor('#include "cells.c"\n', flags)
+    """Return the library of the loop over the cells, which may be yet to compile.
+
+    It is compiled only once, and so is optimised whatever CFLAGS say.
+    """
+    flags = ["-O2", "-fopenmp-simd", f"-DPetscInt={_INDEX}"]
+    return for_this_processor('#include "cells.c"\n', flags, final=True)
 
 
 @cache

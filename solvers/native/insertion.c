@@ -1,6 +1,8 @@
 /* Two ways to add a cell's dense block to a sparse matrix, besides PETSc's own. */
 
-/* Add a square block with sorted rows to the matrix's arrays, or let PETSc if they are not all ours.
+enum { NOT_ALLOCATED = 63 }; /* PETSc's own error for that */
+
+/* Add a square block with sorted rows to the matrix's arrays, or let PETSc if any is a ghost's.
 
    PETSc searches for each entry. But the rows of one node have the same columns, so the places that
    were found in one row mostly serve the next. All the entries must have been allocated. */
@@ -15,8 +17,10 @@ int add_in_place(void *owned_block, PetscInt height, const PetscInt *rows, Petsc
     PetscInt length = ends[1] - ends[0], differs = length != last_length;
     if (!differs)
       for (int j = 0; j < width; j++) differs |= own[places[j]] != columns[j] - block->first;
-    for (PetscInt j = 0, place = 0; differs && j < width; places[j++] = place++)
-      while (own[place] < columns[j] - block->first) place++;
+    for (PetscInt j = 0, place = 0; differs && j < width; places[j++] = place++) {
+      while (place < length && own[place] < columns[j] - block->first) place++;
+      if (place == length || own[place] != columns[j] - block->first) return NOT_ALLOCATED;
+    }
     for (int j = 0; j < width; j++) block->values[ends[0] + places[j]] += values[j];
     last_length = length;
   }

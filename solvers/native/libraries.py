@@ -31,7 +31,6 @@ from ...cases.errors import InputError
 log = logging.getLogger("mixedflow")
 
 _FLAGS = ("-std=gnu17", "-fno-math-errno", "-fPIC", "-shared", "-pipe")
-USER_FLAGS = tuple(shlex.split(os.environ.get("CFLAGS", "")))
 _FOLDER = Path(__file__).parent
 _PAUSE = 2.0
 """The seconds between two lines of progress."""
@@ -41,12 +40,16 @@ class Library:
     """A shared library in the cache, at `path`.
 
     `code` returns its C source, and is called only if it must be compiled. `identity` is any text
-    that determines that source.
+    that determines that source. The user's CFLAGS come after the `flags`, unless those are `final`.
     """
 
-    def __init__(self, identity: str, code: Callable[[], str], flags: Sequence[str]) -> None:
-        self.code, self.flags = code, [*_FLAGS, *flags]
-        self.path = cache_folder() / f"{digest(identity, *self.flags)}.so"
+    def __init__(
+        self, identity: str, code: Callable[[], str], flags: Sequence[str], final: bool = False
+    ) -> None:
+        own = words("CFLAGS")
+        self.code, self.command = code, words("CC") or ["gcc"]
+        self.command += [*_FLAGS, *own, *flags] if final else [*_FLAGS, *flags, *own]
+        self.path = cache_folder() / f"{digest(identity, *self.command)}.so"
 
     @property
     def ready(self) -> bool:
@@ -60,14 +63,31 @@ class Library:
         return ctypes.addressof(ctypes.c_char.in_dll(_loaded(self.path), symbol))
 
 
-def for_this_processor(code: str, flags: Sequence[str]) -> Library:
+def words(variable: str) -> list[str]:
+    """Return the words of an environment variable, as a shell would split them."""
+    try:
+        return shlex.split(os.environ.get(variable, ""))
+    except ValueError as error:
+        raise InputError(f"{variable}: this variable cannot be read ({error}). Mend it") from None
+
+
+def compiler_refusal(cause: str, packages: str = "gcc libc6-dev") -> InputError:
+    """Return the error for a C compiler that is missing, or has failed."""
+    flags = " Check the variable CFLAGS too" if words("CFLAGS") else ""
+    return InputError(
+        f"the C compiler '{(words('CC') or ['gcc'])[0]}' {cause}. On Debian or Ubuntu: sudo "
+        f"apt-get install {packages}; or name another in the variable CC.{flags}".rstrip(".")
+    )
+
+
+def for_this_processor(code: str, flags: Sequence[str], final: bool = False) -> Library:
     """Return the library of some C that may include this folder's files.
 
     It uses all the instructions that the processor has, so each kind of processor gets its own.
     """
     identity = digest(code, _own_sources(), _instruction_set())
     included = re.sub(r'#include "', f'#include "{_FOLDER}/', code)
-    return Library(identity, lambda: included, ["-march=native", "-Wno-psabi", *flags])
+    return Library(identity, lambda: included, ["-march=native", "-Wno-psabi", *flags], final)
 
 
 def cache_folder() -> Path:
@@ -134,27 +154,23 @@ class _Compilation:
     def __init__(self, code: str, scratch: Path, library: Library) -> None:
         self._made, self._target = scratch / library.path.name, library.path
         (source := scratch / "kernel.c").write_text(code)
-        self._compiler = shlex.split(os.environ.get("CC") or "gcc")
-        command = [*self._compiler, *library.flags, str(source), "-o", str(self._made), "-lm"]
+        command = [*library.command, str(source), "-o", str(self._made), "-lm"]
         try:
             self._process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
             )
         except FileNotFoundError:
-            raise self._refusal("is missing, and the forms need one") from None
+            raise compiler_refusal("is missing, and the forms need one") from None
+        except OSError as error:
+            raise compiler_refusal(f"cannot be run ({error.strerror})") from None
 
     def finish(self) -> None:
-        complaint = self._process.communicate()[1].strip()
-        if self._process.returncode:
-            raise self._refusal(f"failed: {complaint:.200}")
+        lines = self._process.communicate()[1].splitlines() or ["it made no library"]
+        if self._process.returncode or not self._made.exists():
+            complaint = next((line for line in lines if "error" in line), lines[0])
+            raise compiler_refusal(f"failed: {complaint[-200:]}")
         self._made.replace(self._target)
         _loaded(self._target)
-
-    def _refusal(self, cause: str) -> InputError:
-        return InputError(
-            f"the C compiler '{self._compiler[0]}' {cause}. On Debian or Ubuntu: sudo apt-get "
-            "install gcc libc6-dev; or name another in the variable CC"
-        )
 
 
 class _Progress:

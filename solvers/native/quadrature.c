@@ -138,6 +138,7 @@ static bool add_block(const Integral *integral, int entity, const Block *block, 
   const Term *last = integral->terms + block->last_term;
   const double *factor = (double *)scratch->factor;
   int length = registers(block->columns.count), uniform = 0;
+  lanes *side = scratch->side;
   bool pending = false, any = false;
   for (const Term *t = integral->terms + block->first_term; t < last; t++) {
     Variation variation = read_factor(integral, entity, t->slot, scratch);
@@ -149,13 +150,12 @@ static bool add_block(const Integral *integral, int entity, const Block *block, 
       const lanes *columns = tables + t->column_table;
       for (int c = 0; c < length; c++)
         for (int q = 0, at = c; q < integral->points; q++, at += length)
-          scratch->side[at] = factor[q] * columns[at] + (pending ? scratch->side[at] : broadcast(0));
+          side[at] = factor[q] * columns[at] + (pending ? side[at] : broadcast(0));
       pending = any = true;
     }
     if (pending && (t + 1 == last || t[1].row_table != t->row_table)) {
       Strided rows = {(double *)(tables + t->row_table), 1, registers(block->rows.count) * LANES};
-      Rows side = {scratch->side, length};
-      multiply_add(block->rows.count, length, integral->points, rows, side, out);
+      multiply_add(block->rows.count, length, integral->points, rows, (Rows){side, length}, out);
       pending = false;
     }
   }
@@ -189,18 +189,18 @@ int add_residual(const Cells *cells, double **vectors) {
   Scratch scratch;
   if (!make_scratch(cells, &scratch)) return NO_MEMORY;
   lanes sums[cells->padded / LANES + 1];
-  const Sparse turn = cells->from_padded;
+  const Sparse transformed = cells->from_padded;
   for (int cell = 0; cell < cells->count; cell++) {
     memset(sums, 0, sizeof sums);
     for (int v = cells->visit_starts[cell]; v < cells->visit_starts[cell + 1]; v++)
       add_vector(cells->integrals + cells->visit_integrals[v], cells->visit_entities[v], &scratch,
                  sums);
     const int32_t *dofs = cells->dofs + (size_t)cell * cells->plain;
-    const int32_t *starts = turn.starts + cells->kinds[cell] * cells->plain;
+    const int32_t *starts = transformed.starts + cells->kinds[cell] * cells->plain;
     for (int d = 0; d < cells->plain; d++) {
       double sum = 0;
       for (int e = starts[d]; e < starts[d + 1]; e++)
-        sum += turn.values[e] * ((double *)sums)[turn.columns[e]];
+        sum += transformed.values[e] * ((double *)sums)[transformed.columns[e]];
       if (dofs[d] >= 0) vectors[cells->blocks[d]][dofs[d]] += sum;
     }
   }

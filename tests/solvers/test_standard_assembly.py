@@ -46,7 +46,7 @@ def test_it_gives_the_same_answers_without_any_private_name(name, monkeypatch):
 
 
 def test_it_couples_all_the_media_and_fields():
-    case = three_media(2, 0, 0.6)
+    case = three_media(2, 0, 0.6).set({"output.estimator": False})
     assert solve(case.set(STANDARD))["errors"] == approx(solve(case)["errors"], rel=1e-6)
 
 
@@ -72,6 +72,17 @@ def test_it_takes_over_with_one_note(library, name, value, cause, monkeypatch, c
     assert cause in said
     solve(CHANNEL)
     assert "standard" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("assembly", ["fast", "standard"])
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("-fnonsense", "failed: .* Check the variable CFLAGS"), ("'", "CFLAGS: ")],
+)
+def test_a_compiler_that_fails_is_named(assembly, flags, message, monkeypatch):
+    monkeypatch.setenv("CFLAGS", flags)
+    with pytest.raises(mixedflow.InputError, match=message):
+        solve(CHANNEL, solver__assembly=assembly)
 
 
 def _with_real_version(module):
