@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..running import ROOT, interpolate, published, table
-from .problems import PROBLEMS
+from ..running import ROOT, interpolate, mixedflow, published, table
+from .problems import PROBLEMS, Rung
 from .programs import installed, run, unaided
 
 _TARGET = 1e-3
@@ -47,25 +47,27 @@ def nothing_picked() -> str:
 
 
 def on_one_mesh() -> str:
-    """The signed errors of the cylinder's drag, with Taylor–Hood's mass balance tightened too."""
-    reference, rows = PROBLEMS["tetrahedra"].reference, []
-    runs = {
-        "Taylor–Hood": ("DOLFINx",),
-        "with grad-div, 1 × μ": ("DOLFINx", 1),
-        "with grad-div, 10 × μ": ("DOLFINx", 10),
-        "mixedflow": ("mixedflow",),
+    """The errors of the cylinder's drag in creeping flow, where no convection cancels them."""
+    problem, rungs = PROBLEMS["tetrahedra"], [(2, 0.2), (2, 0.15), (3, 0.2)]
+
+    def ours(rung: Rung) -> float:
+        settings = problem.settings(rung[1]) | {"degree": rung[0] - 1, "fluid.inertia": False}
+        return mixedflow(problem.case.set(settings), {})["force"]["cylinder"][0]
+
+    drags = {
+        "Taylor–Hood": [run("tetrahedra", "DOLFINx", rung, 0)[0] for rung in rungs],
+        "with grad-div, 10 μ": [run("tetrahedra", "DOLFINx", rung, 10)[0] for rung in rungs],
+        "mixedflow": [*map(ours, rungs)],
     }
-    rungs = [(2, 0.25), (2, 0.2), (3, 0.25)]
-    for label, (program, *options) in runs.items():
-        drags = (run("tetrahedra", program, rung, *options)[0] for rung in rungs)
-        rows.append([label, *(f"{each / reference - 1:+.2%}" for each in drags)])
+    reference = ours((4, 0.14))
+    rows = [[name, *(f"{x / reference - 1:+.2%}" for x in row)] for name, row in drags.items()]
     return table(["", *(f"P{degree}, size {size}" for degree, size in rungs)], rows)
 
 
 def curve(name: str, program: str) -> np.ndarray:
-    """Seconds and errors. An error counts only if no longer run has a larger one."""
+    """Seconds and errors. An error counts only if no later rung has a larger one."""
     rows = (row for row in published(f"accuracy, {name}") if row["program"] == program)
-    runs = sorted((float(row["seconds"]), float(row["error"])) for row in rows if row["seconds"])
+    runs = [(float(row["seconds"]), float(row["error"])) for row in rows if row["seconds"]]
     seconds, errors = np.reshape(runs, (-1, 2)).T
     return np.array([seconds, np.maximum.accumulate(errors[::-1])[::-1]])
 
@@ -77,7 +79,8 @@ def seconds_to(error: float, runs: np.ndarray) -> float:
         return math.inf
     first = int(good.argmax())
     pair = slice(first - 1, first + 1)
-    return interpolate(error, errors[pair], seconds[pair]) if first else float(seconds[0])
+    between = interpolate(error, errors[pair], seconds[pair]) if first else math.inf
+    return float(min(between, seconds[first:].min()))  # a coarse mesh may take more steps
 
 
 def verdicts() -> str:

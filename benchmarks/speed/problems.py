@@ -24,7 +24,7 @@ class Problem:
     figure: str
     reference: float
     ladders: dict[str, list[Rung]]
-    """For each program, the fastest degrees and meshes that a search has found."""
+    """For each program, the fastest degrees and meshes that a search has found, by rising work."""
     drawing: dict[str, Any] | None = None
     """The table [mesh] of a plain drawing, with no size."""
     coarsest: float = 2

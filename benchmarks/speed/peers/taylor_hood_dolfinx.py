@@ -2,7 +2,7 @@
 
 Taylor–Hood elements of any degree, Newton's method with MUMPS, and a schedule in the Rayleigh
 number. The cylinder has curved cells, and the bed a continuous pressure. It prints the figure. A
-further argument is a grad-div penalty for the cylinder, in units of the viscosity.
+further argument makes the cylinder's flow creep, and is its grad-div penalty over the viscosity.
 """
 
 import sys
@@ -100,7 +100,8 @@ def cylinder():
     w, pushed = fem.Function(W), fem.Function(W)
     (u, p), (v, q) = ufl.split(w), ufl.TestFunctions(W)
     F = 1e-3 * inner(grad(u), grad(v)) + dot(grad(u) * u, v) - p * div(v) - q * div(u)
-    F += sum(1e-3 * float(penalty) * div(u) * div(v) for penalty in sys.argv[4:])
+    if sys.argv[4:]:
+        F += 1e-3 * float(sys.argv[4]) * div(u) * div(v) - dot(grad(u) * u, v)
     F *= ufl.dx(degree=2 * k + 1)
 
     def inflow(x):
