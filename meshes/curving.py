@@ -250,7 +250,7 @@ def are_pinched(shapes: Shapes) -> Array:
     """Tell for each cell whether it is pinched: inverted somewhere, or nearly so."""
     if shapes.bows is None:
         return np.zeros(len(shapes), dtype=bool)
-    curved = shapes.bows.any(axis=(1, 2))
+    curved = shapes.curved
     reference = simplex.lattice(shapes.dim, _LATTICE)
     true, straight = (
         np.linalg.det(each.jacobians(reference))

@@ -122,13 +122,19 @@ def transformations(space: fem.FunctionSpace, orientations: Array) -> Array:
     return matrices
 
 
+def field_of(element: Any) -> Any:
+    """Return the element of a block's one field, without any mixed element around it."""
+    (field,) = element.sub_elements if element.is_mixed else [element]
+    return field
+
+
 @lru_cache(maxsize=16)
 def _plain(element: Any) -> fem.FiniteElement:
-    """Return the element of a block's one field, without the mixed element around it.
+    """Return DOLFINx's element for a block's one field.
 
-    DOLFINx 0.11 cannot apply the dof transformations of that mixed element.
+    DOLFINx 0.11 cannot apply the dof transformations of the mixed element around it.
     """
-    (field,) = element.sub_elements if element.is_mixed else [element]
+    field = field_of(element)
     return fem.finiteelement(CellType[field.cell_type.name], field, np.float64)
 
 

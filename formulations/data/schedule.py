@@ -30,11 +30,12 @@ class Schedule:
         """Whether any data other than the boundary values change."""
         self.carried_vary = self.volumes_vary or any(map(any, readers))
         """Whether the data of heat or of a solute may change."""
-        self.flow_varies = self.volumes_vary or any(None in each for each in readers)
-        """Whether the data of the flow may change. Among the readers, None stands for the flow."""
+        flow_reads_timed = any(None in each for each in readers)  # None stands for the flow
+        self.flow_varies = self.volumes_vary or flow_reads_timed
+        """Whether the data of the flow may change."""
         self.starts_steady = case.fluid.initial == "steady" or not case.fluid.inertia
         acting = any(map(model.acts, model.carried)) or any(map(model.acts, model.deposits))
-        driven = acting or any(None in each for each in readers)
+        driven = acting or flow_reads_timed
         storing = [x for x in case.porous.values() if x.stores and x.initial_pressure != "steady"]
         self.steady_flow = self.starts_steady and not (driven or storing)
         """Whether the flow stays steady, so that only passive scalars evolve."""

@@ -199,10 +199,8 @@ class Hybrid:
         """
         function = self._function(self.facets)
         self._fill_diffusion(function)
-        schedule, flux_is_timed = (
-            self._s.data.schedule,
-            self.data.conditions.is_timed(Kind.DIFFUSION),
-        )
+        schedule = self._s.data.schedule
+        flux_is_timed = self.data.conditions.is_timed(Kind.DIFFUSION)
         if schedule and (schedule.volumes_vary or flux_is_timed):
             self._s.renewals.append(partial(self._fill_diffusion, function))
         return function

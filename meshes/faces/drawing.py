@@ -48,7 +48,7 @@ class Pieces:
         shapes = self.shapes
         moments = shapes.sizes[:, None] * shapes.corners.mean(axis=1)
         if shapes.bows is not None:
-            curved = shapes.bows.any(axis=(1, 2))
+            curved = shapes.curved
             reference, weights = simplex.gauss(shapes.dim, _CENTRE_DEGREE)
             masses = shapes[curved].densities(reference) * weights
             means = (

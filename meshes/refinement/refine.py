@@ -149,9 +149,7 @@ def _inherited_bows(parents: Shapes, places: Array) -> Array:
     """
     ends = reference_nodes(parents.dim)[places][:, simplex.edge_vertices(parents.dim)]
     chords = (parents.points(ends[:, :, 0]) + parents.points(ends[:, :, 1])) / 2
-    assert parents.bows is not None
-    curved = parents.bows.any(axis=(1, 2))[:, None, None]
-    return (parents.points(ends.mean(axis=2)) - chords) * curved
+    return (parents.points(ends.mean(axis=2)) - chords) * parents.curved[:, None, None]
 
 
 def _number_nodes(mesh: dolfinx_mesh.Mesh, priority: Array | None) -> tuple[Array, Array]:

@@ -77,10 +77,8 @@ class Kept:
         first, last = self._x.getOwnershipRange()
         foreign = (names < first) | (names >= last)
         ghosts = np.unique(names[foreign])
-        below, known = (
-            np.searchsorted(ghosts, first),
-            np.sort(np.r_[ghosts, self.names[: self.count]]),
-        )
+        below = np.searchsorted(ghosts, first)
+        known = np.sort(np.r_[ghosts, self.names[: self.count]])
         places = (names - first + below).astype(PETSc.IntType)
         places[foreign] = np.searchsorted(known, names[foreign])
         entries = np.ones(len(places), bool), places, np.r_[0, counts].cumsum(dtype=PETSc.IntType)
@@ -91,11 +89,8 @@ class Kept:
 
     def _cells_of_others(self, incidence: sparse.csr_array) -> Array:
         """Return the unknowns of other ranks' cells that have any of ours, padded with −1."""
-        comm, counts, ghosts = (
-            self._comm,
-            np.diff(incidence.indptr),
-            incidence[:, self.count :].tocoo(),
-        )
+        comm, counts = self._comm, np.diff(incidence.indptr)
+        ghosts = incidence[:, self.count :].tocoo()
         ranks = owners(comm, self.count, self.names[self.count + ghosts.col])
         cells, ranks = np.divmod(
             np.unique(ghosts.row.astype(np.int64) * comm.size + ranks), comm.size

@@ -217,3 +217,9 @@ def to_petsc(comm: MPI.Comm, rows: sparse.csr_array, owned_columns: int) -> PETS
     size = ((rows.shape[0], PETSc.DECIDE), (owned_columns, rows.shape[1]))
     csr = (*(np.asarray(a, PETSc.IntType) for a in (rows.indptr, rows.indices)), rows.data)
     return PETSc.Mat().createAIJ(size, csr=csr, comm=comm)
+
+
+def from_petsc(matrix: PETSc.Mat) -> sparse.csr_array:
+    """Return this rank's rows of a parallel matrix, with global column indices."""
+    shape = matrix.getLocalSize()[0], matrix.getSize()[1]
+    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape)

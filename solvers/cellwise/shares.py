@@ -71,10 +71,7 @@ class Share:
 
         `names` has that matrix's row for each kept unknown.
         """
-        cells, rows = (
-            self.assembler.jacobian.pointer,
-            binding.pointer(names),
-        )
+        cells, rows = self.assembler.jacobian.pointer, binding.pointer(names)
         condense = binding.functions().condense
         binding.check(condense(cells, self.pointer, transposed, rows, add, matrix, mode))
 

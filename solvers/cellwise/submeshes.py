@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ...cases.arrays import Array
 from ...meshes.parallel import together
-from ..cell_map import transformations
+from ..cell_map import field_of, transformations
 from ..native import binding
 from ..native.binding import Structure, padded
 from ..native.libraries import build
@@ -19,7 +19,6 @@ from .entities import Entities
 from .factors import Factors
 from .integrals import Integral
 from .meshes import Meshes
-from .tables import field_of
 
 
 def assemblers_of(

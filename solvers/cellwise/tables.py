@@ -9,6 +9,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...meshes import simplex
+from ..cell_map import field_of
 from ..native.binding import aligned, lanes, padded
 from .factors import Shape
 
@@ -75,12 +76,6 @@ class Basis:
             values = self._element.basix_element.tabulate(order, np.concatenate(points))
             self._tabulated = values.reshape(len(values), *points.shape[:2], *values.shape[2:])
         return self._tabulated
-
-
-def field_of(element: Any) -> Any:
-    """Return the element of a block's one field, without any mixed element around it."""
-    (field,) = element.sub_elements if element.is_mixed else [element]
-    return field
 
 
 class Tables:

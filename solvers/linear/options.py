@@ -132,10 +132,10 @@ class Options:
     def report_unused(self, names: Collection[str]) -> None:
         """Note which of some of the user's options have had no effect."""
         used = PETSc.Options().used
-        for name, value in ((name, self.user[name]) for name in names):
+        for name in names:
             if name in _OVERRULED:
                 unused(f"solver.petsc.{name}", "solver.tolerance ends Newton's method")
-            elif value is not False and not used(self.prefix + name):
+            elif self.user[name] is not False and not used(self.prefix + name):
                 unused(f"solver.petsc.{name}", "PETSc did not use it")
         for name in re.findall(r"(?:^|\s)-([a-z]\w*)", os.environ.get("PETSC_OPTIONS", "")):
             if not used(name):

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...cases.arrays import Array
+from ..assembly.subspace import from_petsc
 from ..block_diagonal import inverses
 from ..native import binding
 from ..native.binding import Structure, pointer
@@ -43,7 +44,7 @@ class Patches:
         patch = np.repeat(np.arange(len(sizes)), sizes)
         shared = np.bincount(patch, foreign, len(sizes)) > 0
         rows, places = np.unique_inverse(members[shared[patch]])
-        own = binding.diagonal_block(matrix), _owned_rows(penalty)
+        own = binding.diagonal_block(matrix), from_petsc(penalty)
         self._invert(*own, local[~shared[patch]], local[~shared[patch]], sizes[~shared])
         if shop.comm.size > 1:
             everything = np.arange(penalty.getSize()[1])
@@ -103,15 +104,10 @@ def _batches(sizes: Array) -> Iterator[Array]:
             yield starts[some, None] + np.arange(size)
 
 
-def _owned_rows(matrix: PETSc.Mat) -> sparse.csr_array:
-    shape = matrix.getLocalSize()[0], matrix.getSize()[1]
-    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape)
-
-
 def _fetched(matrix: PETSc.Mat, rows: Array, columns: Array) -> sparse.csr_array:
     """Return a block of a matrix, from any ranks."""
     (piece,) = matrix.createSubMatrices([_listed(rows)], [_listed(columns)])
-    block = _owned_rows(piece)
+    block = from_petsc(piece)
     piece.destroy()
     return block
 

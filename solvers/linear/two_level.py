@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ...cases.arrays import Array
 from ...meshes.parallel import send
-from ..assembly.subspace import Numbering, detached, to_petsc
+from ..assembly.subspace import Numbering, detached, from_petsc, to_petsc
 from ..assembly.system import System
 from ..memory import release_heap
 from ..splits import Dofs
@@ -145,9 +145,7 @@ class TwoLevel:
         comm, mine = self._shop.comm, self._entries(self._spaces.pressures)
         everything = self._index_set(self._start + np.arange(self._system.subspace.kept))
         gradient = self._matrix.createSubMatrix(everything, self._index_set(self._start + mine))
-        entries = sparse.csr_array(
-            gradient.getValuesCSR()[::-1], (everything.getLocalSize(), gradient.getSize()[1])
-        )
+        entries = from_petsc(gradient)
         stiffness = np.abs(self._shop.keep(self._matrix.getDiagonal()).array_r)
         stiffness[mine] = np.inf
         softness = sparse.csr_array(entries.power(2) / stiffness.clip(1e-300)[:, None])

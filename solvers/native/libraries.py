@@ -10,7 +10,6 @@ import io
 import logging
 import os
 import platform
-import re
 import runpy
 import shlex
 import subprocess
@@ -86,7 +85,7 @@ def for_this_processor(code: str, flags: Sequence[str], final: bool = False) -> 
     It uses all the instructions that the processor has, so each kind of processor gets its own.
     """
     identity = digest(code, _own_sources(), _instruction_set())
-    included = re.sub(r'#include "', f'#include "{_FOLDER}/', code)
+    included = code.replace('#include "', f'#include "{_FOLDER}/')
     return Library(identity, lambda: included, ["-march=native", "-Wno-psabi", *flags], final)
 
 
