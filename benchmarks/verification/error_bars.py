@@ -129,4 +129,27 @@ def goals():
     return table([*header, "uniform unknowns", "their true error"], rows)
 
 
-PARTS = {"error bars": bars, "goals": goals}
+def pursue(known):
+    """Return a trial for each level with a bar, when the case's first figure is the goal."""
+    goal, value = next(iter(known.figures.items()))
+    try:
+        history = mixedflow.adapt(known.case, goal=goal, max_dofs=20_000, quiet=True).history
+    except (InputError, NotConvergedError) as error:
+        print(f"  no result: {error}")
+        return []
+    return [
+        Trial(abs(row[goal] / value - 1), row["goal_error"] / abs(value))
+        for row in history
+        if row["goal_error"] is not None
+    ]
+
+
+def goal_bars():
+    steady = (known for kind, _, known in generate(SEED) if kind != "time")
+    cases = [trials for known in steady if (trials := pursue(known))]
+    count, levels, _, *held = _counted(cases)
+    header = ["cases", "levels with a bar", "within it", "largest error / bar"]
+    return table([*header, "median bar / error"], [[count, levels, *held]])
+
+
+PARTS = {"error bars": bars, "goals": goals, "goal bars": goal_bars}

@@ -12,7 +12,6 @@ from ...results.figures.uncertainty import (
     BarBasis,
     foam_goal_bar,
     goal_bar,
-    remeshed_goal_bar,
     rounding,
     with_bar,
 )
@@ -61,10 +60,8 @@ class Goal:
         levels = [row[name] for row in history], self.estimates, self._noise
         if study.tables.has_foam:
             bar = foam_goal_bar(*levels)
-        elif remeshed or history[0]["degree"] != history[-1]["degree"]:
-            bar = remeshed_goal_bar(*levels)
         else:
-            bar = goal_bar(*levels)
+            bar = goal_bar(*levels, remeshed or history[0]["degree"] != history[-1]["degree"])
         floor = goal_floor(outcome.resolution, name, self.value, shares)
         for _, contact in of_contacts(outcome.resolution, {name: self.value}):
             if bar is not None and bar > self._noise and contact.size > floor:

@@ -126,34 +126,26 @@ def observed_bar(
     return WARY * change / (lasting - 1) + noise, BarBasis.CONVERGING
 
 
-def goal_bar(values: Sequence[float], estimates: Sequence[float], noise: float) -> float | None:
+def goal_bar(
+    values: Sequence[float], estimates: Sequence[float], noise: float, remeshed: bool = False
+) -> float | None:
     """Return a goal's error bar from its values and dual-weighted residual estimates by level.
 
-    The error is taken as a multiple of the estimate, and the largest recent multiple counts. The
-    result is None if there are too few levels to find one.
+    The error is taken as a multiple of the estimate, and the largest recent multiple counts. Errors
+    may cancel by luck on several levels, so the estimate itself is a floor. The result is None if
+    there are too few levels to find a multiple.
+
+    `remeshed` levels differ in their degrees, or have unrelated meshes. If their multiples agree
+    all the same, as they do where sharp edges rule the error, they need less safety.
     """
     if len(values) > 1 and max(abs(each - values[-1]) for each in values) <= noise:
         return noise
     if not (multiples := _recent_multiples(values, estimates)):
         return None
-    return _OF_A_GOAL * max(map(abs, multiples)) * estimates[-1] + noise
-
-
-def remeshed_goal_bar(
-    values: Sequence[float], estimates: Sequence[float], noise: float
-) -> float | None:
-    """Return `goal_bar` for levels that differ in their degrees, or whose meshes are unrelated.
-
-    Errors may then cancel by luck on several levels, so the estimate itself is a floor. Multiples
-    that agree, as they do where sharp edges rule the error, need less safety.
-    """
-    if (bar := goal_bar(values, estimates, noise)) is None or bar <= noise:
-        return bar
-    multiples = _recent_multiples(values, estimates)
     least, most = sorted((min(multiples), max(multiples)), key=abs)
-    if least * most > 0 and abs(most) < _AGREEING * abs(least):
-        bar *= _SAFE / _OF_A_GOAL
-    return max(bar, _LEAST_MULTIPLE * estimates[-1])
+    agree = remeshed and least * most > 0 and abs(most) < _AGREEING * abs(least)
+    multiple = (_SAFE if agree else _OF_A_GOAL) * abs(most)
+    return max(multiple, _LEAST_MULTIPLE) * estimates[-1] + noise
 
 
 def _recent_multiples(values: Sequence[float], estimates: Sequence[float]) -> list[float]:

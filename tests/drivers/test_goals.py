@@ -6,12 +6,13 @@ import pytest
 from pytest import approx
 
 import mixedflow
+from benchmarks.speed.problems import PROBLEMS
 from drawings import step_flow
 from leveque import HEATED_WALL, LEVEQUE
 from mixedflow import InputError
 from mixedflow.drivers import adapting
 from mixedflow.drivers.steps.next_mesh import growth_for
-from mixedflow.results.figures.uncertainty import remeshed_goal_bar
+from mixedflow.results.figures.uncertainty import goal_bar
 from mixedflow.solvers import sizing
 
 
@@ -75,7 +76,16 @@ def test_a_level_that_would_not_fit_the_memory_ends_the_study_with_a_result(monk
     ids=["multiples that agree", "an error that turns", "errors that cancel"],
 )
 def test_the_bar_of_unrelated_meshes(values, multiple):
-    assert remeshed_goal_bar(values, [16, 4, 1], 0.0) == approx(multiple)
+    assert goal_bar(values, [16, 4, 1], 0.0, remeshed=True) == approx(multiple)
+
+
+def test_a_figure_that_stands_still_under_bisection_keeps_an_honest_bar():
+    """On three levels, this permeate stays 0.1% too low while its estimate falls threefold."""
+    membrane = PROBLEMS["membrane"]
+    case = membrane.case.set({"mesh": membrane.drawing, "degree": None})
+    result = mixedflow.adapt(case, goal=membrane.figure, max_dofs=90_000, quiet=True)
+    error = abs(result.figures[membrane.figure] - membrane.reference)
+    assert error < result.summary["goal"]["error"] < 10 * error
 
 
 @pytest.mark.parametrize(
