@@ -72,7 +72,7 @@ PROBLEMS = {
             "mixedflow": [(2, 4), (3, 3), (2, 6), (3, 5), (3, 6)],
             "DOLFINx": [(2, 4), (2, 6), (3, 3), (3, 4)],
             "NGSolve": [(2, 4), (3, 3), (3, 4)],
-            "OpenFOAM": _finite_volumes(14, 22, 32),
+            "OpenFOAM": _finite_volumes(14, 22, 32, 44),
         },
     ),
     "tetrahedra": Problem(
@@ -85,7 +85,7 @@ PROBLEMS = {
             "mixedflow": [(3, 0.12), (4, 0.17), (4, 0.14), (4, 0.12)],
             "DOLFINx": [(2, 0.12), (2, 0.1), (2, 0.08), (3, 0.12)],
             "NGSolve": [(2, 0.1), (3, 0.12)],
-            "OpenFOAM": _finite_volumes(10, 16, 26),
+            "OpenFOAM": _finite_volumes(16, 26, 40),
         },
         _plain(
             "../cad/jobs/cylinder.geo",
@@ -118,7 +118,7 @@ PROBLEMS = {
             "mixedflow": [(4, 8), (4, 10), (4, 12), (4, 16), (4, 24)],
             "DOLFINx": [(4, 12), (4, 14), (4, 18), (4, 24)],
             "NGSolve": [(6, 8), (6, 10), (6, 12)],
-            "OpenFOAM": _finite_volumes(64, 96),
+            "OpenFOAM": _finite_volumes(64),
         },
         _plain("plain/square.geo", left="x <= 0", right="x >= 1"),
     ),

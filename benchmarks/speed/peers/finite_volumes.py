@@ -315,6 +315,9 @@ def write(setup: Setup, folder: Path, ranks: int) -> None:
             "residualControl": {'"(U|T)"': setup.residual},
         },
         "relaxationFactors": {"fields": fields, "equations": setup.relaxation},
+        # conda-forge's build transposes a temporary tensor field wrongly, which makes a duct's
+        # friction depend on its direction. A cached gradient is no temporary.
+        "cache": {"grad(U)": ()},
     }
     files = setup.files | {
         "system/controlDict": control,
