@@ -46,7 +46,7 @@ type Source = Callable[[float], Linearisation]
 """A function that returns the linearisation of one weighted sum, times a given factor."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # a frozen one is slower to make, and each time step makes dozens
 class Functional:
     """The value of a figure, with its partial derivative by each weighted sum that it reads."""
 

@@ -280,7 +280,7 @@ class Domain:
         """Return each boundary facet's connected component of the mesh, as that is cut open."""
         return self.pieces(np.arange(len(self.region)))[1][self.boundary.parents]
 
-    @property
+    @cached_property
     def _all_parts(self) -> dict[Place, Part]:
         parts = (self.fluid, self.porous, self.solid, self.interface, self.boundary)
         return dict(zip(Place, parts, strict=True))

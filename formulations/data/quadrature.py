@@ -1,5 +1,6 @@
 """Data held at quadrature points, so that kernels do not depend on the formulas behind them."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -160,14 +161,16 @@ class Quadrature(Remembering):
 
     def at(self, values: Array, cells: Array, points: Array) -> Array:
         """Evaluate some cells' L² projections at points (cell, point, d) in or near them."""
-        matrices = self.evaluator(self.part.shapes[cells].pull_back(points))
-        return np.einsum("cpq,cq...->cp...", matrices, values)
+        reference = self.part.shapes[cells].pull_back(points)
+        basis = self._polynomials(np.ascontiguousarray(reference.reshape(-1, reference.shape[2])))
+        flat = values.reshape(*values.shape[:2], math.prod(values.shape[2:]))
+        by_cell = basis[0].reshape(*points.shape[:2], basis.shape[2]) @ (self._projector @ flat)
+        return by_cell.reshape(*points.shape[:2], *values.shape[2:])
 
     def gradient(self, values: Array) -> Array:
         """Return the L² projection's gradient, on an added last axis. On a surface, tangential."""
-        slopes = [
-            transform(D @ self._projector, values) for D in self._polynomials(self.reference)[1:]
-        ]
+        derivatives = self._polynomials(self.reference, order=1)[1:]
+        slopes = [transform(D @ self._projector, values) for D in derivatives]
         inverse = self._inverse_jacobians
         rows = int(np.prod(values.shape[1:])) // inverse.shape[1]
         flat = np.stack(slopes, axis=-1).reshape(*inverse.shape[:2], rows, len(slopes))
@@ -234,13 +237,13 @@ class Quadrature(Remembering):
         J = self.part.shapes.jacobians(self.reference)
         return np.linalg.solve(J.mT @ J, J.mT)
 
-    def _polynomials(self, reference: Array) -> Array:
-        """Tabulate an orthonormal basis and its gradient, as (derivative, point, polynomial).
+    def _polynomials(self, reference: Array, order: int = 0) -> Array:
+        """Tabulate an orthonormal basis, as (derivative up to this order, point, polynomial).
 
         Its degree is the highest whose mass matrix the rule integrates exactly.
         """
         table = basix.polynomials.tabulate_polynomial_set(
-            self.part.cell, basix.PolysetType.standard, self.degree // 2, 1, reference
+            self.part.cell, basix.PolysetType.standard, self.degree // 2, order, reference
         )
         return table.mT
 

@@ -195,12 +195,15 @@ def _check_rigid_motion(data: Data) -> None:
     domain, identity = data.domain, np.eye(data.domain.dim)
     count, piece = domain.pieces(domain.fluid.parents)
     wall, face = data.boundary.rule, data.interface.rule
+    modes = {rule: _rigid_motions(domain, rule.points) for rule in (wall, face)}
 
     def energy(rule: Quadrature, projectors: Array) -> Array:
         """Return the Gram matrices (piece, motion, motion) of the projected rigid motions."""
-        modes = _rigid_motions(domain, rule.points)
         facets = domain.adjacent(cast(Surface, rule.part), Place.FLUID)[0]
-        each = rule.means(modes.mT @ projectors @ modes) * rule.part.sizes[:, None, None]
+        weights = (rule.weights * rule.densities)[..., None, None]
+        by_facet = len(weights), len(rule.weights) * domain.dim, modes[rule].shape[-1]
+        projected = (weights * (projectors @ modes[rule])).reshape(by_facet)
+        each = modes[rule].reshape(by_facet).mT @ projected
         sums = np.zeros((count, *each.shape[1:]))
         np.add.at(sums, piece[rule.part.parents[facets]], each[facets])
         return domain.comm.allreduce(sums)

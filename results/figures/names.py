@@ -1,6 +1,6 @@
 """The dotted names of the figures. A figure is one number, and has the same name everywhere."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 FIGURES = (
@@ -14,17 +14,31 @@ FIGURES = (
 
 def figures(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return the figures by their names, such as `force.cylinder.x`."""
-    return dict(each for key in FIGURES if key in summary for each in flatten(key, summary[key]))
+    named: dict[str, Any] = {}
+    for key in FIGURES:
+        if key in summary:
+            _enter(named, key, summary[key])
+    return named
 
 
 def is_figure(name: str) -> bool:
     return name.split(".")[0] in FIGURES
 
 
-def flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """Yield the entries of tables and the components of vectors, each with its dotted name."""
-    if not isinstance(value, (dict, list)):
-        yield name, value
-        return
-    for key, entry in value.items() if isinstance(value, dict) else zip("xyz", value, strict=False):
-        yield from flatten(f"{name}.{key}", entry)
+def flatten(name: str, value: Any) -> dict[str, Any]:
+    """Return the entries of tables and the components of vectors, by their dotted names."""
+    named: dict[str, Any] = {}
+    _enter(named, name, value)
+    return named
+
+
+def _enter(named: dict[str, Any], name: str, value: Any) -> None:
+    """Put a value into `named`, or else each of its entries or components."""
+    if isinstance(value, dict):
+        for key, entry in value.items():
+            _enter(named, f"{name}.{key}", entry)
+    elif isinstance(value, list):
+        for axis, entry in zip("xyz", value, strict=False):
+            _enter(named, f"{name}.{axis}", entry)
+    else:
+        named[name] = value

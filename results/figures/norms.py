@@ -1,6 +1,7 @@
 """Norms of fields, and of their errors."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,25 +14,30 @@ from ...formulations.estimators.residuals import squares
 from ...formulations.evaluation import FieldKey
 from ...formulations.scheme import Norms
 from ...meshes.domain import Place
-from ...meshes.parallel import together, total
+from ...meshes.parallel import reduced, together
 from ..fields.samples import Samples
 
+type Subtrahend = Callable[[Name, slice | Array, Array], Array]
+"""A function that gives the values of a field, by its name, at the points of some cells."""
 
-def l2_norm(
-    comm: MPI.Comm,
-    samples: Samples,
-    name: Name,
-    subtract: Callable[[slice | Array, Array], Array] | None = None,
-) -> float:
-    """Return the L² norm of a field, or of its difference from `subtract(cells, points)`."""
-    sums = [0.0]
+
+def l2_norms(
+    comm: MPI.Comm, samples: Samples, names: Sequence[Name], subtract: Subtrahend | None = None
+) -> list[float]:
+    """Return the L² norm of each field, or of its difference from what `subtract` gives."""
+    sums = np.zeros(len(names))
     with together(comm):
         for patch in samples.quadrature():
-            values = samples.on(patch, name) - (
-                subtract(patch.cells, patch.points) if subtract else 0.0
-            )
-            sums.append(np.sum(patch.weights * squares(values)))
-    return float(np.sqrt(max(total(comm, sums), 0.0)))
+            for index, name in enumerate(names):
+                values = samples.on(patch, name)
+                if subtract:
+                    values = values - subtract(name, patch.cells, patch.points)
+                sums[index] += np.sum(patch.weights * squares(values))
+    return [math.sqrt(max(each, 0.0)) for each in reduced(comm, sums)]
+
+
+def l2_norm(comm: MPI.Comm, samples: Samples, name: Name) -> float:
+    return l2_norms(comm, samples, [name])[0]
 
 
 def field_errors(data: Data, parts: dict[Place, Samples], norms: Norms) -> dict[FieldKey, float]:
@@ -45,10 +51,13 @@ def field_errors(data: Data, parts: dict[Place, Samples], norms: Norms) -> dict[
         assert deposit.field.exact is not None
         return deposit.field.exact(points) * deposit.cells[part][cells, None]
 
-    return {
-        (part, name): l2_norm(data.domain.comm, parts[part], name, partial(known, part, name))
-        for part, name in dict.fromkeys(field for fields in norms.values() for field in fields)
-    }
+    errors: dict[FieldKey, float] = {}
+    keys = dict.fromkeys(key for fields in norms.values() for key in fields)
+    for part in dict.fromkeys(part for part, _ in keys):
+        names = [name for where, name in keys if where == part]
+        found = l2_norms(data.domain.comm, parts[part], names, partial(known, part))
+        errors |= {(part, name): error for name, error in zip(names, found, strict=True)}
+    return errors
 
 
 def combine(errors: dict[FieldKey, float], norms: Norms) -> dict[str, float]:

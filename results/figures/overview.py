@@ -227,7 +227,7 @@ def _spread_out(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a probe's values, with one entry for each solute and for each deposit."""
     plain = {key: value for key, value in values.items() if not isinstance(value, dict)}
     named = (flatten(key, value) for key, value in values.items() if isinstance(value, dict))
-    return plain | {name: value for each in named for name, value in each}
+    return plain | {name: value for each in named for name, value in each.items()}
 
 
 def _forces(summary: Mapping[str, Any]) -> Table:

@@ -117,7 +117,7 @@ def along(comm: MPI.Comm, parts: Parts, name: str, line: Line) -> Columns:
         zip("xyz", points.T, strict=False)
     )
     for field, values in _Located(comm, parts, points).sample(parts).items():
-        columns |= dict(flatten(str(field), list(values.T) if values.ndim > 1 else values))
+        columns |= flatten(str(field), list(values.T) if values.ndim > 1 else values)
     if (outside := np.isnan(columns[f"{Q.VELOCITY}.x"])).any():
         log.warning(
             f"lines.{name}: it leaves the domain at {place(points[outside][0])}, and has a gap"

@@ -87,7 +87,7 @@ def with_formulas(case: Tables, found: dict[str, Any], last: bool) -> dict[str, 
 
     A quantity that has no finite value is left out, with a warning if these are the `last` figures.
     """
-    known, missing = names.figures(found), {}
+    known, missing = names.figures(found) if case.quantities else {}, {}
     for name in _formulas_in_order(case):
         formula = case.quantities[name].expression
         used = sorted(formula.variables - {"t"})

@@ -24,7 +24,8 @@ class Series(Sequence[Row]):
 
     def __init__(self, rows: Iterable[Mapping[str, Any]] = ()) -> None:
         self.names: list[str] = []
-        self._rows: list[Array] = []
+        self._table, self._count = np.zeros((0, 0)), 0
+        """The values (row, column), with room for more rows, and how many rows are in use."""
         for row in rows:
             self.append(row)
 
@@ -32,7 +33,12 @@ class Series(Sequence[Row]):
         """Add one step's row. A name that no earlier row has becomes a further column."""
         if list(row) != self.names:
             self.names = list(dict.fromkeys([*self.names, *row]))
-        self._rows.append(np.array([row.get(name) for name in self.names], dtype=float))
+        if self._count == len(self._table) or len(self.names) > self._table.shape[1]:
+            more = self._count + 1, len(self.names) - self._table.shape[1]
+            used = self._table[: self._count]
+            self._table = np.pad(used, [(0, each) for each in more], constant_values=np.nan)
+        self._table[self._count] = np.array([row.get(name) for name in self.names], dtype=float)
+        self._count += 1
 
     def peaks(self) -> dict[str, float]:
         """Return each figure's largest absolute value after the start of the run.
@@ -43,7 +49,7 @@ class Series(Sequence[Row]):
         return {name: float(np.nan_to_num(np.abs(self[name][later])).max()) for name in self.names}
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return self._count
 
     @overload
     def __getitem__(self, key: int) -> Row: ...
@@ -57,10 +63,10 @@ class Series(Sequence[Row]):
         if isinstance(key, str):
             if key not in self.names:
                 raise KeyError(f"the series has no '{key}'. {suggest(key, self.names)}")
-            column = self.names.index(key)
-            return np.array([row[column] if column < len(row) else np.nan for row in self._rows])
-        values = (None if math.isnan(value) else value for value in self._rows[key].tolist())
-        return dict.fromkeys(self.names) | dict(zip(self.names, values, strict=False))
+            return self._table[: self._count, self.names.index(key)].copy()
+        values = self._table[: self._count][key].tolist()
+        known = (None if math.isnan(value) else value for value in values)
+        return dict(zip(self.names, known, strict=True))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)

@@ -162,10 +162,8 @@ def _divergence(s: Setting, parts: dict[Place, Samples]) -> float | None:
     """Return ‖div u‖ / (‖∇u‖ + ‖u‖/L) in the fluid, or None if the scheme gives no divergence."""
     if not s.domain.fluid or Q.VELOCITY_DIVERGENCE not in parts[Place.FLUID].fields:
         return None
-    divergence, gradient, velocity = (
-        norms.l2_norm(s.domain.comm, parts[Place.FLUID], name)
-        for name in (Q.VELOCITY_DIVERGENCE, Q.VELOCITY_GRADIENT, Q.VELOCITY)
-    )
+    names = (Q.VELOCITY_DIVERGENCE, Q.VELOCITY_GRADIENT, Q.VELOCITY)
+    divergence, gradient, velocity = norms.l2_norms(s.domain.comm, parts[Place.FLUID], names)
     return divergence / (gradient + velocity / s.scales.length or 1.0)
 
 
