@@ -28,6 +28,8 @@ _ROUGH = 1e-3
 """The relative residual to which a KSP solves for `approximate`."""
 LARGE_FROM = {2: 1_000_000, 3: 60_000}
 """With more unknowns than this, by dimension, the factors are tried in single precision first."""
+_LARGE_IF_STEADY = {2: 1_000_000, 3: 15_000}
+"""The same for a steady problem, in which GMRES makes up for the rounding at no cost."""
 _LESS_MEMORY = "Use solver.linear = 'iterative', a coarser mesh, or more memory"
 _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -41,7 +43,9 @@ class DirectSolver:
 
     name = "direct"
 
-    def __init__(self, system: System, options: Options, clock: Stopwatch) -> None:
+    def __init__(
+        self, system: System, options: Options, clock: Stopwatch, steady: bool = False
+    ) -> None:
         self._system, self._options, self._clock = system, options, clock
         self._following = system.elimination if isinstance(system, CellSystem) else None
         self._ksp: PETSc.KSP | None = None
@@ -56,7 +60,9 @@ class DirectSolver:
         self._watched = any(name.startswith("ksp_") for name in options.user)
         """Whether the user has options for the KSP, which `approximate` would otherwise skip."""
         options.suggest(DIRECT)
-        self._large = system.subspace.size > LARGE_FROM[system.dim]
+        self._large = (
+            system.subspace.size > (_LARGE_IF_STEADY if steady else LARGE_FROM)[system.dim]
+        )
         if self._large:
             options.suggest(LARGE[system.dim])
 

@@ -37,4 +37,5 @@ def system_and_solver(
         return system, GaussSeidelSolver(system, options, clock, check_room)
     if iterative:
         return system, IterativeSolver(system, problem, options, clock)
-    return system, DirectSolver(system, options, clock)
+    steady = not (problem.evolving or problem.timed)
+    return system, DirectSolver(system, options, clock, steady)
