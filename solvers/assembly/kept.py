@@ -18,13 +18,12 @@ type Inverse = Callable[[PETSc.Vec, PETSc.Vec], None]
 class Kept:
     """The local numbering of the unknowns of the Schur complement, and their ghost exchange.
 
-    Local numbers have this rank's kept unknowns first, and then the ghosts that its cells need.
-    `outer` has P's columns for those, and `inner` its columns for the interior unknowns.
+    Local numbers have this rank's kept unknowns first, `count` of them, and then the `ghosts`
+    that its cells need, as `split_columns` finds them.
     """
 
-    def __init__(self, comm: MPI.Comm, subspace: Subspace) -> None:
-        self._comm, self.count = comm, subspace.kept
-        self.outer, self.inner, ghosts = _split_columns(comm, subspace)
+    def __init__(self, comm: MPI.Comm, count: int, ghosts: Array) -> None:
+        self._comm, self.count = comm, count
         self._given, self._image = np.zeros((2, self.count + len(ghosts)))
         self._b, self._x = (
             PETSc.Vec().createGhostWithArray(ghosts, each, (self.count, None), comm=comm)
@@ -104,7 +103,7 @@ class Kept:
         self._b.destroy()
 
 
-def _split_columns(
+def split_columns(
     comm: MPI.Comm, subspace: Subspace
 ) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
     """Return P's columns for the kept unknowns, those for the interior ones, and the ghosts.

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ...cases.arrays import Array
-from ..assembly.kept import Inverse, Kept
+from ..assembly.kept import Inverse, Kept, split_columns
 from ..assembly.subspace import Subspace
 from ..native import binding
 from ..native.binding import pointer
@@ -30,8 +30,9 @@ class Elimination:
         self, comm: MPI.Comm, subspace: Subspace, assemblers: list[SubmeshAssembler]
     ) -> None:
         self._comm, self._c = comm, binding.functions()
-        self._kept = kept = Kept(comm, subspace)
-        P, interior = sparse.hstack([kept.inner, kept.outer], "csr"), np.arange(kept.inner.shape[1])
+        outer, inner, ghosts = split_columns(comm, subspace)
+        self._kept = kept = Kept(comm, subspace.kept, ghosts)
+        P, interior = sparse.hstack([inner, outer], "csr"), np.arange(inner.shape[1])
         places = np.r_[kept.count + interior, np.arange(len(kept.names))]
         # PETSc finds the entries of a row the sooner if they come in its own order.
         order = np.r_[interior, len(interior) + np.argsort(np.argsort(kept.names))].astype(np.int32)

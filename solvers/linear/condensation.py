@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ...cases.arrays import Array
 from ..assembly.block_system import BlockSystem
-from ..assembly.kept import Inverse, Kept
+from ..assembly.kept import Inverse, Kept, split_columns
 from ..assembly.subspace import to_petsc
 from ..assembly.system import System
 from ..block_diagonal import invert_blocks
@@ -44,20 +44,21 @@ class Condensation:
     """
 
     def __init__(self, system: BlockSystem) -> None:
-        self._comm, self._kept = system.comm, Kept(system.comm, system.subspace)
+        self._outer, inner, ghosts = split_columns(system.comm, system.subspace)
+        self._comm, self._kept = system.comm, Kept(system.comm, system.subspace.kept, ghosts)
         self._system, self._slices = system, system.subspace.blocks
         self._derived = [
             (M.matrix(self._slices[source].stop - self._slices[source].start), source, block)
             for M, source, block in system.derived
         ]
         self._interiors: list[_Interior] = []
-        keep, start = self._by_block(self._kept.outer), 0
+        keep, start = self._by_block(self._outer), 0
         image = self._apply_jacobian(keep)
         schur = _test(keep, image)
         for cells, size in system.subspace.interior_shapes:
             if cells:
                 columns = slice(start, start + cells * size)
-                self._interiors.append(self._eliminate(keep, image, columns, size))
+                self._interiors.append(self._eliminate(keep, image, inner, columns, size))
                 start = columns.stop
         del image
         for interior in self._interiors:
@@ -85,7 +86,7 @@ class Condensation:
 
         Returns this rank's rows, numbered as in S. The interior dofs are dropped.
         """
-        keep = self._kept.outer[self._slices[block]]
+        keep = self._outer[self._slices[block]]
         return self._kept.owned_rows(sparse.csr_array(keep.T @ (matrix @ keep)))
 
     def solve(self, inverse: Inverse, b: Array, x: Array) -> None:
@@ -116,12 +117,14 @@ class Condensation:
             image[row] = _plus(image[row], sparse.csr_array(product))
         return image
 
-    def _eliminate(self, keep: _Stack, kept_image: _Stack, where: slice, size: int) -> _Interior:
+    def _eliminate(
+        self, keep: _Stack, kept_image: _Stack, inner: sparse.csr_array, where: slice, size: int
+    ) -> _Interior:
         """Return the blocks that eliminate the interior unknowns of one sub-mesh.
 
-        `where` selects them among P's inner columns, and each cell has `size` of them.
+        `where` selects them among P's `inner` columns, and each cell has `size` of them.
         """
-        inside = self._by_block(self._kept.inner[:, where])
+        inside = self._by_block(inner[:, where])
         image = self._apply_jacobian(inside)
         inverse = invert_blocks(_test(inside, image), size)
         in_y = slice(self._kept.count + where.start, self._kept.count + where.stop)

@@ -11,6 +11,7 @@ from ..stopwatch import Stopwatch
 from .condensation import Condensation, Condensed, condense
 from .direct import explain_reason
 from .field_split import FieldSplit
+from .hierarchy import Hierarchy
 from .options import FIELD_SPLIT, ITERATIVE, Options
 from .two_level import TwoLevel
 
@@ -32,7 +33,7 @@ class IterativeSolver:
         self._system, self._options, self._clock = system, options, clock
         options.suggest(ITERATIVE)
         with clock("setup"):
-            self._spaces = problem.two_level() if problem.two_level else None
+            self._hierarchy = Hierarchy(system, problem.two_level()) if problem.two_level else None
             self._splits = [] if problem.two_level else problem.splits()
         options.suggest({} if problem.two_level else FIELD_SPLIT)
         self._parts: tuple[Condensed, FieldSplit | TwoLevel] | None = None
@@ -71,12 +72,12 @@ class IterativeSolver:
 
     def _set_up(self) -> None:
         with self._clock("condense"):
-            self.destroy()
+            self._forget()
             release_heap()
             condensed = condense(self._system)
             release_heap()
         with self._clock("precondition"):
-            if self._spaces is None:
+            if self._hierarchy is None:
                 assert isinstance(condensed, Condensation)
                 self._parts = (
                     condensed,
@@ -85,12 +86,17 @@ class IterativeSolver:
             else:
                 self._parts = (
                     condensed,
-                    TwoLevel(self._system, condensed.schur(), self._spaces, self._options),
+                    TwoLevel(self._system, condensed.schur(), self._hierarchy, self._options),
                 )
             release_heap()
         self._made_for = self._system.linearisations
 
     def destroy(self) -> None:
+        self._forget()
+        if self._hierarchy is not None:
+            self._hierarchy.destroy()
+
+    def _forget(self) -> None:
         for part in self._parts or ():
             part.destroy()
         self._parts = None
