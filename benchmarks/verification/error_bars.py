@@ -16,6 +16,8 @@ from .known.generator import FAMILIES, generate
 
 SEED = 5
 """The rules were fixed on the seeds 1 to 4 and 101 to 120. Once they change, count on a new one."""
+GOAL_SEED = 8
+"""The same for the bars of goals, whose rules have also seen the seeds 5 and 7."""
 DRAG, LIFT = (engineering.CYLINDER[name] / 500 for name in ("drag", "lift"))
 COARSE_CYLINDER = Case.read(
     "cylinder", {"degree": 1, "mesh.size": 0.2, "mesh.parameters.fine": 0.2, "lines": None}
@@ -145,7 +147,7 @@ def pursue(known):
 
 
 def goal_bars():
-    steady = (known for kind, _, known in generate(SEED) if kind != "time")
+    steady = (known for kind, _, known in generate(GOAL_SEED) if kind != "time")
     cases = [trials for known in steady if (trials := pursue(known))]
     count, levels, _, *held = _counted(cases)
     header = ["cases", "levels with a bar", "within it", "largest error / bar"]

@@ -132,14 +132,15 @@ def goal_bar(
     """Return a goal's error bar from its values and dual-weighted residual estimates by level.
 
     The error is taken as a multiple of the estimate, and the largest recent multiple counts. Errors
-    may cancel by luck on several levels, so the estimate itself is a floor. The result is None if
-    there are too few levels to find a multiple.
+    may cancel by luck, or hide in a layer, on several levels, so the estimate itself is a floor.
+    The result is None if there are too few levels to find a multiple.
 
     `remeshed` levels differ in their degrees, or have unrelated meshes. If their multiples agree
     all the same, as they do where sharp edges rule the error, they need less safety.
     """
     if len(values) > 1 and max(abs(each - values[-1]) for each in values) <= noise:
-        return noise
+        is_zero = abs(values[-1]) <= noise  # as a lift is by symmetry
+        return noise if is_zero else max(noise, _LEAST_MULTIPLE * estimates[-1])
     if not (multiples := _recent_multiples(values, estimates)):
         return None
     least, most = sorted((min(multiples), max(multiples)), key=abs)

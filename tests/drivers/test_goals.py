@@ -79,6 +79,11 @@ def test_the_bar_of_unrelated_meshes(values, multiple):
     assert goal_bar(values, [16, 4, 1], 0.0, remeshed=True) == approx(multiple)
 
 
+@pytest.mark.parametrize(("value", "bar"), [(290.0, 0.6e-4), (0.0, 1e-7)], ids=["hidden", "zero"])
+def test_a_goal_that_does_not_change_is_settled_only_if_its_estimate_says_so(value, bar):
+    assert goal_bar([value, value], [2e-4, 1e-4], noise=1e-7) == approx(bar)
+
+
 def test_a_figure_that_stands_still_under_bisection_keeps_an_honest_bar():
     """On three levels, this permeate stays 0.1% too low while its estimate falls threefold."""
     membrane = PROBLEMS["membrane"]

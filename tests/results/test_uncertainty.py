@@ -131,9 +131,9 @@ def pursue(case, goal, tolerance, **limits):
         (error_bars.COARSE_CYLINDER, "force.cylinder.x", error_bars.DRAG, 1e-3, 12_000),
         (cavity(1e5, 5), "heat_flow.right", 4.52164, 1e-3, 14_000),
         (WELL, "flow.shaft", 2e-5 * math.pi / math.log(2), 1e-6, 12_000),
-        (laws.nafems_t4(0.2), "probes.E.temperature", laws.T4_AT_E, 3e-4, 3000),
-        (laws.slab(0.5), "probes.middle.temperature", laws.SLAB_MIDDLE, 1e-6, 5000),
-        (laws.slab(0.5).set({"quantities.T.mean": "T"}), "quantities.T", SLAB_MEAN, 1e-6, 5000),
+        (laws.nafems_t4(0.2), "probes.E.temperature", laws.T4_AT_E, 3e-4, 5000),
+        (laws.slab(0.5), "probes.middle.temperature", laws.SLAB_MIDDLE, 1e-6, 20_000),
+        (laws.slab(0.5).set({"quantities.T.mean": "T"}), "quantities.T", SLAB_MEAN, 1e-6, 6000),
     ],
 )
 def test_a_goal_is_reached_within_its_bar(case, goal, value, tolerance, unknowns):
