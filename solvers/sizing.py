@@ -9,6 +9,7 @@ from mpi4py import MPI
 from ..cases.errors import InputError
 from ..meshes.capacity import Capacity, memory_limit
 from .linear.direct import LARGE_FROM
+from .linear.two_level import HUGE_FROM
 from .problem import Problem, Unknown
 
 _INDICES = 2**31 - 1
@@ -21,6 +22,10 @@ _PER_RANK = 220e6
 _COUPLING = 1200
 _SEEN, _DENSER = {2: 2.5, 3: 3.5}, {2: 0.5, 3: 1.2}
 _EDGES_PER_VERTEX = 7
+_COMPRESSED = 0.6
+"""The share of their memory that the coarse factors take if they are of block low rank."""
+_ECONOMY, _ECONOMY_FROM = 0.2, 2.5e9
+"""An iterative solve saves this share of what it would need beyond so many bytes."""
 _PER_UNKNOWN = {2: 4000, 3: 9000}
 """The bytes for each unknown that suffice for an adaptive study at any degree, by dimension."""
 
@@ -134,12 +139,14 @@ def _cellwise_needs(comm: MPI.Comm, problem: Problem) -> _Needs:
     if not cells:  # a deposit on a wall, by itself
         return size, size, {"direct": 900 * size, "iterative": 900 * size}
     common = 14 * entries + 12 * interiors + 900 * size
-    factors, coarse = (
-        _DENSER[dim] * _fill(dim, cells, each) for each in (shared, min(shared, dim * cells))
-    )
+    lowest_order = min(shared, dim * cells)
+    factors, coarse = (_DENSER[dim] * _fill(dim, cells, each) for each in (shared, lowest_order))
+    if dim == 3 and lowest_order > HUGE_FROM:
+        coarse *= _COMPRESSED
+    iterative = common + 4 * stars + _factor_bytes(dim, size, coarse)
     needs = {
         "direct": common + _factor_bytes(dim, size, factors),
-        "iterative": common + 4 * stars + _factor_bytes(dim, size, coarse),
+        "iterative": iterative - _ECONOMY * max(iterative - _ECONOMY_FROM, 0.0),
     }
     return size, entries, needs
 

@@ -26,7 +26,7 @@ from .patches import Patches
 
 _PENALTY = 100.0
 """The augmented Lagrangian penalty on a cell's divergence, relative to the flow that makes it."""
-_HUGE_FROM = 200_000
+HUGE_FROM = 200_000
 """From so many coarse unknowns on, the factors are compressed."""
 _DAMPING = 1 / 3
 """The vertex-star smoother's damping: about one over the number of stars that share an error."""
@@ -63,7 +63,7 @@ class TwoLevel:
         operator = shop.keep(detached(self._matrix.ptap(prolongation)))
         dim, size = self._system.dim, operator.getSize()[0]
         preset = COARSE | (LARGE[dim] if size > LARGE_FROM[dim] / 2 else {})
-        if dim == 3 and size > _HUGE_FROM:
+        if dim == 3 and size > HUGE_FROM:
             preset |= HUGE
         if dim == 3 and size > LARGE_FROM[dim] and shop.comm.size > 1:
             preset |= ORDERED_IN_PARALLEL
