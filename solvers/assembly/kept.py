@@ -82,8 +82,10 @@ class Kept:
         places[foreign] = np.searchsorted(known, names[foreign])
         entries = np.ones(len(places), bool), places, np.r_[0, counts].cumsum(dtype=PETSc.IntType)
         cells = sparse.csr_array(entries, (len(counts), len(known)))
+        own = cells[:, below : below + self.count].tocsc()
+        distinct, alike = _distinct_columns(own)
         # Transposing sorts the columns, and far sooner than sorting does.
-        rows = (cells.T.tocsr() @ cells[:, below : below + self.count]).T.tocsr()
+        rows = (cells.T.tocsr() @ own[:, distinct]).T.tocsr()[alike]
         return rows.indptr, known[rows.indices] if len(ghosts) or first else rows.indices
 
     def _cells_of_others(self, incidence: sparse.csr_array) -> Array:
@@ -101,6 +103,17 @@ class Kept:
     def destroy(self) -> None:
         self._x.destroy()
         self._b.destroy()
+
+
+def _distinct_columns(incidence: sparse.csc_array) -> tuple[Array, Array]:
+    """Return the distinct columns of a boolean matrix, and which of them each column equals.
+
+    All the unknowns of a vertex, an edge or a facet have the same cells. Columns are told apart by
+    a sum of random 64-bit numbers, one for each cell.
+    """
+    marks = np.random.default_rng(0).integers(2**64, size=incidence.shape[0], dtype=np.uint64)
+    _, distinct, alike = np.unique(marks @ incidence, return_index=True, return_inverse=True)
+    return distinct, alike
 
 
 def split_columns(
