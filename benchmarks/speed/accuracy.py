@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from functools import partial
+from statistics import median
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,24 +13,30 @@ from .problems import PROBLEMS, Rung
 from .programs import installed, run, unaided
 
 _TARGET = 1e-3
+_TURNS, _SHORT = 3, 8.0
+"""A run is made so many times if it takes less than so many seconds, and the median counts."""
 _COMPILING = ("mixedflow", "DOLFINx")
 
 
 def ladders(name: str) -> str:
-    rows, problem = [], PROBLEMS[name]
-    for program in (each for each in installed() if each in problem.ladders):
-        ladder = problem.ladders[program]
-        for degree in {degree for degree, _ in ladder} if program in _COMPILING else ():
-            with suppress(RuntimeError):  # it fills the compile cache, and need not converge
-                run(name, program, (degree, problem.coarsest))
-        for degree, size in ladder:
-            try:
-                figure, seconds = run(name, program, (degree, size))
-                outcome = [f"{abs(figure / problem.reference - 1):.1e}", f"{seconds:.1f}"]
-            except RuntimeError:
-                outcome = ["failed", ""]
-            rows.append([program, degree, size, *outcome])
-            print(name, *rows[-1], flush=True)
+    """All the programs' runs of a problem. The short ones are repeated, in turns."""
+    problem = PROBLEMS[name]
+    jobs = [(each, rung) for each in installed() for rung in problem.ladders.get(each, ())]
+    for program, degree in {(each, degree) for each, (degree, _) in jobs if each in _COMPILING}:
+        with suppress(RuntimeError):  # it fills the compile cache, and need not converge
+            run(name, program, (degree, problem.coarsest))
+    figures, times = {}, {job: list[float]() for job in jobs}
+    for turn in range(_TURNS):
+        for job in (x for x in jobs if not turn or min(times[x], default=math.inf) < _SHORT):
+            with suppress(RuntimeError):
+                figures[job], seconds = run(name, *job)
+                times[job].append(seconds)
+            print(name, *job, figures.get(job), times[job], flush=True)
+    rows = []
+    for (program, rung), taken in times.items():
+        error = abs(figures.get((program, rung), math.nan) / problem.reference - 1)
+        outcome = [f"{error:.1e}", f"{median(taken):.2f}"] if taken else ["failed", ""]
+        rows.append([program, *rung, *outcome])
     return table(["program", "degree of u", "mesh", "error", "seconds"], rows)
 
 
