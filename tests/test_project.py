@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -75,3 +76,13 @@ def test_the_scheme_of_the_fifth_notebook_runs_as_released():
         assert flow == pytest.approx(0.05, rel=0.03)
     finally:
         del released_scheme.SCHEMES["stabilised"]
+
+
+def test_the_benchmarks_cases_find_their_meshes():
+    meshes = {
+        path.parent / mesh["file"]
+        for path in (ROOT / "benchmarks").rglob("*.toml")
+        if "file" in (mesh := tomllib.loads(path.read_text("utf-8"))["mesh"])
+    }
+    assert meshes
+    assert [each for each in meshes if not each.is_file()] == []
