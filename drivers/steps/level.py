@@ -68,7 +68,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("mixedflow")
 
-_GUESS_TOLERANCE = 1e-2
+_GUESS_TOLERANCE = 3e-2
 """The tolerance of a solve at a lower degree, which only gives an initial guess."""
 
 
