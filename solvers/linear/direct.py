@@ -13,7 +13,7 @@ from ..memory import release_heap
 from ..stopwatch import Stopwatch
 from . import mumps
 from .condensation import Condensed, condense
-from .options import DIRECT, LARGE, Options
+from .options import DIRECT, LARGE, LOW_RANK, Options
 
 log = logging.getLogger("mixedflow")
 
@@ -30,6 +30,10 @@ LARGE_FROM = {2: 1_000_000, 3: 60_000}
 """With more unknowns than this, by dimension, the factors are tried in single precision first."""
 _LARGE_IF_STEADY = {2: 1_000_000, 3: 15_000}
 """The same for a steady problem, in which GMRES makes up for the rounding at no cost."""
+_COMPRESSED_FROM = 150_000
+"""With more unknowns than this, block low-rank factors pay in 3D."""
+_ECONOMIES = (("mat_mumps_icntl_35", 0, "compression"), ("pc_precision", "double", "rounding"))
+"""What is given up, in turn, if factors fail: an option, its value without that, and a word."""
 _LESS_MEMORY = "Use solver.linear = 'iterative', a coarser mesh, or more memory"
 _FAILURES = {v: name for name, v in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
@@ -65,6 +69,8 @@ class DirectSolver:
         )
         if self._large:
             options.suggest(LARGE[system.dim])
+        if steady and _compresses(system):
+            options.suggest(LOW_RANK)
 
     def solve(
         self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, floor: Callable[[], float]
@@ -149,10 +155,11 @@ class DirectSolver:
         if mumps.add_workspace(self._pc, self._mumps_error, options):
             return True
         mumps.check_memory(self._pc, self._mumps_error, _LESS_MEMORY)
-        if options.get("pc_precision") == "single" and "pc_precision" not in options.user:
-            log.info("  cheap factors are not enough here; factorising again in full precision")
-            options.suggest({"pc_precision": "double", "mat_mumps_icntl_35": 0})
-            return True
+        for name, in_full, economy in _ECONOMIES:
+            if options.get(name) not in (None, in_full) and name not in options.user:
+                log.info(f"  cheap factors are not enough here; factorising with less {economy}")
+                options.suggest({name: in_full})
+                return True
         return False
 
     def _factorise(self) -> None:
@@ -218,6 +225,12 @@ class DirectSolver:
         self._reusable = solved and exact and ksp.getType() != "preonly" and count <= _WORN
         self.failure = "" if solved else explain_reason(ksp.getConvergedReason())
         return bool(solved)
+
+
+def _compresses(system: System) -> bool:
+    """Tell whether to try block low-rank factors, which fail on a fluid beside a tight medium."""
+    one_medium = isinstance(system, CellSystem) and len(system.subspace.interior_shapes) == 1
+    return one_medium and system.dim == 3 and system.subspace.size > _COMPRESSED_FROM
 
 
 def explain_reason(reason: int) -> str:

@@ -37,13 +37,10 @@ LARGE: dict[int, dict[str, Any]] = {
     3: {"pc_precision": "single", "mat_mumps_icntl_7": 5},
 }
 """The options for large problems, by dimension: cheaper factors, which precondition as well."""
-HUGE = {
-    "mat_mumps_icntl_35": 2,
-    "mat_mumps_cntl_7": 1e-4,
-    "mat_mumps_icntl_36": 1,
-    "mat_mumps_icntl_49": 1,  # the workspace is freed at the end
-}
-"""Block low-rank factors. They save time and memory only from some 200,000 unknowns on, in 3D."""
+LOW_RANK = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-4, "mat_mumps_icntl_36": 1}
+"""Block low-rank factors, which save time and memory in large 3D problems."""
+HUGE = LOW_RANK | {"mat_mumps_icntl_49": 1}
+"""The same for a coarse level, which frees its workspace to make room for the iteration."""
 ORDERED_IN_PARALLEL = {"mat_mumps_icntl_28": 2, "mat_mumps_icntl_29": 1}
 """PT-Scotch's ordering. At the lowest order, a serial one takes longer than the factorisation."""
 

@@ -14,6 +14,7 @@ from lawful import EVERYTHING
 from mixedflow import Case
 from mixedflow.drivers.steps import homotopy
 from mixedflow.solvers import sizing
+from mixedflow.solvers.linear import direct as direct_solver
 from mixedflow.solvers.linear import mumps
 from mixedflow.solvers.native.libraries import Library
 from mixedflow.solvers.nonlinear import continuation
@@ -254,3 +255,19 @@ def test_a_damaged_cache_is_filled_again(tmp_path):
     assert command(*arguments, XDG_CACHE_HOME=str(tmp_path)).returncode == 0
     assert deleted.exists()
     assert cut_short.stat().st_size
+
+
+def test_factors_that_are_compressed_too_far_are_made_again(monkeypatch, capsys):
+    case = Case(
+        degree=2,
+        mesh={"geometry": "cube", "parameters": {"m": 6}},
+        fluid={"viscosity": 1},
+        boundary={"top": {"velocity": [1, 0, 0]}},
+    )
+    plain = solve(case)["force"]["top"][0]
+    monkeypatch.setattr(direct_solver, "_COMPRESSED_FROM", 0)
+    monkeypatch.setitem(direct_solver.LOW_RANK, "mat_mumps_cntl_7", 1e3)
+    assert mixedflow.solve(case).figures["force.top.x"] == approx(plain, rel=1e-7)
+    printed = capsys.readouterr().out
+    assert "with less compression" in printed
+    assert "with less rounding" not in printed
