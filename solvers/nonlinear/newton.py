@@ -19,6 +19,7 @@ from ..stopwatch import Stopwatch
 from .descent import Descent
 from .patience import Patience
 from .snes import KeptError, newton_snes
+from .steps import FULL_STEP, Steps
 from .systems import system_and_solver
 from .watch import Watch
 
@@ -29,8 +30,6 @@ _FORCING = 1e-4
 """The relative residual to which Newton's linear systems are solved."""
 _CHORD = 0.005
 """While the iterate's relative change is below this, the Jacobian is kept (modified Newton)."""
-_SLOW = 0.05
-"""The Jacobian is renewed anyway after a step that is more than this share of the one before."""
 _FINAL = 1e-8
 """The relative residual for a problem that is linear."""
 _LOOSEST, _LOOSE = 0.1, 1e-3
@@ -42,15 +41,6 @@ _FALLEN = 1e-2
 
 Where an iterate has run off to infinity, any residual looks like rounding, and any step is small.
 """
-_FULL_STEP, _CRAWL = 0.99, 0.2
-"""A step counts as full if the line search takes more than the first of these shares of it.
-
-It counts as short, a crawl, below the second.
-"""
-_MAX_CRAWLS = 3
-"""After so many short steps in a row, continuation is the cheaper way."""
-_MAX_LEAPS = 4
-"""Full steps are given up after so many that exceed the iterate and raise the residual."""
 _FULL_STEPS = 50
 """The default limit on steps without a line search, each of which may move a front by one cell."""
 _NOT_FINITE = "a law was not finite at an iterate; keep the argument of a root above 0 with max()"
@@ -87,12 +77,11 @@ class Newton:
         """The SNES that takes one full step."""
         self._kept, self._forcing = KeptError(), _FORCING
         self.watch = Watch(comm, self.system.subspace.watch)
-        self._steps: list[float] = []
+        self._steps = Steps(searched=True)
         self._tolerance = settings.tolerance
         self._limit: int | None = None
         self._at_rest = 0.0
-        self._crawls, self._residual_norm, self._warm = 0, 0.0, False
-        self._leaps = 0
+        self._residual_norm, self._warm = 0.0, False
         self._enough: float | None = None
         """A residual that is small beside the first of all, or the first of this time step."""
         self._signs = np.random.default_rng(0).choice(
@@ -194,7 +183,7 @@ class Newton:
         self._warm, self._limit = warm, limit
         if not warm:
             self._drift = self._leverage = math.inf
-        self._tolerance, self._steps, self._crawls, self._leaps = tolerance, [], 0, 0
+        self._tolerance, self._steps = tolerance, Steps(searched=self.merit is not Merit.NONE)
         self.linear.failure = ""
         with self.options.blamed():
             snes = self._snes = self._snes or self._create_snes()
@@ -294,8 +283,7 @@ class Newton:
 
     def _linearise(self, y: PETSc.Vec) -> None:
         """Assemble the Jacobian for SNES. Near the solution the last is as good, and is kept."""
-        slow = len(self._steps) > 1 and self._steps[-1] > _SLOW * self._steps[-2]
-        if self._drift > _CHORD or slow or self.merit is Merit.NONE:
+        if self._drift > _CHORD or self._steps.are_slow or self.merit is Merit.NONE:
             self._renew_jacobian(y)
 
     def _renew_jacobian(self, y: PETSc.Vec) -> None:
@@ -340,43 +328,35 @@ class Newton:
         """
         y, residual = snes.getSolution(), norms[2]
         rose, self._residual_norm = residual > self._residual_norm, residual
-        error = (
-            self._judge_step(y.array_r, snes.getSolutionUpdate().array_r) if iteration else math.inf
-        )
+        error = math.inf
+        if iteration:
+            error = self._judge_step(y.array_r, snes.getSolutionUpdate().array_r, rose)
         y.copy(self._previous)
-        if iteration and rose and self._steps[-1] > 1 and self.merit is Merit.NONE:
-            self._leaps += 1
-        if not math.isfinite(residual) or self._leaps == _MAX_LEAPS:
+        if not math.isfinite(residual) or self._steps.are_running_away:
             return int(_Reason.DIVERGED_DTOL)
         if not iteration and (self._enough is None or self.problem.timed or self.problem.evolving):
             self._enough = max(_FALLEN * residual, self._near_rounding())
         if self._has_fallen and (error <= self._tolerance or residual <= self._rounding()):
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
-        if self._crawls == _MAX_CRAWLS and self.settings.continuation and not self._limit:
+        if self._steps.are_crawling and self.settings.continuation and not self._limit:
             return int(_Reason.DIVERGED_LINE_SEARCH)
         limit = snes.getTolerances()[3]
         return int(_Reason.DIVERGED_MAX_IT if iteration >= limit else _Reason.ITERATING)
 
-    def _judge_step(self, y: Array, update: Array) -> float:
+    def _judge_step(self, y: Array, update: Array, residual_rose: bool) -> float:
         """Record and log a step, and return the relative error that it is estimated to leave."""
         self.iterations += 1
         self._note_step()
         step = self.watch.change(y, update) / self._length
-        rate = step / self._steps[-1] if self._steps and self._steps[-1] > 0 else 1.0
         damping = self.watch.change(y, y - self._previous.array_r) / step if step > 0 else 1.0
-        self._steps.append(step)
         self._drift += step
-        self._crawls = self._crawls + 1 if damping < _CRAWL else 0
         log.log(
             logging.DEBUG if self._limit else logging.INFO,  # a time step has a line of its own
             f"  step {self.iterations}: residual {self._residual_norm / (self._at_rest or 1):.1e}, "
             f"correction {step:.1e}"
-            + (f", damped to {damping:.2g}" if damping < _FULL_STEP else ""),
+            + (f", damped to {damping:.2g}" if damping < FULL_STEP else ""),
         )
-        # While full steps shrink fast, the remaining ones sum to no more than a geometric series.
-        # That says nothing of a front, which may creep after it has leapt.
-        shrinking = rate < 0.5 and damping > _FULL_STEP and self.merit is not Merit.NONE
-        return step * rate / (1 - rate) if shrinking else step
+        return self._steps.add(step, damping, residual_rose)
 
     def _note_step(self) -> None:
         """Count a step of a steady solve. A run in time has its own lines of progress."""
