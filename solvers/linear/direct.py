@@ -13,7 +13,7 @@ from ..memory import release_heap
 from ..stopwatch import Stopwatch
 from . import mumps
 from .condensation import Condensed, condense
-from .options import DIRECT, LARGE, LOW_RANK, Options
+from .options import DIRECT, LARGE, LOW_RANK, STATIC_PIVOTS, Options
 
 log = logging.getLogger("mixedflow")
 
@@ -27,9 +27,9 @@ _GIVE_UP = 30
 _ROUGH = 1e-3
 """The relative residual to which a KSP solves for `approximate`."""
 LARGE_FROM = {2: 1_000_000, 3: 60_000}
-"""With more unknowns than this, by dimension, the factors are tried in single precision first."""
+"""With more unknowns than this, by dimension, MUMPS always tries single precision first."""
 _LARGE_IF_STEADY = {2: 1_000_000, 3: 15_000}
-"""The same for a steady problem, in which GMRES makes up for the rounding at no cost."""
+"""It does so sooner in a steady problem, where GMRES makes up for the rounding at no cost."""
 _COMPRESSED_FROM = 150_000
 """With more unknowns than this, block low-rank factors pay in 3D."""
 _ECONOMIES = (("mat_mumps_icntl_35", 0, "compression"), ("pc_precision", "double", "rounding"))
@@ -64,12 +64,14 @@ class DirectSolver:
         self._watched = any(name.startswith("ksp_") for name in options.user)
         """Whether the user has options for the KSP, which `approximate` would otherwise skip."""
         options.suggest(DIRECT)
-        self._large = (
-            system.subspace.size > (_LARGE_IF_STEADY if steady else LARGE_FROM)[system.dim]
-        )
+        threshold = (_LARGE_IF_STEADY if steady else LARGE_FROM)[system.dim]
+        package = options.get("pc_factor_mat_solver_type")
+        self._large = package == "mumps" and system.subspace.size > threshold
+        if package == "superlu_dist":
+            options.suggest(STATIC_PIVOTS)
         if self._large:
             options.suggest(LARGE[system.dim])
-        if steady and _compresses(system):
+        if self._large and steady and _compresses(system):
             options.suggest(LOW_RANK)
 
     def solve(
@@ -228,9 +230,12 @@ class DirectSolver:
 
 
 def _compresses(system: System) -> bool:
-    """Tell whether to try block low-rank factors, which fail on a fluid beside a tight medium."""
-    one_medium = isinstance(system, CellSystem) and len(system.subspace.interior_shapes) == 1
-    return one_medium and system.dim == 3 and system.subspace.size > _COMPRESSED_FROM
+    """Tell whether to try block low-rank factors, which fail on a fluid beside tight Darcy pores.
+
+    A foam is on the fluid's sub-mesh, and does them no harm.
+    """
+    one_submesh = isinstance(system, CellSystem) and len(system.subspace.interior_shapes) == 1
+    return one_submesh and system.dim == 3 and system.subspace.size > _COMPRESSED_FROM
 
 
 def explain_reason(reason: int) -> str:

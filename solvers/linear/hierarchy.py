@@ -51,7 +51,7 @@ def _prolongation(system: System, embeddings: list[Embedding], start: int) -> PE
     whole, squares, owners = (
         to_petsc(system.comm, each, numbering.size) for each in (values, values * values, own)
     )
-    lengths, used = column_sums(squares), column_sums(owners)
+    lengths, used = into_column_sums(squares), into_column_sums(owners)
     lengths.array[:] = 1 / np.sqrt(lengths.array_r.clip(1e-300))
     whole.diagonalScale(R=lengths)
     rows, columns = (
@@ -83,7 +83,7 @@ def _rows(system: System, groups: list[Dofs]) -> Array:
     return entries[entries >= 0]
 
 
-def column_sums(matrix: PETSc.Mat) -> PETSc.Vec:
+def into_column_sums(matrix: PETSc.Mat) -> PETSc.Vec:
     """Return the sums of a matrix's columns, and destroy the matrix."""
     sums, ones = matrix.createVecs()
     ones.set(1.0)

@@ -32,6 +32,9 @@ On the benchmarks, nothing is gained by other orderings, a lower pivot threshold
 memory.
 """
 
+STATIC_PIVOTS = {"mat_superlu_dist_replacetinypivot": True}
+"""SuperLU_DIST does not search for pivots, and would divide by a pressure's zero diagonal."""
+
 LARGE: dict[int, dict[str, Any]] = {
     2: {"pc_precision": "single"},
     3: {"pc_precision": "single", "mat_mumps_icntl_7": 5},
@@ -124,7 +127,10 @@ class Options:
         except PETSc.Error as error:
             if not self.user:
                 raise
-            cause = str(error).splitlines()[-1].split("] ", 1)[-1]
+            first: BaseException = error
+            while isinstance(first.__cause__, PETSc.Error):  # it came through a call of ours
+                first = first.__cause__
+            cause = str(first).splitlines()[-1].split("] ", 1)[-1]
             raise InputError(f"solver.petsc: PETSc refuses these options: {cause}") from None
 
     def accelerated(self) -> list[str]:

@@ -19,7 +19,7 @@ from ..assembly.subspace import detached, from_petsc, to_petsc
 from ..assembly.system import System
 from ..memory import release_heap
 from .direct import LARGE_FROM
-from .hierarchy import Hierarchy, column_sums
+from .hierarchy import Hierarchy, into_column_sums
 from .inverses import Inverse, Workshop
 from .options import COARSE, HUGE, INCOMPLETE, LARGE, ORDERED_IN_PARALLEL, Options
 from .patches import Patches
@@ -106,7 +106,7 @@ class TwoLevel:
         stiffness = np.abs(self._shop.keep(self._matrix.getDiagonal()).array_r)
         stiffness[mine] = np.inf
         softness = sparse.csr_array(entries.power(2) / stiffness.clip(1e-300)[:, None])
-        weights = self._shop.keep(column_sums(to_petsc(comm, softness, len(mine))))
+        weights = self._shop.keep(into_column_sums(to_petsc(comm, softness, len(mine))))
         weights.array[:] = np.sqrt(
             _PENALTY / np.where(weights.array_r > 0, weights.array_r, np.inf)
         )

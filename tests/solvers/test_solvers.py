@@ -172,6 +172,12 @@ def test_petsc_options_are_used_and_do_not_leak(capsys):
     assert PETSc.Options().getAll() == before
 
 
+def test_superlu_solves_a_fluid_beside_pores():
+    case = Case.read("filter", {"mesh.size": 2})
+    by_superlu = solve(case, solver__petsc={"pc_factor_mat_solver_type": "superlu_dist"})
+    assert by_superlu["mean_pressure"] == approx(solve(case)["mean_pressure"])
+
+
 def test_flags_work_and_idle_options_are_reported(capfd, monkeypatch):
     monkeypatch.setenv("PETSC_OPTIONS", "-pc_type lu")
     solve("step", solver__petsc={"ksp_monitor": True, "ksp_view": False, "snes_rtol": 0.1})

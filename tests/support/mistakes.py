@@ -71,6 +71,7 @@ MISTAKES = {
     "indices": ("heated-cube", ["mesh.refine=9"], "32-bit indices"),
     "memory": ("heated-cavity", ["mesh.refine=9"], "GB of memory"),
     "petsc": ("step", ["solver.petsc.pc_type=nonsense"], "PETSc refuses"),
+    "package": ("step", ["solver.petsc.pc_factor_mat_solver_type=umfpack"], "type umfpack"),
     "unjoined": ("unjoined.toml", [], "cells touch at (1, "),
     "two regions": ("twice.toml", [], "lies in both"),
     "no region": ("stray.toml", [], "lies in no physical group"),
