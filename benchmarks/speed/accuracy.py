@@ -41,11 +41,10 @@ def ladders(name: str) -> str:
 
 
 def nothing_picked() -> str:
-    """`adapt --goal` from the plain drawings. A run that had to compile is repeated."""
+    """`adapt --goal` from the plain drawings."""
     rows = []
     for problem in (each for each in PROBLEMS.values() if each.drawing):
         found = unaided(problem, _TARGET)
-        found = unaided(problem, _TARGET) if found["compiled"] else found
         value, bar = found["goal"]["value"], found["goal"]["error"]
         errors = (f"{abs(each):.1e}" for each in (bar / value, value / problem.reference - 1))
         size = [len(found["history"]), found["degree"] + 1, f"{found['dofs']:,}"]
