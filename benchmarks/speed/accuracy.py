@@ -113,7 +113,8 @@ def verdicts() -> str:
             f"{min(peers) / ours:.1f}" if min(peers) < math.inf else f"over {longest / ours:.1f}"
         )
         rows.append([problem.title, *shown, ratio, own["seconds"] if own else ""])
-    figure.axes[0].legend(frameon=False)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     figure.savefig(ROOT / "docs/pictures/performance.png", dpi=90)
     return table(["seconds to 0.1%", *programs, "ratio", "nothing picked"], rows)
 
