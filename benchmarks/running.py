@@ -98,7 +98,14 @@ def mixedflow(
 def machine() -> str:
     name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     memory = psutil.virtual_memory().total / 2**30
-    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB"
+    facts = [
+        name[1] if name else platform.machine(),
+        f"{os.cpu_count()} cores",
+        f"{memory:.0f} GiB",
+    ]
+    if kernels := os.environ.get("OPENBLAS_CORETYPE"):
+        facts.append(f"OpenBLAS held to its {kernels} kernels")
+    return ", ".join(facts)
 
 
 def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
