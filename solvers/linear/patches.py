@@ -22,6 +22,26 @@ _SINGLE = 1e-2
 """An inverse is kept in single precision if its relative residual is then below this."""
 
 
+class _Store:
+    """One allocation for each precision, with room for `entries`. Only what is used takes memory.
+
+    Inverses that were allocated batch by batch would lie between the freed temporaries, and the
+    heap would grow to several times their size.
+    """
+
+    def __init__(self, entries: int) -> None:
+        self._entries = entries
+        self._room: dict[np.dtype, Array] = {}
+
+    def add(self, values: Array) -> Array:
+        """Return a copy of some values, which lies in the store."""
+        if values.dtype not in self._room:
+            self._room[values.dtype] = np.empty(self._entries, values.dtype)
+        copy, self._room[values.dtype] = np.split(self._room[values.dtype], [values.size])
+        copy[:] = values.ravel()
+        return copy.reshape(values.shape)
+
+
 class Patches:
     """An additive Schwarz smoother for the operator `matrix` + `penalty` `penalty`ᵀ.
 
@@ -77,14 +97,15 @@ class Patches:
         """Invert some patches, given by their `rows` in these matrices and in the local vectors."""
         described = [Structure("Sparse", **binding.by_rows(each)) for each in (matrix, penalty)]
         scratch = [np.full(each.shape[1], -1, np.int32) for each in (matrix, penalty)]
+        store = _Store(int(np.sum(sizes**2)))
         for places in _batches(sizes):
             blocks = np.empty((*places.shape, places.shape[1]))
             arrays = map(pointer, (rows[places].astype(np.int32), *scratch, blocks))
             matrices = (each.pointer for each in described)
             binding.check(binding.functions().gather_patches(*matrices, *places.shape, *arrays))
-            self._keep(local[places], blocks)
+            self._keep(local[places], blocks, store)
 
-    def _keep(self, members: Array, matrices: Array) -> None:
+    def _keep(self, members: Array, matrices: Array, store: _Store) -> None:
         """Invert a batch of patches, and store each inverse in single precision if that will do."""
         exact, probe = inverses(matrices), np.cos(np.arange(matrices.shape[1]))
         cheap = exact.astype(np.float32)
@@ -92,7 +113,7 @@ class Patches:
         enough = np.abs(left).max(axis=1) < _SINGLE
         for chosen, inverse in ((enough, cheap), (~enough, exact)):
             if chosen.any():
-                self._batches.append((members[chosen], inverse[chosen]))
+                self._batches.append((members[chosen], store.add(inverse[chosen])))
 
 
 def _batches(sizes: Array) -> Iterator[Array]:
