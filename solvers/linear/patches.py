@@ -12,12 +12,15 @@ from scipy import sparse
 from ...cases.arrays import Array
 from ..assembly.subspace import from_petsc
 from ..block_diagonal import inverses
+from ..memory import release_heap
 from ..native import binding
 from ..native.binding import Structure, pointer
 from .inverses import Workshop
 
 _ROUND = 500_000
 """So many entries of patches are gathered and inverted at once."""
+_RELEASE_EVERY = 16
+"""After so many rounds, the holes that their temporaries left in the heap are handed back."""
 _SINGLE = 1e-2
 """An inverse is kept in single precision if its relative residual is then below this."""
 
@@ -98,12 +101,14 @@ class Patches:
         described = [Structure("Sparse", **binding.by_rows(each)) for each in (matrix, penalty)]
         scratch = [np.full(each.shape[1], -1, np.int32) for each in (matrix, penalty)]
         store = _Store(int(np.sum(sizes**2)))
-        for places in _batches(sizes):
+        for number, places in enumerate(_batches(sizes), 1):
             blocks = np.empty((*places.shape, places.shape[1]))
             arrays = map(pointer, (rows[places].astype(np.int32), *scratch, blocks))
             matrices = (each.pointer for each in described)
             binding.check(binding.functions().gather_patches(*matrices, *places.shape, *arrays))
             self._keep(local[places], blocks, store)
+            if number % _RELEASE_EVERY == 0:
+                release_heap()
 
     def _keep(self, members: Array, matrices: Array, store: _Store) -> None:
         """Invert a batch of patches, and store each inverse in single precision if that will do."""
@@ -117,9 +122,12 @@ class Patches:
 
 
 def _batches(sizes: Array) -> Iterator[Array]:
-    """Yield patches of one size, as arrays (patch, member) of places in the list of members."""
+    """Yield patches of one size, as arrays (patch, member) of places in the list of members.
+
+    The largest come first, so that a batch tends to fit in the memory that the last one freed.
+    """
     starts = np.cumsum(sizes) - sizes
-    for size in np.unique(sizes):
+    for size in np.unique(sizes)[::-1]:
         alike = np.flatnonzero(sizes == size)
         for some in np.array_split(alike, min(len(alike) * size**2 // _ROUND + 1, len(alike))):
             yield starts[some, None] + np.arange(size)
