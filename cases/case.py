@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from . import files
+from .axis import Axis
 from .errors import InputError
 from .formulas.datum import Scope, formula, traced, using
 from .formulas.formula import Parameter, parse
@@ -194,6 +195,7 @@ def _scope_of(tables: Mapping[str, Any]) -> Scope:
         tuple(name for each in species if isinstance(each, dict) for name in each),
         timed=tables.get("time") is not None,
         heated=tables.get("heat") is not None or bool(tables.get("solid")),
+        axis=_axis_in(tables.get("mesh")),
     )
     needs = {}
     try:
@@ -212,6 +214,12 @@ def _scope_of(tables: Mapping[str, Any]) -> Scope:
     except InputError as error:
         raise InputError(f"parameters.{name}: {error}") from None
     return names
+
+
+def _axis_in(mesh: object) -> Axis | None:
+    """Return the axis of a [mesh] table that is not checked yet, if it has a valid one."""
+    given = mesh.get("axis") if isinstance(mesh, Mapping) else None
+    return Axis(given) if isinstance(given, str) and given in Axis else None
 
 
 def _names_in(value: Any) -> set[str]:

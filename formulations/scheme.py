@@ -314,6 +314,7 @@ class Physics(StrEnum):
     DEPOSITS = "deposits"
     SOLIDS = "solid regions"
     CURVED_CELLS = "curved cells"
+    AXIS = "mesh.axis"
     LEVEL_SET = "a level set"
     FIXED_POINT = "the fixed-point method"
     ELEMENTS = "a choice of elements"

@@ -49,7 +49,9 @@ class Setting(Remembering):
             self.case.degree,
             self.model.geometry,
         )
-        self.n = ufl.FacetNormal(self.domain.mesh)
+        self.flux_degree = self.degree + 1 + self.geometry.girth_degree
+        """The degree of the default scheme's fluxes in H(div), in the fluid and in the pores."""
+        self.n = self.geometry.vector(ufl.FacetNormal(self.domain.mesh))
         self._constants: list[fem.Constant] = []
         self._used = 0
         self._changing: list[Callable[[], None]] = []
@@ -169,6 +171,11 @@ class Setting(Remembering):
         return self._coefficients[id(values)][1]
 
     @property
+    def swirls(self) -> bool:
+        """Whether the velocity has a component around an axis."""
+        return self.geometry.moving > self.dim
+
+    @property
     def nonlinear(self) -> bool:
         """Whether the flow, with all that acts on it, needs Newton's method."""
         return self.model.nonlinear
@@ -257,10 +264,10 @@ class Setting(Remembering):
 def _stretch(data: Data) -> Array:
     """Return for each boundary facet its fluid cell's height over its own width, or 0."""
     domain, boundary = data.domain, data.domain.boundary
-    heights = domain.dim * domain.from_cells(boundary, Place.FLUID, domain.fluid.sizes)
-    widths = (domain.dim - 1) * boundary.sizes
+    heights = domain.dim * domain.from_cells(boundary, Place.FLUID, domain.fluid.drawn_sizes)
+    widths = (domain.dim - 1) * boundary.drawn_sizes
     widths /= simplex.diameters(boundary.corners) ** (domain.dim - 2)
-    return heights / boundary.sizes / widths
+    return heights / boundary.drawn_sizes / widths
 
 
 def _moving(data: Data) -> Array:

@@ -13,6 +13,7 @@ from . import simplex
 from .curving import BOWS, curved_mesh
 from .graphs import components
 from .level_sets.paths import Paths
+from .meridian import Meridian
 from .parallel import accumulate, gather, global_indices, local_count, preceding, tally, total
 from .parts import Part, Surface
 from .periodic import matches, unmatched
@@ -41,12 +42,15 @@ class Domain:
 
     The boundary is that of the flow and that of the mesh. So it includes the `contacts`, the facets
     at which the flow meets a solid. Like the interface's facets, those may be shared by two ranks.
-    It includes both sides of the thin `layers` too.
+    It includes both sides of the thin `layers` too, but not the `axis` of a body of revolution.
     """
 
     def __init__(self, tagged: TaggedMesh, case: Tables) -> None:
         self.tagged, self.mesh, self.comm = tagged, curved_mesh(tagged), tagged.comm
         self.dim = dim = self.mesh.topology.dim
+        self.axis, self.meridian = case.mesh.axis, Meridian(tagged, case)
+        self.space_dim = 3 if self.axis else dim
+        """The dimension of the body, and of its vectors. `dim` is that of the mesh."""
         self.curved = BOWS in tagged.cell_data
         self.region = regions_of(tagged, case)
         self.cell_facets = connectivity(self.mesh, dim, dim - 1)
@@ -57,10 +61,11 @@ class Domain:
         wet = fluid + porous
         normals = self._normals(fluid == 1, (porous == 1) & (fluid == 0), (solid == 1) & (wet == 0))
         self.fluid, self.porous, self.solid = (
-            Part(self.mesh, dim, cells, self.region) for cells in media(self.region)
+            Part(self.mesh, dim, cells, self.region, self.axis) for cells in media(self.region)
         )
-        self.boundary = Surface(self.mesh, (wet == 1) | (wet + solid == 1), region, normals)
-        self.interface = Surface(self.mesh, fluid * porous == 1, region, normals)
+        outer = ((wet == 1) | (wet + solid == 1)) & ~self.meridian.facets
+        self.boundary = Surface(self.mesh, outer, region, normals, self.axis)
+        self.interface = Surface(self.mesh, fluid * porous == 1, region, normals, self.axis)
         self.contacts = (wet * solid == 1)[self.boundary.parents]
         self.wetted = ~is_solid(self.boundary.region)
         """A mask of the boundary facets that border the flow, in the fluid or in the pores."""
@@ -111,7 +116,8 @@ class Domain:
     def skeleton(self) -> Part:
         """The mesh skeleton: the sub-mesh of all facets."""
         everything = np.ones(local_count(self.facet_map), dtype=bool)
-        return Part(self.mesh, self.dim - 1, everything, np.zeros(len(everything), dtype=int))
+        region = np.zeros(len(everything), dtype=int)
+        return Part(self.mesh, self.dim - 1, everything, region, self.axis)
 
     def on_skeleton(self, facets: Array) -> Array:
         """Return the skeleton's cell numbers for some facets of the mesh."""
@@ -141,9 +147,9 @@ class Domain:
 
     @cached_property
     def cell_size(self) -> float:
-        """The side of a cube with a cell's mean volume."""
-        mean = sum(part.integral() for part in self.volumes.values()) / self.cell_count
-        return float(mean ** (1 / self.dim))
+        """The side of a cube with a cell's mean volume, or of a square with its mean area."""
+        drawn = sum(total(self.comm, part.drawn_sizes) for part in self.volumes.values())
+        return float((drawn / self.cell_count) ** (1 / self.dim))
 
     @cached_property
     def centre(self) -> Array:
@@ -156,7 +162,7 @@ class Domain:
         """The leading part's 2d × volume / surface: the side of a cube, the diameter of a ball."""
         wetted = media(self.boundary.region)[VOLUMES.index(next(iter(self.volumes)))]
         surface = self.boundary.integral(wetted) + self.interface.integral()
-        return float(2 * self.dim * self.leading.integral() / surface)
+        return float(2 * self.space_dim * self.leading.integral() / surface)
 
     @cached_property
     def rim(self) -> Array:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..cases.arrays import Array
+from ..cases.axis import Axis
 from . import simplex
 
 _STRAIGHT = 1e-6
@@ -44,6 +45,8 @@ class Shapes:
 
     It is None for straight simplices.
     """
+    axis: Axis | None = None
+    """The axis of a body of revolution. Each simplex then stands for the ring that it sweeps."""
 
     @classmethod
     def through(cls, corners: Array, midpoints: Array) -> "Shapes":
@@ -55,21 +58,21 @@ class Shapes:
         return cls(corners, bows if bows.any() else None)
 
     @classmethod
-    def of_nodes(cls, nodes: Array, dim: int) -> "Shapes":
+    def of_nodes(cls, nodes: Array, dim: int, axis: Axis | None = None) -> "Shapes":
         """Return the simplices of a mesh's nodes: the corners, and then any edges' midpoints."""
-        straight, midpoints = cls(nodes[:, : dim + 1]), nodes[:, dim + 1 :]
+        straight, midpoints = cls(nodes[:, : dim + 1], None, axis), nodes[:, dim + 1 :]
         if not midpoints.shape[1]:
             return straight
         bows = midpoints - straight.midpoints
         size = np.abs(straight.corners).max(axis=(1, 2), initial=0.0)
         bows[np.abs(bows).max(axis=2) <= _ROUNDING * size[:, None]] = 0.0
-        return cls(straight.corners, bows)
+        return cls(straight.corners, bows, axis)
 
     def __len__(self) -> int:
         return len(self.corners)
 
     def __getitem__(self, rows: slice | Array) -> "Shapes":
-        return Shapes(self.corners[rows], None if self.bows is None else self.bows[rows])
+        return Shapes(self.corners[rows], None if self.bows is None else self.bows[rows], self.axis)
 
     @property
     def dim(self) -> int:
@@ -85,9 +88,22 @@ class Shapes:
         """A mask of the simplices that have a curved edge."""
         return np.zeros(len(self), bool) if self.bows is None else self.bows.any(axis=(1, 2))
 
+    @property
+    def evenly_dense(self) -> bool:
+        """Whether the `densities` are the same all over each simplex."""
+        return self.bows is None and self.axis is None
+
     @cached_property
     def sizes(self) -> Array:
-        """The measure of each simplex: its length, area or volume."""
+        """The measure of each simplex, or about an axis that of its ring."""
+        if self.axis is None:
+            return self.drawn_sizes
+        reference, weights = simplex.gauss(self.dim, _SIZE_DEGREE)
+        return self.densities(reference) @ weights
+
+    @cached_property
+    def drawn_sizes(self) -> Array:
+        """The measure of each simplex in the drawing, from which lengths are to be taken."""
         sizes = simplex.volumes(self.corners)
         if self.curved.any():
             reference, weights = simplex.gauss(self.dim, _SIZE_DEGREE)
@@ -113,16 +129,22 @@ class Shapes:
     def densities(self, reference: Array) -> Array:
         """Return the Jacobian determinants times the reference simplex's size, (simplex, point).
 
-        Multiplied by quadrature weights that sum to one, they integrate over the simplex.
+        Multiplied by quadrature weights that sum to one, they integrate over the simplex. About an
+        axis they have the factor 2πr, and integrate over its ring.
         """
-        if self.bows is None:
-            return self.sizes[:, None]
-        densities = self.sizes[:, None].repeat(reference.shape[-2], axis=1)
-        densities[self.curved] = self._curved_densities(reference)
-        return densities
+        densities = self.drawn_sizes[:, None]
+        if self.bows is not None:
+            densities = densities.repeat(reference.shape[-2], axis=1)
+            densities[self.curved] = self._curved_densities(reference)
+        return densities * self.axis.girths(self.points(reference)) if self.axis else densities
+
+    def shares(self, reference: Array, weights: Array) -> Array:
+        """Return each quadrature point's share of its simplex, (simplex, point)."""
+        amounts = weights * self.densities(reference)
+        return amounts / amounts.sum(axis=1, keepdims=True)
 
     def _curved_densities(self, reference: Array) -> Array:
-        """Return the `densities` of the curved simplices alone."""
+        """Return the `densities` in the drawing, of the curved simplices alone."""
         J = self[self.curved].jacobians(self._in_curved(reference))
         if J.shape[2] == self.dim:
             return np.abs(np.linalg.det(J)) / math.factorial(self.dim)

@@ -90,7 +90,7 @@ class LayerFacets:
                 np.take_along_axis(corners, order[..., None], 1),
                 vertices,
                 *(x[mine] for x in (self.number, boundary.region, piece, boundary.sizes)),
-                boundary.normals[mine],
+                boundary.drawn_normals[mine],
             )
         )
         one, other = twins(corners.reshape(len(corners), -1)).T

@@ -181,7 +181,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
             raise InputError(f"{path} was written by a newer mixedflow. Upgrade to open it")
         files = summary.pop("files", [])
         history = tables.read_rows(path / "history.csv")
-        parts = vtk_files.read_fields(path, summary["dimension"])
+        parts = vtk_files.read_fields(path, summary)
         result = Result(
             MPI.COMM_SELF, (path / "case.toml").read_text("utf-8"), summary, parts, history
         )

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..axis import SWIRL, Axis, with_hoop
 from ..errors import InputError, place
 from .formula import COORDINATES, FLOW_VARIABLES, Algebra, Formula, Parameter
 from .timing import now, read_records
@@ -33,6 +34,7 @@ class Scope:
     """The names of the solutes and the deposits."""
     timed: bool = False
     heated: bool = False
+    axis: Axis | None = None
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -120,10 +122,14 @@ class Datum:
     A callable that requires an argument with a field's name is traced into formulas. Any other
     receives coordinates of shape (3, n) and returns values with n last, as in DOLFINx. With [time],
     it gets t if it has a second argument.
+
+    About an axis, vectors and matrices have three components, however many were given.
     """
 
     def __init__(self, value: Any, ranks: tuple[int, ...] = (0,), key: str = "") -> None:
-        self.key = key
+        self.key, self.is_vector, self._axis = key, ranks == (1,), scope().axis
+        self.components = 3 if self._axis else None
+        """The length of its vectors, unless that is the number of the points' coordinates."""
         if callable(value) and not isinstance(value, Formula) and _names_a_field(value):
             value = _as_law(value, ranks)
         plain_callable = callable(value) and not isinstance(value, Formula)
@@ -141,6 +147,32 @@ class Datum:
                 kinds = ("a number or formula", "a vector such as [1, 0]", "a square matrix")
                 raise InputError("expected " + ", or ".join(kinds[rank] for rank in ranks))
             self._entries = [formula(entry) for entry in entries.flat]
+        self.swirls = self._axis is not None and self._drives_swirl()
+        """Whether it drives or deflects a flow around the axis."""
+        if self._axis and self.shape:
+            whole = self._completed(np.array(self._entries).reshape(self.shape), formula(0))
+            self._entries, self.shape = [*whole.flat], whole.shape
+
+    def _drives_swirl(self) -> bool:
+        """Tell whether it is a vector with a third component, or a matrix that couples one."""
+        if self.shape == (3, 3):
+            return any(each.constant != 0 for each in self._entries[3 * SWIRL : -1])
+        if self._function is not None and self.is_vector:
+            return _trial_shape(self._function) == (3,)
+        return self.shape == (3,)
+
+    def _completed(self, entries: Array, zero: object) -> Array:
+        """Return a vector or a matrix that was given in the meridian, with its third components.
+
+        A callable's `entries` have the points on a last axis.
+        """
+        assert self._axis is not None
+        shape = entries.shape[: entries.ndim - (self._function is not None)]
+        if shape == (2,):
+            return np.concatenate([entries, np.full_like(entries[:1], zero)])
+        if shape == (3,) and not self.swirls:
+            raise InputError("it must always return as many components, even outside the mesh")
+        return with_hoop(entries, self._axis, zero) if shape == (2, 2) else entries
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Datum) and vars(self) == vars(other)
@@ -184,9 +216,9 @@ class Datum:
         A law reads the solution's values at those points from `fields`. Where a matrix is wanted, a
         scalar stands for a multiple of the identity.
         """
-        dim = points.shape[-1]
-        x = np.zeros((3, points.size // dim))
-        x[:dim] = points.reshape(-1, dim).T
+        drawn = points.shape[-1]
+        x, dim = np.zeros((3, points.size // drawn)), self.components or drawn
+        x[:drawn] = points.reshape(-1, drawn).T
         state = {
             name: np.broadcast_to((fields or {})[name], points.shape[:-1]).ravel()
             for name in sorted(self.fields)
@@ -198,7 +230,7 @@ class Datum:
         values = values.transpose(-1, *range(rank))
         if not np.isfinite(values).all():
             first = np.argwhere(~np.isfinite(values))[0, 0]
-            where = place(x[:dim, first])
+            where = place(x[:drawn, first])
             if state:
                 where += f", where {spell_state({k: each[first] for k, each in state.items()})},"
             raise InputError(f"{self.key}: the value at {where} is not finite. Check the formula")
@@ -223,7 +255,8 @@ class Datum:
                 row[:] = entry(**variables) if entry.constant is None else entry.constant
             return values.reshape(*self.shape, count)
         try:
-            return _stack(self._function(x, *[now()] * self._takes_time), count)
+            values = _stack(self._function(x, *[now()] * self._takes_time), count)
+            return self._completed(values, 0.0) if self._axis else values
         except Exception as error:
             raise InputError(
                 f"{self.key}: the callable failed ({type(error).__name__}: {error}). It gets "
@@ -235,9 +268,16 @@ class Datum:
         if shape != (dim,) * rank:
             wanted = ("one value", f"{dim} components", f"a number or a {dim} by {dim} matrix")
             hint = ""
+            if self._axis:
+                wanted = (
+                    wanted[0],
+                    "2 components, or 3 with swirl",
+                    f"{wanted[2]}, or a 2 by 2 one",
+                )
             if self._function is not None:
                 hint = ". This callable got the coordinates, as no argument is named after a field"
-            raise InputError(f"{self.key}: the mesh is {dim}D, so give {wanted[rank]}{hint}")
+            kind = "has an axis" if self._axis else f"is {dim}D"
+            raise InputError(f"{self.key}: the mesh {kind}, so give {wanted[rank]}{hint}")
 
 
 def spell_state(fields: Mapping[str, float]) -> str:
@@ -264,12 +304,17 @@ def _as_law(function: Callable[..., Any], ranks: tuple[int, ...]) -> Any:
 
 def _takes_points(function: Callable[..., Any], ranks: tuple[int, ...]) -> bool:
     """Tell, by a trial call, whether a callable maps coordinates to values of a fitting rank."""
+    return (shape := _trial_shape(function)) is not None and len(shape) in ranks
+
+
+def _trial_shape(function: Callable[..., Any]) -> tuple[int, ...] | None:
+    """Return the shape of a callable's value at a point, or None if a trial call fails."""
     x, timed = np.ones((3, 5)), scope().timed and _wants_time(function)
     try:
         with np.errstate(all="ignore"):
-            return _stack(function(x, *[0.0] * timed), x.shape[1]).ndim - 1 in ranks
+            return _stack(function(x, *[0.0] * timed), x.shape[1]).shape[:-1]
     except Exception:
-        return False
+        return None
 
 
 def _wants_time(function: Callable[..., Any]) -> bool:

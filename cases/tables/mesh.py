@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from ..axis import Axis
 from ..errors import InputError
 from .boundary_layer import BoundaryLayer
 from .selection import Selection
@@ -42,6 +43,7 @@ class Mesh(Table):
     parameters: dict[str, Number] = Field(default_factory=dict)
     size: Positive | None = None
     scale: Positive = 1.0
+    axis: Axis | None = None
     order: Annotated[int, Field(ge=1, le=2)] | None = None
     refine: Annotated[int, Field(ge=0, le=12)] = 0
     select: dict[str, Selection] = Field(default_factory=dict)
@@ -64,6 +66,8 @@ class Mesh(Table):
         if self.level_set is None:
             for key in {"box", "boundary"} & self.model_fields_set:
                 raise InputError(f"'{key}' goes with 'level_set'; remove it")
+        elif self.axis:
+            raise InputError("a 'level_set' cannot be turned about an 'axis'. Give a drawing")
         elif self.box is None or self.size is None:
             raise InputError("'level_set' needs a 'box' = [[x0, y0], [x1, y1]] and a 'size'")
         elif any(low >= high for low, high in zip(*self.box, strict=True)):

@@ -21,6 +21,7 @@ from .table import (
     Written,
     WrittenTensor,
     WrittenVector,
+    data_in,
     group_names,
     read_by,
 )
@@ -491,6 +492,11 @@ class Tables(Table):
     def has_darcy(self) -> bool:
         """Whether any porous region follows Darcy's law."""
         return not all(table.is_foam for table in self.porous.values())
+
+    @property
+    def swirls(self) -> bool:
+        """Whether the flow turns about an axis, since some vector has a third component."""
+        return any(datum.swirls for _, datum in data_in(self))
 
     @property
     def leaves_interface_inertia(self) -> bool:

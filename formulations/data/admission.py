@@ -217,7 +217,7 @@ def check_sign(
     law, sign, comm = placed.law, placed.key.sign, data.domain.comm
     used = {name: np.broadcast_to(variables[name], x.shape[:2]) for name in sorted(law.fields)}
     if law.shape:
-        law.check_shape(law.shape, data.domain.dim, placed.key.rank)
+        law.check_shape(law.shape, data.domain.space_dim, placed.key.rank)
     values = law_at(law, x, used)
     if len(law.shape) == 2 and sign is not Sign.ANY:
         with together(comm):

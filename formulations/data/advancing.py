@@ -9,6 +9,7 @@ from .lumped import estimate_ranges
 from .scales import driven_shear_rates
 from .schedule import dated
 from .solvability import balance_sealed
+from .symmetry import check_still_symmetric
 
 _SURVEYS = 12
 """The number of sample times spread over the run, and the most breakpoints that are sampled too."""
@@ -23,6 +24,7 @@ def advance(data: Data) -> None:
             data.resample(schedule.volumes_vary)
             if not schedule.flow_varies:
                 return
+            check_still_symmetric(data)
             remove_again(data, schedule.volumes_vary)
             if data.domain.fluid or data.domain.porous:
                 balance_sealed(data)

@@ -110,7 +110,7 @@ class ConditionsByFacet:
 
         `read` evaluates a table's entry. It gets None where the condition holds by default.
         """
-        values = np.zeros(sites.points.shape[: 2 + kind.rank])
+        values = sites.zeros(kind.rank)
         entries = {-1: None} | dict(enumerate(self._entries(kind)))
         tables = np.where(self.where(kind), self.table, len(entries))[sites.cells]
         for index, given in (each for each in entries.items() if each[0] < 0 or each[1]):
@@ -249,7 +249,7 @@ class Conditions(ConditionsByFacet):
 
         The normals have the shape (facet, ..., d).
         """
-        identity, along = np.eye(self.domain.dim), tangential(normals)
+        identity, along = np.eye(self.domain.space_dim), tangential(normals)
         held = np.zeros_like(along)
         held[self.where(Kind.VELOCITY, Kind.VELOCITY_LAW, Kind.LAYER)] = identity
         for kind, projectors in ((Kind.PRESSURE, along), (Kind.SLIP, identity - along)):

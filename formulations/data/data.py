@@ -353,4 +353,4 @@ class Data(Remembering):
 
     def _nothing(self, rule: Quadrature, rank: int) -> Array:
         """Return an array with no rows, for values of this tensor rank on an empty part."""
-        return np.zeros((0, len(rule.weights), *(self.domain.dim,) * rank))
+        return np.zeros((0, len(rule.weights), *(self.domain.space_dim,) * rank))

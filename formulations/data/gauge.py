@@ -77,12 +77,13 @@ def _remove_weight(data: Data) -> Array:
     Without a fluid, it is the mean force in the pores.
     """
     _add_buoyancy(data)
-    weight = np.zeros(data.domain.dim)
+    weight = np.zeros(data.domain.space_dim)
     if data.domain.fluid:
         weight += data.loads.weight(_excesses_in_fluid(data))
     elif data.domain.porous:
         weight += data.porous.rule.integral(data.porous.force) / data.domain.porous.integral()
-    # Along a period, the pressure cannot take up a force.
+    # Around an axis and along a period, the pressure cannot take up a force.
+    weight = weight[: data.domain.dim]
     if periods := data.domain.tagged.labels.periods:
         shifts = np.array([period.shift for period in periods])
         weight -= np.linalg.pinv(shifts) @ shifts @ weight
@@ -112,4 +113,4 @@ def _excesses_in_fluid(data: Data) -> list[tuple[float, Datum]]:
 def _subtract(data: Data, weight: Array) -> None:
     """Subtract a constant vector from all the body forces, in place."""
     for force in (data.fluid.force, data.fluid.strip_force, data.porous.force):
-        force -= weight
+        force[..., : len(weight)] -= weight

@@ -66,7 +66,9 @@ class Inflow:
         data = self._data
         self._flow = wanted = float(self._given(np.zeros((1, data.domain.dim)), 0, data.typical)[0])
         if self._given.fields:  # the solution may have any flow, and needs a profile for it
-            wanted = self._made_for or wanted or data.domain.hydraulic_diameter**data.domain.dim
+            wanted = (
+                self._made_for or wanted or data.domain.hydraulic_diameter**data.domain.space_dim
+            )
         lasting = not (data.schedule and data.schedule.volumes_vary)
         form_drag = any(x.is_foam and x.forchheimer for x in data.case.porous.values())
         linear = data.case.fluid.newtonian and not form_drag
@@ -80,7 +82,7 @@ class Inflow:
 
     def per_unit_flow(self, kind: Kind, sites: Sites) -> Array:
         """Return the boundary values of one kind of condition for a unit flow rate."""
-        zero = np.zeros(sites.points.shape[: 2 + kind.rank])
+        zero = sites.zeros(kind.rank)
         return zero + self._profile.values(kind, sites) / self._made_for if self._profile else zero
 
 
@@ -139,7 +141,7 @@ class Profile:
         foam = self._foam(data)
         section = self._section(data, foam)
         area = section.weights.sum()
-        typical = abs(flow) / area / area ** (1 / (self._domain.dim - 1))
+        typical = abs(flow) / area / section.width
         viscosity = viscosity_at(data.case, section.points, typical, data.typical)
         speeds = np.full(viscosity.shape, abs(flow) / area)
         for _ in range(_MAX_ITERATIONS):
@@ -197,9 +199,9 @@ class Profile:
             return rows(tally(dof_map, dofs[facets])[dofs] > 0)
 
         bows, interface = boundary.shapes.bows, data.interface
-        along = np.trace(interface.friction, axis1=2, axis2=3) / (domain.dim - 1)
+        along = np.trace(interface.friction, axis1=2, axis2=3) / (domain.space_dim - 1)
         friction = float(interface.rule.integral(along) / (domain.interface.integral() or 1.0))
-        shapes = Shapes(rows(boundary.corners), None if bows is None else rows(bows))
+        shapes = Shapes(rows(boundary.corners), None if bows is None else rows(bows), domain.axis)
         sticking = data.conditions.where(Kind.VELOCITY, Kind.VELOCITY_LAW, Kind.LAYER)
         walled = touches(sticking & ~self._fluid)
         slipping = foam.coarseness > _UNRESOLVED
@@ -239,6 +241,7 @@ class _Section:
         reference, weights = simplex.gauss(shapes.dim, 2 * element.degree + 2)
         self.points = shapes.points(reference)
         self.weights = shapes.densities(reference) * weights
+        self.width = float(shapes.drawn_sizes.sum() ** (1 / shapes.dim))
         self._basis, *slopes = element.tabulate(1, reference)
         self._gradients = np.stack(slopes, axis=2) @ np.linalg.pinv(shapes.jacobians(reference))
         """The gradients of the basis functions, as (facet, point, node, coordinate)."""
@@ -247,7 +250,7 @@ class _Section:
     def solve(self, viscosity: Array, drag: Array) -> tuple[Array, float]:
         """Return the nodal speeds under a unit pressure gradient, and their flow rate."""
         weights, width = self.weights * viscosity, self.nodes.shape[1]
-        anchor = _ANCHOR / self.weights.sum() ** (2 / (self.points.shape[2] - 1))
+        anchor = _ANCHOR / self.width**2
         matrices = np.einsum("fq,fqid,fqjd->fij", weights, self._gradients, self._gradients)
         drags = anchor * weights + drag * self.weights
         matrices += np.einsum("fq,qi,qj->fij", drags, self._basis, self._basis)
@@ -271,7 +274,8 @@ class _Section:
 def _edge_masses(element: Any, shapes: Shapes, marked: Array) -> Array:
     """Return the mass matrices ∫ φψ over those edges of the facets whose nodes are all marked.
 
-    They have the shape (facet, node, node). In 2D, the edges are the facets' end points.
+    They have the shape (facet, node, node). In 2D, the edges are the facets' end points, or the
+    circles that those sweep.
     """
     dim, masses = shapes.dim, np.zeros((*marked.shape, marked.shape[1]))
     x, weights = (
@@ -284,6 +288,8 @@ def _edge_masses(element: Any, shapes: Shapes, marked: Array) -> Array:
             0, simplex.push_forward(simplex.reference_vertices(dim)[None, ends], x)[0]
         )[0]
         lengths = simplex.diameters(shapes.corners[:, ends]) if dim == 2 else 1.0
+        if shapes.axis:
+            lengths = shapes.axis.girths(shapes.corners[:, ends[0]])
         masses += np.multiply.outer(
             lengths * marked[:, nodes].all(axis=1), basis.T * weights @ basis
         )

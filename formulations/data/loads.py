@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.axis import widened
 from ...cases.carried import Carried
 from ...cases.deposited import Deposited
 from ...cases.errors import InputError, place
@@ -128,7 +129,9 @@ class ExactFields:
         if not self._domain.layers.any_inner:
             return sites.points
         sizes = simplex.diameters(sites.part.corners) * self._domain.layers.inner
-        steps = side * _ASIDE * sizes[sites.cells, None, None] * sites.normals
+        steps = (
+            side * _ASIDE * sizes[sites.cells, None, None] * sites.normals[..., : self._domain.dim]
+        )
         return np.concatenate([sites.points, sites.points + steps], axis=-1)
 
     def boundary(self, kind: Kind, sites: Sites) -> Array:
@@ -181,7 +184,9 @@ class Loads:
     def force(self, points: Array) -> Array:
         """Return the force on the fluid, at points that need not lie in its cells."""
         given = self._case.fluid.force
-        return given(points, 1) if given and not is_law(given) else np.zeros(points.shape)
+        if given and not is_law(given):
+            return given(points, 1)
+        return np.zeros((*points.shape[:-1], self._model.geometry.dim))
 
     def force_on(self, rule: Quadrature) -> Array:
         """Return the body force on the fluid, as values for this quadrature rule to integrate."""
@@ -257,7 +262,7 @@ class Loads:
 
         It is zero unless the solution is manufactured.
         """
-        return np.zeros(rule.sites.points.shape[: 2 + kind.rank])
+        return rule.sites.zeros(kind.rank)
 
     def diffusion_jumps(
         self, field: Carried, domain: Domain, places: Iterable[Place], reference: Array
@@ -277,8 +282,7 @@ class Loads:
 
     def interface_jumps(self, rule: Quadrature) -> tuple[Array, Array]:
         """Return the prescribed interface jumps: (u − u_D)·n, and σn + friction u + p_D n."""
-        x = rule.sites.points
-        return np.zeros(x.shape[:2]), np.zeros(x.shape)
+        return rule.sites.zeros(), rule.sites.zeros(1)
 
 
 class Manufactured(Loads):
@@ -389,16 +393,18 @@ class Manufactured(Loads):
 
     def jumps(self, name: Name, domain: Domain, places: Iterable[Place], reference: Array) -> Array:
         """Return the sum of a flux or a stress times the outward normals of each facet's cells."""
-        skeleton, shape = domain.skeleton, (domain.dim,) * (name == Q.STRESS)
+        skeleton, shape = domain.skeleton, (domain.space_dim,) * (name == Q.STRESS)
         jumps = np.zeros((len(skeleton.sizes), len(reference), *shape))
         with together(domain.comm):
             for part in map(domain.part, places):
                 for local, facets in enumerate(domain.facets_of(part).T):
-                    shapes = skeleton.shapes[facets]
-                    flat = simplex.normals(shapes.corners, part.corners[:, local])
-                    flux = self._known.carried(name, part.region, shapes.points(reference))
+                    cells = ~domain.meridian.facets[skeleton.parents[facets]]
+                    shapes = skeleton.shapes[facets[cells]]
+                    flat = simplex.normals(shapes.corners, part.corners[cells, local])
+                    normals = widened(shapes.normals(reference, flat), domain.space_dim)
+                    flux = self._known.carried(name, part.region[cells], shapes.points(reference))
                     product = np.matvec if shape else np.vecdot
-                    np.add.at(jumps, facets, product(flux, shapes.normals(reference, flat)))
+                    np.add.at(jumps, facets[cells], product(flux, normals))
         return accumulate(skeleton.index_map, jumps)
 
     def boundary(self, kind: Kind, given: object, sites: Sites) -> Array | float:

@@ -76,6 +76,11 @@ class Sites:
     def region(self) -> Array:
         return self.part.region[self.cells]
 
+    def zeros(self, rank: int = 0) -> Array:
+        """Return a zero scalar, vector or matrix at each site."""
+        components = 3 if self.part.shapes.axis else self.points.shape[2]
+        return np.zeros((*self.points.shape[:2], *(components,) * rank))
+
     @property
     def normals(self) -> Array:
         assert isinstance(self.part, Surface)
@@ -123,12 +128,15 @@ class Quadrature(Remembering):
         """The Jacobian determinants times the size of the reference cell, as (cell, point)."""
         return self.part.shapes.densities(self.reference)
 
+    @cached_property
+    def _shares(self) -> Array:
+        return self.part.shapes.shares(self.reference, self.weights)
+
     def means(self, values: Array) -> Array:
         """Return the mean of the values over each cell."""
-        if self.part.shapes.bows is None:
+        if self.part.shapes.evenly_dense:
             return np.einsum("q,cq...->c...", self.weights, values)
-        shares = self.weights * self.densities / self.part.sizes[:, None]
-        return np.einsum("cq,cq...->c...", shares, values)
+        return np.einsum("cq,cq...->c...", self._shares, values)
 
     def integral(self, values: Array) -> Array:
         return self.part.integral(self.means(values))
@@ -223,8 +231,10 @@ class Quadrature(Remembering):
             along = np.matvec(simplex.tangential(target.normals), along)
             return along + transform(projector, across) * target.normals
         shapes = self.part.shapes[source.cells]
-        covariant = transform(projector, np.vecmat(values, shapes.jacobians(source.reference)))
-        return np.vecmat(covariant, np.linalg.inv(shapes.jacobians(target.reference)))
+        drawn, swirl = np.split(values, [shapes.dim], axis=2)
+        covariant = transform(projector, np.vecmat(drawn, shapes.jacobians(source.reference)))
+        drawn = np.vecmat(covariant, np.linalg.inv(shapes.jacobians(target.reference)))
+        return np.concatenate([drawn, transform(projector, swirl)], axis=2)
 
     @cached_property
     def _projector(self) -> Array:

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.axis import with_hoop
 from ...cases.formulas import intervals
 from ...cases.formulas.datum import Datum, Variables
 from ...cases.formulas.formula import COORDINATES, INTERVALS, NUMPY
@@ -88,7 +89,7 @@ class Sampler:
             meaning, shape = meanings[symbol], symbol.ufl_shape
             if isinstance(meaning, Variable):
                 return entries((), lambda _: ranges[meaning.name])
-            if not (isinstance(meaning, Coefficient) or meaning in state.symbols):
+            if not (isinstance(meaning, Coefficient) or meaning in (*state.symbols, "position")):
                 return entries(shape, lambda _: Interval(-HUGE, HUGE))
             low: Any = np.asarray(self._read(meaning, shape, points, state))
             high: Any = low
@@ -110,6 +111,8 @@ class Sampler:
                 return self._coefficient(meaning, shape, points, state)
             case "normal":
                 return points.sites.normals
+            case "position":
+                return points.sites.points
         return state.symbols.get(meaning, np.zeros(shape))
 
     def _coefficient(
@@ -147,7 +150,7 @@ class Sampler:
         if not isinstance(value, Datum):
             return self._per_cell[points.part][points.cells][cells, None]
         if value.formulas and value.shape:
-            value.check_shape(value.shape, self._domain.dim, len(shape))
+            value.check_shape(value.shape, self._domain.space_dim, len(shape))
         if value.fields:
             own = _rows(state.seen_by(sign), value.fields, cells)
             uniform = value.variables.isdisjoint(COORDINATES) and not any(
@@ -214,6 +217,8 @@ def _permeability_by_cell(domain: Domain) -> dict[Part, Array]:
     """Return the mesh's cellwise permeability, if any, in the cells and beside the interface."""
     if (matrices := domain.tagged.cell_data.get(PERMEABILITY)) is None:
         return {}
+    if domain.axis:
+        matrices = with_hoop(matrices.T, domain.axis).T
     found = {part: matrices[part.parents] for part in (domain.fluid, domain.porous)}
     beside = domain.from_cells(domain.interface, Place.POROUS, found[domain.porous])
     return found | {domain.interface: beside}

@@ -92,7 +92,7 @@ def rayleigh_of(data: Data, field: Transported, viscosity: float) -> float:
 def mean_resistance(data: Data) -> float:
     """Return the geometric mean of the Darcy resistance μ/K over the porous medium."""
     rule = data.porous.rule
-    logarithm = np.log(np.einsum("cqii->cq", data.porous.resistance) / data.domain.dim)
+    logarithm = np.log(np.einsum("cqii->cq", data.porous.resistance) / data.domain.space_dim)
     return float(np.exp(rule.integral(logarithm) / rule.part.integral()))
 
 
@@ -107,7 +107,9 @@ def mean_permeability(data: Data) -> float:
         matrix = balance.at[darcy.PERMEABILITY] * data.model.geometry.identity
         with together(domain.comm):
             K = data.at_typical(balance, matrix, centres)[:, 0]
-        integral += float(part.integral(pores * np.log(np.trace(K, axis1=1, axis2=2) / domain.dim)))
+        integral += float(
+            part.integral(pores * np.log(np.trace(K, axis1=1, axis2=2) / domain.space_dim))
+        )
         volume += float(part.integral(pores))
     return float(np.exp(integral / volume))
 
@@ -161,7 +163,7 @@ def forced_shear_rates(data: Data) -> tuple[float, float]:
     sources = [data.porous.source * length]
     if data.storage:  # a well is far narrower than the flow that it drives
         spread_out = data.porous.rule.integral(np.abs(data.porous.source)) / length ** (
-            domain.dim - 1
+            domain.space_dim - 1
         )
         sources = [np.abs(sources[0]).clip(max=spread_out)]
     forces = [data.fluid.force * length, data.porous.force * length]

@@ -8,9 +8,10 @@ from typing import cast
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.axis import SWIRL
 from ...cases.errors import InputError, place
 from ...meshes import simplex
-from ...meshes.domain import Domain, Place
+from ...meshes.domain import Place
 from ...meshes.level_sets.paths import Paths
 from ...meshes.parallel import gather, tally, together, total
 from ...meshes.parts import Surface
@@ -20,6 +21,7 @@ from .conditions import Kind
 from .data import Data
 from .places import placed_data
 from .quadrature import Quadrature
+from .symmetry import check_symmetric
 from .transported import Transported
 
 log = logging.getLogger("mixedflow")
@@ -69,6 +71,7 @@ def ensure_solvable(data: Data) -> None:
         _check_fixed(data, field)
     if not (domain.fluid or domain.porous):
         return
+    check_symmetric(data)
     _check_steady_start(data)
     _check_pieces(data)
     _check_laws_of_sealed(data)
@@ -192,16 +195,16 @@ def _check_rigid_motion(data: Data) -> None:
 
     A slip wall resists a motion only as far as that crosses it by more than the error of its shape.
     """
-    domain, identity = data.domain, np.eye(data.domain.dim)
+    domain, identity = data.domain, np.eye(data.domain.space_dim)
     count, piece = domain.pieces(domain.fluid.parents)
     wall, face = data.boundary.rule, data.interface.rule
-    modes = {rule: _rigid_motions(domain, rule.points) for rule in (wall, face)}
+    modes = {rule: _rigid_motions(data, rule.points) for rule in (wall, face)}
 
     def energy(rule: Quadrature, projectors: Array) -> Array:
         """Return the Gram matrices (piece, motion, motion) of the projected rigid motions."""
         facets = domain.adjacent(cast(Surface, rule.part), Place.FLUID)[0]
         weights = (rule.weights * rule.densities)[..., None, None]
-        by_facet = len(weights), len(rule.weights) * domain.dim, modes[rule].shape[-1]
+        by_facet = len(weights), len(rule.weights) * domain.space_dim, modes[rule].shape[-1]
         projected = (weights * (projectors @ modes[rule])).reshape(by_facet)
         each = modes[rule].reshape(by_facet).mT @ projected
         sums = np.zeros((count, *each.shape[1:]))
@@ -218,9 +221,9 @@ def _check_rigid_motion(data: Data) -> None:
     )
     whole = energy(wall, identity) + energy(face, identity)
     for period in domain.tagged.labels.periods:
-        change = np.diff(
-            _rigid_motions(domain, np.array([0 * period.shift, period.shift])), axis=0
-        )[0]
+        change = np.diff(_rigid_motions(data, np.array([0 * period.shift, period.shift])), axis=0)[
+            0
+        ]
         firm += domain.boundary.integral() * change.T @ change
     resisted = firm + energy(wall, held * slip) * _ROUNDING / (
         _ROUND if domain.curved else _ROUNDING
@@ -232,8 +235,14 @@ def _check_rigid_motion(data: Data) -> None:
         )
 
 
-def _rigid_motions(domain: Domain, points: Array) -> Array:
+def _rigid_motions(data: Data, points: Array) -> Array:
     """Return the translations and rotations at the points, as (..., component, motion)."""
+    domain = data.domain
+    if axis := domain.axis:
+        motions = np.zeros((*points.shape[:-1], 3, 2))
+        motions[..., axis.along, 0] = 1.0
+        motions[..., SWIRL, 1] = axis.radii(points) / axis.radii(domain.centre)
+        return motions[..., : data.model.geometry.moving - 1]
     x, identity = (points - domain.centre) / domain.hydraulic_diameter, np.eye(domain.dim)
     translations = [np.broadcast_to(e, x.shape) for e in identity]
     rotations = [x @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(identity, 2)]

@@ -67,7 +67,7 @@ class WaterStorage:
         capacity = self._rule.integral(data.at_typical(mass, mass.at[darcy.STORAGE], self._rule))
         filling = flow * data.case.time.interval / capacity if capacity else np.inf
         resistance = self._rule.integral(np.trace(data.porous.resistance, axis1=2, axis2=3))
-        size = data.domain.hydraulic_diameter ** (2 - data.domain.dim)
+        size = data.domain.hydraulic_diameter ** (2 - data.domain.space_dim)
         steady = flow * size * resistance / self._rule.part.integral()
         given = largest(data.domain.comm, walls.pore_pressure + walls.pressure)
         self.likely_change = float(max(self.likely_change, given, min(filling, steady)))

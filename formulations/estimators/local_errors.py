@@ -145,7 +145,7 @@ def _of_carried(r: Residuals, flowing: list[Cells], hybrid: Hybrid) -> LocalErro
         where: 2 / (r.setting.degree + 1) * _deviations(r.volumes[where], each)
         for where, each in values.items()
     }
-    u = sum((wall.trace(cells, cells[Q.VELOCITY]) for cells in flowing), 0 * wall.rule.points)
+    u = sum((wall.trace(cells, cells[Q.VELOCITY]) for cells in flowing), wall.rule.sites.zeros(1))
     outward, speed = (wall.rule.means(v) for v in (np.vecdot(u, wall.n), np.sqrt(squares(u))))
     leaving = outward > _LEAVING * np.maximum(speed, largest(r.comm, speed) * _LEAVING)
     peclet = {cells.name: _cell_peclet(cells, data.media[cells.name]) for cells in flowing}

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.axis import widened
 from ...cases.quantities import Name
 from ...cases.quantities import Quantity as Q
 from ...meshes import simplex
@@ -48,7 +49,8 @@ class Cells:
         return self.fields[name]
 
     def grad(self, values: Array) -> Array:
-        return self.rule.gradient(values)
+        """Return the derivatives of the values' components. Around an axis they are zero."""
+        return widened(self.rule.gradient(values), self._domain.space_dim)
 
     def div(self, values: Array) -> Array:
         return trace(self.grad(values))
@@ -85,23 +87,35 @@ class Cells:
         dim, sides = self._domain.dim, self.sides
         reference, weights = simplex.gauss(dim - 1, self.rule.degree // 2 * 2)
         facets = self._domain.cell_facets[self.part.parents]
-        shape = product(values[:0, :1], np.zeros((0, 1, dim))).shape[2:]
+        shape = product(values[:0, :1], np.zeros((0, 1, self._domain.space_dim))).shape[2:]
         jumps = np.zeros((local_count(self._domain.facet_map), len(reference), *shape))
         for cells, local, points, normals in sides.groups(reference):
             traces = transform(self.rule.evaluator(points), values[cells])
             # Two cells of one group may share a facet.
-            np.add.at(jumps, facets[cells, local], product(traces, normals[:, None]))
+            np.add.at(
+                jumps,
+                facets[cells, local],
+                product(traces, widened(normals, self._domain.space_dim)[:, None]),
+            )
         means = squares(accumulate(self._domain.facet_map, jumps)) @ weights
         inverses = np.repeat(np.broadcast_to(1 / weight, len(facets)), dim + 1)
         sums = [np.bincount(facets.ravel(), w, len(jumps)) for w in (None, inverses)]
         count, inverse = accumulate(self._domain.facet_map, np.column_stack(sums))[facets].T
-        h = dim * self.part.sizes[:, None] / sides.sizes if across else sides.h
-        shares = means[facets] * sides.sizes * h**power * (2 * (count > 1) / inverse).T
+        h = dim * self.part.drawn_sizes[:, None] / sides.sizes if across else sides.h
+        shares = means[facets] * self._side_sizes * h**power * (2 * (count > 1) / inverse).T
         self.accumulate(name, np.arange(len(facets)), shares.sum(axis=1))
 
     @cached_property
     def sides(self) -> simplex.Sides:
         return simplex.Sides(self.part.corners)
+
+    @cached_property
+    def _side_sizes(self) -> Array:
+        """The measure of each cell's facets, (cell, facet), or of the rings that they sweep."""
+        if (axis := self._domain.axis) is None:
+            return self.sides.sizes
+        middles = self.part.corners[:, simplex.facet_vertices(2)].mean(axis=2)
+        return self.sides.sizes * axis.girths(middles)
 
 
 class Facets:
@@ -119,7 +133,7 @@ class Facets:
         return self.fields[name]
 
     def grad(self, values: Array) -> Array:
-        return self.rule.gradient(values)
+        return widened(self.rule.gradient(values), self._domain.space_dim)
 
     def along(self, values: Array) -> Array:
         """Return the tangential part of the values, taken along their last axis."""
@@ -185,7 +199,7 @@ class Residuals:
                 s.data.foams.inside, self.fluid.rule.means(self.fluid[Q.VISCOSITY]), self.mu
             )
             self.drag = self._foam_drag()
-        self.resistance = self.porous.rule.means(trace(self.pore_resistance)) / s.dim
+        self.resistance = self.porous.rule.means(trace(self.pore_resistance)) / s.geometry.dim
         self.carried_weights: dict[str, float] = {}
         """The factor in all the terms of each transported field, by the field's key."""
         self.solved = [key for key in fields if key[1] in list(Q)]
@@ -252,7 +266,7 @@ class Residuals:
         matrix = (
             brinkman.resistance(at) * identity + at.speed * darcy.form_resistance(at) * identity
         )
-        return self.fluid.rule.means(trace(self.of_laws(balance, matrix))) / self.setting.dim
+        return self.fluid.rule.means(trace(self.of_laws(balance, matrix))) / at.geometry.dim
 
     def _flow_energy(self) -> float:
         """Return the squared energy norm of the flow."""

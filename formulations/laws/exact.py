@@ -109,7 +109,7 @@ class ExactSolution:
 
     def __init__(self, case: Tables, dim: int) -> None:
         assert case.exact is not None
-        self._case, self._exact, self._dim = case, case.exact, dim
+        self._case, self._exact = case, case.exact
         self._model = Model(case, dim)
         self.least_shear_rate = 0.0
 
@@ -138,7 +138,7 @@ class ExactSolution:
         balance, known = self._model.momentum[Place.FLUID], self._in_fluid(region)
         at, u, gradient = balance.at, known.fields["velocity"], known.fields["velocity_gradient"]
         strain, p = (gradient + gradient.T) / 2, known.pressure
-        stress = -known(at, balance.total(Role.FLUX)) - np.eye(self._dim, dtype=int) * p
+        stress = -known(at, balance.total(Role.FLUX)) - np.eye(at.geometry.dim, dtype=int) * p
         pseudostress = stress - known(at, fluid.momentum_flux(at))
         spent = sum(map(at.geometry.div, [balance.total(Role.FLUX), fluid.momentum_flux(at)]))
         return self._transport(Place.FLUID, known) | _quantities(
@@ -182,7 +182,7 @@ class ExactSolution:
         known, at = _Known(self._model, region), self._model.momentum[Place.FLUID].at
         known.set_pressure(self._exact.pressure)
         known.set_velocity(at, known.build(self._exact.velocity, 1))
-        known.fields["velocity_gradient"] = known.grad(known.fields["velocity"])
+        known.fields["velocity_gradient"] = known(at, at.geometry.grad(at.velocity))
         known.fields["least_shear_rate"] = self.least_shear_rate
         rate = fluid.deformation(self._case.fluid, at.velocity_gradient)
         smooth = fluid.shear_rate(self._case.fluid, rate, at.symbol("least_shear_rate"))
@@ -248,7 +248,8 @@ class _Known:
 
     def __init__(self, model: Model, region: int) -> None:
         self._case, self._region, self._dim = model.case, region, model.geometry.dim
-        position = [*_X[: self._dim], sympy.Integer(0)]
+        drawn = _X[: model.geometry.drawn_dim]
+        position = [*drawn, sympy.Integer(0)]
         self.variables: dict[str, Any] = dict(zip(COORDINATES, position, strict=False))
         self.variables["speed"] = sympy.Integer(1)  # until the velocity is known
         for field in model.carried:
@@ -257,7 +258,7 @@ class _Known:
             present = region in regions_named(model.case, deposit.table.on)
             self.variables[deposit.names.variable] = self.build(deposit.exact) * int(present)
         inertial = model.case.fluid.density * model.case.fluid.inertia
-        self.fields: dict[str, Any] = {"density": _SYMPY.number(inertial)}
+        self.fields: dict[str, Any] = {"density": _SYMPY.number(inertial), "position": drawn}
 
     def __call__(self, at: State, expression: Expr, **fields: Any) -> Any:
         meanings, symbols = at.meanings(expression), self.fields | fields
@@ -295,9 +296,8 @@ class _Known:
         return values[()]
 
     def grad(self, value: Any) -> Array:
-        entries = np.array(value, dtype=object)
-        rows = [[_derivative(entry, x) for x in _X[: self._dim]] for entry in entries.flat]
-        return np.array(rows, dtype=object).reshape((*entries.shape, self._dim))
+        """Return a scalar's gradient."""
+        return np.array([_derivative(value, x) for x in _X[: self._dim]], dtype=object)
 
     def _set_variable(self, name: str, value: Any) -> None:
         if name in self._case.flow_variables:

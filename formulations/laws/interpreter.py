@@ -83,7 +83,7 @@ class _Walk:
         """Follow the tensors' structure down to the scalars."""
         first, *rest = e.ufl_operands or [None]
         match e:
-            case node.Coefficient():
+            case node.Coefficient() | node.SpatialCoordinate():
                 return self._once((id(e),), lambda: self._read(e))[component]
             case node.Zero():
                 return self._algebra.number(0.0)

@@ -71,7 +71,9 @@ class Key:
 @lru_cache(maxsize=64)
 def constant(value: float, components: int = 0) -> Datum:
     """Return a number as a datum, or as a vector with that many equal components."""
-    return Datum([value] * components, (1,)) if components else Datum(value)
+    datum = Datum([value] * components, (1,)) if components else Datum(value)
+    datum.components = components or None
+    return datum
 
 
 def is_law(value: object) -> bool:

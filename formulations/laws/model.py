@@ -15,7 +15,7 @@ from ...cases.tables.table import data_in
 from ...meshes.domain import VOLUMES, Place
 from ...meshes.regions import media, region_tables
 from ..expressions import Expr
-from ..geometry import Geometry
+from ..geometry import geometry_of
 from . import brinkman, darcy, fluid, heat, interface, solutes, thin_layer
 from .degrees import degree_of_datum, degree_of_term
 from .keys import Sign, is_law
@@ -57,7 +57,7 @@ class Model:
     """
 
     def __init__(self, case: Tables, dim: int = 2, media: Collection[Place] | None = None) -> None:
-        self.case, self.geometry, self.carried = case, Geometry(dim), carried_by(case)
+        self.case, self.geometry, self.carried = case, geometry_of(case, dim), carried_by(case)
         tables = dict(zip(VOLUMES, (case.has_fluid, case.has_darcy, case.solid), strict=True))
         self._media = [
             each for each in tables if (tables[each] if media is None else each in media)

@@ -7,7 +7,7 @@ from typing import Any
 
 import basix.ufl
 import ufl
-from ufl.algorithms import extract_coefficients
+from ufl.algorithms import extract_type
 
 from ...cases.carried import Carried, Region
 from ...cases.formulas.datum import Datum
@@ -59,7 +59,10 @@ class Coefficient:
 
 
 type Meaning = str | Variable | Excess | Coefficient
-"""What a symbol stands for. A string is the name of the property of `State` that made it."""
+"""What a symbol stands for. A string names the property of `State` that made it.
+
+The "position" is that which the hoop terms about an axis read.
+"""
 
 
 class State:
@@ -81,7 +84,8 @@ class State:
         self.case, self.geometry, self.place, self.regions = case, geometry, place, regions
         self.carried, self.field = carried, field
         self._symbols: dict[Hashable, Expr] = {}
-        self._meanings: dict[Expr, Meaning] = {}
+        position = ufl.SpatialCoordinate(_mesh(geometry.drawn_dim))
+        self._meanings: dict[Expr, Meaning] = {position: "position"}
 
     def __getitem__(self, key: Key) -> Expr:
         return self.coefficient(key, self.field)
@@ -192,7 +196,8 @@ class State:
 
     def meanings(self, expression: Any) -> dict[Expr, Meaning]:
         """Return the symbols of an expression, each with what it stands for."""
-        return {each: self._meanings[each] for each in extract_coefficients(expression)}
+        symbols = extract_type(expression, (ufl.Coefficient, ufl.SpatialCoordinate))
+        return {each: self._meanings[each] for each in sorted(symbols, key=_age)}
 
     def _marked(self, key: Key, name: str, test: Callable[[Value | None], bool]) -> Expr:
         """Return 1 in the regions whose value of a key passes a test, and 0 in the others."""
@@ -209,7 +214,9 @@ class State:
 
     def _made(self, name: Hashable, meaning: Meaning, rank: int) -> Expr:
         if name not in self._symbols:
-            self._symbols[name] = symbol = ufl.Coefficient(_space(self.geometry.dim, rank))
+            self._symbols[name] = symbol = ufl.Coefficient(
+                _space(self.geometry.drawn_dim, (self.geometry.dim,) * rank)
+            )
             self._meanings[symbol] = meaning
         return self._symbols[name]
 
@@ -223,14 +230,19 @@ def magnitude(vector: Expr) -> Expr:
     return ufl.sqrt(ufl.dot(vector, vector) + _TINY)
 
 
+def _age(symbol: Any) -> int:
+    """Return the order in which a symbol was made. The position comes first."""
+    return symbol.count() if isinstance(symbol, ufl.Coefficient) else -1
+
+
 def _is_default(key: Key, value: Value) -> bool:
     return isinstance(value, Datum) and value.zero and key.default == 0 and not key.required
 
 
 @cache
-def _space(dim: int, rank: int) -> ufl.FunctionSpace:
+def _space(dim: int, shape: tuple[int, ...]) -> ufl.FunctionSpace:
     """Return a space for symbols. It is linear, since UFL would drop a constant's gradient."""
-    element = basix.ufl.element("P", simplex.CELLS[dim], 1, shape=(dim,) * rank)
+    element = basix.ufl.element("P", simplex.CELLS[dim], 1, shape=shape)
     return ufl.FunctionSpace(_mesh(dim), element)
 
 

@@ -185,7 +185,9 @@ class BoundaryLaws:
         s, kind = self._s, _WEAK[where]
 
         def make() -> Expr:
-            given = self._select(s.data.conditions, kind, where, ufl.zero(*(s.dim,) * kind.rank))
+            given = self._select(
+                s.data.conditions, kind, where, ufl.zero(*(s.geometry.dim,) * kind.rank)
+            )
             plain = Kind.VELOCITY if where == Place.FLUID else Kind.FLUX
             for name, flow in self._inflows.items():
                 profile = partial(
@@ -246,9 +248,10 @@ class BoundaryLaws:
     def _multipliers_of(self, where: Place, facets: Array) -> list[Pair]:
         """Return a medium's Lagrange multipliers on these facets, with their test functions.
 
-        The porous medium has one, in P_m. The fluid has two: the mean on each facet, and the rest.
+        The porous medium has one, of the flux's degree. The fluid has two: the mean on each facet,
+        and the rest.
         """
-        s, m = self._s, self._s.degree + 1
+        s, m = self._s, self._s.flux_degree
         if where == Place.POROUS:
             return [
                 self._multiplier(facets, m, s.scales.stress / root_darcy_number(s.data, s.scales))

@@ -12,7 +12,7 @@ from ufl import dot
 from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
-from ...meshes.parallel import tally
+from ...meshes.parallel import tally, total
 from ...solvers.assembly.compiler import compile_forms
 from ...solvers.constraints import Constraint, fix
 from ..data.conditions import Kind
@@ -23,7 +23,7 @@ from ..scheme import Discretisation, Equations, Outputs, fields_on, norm
 from ..setting import Setting
 from ..spaces import periodicity
 from ..spaces.blocks import PORES_WATCH, Block, Field, cell_pressure
-from ..spaces.elements import raviart_thomas
+from ..spaces.elements import discontinuous, raviart_thomas
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,14 @@ class Darcy:
     velocity: Block
     pressure: Block
     share: Discretisation
+    swirl: Block | None = None
+    """The block of the velocity around an axis. No pressure acts on it, so it is cellwise."""
+
+    @property
+    def whole_velocity(self) -> Expr:
+        """The velocity u, with any swirl."""
+        u = self.velocity["u"][0]
+        return u + self.swirl["swirl"][0] if self.swirl else u
 
 
 def darcy(s: Setting, element: Any = None) -> Darcy:
@@ -46,30 +54,40 @@ def darcy(s: Setting, element: Any = None) -> Darcy:
 def mixed_spaces(s: Setting, element: Any, condensed: bool = False) -> Darcy:
     """Return Darcy's unknowns and mass balance, without the momentum equation.
 
-    A prescribed normal flux is an essential condition.
+    A prescribed normal flux is an essential condition. About an axis, it is 2πr u that lies in the
+    `element`.
     """
     part = s.domain.porous
     # Scaled by √K/L, Darcy's energy compares with the fluid's.
     root = root_darcy_number(s.data, s.scales)
-    flow = s.scales.velocity * root * s.domain.cell_size ** (s.dim - 1)
+    girth = float(part.integral() / total(part.comm, part.drawn_sizes))
+    flow = s.scales.velocity * root * girth * s.domain.cell_size ** (s.dim - 1)
     k = element.embedded_superdegree - 1
     # Beside a fluid, a linear medium has converged as soon as the fluid has.
     watch = PORES_WATCH if not s.domain.interface or s.model.has_nonlinear_pores else 0
-    velocity = Block(part, u=Field(element, flow, watch=watch, condensed=condensed))
+
+    def of_flux(flux: Expr) -> Expr:
+        return s.geometry.vector(flux) / s.geometry.girth(part.mesh)
+
+    velocity = Block(part, u=Field(element, flow, of_flux, watch=watch, condensed=condensed))
+    swirl = _swirl(s, s.scales.velocity * root, watch) if s.swirls else None
     pressure = Block(
         part, p=cell_pressure(part, k, s.scales.stress / root, condensed, s.model.watches_pressure)
     )
     _scale_locally(s, velocity, pressure)
     (u, _), (p, q) = velocity["u"], pressure["p"]
     equations = Equations(
-        blocks=[velocity, pressure],
+        blocks=[velocity, pressure, *filter(None, [swirl])],
         terms=[mass_balance(s, u, q)],
         constraints=[*periodicity.periodic_flux(s, velocity), _prescribed_flux(s, velocity)],
         pins=[(root**2, pressure.pin("p"))],
     )
     outputs = Outputs(
         fields=fields_on(
-            Place.POROUS, velocity=u, velocity_divergence=s.geometry.div(u), pressure=p
+            Place.POROUS,
+            velocity=u + swirl["swirl"][0] if swirl else u,
+            velocity_divergence=s.geometry.div(u),
+            pressure=p,
         ),
         norms={
             "uD": norm(Place.POROUS, Q.VELOCITY, Q.VELOCITY_DIVERGENCE),
@@ -79,7 +97,22 @@ def mixed_spaces(s: Setting, element: Any, condensed: bool = False) -> Darcy:
         outflow=[(dot(u, s.n), s.ds_flux), (dot(u, s.n), s.ds_pore_pressure)],
         interface_flow=[(-dot(u, s.n), s.ds_interface_porous)],
     )
-    return Darcy(velocity, pressure, Discretisation(equations, outputs))
+    return Darcy(velocity, pressure, Discretisation(equations, outputs), swirl)
+
+
+def _swirl(s: Setting, scale: float, watch: int) -> Block:
+    """Return the block of the pores' velocity around an axis."""
+
+    def around(speed: Expr) -> Expr:
+        return ufl.as_vector([0, 0, speed])
+
+    element = discontinuous(s.domain.porous, s.degree + 1)
+    return Block(s.domain.porous, swirl=Field(element, scale, around, watch, condensed=True))
+
+
+def force(s: Setting) -> Expr:
+    """Return the body force f in the pores, less the weight of the fluid at rest."""
+    return s.coefficient(s.data.porous.force, s.domain.porous)
 
 
 def resistance(s: Setting, u: Expr, v: Expr) -> ufl.Form:
@@ -94,8 +127,7 @@ def given_pressure(s: Setting) -> Expr:
 
 def drive(s: Setting, p: Expr, v: Expr, given: Expr) -> ufl.Form:
     """Return (∇p − f, v) = −(p, div v) − (f, v) + ⟨p_Γ, v·n⟩, for the load f and a given p_Γ."""
-    f = s.coefficient(s.data.porous.force, s.domain.porous)
-    inside = -(p * s.geometry.div(v) + dot(f, v)) * s.dx_porous
+    inside = -(p * s.geometry.div(v) + dot(force(s), v)) * s.dx_porous
     return inside + given * dot(v, s.n) * s.ds_pore_pressure
 
 
@@ -107,7 +139,7 @@ def mass_balance(s: Setting, u: Expr, q: Expr) -> ufl.Form:
 
 def _scale_locally(s: Setting, velocity: Block, pressure: Block) -> None:
     """Scale the dofs by each cell's resistance over the mean, to solve clay and gravel alike."""
-    resistance = np.trace(s.data.porous.resistance, axis1=2, axis2=3).mean(axis=1) / s.dim
+    resistance = np.trace(s.data.porous.resistance, axis1=2, axis2=3).mean(axis=1) / s.geometry.dim
     ratio = resistance[:, None] / mean_resistance(s.data)
     dofs, dof_map = velocity.dofs("u"), velocity.space.dofmap.index_map
     velocity.stiffness = tally(dof_map, dofs, ratio) / tally(dof_map, dofs)
@@ -118,7 +150,7 @@ def _prescribed_flux(s: Setting, block: Block) -> Constraint:
     """Return the essential condition that u·n is the L² projection of the given flux.
 
     On the reference facet, the basis has orthonormal normal traces. The Piola map divides them by
-    the facet's stretch, which the integrand makes up for.
+    the facet's stretch, which the integrand makes up for. Nothing flows through an axis.
     """
     domain, boundary = s.domain, s.data.boundary
     stretch = math.factorial(s.dim - 1) * boundary.rule.densities
@@ -126,6 +158,7 @@ def _prescribed_flux(s: Setting, block: Block) -> Constraint:
     moments = flux * dot(block["u"][1], s.n) * s.ds_flux
     (form,) = compile_forms(domain.comm, [moments], domain.entity_maps)
     facets = domain.boundary.parents[s.data.conditions.where(Kind.FLUX)]
+    facets = np.r_[facets, np.flatnonzero(domain.meridian.facets)]
     dofs = block.facet_dofs("u", domain.seen_from(Place.POROUS, facets)).ravel()
 
     def values() -> Array:

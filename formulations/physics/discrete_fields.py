@@ -125,12 +125,14 @@ class DiscreteFields:
         match name:
             case "normal":
                 return s.n
+            case "position":
+                return ufl.SpatialCoordinate(s.domain.mesh)
             case "density":
                 return s.density
             case "water_load":
                 return s.coefficient(s.data.porous.source, s.domain.porous)
             case "pressure_gradient":
-                return s.geometry.grad(flow.pressure) + self._weight
+                return s.geometry.grad(flow.pressure) + s.geometry.vector(self._weight)
         return cast(Expr, getattr(flow, name))
 
     @cached_property

@@ -92,7 +92,11 @@ def emerging_flow(s: Setting, velocity: Pair, flux: Pair) -> list[ufl.Form]:
 def _sizes_across(s: Setting) -> Array:
     """Return each interface facet's diameter, or `_FLAT` times its fluid cell's height if less."""
     part = s.domain.interface
-    heights = s.dim * s.domain.from_cells(part, Place.FLUID, s.domain.fluid.sizes) / part.sizes
+    heights = (
+        s.dim
+        * s.domain.from_cells(part, Place.FLUID, s.domain.fluid.drawn_sizes)
+        / part.drawn_sizes
+    )
     return np.minimum(simplex.diameters(part.corners), _FLAT * heights)
 
 

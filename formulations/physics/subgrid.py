@@ -38,7 +38,7 @@ def _strength(s: Setting) -> Expr:
 
 def _spacing(s: Setting) -> Expr:
     part = s.domain.fluid
-    return s.remembered(_spacing, lambda: s.per_cell(part.sizes ** (1 / s.dim), part))
+    return s.remembered(_spacing, lambda: s.per_cell(part.drawn_sizes ** (1 / s.dim), part))
 
 
 def _size(s: Setting, velocity: Expr) -> Expr:

@@ -27,6 +27,7 @@ from ..data.quadrature import Sampling
 from ..estimators import jump_estimator
 from ..expressions import Expr
 from ..functionals import Densities
+from ..geometry import geometry_of
 from ..laws.terms import Role, is_zero
 from ..physics import darcy, fluid, foams, interface, subgrid, thin_layers
 from ..physics.backflow import backflow
@@ -60,7 +61,7 @@ from ..spaces.periodicity import flux_through_layers, periodic_values
 from ..spaces.reactions import Reactions
 from ..spaces.reconstruction import Reconstruction
 from ..spaces.strong_coupling import project_normal_velocity, stiffen
-from ..spaces.walls import confine_bubbles, wall_nodes
+from ..spaces.walls import along_axis, confine_bubbles, wall_nodes
 
 MAX_DEGREE = 3
 _DEFAULT_DEGREE = 1
@@ -74,8 +75,8 @@ def discretise(s: Setting) -> Discretisation:
     carried = {each.field: Hybrid(s, each) for each in s.data.carried}
     deposits = {each.field: DepositField(s, each) for each in s.data.deposits}
     free = _Fluid.of(s) if s.domain.fluid else None
-    # The Darcy velocity is in BDM_m, like Πu, so that the two are one field in H(div).
-    element = brezzi_douglas_marini(s.domain.porous, s.degree + 1)
+    # The Darcy flux is in the BDM space of Πu, so that the two are one field in H(div).
+    element = brezzi_douglas_marini(s.domain.porous, s.flux_degree)
     porous = darcy.mixed_spaces(s, element, condensed=True) if s.domain.porous else None
     flows = {Place.FLUID: free.flow(s)} if free else {}
     stored = (
@@ -112,8 +113,10 @@ class _Fluid:
 
     @classmethod
     def of(cls, s: Setting) -> "_Fluid":
-        part, element = s.domain.fluid, enriched.enriched_lagrange(s.dim, s.degree + 1)
-        velocity = Block(part, u=Field(element, s.scales.velocity, watch=1, condensed=True))
+        part, geometry = s.domain.fluid, s.geometry
+        element = enriched.enriched_lagrange(s.dim, s.degree + 1, geometry.moving)
+        u = Field(element, s.scales.velocity, geometry.vector, watch=1, condensed=True)
+        velocity = Block(part, u=u)
         p = cell_pressure(part, s.degree, s.scales.stress, True, s.model.watches_pressure)
         seeps = s.domain.interface or total(part.comm, s.data.conditions.where(Kind.LAYER))
         chambers = Chambers(s) if seeps else None
@@ -122,7 +125,7 @@ class _Fluid:
         return cls(velocity, Reconstruction(s, velocity), pressure, chambers)
 
     def flow(self, s: Setting) -> Flow:
-        w, acceleration = self.flux.velocity[0], ufl.zero(s.dim)
+        w, acceleration = self.flux.velocity[0], ufl.zero(s.geometry.dim)
         if s.case.fluid.inertia:
             acceleration = s.accelerating * s.bdf_shift * (w - self.flux.previous)
         gradient, p = s.geometry.grad(self.velocity["u"][0]), self.pressure["p"][0]
@@ -132,8 +135,8 @@ class _Fluid:
 
 def _seepage(s: Setting, porous: Darcy, stored: StoredPressure | None) -> Flow:
     """Return the Darcy velocity and the pore pressure as a `Flow`."""
-    u, p = porous.velocity["u"][0], porous.pressure["p"][0]
-    flow = Flow(u, s.geometry.grad(u), s.geometry.div(u), ufl.zero(s.dim), p)
+    u, p = porous.whole_velocity, porous.pressure["p"][0]
+    flow = Flow(u, s.geometry.grad(u), s.geometry.div(u), ufl.zero(s.geometry.dim), p)
     return replace(flow, pressure_rate=stored.rate) if stored else flow
 
 
@@ -233,6 +236,7 @@ def _confine(s: Setting, velocity: Block) -> list[Constraint]:
     is held would block a whole cell.
     """
     constraints = [wall_nodes(s, loose_rim=s.has_rim).constrain(velocity, "u")]
+    constraints += along_axis(s.domain, velocity, "u")
     if enriched.has_facet_bubbles(s.dim, s.degree + 1):
         on_facets = np.array(velocity.fields["u"].element.entity_dofs[s.dim - 1])
         constraints.append(confine_bubbles(s, velocity, velocity.dofs("u")[:, on_facets]))
@@ -245,6 +249,8 @@ def _pores(fields: DiscreteFields, porous: Darcy, given: Expr) -> Discretisation
     assert s.model.mass is not None
     forces = Binding(fields, s.model.momentum[Place.POROUS]).total(Role.SOURCE)
     terms = [-dot(forces, v) * s.dx_porous, darcy.drive(s, p, v, given)]
+    if porous.swirl:
+        terms.append(-dot(forces + darcy.force(s), porous.swirl["swirl"][1]) * s.dx_porous)
     mass, outputs = Binding(fields, s.model.mass), Outputs()
     if mass.has(Role.SOURCE):
         outputs.water_source = mass.total(Role.SOURCE)
@@ -320,11 +326,13 @@ def _field_degree(case: Tables, domain: Domain) -> int:
 
 def _sampling(case: Tables, domain: Domain) -> Sampling:
     """Return a quadrature exact for viscosity, convection and moments of u·n on curved facets."""
-    m, dim = case.degree + 1, domain.dim
-    plain = plain_sampling(case, enriched.highest_degree(dim, m) - 1)
-    moments = max(m, dim) + m + (dim - 1) * domain.curved
+    m, dim, girth = case.degree + 1, domain.dim, geometry_of(case, domain.dim).girth_degree
+    plain = plain_sampling(case, max(enriched.highest_degree(dim, m) - 1, m + girth))
+    moments = max(m, dim) + m + 2 * girth + (dim - 1 + girth) * domain.curved
     return Sampling(
-        max(plain.degree, 3 * m - 1), robust=True, least_facet_degree=max(3 * m, moments)
+        max(plain.degree, 3 * m - 1 + girth),
+        robust=True,
+        least_facet_degree=max(3 * m + girth, moments),
     )
 
 

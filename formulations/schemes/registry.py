@@ -47,6 +47,7 @@ def physics_of(case: Tables) -> set[Physics]:
         Physics.THIN_LAYERS: bool(case.thin_layer),
         Physics.NO_FLUID: not case.has_fluid,
         Physics.CURVED_CELLS: case.mesh.order == 2,
+        Physics.AXIS: case.mesh.axis is not None,
         Physics.INERTIA: case.fluid.inertia,
         Physics.TRUE_INTERFACE_STRESS: case.has_darcy
         and case.fluid.inertia

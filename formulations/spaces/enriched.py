@@ -31,8 +31,8 @@ def has_facet_bubbles(dim: int, m: int) -> bool:
 
 
 @cache
-def enriched_lagrange(dim: int, m: int) -> Any:
-    """Return the element of P_m and its bubbles, with `dim` components."""
+def enriched_lagrange(dim: int, m: int, components: int) -> Any:
+    """Return the element of P_m and its bubbles, for a vector of so many components."""
     cell, top = simplex.CELLS[dim], highest_degree(dim, m)
     plain = basix.create_element(basix.ElementFamily.P, cell, m, basix.LagrangeVariant.gll_warped)
     points, matrices = ([list(row) for row in table] for table in (plain.x, plain.M))
@@ -56,7 +56,7 @@ def enriched_lagrange(dim: int, m: int) -> Any:
         m,
         top,
     )
-    return basix.ufl.blocked_element(scalar, shape=(dim,))
+    return basix.ufl.blocked_element(scalar, shape=(components,))
 
 
 def _span(dim: int, m: int) -> Array:

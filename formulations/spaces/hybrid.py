@@ -64,6 +64,7 @@ class Hybrid:
             where: s.per_cell(data.level, each.part) for where, each in self.cells.items()
         }
         self._on_boundary = s.domain.on_skeleton(s.domain.boundary.parents)
+        self._on_axis = s.domain.meridian.facets[s.domain.skeleton.parents]
         self._neighbours = self._summed(dict.fromkeys(self.cells, 1.0))
         self._shown = {where: self._function(block) for where, block in self.cells.items()}
         self._scale_locally()
@@ -181,9 +182,12 @@ class Hybrid:
             function.x.array[function.function_space.dofmap.list] = values
 
     def constraints(self) -> list[Constraint]:
-        """Return the Dirichlet values, the periodic sides, and zero on other media's facets."""
+        """Return the Dirichlet values, the periodic sides, and zero where it has no trace."""
         dofs, space = self.facets.numbers[self.facets.dofs(self.name)], self.facets.space
-        idle, fixed = dofs[self._neighbours == 0].ravel(), self._on_boundary[self._held]
+        idle, fixed = (
+            dofs[(self._neighbours == 0) | self._on_axis].ravel(),
+            self._on_boundary[self._held],
+        )
         given = fix(space, dofs[fixed].ravel(), lambda: self._given_values().ravel())
         return [
             fix(space, idle, np.zeros(len(idle))),
@@ -220,7 +224,9 @@ class Hybrid:
         values = np.zeros(function.function_space.dofmap.list.shape)
         jumps = s.data.loads.diffusion_jumps(self.data.field, s.domain, self.cells, reference)
         if jumps is not None:
-            values = self._projected(skeleton, slice(None), jumps)
+            values[~self._on_axis] = self._projected(
+                skeleton, ~self._on_axis, jumps[~self._on_axis]
+            )
             values /= self._neighbours.clip(1)[:, None]
         values[self._on_boundary[ends]] = self._projected(
             s.domain.boundary, ends, self.data.fine[1][ends]
@@ -236,7 +242,7 @@ class Hybrid:
             (values - traces[facets]) ** 2 @ weights
             for facets, values in on_sides(domain, block, self.name, reference)
         ]
-        return np.column_stack(squares)
+        return np.column_stack(squares) * ~self._on_axis[domain.facets_of(block.part)]
 
     @property
     def _held(self) -> Array:
@@ -267,7 +273,7 @@ class Hybrid:
         s, ratios = self._s, {}
         for where, medium in self.data.media.items():
             speed = s.scales.velocity * (where != Place.SOLID)
-            h = medium.rule.part.sizes ** (1 / s.dim)
+            h = medium.rule.part.drawn_sizes ** (1 / s.dim)
             own = medium.conductance + _UPWIND * medium.carrying * speed * h[:, None]
             ratios[where] = own.mean(axis=1, keepdims=True) / self.data.conductance
             self.cells[where].stiffness[self.cells[where].dofs(self.name)] = ratios[where]
@@ -279,18 +285,21 @@ class Hybrid:
 
         A jump inside a facet keeps its mean, and loses its overshoot.
         """
-        fixed, (_, weights) = self._held, simplex.gauss(self._s.dim - 1, FINE_DEGREE)
+        fixed, (reference, weights) = self._held, simplex.gauss(self._s.dim - 1, FINE_DEGREE)
+        shapes = self._s.domain.boundary.shapes
         values = self.data.fine[0][fixed] - self.data.level
         nodal = self._projected(self._s.domain.boundary, fixed, values)
         probed = on_lattice(self.facets, nodal)
-        return limited(nodal, values @ weights, probed, *self._with_slack([values]))
+        if not shapes.evenly_dense:
+            weights = shapes[fixed].shares(reference, weights)
+        return limited(nodal, np.vecdot(values, weights), probed, *self._with_slack([values]))
 
-    def _projected(self, part: Part, facets: Array | slice, values: Array) -> Array:
+    def _projected(self, part: Part, facets: Array, values: Array) -> Array:
         """Return the nodal values of the L² projection on facets of values at the fine rule."""
         reference, weights = simplex.gauss(part.shapes.dim, FINE_DEGREE)
         basis = self._s.remembered((self, "fine"), lambda: basis_at(self.facets, reference))
         weighted = basis.T * weights
-        if part.shapes.bows is not None:
+        if not part.shapes.evenly_dense:
             weighted = weighted * part.shapes[facets].densities(reference)[:, None]
             return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
         return np.linalg.solve(weighted @ basis, weighted @ values.T).T

@@ -12,6 +12,7 @@ import numpy as np
 from dolfinx import fem
 
 from ...cases.arrays import Array
+from ...cases.axis import widened
 from ...meshes import simplex
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import gather, global_indices, owners, tally, total
@@ -30,11 +31,13 @@ def velocity(domain: Domain, block: Block) -> TwoLevelSpaces:
     """Return the fluid velocity's Bernardi–Raugel coarse space, and its vertex-star patches."""
     element, dim = block.fields["u"].element, domain.dim
     on_facets = np.array(element.basix_element.entity_dofs[dim - 1])
-    dofs = block.dofs("u").reshape(-1, element.basix_element.dim, dim)[:, on_facets]
+    dofs = block.dofs("u").reshape(-1, element.basix_element.dim, element.block_size)[:, on_facets]
     cell, local = first_places(dofs[:, :, 0, 0])
     corners = block.part.corners[cell[:, None], simplex.facet_vertices(dim)[local]]
     normals = simplex.normals(corners, corners[:, 0] - _TIE_BREAK[:dim])
-    weights = np.broadcast_to(normals[:, None], dofs[cell, local].shape)
+    weights = np.broadcast_to(
+        widened(normals, element.block_size)[:, None], dofs[cell, local].shape
+    )
     bubbles = _by_facet(block, dofs[cell, local], cell, local, weights)
     coarse = [_linear(block), bubbles]
     resisted = domain.interface or total(domain.comm, domain.layers.permeable)

@@ -20,6 +20,7 @@ from ..expressions import Expr
 from ..setting import Setting
 from .blocks import Block
 from .elements import discontinuous
+from .moments import as_reconstructed
 from .strong_coupling import gathered_moments
 from .traces import Trace
 
@@ -123,6 +124,8 @@ def flux_through_layers(s: Setting, porous: Block, fluid: Block | None) -> list[
         if block is None or not len(back):
             continue
         sources, arriving = moments.of(block, block["u"][1], s.ds_permeable[where])
+        if block is fluid:
+            arriving = as_reconstructed(domain, domain.boundary, moments.space, arriving)
         tied, inverse = moments.solved(matrix[back])
         jump = partial(moments.of_data, inverse, back, front)
         weights = -inverse @ arriving[front]
@@ -138,18 +141,18 @@ class _NormalMoments:
     def __init__(self, s: Setting, porous: Block) -> None:
         self._s, self._part = s, s.domain.boundary
         self._element = discontinuous(self._part, porous.fields["u"].element.embedded_subdegree)
-        self._space = fem.functionspace(self._part.mesh, self._element)
-        self._names = global_indices(self._space.dofmap.index_map)
+        self.space = fem.functionspace(self._part.mesh, self._element)
+        self._names = global_indices(self.space.dofmap.index_map)
 
     def on(self, facets: Array) -> tuple[Array, Array]:
         """Return the nodes of some facets, and the global numbers of their moments."""
         points = self._part.shapes[facets].points(self._element.basix_element.points)
-        return points, self._names[self._space.dofmap.list[facets]]
+        return points, self._names[self.space.dofmap.list[facets]]
 
     def of(self, block: Block, v: Expr, ds: ufl.Measure) -> tuple[Array, sparse.csr_array]:
         """Return the dofs of a velocity that have any moment, and the matrix (moment, dof)."""
         s = self._s
-        form = dot(v, s.n) * ufl.TrialFunction(self._space) * ds
+        form = dot(v, s.n) * ufl.TrialFunction(self.space) * ds
         (matrix,) = local_matrices(s.domain.comm, [form], s.domain.entity_maps)
         return gathered_moments(s, matrix, block.numbers, self._names)
 
@@ -161,7 +164,7 @@ class _NormalMoments:
     def of_data(self, inverse: sparse.csr_array, one: Array, other: Array) -> Array:
         """Return `inverse` times the sum of the given outflow's moments on two sides."""
         data, owned = self._s.data.boundary, self._part.owned
-        rule, dofs = data.rule, self._space.dofmap.list[owned]
+        rule, dofs = data.rule, self.space.dofmap.list[owned]
         flows = (data.normal_velocity + data.flux) * rule.densities * rule.weights
         own = (flows @ self._element.tabulate(0, rule.reference)[0])[owned]
         order = np.argsort(gather(self._part.comm, self._names[dofs].ravel()))

@@ -23,7 +23,7 @@ class FacetRows:
         part, nodes = block.part, field.element.basix_element.points
         assert isinstance(part, Surface)
         order = np.lexsort(np.moveaxis(part.corners, 2, 0))
-        outwards = _APART * simplex.diameters(part.corners)[:, None] * part.normals
+        outwards = _APART * simplex.diameters(part.corners)[:, None] * part.drawn_normals
         self.corners = np.take_along_axis(part.corners, order[..., None], 1) + outwards[:, None]
         sorted_nodes = simplex.push_forward(
             simplex.reference_vertices(part.shapes.dim)[order], nodes

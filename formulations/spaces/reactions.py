@@ -11,6 +11,7 @@ import ufl
 from dolfinx import fem
 
 from ...cases.arrays import Array
+from ...cases.axis import SWIRL
 from ...meshes.domain import Domain, Place
 from ...meshes.parallel import global_indices, total
 from ...meshes.parts import Surface
@@ -49,7 +50,11 @@ class Reactions:
         self._copies = (
             PeriodicNodes(domain, velocity, "u") if domain.tagged.labels.periods else None
         )
-        identity, held = np.eye(s.dim), s.data.conditions.held(domain.boundary.normals)
+        moving = s.geometry.moving
+        identity, held = (
+            np.eye(moving),
+            s.data.conditions.held(domain.boundary.normals)[:, :moving, :moving],
+        )
         self._claims: dict[Surface, tuple[Trace, Array]] = {}
         for surface, holds in ((domain.boundary, held), (domain.interface, identity)):
             if surface:
@@ -57,8 +62,11 @@ class Reactions:
                 claims = surface.sizes[:, None, None] * (holds + _UNHELD * identity)
                 self._claims[surface] = trace, claims[trace.facets]
         claimed = self._summed([trace.gathered(c[:, None]) for trace, c in self._claims.values()])
-        self._nodes = velocity.nodal_dofs("u")[0]
-        self._nodes = self._nodes[claimed[self._nodes].any(axis=(1, 2))]
+        nodes, points = velocity.nodes("u")
+        on_surface = claimed[nodes].any(axis=(1, 2))
+        self._nodes, self._arms = nodes[on_surface], np.ones(nodes[on_surface].shape)
+        if domain.axis:
+            self._arms[:, SWIRL:] = domain.axis.radii(points[on_surface, None])
         self._inverses = np.linalg.pinv(claimed[self._nodes])
         self._tests: dict[Hashable, Array] = {}
 
@@ -71,11 +79,12 @@ class Reactions:
         """Return the correction of ∫ weights·σn, from the `residual`.
 
         `weights` has a vector for each facet of the surface, and is read once for each `name`.
+        About an axis, its third component is a rotation, which gives the torque.
         """
         if name not in self._tests:
             trace, claims = self._claims[surface]
-            shares = np.matvec(claims, weights[trace.facets])[:, None]
-            self._tests[name] = np.matvec(
+            shares = np.matvec(claims, weights[trace.facets, : claims.shape[2]])[:, None]
+            self._tests[name] = self._arms * np.matvec(
                 self._inverses, self._summed([trace.gathered(shares)])[self._nodes]
             )
         test = self._tests[name]

@@ -1,14 +1,13 @@
-"""The BDM_m interpolant Πu of a continuous velocity, as a field that is derived from u.
+"""The H(div) interpolant Πu of a continuous velocity, as a field that is derived from u.
 
-Πu has the moments of u·n against P_m on each facet, and those of u against the Nédélec space of
-degree m − 1 in each cell. Its divergence is the projection of div u on P_{m−1}. Where the boundary
-prescribes the flow, Πu·n takes the moments of the data instead.
+It keeps the `Moments` of u, so its divergence is the projection of div u on P_{m−1}. Where the
+boundary prescribes the flow, Πu·n takes the moments of the data instead.
 
-It is stored cell by cell as ŵ in a nodal P_m^d, with Πu = Jŵ/|det J|. Basix's own BDM basis has
-every component in every function, and its matrices take d² times as long to assemble.
+It is stored cell by cell as a nodal flux ŵ, with Πu = Jŵ/|det J|. Basix's own BDM basis has
+every component in every function, and its matrices take d² times as long to assemble. About an
+axis, that is divided by the girth 2πr, and any swirl is stored as it is.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -16,10 +15,10 @@ import basix
 import basix.ufl
 import numpy as np
 import ufl
-from scipy import linalg
 from ufl import grad
 
 from ...cases.arrays import Array
+from ...cases.axis import SWIRL
 from ...cases.formulas.datum import Datum
 from ...meshes import simplex
 from ...meshes.domain import Place
@@ -29,12 +28,12 @@ from ...solvers.cell_map import CellGroup, CellMap
 from ...solvers.constraints import fix
 from ...solvers.problem import Evolving
 from ..data.conditions import Kind
-from ..data.sampling import sample
 from ..expressions import Expr
 from ..setting import Setting
 from .blocks import Block, Field
 from .elements import discontinuous
-from .enriched import highest_degree
+from .moments import Moments
+from .polynomials import basis_at
 
 _ROUNDING = 1e-13
 """An entry of the reference matrices, which are of size one, is zero if it is below this."""
@@ -51,26 +50,29 @@ class Reconstruction:
 
     def __init__(self, s: Setting, source: Block) -> None:
         part = source.part
-        self._s, field = s, Field(discontinuous(part, s.degree + 1, s.dim), 1.0)
+        self._s, field = s, Field(discontinuous(part, s.flux_degree, s.geometry.moving), 1.0)
         self.block = Block(part, w=field)
         self._J = ufl.Jacobian(part.mesh)
-        self._volume = abs(ufl.JacobianDeterminant(part.mesh))
+        self._volume = abs(ufl.JacobianDeterminant(part.mesh)) * s.geometry.girth(part.mesh)
         w, z = self.block["w"]
         self.velocity = self._piola(w), self._piola(z)
         self.divergence = self._divergence(w), self._divergence(z)
-        self._source, self._moments = source, _Moments(s.dim, s.degree + 1)
-        self._u_basis, w_basis = (
-            each.element.basix_element.tabulate(0, self._moments.points)[0, :, :, 0]
-            for each in (source.fields["u"], field)
-        )
-        of_w = self._moments.of(w_basis)
-        self._to_nodes = np.linalg.inv(of_w.reshape(len(of_w), -1))
+        self._source, self._nodes = source, field.element.basix_element.points
+        self._moments = Moments(s.dim, s.degree + 1, field.element.basix_element)
+        self._on_axis = s.domain.meridian.touches(part.corners)
+        """A mask (cell, vertex) of the vertices on the axis."""
         given, values = _prescribed(s, self._moments)
         self.block.derivation = self._map(np.arange(len(given)), given)
 
+        held = np.flatnonzero(given.any(axis=1))
+        groups = [held[members] for members in _alike(self._on_axis[held])]
+        matrices = [self._to_nodes(cells[0]) for cells in groups]
+
         def offsets() -> Array:
-            moments = values()
-            return (moments @ self._to_nodes[:, : moments.shape[1]].T).ravel()
+            moments, found = values(), np.zeros(self.block.dofs("w").shape)
+            for cells, to_nodes in zip(groups, matrices, strict=True):
+                found[cells] = moments[cells] @ to_nodes[:, : moments.shape[1]].T
+            return found.ravel()
 
         dofs = self.block.numbers[self.block.dofs("w")].ravel()
         self.constraint = fix(self.block.space, dofs, offsets)
@@ -88,17 +90,18 @@ class Reconstruction:
         s, block, part = self._s, self.block, self.block.part
         dofs = block.dofs("w")
         # The Piola map makes ŵ as large as a facet's flow.
-        per_cell = part.sizes ** (2 / s.dim - 1) / (part.integral() * s.scales.velocity**2)
-        weights = np.zeros(len(block.numbers))
-        weights[dofs] = per_cell[:, None] / dofs.shape[1]
+        per_cell = part.drawn_sizes ** (2 / s.dim) / part.sizes
+        per_dof = np.column_stack([*[per_cell] * s.dim, part.sizes])[:, : s.geometry.moving]
+        weights, whole = np.zeros(len(block.numbers)), part.integral() * s.scales.velocity**2
+        weights[dofs] = np.tile(per_dof, len(self._nodes)) / (whole * dofs.shape[1])
 
         def start() -> None:
-            nodes = block.fields["w"].element.basix_element.points
+            x = part.shapes.points(self._nodes)
             with together(part.comm):
-                u = sample(initial, part.shapes.points(nodes), 1)
-            J = part.shapes.jacobians(nodes)
-            reference = np.abs(np.linalg.det(J))[..., None] * np.matvec(np.linalg.inv(J), u)
-            block.before.x.array[dofs] = reference.reshape(dofs.shape)
+                u = initial(x, 1) if initial else np.zeros((*x.shape[:2], s.geometry.dim))
+            drawn, swirl = u[..., : s.dim], u[..., s.dim : s.geometry.moving]
+            flux = np.matvec(_to_flux(part.shapes, self._nodes), drawn)
+            block.before.x.array[dofs] = np.concatenate([flux, swirl], axis=2).reshape(dofs.shape)
 
         # A stress that lasts for a moment gets nowhere near the steady flow that it would drive.
         assert s.case.time is not None
@@ -133,80 +136,79 @@ class Reconstruction:
         The facets that are `given`, (cell, facet), take no moments from u.
         """
         moments, shapes, groups = self._moments, self._source.part.shapes[cells], []
-        kinds = np.column_stack([shapes.curved, given])
-        codes = kinds @ 2 ** np.arange(kinds.shape[1])
-        for members in (np.flatnonzero(codes == code) for code in np.unique(codes)):
-            (is_curved, *facets), taken = kinds[members[0]], np.ones(len(self._to_nodes))
-            taken[np.flatnonzero(np.repeat(facets, moments.per_facet))] = 0.0
-            factors, adjugates = _adjugates(shapes[members], moments.points, is_curved)
-            of_u = np.stack(
-                [moments.of(self._u_basis * each[:, None]) for each in factors.T], axis=2
-            )
-            reference = np.tensordot(self._to_nodes * taken, of_u, 1).reshape(*of_u.shape[:2], -1)
+        u_basis = basis_at(self._source, moments.points)
+        for members in _alike(np.column_stack([shapes.curved, given, self._on_axis[cells]])):
+            first, to_nodes = members[0], self._to_nodes(cells[members[0]])
+            to_nodes[:, np.flatnonzero(np.repeat(given[first], moments.per_facet))] = 0.0
+            basis, factors = _factors(shapes[members], moments.points, shapes.curved[first])
+            of_u = np.stack([moments.of(u_basis * each[:, None]) for each in basis.T], axis=2)
+            reference = np.tensordot(to_nodes, of_u, 1).reshape(len(to_nodes), of_u.shape[1], -1)
+            by_row = factors.reshape(len(members), -1, moments.dim)
+            if self._s.swirls:
+                reference, by_row = self._with_swirl(reference, by_row)
             reference[np.abs(reference) < _ROUNDING] = 0.0
-            by_row = adjugates.reshape(len(members), -1, moments.dim)
             groups.append(CellGroup(cells[members], reference, by_row))
         return CellMap(self._source.space, self.block.space, groups)
 
+    def _to_nodes(self, cell: int) -> Array:
+        """Return the matrix from a cell's moments to its dofs of ŵ. Any swirl's rows are zero."""
+        matrix = self._moments.to_nodes(self._on_axis[cell])
+        rows = np.zeros((len(self._nodes), self._s.geometry.moving, matrix.shape[1]))
+        rows[:, : self._s.dim] = matrix.reshape(len(self._nodes), self._s.dim, -1)
+        return rows.reshape(-1, matrix.shape[1])
+
+    def _with_swirl(self, reference: Array, factors: Array) -> tuple[Array, Array]:
+        """Add to a `CellGroup`'s arrays a term that copies the swirl, which ŵ's degree can hold."""
+        reference, factors = (
+            np.pad(reference, [(0, 0), (0, 0), (0, 1)]),
+            np.pad(factors, [(0, 0), (0, 1), (0, 1)]),
+        )
+        reference[SWIRL::3, :, -1], factors[:, -1, SWIRL] = basis_at(self._source, self._nodes), 1.0
+        return reference, factors
+
     def _piola(self, reference: Expr) -> Expr:
-        return self._J * reference / self._volume
+        drawn, swirl = self._split(reference)
+        mapped = self._J * drawn / self._volume
+        return self._s.geometry.vector(ufl.as_vector([*mapped, *swirl]) if swirl else mapped)
 
     def _divergence(self, reference: Expr) -> Expr:
         """Return a Piola-mapped field's divergence, in a form that needs no derivative of J."""
-        return ufl.tr(grad(reference) * self._J) / self._volume
+        return ufl.tr(grad(self._split(reference)[0]) * self._J) / self._volume
+
+    def _split(self, reference: Expr) -> tuple[Expr, list[Expr]]:
+        """Return the flux in the mesh's own directions, and a list with any swirl."""
+        if len(reference) == self._s.dim:
+            return reference, []
+        *drawn, swirl = reference
+        return ufl.as_vector(drawn), [swirl]
 
 
-class _Moments:
-    """The dofs of BDM_m on the reference cell: `per_facet` for each facet, and then the cell's.
-
-    `weights` (moment, point, component) give them from a vector's values at `points`.
-    """
-
-    def __init__(self, dim: int, m: int) -> None:
-        # The rule is exact for P_m times an enriched velocity times a curved cell's adjugate of J.
-        degree = m + highest_degree(dim, m) + dim - 1
-        shares = [_facet_moments(dim, m, facet, degree) for facet in range(dim + 1)]
-        self.dim, self.per_facet = dim, len(shares[0][1])
-        if m > 1:
-            x, weights = basix.make_quadrature(simplex.CELLS[dim], degree)
-            nedelec = basix.ufl.element("N1curl", simplex.CELLS[dim], m - 1).basix_element
-            shares.append((x, np.einsum("q,qic->iqc", weights, nedelec.tabulate(0, x)[0])))
-        self.points = np.vstack([x for x, _ in shares])
-        by_component = [linalg.block_diag(*(w[..., c] for _, w in shares)) for c in range(dim)]
-        self.weights = np.stack(by_component, axis=2)
-
-    def of(self, scalars: Array) -> Array:
-        """Return the moments of `scalars` (point, function) times each unit vector.
-
-        The result is an array (moment, function, component).
-        """
-        return np.einsum("iqc,qj->ijc", self.weights, scalars, optimize=True)
-
-
-def _facet_moments(dim: int, m: int, facet: int, degree: int) -> tuple[Array, Array]:
-    """Return quadrature points on a facet, and the weights of ∫ u·n q ds for orthonormal q."""
-    vertices = simplex.reference_vertices(dim)
-    corners = vertices[None, simplex.facet_vertices(dim)[facet]]
-    stretch = math.factorial(dim - 1) * simplex.volumes(corners)
-    normal = stretch * simplex.normals(corners, vertices[[facet]])[0]
-    x, weights = basix.make_quadrature(simplex.CELLS[dim - 1], degree)
-    tests = simplex.polynomials(dim - 1, m, x).T * weights
-    return simplex.push_forward(corners, x)[0], tests[..., None] * normal
-
-
-def _adjugates(shapes: Shapes, at: Array, curved: bool) -> tuple[Array, Array]:
-    """Return the polynomial |det J| J⁻¹: a basis (point, a), and its coefficients.
+def _factors(shapes: Shapes, at: Array, curved: bool) -> tuple[Array, Array]:
+    """Return the `_to_flux` matrix as a polynomial: a basis (point, a), and its coefficients.
 
     The coefficients are an array (cell, a, row, column).
     """
-    degree = shapes.dim - 1 if curved else 0
+    degree = (shapes.dim - 1) * curved + (1 + curved if shapes.axis else 0)
     element = basix.ufl.element("DG", simplex.CELLS[shapes.dim], degree).basix_element
-    J = shapes.jacobians(element.points)
-    adjugates = np.abs(np.linalg.det(J))[..., None, None] * np.linalg.inv(J)
-    return element.tabulate(0, at)[0, :, :, 0], adjugates
+    return element.tabulate(0, at)[0, :, :, 0], _to_flux(shapes, element.points)
 
 
-def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Callable[[], Array]]:
+def _to_flux(shapes: Shapes, reference: Array) -> Array:
+    """Return |det J| J⁻¹ times any girth, which takes u to ŵ, as (cell, point, row, column)."""
+    J = shapes.jacobians(reference)
+    sizes = np.abs(np.linalg.det(J))
+    if shapes.axis:
+        sizes = sizes * shapes.axis.girths(shapes.points(reference))
+    return sizes[..., None, None] * np.linalg.inv(J)
+
+
+def _alike(kinds: Array) -> list[Array]:
+    """Return the numbers of the cells in groups, whose rows of a mask (cell, trait) are equal."""
+    codes = kinds @ 2 ** np.arange(kinds.shape[1])
+    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
+
+
+def _prescribed(s: Setting, moments: Moments) -> tuple[Array, Callable[[], Array]]:
     """Return a mask (cell, facet) of where u·n is prescribed, and a function for its moments.
 
     That function returns an array (cell, moment) from the present data.
@@ -221,7 +223,7 @@ def _prescribed(s: Setting, moments: _Moments) -> tuple[Array, Callable[[], Arra
     x = simplex.push_forward(domain.boundary.corners[facets], rule.reference)
     in_cell = simplex.barycentric(simplex.pull_back_each(domain.fluid.corners[cells], x))
     on_facet = np.take_along_axis(in_cell, simplex.facet_vertices(dim)[local, None, 1:], axis=2)
-    tests = simplex.polynomials(dim - 1, s.degree + 1, on_facet.reshape(-1, dim - 1))
+    tests = simplex.polynomials(dim - 1, s.flux_degree, on_facet.reshape(-1, dim - 1))
     tests = tests.reshape(*x.shape[:2], moments.per_facet)
     given = np.zeros((len(domain.fluid.sizes), dim + 1), dtype=bool)
     given[cells, local] = True

@@ -16,6 +16,7 @@ from ..expressions import Expr
 from ..setting import Setting
 from .blocks import Block
 from .elements import orthonormal
+from .moments import as_reconstructed
 
 _ROUNDING = 1e-11
 """A moment below this share of the largest is that of a function with no trace on the facet."""
@@ -39,6 +40,7 @@ def project_normal_velocity(s: Setting, fluid: Block, v: Expr, porous: Block) ->
     fluid_side, porous_side = local_matrices(domain.comm, forms, domain.entity_maps)
     names = global_indices(moments.dofmap.index_map)
     sources, M_S = gathered_moments(s, fluid_side, fluid.numbers, names)
+    M_S = as_reconstructed(domain, part, moments, M_S)
     dofs, M_D = gathered_moments(s, porous_side, porous.numbers, names)
 
     rule = s.data.rules[part]
@@ -81,6 +83,6 @@ def stiffen(s: Setting, fluid: Block) -> None:
     domain, part = s.domain, s.domain.interface
     facets, cells = domain.adjacent(part, Place.POROUS)
     resistance = part.shared(facets, np.trace(s.data.porous.resistance[cells, 0], axis1=1, axis2=2))
-    ratio = resistance / s.dim * simplex.diameters(part.corners) ** 2 / s.scales.viscosity
+    ratio = resistance / s.geometry.dim * simplex.diameters(part.corners) ** 2 / s.scales.viscosity
     added = fluid.facet_means(domain, part, "u", ratio)
     fluid.stiffness, fluid.unwatched = fluid.stiffness + added, added > 1

@@ -10,6 +10,7 @@ from dolfinx import fem
 from scipy.spatial import KDTree
 
 from ...cases.arrays import Array
+from ...cases.axis import widened
 from ...meshes import simplex
 from ...meshes.coarse.curve import CORNER
 from ...meshes.domain import Domain
@@ -17,7 +18,7 @@ from ...meshes.graphs import components
 from ...meshes.parallel import gather, global_indices, tally, together, total
 from ...meshes.parts import Surface
 from ...meshes.regions import is_porous
-from ...solvers.constraints import Constraint, confine
+from ...solvers.constraints import Constraint, confine, fix
 from ..data.conditions import Kind
 from ..data.quadrature import Sites
 from ..setting import Setting
@@ -98,6 +99,9 @@ def wall_nodes(
     free = _free_directions(replace(records, kind=kind))
     free[kind[first] == Kind.VELOCITY] = 0.0
     value = _values(records)
+    symmetric = partial(_symmetric, setting.domain, records.point[first])
+    value = symmetric(value)
+    _free_along_axis(setting.domain, records.point[first], free)
     for patch in np.unique(records.patch[records.kind == Kind.VELOCITY]) if conserve else ():
         _match_flow(value, records, records.patch == patch)
     leak = np.sum(value[records.node] * records.area) - records.flow.sum()
@@ -106,7 +110,7 @@ def wall_nodes(
     def renew() -> Array:
         if setting.case.time is None:
             return value
-        return _values(replace(records, velocity=records.read_velocity()))
+        return symmetric(_values(replace(records, velocity=records.read_velocity())))
 
     doubled = setting.domain.layers.any_inner
     locate = partial(_by_facet, setting.domain, chosen, records) if doubled else None
@@ -144,7 +148,7 @@ def _records(s: Setting, element: Any, chosen: Array, weak: Array) -> _Records:
     reference, rule = element.basix_element.points, data.boundary.rule
     sites = Sites.on(boundary, reference)
     dofmap = fem.functionspace(boundary.mesh, element).dofmap
-    normals = boundary.normals_at(reference)
+    normals = boundary.normals_at(reference)[..., : s.geometry.moving]
     shares = np.outer(boundary.sizes, rule.weights @ element.tabulate(0, rule.reference)[0])
     flows = rule.means(data.boundary.normal_velocity)
     facets = np.flatnonzero(chosen[boundary.owned])
@@ -160,7 +164,7 @@ def _records(s: Setting, element: Any, chosen: Array, weak: Array) -> _Records:
 
     def read_velocity() -> Array:
         with together(domain.comm):
-            velocity = data.boundary_velocity(sites)
+            velocity = data.boundary_velocity(sites)[..., : s.geometry.moving]
         return rows(np.where(resting[..., None], 0.0, velocity))
 
     numbers = rows(global_indices(dofmap.index_map)[dofmap.list])
@@ -181,7 +185,7 @@ def _records(s: Setting, element: Any, chosen: Array, weak: Array) -> _Records:
         area=rows(shares[..., None] * normals),
         flow=rows(shares * flows[:, None]),
         kind=rows(data.conditions.kind[:, None]),
-        size=rows(boundary.sizes[:, None]),
+        size=rows(boundary.drawn_sizes[:, None]),
         patch=rows(domain.tagged.facet_patch[boundary.parents, None]),
         on_rim=rows(on_rim),
         loose=rows(loose),
@@ -191,7 +195,7 @@ def _records(s: Setting, element: Any, chosen: Array, weak: Array) -> _Records:
 def _set_apart(boundary: Surface, facets: Array, points: Array) -> Array:
     """Return some facets' nodes, moved so that no two facets have one in the same place."""
     corners = boundary.corners[facets]
-    outwards = _ASIDE * simplex.diameters(corners)[:, None] * boundary.normals[facets]
+    outwards = _ASIDE * simplex.diameters(corners)[:, None] * boundary.drawn_normals[facets]
     return (points + corners.mean(axis=1, keepdims=True)) / 2 + outwards[:, None]
 
 
@@ -201,7 +205,7 @@ def _by_facet(
     """Return a field's global dofs on the `chosen` facets of all ranks, and their nodes."""
     trace = Trace(domain, domain.boundary, block, name, nodal=True)
     places, dofs = (
-        gather(domain.comm, each[chosen[trace.facets]].reshape(-1, domain.dim))
+        gather(domain.comm, each[chosen[trace.facets]].reshape(-1, each.shape[2]))
         for each in (
             _set_apart(domain.boundary, trace.facets, trace.points),
             block.numbers[trace.dofs],
@@ -276,6 +280,32 @@ def _free_directions(records: _Records) -> Array:
     return free
 
 
+def _symmetric(domain: Domain, points: Array, velocity: Array) -> Array:
+    """Return the nodes' velocities, with only the axial component at those on an axis."""
+    if domain.axis is None:
+        return velocity
+    others = np.arange(velocity.shape[1]) != domain.axis.along
+    return np.where(domain.meridian.touches(points)[:, None] & others, 0.0, velocity)
+
+
+def _free_along_axis(domain: Domain, points: Array, free: Array) -> None:
+    """Narrow `free`, so that the wall nodes on an axis move along it or not at all."""
+    if domain.axis is not None:
+        on_axis, along = domain.meridian.touches(points), domain.axis.along
+        possible = free[on_axis, along, along] > np.cos(CORNER) ** 2
+        free[on_axis] = 0.0
+        free[on_axis, along, along] = possible
+
+
+def along_axis(domain: Domain, block: Block, name: str) -> list[Constraint]:
+    """Return the constraint that on an axis, a velocity has no component but the axial one."""
+    if domain.axis is None:
+        return []
+    dofs, points = block.nodes(name)
+    held = np.delete(dofs[domain.meridian.touches(points)], domain.axis.along, axis=1).ravel()
+    return [fix(block.space, block.numbers[held], np.zeros(len(held)))]
+
+
 def _outer(vectors: Array) -> Array:
     return vectors[:, :, None] * vectors[:, None, :]
 
@@ -285,18 +315,19 @@ def confine_bubbles(
 ) -> Constraint:
     """Return the constraint on vector facet bubbles with local `dofs` (cell, facet, component).
 
-    They vanish on walls, and on the interface unless `on_interface`. Elsewhere they point along the
-    normal. Without `normal_only`, they are free inside the fluid and on traction boundaries.
+    They vanish on walls and on an axis, and on the interface unless `on_interface`. Elsewhere they
+    point along the normal. Without `normal_only`, they are free inside and on traction boundaries.
     """
     domain, corners = s.domain, block.part.corners
     kinds = np.full(len(domain.tagged.facet_patch), Kind.TRACTION)
     kinds[domain.boundary.parents] = s.data.conditions.kind
+    kinds[domain.meridian.facets] = Kind.SLIP
     if not on_interface:
         kinds[domain.interface.parents] = Kind.VELOCITY
 
     cell, local = first_places(dofs[:, :, 0])
     facets = corners[cell[:, None], simplex.facet_vertices(s.dim)[local]]
-    free = _outer(simplex.normals(facets, corners[cell, local]))
+    free = _outer(widened(simplex.normals(facets, corners[cell, local]), dofs.shape[2]))
     kind = kinds[domain.cell_facets[block.part.parents[cell], local]]
     if not normal_only:
         free[kind == Kind.TRACTION] = np.eye(s.dim)

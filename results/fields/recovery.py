@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cases.arrays import Array
 from ...cases.quantities import PROBED, of_kinds
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.data import Data, Gauge
 from ...formulations.data.quadrature import graded_rules, transform
 from ...formulations.data.solvability import is_closed
-from ...formulations.evaluation import complete_fluid, evaluate
+from ...formulations.evaluation import Fields, complete_fluid, evaluate
 from ...formulations.scheme import Outputs
 from ...formulations.setting import Setting
 from ...meshes import simplex
@@ -57,7 +58,9 @@ def recover(
         if Q.PRESSURE in samples.fields:
             samples.fields[Q.PRESSURE] += pressure
         for name in {Q.STRESS, Q.PSEUDOSTRESS} & samples.fields.keys():
-            samples.fields[name] -= pressure[..., None, None] * np.eye(s.dim)
+            samples.fields[name] -= pressure[..., None, None] * np.eye(s.geometry.dim)
+        if Q.VELOCITY in samples.fields:
+            samples.fields[Q.VELOCITY] = samples.fields[Q.VELOCITY][..., : s.geometry.moving]
     return parts, gauge
 
 
@@ -65,7 +68,7 @@ def _at_rest(s: Setting, solid: Samples | None) -> Samples:
     """Return the solid's samples with zero velocity, so that lines and pictures run through it."""
     part = s.domain.solid
     solid = solid or Samples(part.shapes, 1 + s.domain.curved, {}, {"region": part.region + 1})
-    solid.fields[Q.VELOCITY] = np.zeros(solid.points.shape)
+    solid.fields[Q.VELOCITY] = np.zeros((*solid.points.shape[:2], s.geometry.dim))
     return solid
 
 
@@ -93,7 +96,7 @@ def sample_fluid(s: Setting, outputs: Outputs, degree: int) -> Samples:
     complete_fluid(s, samples.fields, samples.points)
     spin = samples.fields[Q.SPIN]
     samples.fields[Q.VORTICITY] = 2 * (
-        spin[..., 1, 0] if s.dim == 2 else spin[..., [2, 0, 1], [1, 2, 0]]
+        spin[..., 1, 0] if s.geometry.moving == 2 else spin[..., [2, 0, 1], [1, 2, 0]]
     )
     return samples
 
@@ -102,10 +105,31 @@ def _sample(s: Setting, outputs: Outputs, name: Place, degree: int) -> Samples:
     """Return the scheme's own fields in one part, at the Lagrange nodes of this rank's cells."""
     part = s.domain.part(name)
     fields = evaluate(s, outputs.fields, name, nodal_element(part.mesh.topology.dim, degree).points)
+    if s.domain.axis and name in (Place.FLUID, Place.POROUS):
+        _fit_at_axis(s, outputs, name, degree, fields)
     shapes, region = s.remembered(
         (_sample, name), lambda: (part.shapes[part.owned], as_stored(part.region[part.owned]))
     )
     return Samples(shapes, degree, fields, {"region": region})
+
+
+def _fit_at_axis(s: Setting, outputs: Outputs, name: Place, degree: int, nodal: Fields) -> None:
+    """Replace the `nodal` velocity and its derivatives in the cells that touch an axis.
+
+    They are quotients by the radius, and have no value on the axis. Their L² projections do.
+    """
+    rule = s.data.rules[s.domain.part(name)]
+
+    def projection() -> tuple[Array, Array]:
+        cells = np.flatnonzero(s.domain.meridian.touches(rule.part.corners).any(axis=1))
+        basis = nodal_element(s.dim, degree).tabulate(0, rule.reference)[0, :, :, 0]
+        roots = np.sqrt(rule.weights * rule.densities[cells])
+        return cells, np.linalg.pinv(roots[..., None] * basis) * roots[:, None]
+
+    cells, matrices = s.remembered((_fit_at_axis, name, degree), projection)
+    inside = evaluate(s, outputs.fields, name, rule.reference, cells)
+    for field in inside.keys() & {Q.VELOCITY, Q.VELOCITY_GRADIENT, Q.VELOCITY_DIVERGENCE}:
+        nodal[field][cells] = np.einsum("cnq,cq...->cn...", matrices, inside[field])
 
 
 def _sample_pieces(s: Setting, outputs: Outputs, degree: int) -> Samples:

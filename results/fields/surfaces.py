@@ -30,8 +30,8 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
         return surface.shapes.points(reference), normals, simplex.tangential(normals)
 
     x, n, along = s.remembered((on_surface, surface, reference.tobytes()), geometry)
-    fields: Fields = {Q.VELOCITY: np.zeros(x.shape), Q.PRESSURE: np.zeros(x.shape[:2])}
-    fields |= {name: np.zeros((*x.shape, s.dim)) for name in (Q.STRESS, Q.PSEUDOSTRESS)}
+    ranks = {Q.VELOCITY: 1, Q.PRESSURE: 0, Q.STRESS: 2, Q.PSEUDOSTRESS: 2}
+    fields: Fields = {k: np.zeros((*x.shape[:2], *(s.geometry.dim,) * r)) for k, r in ranks.items()}
     if s.domain.fluid:
         fields = Side(s, surface, Place.FLUID).evaluate(outputs.fields, reference)
         with np.errstate(all="ignore"):
@@ -44,8 +44,12 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
         porous = is_porous(surface.region)
         for name in (Q.VELOCITY, Q.PRESSURE):
             fields[name][porous] = pores[name][porous]
-        fields[Q.STRESS][porous] = -pores[Q.PRESSURE][porous, :, None, None] * np.eye(s.dim)
-    fields[Q.WALL_SHEAR] = -np.matvec(along, np.matvec(fields[Q.STRESS], n))
+        fields[Q.STRESS][porous] = -pores[Q.PRESSURE][porous, :, None, None] * np.eye(
+            s.geometry.dim
+        )
+    fields[Q.WALL_SHEAR] = -np.matvec(along, np.matvec(fields[Q.STRESS], n))[
+        ..., : s.geometry.moving
+    ]
     return fields
 
 

@@ -107,6 +107,7 @@ class Boundaries:
         part, found = self._part, np.zeros(len(self._part.sizes), dtype=bool)
         for facets in self._s.data.conditions.inflows.values() if self.stresses.reactions else ():
             normal = part.integral(part.normals * facets[:, None])
+            normal = normal[axis.along] if (axis := self._s.domain.axis) else normal
             if np.linalg.norm(normal) > _PLANE * part.integral(facets):
                 found |= facets & is_fluid(part.region)
         return found
@@ -139,13 +140,22 @@ class Boundaries:
 
     def forces(self) -> dict[str, list[Functional]]:
         """Return the fluid's force −∫ σn on each group, and on both sides of a thin layer."""
+        return {
+            name: self.stresses.force(name, self._part, x) for name, x in self._loaded().items()
+        }
+
+    def torques(self) -> dict[str, Functional]:
+        """Return the torque of those forces about the axis."""
+        return {
+            name: self.stresses.torque(name, self._part, x) for name, x in self._loaded().items()
+        }
+
+    def _loaded(self) -> dict[str, Array]:
+        """Return the facets that bear each group's force: its wetted ones, on either side."""
         sides, wetted = self._s.data.conditions.sides, self._s.domain.wetted
         backs = {name + BACK for name in sides}
-        return {
-            name: self.stresses.force(name, self._part, sides.get(name, mine) & wetted)
-            for name, mine in self._groups.items()
-            if name not in backs
-        }
+        groups = self._groups.items()
+        return {name: sides.get(name, mine) & wetted for name, mine in groups if name not in backs}
 
     def interface_force(self) -> list[Functional]:
         """Return the force −∫ (σ − ρ u⊗u)n on the porous medium."""

@@ -30,7 +30,7 @@ type Floors = Iterator[tuple[str, Floor]]
 
 _OF_THE_FLOW = (
     *("pressure_drop", "flow", "interface_flow", "force", "interface_force", "wall_shear"),
-    "rms_velocity",
+    *("rms_velocity", "torque"),
 )
 _OF_A_SOLUTE = ("solute_flow", "solute_mass", "solute_passed", "solute_made")
 _FAINT = 0.003
@@ -79,7 +79,7 @@ def natural_sizes(data: Data) -> dict[str, float]:
     Rounding errors in those figures are a share of that scale.
     """
     sizes: dict[str, float] = {}
-    across = data.domain.hydraulic_diameter ** (data.domain.dim - 2)
+    across = data.domain.hydraulic_diameter ** (data.domain.space_dim - 2)
     for each in data.carried:
         kind = "heat_flow" if each.field.is_heat else f"solute_flow.{each.names.variable}"
         size = each.conductance * across * max(abs(end - each.level) for end in each.extent)

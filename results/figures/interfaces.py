@@ -43,6 +43,8 @@ def of_the_flow(
                 "max": largest(part.comm, peaks[mine[stored_facets(part)]]),
             },
         }
+        if s.swirls:
+            own["torque"] = stresses.torque(name, part, mine)
         for key, figure in own.items():
             found.setdefault(key, {})[name] = figure
     return found

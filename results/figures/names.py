@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 FIGURES = (
-    *("pressure_drop", "flow", "interface_flow", "heat_flow", "force", "interface_force", "area"),
-    *("mean_pressure", "wall_shear", "bulk_temperature", "mean_temperature"),
+    *("pressure_drop", "flow", "interface_flow", "heat_flow", "force", "interface_force", "torque"),
+    *("area", "mean_pressure", "wall_shear", "bulk_temperature", "mean_temperature"),
     *("solute_flow", "bulk_concentration", "solute_mass", "solute_passed", "solute_made"),
     *("deposit_mass", "rms_velocity", "probes", "numbers", "quantities"),
 )

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from ...cases.arrays import Array
 from ...cases.quantities import Name
+from ...cases.quantities import Quantity as Q
 from ...formulations.data.data import Data
 from ...formulations.estimators.residuals import squares
 from ...formulations.evaluation import FieldKey
@@ -47,7 +48,8 @@ def field_errors(data: Data, parts: dict[Place, Samples], norms: Norms) -> dict[
 
     def known(part: Place, name: Name, cells: slice | Array, points: Array) -> Array:
         if (deposit := deposits.get(name)) is None:
-            return exact.on(part, name, cells, points)
+            values = exact.on(part, name, cells, points)
+            return values[..., : data.model.geometry.moving] if name == Q.VELOCITY else values
         assert deposit.field.exact is not None
         return deposit.field.exact(points) * deposit.cells[part][cells, None]
 

@@ -86,20 +86,31 @@ def _rayleigh(s: Setting, parts: dict[Place, Samples], field: Transported) -> di
 def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[float, float]:
     """Return the reference velocity and length: the main inlet's mean velocity and diameter.
 
-    That is its width in 2D, and its hydraulic diameter in 3D. Without an inlet, they are the larger
-    of the fastest wall's speed and the rms velocity, and the domain's hydraulic diameter.
+    That is its width in 2D, and its hydraulic diameter in 3D or about an axis. Without an inlet,
+    they are the larger of the fastest wall's speed and the rms velocity, and the domain's hydraulic
+    diameter.
     """
     domain = s.domain
     if inlets := {name: flow for name, flow in ends.items() if flow < 0}:
         main = min(inlets, key=lambda name: inlets[name])
         facets = s.data.conditions.groups[main] & domain.wetted
         area = float(domain.boundary.integral(facets))
-        if domain.dim == 2:
+        if domain.space_dim == 2:
             return -inlets[main] / area, area
-        if perimeter := _perimeter(domain.boundary, facets):
+        if perimeter := (_circumference if domain.axis else _perimeter)(domain.boundary, facets):
             return -inlets[main] / area, 4 * area / perimeter
     walls = largest(domain.comm, np.linalg.norm(s.data.boundary.velocity, axis=2))
     return max(walls, rms_velocity), domain.hydraulic_diameter
+
+
+def _circumference(boundary: Surface, facets: Array) -> float:
+    """Return the perimeter of some rings: the girths of the ends that only one segment has."""
+    assert boundary.shapes.axis is not None
+    names = global_indices(boundary.mesh.topology.index_map(0))[connectivity(boundary.mesh, 1, 0)]
+    girths = boundary.shapes.axis.girths(boundary.corners)
+    owned = np.flatnonzero(facets[boundary.owned])
+    inner = twins(gather(boundary.comm, names[owned].reshape(-1, 1))).ravel()
+    return float(np.delete(gather(boundary.comm, girths[owned].ravel()), inner).sum())
 
 
 def _perimeter(boundary: Surface, facets: Array) -> float:

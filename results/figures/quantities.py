@@ -178,13 +178,15 @@ def _formulas_in_order(case: Tables) -> list[str]:
 
 def _possible_figures(data: Data) -> Iterator[str]:
     """Yield the names that figures may have. Which of them there are may depend on the solution."""
-    case, axes = data.case, "xyz"[: data.domain.dim]
+    case, axes, moving = data.case, "xyz"[: data.domain.dim], data.model.geometry.moving
     groups = [*data.conditions.groups, *data.conditions.on_interface]
     kinds = ["flow", "area", "mean_pressure", *(f"pressure_drop.{each}" for each in groups)]
     kinds += ["heat_flow", "mean_temperature", "bulk_temperature"] if case.heat else []
+    kinds += ["torque"] if moving > len(axes) else []
     of_solutes = ["solute_flow", "bulk_concentration", *["solute_passed"] * bool(case.time)]
     kinds += [f"{kind}.{name}" for kind, name in product(of_solutes, case.solute)]
-    probed = [Q.PRESSURE, *(f"velocity.{x}" for x in axes), *(x.names.value for x in data.fields)]
+    probed = [Q.PRESSURE, *(x.names.value for x in data.fields)]
+    probed += [f"velocity.{x}" for x in "xyz"[:moving]]
     for parts in (
         (kinds, groups),
         (["force"], groups, axes),

@@ -7,11 +7,13 @@ import ufl
 from ufl import dot
 
 from ...cases.arrays import Array
+from ...cases.axis import SWIRL
 from ...cases.quantities import Quantity as Q
 from ...formulations.data.conditions import Kind
 from ...formulations.data.data import Gauge
 from ...formulations.expressions import Expr
-from ...formulations.functionals import Densities, Functional, Integrals
+from ...formulations.functionals import NOTHING, Densities, Functional, Integrals
+from ...formulations.geometry import Revolution
 from ...formulations.laws import fluid as laws
 from ...formulations.laws.state import magnitude
 from ...formulations.physics import darcy, fluid
@@ -62,7 +64,7 @@ class StressForms:
         )
         assert given is not None
         held = conditions.held(boundary.normals)
-        held[periodic] = np.eye(s.dim)
+        held[periodic] = np.eye(s.geometry.dim)
         across = np.vecdot(boundary.normals, np.matvec(held, boundary.normals)).round()
         along = (np.trace(held, axis1=1, axis2=2) - across).round() > 0
         known = conditions.where(*{Kind.PRESSURE} - set(s.data.loads.sliding))
@@ -72,7 +74,9 @@ class StressForms:
         pressure = ufl.conditional(ufl.gt(marks[2], 0), -dot(given, n), self._pressure())
         self._rough.append((marks[3] * traction, s.ds_boundary[Place.FLUID]))
         shear = magnitude(_tangential(computed, n))
-        return ufl.as_vector([pressure, shear, *traction]), s.ds_boundary[Place.FLUID]
+        return ufl.as_vector([pressure, shear, *self._with_torque(traction)]), s.ds_boundary[
+            Place.FLUID
+        ]
 
     def _of_pores(self) -> tuple[Expr, ufl.Measure]:
         """Return the integrands on the porous boundary, where σn = −pn, and their measure."""
@@ -91,7 +95,16 @@ class StressForms:
         shear = magnitude(_tangential(traction, s.n))
         if s.case.fluid.inertia:
             traction -= fluid.momentum_flux(s, self._fields[Place.FLUID, Q.VELOCITY]) * s.n
-        return ufl.as_vector([self._pressure(), shear, *traction]), s.ds_interface
+        return ufl.as_vector(
+            [self._pressure(), shear, *self._with_torque(traction)]
+        ), s.ds_interface
+
+    def _with_torque(self, traction: Expr) -> list[Expr]:
+        """Return a traction's components, of which that around an axis is times its lever arm."""
+        geometry, entries = self._s.geometry, [*traction]
+        if isinstance(geometry, Revolution):
+            entries[SWIRL] *= geometry.radius(self._s.domain.mesh)
+        return entries
 
     def _traction(self) -> Expr:
         assert self._stresses.stress is not None
@@ -158,7 +171,8 @@ class SurfaceStresses:
     def force(self, name: str | None, surface: Surface, facets: Array) -> list[Functional]:
         """Return the components of the fluid's force −∫ σn on the facets, with the gauge.
 
-        `name` identifies these facets, for the cache of `traction`.
+        `name` identifies these facets, for the cache of `traction`. On a body of revolution, the
+        radial forces cancel.
         """
         s, gauge = self._s, self._gauge
 
@@ -167,14 +181,23 @@ class SurfaceStresses:
             rule = s.data.rules[surface]
             affine = np.insert(rule.sites.points, 0, 1.0, axis=2)
             moments = facets[:, None, None, None] * rule.normals[..., None] * affine[:, :, None]
-            return [np.outer(facets, each) for each in np.eye(s.dim)], rule.integral(moments)
+            return [np.outer(facets, each) for each in np.eye(s.geometry.dim)], rule.integral(
+                moments
+            )
 
         weights, moments = s.remembered((SurfaceStresses, surface, name), shape)
         of_gauge = (moments @ np.append(gauge.level, gauge.gradient)).tolist()
         return [
-            -self.traction((name, axis), surface, weights[axis]) + of_gauge[axis]
-            for axis in range(s.dim)
+            NOTHING
+            if s.domain.axis and direction == s.domain.axis.radial
+            else -self.traction((name, direction), surface, weights[direction])
+            + of_gauge[direction]
+            for direction in range(s.dim)
         ]
+
+    def torque(self, name: str, surface: Surface, facets: Array) -> Functional:
+        """Return the fluid's torque about the axis on the facets, in the sense of the swirl."""
+        return -self.traction((name, SWIRL), surface, np.outer(facets, np.eye(3)[SWIRL]))
 
     def traction(self, name: Hashable, surface: Surface, weights: Array) -> Functional:
         """Return ∫ weights·σn less the gauge, where `weights` has a vector for each facet.

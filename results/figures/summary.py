@@ -50,6 +50,7 @@ def summarise(
         "degree": case.degree,
         "elements": pair_name(case) if case.scheme == "primal-mixed" else None,
         "dimension": domain.dim,
+        **({"axis": domain.axis.value, "swirl": s.swirls} if domain.axis else {}),
         "cells": domain.cell_count,
         "h": largest(domain.comm, np.concatenate(cell_sizes)),
         "ranks": domain.comm.size,
@@ -109,6 +110,7 @@ def _of_the_flow(
         found["area"] = s.remembered(_areas, partial(_areas, s))
     if boundaries is not None and surface is not None:
         found["force"], found["interface_force"] = boundaries.forces(), boundaries.interface_force()
+        found |= {"torque": boundaries.torques()} if s.swirls else {}
         found["pressure_drop"] = boundaries.pressure_drop()
         found["mean_pressure"] = boundaries.mean_pressure
         found["wall_shear"] = boundaries.wall_shear(surface)

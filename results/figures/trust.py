@@ -127,7 +127,7 @@ def coarse_mesh_warning(r: Residuals) -> str | None:
     missed, whole, worst = 0.0, 0.0, []
     for cells in (each for each in (r.fluid, r.porous) if each.part and r.energy):
         squares = sum(term for name, term in cells.terms.items() if name in _OF_VELOCITY)
-        reach = cells.part.sizes ** (1 / r.setting.dim) / (2 * (r.setting.degree + 1))
+        reach = cells.part.drawn_sizes ** (1 / r.setting.dim) / (2 * (r.setting.degree + 1))
         errors = squares * (
             1 / (r.mu / reach**2 + r.drag) if cells is r.fluid else 1 / r.resistance
         )

@@ -1,7 +1,7 @@
 """Fields as VTK files: one piece for each part and rank, and an index that ParaView opens."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -81,43 +81,46 @@ def to_pyvista(parts: dict[Place, Samples]) -> Any:
     return blocks
 
 
-def read_fields(folder: Path, dim: int) -> dict[Place, Samples]:
+def read_fields(folder: Path, summary: Mapping[str, Any]) -> dict[Place, Samples]:
+    """Return the fields that are stored beside a summary, if there are any."""
     if not (folder / INDEX).exists():
         return {}
     import pyvista
 
-    parts = {}
+    parts, dim = {}, summary["dimension"]
+    widths = dim, dim + summary.get("swirl", False), 3 if "axis" in summary else dim
     indices = [folder / name for name in (INDEX, SURFACE_INDEX) if (folder / name).exists()]
     for block in (block for index in indices for block in ElementTree.parse(index).iter("Block")):
         grids = [pyvista.read(folder / piece.attrib["file"]) for piece in block]
         if not all(grid.n_cells for grid in grids):
             raise ValueError(f"the {block.attrib['name']} fields are damaged")
         name = Place(block.attrib["name"])
-        parts[name] = _samples(grids, dim - (name == Place.BOUNDARY), dim)
+        parts[name] = _samples(grids, dim - (name == Place.BOUNDARY), *widths)
     return parts
 
 
-def _samples(grids: list[Any], dim: int, space: int) -> Samples:
+def _samples(grids: list[Any], dim: int, space: int, vectors: int, tensors: int) -> Samples:
     """Return the `Samples` of PyVista grids whose cells have the dimension `dim`.
 
-    `space` is the dimension of the space around them, which may be higher.
+    `space` is the dimension of the space around them, which may be higher. `vectors` and
+    `tensors` are the lengths of the fields' axes.
     """
     width = grids[0].n_points // grids[0].n_cells
 
-    def nodal(pieces: list[Array]) -> Array:
+    def nodal(pieces: list[Array], length: int) -> Array:
         values = np.concatenate(pieces)
         rank = {1: 0, 3: 1, 9: 2}[values[0].size]
         return values.reshape((-1, width) + (3,) * rank)[
-            (slice(None),) * 2 + (slice(space),) * rank
+            (slice(None),) * 2 + (slice(tensors if rank == 2 else length),) * rank
         ]
 
-    nodes = nodal([grid.points for grid in grids])
+    nodes = nodal([grid.points for grid in grids], space)
     degree = simplex.degree_of(dim, width)
     to_midpoints = nodal_element(dim, degree).tabulate(0, simplex.reference_midpoints(dim))
     return Samples(
         Shapes.through(nodes[:, : dim + 1], to_midpoints[0, :, :, 0] @ nodes),
         degree,
-        {name: nodal([grid[name] for grid in grids]) for name in grids[0].point_data},
+        {name: nodal([grid[name] for grid in grids], vectors) for name in grids[0].point_data},
         {name: np.concatenate([grid[name] for grid in grids]) for name in grids[0].cell_data},
     )
 
