@@ -9,6 +9,7 @@ from .verification import (
     foams,
     laws,
     reactions,
+    revolution,
     thin_layers,
     transport,
     unsteady,
@@ -23,6 +24,7 @@ if __name__ == "__main__":
         | reactions.PARTS
         | foams.PARTS
         | thin_layers.PARTS
+        | revolution.PARTS
         | {"time": unsteady.compare}
         | error_bars.PARTS
         | {"shifted grids": shifted_grids.compare}

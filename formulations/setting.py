@@ -220,7 +220,7 @@ class Setting(Remembering):
         outer = [boundary[mine] for mine in media(domain.boundary.region)]
         # Few forms need all the facets of all the cells.
         needed = self.data.carried or (self.case.has_foam and self.case.manufactured)
-        sides = [_all_facets(each, self.dim) if needed else each[:0] for each in cells]
+        sides = [_all_facets(each if needed else each[:0], self.dim) for each in cells]
         sticking = where(Kind.VELOCITY, Kind.PRESSURE, Kind.LAYER)
         fronts = [layer.front for layer in self.data.layers]
         layered = [domain.layers.permeable, *fronts] if fronts else []
