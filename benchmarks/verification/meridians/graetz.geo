@@ -5,7 +5,7 @@ across = Ceil(1 / mesh_size);
 
 Point(1) = {0, 0, 0};
 inlet[] = Extrude {0, 1, 0} { Point{1}; Layers{across}; };
-entry[] = Extrude {30, 0, 0} { Curve{inlet[1]}; Layers{Ceil(7.5 * across)}; };
+entry[] = Extrude {48, 0, 0} { Curve{inlet[1]}; Layers{12 * across}; };
 stretch[] = Extrude {4, 0, 0} { Curve{entry[0]}; Layers{across}; };
 exit[] = Extrude {4, 0, 0} { Curve{stretch[0]}; Layers{across}; };
 
