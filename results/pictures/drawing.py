@@ -1,6 +1,7 @@
 """Pictures are drawn in a child process, where OpenGL can crash alone."""
 
 import logging
+import os
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -22,17 +23,19 @@ def draw(folder: Path, run: Path) -> str:
     if not (folder / "fields.vtm").exists():
         return ""
     log.info("drawing the pictures; output.pictures = false skips them")
-    if excuse := run_script("render.py", [folder, run], "Open fields.vtm in ParaView"):
+    if excuse := run_script("rendering", [folder, run], "Open fields.vtm in ParaView"):
         log.warning(f"no picture of the fields: {excuse}")
     return excuse
 
 
 def run_script(name: str, arguments: Sequence[Path | str], if_slow: str) -> str:
-    """Run one of this folder's scripts. Returns why that failed, or an empty string."""
+    """Run one of this folder's modules by itself. Returns why that failed, or an empty string."""
+    environment = plain_environment()
+    paths = [str(Path(__file__).parent), *filter(None, [environment.get("PYTHONPATH")])]
     try:
         child = subprocess.run(
-            [sys.executable, "-P", str(Path(__file__).with_name(name)), *map(str, arguments)],
-            env=plain_environment(),
+            [sys.executable, "-P", "-m", name, *map(str, arguments)],
+            env=environment | {"PYTHONPATH": os.pathsep.join(paths)},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -45,7 +45,7 @@ def _draw(survey: Survey, path: Path) -> str:
     with tempfile.TemporaryDirectory(prefix="mixedflow-") as folder:
         source, draft = Path(folder, "faces.npz"), Path(folder, "faces.png")
         _save(survey, source)
-        if excuse := run_script("render_faces.py", [source, draft, _MAKER], "Use a coarser mesh"):
+        if excuse := run_script("render_faces", [source, draft, _MAKER], "Use a coarser mesh"):
             return excuse
         path.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(draft, path)

@@ -1,0 +1,50 @@
+"""The choice of the pictures that a result gets."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from .animation import animate
+from .space import draw_in_space, draw_on_walls
+from .style import DEPOSIT_COLOURS
+from .view import View
+
+
+def main(folder: Path, run: Path) -> None:
+    pictures = folder / "pictures"
+    summary = json.loads((folder / "summary.json").read_text("utf-8"))
+    view = View(folder, summary["dimension"])
+    flows = "pressure" in view.sheets[0].point_data
+    if summary["dimension"] == 3 and flows and (folder / "boundary.vtm").exists():
+        draw_in_space(folder, pictures)
+    streamlines = view.streamlines()
+    if flows:
+        view.draw(pictures / "velocity.png", "speed", "viridis", streamlines)
+    for number, name in enumerate(summary.get("solutes", []), 1):
+        path = pictures / f"concentration-{number}.png"
+        view.draw(path, f"concentration.{name}", "YlGnBu", streamlines)
+    for number, name in enumerate(summary.get("deposits", []), 1):
+        path, field = pictures / f"deposit-{number}.png", f"deposit.{name}"
+        view.draw(path, field, DEPOSIT_COLOURS, streamlines)
+        if (folder / "boundary.vtm").exists():
+            draw_on_walls(folder, view, path, field)
+    view.draw(pictures / "pressure.png", "pressure", "coolwarm")
+    view.draw(pictures / "temperature.png", "temperature", "RdYlBu_r", view.isotherms())
+    if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:
+        view.draw(pictures / "viscosity.png", "viscosity", "magma")
+    view.draw(pictures / "mesh.png", None)
+    if "time" in summary and any(run.glob("frames/*")):
+        animate(run, summary, pictures / "animation.gif")
+    levels = sorted(folder.glob("levels/*/fields.vtm"))
+    if levels and (folder / "history.csv").exists():
+        view.draw(pictures / "indicator.png", "log_indicator", "cividis")
+        for name, index in (("first", 0), ("middle", len(levels) // 2))[: len(levels) - 1]:
+            View(levels[index].parent, summary["dimension"]).draw(
+                pictures / f"mesh-{name}.png", None
+            )
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,159 @@
+"""The flat pictures of a result's fields and of its mesh."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista
+
+from .sheets import even_streamlines, joined, lifted
+from .style import HEIGHT, INK, TINTS, WIDTH, colour_range, plain
+
+STEADYING = 0.2
+"""The share of the nearby cells' velocity that is added at the nodes, for the streamlines.
+
+Without it, they would zigzag along a wall.
+"""
+
+
+class View:
+    """A plane through the result: the domain itself in 2D, and a central slice in 3D."""
+
+    def __init__(self, folder: Path, dim: int, axis: int | None = None) -> None:
+        blocks: Any = pyvista.read(folder / "fields.vtm")
+        parts = [block.combine() for block in blocks]
+        whole = pyvista.merge(parts, merge_points=False)
+        # VTK's tolerances are absolute, so draw a copy of unit size.
+        self.centre, self.size = centre, size = np.array(whole.center), whole.length
+        for part in parts:
+            part.points = (part.points - centre) / size
+        self.axis = 2 if dim == 2 else _quietest_axis(parts[0]) if axis is None else axis
+        self.flat = [axis for axis in range(3) if axis != self.axis]
+        normal = np.eye(3)[self.axis]
+        self.caption = "" if dim == 2 else f" at {'xyz'[self.axis]} = {centre[self.axis]:.3g}"
+        sheets = [part if dim == 2 else part.slice(normal, origin=1e-6 * normal) for part in parts]
+        self.sheets = [self._flatten(sheet) for sheet in sheets if sheet.n_cells]
+        self.outlines = [self._flatten(_meshed(sheet), 0) for sheet in sheets if sheet.n_cells]
+        """The mesh's own cells: not subdivided, and without the strip up to a level set."""
+        self.walls = None
+        """In 2D, the stored boundary. Walls inside the fluid show only in that."""
+        if dim == 2 and (folder / "boundary.vtm").exists():
+            self.walls = pyvista.read(folder / "boundary.vtm").combine()
+            self.walls.points = (self.walls.points - centre) / size
+        self.extent = np.ptp(np.vstack([sheet.points for sheet in self.sheets]), axis=0)
+
+    def _flatten(self, sheet: Any, subdivision: int = 1) -> Any:
+        """Return a sheet triangulated in the xy-plane, with the derived fields that are drawn."""
+        sheet = sheet.extract_surface(
+            algorithm="dataset_surface", nonlinear_subdivision=subdivision
+        )
+        sheet = sheet.triangulate().copy()
+        sheet.points = np.c_[sheet.points[:, self.flat], np.zeros(sheet.n_points)]
+        sheet["speed"] = np.linalg.norm(sheet["velocity"], axis=1)
+        sheet["in_plane"] = np.c_[sheet["velocity"][:, self.flat], np.zeros(sheet.n_points)]
+        if "indicator" in sheet.cell_data:
+            sheet.cell_data["log_indicator"] = np.log10(sheet["indicator"].clip(1e-17))
+        return sheet
+
+    def draw(self, path: Path, name: str | None, colours: str = "", lines: Any = None) -> None:
+        """Save a picture of one field with lines over it, or of the mesh if no field is named."""
+        if name is None or any(name in sheet.array_names for sheet in self.sheets):
+            plotter = self.show(name, colours, lines)
+            plotter.enable_anti_aliasing("msaa")
+            plotter.screenshot(path)
+            plotter.close()
+
+    def show(
+        self,
+        name: str | None,
+        colours: str,
+        lines: Any = None,
+        limits: Any = None,
+        plotter: Any = None,
+    ) -> Any:
+        """Draw the view in a new plotter, or in place of what `plotter` shows, and return it."""
+        shown = [sheet for sheet in self.sheets if name is None or name in sheet.array_names]
+        height = int(np.clip(WIDTH * self.extent[1] / self.extent[0], 200, HEIGHT))
+        width = int(np.clip(height * self.extent[0] / self.extent[1], 900, WIDTH))
+        plotter = plotter or pyvista.Plotter(off_screen=True, window_size=[width, height + 130])
+        plotter.clear()
+        plotter.set_background("white")
+        for sheet in self.sheets:
+            if name is None or name not in sheet.array_names:
+                kinds = np.sign(sheet["region"])
+                for kind in np.unique(kinds):
+                    piece = sheet.extract_cells(kinds == kind)
+                    plotter.add_mesh(piece, color=TINTS[int(kind)], lighting=False)
+        for outline in self.outlines:
+            inner = name is None and outline.n_cells < 100_000
+            edges = joined(outline).extract_feature_edges(
+                feature_edges=False, manifold_edges=inner, non_manifold_edges=False
+            )
+            plotter.add_mesh(lifted(edges), color=INK, line_width=2 if name else 1)
+        if self.walls is not None:
+            plotter.add_mesh(lifted(self.walls), color=INK, line_width=2, lighting=False)
+        if name is not None:
+            values = np.concatenate([sheet[name] for sheet in shown])
+            bar = {"title": plain(name) + self.caption + "\n", "color": INK}
+            bar |= {"fmt": "%.6g" if np.ptp(values) < 0.01 * np.abs(values).max() else "%.3g"}
+            layout = {"position_x": 0.2, "width": 0.6, "position_y": 12 / (height + 130)}
+            layout |= {"height": 60 / (height + 130), "title_font_size": 22, "label_font_size": 20}
+            for sheet in shown:
+                plotter.add_mesh(
+                    sheet,
+                    scalars=name,
+                    cmap=colours,
+                    clim=colour_range(name, values) if limits is None else limits,
+                    lighting=False,
+                    scalar_bar_args=bar | layout,
+                )
+        if lines is not None and lines.n_points:
+            plotter.add_mesh(
+                lifted(lines, 0.005),  # below the outlines
+                color="white" if name == "speed" else INK,
+                line_width=1.5,
+                opacity=0.8 if name in ("speed", "temperature") else 0.3,
+            )
+        self._frame(plotter, width, height)
+        return plotter
+
+    def streamlines(self) -> Any:
+        """Return evenly spaced streamlines through all the parts, or None if nothing flows."""
+        flowing = [sheet for sheet in self.sheets if sheet["region"][0] >= 0]
+        if not flowing:
+            return None
+        sheet = pyvista.merge(flowing, merge_points=False)
+        nearby = sheet.point_data_to_cell_data().cell_data_to_point_data()["in_plane"]
+        sheet["in_plane"] = sheet["in_plane"] + STEADYING * nearby
+        sheet = joined(sheet, "in_plane")
+        speed = np.linalg.norm(sheet["in_plane"], axis=1, keepdims=True)
+        if not speed.max() > 0:
+            return None
+        sheet["in_plane"] = sheet["in_plane"] / np.maximum(speed, 1e-12 * speed.max())
+        return even_streamlines(sheet, np.sqrt(sheet.area) / 32)
+
+    def isotherms(self) -> Any:
+        if "temperature" not in self.sheets[0].point_data:
+            return None
+        sheet = joined(pyvista.merge(self.sheets, merge_points=False), "temperature")
+        values = sheet["temperature"]
+        return sheet.contour(np.linspace(values.min(), values.max(), 21)[1:-1], "temperature")
+
+    def _frame(self, plotter: Any, width: int, height: int) -> None:
+        """Aim the camera so that the view fills the window above the colour bar."""
+        points = np.vstack([sheet.points for sheet in self.sheets])
+        x, y, _ = (points.min(axis=0) + points.max(axis=0)) / 2
+        pixel = 1.04 * max(self.extent[0] / width, self.extent[1] / height)
+        plotter.enable_parallel_projection()
+        plotter.camera_position = [(x, y - 55 * pixel, 2), (x, y - 55 * pixel, 0), (0, 1, 0)]
+        plotter.camera.parallel_scale = (height + 130) * pixel / 2
+
+
+def _meshed(sheet: Any) -> Any:
+    """Return a sheet without the strip of cells between the mesh and a level set."""
+    return sheet.extract_cells(sheet["strip"] == 0) if "strip" in sheet.cell_data else sheet
+
+
+def _quietest_axis(part: Any) -> int:
+    """Return the axis along which the least flows, so that the slice across it shows the most."""
+    return int(np.argmin((part["velocity"] ** 2).sum(axis=0) * [1.02, 1.0, 1.01]))
