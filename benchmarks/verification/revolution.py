@@ -107,7 +107,7 @@ def cartridge(flow, dimension=2):
 
 
 def manufactured(degree, size=0.34):
-    """A swirling flow over pores and a solid, with heat and a solute. All of them touch the axis."""
+    """A swirling flow over pores and a solid, with heat and a solute. All touch the axis."""
     return Case(
         degree=degree,
         mesh={"geometry": "layers", "axis": "y", "size": size},

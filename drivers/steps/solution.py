@@ -32,7 +32,7 @@ from ...solvers.time.stepper import INSTANT
 from . import homotopy
 from .fast_flows import CoarseMeshError, Route, wean
 from .problems import problems_of
-from .stability import instabilities
+from .stability import instabilities, of_swirl
 
 log = logging.getLogger("mixedflow")
 
@@ -159,6 +159,7 @@ def _solve_by(
                 newton.options.report_unused([x for x in newton.options.user if x not in later])
                 effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
                 unstable, kept = [*instabilities(setting, discrete, newton)], None
+                unstable += of_swirl(setting, newton) if route is not Route.BRIEF else ()
                 if keeper is not None and newton.can_transpose and not passive_scalars:
                     keeper.push(own.pop_all())
                     kept = newton

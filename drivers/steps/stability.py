@@ -1,8 +1,11 @@
-"""A check for thermal runaway and its like: steady states that exist, but are unstable.
+"""Checks for steady states that exist, but are unstable.
 
 Where a source grows with its own field, the equations may have a root that nothing would settle
 on, such as a heater at −400 K. At a stable state, more of a source everywhere raises the field. So
 one more solve with the last Jacobian tells the two apart.
+
+A swirling flow has such roots too: Couette's flow between cylinders solves the equations at any
+speed, though Taylor's vortices would replace it.
 """
 
 from collections.abc import Iterator
@@ -14,6 +17,7 @@ from ...formulations.scheme import Discretisation, Outputs
 from ...formulations.setting import Setting
 from ...formulations.spaces.polynomials import dofs_by_cell
 from ...meshes.parallel import largest, place_of_largest
+from ...solvers.nonlinear.growth import grows
 from ...solvers.nonlinear.newton import Newton
 
 _ROUGH = 1e-3
@@ -39,6 +43,16 @@ def instabilities(s: Setting, discrete: Discretisation, newton: Newton) -> Itera
                 f"{name} faster than it is lost, as in a runaway. Check that law's sign and units, "
                 "or follow the case with a [time] table"
             )
+
+
+def of_swirl(s: Setting, newton: Newton) -> Iterator[str]:
+    """Yield a warning if the steady flow that Newton has found swirls, and is unstable."""
+    steady = not (s.case.time or s.case.manufactured)
+    if steady and s.swirls and s.domain.fluid and s.case.fluid.inertia and grows(newton):
+        yield (
+            "this steady flow is unstable, and would not be seen: a disturbance of it grows, as "
+            "Taylor's vortices do. Follow it with a [time] table"
+        )
 
 
 def runaway_hint(s: Setting, outputs: Outputs) -> str:

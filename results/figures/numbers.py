@@ -86,12 +86,15 @@ def _rayleigh(s: Setting, parts: dict[Place, Samples], field: Transported) -> di
 def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[float, float]:
     """Return the reference velocity and length: the main inlet's mean velocity and diameter.
 
-    That is its width in 2D, and its hydraulic diameter in 3D or about an axis. Without an inlet,
-    they are the larger of the fastest wall's speed and the rms velocity, and the domain's hydraulic
-    diameter.
+    That is its width in 2D, and its hydraulic diameter in 3D or about an axis. Without an inlet, or
+    if a wall turns faster than all else flows, they are the larger of the fastest wall's speed and
+    the rms velocity, and the domain's hydraulic diameter.
     """
-    domain = s.domain
-    if inlets := {name: flow for name, flow in ends.items() if flow < 0}:
+    domain, given = s.domain, s.data.boundary.velocity
+    walls = largest(domain.comm, np.linalg.norm(given, axis=2))
+    swirl, others = (largest(domain.comm, each) for each in np.split(given, [s.dim], axis=2)[::-1])
+    inlets = {name: flow for name, flow in ends.items() if flow < 0}
+    if inlets and swirl <= max(others, rms_velocity):
         main = min(inlets, key=lambda name: inlets[name])
         facets = s.data.conditions.groups[main] & domain.wetted
         area = float(domain.boundary.integral(facets))
@@ -99,7 +102,6 @@ def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[fl
             return -inlets[main] / area, area
         if perimeter := (_circumference if domain.axis else _perimeter)(domain.boundary, facets):
             return -inlets[main] / area, 4 * area / perimeter
-    walls = largest(domain.comm, np.linalg.norm(s.data.boundary.velocity, axis=2))
     return max(walls, rms_velocity), domain.hydraulic_diameter
 
 

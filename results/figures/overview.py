@@ -32,7 +32,7 @@ _SETTLED = 1e-8
 _FOLLOWED = re.compile(
     r"(?P<kind>(solute_flow|bulk_concentration|quantities|deposit_mass)\.[^.]+"
     r"|pressure_drop|flow|force"
-    r"|interface_force"
+    r"|interface_force|torque"
     r"|heat_flow|bulk_temperature|solute_mass|rms_velocity|probes)(\.(?P<group>.+?))??"
     r"(?P<part>\.([xyz]|velocity\.[xyz]|pressure|temperature|(concentration|deposit)\..+))?"
 )
@@ -238,8 +238,8 @@ def _forces(summary: Mapping[str, Any]) -> Table:
     shear = _transposed({k: v for k, v in summary.get("wall_shear", {}).items() if k not in ends})
     if any(summary.get("interface_force", [])):
         forces["interface"] = summary["interface_force"]
-    columns = {"force on it": forces} | {f"{key} shear": each for key, each in shear.items()}
-    return _columns("boundary", columns)
+    columns = {"force on it": forces, "torque": summary.get("torque", {})}
+    return _columns("boundary", columns | {f"{key} shear": each for key, each in shear.items()})
 
 
 def _numbers(numbers: Mapping[str, float]) -> Table:

@@ -10,8 +10,10 @@ from ..figures.overview import rows, sweep_table, tables
 
 _PICTURES = {
     "geometry": "The domain, with streamlines",
+    "body": "The body, with a quarter cut away",
     "heat": "The temperature of the solids, and along streamlines",
     "velocity": "Speed and streamlines",
+    "swirl": "The velocity around the axis, and streamlines",
     "temperature": "Temperature and isotherms",
     "pressure": "Pressure",
     "wall-shear": "Wall shear stress",
@@ -54,6 +56,8 @@ def write_report(
         f"{summary['cells']:,} cells, solved in {steps:,} step(s) on "
         f"{summary['ranks']} rank(s). Values are in the units of the case."
     )
+    if "axis" in summary:
+        facts += f" They are those of the whole body, turned about the {summary['axis']}-axis."
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     terms, warning = summary["estimator_terms"], summary.get("warning")
     pictures, found = folder / "pictures", tables(summary).items()

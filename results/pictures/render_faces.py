@@ -1,4 +1,4 @@
-"""Draws numbered faces and bodies: `python render_faces.py SOURCE.npz PICTURE.png MAKER`.
+"""Draws numbered faces and bodies: `python -m render_faces SOURCE.npz PICTURE.png MAKER`.
 
 A script that imports nothing from the package, so that its process stays clear of MPI. Each view
 is first an image of which piece is seen in each pixel, so a number goes only where its piece shows.

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .animation import animate
+from .body import draw_body
 from .space import draw_in_space, draw_on_walls
 from .style import DEPOSIT_COLOURS
 from .view import View
@@ -15,13 +16,19 @@ from .view import View
 def main(folder: Path, run: Path) -> None:
     pictures = folder / "pictures"
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
-    view = View(folder, summary["dimension"])
+    view = View(folder, summary)
     flows = "pressure" in view.sheets[0].point_data
     if summary["dimension"] == 3 and flows and (folder / "boundary.vtm").exists():
         draw_in_space(folder, pictures)
     streamlines = view.streamlines()
     if flows:
         view.draw(pictures / "velocity.png", "speed", "viridis", streamlines)
+    if summary.get("swirl"):
+        view.draw(pictures / "swirl.png", "swirl", "PuBuGn", streamlines)
+    if view.meridian and flows:
+        draw_body(view, pictures / "body.png", "speed", "viridis", streamlines)
+    elif view.meridian:
+        draw_body(view, pictures / "body.png", "temperature", "RdYlBu_r", view.isotherms())
     for number, name in enumerate(summary.get("solutes", []), 1):
         path = pictures / f"concentration-{number}.png"
         view.draw(path, f"concentration.{name}", "YlGnBu", streamlines)
@@ -41,9 +48,7 @@ def main(folder: Path, run: Path) -> None:
     if levels and (folder / "history.csv").exists():
         view.draw(pictures / "indicator.png", "log_indicator", "cividis")
         for name, index in (("first", 0), ("middle", len(levels) // 2))[: len(levels) - 1]:
-            View(levels[index].parent, summary["dimension"]).draw(
-                pictures / f"mesh-{name}.png", None
-            )
+            View(levels[index].parent, summary).draw(pictures / f"mesh-{name}.png", None)
 
 
 if __name__ == "__main__":

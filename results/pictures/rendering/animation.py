@@ -19,10 +19,9 @@ def animate(run: Path, summary: dict[str, Any], path: Path) -> None:
     chosen = [
         index[i] for i in np.unique(np.linspace(0, len(index) - 1, FRAMES).round().astype(int))
     ]
-    views = [View((run / chosen[-1].attrib["file"]).parent, summary["dimension"])]
+    views = [View((run / chosen[-1].attrib["file"]).parent, summary)]
     views[:0] = [
-        View((run / each.attrib["file"]).parent, summary["dimension"], views[0].axis)
-        for each in chosen[:-1]
+        View((run / each.attrib["file"]).parent, summary, views[0].axis) for each in chosen[:-1]
     ]
     fields = {f"concentration.{name}": "YlGnBu" for name in summary["solutes"]}
     fields |= {f"deposit.{name}": DEPOSIT_COLOURS for name in summary.get("deposits", [])}

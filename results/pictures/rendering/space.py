@@ -82,7 +82,7 @@ def draw_on_walls(folder: Path, view: View, path: Path, name: str) -> None:
     surface: Any = pyvista.read(folder / "boundary.vtm").combine()
     if name not in surface.point_data:
         return
-    surface.points = (surface.points - view.centre) / view.size
+    surface = view.whole(view.scaled(surface))
     lying = surface.extract_cells(surface[f"has {name}"] > 0)
     lying = lying.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=2)
     style: dict[str, Any] = {"scalars": name, "cmap": DEPOSIT_COLOURS, "lighting": False}

@@ -47,9 +47,10 @@ def scene(edges: Any) -> Any:
     return plotter
 
 
-def shoot(plotter: Any, path: Path) -> None:
+def shoot(plotter: Any, path: Path, axes: bool = True) -> None:
     """Aim the camera at a 3D scene, save its picture, and close the plotter."""
-    plotter.add_axes(color=INK)
+    if axes:
+        plotter.add_axes(color=INK)
     plotter.view_vector((-0.55, -1.0, 0.6), viewup=(0, 0, 1))
     # Fill the window with the corners of the bounding box, but for the colour bar's strip.
     corners = pyvista.Box(plotter.bounds).points

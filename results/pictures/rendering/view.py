@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyvista
 
+from .meridian import Meridian
 from .sheets import even_streamlines, joined, lifted
 from .style import HEIGHT, INK, TINTS, WIDTH, colour_range, plain
 
@@ -17,30 +18,50 @@ Without it, they would zigzag along a wall.
 
 
 class View:
-    """A plane through the result: the domain itself in 2D, and a central slice in 3D."""
+    """A plane through the result: the domain itself in 2D, and a central slice in 3D.
 
-    def __init__(self, folder: Path, dim: int, axis: int | None = None) -> None:
+    A body of revolution shows both halves of its section. `axis` is the normal of a 3D slice.
+    """
+
+    def __init__(self, folder: Path, summary: dict[str, Any], axis: int | None = None) -> None:
+        dim = summary["dimension"]
         blocks: Any = pyvista.read(folder / "fields.vtm")
         parts = [block.combine() for block in blocks]
         whole = pyvista.merge(parts, merge_points=False)
+        self.meridian = Meridian.of(summary["axis"], whole.points) if "axis" in summary else None
+        self._stretch = self.meridian.stretch if self.meridian else np.ones(3)
+        whole = self.whole(whole)
         # VTK's tolerances are absolute, so draw a copy of unit size.
-        self.centre, self.size = centre, size = np.array(whole.center), whole.length
-        for part in parts:
-            part.points = (part.points - centre) / size
+        self._centre = centre = np.array(whole.center)
+        self._size = np.linalg.norm(np.ptp(whole.points, axis=0) * self._stretch)
+        parts = [*map(self.scaled, parts)]
         self.axis = 2 if dim == 2 else _quietest_axis(parts[0]) if axis is None else axis
         self.flat = [axis for axis in range(3) if axis != self.axis]
         normal = np.eye(3)[self.axis]
         self.caption = "" if dim == 2 else f" at {'xyz'[self.axis]} = {centre[self.axis]:.3g}"
+        self.caption += self.meridian.caption if self.meridian else ""
         sheets = [part if dim == 2 else part.slice(normal, origin=1e-6 * normal) for part in parts]
-        self.sheets = [self._flatten(sheet) for sheet in sheets if sheet.n_cells]
-        self.outlines = [self._flatten(_meshed(sheet), 0) for sheet in sheets if sheet.n_cells]
+        sheets = [sheet for sheet in sheets if sheet.n_cells]
+        self.halves = [*map(self._flatten, sheets)]
+        """The sheets as they were solved for, without their images beyond any axis."""
+        self.sheets = [*map(self.whole, self.halves)]
+        self.outlines = [self.whole(self._flatten(_meshed(sheet), 0)) for sheet in sheets]
         """The mesh's own cells: not subdivided, and without the strip up to a level set."""
-        self.walls = None
+        self.walls = self.half_walls = None
         """In 2D, the stored boundary. Walls inside the fluid show only in that."""
         if dim == 2 and (folder / "boundary.vtm").exists():
-            self.walls = pyvista.read(folder / "boundary.vtm").combine()
-            self.walls.points = (self.walls.points - centre) / size
+            self.half_walls = self.scaled(pyvista.read(folder / "boundary.vtm").combine())
+            self.walls = self.whole(self.half_walls)
         self.extent = np.ptp(np.vstack([sheet.points for sheet in self.sheets]), axis=0)
+
+    def scaled(self, grid: Any) -> Any:
+        """Move a stored grid to where the view has it, and return it."""
+        grid.points = (grid.points - self._centre) * self._stretch / self._size
+        return grid
+
+    def whole(self, grid: Any) -> Any:
+        """Return a grid with its image beyond the axis, if there is one."""
+        return self.meridian.both_halves(grid) if self.meridian else grid
 
     def _flatten(self, sheet: Any, subdivision: int = 1) -> Any:
         """Return a sheet triangulated in the xy-plane, with the derived fields that are drawn."""
@@ -50,7 +71,10 @@ class View:
         sheet = sheet.triangulate().copy()
         sheet.points = np.c_[sheet.points[:, self.flat], np.zeros(sheet.n_points)]
         sheet["speed"] = np.linalg.norm(sheet["velocity"], axis=1)
-        sheet["in_plane"] = np.c_[sheet["velocity"][:, self.flat], np.zeros(sheet.n_points)]
+        in_plane = (sheet["velocity"] * self._stretch)[:, self.flat]
+        sheet["in_plane"] = np.c_[in_plane, np.zeros(sheet.n_points)]
+        if self.meridian:
+            sheet["swirl"] = sheet["velocity"][:, 2]
         if "indicator" in sheet.cell_data:
             sheet.cell_data["log_indicator"] = np.log10(sheet["indicator"].clip(1e-17))
         return sheet
@@ -109,7 +133,7 @@ class View:
                 )
         if lines is not None and lines.n_points:
             plotter.add_mesh(
-                lifted(lines, 0.005),  # below the outlines
+                lifted(self.whole(lines), 0.005),  # below the outlines
                 color="white" if name == "speed" else INK,
                 line_width=1.5,
                 opacity=0.8 if name in ("speed", "temperature") else 0.3,
@@ -118,8 +142,8 @@ class View:
         return plotter
 
     def streamlines(self) -> Any:
-        """Return evenly spaced streamlines through all the parts, or None if nothing flows."""
-        flowing = [sheet for sheet in self.sheets if sheet["region"][0] >= 0]
+        """Return evenly spaced streamlines through the `halves`, or None if nothing flows."""
+        flowing = [sheet for sheet in self.halves if sheet["region"][0] >= 0]
         if not flowing:
             return None
         sheet = pyvista.merge(flowing, merge_points=False)
@@ -130,12 +154,12 @@ class View:
         if not speed.max() > 0:
             return None
         sheet["in_plane"] = sheet["in_plane"] / np.maximum(speed, 1e-12 * speed.max())
-        return even_streamlines(sheet, np.sqrt(sheet.area) / 32)
+        return even_streamlines(sheet, np.sqrt(sheet.area * (2 if self.meridian else 1)) / 32)
 
     def isotherms(self) -> Any:
         if "temperature" not in self.sheets[0].point_data:
             return None
-        sheet = joined(pyvista.merge(self.sheets, merge_points=False), "temperature")
+        sheet = joined(pyvista.merge(self.halves, merge_points=False), "temperature")
         values = sheet["temperature"]
         return sheet.contour(np.linspace(values.min(), values.max(), 21)[1:-1], "temperature")
 
