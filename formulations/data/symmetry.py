@@ -68,7 +68,8 @@ def _vectors(data: Data) -> list[_Vector]:
 
 def _located(data: Data, placed: Placed) -> _Vector:
     """Return a vector with the points at which it acts, in the fluid or in the pores."""
-    on_axis, inside = [np.zeros((0, 2))], [np.zeros((0, 2))]
+    assert data.domain.axis is not None
+    on_axis, inside, radial = [np.zeros((0, 2))], [np.zeros((0, 2))], data.domain.axis.radial
     for part, cells in placed.cells.items():
         of_fluid = isinstance(part, Surface) or placed.key == "exact.velocity"
         shapes = part.shapes[
@@ -76,7 +77,9 @@ def _located(data: Data, placed: Placed) -> _Vector:
         ]
         points = shapes.points(simplex.lattice(shapes.dim, 2))
         centres = shapes.corners.mean(axis=1, keepdims=True)
-        on_axis.append((points + _ASIDE * (centres - points))[data.domain.meridian.touches(points)])
+        touching = data.domain.meridian.touches(points)
+        points[..., radial] += _ASIDE * centres[..., radial]
+        on_axis.append(points[touching])
         inside.append(centres[:, 0])
     return _Vector(placed, np.vstack(on_axis), np.vstack(inside))
 

@@ -12,6 +12,7 @@ from ..data.solvability import sealed_pieces
 from ..scheme import Discretisation, Equations, Outputs
 from ..setting import Setting
 from ..spaces.blocks import Block
+from ..spaces.polynomials import basis_at
 
 
 def cavities(
@@ -41,7 +42,7 @@ def _centre(
     """Shift the pressure to mean zero in each closed component, whichever cell was pinned."""
     sums = np.zeros((2, len(sealed)))
     for where, block in pressures.items():
-        means = block.constant("p") * block.function.x.array[block.dofs("p")[:, 0]]
+        means = np.vecdot(_basis_means(s, block), block.function.x.array[block.dofs("p")])
         if levels is not None and where == Place.FLUID:
             means = means + levels.x.array[levels.function_space.dofmap.list[:, 0]]
         for row, weights in zip(sums, (means * block.part.sizes, block.part.sizes), strict=True):
@@ -64,7 +65,14 @@ def _centre_slopes(
     by_shift, volumes = s.domain.comm.allreduce(sums)
     for block in pressures.values():
         shares = (sealed * by_shift / volumes)[_piece_of(s, block)] * block.part.sizes
-        slopes[block.function][block.dofs("p")[:, 0]] -= shares * block.constant("p")
+        slopes[block.function][block.dofs("p")] -= shares[:, None] * _basis_means(s, block)
+
+
+def _basis_means(s: Setting, block: Block) -> Array:
+    """Return the mean of each of a pressure's basis functions in each cell, (cell, dof)."""
+    rule = s.data.rules[block.part]
+    basis = basis_at(block, rule.reference)
+    return rule.means(np.broadcast_to(basis, (len(block.part.sizes), *basis.shape)))
 
 
 def _piece_of(s: Setting, block: Block) -> Array:

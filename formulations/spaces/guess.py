@@ -71,8 +71,11 @@ def import_guess(s: Setting, blocks: list[Block]) -> bool:
     inherited, guessed = s.domain.tagged.cell_data, list(_guessed(s, blocks))
     if not guessed or any(key not in inherited for key, _, _ in guessed):
         return False
-    for key, block, name in guessed:
-        nodal, part = _Nodal(block, name), block.part
+    nodals = {key: _Nodal(block, name) for key, block, name in guessed}
+    if any(inherited[key].shape[2] != each.components for key, each in nodals.items()):
+        return False  # a sweep has switched the swirl on or off
+    for key, block, _ in guessed:
+        nodal, part = nodals[key], block.part
         values, corners = (inherited[each][part.parents] for each in (key, _CORNERS))
         to_dofs = nodal.element.interpolation_matrix @ basis_at(values, nodal.element.points[None])
         nodal.write(to_dofs @ in_other_cells(values, corners, part.corners))
@@ -142,7 +145,8 @@ class _Nodal:
             self._function = fem.Function(fem.functionspace(block.part.mesh, own))
             self._dofs = dim * self._function.function_space.dofmap.list[..., None] + np.arange(dim)
         self.element: Any = own.basix_element
-        self._dofs = self._dofs.reshape(len(self._dofs), self.element.dim, own.block_size)
+        self.components: int = own.block_size
+        self._dofs = self._dofs.reshape(len(self._dofs), self.element.dim, self.components)
 
     def read(self) -> Array:
         if self._function is not self._block.function:

@@ -37,7 +37,9 @@ def by_dolfinx[T](make: Callable[..., T], *arguments: Any, **keywords: Any) -> T
     On several ranks, DOLFINx raises any such failure on all of them, as a `RuntimeError`.
     """
     folder = cache_folder() / "standard"
-    options = {"cffi_extra_compile_args": ["-O2", "-g0", *words("CFLAGS")], "cache_dir": folder}
+    # FFCx leaves unused tables in the kernel of a term that turns out to be zero.
+    flags = ["-O2", "-g0", "-Wno-unused", *words("CFLAGS")]
+    options = {"cffi_extra_compile_args": flags, "cache_dir": folder}
     try:
         return make(*arguments, **keywords, jit_options=options)
     except (TimeoutError, cffi.VerificationError, RuntimeError) as error:
