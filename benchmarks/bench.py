@@ -3,7 +3,7 @@
 from functools import partial
 
 from .running import machine, main
-from .speed import accuracy, earlier, in_time, scaling, side_by_side, timings, two_level
+from .speed import accuracy, cartridge, earlier, in_time, scaling, side_by_side, timings, two_level
 from .speed.cad import tolerances
 
 if __name__ == "__main__":
@@ -13,6 +13,7 @@ if __name__ == "__main__":
         | two_level.PARTS
         | {name: partial(side_by_side.compare, name) for name in side_by_side.PROBLEMS}
         | {"cylinder in time": in_time.race}
+        | {"cartridge": cartridge.race}
         | {"earlier commit": earlier.compare}
         | timings.PARTS
         | scaling.PARTS

@@ -29,6 +29,9 @@ SMALLER = {
     " heated-cavity": "mesh.parameters.m=8",
     "solve reverse-osmosis": "mesh.size=0.3 mesh.parameters.length=3",
     "solve dialyser": "mesh.size=0.5",
+    "solve hollow-fibre": "mesh.size=0.5",
+    "solve rotating-filter": "mesh.size=1.5 parameters.rpm=30",
+    "adapt cartridge": "mesh.size=2 boundary.inlet.inflow=1e-7",
     "solve gel": "mesh.size=0.2",
     "solve clogging": "mesh.size=5 degree=0 time.end=30 time.save_every=30",
     "solve well": "mesh.size=60 degree=0 time.end=1 time.save_every=1 time.tolerance=0.5",
@@ -40,6 +43,7 @@ SMALLER = {
 BASES = {
     "foams.md": "heat-sink-fast",
     "reactions.md": "river-bed",
+    "revolution.md": "rotating-filter",
     "thin-layers.md": "reverse-osmosis",
     "time.md": "river-bed",
     "transport.md": "heat-sink",

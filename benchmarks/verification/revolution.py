@@ -169,7 +169,7 @@ def known_answers():
 def orders():
     """Those of the manufactured solution, between the last two of some meshes."""
     names, rows = ["uS", "pS", "uD", "pD", "T", "c_dye"], []
-    for degree, levels in enumerate((5, 5, 3, 3)):
+    for degree, levels in enumerate((4, 4, 3, 3)):
         errors = []
         for refine in (levels - 1, levels):
             result = mixedflow.solve(manufactured(degree), set={"mesh.refine": refine}, quiet=True)

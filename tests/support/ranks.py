@@ -13,7 +13,7 @@ import layered
 import mixedflow
 import reacting
 import real_flows
-from benchmarks.verification import laws, reactions
+from benchmarks.verification import laws, reactions, revolution
 from drawings import step_flow
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
@@ -72,9 +72,13 @@ CASES = {
     "deposits": reacting.CRUST,
     "many solutes": reactions.ring_of_solutes(4, 50, 0.4),
     "membrane": layered.MEMBRANE,
+    "about an axis": revolution.manufactured(0),
     "curved layer": layered.CURVED.set({"mesh.refine": 1}),
 }
-ON_THREE = ("augmented, water", "convection", "default, tight filter", "default, baffle", "3D")
+ON_THREE = (
+    *("augmented, water", "convection", "default, tight filter", "default, baffle"),
+    *("3D", "about an axis"),
+)
 COUNTS = {name: 3 if name.endswith("tall") or name in ON_THREE else 2 for name in CASES}
 """The ranks that each is compared on. On two cores, three are slow for a case of many steps."""
 
