@@ -138,11 +138,6 @@ class Shapes:
             densities[self.curved] = self._curved_densities(reference)
         return densities * self.axis.girths(self.points(reference)) if self.axis else densities
 
-    def shares(self, reference: Array, weights: Array) -> Array:
-        """Return each quadrature point's share of its simplex, (simplex, point)."""
-        amounts = weights * self.densities(reference)
-        return amounts / amounts.sum(axis=1, keepdims=True)
-
     def _curved_densities(self, reference: Array) -> Array:
         """Return the `densities` in the drawing, of the curved simplices alone."""
         J = self[self.curved].jacobians(self._in_curved(reference))

@@ -128,15 +128,12 @@ class Quadrature(Remembering):
         """The Jacobian determinants times the size of the reference cell, as (cell, point)."""
         return self.part.shapes.densities(self.reference)
 
-    @cached_property
-    def _shares(self) -> Array:
-        return self.part.shapes.shares(self.reference, self.weights)
-
     def means(self, values: Array) -> Array:
         """Return the mean of the values over each cell."""
         if self.part.shapes.evenly_dense:
             return np.einsum("q,cq...->c...", self.weights, values)
-        return np.einsum("cq,cq...->c...", self._shares, values)
+        shares = self.weights * self.densities / self.part.sizes[:, None]
+        return np.einsum("cq,cq...->c...", shares, values)
 
     def integral(self, values: Array) -> Array:
         return self.part.integral(self.means(values))

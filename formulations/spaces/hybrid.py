@@ -291,7 +291,8 @@ class Hybrid:
         nodal = self._projected(self._s.domain.boundary, fixed, values)
         probed = on_lattice(self.facets, nodal)
         if not shapes.evenly_dense:
-            weights = shapes[fixed].shares(reference, weights)
+            weights = weights * shapes[fixed].densities(reference)
+            weights /= weights.sum(axis=1, keepdims=True)
         return limited(nodal, np.vecdot(values, weights), probed, *self._with_slack([values]))
 
     def _projected(self, part: Part, facets: Array, values: Array) -> Array:
