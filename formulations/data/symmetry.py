@@ -72,9 +72,8 @@ def _located(data: Data, placed: Placed) -> _Vector:
     on_axis, inside, radial = [np.zeros((0, 2))], [np.zeros((0, 2))], data.domain.axis.radial
     for part, cells in placed.cells.items():
         of_fluid = isinstance(part, Surface) or placed.key == "exact.velocity"
-        shapes = part.shapes[
-            cells[(is_fluid(part.region) if of_fluid else ~is_solid(part.region))[cells]]
-        ]
+        acts = is_fluid(part.region) if of_fluid else ~is_solid(part.region)
+        shapes = part.shapes[cells[acts[cells]]]
         points = shapes.points(simplex.lattice(shapes.dim, 2))
         centres = shapes.corners.mean(axis=1, keepdims=True)
         touching = data.domain.meridian.touches(points)
@@ -102,5 +101,5 @@ def _check(data: Data, vector: _Vector) -> None:
             raise InputError(
                 f"{placed.key}: its component {name} the axis is {value:g} at "
                 f"{place(np.array(spot))}, on the axis, and so cannot be symmetric. Let it vanish "
-                f"there, as '2 * {radius}' does, or use a 3D mesh"
+                f"there, as '{radius}' does, or use a 3D mesh"
             )

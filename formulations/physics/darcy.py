@@ -33,14 +33,10 @@ class Darcy:
     velocity: Block
     pressure: Block
     share: Discretisation
-    swirl: Block | None = None
-    """The block of the velocity around an axis. No pressure acts on it, so it is cellwise."""
-
-    @property
-    def whole_velocity(self) -> Expr:
-        """The velocity u, with any swirl."""
-        u = self.velocity["u"][0]
-        return u + self.swirl["swirl"][0] if self.swirl else u
+    swirl: Block | None
+    """The block of any velocity around an axis. No pressure acts on it, so it is cellwise."""
+    whole_velocity: Expr
+    """The velocity u with that swirl."""
 
 
 def darcy(s: Setting, element: Any = None) -> Darcy:
@@ -76,6 +72,7 @@ def mixed_spaces(s: Setting, element: Any, condensed: bool = False) -> Darcy:
     )
     _scale_locally(s, velocity, pressure)
     (u, _), (p, q) = velocity["u"], pressure["p"]
+    whole = u + swirl["swirl"][0] if swirl else u
     equations = Equations(
         blocks=[velocity, pressure, *filter(None, [swirl])],
         terms=[mass_balance(s, u, q)],
@@ -84,10 +81,7 @@ def mixed_spaces(s: Setting, element: Any, condensed: bool = False) -> Darcy:
     )
     outputs = Outputs(
         fields=fields_on(
-            Place.POROUS,
-            velocity=u + swirl["swirl"][0] if swirl else u,
-            velocity_divergence=s.geometry.div(u),
-            pressure=p,
+            Place.POROUS, velocity=whole, velocity_divergence=s.geometry.div(u), pressure=p
         ),
         norms={
             "uD": norm(Place.POROUS, Q.VELOCITY, Q.VELOCITY_DIVERGENCE),
@@ -97,7 +91,7 @@ def mixed_spaces(s: Setting, element: Any, condensed: bool = False) -> Darcy:
         outflow=[(dot(u, s.n), s.ds_flux), (dot(u, s.n), s.ds_pore_pressure)],
         interface_flow=[(-dot(u, s.n), s.ds_interface_porous)],
     )
-    return Darcy(velocity, pressure, Discretisation(equations, outputs), swirl)
+    return Darcy(velocity, pressure, Discretisation(equations, outputs), swirl, whole)
 
 
 def _swirl(s: Setting, scale: float, watch: int) -> Block:

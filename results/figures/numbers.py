@@ -92,7 +92,7 @@ def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[fl
     """
     domain, given = s.domain, s.data.boundary.velocity
     walls = largest(domain.comm, np.linalg.norm(given, axis=2))
-    swirl, others = (largest(domain.comm, each) for each in np.split(given, [s.dim], axis=2)[::-1])
+    others, swirl = (largest(domain.comm, each) for each in np.split(given, [s.dim], axis=2))
     inlets = {name: flow for name, flow in ends.items() if flow < 0}
     if inlets and swirl <= max(others, rms_velocity):
         main = min(inlets, key=lambda name: inlets[name])
