@@ -12,7 +12,7 @@ from .view import View
 
 _STEPS = 54
 """The number of strips in three quarters of a turn."""
-_ON_AXIS = 1e-6
+_ON_AXIS = 1e-5
 """A point is on the axis if it is nearer than this, in a picture of unit size."""
 _ABOVE = 2e-3
 """Lines are drawn so far in front of a cut face, so that it does not hide them."""
@@ -28,7 +28,8 @@ def draw_body(view: View, path: Path, name: str, colours: str, lines: Any) -> No
     def placed(grid: Any, angle: float = 0.0, lift: float = 0.0) -> Any:
         """Return a copy of a grid of the meridian, turned about the scene's z-axis."""
         grid, heights = grid.copy(), np.full(grid.n_points, lift)
-        grid.points = np.c_[np.abs(grid.points[:, radial]), heights, grid.points[:, along]]
+        radii = np.abs(grid.points[:, radial]).clip(_ON_AXIS)  # so that no swept triangle collapses
+        grid.points = np.c_[radii, heights, grid.points[:, along]]
         return grid.rotate_z(angle)
 
     def laid(grid: Any) -> Any:
