@@ -96,7 +96,7 @@ def to_reference(space: fem.FunctionSpace, values: Array, cells: Array | slice) 
     nodes = space.dofmap.list[cells]
     width = space.dofmap.bs
     rows = values.reshape(-1, width).take(nodes, axis=0).reshape(len(nodes), nodes.shape[1] * width)
-    if space.element.needs_dof_transformations:
+    if _is_transformed(space, rows):
         _plain(space.ufl_element()).Tt_apply(rows.reshape(-1), _orientations(space)[cells], 1)
     return rows
 
@@ -104,7 +104,7 @@ def to_reference(space: fem.FunctionSpace, values: Array, cells: Array | slice) 
 def from_reference(space: fem.FunctionSpace, rows: Array, values: Array) -> None:
     """Undo `to_reference`, for all cells of a block."""
     rows = np.array(rows, order="C")
-    if space.element.needs_dof_transformations:
+    if _is_transformed(space, rows):
         _plain(space.ufl_element()).Tt_inv_apply(rows.reshape(-1), _orientations(space), 1)
     values[space.dofmap.list] = rows
 
@@ -117,9 +117,14 @@ def transformations(space: fem.FunctionSpace, orientations: Array) -> Array:
     """
     size = space.element.space_dimension
     matrices = np.tile(np.eye(size), (len(orientations), 1, 1))
-    if space.element.needs_dof_transformations:
+    if _is_transformed(space, matrices):
         _plain(space.ufl_element()).T_apply(matrices.reshape(-1), orientations, size)
     return matrices
+
+
+def _is_transformed(space: fem.FunctionSpace, rows: Array) -> bool:
+    """Tell whether some cells' rows need transforming. With none, DOLFINx would divide by zero."""
+    return bool(space.element.needs_dof_transformations and len(rows))
 
 
 def field_of(element: Any) -> Any:

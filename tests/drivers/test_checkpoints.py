@@ -5,10 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from basix.ufl import mixed_element
+from dolfinx import fem
+from dolfinx.mesh import create_unit_square
+from mpi4py import MPI
 from pytest import approx
 
 import mixedflow
 from mixedflow import InputError
+from mixedflow.solvers.cell_map import to_reference
 from running import command
 
 KILLED = Path(__file__).parents[1] / "fixtures/format-2-killed"
@@ -97,3 +102,10 @@ def test_all_ranks_refuse_what_one_finds_damaged_and_the_result_stays(run):
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "rows-0-0.npy is damaged" in done.stderr
     assert contents(run) == before
+
+
+def test_a_rank_without_porous_cells_has_no_rows():
+    space = fem.functionspace(create_unit_square(MPI.COMM_SELF, 1, 1), ("BDM", 1))
+    space.mesh.topology.create_entity_permutations()
+    mixed = fem.functionspace(space.mesh, mixed_element([space.ufl_element()]))
+    assert to_reference(mixed, np.zeros(10), slice(0)).shape == (0, 6)
