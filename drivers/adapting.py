@@ -269,7 +269,7 @@ class _Goals(_Strategy):
         This assumes that a cell that is refined loses nearly all of its share of the error.
         """
         given = self._study.tables.adapt
-        if given.marking == "maximum" or not worst.allowed or not worst.bar:
+        if given.marking == "maximum" or not (worst.allowed and worst.bar and worst.excess):
             return given
         enough = max(1 - _MARGIN / worst.excess, _LEAST_FRACTION)
         return given.model_copy(update={"fraction": min(given.fraction, enough)})
