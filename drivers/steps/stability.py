@@ -15,6 +15,7 @@ import numpy as np
 from ...cases.errors import place
 from ...formulations.scheme import Discretisation, Outputs
 from ...formulations.setting import Setting
+from ...formulations.spaces.blocks import FIRST_WATCH
 from ...formulations.spaces.polynomials import dofs_by_cell
 from ...meshes.parallel import largest, place_of_largest
 from ...solvers.nonlinear.growth import grows
@@ -48,7 +49,8 @@ def instabilities(s: Setting, discrete: Discretisation, newton: Newton) -> Itera
 def of_swirl(s: Setting, newton: Newton) -> Iterator[str]:
     """Yield a warning if the steady flow that Newton has found swirls, and is unstable."""
     steady = not (s.case.time or s.case.manufactured)
-    if steady and s.swirls and s.domain.fluid and s.case.fluid.inertia and grows(newton):
+    checked = steady and s.swirls and s.domain.fluid and s.case.fluid.inertia
+    if checked and grows(newton, inert=newton.system.subspace.watch < FIRST_WATCH):
         yield (
             "this steady flow is unstable, and would not be seen: a disturbance of it grows, as "
             "Taylor's vortices do. Follow it with a [time] table"

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from ...cases.arrays import Array
 from .newton import Newton
 
 _STEPS = 20
@@ -18,13 +19,17 @@ _CONVERGED = 1e-4
 """An eigenvalue counts once its residual is below this share of it."""
 
 
-def grows(newton: Newton) -> bool:
-    """Tell whether some slow disturbance of Newton's solution grows. A fast one may be missed."""
+def grows(newton: Newton, inert: Array) -> bool:
+    """Tell whether some slow disturbance of Newton's solution grows. A fast one may be missed.
+
+    M is kept only in a mask of `inert` unknowns, and the others follow those at once. That moves no
+    threshold at which a steady disturbance sets in, and keeps slow diffusion from hiding one.
+    """
     image, x = newton.y.duplicate(), newton.y.duplicate()
     basis: list[tuple[PETSc.Vec, PETSc.Vec]] = []  # each vector with its product with M
     H = np.zeros((_STEPS + 1, _STEPS))
     x.array[:] = np.random.default_rng(0).standard_normal(x.getLocalSize())
-    mass = _Mass(newton)
+    mass = _Mass(newton, inert)
     mass.apply(x, image)
     for step in range(_STEPS + 1):
         if not newton.linear.solve(image, x, _SOLVED, lambda: 0.0):
@@ -45,7 +50,7 @@ def grows(newton: Newton) -> bool:
     return False
 
 
-def _has_negative_eigenvalue(H: np.ndarray) -> bool:
+def _has_negative_eigenvalue(H: Array) -> bool:
     """Tell whether Arnoldi's Hessenberg matrix has a converged eigenvalue left of zero."""
     values, vectors = np.linalg.eig(H[:-1])
     return bool((H[-1, -1] * np.abs(vectors[-1]) < -_CONVERGED * values.real).any())
@@ -54,7 +59,8 @@ def _has_negative_eigenvalue(H: np.ndarray) -> bool:
 class _Mass:
     """The matrix M, from the residual of a step in pseudo-time that ends on the solution."""
 
-    def __init__(self, newton: Newton) -> None:
+    def __init__(self, newton: Newton, inert: Array) -> None:
+        self._inert = inert
         self._newton, self._steady, self._start = newton, newton.y.duplicate(), newton.y.duplicate()
         newton.system.residual(newton.y, self._steady)
 
@@ -62,7 +68,7 @@ class _Mass:
         """Write Mx into `out`, and leave the problem steady and at its solution."""
         newton, time_step = self._newton, self._newton.problem.time_step
         assert time_step is not None
-        self._start.waxpy(-1.0, x, newton.y)
+        self._start.array[:] = newton.y.array_r - self._inert * x.array_r
         newton.system.remember(self._start)
         time_step(1.0)
         newton.system.residual(newton.y, out)

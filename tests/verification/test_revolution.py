@@ -87,6 +87,12 @@ def test_couette_s_torque_and_the_onset_of_taylor_s_vortices():
     assert "unstable" in unstable["warning"]
 
 
+def test_slow_diffusion_does_not_hide_taylor_s_vortices():
+    salt = {"solute.salt": {"diffusivity": 1e-4, "buoyancy": [0, -1e-3]}, "fluid.density": 140}
+    case = COUETTE.set(salt | {"boundary.right.concentration.salt": 1})
+    assert "unstable" in solve(case)["warning"]
+
+
 @pytest.mark.parametrize("degree", range(4))
 def test_the_rates_are_full_up_to_the_axis(degree):
     errors = []
