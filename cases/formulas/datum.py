@@ -24,6 +24,9 @@ from .tracing import argument_names, trace
 type Variables = Mapping[str, Any]
 """The values of the fields, by the names that formulas have for them."""
 
+_TRIAL_PLACES = (0.0, *np.geomspace(1e-6, 1e3, 28))
+"""The coordinates at which a callable is tried, since a measured profile has a range."""
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -126,10 +129,12 @@ class Datum:
     About an axis, vectors and matrices have three components, however many were given.
     """
 
-    def __init__(self, value: Any, ranks: tuple[int, ...] = (0,), key: str = "") -> None:
+    def __init__(
+        self, value: Any, ranks: tuple[int, ...] = (0,), key: str = "", components: int = 0
+    ) -> None:
         self.key, self.is_vector, self._axis = key, ranks == (1,), scope().axis
-        self.components = 3 if self._axis else None
-        """The length of its vectors, unless that is the number of the points' coordinates."""
+        self.components = 3 if self._axis else components
+        """The length of its vectors, or 0 if that is the number of the points' coordinates."""
         if callable(value) and not isinstance(value, Formula) and _names_a_field(value):
             value = _as_law(value, ranks)
         plain_callable = callable(value) and not isinstance(value, Formula)
@@ -158,7 +163,8 @@ class Datum:
         if self.shape == (3, 3):
             return any(each.constant != 0 for each in self._entries[3 * SWIRL : -1])
         if self._function is not None and self.is_vector:
-            return _trial_shape(self._function) == (3,)
+            shapes = (_trial_shape(self._function, each) for each in _TRIAL_PLACES)
+            return next(filter(None, shapes), ()) == (3,)
         return self.shape == (3,)
 
     def _completed(self, entries: Array, zero: object) -> Array:
@@ -171,7 +177,10 @@ class Datum:
         if shape == (2,):
             return np.concatenate([entries, np.full_like(entries[:1], zero)])
         if shape == (3,) and not self.swirls:
-            raise InputError("it must always return as many components, even outside the mesh")
+            raise InputError(
+                f"{self.key}: trial calls, made before there is a mesh, showed no third component. "
+                "Let the callable return all three at the origin too"
+            )
         return with_hoop(entries, self._axis, zero) if shape == (2, 2) else entries
 
     def __eq__(self, other: object) -> bool:
@@ -256,12 +265,12 @@ class Datum:
             return values.reshape(*self.shape, count)
         try:
             values = _stack(self._function(x, *[now()] * self._takes_time), count)
-            return self._completed(values, 0.0) if self._axis else values
         except Exception as error:
             raise InputError(
                 f"{self.key}: the callable failed ({type(error).__name__}: {error}). It gets "
                 "coordinates of shape (3, n) and must return values with n last"
             ) from error
+        return self._completed(values, 0.0) if self._axis else values
 
     def check_shape(self, shape: tuple[int, ...], dim: int, rank: int) -> None:
         """Refuse values of a shape that does not suit the mesh."""
@@ -276,6 +285,8 @@ class Datum:
                 )
             if self._function is not None:
                 hint = ". This callable got the coordinates, as no argument is named after a field"
+            elif (dim, shape) == (2, (3,)):
+                hint = ". A third is the swirl, which needs mesh.axis"
             kind = "has an axis" if self._axis else f"is {dim}D"
             raise InputError(f"{self.key}: the mesh {kind}, so give {wanted[rank]}{hint}")
 
@@ -307,9 +318,9 @@ def _takes_points(function: Callable[..., Any], ranks: tuple[int, ...]) -> bool:
     return (shape := _trial_shape(function)) is not None and len(shape) in ranks
 
 
-def _trial_shape(function: Callable[..., Any]) -> tuple[int, ...] | None:
+def _trial_shape(function: Callable[..., Any], at: float = 1.0) -> tuple[int, ...] | None:
     """Return the shape of a callable's value at a point, or None if a trial call fails."""
-    x, timed = np.ones((3, 5)), scope().timed and _wants_time(function)
+    x, timed = np.full((3, 5), at), scope().timed and _wants_time(function)
     try:
         with np.errstate(all="ignore"):
             return _stack(function(x, *[0.0] * timed), x.shape[1]).shape[:-1]

@@ -71,9 +71,7 @@ class Key:
 @lru_cache(maxsize=64)
 def constant(value: float, components: int = 0) -> Datum:
     """Return a number as a datum, or as a vector with that many equal components."""
-    datum = Datum([value] * components, (1,)) if components else Datum(value)
-    datum.components = components or None
-    return datum
+    return Datum([value] * components, (1,), components=components) if components else Datum(value)
 
 
 def is_law(value: object) -> bool:

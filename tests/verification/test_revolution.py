@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from pytest import approx
+from scipy.interpolate import interp1d
 from scipy.special import j1, jn_zeros
 
 import mixedflow
@@ -161,8 +162,9 @@ def test_a_sweep_may_switch_the_swirl_on():
     assert runs[1]["force"]["left"] == approx(runs[0]["force"]["left"], rel=1e-4)
 
 
-def test_a_callable_may_give_the_swirl():
-    turning = solve(COUETTE, boundary__left__velocity=lambda x: [0, 0, x[0]])
+def test_a_measured_profile_may_give_the_swirl():
+    measured = interp1d([0, 0.7], [1, 1])  # it fails outside its range
+    turning = solve(COUETTE, boundary__left__velocity=lambda x: [0, 0, measured(x[0] / 2 + x[2])])
     assert turning["torque"]["right"] == approx(32 * math.pi / 3, rel=1e-4)
 
 
