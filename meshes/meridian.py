@@ -44,13 +44,22 @@ class Meridian:
         self.facets = self.touches(ends).all(axis=1)
         self._refuse_conditions(case, ends)
         self._refuse_periods()
-        self._note_near_miss(ends)
+        self._note_near_miss(case, ends)
 
     def touches(self, points: Array) -> Array:
         """Tell which points, (..., coordinate), lie on the axis."""
         if self.axis is None:
             return np.zeros(points.shape[:-1], dtype=bool)
         return self.axis.radii(points) <= self._reach
+
+    def holds(self, name: str) -> bool:
+        """Tell whether the group of this name has any facet on the axis, on any rank."""
+        return bool(total(self._comm, self._group(name) & self.facets))
+
+    def _group(self, name: str) -> Array:
+        """Return a mask of the facets of a group, which is empty if the mesh has no such group."""
+        patches = self._tagged.labels.boundaries.patches.get(name, [])
+        return np.isin(self._tagged.facet_patch, patches)
 
     def _refuse_crossing(self, points: Array) -> None:
         """Refuse a drawing on both sides of the axis, and name the far end of the lesser side."""
@@ -74,10 +83,9 @@ class Meridian:
         named += [(f"thin_layer.{name}", name) for name in case.thin_layer]
         named += [(f"deposit.{n}.on", name) for n, x in case.deposit.items() for name in x.on]
         for key, name in named:
-            patches = self._tagged.labels.boundaries.patches.get(name, [])
-            mine = np.isin(self._tagged.facet_patch, patches)
-            if not total(self._comm, mine & self.facets):
+            if not self.holds(name):
                 continue
+            mine = self._group(name)
             if not total(self._comm, mine & ~self.facets):
                 raise InputError(f"{key}: '{name}' lies on the axis, {_NEEDS_NONE}. Remove it")
             spot = min(gather(self._comm, ends[mine & self.facets].mean(axis=1)), key=tuple)
@@ -95,12 +103,14 @@ class Meridian:
                 f"sides differ in {self.axis} alone"
             )
 
-    def _note_near_miss(self, ends: Array) -> None:
-        """Warn of a wall so near to the axis that it is probably meant to be the axis."""
+    def _note_near_miss(self, case: Tables, ends: Array) -> None:
+        """Warn of a wall without a table that is so near to the axis as to be meant for it."""
         assert self.axis is not None
         radii = self.axis.radii(ends).max(axis=1)
         near = ~self.facets & (radii < _NEAR_AXIS * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1))
         near &= radii < _NEAR_AXIS * self._reach / _ON_AXIS
+        for name in (*case.boundary, *case.thin_layer):
+            near &= ~self._group(name)
         if total(self._comm, near) and not total(self._comm, self.facets):
             gap, across = largest(self._comm, radii[near]), "xy"[self.axis.radial]
             log.warning(

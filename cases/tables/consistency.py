@@ -36,6 +36,11 @@ def surprising_defaults(case: Tables) -> Iterator[str]:
     """Yield a sentence for each key that is not given, and whose default may not be meant."""
     if case.fluid.inertia and not ("density" in case.fluid.model_fields_set or case.exact):
         yield "fluid.density: it is not given, so it is 1"
+    if case.swirls and case.fluid.stress == "gradient" and not case.exact:
+        yield (
+            "fluid.stress: the 'gradient' form resists a rigid rotation, so torques, slip and "
+            "tractions are not those of a real fluid. Remove this key"
+        )
     for name, porous in case.porous.items():
         has_density = porous.density or "density" in case.fluid.model_fields_set
         if _has_form_drag(porous) and not has_density:

@@ -73,6 +73,10 @@ def _named(conditions: Conditions, key: str, name: str) -> tuple[Surface | None,
         if total(domain.comm, inside := domain.region == index):
             known[table.partition(".")[2] or table] = None, inside
     known = {group: each for group, each in known.items() if total(domain.comm, each[1])}
+    if name not in known and domain.meridian.holds(name):
+        raise InputError(
+            f"{key}.on: '{name}' lies on the axis, which has no area. Use [probes] or [lines] there"
+        )
     if name not in known:
         raise InputError(f"{key}.on: there is no region or group '{name}'. {suggest(name, known)}")
     return known[name]

@@ -36,17 +36,17 @@ class _Vector:
 def check_symmetric(data: Data) -> None:
     """Refuse a vector that points across the axis, or around it, on the axis itself.
 
-    Away from the axis, a constant radial force is possible, but may be gravity by mistake.
+    Away from the axis, a constant force across or around it is possible, but may be gravity.
     """
     for vector in _vectors(data):
         _check(data, vector)
         assert data.domain.axis is not None
         key, value = vector.placed.key, vector.placed.datum.constant
         is_force = key.endswith((".force", ".buoyancy"))
-        if is_force and value is not None and value[data.domain.axis.radial]:
+        if is_force and value is not None and np.delete(value, data.domain.axis.along).any():
             log.warning(
-                f"{key}: its component across the axis is radial, on all sides alike. Gravity "
-                "across the axis needs a 3D mesh"
+                f"{key}: it is radial or goes around the axis, on all sides alike. Gravity must "
+                f"lie along {data.domain.axis}, or needs a 3D mesh"
             )
 
 

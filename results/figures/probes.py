@@ -62,8 +62,9 @@ def check_inside(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float], ke
     if not total(
         comm, [len(hits.cells) for hits in _locate(comm, parts, np.array([point], float))]
     ):
+        inside = "into the half that is drawn" if parts[0].axis else "inside"
         raise InputError(
-            f"{key}: the point {place(point)} lies outside the domain. Move it inside; its "
+            f"{key}: the point {place(point)} lies outside the domain. Move it {inside}; its "
             "coordinates are those after mesh.scale"
         )
 

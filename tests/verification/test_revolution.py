@@ -196,6 +196,8 @@ def test_the_hollow_fibre_clears_what_the_manual_says():
         ({"scheme": "augmented"}, "cannot solve a problem with mesh.axis"),
         ({"boundary.bottom.slip": True}, "'bottom' lies on the axis"),
         ({"thin_layer.bottom.permeance": 1}, "thin_layer.bottom: 'bottom' lies on the axis"),
+        ({"quantities.a": {"max": "speed", "on": "bottom"}}, "'bottom' lies on the axis"),
+        ({"mesh.axis": None, "fluid.force": [0, 0, 1]}, "the swirl, which needs mesh.axis"),
         ({"fluid.force": [0, -9.81]}, "fluid.force: its component across the axis is -9.81"),
         ({"fluid.force": [0, "y", "1 + y"]}, "its component around the axis is 1 at"),
         ({"boundary.left": {"velocity": [1, 0, 1]}}, r"around the axis is 1 at \(0, 0\)"),
@@ -226,7 +228,9 @@ def test_what_cannot_be_symmetric_is_refused(changes, words):
     ("changes", "words"),
     [
         ({"mesh.parameters.y0": 1e-5}, "misses the axis by 1e-05"),
-        ({"mesh.parameters.y0": 1, "fluid.force": [0, -9.81]}, "Gravity across the axis"),
+        ({"mesh.parameters.y0": 1, "fluid.force": [0, -9.81]}, "Gravity must lie along x"),
+        ({"mesh.parameters.y0": 1, "fluid.force": [0, 0, -9.81]}, "Gravity must lie along x"),
+        ({"fluid.stress": "gradient", "boundary.top.velocity": [0, 0, 1]}, "a rigid rotation"),
     ],
 )
 def test_a_likely_slip_gets_a_note(changes, words, caplog):
