@@ -3,6 +3,7 @@
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from .body import draw_body
 from .space import draw_in_space, draw_on_walls
 from .style import DEPOSIT_COLOURS
 from .view import View
+
+
+def _telling(view: View, summary: dict[str, Any]) -> tuple[str, str]:
+    """Return the field for the body's cut faces, and its colours: the speed, if anything flows."""
+    still = {f"concentration.{name}": "YlGnBu" for name in summary["solutes"]}
+    still |= {"temperature": "RdYlBu_r", "pressure": "coolwarm"}
+    present = (name for name in still if name in view.halves[0].point_data)
+    name = "speed" if any(sheet["speed"].any() for sheet in view.halves) else next(present, "speed")
+    return name, still.get(name, "viridis")
 
 
 def main(folder: Path, run: Path) -> None:
@@ -25,10 +35,8 @@ def main(folder: Path, run: Path) -> None:
         view.draw(pictures / "velocity.png", "speed", "viridis", streamlines)
     if summary.get("swirl"):
         view.draw(pictures / "swirl.png", "swirl", "PuBuGn", streamlines)
-    if view.meridian and flows:
-        draw_body(view, pictures / "body.png", "speed", "viridis", streamlines)
-    elif view.meridian:
-        draw_body(view, pictures / "body.png", "temperature", "RdYlBu_r", view.isotherms())
+    if view.section:
+        draw_body(view, pictures / "body.png", *_telling(view, summary), streamlines)
     for number, name in enumerate(summary.get("solutes", []), 1):
         path = pictures / f"concentration-{number}.png"
         view.draw(path, f"concentration.{name}", "YlGnBu", streamlines)

@@ -22,8 +22,8 @@ _CUTS = ((-90.0, -1), (180.0, 1))
 
 def draw_body(view: View, path: Path, name: str, colours: str, lines: Any) -> None:
     """Save the body's picture. The cut faces have a field, and any `lines` of the meridian."""
-    assert view.meridian is not None
-    along, radial = view.meridian.along, view.meridian.radial
+    assert view.section is not None
+    along, radial = view.section.along, view.section.radial
 
     def placed(grid: Any, angle: float = 0.0, lift: float = 0.0) -> Any:
         """Return a copy of a grid of the meridian, turned about the scene's z-axis."""

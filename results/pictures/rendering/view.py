@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyvista
 
-from .meridian import Meridian
+from .section import Section
 from .sheets import even_streamlines, joined, lifted
 from .style import HEIGHT, INK, TINTS, WIDTH, colour_range, plain
 
@@ -15,6 +15,9 @@ STEADYING = 0.2
 
 Without it, they would zigzag along a wall.
 """
+
+_STILL = 1e-4
+"""A flow in the plane below this share of the largest speed is noise, as in a rigid rotation."""
 
 
 class View:
@@ -28,8 +31,8 @@ class View:
         blocks: Any = pyvista.read(folder / "fields.vtm")
         parts = [block.combine() for block in blocks]
         whole = pyvista.merge(parts, merge_points=False)
-        self.meridian = Meridian.of(summary["axis"], whole.points) if "axis" in summary else None
-        self._stretch = self.meridian.stretch if self.meridian else np.ones(3)
+        self.section = Section.of(summary["axis"], whole.points) if "axis" in summary else None
+        self._stretch = self.section.stretch if self.section else np.ones(3)
         whole = self.whole(whole)
         # VTK's tolerances are absolute, so draw a copy of unit size.
         self._centre = centre = np.array(whole.center)
@@ -39,7 +42,7 @@ class View:
         self.flat = [axis for axis in range(3) if axis != self.axis]
         normal = np.eye(3)[self.axis]
         self.caption = "" if dim == 2 else f" at {'xyz'[self.axis]} = {centre[self.axis]:.3g}"
-        self.caption += self.meridian.caption if self.meridian else ""
+        self.caption += self.section.caption if self.section else ""
         sheets = [part if dim == 2 else part.slice(normal, origin=1e-6 * normal) for part in parts]
         sheets = [sheet for sheet in sheets if sheet.n_cells]
         self.halves = [*map(self._flatten, sheets)]
@@ -61,7 +64,7 @@ class View:
 
     def whole(self, grid: Any) -> Any:
         """Return a grid with its image beyond the axis, if there is one."""
-        return self.meridian.both_halves(grid) if self.meridian else grid
+        return self.section.both_halves(grid) if self.section else grid
 
     def _flatten(self, sheet: Any, subdivision: int = 1) -> Any:
         """Return a sheet triangulated in the xy-plane, with the derived fields that are drawn."""
@@ -73,7 +76,7 @@ class View:
         sheet["speed"] = np.linalg.norm(sheet["velocity"], axis=1)
         in_plane = (sheet["velocity"] * self._stretch)[:, self.flat]
         sheet["in_plane"] = np.c_[in_plane, np.zeros(sheet.n_points)]
-        if self.meridian:
+        if self.section:
             sheet["swirl"] = sheet["velocity"][:, 2]
         if "indicator" in sheet.cell_data:
             sheet.cell_data["log_indicator"] = np.log10(sheet["indicator"].clip(1e-17))
@@ -151,10 +154,10 @@ class View:
         sheet["in_plane"] = sheet["in_plane"] + STEADYING * nearby
         sheet = joined(sheet, "in_plane")
         speed = np.linalg.norm(sheet["in_plane"], axis=1, keepdims=True)
-        if not speed.max() > 0:
+        if not speed.max() > _STILL * max(each["speed"].max() for each in flowing):
             return None
         sheet["in_plane"] = sheet["in_plane"] / np.maximum(speed, 1e-12 * speed.max())
-        return even_streamlines(sheet, np.sqrt(sheet.area * (2 if self.meridian else 1)) / 32)
+        return even_streamlines(sheet, np.sqrt(sheet.area * (2 if self.section else 1)) / 32)
 
     def isotherms(self) -> Any:
         if "temperature" not in self.sheets[0].point_data:

@@ -11,7 +11,7 @@ _SLENDER, _SHOWN_AS = 12.0, 5.0
 
 
 @dataclass(frozen=True)
-class Meridian:
+class Section:
     """The coordinates along and across the axis, and the factor by which each is stretched."""
 
     along: int
@@ -19,8 +19,8 @@ class Meridian:
     stretch: Any
 
     @classmethod
-    def of(cls, axis: str, points: Any) -> "Meridian":
-        """Return the meridian of a drawing with these points, about the axis "x" or "y"."""
+    def of(cls, axis: str, points: Any) -> "Section":
+        """Return the section of a drawing with these points, about the axis "x" or "y"."""
         along, stretch = "xy".index(axis), np.ones(3)
         ratio = np.ptp(points[:, along]) / (2 * np.abs(points[:, 1 - along]).max())
         if (excess := max(ratio, 1 / ratio)) > _SLENDER:
