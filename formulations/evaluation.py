@@ -98,7 +98,7 @@ class Side:
 
 def complete_fluid(s: Setting, fields: Fields, x: Array) -> None:
     """Add to `fields` whichever of strain, spin, viscosity, stresses and pressure they lack."""
-    fluid, identity = s.case.fluid, np.eye(s.geometry.dim)
+    fluid, identity = s.case.fluid, np.eye(s.geometry.space_dim)
     if Q.SPIN not in fields:
         gradient = fields[Q.VELOCITY_GRADIENT]
         fields[Q.SPIN] = (gradient - gradient.mT) / 2

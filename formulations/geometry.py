@@ -21,18 +21,18 @@ from .expressions import Expr
 class Geometry:
     """Cartesian space of some dimension. The laws and their weak forms take operators from it."""
 
-    dim: int
+    space_dim: int
     """The dimension of the space, which is the length of its vectors."""
 
     @property
     def drawn_dim(self) -> int:
         """The dimension of the mesh."""
-        return self.dim
+        return self.space_dim
 
     @property
     def moving(self) -> int:
         """The number of the velocity's components that are solved for. Any other is zero."""
-        return self.dim
+        return self.space_dim
 
     @property
     def girth_degree(self) -> int:
@@ -42,11 +42,11 @@ class Geometry:
     @property
     def identity(self) -> Expr:
         """The unit tensor."""
-        return ufl.Identity(self.dim)
+        return ufl.Identity(self.space_dim)
 
     def vector(self, components: Expr) -> Expr:
         """Return the vector that has these first components, and zero for any others."""
-        missing = self.dim - len(components)
+        missing = self.space_dim - len(components)
         return ufl.as_vector([*components, *[0] * missing]) if missing else components
 
     def girth(self, mesh: Any) -> Expr | float:
@@ -119,7 +119,7 @@ class Revolution(Geometry):
     def div(self, field: Expr) -> Expr:
         if len(field.ufl_shape) == 1:
             return ufl.tr(self.grad(field))
-        rows = [self.div(field[row, :]) for row in range(self.dim)]
+        rows = [self.div(field[row, :]) for row in range(self.space_dim)]
         return ufl.as_vector(rows) + self._turned(field[:, SWIRL])
 
     def measures(
@@ -141,7 +141,7 @@ class Revolution(Geometry):
     def _turned(self, vector: Expr) -> Expr:
         """Return a vector's derivative in the direction of the swirl."""
         if (mesh := ufl.domain.extract_unique_domain(vector)) is None:
-            return ufl.zero(self.dim)
+            return ufl.zero(self.space_dim)
         turned: list[Expr | float] = [0, 0, vector[self.axis.radial]]
         turned[self.axis.radial] = -vector[SWIRL]
         return ufl.as_vector([each / self._across(mesh) for each in turned])

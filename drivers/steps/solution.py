@@ -259,7 +259,7 @@ def _check_conserved(s: Setting, discrete: Discretisation) -> None:
     made -= water_stored(s, discrete.outputs)
     lost, gross = abs(total(comm, flows) - made), total(comm, np.abs(flows))
     if s.case.time:  # at the start, nothing need flow
-        gross = max(gross, s.scales.velocity * s.scales.length ** (s.geometry.dim - 1))
+        gross = max(gross, s.scales.velocity * s.scales.length ** (s.geometry.space_dim - 1))
     if not is_closed(data) and lost > max(_LEAK, 100 * s.case.solver.tolerance) * gross:
         raise NotConvergedError(
             f"the iteration lost {lost / gross:.1e} of the flow. Use solver.linear = 'direct'"

@@ -186,7 +186,7 @@ class Loads:
         given = self._case.fluid.force
         if given and not is_law(given):
             return given(points, 1)
-        return np.zeros((*points.shape[:-1], self._model.geometry.dim))
+        return np.zeros((*points.shape[:-1], self._model.geometry.space_dim))
 
     def force_on(self, rule: Quadrature) -> Array:
         """Return the body force on the fluid, as values for this quadrature rule to integrate."""

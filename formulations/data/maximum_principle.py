@@ -38,7 +38,7 @@ type Names = frozenset[str]
 def in_uniform_field(balance: Balance, role: Role) -> Expr:
     """Return the terms of one role for a uniform field, with the water's source for div u."""
     at = balance.at
-    uniform = {at.gradient: ufl.zero(at.geometry.dim)}
+    uniform = {at.gradient: ufl.zero(at.geometry.space_dim)}
     if balance.place == Place.POROUS:
         uniform[at.velocity_divergence] = darcy.water_source(at)
         uniform[at.pressure_rate] = ufl.zero()  # stored water changes no concentration

@@ -221,9 +221,8 @@ def _check_rigid_motion(data: Data) -> None:
     )
     whole = energy(wall, identity) + energy(face, identity)
     for period in domain.tagged.labels.periods:
-        change = np.diff(_rigid_motions(data, np.array([0 * period.shift, period.shift])), axis=0)[
-            0
-        ]
+        start, end = _rigid_motions(data, np.array([0 * period.shift, period.shift]))
+        change = end - start
         firm += domain.boundary.integral() * change.T @ change
     resisted = firm + energy(wall, held * slip) * _ROUNDING / (
         _ROUND if domain.curved else _ROUNDING

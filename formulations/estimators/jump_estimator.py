@@ -195,7 +195,7 @@ def _pore_data(r: Residuals, slope: Array) -> None:
     """Add the residuals of the pores' sources and boundary data, and the pore pressure's error."""
     porous, wall, R, data = r.porous, r.boundary, r.resistance, r.data
     reach = porous.h / (np.pi * (r.setting.degree + 1))
-    length = max(r.length, float(porous.part.integral()) ** (1 / r.setting.geometry.dim)) / 2
+    length = max(r.length, float(porous.part.integral()) ** (1 / r.setting.geometry.space_dim)) / 2
     porous.add("darcy_mass", r.water_source - porous[Q.VELOCITY_DIVERGENCE], R * reach**2)
     missed = porous.grad(porous[Q.PRESSURE]) - slope
     porous.add("darcy_law", missed, (reach / 2 / length) ** 2 / R)
@@ -230,7 +230,7 @@ def _given(r: Residuals, kind: Kind) -> Array:
 
 def _body_forces_at_rest(r: Residuals, cells: Cells) -> Array:
     """Return the body forces in a medium at zero velocity, such as buoyancy, without the load."""
-    return r.forces(cells.name, velocity=np.zeros(r.setting.geometry.dim))
+    return r.forces(cells.name, velocity=np.zeros(r.setting.geometry.space_dim))
 
 
 def _has_stopped(r: Residuals) -> bool:

@@ -199,7 +199,7 @@ class Residuals:
                 s.data.foams.inside, self.fluid.rule.means(self.fluid[Q.VISCOSITY]), self.mu
             )
             self.drag = self._foam_drag()
-        self.resistance = self.porous.rule.means(trace(self.pore_resistance)) / s.geometry.dim
+        self.resistance = self.porous.rule.means(trace(self.pore_resistance)) / s.geometry.space_dim
         self.carried_weights: dict[str, float] = {}
         """The factor in all the terms of each transported field, by the field's key."""
         self.solved = [key for key in fields if key[1] in list(Q)]
@@ -266,7 +266,7 @@ class Residuals:
         matrix = (
             brinkman.resistance(at) * identity + at.speed * darcy.form_resistance(at) * identity
         )
-        return self.fluid.rule.means(trace(self.of_laws(balance, matrix))) / at.geometry.dim
+        return self.fluid.rule.means(trace(self.of_laws(balance, matrix))) / at.geometry.space_dim
 
     def _flow_energy(self) -> float:
         """Return the squared energy norm of the flow."""

@@ -70,7 +70,7 @@ def between_cells(field: Hybrid, r: Residuals, weight: float, fixed: bool = True
 def _conductances(r: Residuals, field: Hybrid, where: Place) -> tuple[Array, Array]:
     """Return each cell's κ at rest, and the same with what dispersion, upwinding and decay add."""
     cells, medium, balance = r.volumes[where], field.data.media[where], field.data.balances[where]
-    dim, m = r.setting.geometry.dim, r.setting.degree + 1
+    dim, m = r.setting.geometry.space_dim, r.setting.degree + 1
     at_rest = trace(r.of_laws(balance, balance.diffusivity, velocity=np.zeros(dim))) / dim
     kappa = at_rest + medium.decay.clip(0) * (cells.h[:, None] / (np.pi * m)) ** 2
     if where != Place.SOLID:

@@ -22,7 +22,7 @@ def keys_of(field: Carried) -> tuple[Key, Key]:
 
 def buoyancy(at: State) -> Expr:
     """Return the sum of b (c − reference) over the heat and the solutes."""
-    force = ufl.zero(at.geometry.dim)
+    force = ufl.zero(at.geometry.space_dim)
     for field in at.carried:
         if at.gives(key := keys_of(field)[0], field):
             force += at.coefficient(key, field) * at.excess(field)

@@ -138,7 +138,7 @@ class ExactSolution:
         balance, known = self._model.momentum[Place.FLUID], self._in_fluid(region)
         at, u, gradient = balance.at, known.fields["velocity"], known.fields["velocity_gradient"]
         strain, p = (gradient + gradient.T) / 2, known.pressure
-        stress = -known(at, balance.total(Role.FLUX)) - np.eye(at.geometry.dim, dtype=int) * p
+        stress = -known(at, balance.total(Role.FLUX)) - np.eye(at.geometry.space_dim, dtype=int) * p
         pseudostress = stress - known(at, fluid.momentum_flux(at))
         spent = sum(map(at.geometry.div, [balance.total(Role.FLUX), fluid.momentum_flux(at)]))
         return self._transport(Place.FLUID, known) | _quantities(
@@ -247,7 +247,7 @@ class _Known:
     """The exact fields in one region. Calling it evaluates an expression of the laws for them."""
 
     def __init__(self, model: Model, region: int) -> None:
-        self._case, self._region, self._dim = model.case, region, model.geometry.dim
+        self._case, self._region, self._dim = model.case, region, model.geometry.space_dim
         drawn = _X[: model.geometry.drawn_dim]
         position = [*drawn, sympy.Integer(0)]
         self.variables: dict[str, Any] = dict(zip(COORDINATES, position, strict=False))

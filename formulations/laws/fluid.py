@@ -46,13 +46,15 @@ def momentum_flux(at: State) -> Expr:
 def convection(at: State) -> Expr:
     """Return div(ρ u⊗u), if the fluid has inertia."""
     if not at.case.fluid.inertia:
-        return ufl.zero(at.geometry.dim)
+        return ufl.zero(at.geometry.space_dim)
     return at.geometry.div(momentum_flux(at))
 
 
 def acceleration(at: State) -> Expr:
     """Return ρ ∂u/∂t, if the fluid has inertia."""
-    return at.density * at.acceleration if at.case.fluid.inertia else ufl.zero(at.geometry.dim)
+    return (
+        at.density * at.acceleration if at.case.fluid.inertia else ufl.zero(at.geometry.space_dim)
+    )
 
 
 MOMENTUM = Equation(

@@ -96,7 +96,7 @@ class State:
 
     def values(self, key: Key, field: Carried | None) -> dict[int, Value]:
         """Return what each region has for a key."""
-        dim, regions = self.geometry.dim, self.regions.items()
+        dim, regions = self.geometry.space_dim, self.regions.items()
         return {index: key.value(self.case, table, field, dim) for index, table in regions}
 
     def gives(self, key: Key, field: Carried | None = None) -> bool:
@@ -114,10 +114,13 @@ class State:
 
     def part_of(self, key: Key, laws: bool) -> Expr:
         """Return a source in the regions in which it is a law, or in the others, and else 0."""
-        zero, values = constant(0.0, self.geometry.dim * key.rank), self.values(key, self.field)
+        zero, values = (
+            constant(0.0, self.geometry.space_dim * key.rank),
+            self.values(key, self.field),
+        )
         chosen = {index: each if is_law(each) == laws else zero for index, each in values.items()}
         if laws and not any(map(is_law, values.values())):
-            return ufl.zero(*(self.geometry.dim,) * key.rank)
+            return ufl.zero(*(self.geometry.space_dim,) * key.rank)
         return self._coefficient((key, laws), key, chosen)
 
     def variable(self, name: str) -> Expr:
@@ -215,7 +218,7 @@ class State:
     def _made(self, name: Hashable, meaning: Meaning, rank: int) -> Expr:
         if name not in self._symbols:
             self._symbols[name] = symbol = ufl.Coefficient(
-                _space(self.geometry.drawn_dim, (self.geometry.dim,) * rank)
+                _space(self.geometry.drawn_dim, (self.geometry.space_dim,) * rank)
             )
             self._meanings[symbol] = meaning
         return self._symbols[name]

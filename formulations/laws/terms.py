@@ -91,7 +91,7 @@ class Balance:
     def total(self, *roles: Role) -> Expr:
         """Return the sum of the terms that have any of these roles."""
         rank = self.equation.rank + (Role.FLUX in roles)
-        zero = ufl.zero(*(self.at.geometry.dim,) * rank)
+        zero = ufl.zero(*(self.at.geometry.space_dim,) * rank)
         return sum((value for term, value in self.terms.items() if term.role in roles), zero)
 
     @property
@@ -114,7 +114,7 @@ class Balance:
     def diffusivity(self) -> Expr:
         """The matrix κ with which a carried field's flux is −κ∇c."""
         flux, at = self.total(Role.FLUX), self.at
-        axes = (ufl.as_vector(axis.tolist()) for axis in np.eye(at.geometry.dim))
+        axes = (ufl.as_vector(axis.tolist()) for axis in np.eye(at.geometry.space_dim))
         return -ufl.transpose(ufl.as_tensor([ufl.replace(flux, {at.gradient: e}) for e in axes]))
 
     @cached_property

@@ -186,7 +186,7 @@ class BoundaryLaws:
 
         def make() -> Expr:
             given = self._select(
-                s.data.conditions, kind, where, ufl.zero(*(s.geometry.dim,) * kind.rank)
+                s.data.conditions, kind, where, ufl.zero(*(s.geometry.space_dim,) * kind.rank)
             )
             plain = Kind.VELOCITY if where == Place.FLUID else Kind.FLUX
             for name, flow in self._inflows.items():

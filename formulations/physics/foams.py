@@ -64,14 +64,14 @@ def manufactured_jumps(s: Setting, v: Expr) -> list[ufl.Form]:
     domain, loads = s.domain, s.data.loads
     if not (s.case.has_foam and isinstance(loads, Manufactured)):
         return []
-    element = discontinuous(domain.skeleton, s.degree + 2, s.geometry.dim)
+    element = discontinuous(domain.skeleton, s.degree + 2, s.geometry.space_dim)
     jumps = fem.Function(fem.functionspace(domain.skeleton.mesh, element))
     inner = tally(domain.skeleton.index_map, domain.facets_of(domain.fluid)) == 2
 
     def renew() -> None:
         values = loads.jumps(Q.STRESS, domain, [Place.FLUID], element.basix_element.points)
         dofs = jumps.function_space.dofmap.list
-        jumps.x.array.reshape(-1, s.geometry.dim)[dofs] = values * inner[:, None, None]
+        jumps.x.array.reshape(-1, s.geometry.space_dim)[dofs] = values * inner[:, None, None]
 
     renew()
     s.renewals.append(renew)

@@ -247,5 +247,5 @@ class _WeakForm:
         """Return the penalty τ, from Warburton and Hesthaven's trace inequality on each facet."""
         s, m, mesh = self._s, self._s.degree + 1, self._s.domain.mesh
         inverse_height = FacetJacobianDeterminant(mesh) / abs(ufl.JacobianDeterminant(mesh))
-        constant = _SAFETY * (s.dim + 1) * m * (m + s.geometry.dim - 1)
+        constant = _SAFETY * (s.dim + 1) * m * (m + s.geometry.space_dim - 1)
         return -constant * abs(inverse_height) * dot(self._flux(s.n), s.n)

@@ -125,7 +125,7 @@ class _Fluid:
         return cls(velocity, Reconstruction(s, velocity), pressure, chambers)
 
     def flow(self, s: Setting) -> Flow:
-        w, acceleration = self.flux.velocity[0], ufl.zero(s.geometry.dim)
+        w, acceleration = self.flux.velocity[0], ufl.zero(s.geometry.space_dim)
         if s.case.fluid.inertia:
             acceleration = s.accelerating * s.bdf_shift * (w - self.flux.previous)
         gradient, p = s.geometry.grad(self.velocity["u"][0]), self.pressure["p"][0]
@@ -136,7 +136,7 @@ class _Fluid:
 def _seepage(s: Setting, porous: Darcy, stored: StoredPressure | None) -> Flow:
     """Return the Darcy velocity and the pore pressure as a `Flow`."""
     u, p = porous.whole_velocity, porous.pressure["p"][0]
-    flow = Flow(u, s.geometry.grad(u), s.geometry.div(u), ufl.zero(s.geometry.dim), p)
+    flow = Flow(u, s.geometry.grad(u), s.geometry.div(u), ufl.zero(s.geometry.space_dim), p)
     return replace(flow, pressure_rate=stored.rate) if stored else flow
 
 

@@ -55,17 +55,21 @@ class Moments:
         return np.einsum("iqc,qj->ijc", self._weights, scalars, optimize=True)
 
     def to_nodes(self, on_axis: Array) -> Array:
-        """Return the matrix from the moments to the flux's dofs, given the vertices on an axis."""
+        """Return the matrix from the moments to the flux's dofs, given the vertices on an axis.
+
+        It inverts the conditions on the basis. One that asks the flux to vanish at a point replaces
+        a moment's row, and has no column, since its right side is zero.
+        """
         rows = self.of(self._basis(self.points))
         kept = np.ones(len(rows), dtype=bool)
         for facet, ends in enumerate(simplex.facet_vertices(self.dim)):
             own = np.arange(self.per_facet) + facet * self.per_facet
             corners, normal = simplex.reference_vertices(self.dim)[ends], self._normal(facet)
-            if on_axis[ends].all():
+            if on_axis[ends].all():  # the flux along the axis replaces the whirls
                 inner = np.linspace(corners[0], corners[1], self._m + 2)[1:-1]
                 rows[-self._m :] = self._basis(inner)[..., None] * (corners[1] - corners[0])
                 kept[own] = kept[-self._m :] = False
-            elif on_axis[ends].any():
+            elif on_axis[ends].any():  # the flux through that end replaces the highest moment
                 rows[own[-1]] = self._basis(corners[on_axis[ends]])[0, :, None] * normal
                 kept[own[-1]] = False
         conditions = np.vstack([rows, self._excess_divergence()])

@@ -98,7 +98,7 @@ class Reconstruction:
         def start() -> None:
             x = part.shapes.points(self._nodes)
             with together(part.comm):
-                u = initial(x, 1) if initial else np.zeros((*x.shape[:2], s.geometry.dim))
+                u = initial(x, 1) if initial else np.zeros((*x.shape[:2], s.geometry.space_dim))
             drawn, swirl = u[..., : s.dim], u[..., s.dim : s.geometry.moving]
             flux = np.matvec(_to_flux(part.shapes, self._nodes), drawn)
             block.before.x.array[dofs] = np.concatenate([flux, swirl], axis=2).reshape(dofs.shape)
@@ -159,11 +159,10 @@ class Reconstruction:
 
     def _with_swirl(self, reference: Array, factors: Array) -> tuple[Array, Array]:
         """Add to a `CellGroup`'s arrays a term that copies the swirl, which ŵ's degree can hold."""
-        reference, factors = (
-            np.pad(reference, [(0, 0), (0, 0), (0, 1)]),
-            np.pad(factors, [(0, 0), (0, 1), (0, 1)]),
-        )
-        reference[SWIRL::3, :, -1], factors[:, -1, SWIRL] = basis_at(self._source, self._nodes), 1.0
+        reference = np.pad(reference, [(0, 0), (0, 0), (0, 1)])  # (dof of ŵ, function of u, term)
+        reference[SWIRL::3, :, -1] = basis_at(self._source, self._nodes)
+        factors = np.pad(factors, [(0, 0), (0, 1), (0, 1)])  # (cell, term, component of u)
+        factors[:, -1, SWIRL] = 1.0
         return reference, factors
 
     def _piola(self, reference: Expr) -> Expr:

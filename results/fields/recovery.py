@@ -58,7 +58,7 @@ def recover(
         if Q.PRESSURE in samples.fields:
             samples.fields[Q.PRESSURE] += pressure
         for name in {Q.STRESS, Q.PSEUDOSTRESS} & samples.fields.keys():
-            samples.fields[name] -= pressure[..., None, None] * np.eye(s.geometry.dim)
+            samples.fields[name] -= pressure[..., None, None] * np.eye(s.geometry.space_dim)
         if Q.VELOCITY in samples.fields:
             samples.fields[Q.VELOCITY] = samples.fields[Q.VELOCITY][..., : s.geometry.moving]
     return parts, gauge
@@ -68,7 +68,7 @@ def _at_rest(s: Setting, solid: Samples | None) -> Samples:
     """Return the solid's samples with zero velocity, so that lines and pictures run through it."""
     part = s.domain.solid
     solid = solid or Samples(part.shapes, 1 + s.domain.curved, {}, {"region": part.region + 1})
-    solid.fields[Q.VELOCITY] = np.zeros((*solid.points.shape[:2], s.geometry.dim))
+    solid.fields[Q.VELOCITY] = np.zeros((*solid.points.shape[:2], s.geometry.space_dim))
     return solid
 
 

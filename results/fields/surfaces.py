@@ -31,7 +31,9 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
 
     x, n, along = s.remembered((on_surface, surface, reference.tobytes()), geometry)
     ranks = {Q.VELOCITY: 1, Q.PRESSURE: 0, Q.STRESS: 2, Q.PSEUDOSTRESS: 2}
-    fields: Fields = {k: np.zeros((*x.shape[:2], *(s.geometry.dim,) * r)) for k, r in ranks.items()}
+    fields: Fields = {
+        k: np.zeros((*x.shape[:2], *(s.geometry.space_dim,) * r)) for k, r in ranks.items()
+    }
     if s.domain.fluid:
         fields = Side(s, surface, Place.FLUID).evaluate(outputs.fields, reference)
         with np.errstate(all="ignore"):
@@ -45,11 +47,10 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
         for name in (Q.VELOCITY, Q.PRESSURE):
             fields[name][porous] = pores[name][porous]
         fields[Q.STRESS][porous] = -pores[Q.PRESSURE][porous, :, None, None] * np.eye(
-            s.geometry.dim
+            s.geometry.space_dim
         )
-    fields[Q.WALL_SHEAR] = -np.matvec(along, np.matvec(fields[Q.STRESS], n))[
-        ..., : s.geometry.moving
-    ]
+    pull = -np.matvec(along, np.matvec(fields[Q.STRESS], n))
+    fields[Q.WALL_SHEAR] = pull[..., : s.geometry.moving]
     return fields
 
 

@@ -45,7 +45,7 @@ def _per_speed(s: Setting, where: Place) -> np.ndarray:
     matrix = at[darcy.PERMEABILITY] * (at[darcy.DENSITY] / at[darcy.VISCOSITY]) ** 2
     with together(part.comm):
         squares = s.data.at_typical(balance, matrix * s.geometry.identity, centres)[:, 0]
-    logarithms = np.log(np.trace(squares, axis1=1, axis2=2) / s.geometry.dim) / 2
+    logarithms = np.log(np.trace(squares, axis1=1, axis2=2) / s.geometry.space_dim) / 2
     found = np.zeros(len(s.case.porous) + 1)
     for region in (each for each in at.regions if each != FLUID):
         inside = part.region == region

@@ -64,7 +64,7 @@ class StressForms:
         )
         assert given is not None
         held = conditions.held(boundary.normals)
-        held[periodic] = np.eye(s.geometry.dim)
+        held[periodic] = np.eye(s.geometry.space_dim)
         across = np.vecdot(boundary.normals, np.matvec(held, boundary.normals)).round()
         along = (np.trace(held, axis1=1, axis2=2) - across).round() > 0
         known = conditions.where(*{Kind.PRESSURE} - set(s.data.loads.sliding))
@@ -74,9 +74,7 @@ class StressForms:
         pressure = ufl.conditional(ufl.gt(marks[2], 0), -dot(given, n), self._pressure())
         self._rough.append((marks[3] * traction, s.ds_boundary[Place.FLUID]))
         shear = magnitude(_tangential(computed, n))
-        return ufl.as_vector([pressure, shear, *self._with_torque(traction)]), s.ds_boundary[
-            Place.FLUID
-        ]
+        return self._integrands(pressure, shear, traction), s.ds_boundary[Place.FLUID]
 
     def _of_pores(self) -> tuple[Expr, ufl.Measure]:
         """Return the integrands on the porous boundary, where σn = −pn, and their measure."""
@@ -95,16 +93,14 @@ class StressForms:
         shear = magnitude(_tangential(traction, s.n))
         if s.case.fluid.inertia:
             traction -= fluid.momentum_flux(s, self._fields[Place.FLUID, Q.VELOCITY]) * s.n
-        return ufl.as_vector(
-            [self._pressure(), shear, *self._with_torque(traction)]
-        ), s.ds_interface
+        return self._integrands(self._pressure(), shear, traction), s.ds_interface
 
-    def _with_torque(self, traction: Expr) -> list[Expr]:
-        """Return a traction's components, of which that around an axis is times its lever arm."""
+    def _integrands(self, pressure: Expr, shear: Expr, traction: Expr) -> Expr:
+        """Return the three in one vector. The traction around an axis is times its lever arm."""
         geometry, entries = self._s.geometry, [*traction]
         if isinstance(geometry, Revolution):
             entries[SWIRL] *= geometry.radius(self._s.domain.mesh)
-        return entries
+        return ufl.as_vector([pressure, shear, *entries])
 
     def _traction(self) -> Expr:
         assert self._stresses.stress is not None
@@ -181,7 +177,7 @@ class SurfaceStresses:
             rule = s.data.rules[surface]
             affine = np.insert(rule.sites.points, 0, 1.0, axis=2)
             moments = facets[:, None, None, None] * rule.normals[..., None] * affine[:, :, None]
-            return [np.outer(facets, each) for each in np.eye(s.geometry.dim)], rule.integral(
+            return [np.outer(facets, each) for each in np.eye(s.geometry.space_dim)], rule.integral(
                 moments
             )
 
