@@ -54,8 +54,8 @@ def check(
     `picture`, a PNG file or a folder, the faces and bodies are drawn there, even if the case is
     then refused.
 
-    The dictionary has the `scheme`, `degree` and `dimension`, the numbers of `cells` and `dofs`,
-    the `linear_solver`, the `estimated_memory` and `available_memory` in bytes, and the
+    The dictionary has the `scheme`, `degree`, `dimension` and any `axis`, the numbers of `cells`
+    and `dofs`, the `linear_solver`, the `estimated_memory` and `available_memory` in bytes, and the
     `interface_area`. Its `regions` have the `cells`, `volume` and mesh `groups` of each region, and
     its `boundaries` the `area` and `conditions` of each boundary group.
 
@@ -150,6 +150,7 @@ def _problem(case: Case, comm: MPI.Comm) -> dict[str, Any]:
             "scheme": tables.scheme,
             "degree": tables.degree,
             "dimension": domain.dim,
+            **({"axis": domain.axis.value} if domain.axis else {}),
             "cells": domain.cell_count,
             "dofs": count_unknowns(comm, problems),
             "linear_solver": chosen.solver,

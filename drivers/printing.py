@@ -33,8 +33,9 @@ def print_check(found: Mapping[str, Any], in_full: bool) -> None:
 
 
 def _print_problem(found: Mapping[str, Any]) -> None:
+    space = "about the {axis}-axis" if "axis" in found else "in {dimension}D"
     print(
-        "{scheme}, degree {degree}: {dofs:,} unknowns on {cells:,} cells in {dimension}D".format(
+        ("{scheme}, degree {degree}: {dofs:,} unknowns on {cells:,} cells " + space).format(
             **found
         ),
         f"{found['linear_solver']} solver, about {found['estimated_memory'] / 1e9:.2g} GB of "

@@ -11,6 +11,8 @@ class Asked:
 
     regions: tuple[str, ...]
     boundaries: tuple[str, ...]
+    axis: bool = False
+    """Whether the case turns its mesh about an axis."""
 
     @classmethod
     def of(cls, case: Tables) -> "Asked":
@@ -21,6 +23,7 @@ class Asked:
         return cls(
             tuple(dict.fromkeys([*regions, *map(str, case.mesh.regions.values())])),
             tuple(dict.fromkeys([*sides, *origins, *map(str, case.mesh.boundaries.values())])),
+            case.mesh.axis is not None,
         )
 
     @property

@@ -1,6 +1,5 @@
 """The nodes and elements of all instances, and the labels by which each of them knows its own."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,8 +13,6 @@ from .data_lines import Entries
 from .element_types import ElementType, element_type, facets_of, is_beam
 from .keywords import Keyword, folded
 from .placement import Frame, cartesian, local_system
-
-log = logging.getLogger("mixedflow")
 
 MISSING = -1
 _NODE_COLUMNS = 7
@@ -140,10 +137,6 @@ def add_elements(
             labels, rows = _read_elements(keyword, kind, nodes)
             if len(rows):
                 model.blocks.append(ElementBlock(kind, rows, model.element_count))
-            if "AX" in name:
-                log.warning(
-                    f"{keyword.location()}: the axisymmetric type {name} gives only a plane mesh"
-                )
         defined.append((keyword, labels))
         model.element_count += len(labels)
     return _numbering(defined, start, "element"), defined

@@ -1,5 +1,6 @@
 """From an input file to a grid, whose sets are its element sets and its surfaces."""
 
+import logging
 from collections.abc import Collection
 from pathlib import Path
 
@@ -12,11 +13,13 @@ from ..grids import Block, Grid, blocks_of
 from ..text import UnreadableError
 from .assembly import assembled
 from .joining import representatives, touching
-from .keywords import read_keywords
+from .keywords import Keyword, read_keywords
 from .model import Model, joined
 from .names import Definition, group_names
 from .scopes import ELEMENTS, NODES, Scope
 from .surfaces import Surface, Surfaces
+
+log = logging.getLogger("mixedflow")
 
 _DURING_THE_ANALYSIS = ("MODELCHANGE", "REFINEMESH")
 
@@ -33,6 +36,8 @@ def read_abaqus(path: Path, asked: Asked) -> list[Grid]:
         unused(keyword.location(), "the mesh is read as it is before the first step")
     scopes = assembled(keywords)
     model = scopes[-1].model
+    if not asked.axis:
+        _note_axisymmetric(keywords)
     if not model.blocks:
         raise UnreadableError(f"{path.name} places no plane or solid elements. Mesh its parts")
     points, surfaces = np.vstack(model.points), Surfaces(model, scopes)
@@ -72,6 +77,16 @@ def _beside_faces(model: Model, sets: dict[str, Array], node_sets: dict[str, Arr
         if all(kind.dim == model.dim for kind, _ in model.by_block(sets[name]))
         and not np.isin(model.nodes_of(sets[name]), node_sets[name]).all()
     }
+
+
+def _note_axisymmetric(keywords: list[Keyword]) -> None:
+    """Warn of elements that stand for rings, in a case that has no axis."""
+    for keyword in (each for each in keywords if each.name == "ELEMENT"):
+        if "AX" in (name := keyword.required("TYPE").upper()):
+            log.warning(
+                f"{keyword.location()}: the axisymmetric type {name} gives only a plane mesh. For "
+                "its body of revolution, give mesh.axis = 'y'"
+            )
 
 
 def _sets(scopes: list[Scope], kind: str, asked: Collection[str]) -> dict[str, Array]:
