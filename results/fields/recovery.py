@@ -116,20 +116,26 @@ def _sample(s: Setting, outputs: Outputs, name: Place, degree: int) -> Samples:
 def _fit_at_axis(s: Setting, outputs: Outputs, name: Place, degree: int, nodal: Fields) -> None:
     """Replace the `nodal` velocity and its derivatives in the cells that touch an axis.
 
-    They are quotients by the radius, and have no value on the axis. Their L² projections do.
+    They are quotients by the radius, and have no value on the axis. Their L² projections do, and
+    of the velocity's only the axial component is kept there.
     """
     rule = s.data.rules[s.domain.part(name)]
 
-    def projection() -> tuple[Array, Array]:
+    def projection() -> tuple[Array, Array, Array]:
+        assert s.domain.axis is not None
         cells = np.flatnonzero(s.domain.meridian.touches(rule.part.corners).any(axis=1))
-        basis = nodal_element(s.dim, degree).tabulate(0, rule.reference)[0, :, :, 0]
+        element = nodal_element(s.dim, degree)
+        basis = element.tabulate(0, rule.reference)[0, :, :, 0]
         roots = np.sqrt(rule.weights * rule.densities[cells])
-        return cells, np.linalg.pinv(roots[..., None] * basis) * roots[:, None]
+        on_axis = s.domain.meridian.touches(rule.part.shapes[cells].points(element.points))
+        possible = ~on_axis[..., None] | (np.arange(3) == s.domain.axis.along)
+        return cells, np.linalg.pinv(roots[..., None] * basis) * roots[:, None], possible
 
-    cells, matrices = s.remembered((_fit_at_axis, name, degree), projection)
+    cells, matrices, possible = s.remembered((_fit_at_axis, name, degree), projection)
     inside = evaluate(s, outputs.fields, name, rule.reference, cells)
     for field in inside.keys() & {Q.VELOCITY, Q.VELOCITY_GRADIENT, Q.VELOCITY_DIVERGENCE}:
         nodal[field][cells] = np.einsum("cnq,cq...->cn...", matrices, inside[field])
+    nodal[Q.VELOCITY][cells] *= possible
 
 
 def _sample_pieces(s: Setting, outputs: Outputs, degree: int) -> Samples:

@@ -65,6 +65,13 @@ def test_a_goal_s_bar_holds():
     assert error < result.summary["uncertainty"][goal] < 3e-3 * result.figures[goal]
 
 
+def test_a_goal_that_is_zero_by_symmetry_is_reached():
+    case, goal = revolution.sphere_in_tube(0.3).set({"probes.a": [0.7, 0]}), "probes.a.velocity.y"
+    found = mixedflow.adapt(case, goal=goal, tolerance=1e-3, quiet=True).summary["goal"]
+    assert found["reached"]
+    assert found["value"] == approx(0, abs=1e-14)
+
+
 def test_graetz_s_pipe_has_its_nusselt_number():
     found = figures(revolution.graetz(0.25, {"temperature": 0}))
     assert found["quantities.nusselt"] == approx(revolution.GRAETZ_HELD, rel=2e-4)
