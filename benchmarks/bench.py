@@ -13,7 +13,7 @@ if __name__ == "__main__":
         | two_level.PARTS
         | {name: partial(side_by_side.compare, name) for name in side_by_side.PROBLEMS}
         | {"cylinder in time": in_time.race}
-        | {"cartridge": cartridge.race}
+        | cartridge.PARTS
         | {"earlier commit": earlier.compare}
         | timings.PARTS
         | scaling.PARTS

@@ -4,39 +4,25 @@ from ..running import RANKS, mixedflow, table
 from ..verification.revolution import cartridge
 
 DROP = "pressure_drop.inlet.outlet"
+STUDY = ("adapt", "--goal", DROP, "--tolerance", 1e-3)
 
 
-def race(flow=1e-6):
-    """Each goes from its drawing to the same tolerance, with the defaults and compiled kernels."""
+def timed(dimension, permeability):
+    """A run from the drawing to the tolerance, with the defaults and with compiled kernels."""
+    arguments = cartridge(1e-6, dimension), {"porous.medium.permeability": permeability}, *STUDY
+    run = mixedflow(*arguments)
+    return mixedflow(*arguments) if run["compiled"] else run
+
+
+def race():
     rows = []
-    for permeability, tolerance in ((1e-13, 1e-3), (1e-10, 1e-3)):
-        settings, runs = {"porous.medium.permeability": permeability}, {}
-        for name, dimension in (("meridian", 2), ("quarter, in 3D", 3)):
-            study = cartridge(flow, dimension), settings, "adapt", "--goal", DROP
-            run = mixedflow(*study, "--tolerance", tolerance)
-            runs[name] = mixedflow(*study, "--tolerance", tolerance) if run["compiled"] else run
+    for permeability in (1e-13, 1e-10):
+        runs = {"meridian": timed(2, permeability), "quarter, in 3D": timed(3, permeability)}
         for name, run in runs.items():
             drop = f"{run['pressure_drop']['inlet']['outlet']:.6g} ± {run['uncertainty'][DROP]:.2g}"
             times = f"{run['wall']:.1f}", f"{run['wall'] / runs['meridian']['wall']:.1f}"
-            rows.append(
-                [
-                    f"{permeability:g}",
-                    f"{tolerance:.1%}",
-                    name,
-                    drop,
-                    f"{run['dofs']:,}",
-                    RANKS,
-                    *times,
-                ]
-            )
-    header = [
-        "K, m²",
-        "tolerance",
-        "",
-        "pressure drop, Pa",
-        "unknowns",
-        "ranks",
-        "seconds",
-        "ratio",
-    ]
-    return table(header, rows)
+            rows.append([f"{permeability:g}", name, drop, f"{run['dofs']:,}", RANKS, *times])
+    return table(["K, m²", "", "pressure drop, Pa", "unknowns", "ranks", "seconds", "ratio"], rows)
+
+
+PARTS = {"cartridge": race}
