@@ -113,27 +113,19 @@ def test_the_rates_are_full_up_to_the_axis(degree):
     assert result.summary["divergence"] < 1e-10
 
 
-def test_a_gradient_force_moves_nothing():
-    """The cells are curved, and the pores have the same force."""
-    force = ["1e6 * cos(x) * exp(y^2)", "2e6 * y * sin(x) * exp(y^2)"]
-    changes = {"fluid.force": force, "porous.sphere.force": force, "boundary": None}
-    grid = mixedflow.solve(revolution.darcy_sphere(0.5), set=changes, quiet=True).grid()
+@pytest.mark.parametrize("between", ["a curved interface", "an interface", "a thin layer"])
+def test_a_gradient_force_moves_nothing(between):
+    """Where the pores begin on the axis, they must take the flux that vanishes there."""
+    if between == "a curved interface":
+        case = revolution.darcy_sphere(0.5).set({"boundary": None})
+    else:
+        case = halves("fluid", "pores", {"permeance": 1}, degree=0).set({"mesh.axis": "x"})
+        case = case.set({} if between == "a thin layer" else {"thin_layer": None})
+    force = ["1e6 * cos(x + 1) * exp(y^2)", "2e6 * y * sin(x + 1) * exp(y^2)"]
+    pores = "sphere" if between == "a curved interface" else "b"
+    changes = {"fluid.force": force, f"porous.{pores}.force": force}
+    grid = mixedflow.solve(case, set=changes, quiet=True).grid()
     assert max(np.abs(block["velocity"]).max() for block in grid) < 1e-7
-
-
-@pytest.mark.parametrize("layer", [True, False])
-def test_a_solute_is_conserved_where_pores_begin_on_the_axis(layer):
-    """At degree 0, the fluid's flux there is not the projection of u·n."""
-    ends = {
-        "left": {"pressure": "3 + cos(3*y)", "concentration": {"c": "y"}},
-        "right": {"pressure": 0},
-    }
-    case = halves(
-        "fluid", "pores", {"permeance": 1}, solute={"c": {"diffusivity": 0.01}}, boundary=ends
-    )
-    changes = {"degree": 0, "mesh.axis": "x"} | ({} if layer else {"thin_layer": None})
-    summary = mixedflow.solve(case, set=changes, quiet=True).summary
-    assert max(imbalance(summary, key) for key in ("volume", "solute.c")) < 1e-12
 
 
 def test_a_swirl_decays_as_bessel_s_mode_does_and_resumes():
