@@ -95,6 +95,12 @@ def mixedflow(
     return result.summary | figures | inspect(result)
 
 
+def warm(*arguments: Any, **options: Any) -> Run:
+    """A run of `mixedflow` with its kernels in the cache. One that had to compile is repeated."""
+    found = mixedflow(*arguments, **options)
+    return mixedflow(*arguments, **options) if found["compiled"] else found
+
+
 def machine() -> str:
     name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     memory = psutil.virtual_memory().total / 2**30

@@ -1,6 +1,6 @@
 """A filter cartridge as a meridian, beside a quarter of it in 3D."""
 
-from ..running import RANKS, mixedflow, table
+from ..running import RANKS, table, warm
 from ..verification.revolution import cartridge
 
 DROP = "pressure_drop.inlet.outlet"
@@ -9,9 +9,7 @@ STUDY = ("adapt", "--goal", DROP, "--tolerance", 1e-3)
 
 def timed(dimension, permeability):
     """A run from the drawing to the tolerance, with the defaults and with compiled kernels."""
-    arguments = cartridge(1e-6, dimension), {"porous.medium.permeability": permeability}, *STUDY
-    run = mixedflow(*arguments)
-    return mixedflow(*arguments) if run["compiled"] else run
+    return warm(cartridge(1e-6, dimension), {"porous.medium.permeability": permeability}, *STUDY)
 
 
 def race():

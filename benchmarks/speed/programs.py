@@ -3,9 +3,8 @@
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
-from ..running import MPIRUN, RANKS, ROOT, Run, measure, mixedflow
+from ..running import MPIRUN, RANKS, ROOT, Run, measure, warm
 from .peer_inputs import write_groups
 from .peers import finite_volumes
 from .problems import PROBLEMS, Problem, Rung
@@ -30,7 +29,7 @@ def run(name: str, program: str, rung: Rung, *options: object) -> tuple[float, f
     case = problem.case.set(problem.settings(size))
     with tempfile.TemporaryDirectory() as folder:
         if program == "mixedflow":
-            found = _warm(case.set({"degree": degree - 1}), {}, inspect=lambda x: x.figures)
+            found = warm(case.set({"degree": degree - 1}), {}, inspect=lambda x: x.figures)
             return found[problem.figure], found["wall"]
         write_groups(case, mesh := Path(folder, "mesh.npz"))
         threads, arguments = "1", [name, mesh, degree]
@@ -47,13 +46,7 @@ def unaided(problem: Problem, tolerance: float) -> Run:
     """The summary of `adapt --goal` from the plain drawing, with no size and no degree."""
     case = problem.case.set({"mesh": problem.drawing, "degree": None})
     study = ["adapt", "--goal", problem.figure, "--tolerance", tolerance]
-    return _warm(case, {}, *study)
-
-
-def _warm(*arguments: Any, **options: Any) -> Run:
-    """A run of ours. One that had to compile is repeated."""
-    found = mixedflow(*arguments, **options)
-    return mixedflow(*arguments, **options) if found["compiled"] else found
+    return warm(case, {}, *study)
 
 
 def _openfoam(setup: finite_volumes.Setup) -> tuple[float, float]:
