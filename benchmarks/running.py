@@ -120,6 +120,15 @@ def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def beside_references(figures: Iterable[tuple[str, float, float]]) -> str:
+    """The table of some figures, each given as its name, our value and the right one."""
+    rows = [
+        [name, f"{ours:.7g}", f"{right:.7g}", f"{ours / right - 1:+.1e}"]
+        for name, ours, right in figures
+    ]
+    return table(["figure", "ours", "reference", "relative difference"], rows)
+
+
 def publish(name: str, text: str) -> None:
     """Replace what stands between <!-- name --> and <!-- end --> in the manual."""
     print(f"\n{name}\n{text}\n", flush=True)

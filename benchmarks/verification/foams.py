@@ -8,7 +8,7 @@ import numpy as np
 import mixedflow
 from mixedflow import Case, NotConvergedError
 
-from ..running import table
+from ..running import beside_references, table
 from . import thin_layers
 
 OBSTACLES = Path(__file__).with_name("obstacles.geo")
@@ -86,11 +86,7 @@ def references():
 
 
 def compare():
-    rows = [
-        [name, f"{ours:.7g}", f"{right:.7g}", f"{ours / right - 1:+.1e}"]
-        for name, ours, right in (*references(), *thin_layers.references())
-    ]
-    return table(["figure", "ours", "reference", "relative difference"], rows)
+    return beside_references([*references(), *thin_layers.references()])
 
 
 def sweep():

@@ -9,7 +9,7 @@ from scipy import integrate, special
 import mixedflow
 from mixedflow import Case
 
-from ..running import table
+from ..running import beside_references, table
 from .transport import three_media
 
 SHELL = Path(__file__).with_name("shell.geo")
@@ -184,11 +184,7 @@ def references():
 
 
 def compare():
-    rows = [
-        [name, f"{ours:.7g}", f"{right:.7g}", f"{ours / right - 1:+.1e}"]
-        for name, ours, right in references()
-    ]
-    return table(["figure", "ours", "reference", "relative difference"], rows)
+    return beside_references(references())
 
 
 def orders():

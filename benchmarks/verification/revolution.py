@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import mixedflow
 from mixedflow import Case
 
-from ..running import table
+from ..running import beside_references, table
 
 MERIDIANS = Path(__file__).with_name("meridians")
 
@@ -159,11 +159,7 @@ def references():
 
 
 def known_answers():
-    rows = [
-        [name, f"{found:.7g}", f"{right:.7g}", f"{found / right - 1:+.4%}"]
-        for name, found, right in references()
-    ]
-    return table(["", "mixedflow", "reference", "error"], rows)
+    return beside_references(references())
 
 
 def orders():
