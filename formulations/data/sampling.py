@@ -52,11 +52,6 @@ def law_at(
     return np.stack([*map(entry, law.formulas)], axis=-1).reshape((*shape, *law.shape))
 
 
-def sample(datum: Datum | None, x: Array, rank: int) -> Array:
-    """Return a datum's values, or zeros if it is not given."""
-    return np.zeros(x.shape[: 2 + rank]) if datum is None else datum(x, rank)
-
-
 def violates(sign: Sign, values: Array) -> Array:
     """Tell which scalars are not finite, or do not have the required sign."""
     allowed = {
