@@ -52,6 +52,15 @@ class Meridian:
             return np.zeros(points.shape[:-1], dtype=bool)
         return self.axis.radii(points) <= self._reach
 
+    def rules_out(self, points: Array, components: int) -> Array:
+        """Tell which components of a vector are zero by symmetry, as a mask (..., component).
+
+        On the axis, those are all but the axial one.
+        """
+        if self.axis is None:
+            return np.zeros((*points.shape[:-1], components), dtype=bool)
+        return self.touches(points)[..., None] & (np.arange(components) != self.axis.along)
+
     def holds(self, name: str) -> bool:
         """Tell whether the group of this name has any facet on the axis, on any rank."""
         return bool(total(self._comm, self._group(name) & self.facets))

@@ -98,9 +98,8 @@ def wall_nodes(
     kind[loose & (records.kind == Kind.PRESSURE)] = Kind.TRACTION
     free = _free_directions(replace(records, kind=kind))
     free[kind[first] == Kind.VELOCITY] = 0.0
-    value = _values(records)
-    symmetric = partial(_symmetric, setting.domain, records.point[first])
-    value = symmetric(value)
+    asymmetric = setting.domain.meridian.rules_out(records.point[first], setting.geometry.moving)
+    value = np.where(asymmetric, 0.0, _values(records))
     _free_along_axis(setting.domain, records.point[first], free)
     for patch in np.unique(records.patch[records.kind == Kind.VELOCITY]) if conserve else ():
         _match_flow(value, records, records.patch == patch)
@@ -110,7 +109,8 @@ def wall_nodes(
     def renew() -> Array:
         if setting.case.time is None:
             return value
-        return symmetric(_values(replace(records, velocity=records.read_velocity())))
+        present = replace(records, velocity=records.read_velocity())
+        return np.where(asymmetric, 0.0, _values(present))
 
     doubled = setting.domain.layers.any_inner
     locate = partial(_by_facet, setting.domain, chosen, records) if doubled else None
@@ -280,14 +280,6 @@ def _free_directions(records: _Records) -> Array:
     return free
 
 
-def _symmetric(domain: Domain, points: Array, velocity: Array) -> Array:
-    """Return the nodes' velocities, with only the axial component at those on an axis."""
-    if domain.axis is None:
-        return velocity
-    others = np.arange(velocity.shape[1]) != domain.axis.along
-    return np.where(domain.meridian.touches(points)[:, None] & others, 0.0, velocity)
-
-
 def _free_along_axis(domain: Domain, points: Array, free: Array) -> None:
     """Narrow `free`, so that the wall nodes on an axis move along it or not at all."""
     if domain.axis is not None:
@@ -302,7 +294,7 @@ def along_axis(domain: Domain, block: Block, name: str) -> list[Constraint]:
     if domain.axis is None:
         return []
     dofs, points = block.nodes(name)
-    held = np.delete(dofs[domain.meridian.touches(points)], domain.axis.along, axis=1).ravel()
+    held = dofs[domain.meridian.rules_out(points, dofs.shape[1])]
     return [fix(block.space, block.numbers[held], np.zeros(len(held)))]
 
 

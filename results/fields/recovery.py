@@ -122,13 +122,12 @@ def _fit_at_axis(s: Setting, outputs: Outputs, name: Place, degree: int, nodal: 
     rule = s.data.rules[s.domain.part(name)]
 
     def projection() -> tuple[Array, Array, Array]:
-        assert s.domain.axis is not None
         cells = np.flatnonzero(s.domain.meridian.touches(rule.part.corners).any(axis=1))
         element = nodal_element(s.dim, degree)
         basis = element.tabulate(0, rule.reference)[0, :, :, 0]
         roots = np.sqrt(rule.weights * rule.densities[cells])
-        on_axis = s.domain.meridian.touches(rule.part.shapes[cells].points(element.points))
-        possible = ~on_axis[..., None] | (np.arange(3) == s.domain.axis.along)
+        nodes = rule.part.shapes[cells].points(element.points)
+        possible = ~s.domain.meridian.rules_out(nodes, s.geometry.space_dim)
         return cells, np.linalg.pinv(roots[..., None] * basis) * roots[:, None], possible
 
     cells, matrices, possible = s.remembered((_fit_at_axis, name, degree), projection)

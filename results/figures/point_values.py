@@ -39,9 +39,9 @@ def _at_point(
     meet, the value is the mean of theirs.
     """
     domain, fields = s.domain, dict(outputs.fields)
-    on_axis = domain.meridian.touches(np.array(s.case.probes[probe]))
-    if domain.axis and on_axis and axis not in (None, domain.axis.along):
-        return Linearisation()  # it is zero by symmetry
+    zero_by_symmetry = domain.meridian.rules_out(np.array(s.case.probes[probe]), domain.space_dim)
+    if axis is not None and zero_by_symmetry[axis]:
+        return Linearisation()
     searched = {where: np.arange(len(part.sizes)) for where, part in domain.volumes.items()}
     for each in outputs.unknowns:
         fields |= {(at, each.name): each.unknown(at) for at in each.cells}
