@@ -29,6 +29,11 @@ class Axis(StrEnum):
         """The index of the coordinate, and of a vector's component, across the axis."""
         return 1 - self.along
 
+    @property
+    def across(self) -> str:
+        """The name of the coordinate across the axis."""
+        return "xy"[self.radial]
+
     def radii(self, points: Array) -> Array:
         """Return the distance from the axis of each point, (..., coordinate)."""
         return np.abs(points[..., self.radial])

@@ -77,7 +77,7 @@ class Meridian:
         depths = [largest(self._comm, side) for side in sides]
         if min(depths) > self._reach:
             spot = place_of_largest(self._comm, sides[int(np.argmin(depths))], points)
-            across = "xy"[self.axis.radial]
+            across = self.axis.across
             raise InputError(
                 f"mesh.axis: the drawing crosses the axis {across} = 0, and reaches {place(spot)}. "
                 f"Draw only the half with {across} >= 0"
@@ -121,8 +121,8 @@ class Meridian:
         for name in (*case.boundary, *case.thin_layer):
             near &= ~self._group(name)
         if total(self._comm, near) and not total(self._comm, self.facets):
-            gap, across = largest(self._comm, radii[near]), "xy"[self.axis.radial]
+            gap = largest(self._comm, radii[near])
             log.warning(
                 f"mesh.axis: the drawing misses the axis by {gap:.3g}, and so has a thin rod "
-                f"there. If it is to have none, draw it from {across} = 0"
+                f"there. If it is to have none, draw it from {self.axis.across} = 0"
             )

@@ -97,9 +97,9 @@ def _check(data: Data, vector: _Vector) -> None:
         if largest(comm, values := on_axis[:, component]) > allowed:
             rows = np.column_stack([values, vector.on_axis])
             value, *spot = place_of_largest(comm, np.abs(values), rows)
-            spot[axis.radial], radius = 0.0, "xy"[axis.radial]
+            spot[axis.radial] = 0.0
             raise InputError(
                 f"{placed.key}: its component {name} the axis is {value:g} at "
                 f"{place(np.array(spot))}, on the axis, and so cannot be symmetric. Let it vanish "
-                f"there, as '{radius}' does, or use a 3D mesh"
+                f"there, as '{axis.across}' does, or use a 3D mesh"
             )
