@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.axis import SWIRL
 from ...formulations.data.scales import mean_permeability, rayleigh_of
 from ...formulations.data.transported import Transported
 from ...formulations.setting import Setting
@@ -90,11 +91,9 @@ def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[fl
     if a wall turns faster than all else flows, they are the larger of the fastest wall's speed and
     the rms velocity, and the domain's hydraulic diameter.
     """
-    domain, given = s.domain, s.data.boundary.velocity
-    walls = largest(domain.comm, np.linalg.norm(given, axis=2))
-    others, swirl = (largest(domain.comm, each) for each in np.split(given, [s.dim], axis=2))
+    domain = s.domain
     inlets = {name: flow for name, flow in ends.items() if flow < 0}
-    if inlets and swirl <= max(others, rms_velocity):
+    if inlets and not _turns_fastest(s, rms_velocity):
         main = min(inlets, key=lambda name: inlets[name])
         facets = s.data.conditions.groups[main] & domain.wetted
         area = float(domain.boundary.integral(facets))
@@ -102,7 +101,16 @@ def _scales(s: Setting, ends: dict[str, float], rms_velocity: float) -> tuple[fl
             return -inlets[main] / area, area
         if perimeter := (_circumference if domain.axis else _perimeter)(domain.boundary, facets):
             return -inlets[main] / area, 4 * area / perimeter
+    walls = largest(domain.comm, np.linalg.norm(s.data.boundary.velocity, axis=2))
     return max(walls, rms_velocity), domain.hydraulic_diameter
+
+
+def _turns_fastest(s: Setting, rms_velocity: float) -> bool:
+    """Tell whether a wall turns about the axis faster than all else flows."""
+    if not s.swirls:
+        return False
+    comm, given = s.domain.comm, s.data.boundary.velocity
+    return largest(comm, given[..., SWIRL]) > max(largest(comm, given[..., :SWIRL]), rms_velocity)
 
 
 def _circumference(boundary: Surface, facets: Array) -> float:
