@@ -10,17 +10,14 @@ import numpy as np
 from .animation import animate
 from .body import draw_body
 from .space import draw_in_space, draw_on_walls
-from .style import DEPOSIT_COLOURS
 from .view import View
 
 
-def _telling(view: View, summary: dict[str, Any]) -> tuple[str, str]:
-    """Return the field for the body's cut faces, and its colours: the speed, if anything flows."""
-    still = {f"concentration.{name}": "YlGnBu" for name in summary["solutes"]}
-    still |= {"temperature": "RdYlBu_r", "pressure": "coolwarm"}
+def _telling(view: View, summary: dict[str, Any]) -> str:
+    """Return the field for the body's cut faces: the speed, if anything flows."""
+    still = [*(f"concentration.{name}" for name in summary["solutes"]), "temperature", "pressure"]
     present = (name for name in still if name in view.halves[0].point_data)
-    name = "speed" if any(sheet["speed"].any() for sheet in view.halves) else next(present, "speed")
-    return name, still.get(name, "viridis")
+    return "speed" if any(sheet["speed"].any() for sheet in view.halves) else next(present, "speed")
 
 
 def main(folder: Path, run: Path) -> None:
@@ -32,29 +29,29 @@ def main(folder: Path, run: Path) -> None:
         draw_in_space(folder, pictures)
     streamlines = view.streamlines()
     if flows:
-        view.draw(pictures / "velocity.png", "speed", "viridis", streamlines)
+        view.draw(pictures / "velocity.png", "speed", streamlines)
     if summary.get("swirl"):
-        view.draw(pictures / "swirl.png", "swirl", "PuBuGn", streamlines)
+        view.draw(pictures / "swirl.png", "swirl", streamlines)
     if view.section:
-        draw_body(view, pictures / "body.png", *_telling(view, summary), streamlines)
+        draw_body(view, pictures / "body.png", _telling(view, summary), streamlines)
     for number, name in enumerate(summary.get("solutes", []), 1):
         path = pictures / f"concentration-{number}.png"
-        view.draw(path, f"concentration.{name}", "YlGnBu", streamlines)
+        view.draw(path, f"concentration.{name}", streamlines)
     for number, name in enumerate(summary.get("deposits", []), 1):
         path, field = pictures / f"deposit-{number}.png", f"deposit.{name}"
-        view.draw(path, field, DEPOSIT_COLOURS, streamlines)
+        view.draw(path, field, streamlines)
         if (folder / "boundary.vtm").exists():
             draw_on_walls(folder, view, path, field)
-    view.draw(pictures / "pressure.png", "pressure", "coolwarm")
-    view.draw(pictures / "temperature.png", "temperature", "RdYlBu_r", view.isotherms())
+    view.draw(pictures / "pressure.png", "pressure")
+    view.draw(pictures / "temperature.png", "temperature", view.isotherms())
     if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:
-        view.draw(pictures / "viscosity.png", "viscosity", "magma")
+        view.draw(pictures / "viscosity.png", "viscosity")
     view.draw(pictures / "mesh.png", None)
     if "time" in summary and any(run.glob("frames/*")):
         animate(run, summary, pictures / "animation.gif")
     levels = sorted(folder.glob("levels/*/fields.vtm"))
     if levels and (folder / "history.csv").exists():
-        view.draw(pictures / "indicator.png", "log_indicator", "cividis")
+        view.draw(pictures / "indicator.png", "log_indicator")
         for name, index in (("first", 0), ("middle", len(levels) // 2))[: len(levels) - 1]:
             View(levels[index].parent, summary).draw(pictures / f"mesh-{name}.png", None)
 

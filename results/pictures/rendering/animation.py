@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 from PIL import Image
 
-from .style import DEPOSIT_COLOURS, HEIGHT, INK
+from .style import HEIGHT, INK
 from .view import View
 
 FRAMES, FRAME_WIDTH = 51, 800
@@ -23,9 +23,9 @@ def animate(run: Path, summary: dict[str, Any], path: Path) -> None:
     views[:0] = [
         View((run / each.attrib["file"]).parent, summary, views[0].axis) for each in chosen[:-1]
     ]
-    fields = {f"concentration.{name}": "YlGnBu" for name in summary["solutes"]}
-    fields |= {f"deposit.{name}": DEPOSIT_COLOURS for name in summary.get("deposits", [])}
-    fields |= {"temperature": "RdYlBu_r", "vorticity": "RdBu_r", "speed": "viridis"}
+    fields = [f"concentration.{name}" for name in summary["solutes"]]
+    fields += [f"deposit.{name}" for name in summary.get("deposits", [])]
+    fields += ["temperature", "vorticity", "speed"]
     arrays = {name: x for sheet in views[0].sheets for name, x in sheet.point_data.items()}
     name = next(name for name in fields if name in arrays and arrays[name].ndim == 1)
     values = np.concatenate(
@@ -36,7 +36,7 @@ def animate(run: Path, summary: dict[str, Any], path: Path) -> None:
         limits = np.percentile(np.abs(values), 90) * np.array([-1, 1])
     images, plotter = [], None
     for view, entry in zip(views, chosen, strict=True):
-        plotter = view.show(name, fields[name], limits=limits, plotter=plotter)
+        plotter = view.show(name, limits=limits, plotter=plotter)
         plotter.add_text(f"t = {float(entry.attrib['timestep']):.4g}", "lower_left", 12, INK)
         plotter.render()
         images.append(Image.fromarray(plotter.screenshot()))

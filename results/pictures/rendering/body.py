@@ -7,7 +7,7 @@ import numpy as np
 import pyvista
 
 from .sheets import joined
-from .style import INK, TINTS, colour_bar, colour_range, plain, scene, shoot
+from .style import INK, TINTS, colour_bar, colour_map, colour_range, plain, scene, shoot
 from .view import View
 
 _STEPS = 54
@@ -20,7 +20,7 @@ _CUTS = ((-90.0, -1), (180.0, 1))
 """The angle of each cut face about the axis, and the sense in which it faces the gap."""
 
 
-def draw_body(view: View, path: Path, name: str, colours: str, lines: Any) -> None:
+def draw_body(view: View, path: Path, name: str, lines: Any) -> None:
     """Save the body's picture. The cut faces have a field, and any `lines` of the meridian."""
     assert view.section is not None
     along, radial = view.section.along, view.section.radial
@@ -38,7 +38,7 @@ def draw_body(view: View, path: Path, name: str, colours: str, lines: Any) -> No
 
     plotter, halves = scene(pyvista.PolyData()), view.halves
     values = np.concatenate([sheet[name] for sheet in halves if name in sheet.point_data])
-    style = {"cmap": colours, "clim": colour_range(name, values), "lighting": False}
+    style = {"cmap": colour_map(name), "clim": colour_range(name, values), "lighting": False}
     for sheet in halves:
         rim, tint = _rim(sheet, radial), TINTS[int(np.sign(sheet["region"][0]))]
         swept = placed(rim, _CUTS[0][0]).extrude_rotate(_STEPS, angle=270, capping=False)

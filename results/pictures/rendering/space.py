@@ -7,7 +7,7 @@ import numpy as np
 import pyvista
 
 from .sheets import creases, lifted
-from .style import DEPOSIT_COLOURS, TINTS, colour_bar, colour_range, plain, scene, shoot
+from .style import TINTS, colour_bar, colour_map, colour_range, plain, scene, shoot
 from .view import View
 
 SEEDS = 60
@@ -54,7 +54,8 @@ def draw_in_space(folder: Path, pictures: Path) -> None:
     if "temperature" in volume.point_data:
         plotter, shown = glass(), [each for each in (lines, *skins) if each.n_points]
         values = np.concatenate([each["temperature"] for each in (volume, *skins)])
-        style = {"cmap": "RdYlBu_r", "clim": (values.min(), values.max()), "lighting": False}
+        limits = values.min(), values.max()
+        style = {"cmap": colour_map("temperature"), "clim": limits, "lighting": False}
         for each in shown:
             bar = colour_bar("temperature") | {"fmt": "%.4g"}
             plotter.add_mesh(
@@ -85,14 +86,14 @@ def draw_on_walls(folder: Path, view: View, path: Path, name: str) -> None:
     surface = view.whole(view.scaled(surface))
     lying = surface.extract_cells(surface[f"has {name}"] > 0)
     lying = lying.extract_surface(algorithm="dataset_surface", nonlinear_subdivision=2)
-    style: dict[str, Any] = {"scalars": name, "cmap": DEPOSIT_COLOURS, "lighting": False}
+    style: dict[str, Any] = {"scalars": name, "cmap": colour_map(name), "lighting": False}
     style |= {"clim": colour_range(name, lying[name]), "scalar_bar_args": colour_bar(plain(name))}
     if view.walls is None:
         plotter = scene(creases(surface))
         plotter.add_mesh(lying, **style)
         shoot(plotter, path)
         return
-    plotter = view.show(None, "")
+    plotter = view.show(None)
     plotter.add_mesh(lifted(lying, 0.02), line_width=14, reset_camera=False, **style)
     plotter.screenshot(path)
     plotter.close()

@@ -10,10 +10,25 @@ import pyvista
 WIDTH, HEIGHT = 1400, 800
 UNIFORM = 1e-8
 """A field that varies by less than this share of its value is uniform up to rounding."""
-DEPOSIT_COLOURS = "YlOrBr"
+_COLOUR_MAPS = {
+    "speed": "viridis",
+    "swirl": "PuBuGn",
+    "vorticity": "RdBu_r",
+    "pressure": "coolwarm",
+    "viscosity": "magma",
+    "temperature": "RdYlBu_r",
+    "concentration": "YlGnBu",
+    "deposit": "YlOrBr",
+    "log_indicator": "cividis",
+}
 INK = "#1c2430"
 TINTS = {0: "#cfe3f5", 1: "#d9c9a3", -1: "#b8bcc2"}
 """The colours of fluid, porous and solid regions, by the sign of the region's number."""
+
+
+def colour_map(name: str) -> str:
+    """Return the colour map of a field, such as "speed" or "concentration.salt"."""
+    return _COLOUR_MAPS[name.partition(".")[0]]
 
 
 def colour_range(name: str, values: Any) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import pyvista
 
 from .section import Section
 from .sheets import even_streamlines, joined, lifted
-from .style import HEIGHT, INK, TINTS, WIDTH, colour_range, plain
+from .style import HEIGHT, INK, TINTS, WIDTH, colour_map, colour_range, plain
 
 STEADYING = 0.2
 """The share of the nearby cells' velocity that is added at the nodes, for the streamlines.
@@ -82,21 +82,16 @@ class View:
             sheet.cell_data["log_indicator"] = np.log10(sheet["indicator"].clip(1e-17))
         return sheet
 
-    def draw(self, path: Path, name: str | None, colours: str = "", lines: Any = None) -> None:
+    def draw(self, path: Path, name: str | None, lines: Any = None) -> None:
         """Save a picture of one field with lines over it, or of the mesh if no field is named."""
         if name is None or any(name in sheet.array_names for sheet in self.sheets):
-            plotter = self.show(name, colours, lines)
+            plotter = self.show(name, lines)
             plotter.enable_anti_aliasing("msaa")
             plotter.screenshot(path)
             plotter.close()
 
     def show(
-        self,
-        name: str | None,
-        colours: str,
-        lines: Any = None,
-        limits: Any = None,
-        plotter: Any = None,
+        self, name: str | None, lines: Any = None, limits: Any = None, plotter: Any = None
     ) -> Any:
         """Draw the view in a new plotter, or in place of what `plotter` shows, and return it."""
         shown = [sheet for sheet in self.sheets if name is None or name in sheet.array_names]
@@ -129,7 +124,7 @@ class View:
                 plotter.add_mesh(
                     sheet,
                     scalars=name,
-                    cmap=colours,
+                    cmap=colour_map(name),
                     clim=colour_range(name, values) if limits is None else limits,
                     lighting=False,
                     scalar_bar_args=bar | layout,
