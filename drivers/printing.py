@@ -33,11 +33,9 @@ def print_check(found: Mapping[str, Any], in_full: bool) -> None:
 
 
 def _print_problem(found: Mapping[str, Any]) -> None:
-    space = "about the {axis}-axis" if "axis" in found else "in {dimension}D"
+    space = f"about the {found['axis']}-axis" if "axis" in found else f"in {found['dimension']}D"
     print(
-        ("{scheme}, degree {degree}: {dofs:,} unknowns on {cells:,} cells " + space).format(
-            **found
-        ),
+        "{scheme}, degree {degree}: {dofs:,} unknowns on {cells:,} cells ".format(**found) + space,
         f"{found['linear_solver']} solver, about {found['estimated_memory'] / 1e9:.2g} GB of "
         f"{found['available_memory'] / 1e9:.3g}",
         sep="\n",

@@ -114,10 +114,8 @@ class State:
 
     def part_of(self, key: Key, laws: bool) -> Expr:
         """Return a source in the regions in which it is a law, or in the others, and else 0."""
-        zero, values = (
-            constant(0.0, self.geometry.space_dim * key.rank),
-            self.values(key, self.field),
-        )
+        zero = constant(0.0, self.geometry.space_dim * key.rank)
+        values = self.values(key, self.field)
         chosen = {index: each if is_law(each) == laws else zero for index, each in values.items()}
         if laws and not any(map(is_law, values.values())):
             return ufl.zero(*(self.geometry.space_dim,) * key.rank)
@@ -217,9 +215,8 @@ class State:
 
     def _made(self, name: Hashable, meaning: Meaning, rank: int) -> Expr:
         if name not in self._symbols:
-            self._symbols[name] = symbol = ufl.Coefficient(
-                _space(self.geometry.drawn_dim, (self.geometry.space_dim,) * rank)
-            )
+            space = _space(self.geometry.drawn_dim, (self.geometry.space_dim,) * rank)
+            self._symbols[name] = symbol = ufl.Coefficient(space)
             self._meanings[symbol] = meaning
         return self._symbols[name]
 

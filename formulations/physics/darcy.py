@@ -133,9 +133,8 @@ def mass_balance(s: Setting, u: Expr, q: Expr) -> ufl.Form:
 
 def _scale_locally(s: Setting, velocity: Block, pressure: Block) -> None:
     """Scale the dofs by each cell's resistance over the mean, to solve clay and gravel alike."""
-    resistance = (
-        np.trace(s.data.porous.resistance, axis1=2, axis2=3).mean(axis=1) / s.geometry.space_dim
-    )
+    traces = np.trace(s.data.porous.resistance, axis1=2, axis2=3)
+    resistance = traces.mean(axis=1) / s.geometry.space_dim
     ratio = resistance[:, None] / mean_resistance(s.data)
     dofs, dof_map = velocity.dofs("u"), velocity.space.dofmap.index_map
     velocity.stiffness = tally(dof_map, dofs, ratio) / tally(dof_map, dofs)

@@ -92,11 +92,8 @@ def emerging_flow(s: Setting, velocity: Pair, flux: Pair) -> list[ufl.Form]:
 def _sizes_across(s: Setting) -> Array:
     """Return each interface facet's diameter, or `_FLAT` times its fluid cell's height if less."""
     part = s.domain.interface
-    heights = (
-        s.dim
-        * s.domain.from_cells(part, Place.FLUID, s.domain.fluid.drawn_sizes)
-        / part.drawn_sizes
-    )
+    cell_sizes = s.domain.from_cells(part, Place.FLUID, s.domain.fluid.drawn_sizes)
+    heights = s.dim * cell_sizes / part.drawn_sizes
     return np.minimum(simplex.diameters(part.corners), _FLAT * heights)
 
 

@@ -224,9 +224,8 @@ class Hybrid:
         values = np.zeros(function.function_space.dofmap.list.shape)
         jumps = s.data.loads.diffusion_jumps(self.data.field, s.domain, self.cells, reference)
         if jumps is not None:
-            values[~self._on_axis] = self._projected(
-                skeleton, ~self._on_axis, jumps[~self._on_axis]
-            )
+            off_axis = ~self._on_axis
+            values[off_axis] = self._projected(skeleton, off_axis, jumps[off_axis])
             values /= self._neighbours.clip(1)[:, None]
         values[self._on_boundary[ends]] = self._projected(
             s.domain.boundary, ends, self.data.fine[1][ends]

@@ -82,12 +82,8 @@ def stiffen(s: Setting, fluid: Block) -> None:
     """
     domain, part = s.domain, s.domain.interface
     facets, cells = domain.adjacent(part, Place.POROUS)
-    resistance = part.shared(facets, np.trace(s.data.porous.resistance[cells, 0], axis1=1, axis2=2))
-    ratio = (
-        resistance
-        / s.geometry.space_dim
-        * simplex.diameters(part.corners) ** 2
-        / s.scales.viscosity
-    )
+    traces = part.shared(facets, np.trace(s.data.porous.resistance[cells, 0], axis1=1, axis2=2))
+    resistance = traces / s.geometry.space_dim
+    ratio = resistance * simplex.diameters(part.corners) ** 2 / s.scales.viscosity
     added = fluid.facet_means(domain, part, "u", ratio)
     fluid.stiffness, fluid.unwatched = fluid.stiffness + added, added > 1

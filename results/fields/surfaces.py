@@ -30,10 +30,9 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
         return surface.shapes.points(reference), normals, simplex.tangential(normals)
 
     x, n, along = s.remembered((on_surface, surface, reference.tobytes()), geometry)
-    ranks = {Q.VELOCITY: 1, Q.PRESSURE: 0, Q.STRESS: 2, Q.PSEUDOSTRESS: 2}
-    fields: Fields = {
-        k: np.zeros((*x.shape[:2], *(s.geometry.space_dim,) * r)) for k, r in ranks.items()
-    }
+    dim = s.geometry.space_dim
+    shapes = {Q.VELOCITY: (dim,), Q.PRESSURE: (), Q.STRESS: (dim, dim), Q.PSEUDOSTRESS: (dim, dim)}
+    fields: Fields = {name: np.zeros((*x.shape[:2], *shape)) for name, shape in shapes.items()}
     if s.domain.fluid:
         fields = Side(s, surface, Place.FLUID).evaluate(outputs.fields, reference)
         with np.errstate(all="ignore"):
@@ -46,9 +45,7 @@ def on_surface(s: Setting, outputs: Outputs, surface: Surface, reference: Array)
         porous = is_porous(surface.region)
         for name in (Q.VELOCITY, Q.PRESSURE):
             fields[name][porous] = pores[name][porous]
-        fields[Q.STRESS][porous] = -pores[Q.PRESSURE][porous, :, None, None] * np.eye(
-            s.geometry.space_dim
-        )
+        fields[Q.STRESS][porous] = -pores[Q.PRESSURE][porous, :, None, None] * np.eye(dim)
     pull = -np.matvec(along, np.matvec(fields[Q.STRESS], n))
     fields[Q.WALL_SHEAR] = pull[..., : s.geometry.moving]
     return fields

@@ -177,19 +177,18 @@ class SurfaceStresses:
             rule = s.data.rules[surface]
             affine = np.insert(rule.sites.points, 0, 1.0, axis=2)
             moments = facets[:, None, None, None] * rule.normals[..., None] * affine[:, :, None]
-            return [np.outer(facets, each) for each in np.eye(s.geometry.space_dim)], rule.integral(
-                moments
-            )
+            directions = np.eye(s.geometry.space_dim)
+            return [np.outer(facets, each) for each in directions], rule.integral(moments)
 
         weights, moments = s.remembered((SurfaceStresses, surface, name), shape)
         of_gauge = (moments @ np.append(gauge.level, gauge.gradient)).tolist()
-        return [
-            NOTHING
-            if s.domain.axis and direction == s.domain.axis.radial
-            else -self.traction((name, direction), surface, weights[direction])
-            + of_gauge[direction]
-            for direction in range(s.dim)
-        ]
+
+        def component(index: int) -> Functional:
+            if s.domain.axis and index == s.domain.axis.radial:
+                return NOTHING
+            return -self.traction((name, index), surface, weights[index]) + of_gauge[index]
+
+        return [component(index) for index in range(s.dim)]
 
     def torque(self, name: str, surface: Surface, facets: Array) -> Functional:
         """Return the fluid's torque about the axis on the facets, in the sense of the swirl."""
