@@ -13,10 +13,11 @@ from pydantic import ValidationError
 from . import files
 from .axis import Axis
 from .errors import InputError
-from .formulas.datum import Scope, formula, traced, using
+from .formulas.datum import Scope, formula, number, traced, using
 from .formulas.formula import Parameter, parse
 from .formulas.tracing import argument_names
 from .idle_keys import report_idle
+from .numbers import is_size, number_at, written_numbers
 from .tables.consistency import check_consistent
 from .tables.schema import Tables
 from .tables.table import explain, name_data
@@ -43,7 +44,7 @@ class Case:
     def __init__(self, **tables: Any) -> None:
         self.name, self._bundled = "case", False
         self._given = _copy(tables)
-        names = _scope_of(self._given)
+        self._names = names = _scope_of(self._given)
         constants = {name: x for name, x in names.parameters.items() if isinstance(x, float)}
         try:
             with using(names):
@@ -52,6 +53,9 @@ class Case:
             raise explain(error) from None
         name_data(self._tables)
         check_consistent(self._tables)
+        for key in self._tables.uncertain:
+            if not is_size(tuple(files.split_key(key))):  # only the drawing knows its own
+                value_of(self, key, "uncertain")
 
     @classmethod
     def read(cls, case: str | os.PathLike[str], set: Mapping[str, Any] | None = None) -> "Case":
@@ -106,6 +110,34 @@ def tables_of(case: Case) -> Tables:
 def parameter_names(case: Case) -> list[str]:
     """Return the names of all the parameters. The typed tables have only the constant ones."""
     return list(case._given.get("parameters", ()))
+
+
+def numbers_of(case: Case) -> dict[str, float]:
+    """Return the physical numbers and the sizes that a case writes out, by their dotted keys."""
+    return written_numbers(case._given, case._tables)
+
+
+def gives(case: Case, key: str) -> bool:
+    """Tell whether a case has anything under a dotted key."""
+    return files.entry_at(case._given, files.split_key(key)) is not None
+
+
+def value_of(case: Case, key: str, asker: str) -> float:
+    """Return the number under a dotted key. If there is none, the message begins with `asker`."""
+    try:
+        with using(case._names):
+            return number_at(case._given, case._tables, key)
+    except InputError as error:
+        raise InputError(f"{asker}: {error}") from None
+
+
+def number_in(case: Case, text: str, asker: str) -> float:
+    """Return the value of a formula in a case's constants. A message begins with `asker`."""
+    try:
+        with using(case._names):
+            return number(text)
+    except InputError as error:
+        raise InputError(f"{asker}: {error}") from None
 
 
 def note_idle_keys(case: Case) -> None:
@@ -164,13 +196,18 @@ def _file_keys(table: Any, *parents: str) -> Iterator[tuple[str, Any, str | int]
 def _override(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of the tables with some dotted keys set, or removed if the value is None.
 
-    Setting `mesh.file` or `mesh.geometry` removes the mesh's other sources.
+    A key may go on into a list. Setting `mesh.file` or `mesh.geometry` removes the mesh's other
+    sources.
     """
     changed = _copy(tables)
     for key, value in values.items():
         *parents, last = files.split_key(key)
         table = changed
-        for parent in parents:
+        for depth, parent in enumerate(parents):
+            if files.is_list(table.get(parent)):
+                places = [*parents[depth + 1 :], last]
+                last, value = parent, files.with_entry(table[parent], places, value, key)
+                break
             table = table.setdefault(parent, {})
             if not isinstance(table, dict):
                 raise InputError(f"cannot set {key}: '{parent}' is a value, not a table")

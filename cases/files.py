@@ -1,9 +1,10 @@
 """Case files: finding, decoding and writing them, and the values given with --set."""
 
+import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from .spreadsheets.text import decode
 EXAMPLES = Path(__file__).parent / "examples"
 MAX_BYTES = 1_000_000
 IN_PYTHON = "<given in Python>"
+_BARE = re.compile(r"[A-Za-z0-9_-]+")
+"""Matches a part of a key that needs no quotes in TOML."""
+_COMPONENTS = {"x": 0, "y": 1, "z": 2}
 
 
 def examples() -> dict[str, str]:
@@ -108,3 +112,45 @@ def split_key(key: str) -> list[str]:
         name, table = next(iter(table.items()))
         parts.append(name)
     return parts
+
+
+def join_key(parts: Sequence[str]) -> str:
+    """Return the dotted key that `split_key` takes apart into these parts."""
+    return ".".join(x if _BARE.fullmatch(x) else json.dumps(x, ensure_ascii=False) for x in parts)
+
+
+def is_list(value: object) -> bool:
+    """Tell whether a value is a vector or a matrix, as TOML or Python may give it."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def place_in(entries: Sequence[Any], part: str) -> int | None:
+    """Return the place in a list that a part of a key names, as 0, 1, 2 or x, y, z, or None."""
+    place = int(part) if part.isdecimal() else _COMPONENTS.get(part, len(entries))
+    return place if place < len(entries) else None
+
+
+def entry_at(value: Any, parts: Sequence[str]) -> Any:
+    """Return what the parts of a key lead to in nested tables and lists, or None."""
+    for part in parts:
+        if is_list(value) and (place := place_in(value, part)) is not None:
+            value = value[place]
+        else:
+            value = value.get(part) if isinstance(value, Mapping) else None
+    return value
+
+
+def with_entry(entries: Any, parts: Sequence[str], value: Any, key: str) -> list[Any]:
+    """Return a copy of a vector or a matrix with one entry set. A matrix stays symmetric."""
+    if len(parts) > 2 or value is None or is_list(old := entry_at(entries, parts)) or old is None:
+        raise InputError(f"cannot set {key}: the list has no such entry. Count them from 0")
+    copy = [list(row) if is_list(row) else row for row in entries]
+    first, *second = (place_in(copy, part) for part in parts)
+    assert first is not None
+    if not second:
+        copy[first] = value
+    elif (other := second[0]) is not None and entry_at(copy, parts[::-1]) is not None:
+        copy[first][other] = copy[other][first] = value
+    else:
+        raise InputError(f"cannot set {key}: that is no square matrix. Set all of it")
+    return copy

@@ -58,6 +58,10 @@ class Mesh(Table):
         """Whether its file is a drawing from a CAD program."""
         return self.file is not None and self.file.suffix.lower() in set(DRAWINGS) - {".geo"}
 
+    def draws_like(self, other: "Mesh") -> bool:
+        """Tell whether another table, which differs only in its numbers, has the same geometry."""
+        return (self.parameters, self.scale) == (other.parameters, other.scale)
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         sources = (self.file, self.geometry, self.level_set, self.dolfinx)

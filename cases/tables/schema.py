@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..formulas.datum import Datum, uniform
 from ..formulas.formula import FLOW_VARIABLES
 from ..quantities import Quantity
+from .deviations import Deviation, read_deviations
 from .mesh import Mesh
 from .per_cell import PerCell, read_permeability
 from .table import (
@@ -466,6 +467,9 @@ class Tables(Table):
     probes: dict[str, list[Number]] = Field(default_factory=dict)
     lines: dict[str, Line] = Field(default_factory=dict)
     quantities: dict[str, UserQuantity] = Field(default_factory=dict)
+    uncertain: Annotated[dict[str, Deviation], read_by(read_deviations, dict[str, Written])] = (
+        Field(default_factory=dict)
+    )
     time: Time | None = None
     exact: Exact | None = None
     augmentation: Augmentation = Field(default_factory=Augmentation)
