@@ -40,6 +40,11 @@ class Linearisation:
 
     Those are the boundary values of the dual solution, in the dual-weighted residual method.
     """
+    sums: list[tuple[Callable[[], Array], Array]] = field(default_factory=list)
+    """The same terms as they were assembled: each a function that does so again, and its weights.
+
+    They tell how the figure changes with the data that its forms read.
+    """
 
 
 type Source = Callable[[float], Linearisation]
@@ -61,6 +66,7 @@ class Functional:
         return Linearisation(
             [form for each in parts for form in each.forms],
             [lift for each in parts for lift in each.lifts],
+            [term for each in parts for term in each.sums],
         )
 
     def __float__(self) -> float:
@@ -158,19 +164,24 @@ class Integrals:
         self._form = form if isinstance(form, ufl.Form) and form.arguments() else None
 
     def __call__(self) -> "Reading":
+        return Reading(self, self.assemble())
+
+    def assemble(self) -> Array:
+        """Return the integrals at the present solution, as an array (cell, ...)."""
         values = np.zeros((len(self._dofs), *self.shape))
         if self._form is not None:
             (sums := self._sums.array).fill(0.0)
             fem.assemble_vector(sums, self._compiled)
             self._sums.scatter_reverse(la.InsertMode.add)
             values[self._owned] = sums.reshape(-1, *self.shape)[self._dofs[self._owned]]
-        return Reading(self, values)
+        return values
 
     def weighted(self, weights: Array) -> Linearisation:
         """Return the sum of the integrals with these weights, as a form."""
         function = fem.Function(self._space)
         function.x.array.reshape(-1, *self.shape)[self._dofs] = weights
-        return Linearisation([] if self._form is None else [ufl.action(self._form, function)])
+        forms = [] if self._form is None else [ufl.action(self._form, function)]
+        return Linearisation(forms, sums=[(self.assemble, weights)])
 
     @cached_property
     def _compiled(self) -> fem.Form:

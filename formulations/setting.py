@@ -1,6 +1,7 @@
 """What every scheme is written with: measures, normals, and the data as UFL objects."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
 from itertools import batched, count
 from typing import Any, Literal, cast
 
@@ -10,7 +11,7 @@ from dolfinx import fem
 
 from ..cases.arrays import Array
 from ..cases.formulas.datum import Datum
-from ..cases.formulas.formula import COORDINATES, ELEMENTARY, Algebra
+from ..cases.formulas.formula import COORDINATES, ELEMENTARY, Algebra, Formula
 from ..cases.formulas.timing import now
 from ..cases.remembering import Remembering
 from ..meshes import simplex
@@ -57,6 +58,7 @@ class Setting(Remembering):
         self._changing: list[Callable[[], None]] = []
         self.renewals: list[Callable[[], None]] = []
         """Callbacks, each of which brings a coefficient up to date with the data."""
+        self._tunings: list[tuple[Sequence[Datum] | None, Callable[[], None]]] = []
         self._coefficients: dict[int, tuple[Array, fem.Function, Part]] = {}
         self.continuation = self.number(1.0)
         """The continuation parameter, from 0 for a linear problem to 1 for the real one."""
@@ -64,7 +66,9 @@ class Setting(Remembering):
         """The BDF coefficient a in ∂x/∂t = a (x − previous). It is zero for a steady problem."""
         self.accelerating = self.number(1.0)
         """The factor of ∂u/∂t: 0 while a run in time has a steady flow, and else 1."""
-        self.density = self.number(self.case.fluid.density * self.case.fluid.inertia)
+        self.density = self.number(lambda: data.case.fluid.density * data.case.fluid.inertia)
+        self.weights: dict[str, float] = {}
+        """The factor on each carried field's equations, by its key. It changes no solution."""
         self._damping = 1.0
         self.damping = self.number(lambda: self._damping) if damped else None
         """The strength of the default scheme's subgrid damping, if it is to have any."""
@@ -96,8 +100,13 @@ class Setting(Remembering):
 
     def formula(self, datum: Datum, variables: Mapping[str, Any]) -> Expr:
         """Return a datum or a law in UFL. Its numbers are made once, however often it is used."""
-        made: list[Expr] = self.remembered((Datum, id(datum)), lambda: (datum, list[Expr]()))[1]
-        places = count()
+
+        def no_numbers_yet() -> list[Expr]:
+            numbers = list[Expr]()
+            self.when_tuned([datum], partial(_rewrite, numbers, datum))
+            return numbers
+
+        made, places = self.remembered((Datum, id(datum)), no_numbers_yet), count()
 
         def number(value: Any) -> Expr:
             if (place := next(places)) == len(made):
@@ -118,6 +127,18 @@ class Setting(Remembering):
             renew()
         self.renew_numbers()
 
+    def when_tuned(self, data: Sequence[Datum] | None, renew: Callable[[], None]) -> None:
+        """Let `retune` call a function if the numbers change in any of these data, or in any."""
+        self._tunings.append((data, renew))
+
+    def retune(self, changed: Collection[Formula], volumes: bool) -> None:
+        """Update the coefficients and numbers of a steady case, some of whose formulas changed."""
+        known = set(map(id, changed))
+        for data, renew in self._tunings:
+            if data is None or any(id(x) in known for each in data for x in each.formulas):
+                renew()
+        self.refresh(volumes)
+
     def renew_numbers(self) -> None:
         """Bring the numbers that may change up to date."""
         for renew in self._changing:
@@ -137,10 +158,22 @@ class Setting(Remembering):
         function.x.array.reshape(-1, *shape)[function.function_space.dofmap.list[:, 0]] = values
         return function
 
+    def tuned_per_cell(self, compute: Callable[[], Array], part: Part) -> fem.Function:
+        """Return a scalar `per_cell` that follows from the data, and that `retune` renews."""
+        function = self.per_cell(compute(), part)
+        dofs = function.function_space.dofmap.list[:, 0]
+        self.when_tuned(None, lambda: np.put(function.x.array, dofs, compute()))
+        return function
+
     @property
     def present_bdf_shift(self) -> float:
         """The present value of `bdf_shift`, as a float."""
         return float(self._constants[0].value[_BDF_SHIFT])
+
+    @property
+    def present_damping(self) -> float:
+        """The present value of `damping`, as a float."""
+        return self._damping
 
     def set_bdf_shift(self, value: float) -> None:
         self._constants[0].value[_BDF_SHIFT] = value
@@ -169,6 +202,11 @@ class Setting(Remembering):
         if id(values) not in self._coefficients:
             self._coefficients[id(values)] = values, self.data.rules[part].coefficient(values), part
         return self._coefficients[id(values)][1]
+
+    @cached_property
+    def permeability_factor(self) -> Expr:
+        """The sampler's factor on all permeabilities, as a number for those that are laws."""
+        return self.number(lambda: self.data.sampler.permeability_factor)
 
     @property
     def swirls(self) -> bool:
@@ -259,6 +297,14 @@ class Setting(Remembering):
         """That of its sides of the thin layers that let the flow through."""
         self.ds_fronts = dict(zip(self.case.thin_layer, rows[3:], strict=True))
         """For each thin layer and each medium, that of the layer's front."""
+
+
+def _rewrite(numbers: list[Any], datum: Datum) -> None:
+    """Write the present numbers of a steady datum into the Constants' entries that hold them."""
+    values = [value for formula in datum.formulas for value in formula.numbers]
+    for entry, value in zip(numbers, values, strict=True):
+        constant, (index,) = entry.ufl_operands
+        constant.value[int(index)] = value
 
 
 def _stretch(data: Data) -> Array:

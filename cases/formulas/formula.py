@@ -139,6 +139,19 @@ class Formula:
         return self.fields.intersection(leaf for leaf in leaves if isinstance(leaf, str))
 
     @property
+    def numbers(self) -> list[float]:
+        """The formula's numbers, in the order in which `build` meets them."""
+        return [node for node in _nodes(self._tree) if isinstance(node, float)]
+
+    def is_like(self, other: "Formula") -> bool:
+        """Tell whether another formula differs from this one in nothing but its numbers."""
+        return _outline(self._tree) == _outline(other._tree)
+
+    def exchange(self, other: "Formula") -> None:
+        """Exchange the numbers with those of a formula that `is_like` this one."""
+        self._tree, other._tree = other._tree, self._tree
+
+    @property
     def records(self) -> list[Record]:
         """The tables of times that the formula reads."""
         return [node for node in _nodes(self._tree) if isinstance(node, Record)]
@@ -313,6 +326,13 @@ def _nodes(tree: Tree) -> Iterator[Tree]:
     yield tree
     for operand in tree[1:] if isinstance(tree, tuple) else ():
         yield from _nodes(operand)
+
+
+def _outline(tree: Tree) -> Tree:
+    """Return a tree with all its numbers set to zero."""
+    if isinstance(tree, tuple):
+        return (tree[0], *map(_outline, tree[1:]))
+    return 0.0 if isinstance(tree, float) else tree
 
 
 def _largest_in_time(tree: Tree) -> Iterator[Tree]:

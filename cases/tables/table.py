@@ -1,7 +1,7 @@
 """The base of every table in a case file, the types of its values, and its error messages."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar
 
 from pydantic import (
@@ -52,6 +52,16 @@ class Table(BaseModel):
     )
     cures: ClassVar[Mapping[str, str]] = {}
     """What to write in place of some keys that users try, and that the table does not have."""
+
+    def as_datum(self, name: str) -> Datum:
+        """Return one of its plain numbers as a datum, which is the same one at every call."""
+        if name not in self._data:
+            self._data[name] = Datum(getattr(self, name))
+        return self._data[name]
+
+    @cached_property
+    def _data(self) -> dict[str, Datum]:
+        return {}
 
     @model_validator(mode="before")
     @classmethod

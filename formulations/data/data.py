@@ -162,30 +162,44 @@ class Data(Remembering):
         self.fluid, self.porous, self.interface = self._volumes()
         self.foams = FoamData.of(self) if case.has_foam else None
         self.inflows = {name: Inflow(self, name) for name in self.conditions.inflows}
-        self.boundary = self._boundary(self.rules[domain.boundary])
+        self.boundary = self._boundary(self.rules[domain.boundary], volumes=True)
         self.given_flow = 0.0
         """The sum of the flows that boundaries and wells prescribe, at its largest so far."""
         self.survey_flow()
         estimate_ranges(self)
         note_feeding_walls(self)
 
-    def resample(self, volumes: bool) -> None:
-        """Resample in place at the present time: the boundary data, and if `volumes` the rest."""
-        assert self.schedule is not None
+    def resample(self, volumes: bool, of_carried: bool, of_flow: bool) -> None:
+        """Resample the data of the carried fields and of the flow, in place and if asked.
+
+        Without `volumes`, only those of the boundary are.
+        """
         if volumes:
             self._sample_water_load()
-        for field in self.carried if self.schedule.carried_vary else ():
+        for field in self.carried if of_carried else ():
             field.resample(volumes)
         for deposit in self.deposits if volumes else ():
             deposit.forget_limits(volumes)
-        if volumes:
+        if volumes and of_flow:
             for old, new in zip(
                 (self.fluid, self.porous, self.interface), self._volumes(), strict=True
             ):
                 overwrite(old, new)
             self.foams = self.foams and FoamData.of(self)
-        if self.schedule.flow_varies:
-            overwrite(self.boundary, self._boundary(self.boundary.rule))
+        if of_flow:
+            overwrite(self.boundary, self._boundary(self.boundary.rule, volumes))
+
+    def renew_typical_state(self) -> bool:
+        """Find the typical state of a steady case again, and tell whether it has changed."""
+        before = dict(self.typical)
+        self.typical.clear()
+        self._sample_water_load()
+        for field in self.fields:
+            field.guess_typical()
+        self._find_typical_state()
+        for field in self.carried:
+            field.value -= field.level * field.fixed[:, None]
+        return self.typical != before
 
     def survey_flow(self) -> None:
         """Let `given_flow` cover the present data too."""
@@ -290,10 +304,10 @@ class Data(Remembering):
         strip_force = self.loads.force(paths.strip_points) if paths else self._nothing(rule, 1)
         return FluidData(rule, self.loads.force_on(rule), strip_force)
 
-    def _boundary(self, rule: Quadrature) -> BoundaryData:
+    def _boundary(self, rule: Quadrature, volumes: bool) -> BoundaryData:
         """Update the inflow profiles, and sample the boundary data of the flow."""
         for inflow in self.inflows.values():
-            inflow.renew()
+            inflow.renew(volumes)
         with together(self.domain.comm):
             record = self._sample_boundary(rule)
         return record

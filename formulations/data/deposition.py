@@ -60,9 +60,14 @@ class Deposition(Bounded):
         """The volume or the area of its support."""
         self.initial: Datum = field.table.initial or field.exact or constant(0.0)
         self.principle = DepositPrinciple(self)
+        self.guess_typical()
+        self.reach = self.seen
+
+    def guess_typical(self) -> None:
+        """Set `seen` and `typical` from the initial values."""
         with together(self._comm):
             known = [self.initial(self.sites(where).points) for where in self.cells]
-        self.seen = self.reach = extremes(self._comm, known)
+        self.seen = extremes(self._comm, known)
         self.typical = sum(self.seen) / 2
 
     def settle(self) -> None:

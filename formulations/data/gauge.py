@@ -39,6 +39,16 @@ def remove_again(data: Data, volumes: bool) -> None:
     _lower(data, data.gauge(data.boundary.rule.sites.points))
 
 
+def remove_anew(data: Data, volumes: bool) -> None:
+    """Subtract from retuned data the same level, and with `volumes` their own hydrostatic part.
+
+    A discrete pressure does not feel the level. It feels the rest, unless it can be linear.
+    """
+    if volumes:
+        data.gauge = Gauge(data.gauge.level, _remove_weight(data))
+    remove_again(data, volumes=False)
+
+
 def open_levels(data: Data, facets: Array, piece: Array, count: int) -> Array:
     """Return each connected piece's mean prescribed pressure on some boundary facets, or NaN.
 
@@ -81,7 +91,13 @@ def _remove_weight(data: Data) -> Array:
     if data.domain.fluid:
         weight += data.loads.weight(_excesses_in_fluid(data))
     elif data.domain.porous:
-        weight += data.porous.rule.integral(data.porous.force) / data.domain.porous.integral()
+        force = data.porous.force
+        if data.heat and not data.heat.lifts_by_law:  # the two differ only after retuning
+            force = (
+                force
+                + (data.heat.typical - data.heat.level) * data.heat.media[Place.POROUS].buoyancy
+            )
+        weight += data.porous.rule.integral(force) / data.domain.porous.integral()
     # Around an axis and along a period, the pressure cannot take up a force.
     weight = weight[: data.domain.dim]
     if periods := data.domain.tagged.labels.periods:
@@ -100,13 +116,17 @@ def _add_buoyancy(data: Data) -> None:
 
 
 def _excesses_in_fluid(data: Data) -> list[tuple[float, Datum]]:
-    """Return each field's level less its reference, and the datum of its buoyancy."""
+    """Return each field's level less its reference, and the datum of its buoyancy.
+
+    Heat has its typical value for a level, which alone of the two follows retuned data.
+    """
     found = []
     for each in (each for each in data.carried if not each.lifts_by_law):
         at = each.balances[Place.FLUID].at
         lift, reference = (at.values(k, each.field)[FLUID] for k in buoyancy.keys_of(each.field))
         assert isinstance(lift, Datum) and isinstance(reference, Datum)
-        found.append((each.level - float(reference(np.zeros(3))), lift))
+        level = each.typical if each.field.is_heat else each.level
+        found.append((level - float(reference(np.zeros(3))), lift))
     return found
 
 

@@ -57,10 +57,11 @@ class Inflow:
         self._profile: Profile | None = None
         self._flow = self._made_for = 0.0
 
-    def renew(self) -> None:
+    def renew(self, volumes: bool) -> None:
         """Evaluate the flow rate at the present time, and recompute the profile if necessary.
 
-        A flow rate that is a law is evaluated at the typical state.
+        A flow rate that is a law is evaluated at the typical state. `volumes` says that the
+        viscosity and the media may have changed too.
         """
         assert self._given is not None
         data = self._data
@@ -69,10 +70,9 @@ class Inflow:
             wanted = (
                 self._made_for or wanted or data.domain.hydraulic_diameter**data.domain.space_dim
             )
-        lasting = not (data.schedule and data.schedule.volumes_vary)
         form_drag = any(x.is_foam and x.forchheimer for x in data.case.porous.values())
         linear = data.case.fluid.newtonian and not form_drag
-        kept = lasting and (linear or wanted == self._made_for)
+        kept = not volumes and (linear or wanted == self._made_for)
         if wanted and not (self._profile and kept):
             self._profile, self._made_for = Profile(data, self._facets, wanted), wanted
 

@@ -17,6 +17,7 @@ from ...meshes.domain import Domain, Place
 from ...meshes.parts import Part
 from ...meshes.readers.cell_values import PERMEABILITY
 from ..expressions import Expr
+from ..laws import darcy
 from ..laws.depletion import Extension
 from ..laws.interpreter import entries, interpret
 from ..laws.keys import Sign, Value, is_law
@@ -54,6 +55,8 @@ class Sampler:
 
     def __init__(self, domain: Domain) -> None:
         self._domain, self._per_cell = domain, _permeability_by_cell(domain)
+        self.permeability_factor = 1.0
+        """A factor on all permeabilities. It is 1, but while a figure is differentiated by it."""
 
     def __call__(self, at: State, expression: Expr, where: Where, state: Snapshot) -> Array:
         return np.array(self.view(at, expression, where, state), order="C")
@@ -108,7 +111,9 @@ class Sampler:
             case Variable(name):
                 return state.variables[name]
             case Coefficient():
-                return self._coefficient(meaning, shape, points, state)
+                values = self._coefficient(meaning, shape, points, state)
+                is_scaled = meaning.key is darcy.PERMEABILITY and self.permeability_factor != 1
+                return values * self.permeability_factor if is_scaled else values
             case "normal":
                 return points.sites.normals
             case "position":

@@ -85,7 +85,8 @@ def ensure_solvable(data: Data) -> None:
 
 def balance_sealed(data: Data) -> None:
     """Enforce the compatibility condition, zero net flow, on each piece that has no opening."""
-    for piece in np.flatnonzero(sealed_pieces(data)).tolist():
+    flows = data.domain.fluid or data.domain.porous
+    for piece in np.flatnonzero(sealed_pieces(data)).tolist() if flows else ():
         _balance(data, piece)
 
 

@@ -38,8 +38,7 @@ class LayerData:
         self.front = self.facets & layers.front
         self.inner = bool(total(data.domain.comm, self.facets & layers.inner))
         self.area = float(data.domain.boundary.integral(self.front))
-        self.density = self._density()
-        """The fluid's density at each facet, for a screen."""
+        self.density()  # it warns if a screen has none
         self._check_sides()
         self._check_shares()
         if not (self.inner or data.case.manufactured):
@@ -70,7 +69,7 @@ class LayerData:
         """Return the flow through a unit of its area that a jump in the pressure would drive."""
         permeance, density = (
             self.mean(self.table.permeance),
-            self._rule.part.integral(self.density * self.front),
+            self._rule.part.integral(self.density() * self.front),
         )
         loss = self.mean(self.table.loss_coefficient) * float(density) / self.area / 2
         by_loss = np.sqrt(pressure / loss) if loss > 0 else np.inf
@@ -109,8 +108,8 @@ class LayerData:
             return bounds_of(datum, self._rule.sites.points[self.front], ranges)
         return [intervals.exactly(self.sample(datum, Sign.ANY)[self.front])]
 
-    def _density(self) -> Array:
-        """Return a porous region's own density on either side, or else the fluid's."""
+    def density(self) -> Array:
+        """Return for a screen a porous region's own density on either side, or else the fluid's."""
         case, domain = self._data.case, self._data.domain
         own = np.zeros(len(self.facets))
         for region in (domain.layers.beyond, domain.boundary.region):

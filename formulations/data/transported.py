@@ -100,6 +100,10 @@ class Transported(Bounded):
         self.principle, self.gains = CarriedPrinciple(self), Gains(self)
         self.initial = self._initial_values()
         """By region, the data that it starts from. It is empty if the case gives none."""
+        self.guess_typical()
+
+    def guess_typical(self) -> None:
+        """Set `seen` and `typical` from the data that are no laws."""
         self.ambient: list[float] = []
         """For each boundary whose flux is a law in the field, the value at which that is zero."""
         plain = self.fixed & ~self.conditions.by_law(Kind.VALUE)

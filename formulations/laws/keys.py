@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 from ...cases.carried import Carried, Region
 from ...cases.formulas.datum import Datum
@@ -57,7 +57,7 @@ class Key:
             for step in path.split("."):
                 found = _follow(found, step, case, region, field)
             if found is not None:
-                return constant(found) if isinstance(found, float) else found
+                return cast(Value, found)
         return None
 
     def value(self, case: Tables, region: Region, field: Carried | None, dim: int) -> Value:
@@ -91,4 +91,5 @@ def _follow(table: Any, step: str, case: Tables, region: Region, field: Carried 
             return case.fluid if isinstance(region, Porous) and region.is_foam else None
         case "{solute}":
             return table.get(field.names.variable) if field else None
-    return table[int(step)] if isinstance(table, tuple) else getattr(table, step, None)
+    found = table[int(step)] if isinstance(table, tuple) else getattr(table, step, None)
+    return table.as_datum(step) if isinstance(found, float) else found

@@ -15,10 +15,10 @@ from ...cases.formulas.datum import Datum
 from ...meshes.domain import Place
 from ...meshes.parallel import together
 from ..expressions import Expr
-from ..laws import fluid
+from ..laws import darcy, fluid
 from ..laws.state import Coefficient, Excess, Meaning, Variable
 from ..laws.terms import Balance, Role, is_zero
-from ..spaces.coefficients import projected
+from ..spaces.coefficients import project_positive, projected
 from .discrete_fields import DiscreteFields, Own
 
 
@@ -112,6 +112,8 @@ class Binding:
         feeds = int(field is not None and key is self.balance.equation.source)
         for law in coefficient.laws:
             value = self._fields.law(law, key.sign, field, self._side, own, feeds)
+            if key is darcy.PERMEABILITY:
+                value *= s.permeability_factor
             value = value * s.geometry.identity if symbol.ufl_shape != value.ufl_shape else value
             if found is not None:
                 regions = [index for index, each in values.items() if each is law]
@@ -125,18 +127,27 @@ class Binding:
         """Return an expression of plain data as one coefficient, sampled at quadrature points."""
         s, rule = self._s, self._s.data.rules[self._part]
         meanings = self._at.meanings(expression).values()
-        timed = any(
-            d.timed for each in meanings if isinstance(each, Coefficient) for d in each.data
-        )
+        coefficients = [each for each in meanings if isinstance(each, Coefficient)]
+        data = [datum for each in coefficients for datum in each.data]
 
         def values() -> Array:
             with together(s.domain.comm):
                 found = s.data.at_typical(self.balance, expression, rule)
             return found
 
-        if facets:
-            return projected(s, rule, values, timed)
-        return s.derived(values, self._part) if timed else rule.coefficient(values())
+        def renew() -> None:
+            if facets:
+                project_positive(function, rule, values())
+            else:
+                rule.fill(function, values())
+
+        function = projected(s, rule, values()) if facets else rule.coefficient(values())
+        if any(each.timed for each in data):
+            s.renewals.append(renew)
+        s.when_tuned(
+            None if any(x.key is darcy.PERMEABILITY for x in coefficients) else data, renew
+        )
+        return function
 
 
 def _parts_to_bind(

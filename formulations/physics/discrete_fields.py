@@ -138,7 +138,12 @@ class DiscreteFields:
     @cached_property
     def _weight(self) -> Expr:
         """The gradient of the hydrostatic pressure that the gauge takes out."""
-        return ufl.as_vector([self.s.number(each) for each in self.s.data.gauge.gradient])
+        s = self.s
+
+        def entry(index: int) -> float:
+            return float(s.data.gauge.gradient[index])
+
+        return ufl.as_vector([s.number(partial(entry, i)) for i in range(s.dim)])
 
     def pressure_offset(self, where: Place) -> Expr:
         """Return the whole pressure less the unknown, in the fluid or in the pores."""

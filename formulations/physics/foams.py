@@ -7,6 +7,7 @@ tends to Darcy's as K → 0, on a mesh that does not resolve the layers of thick
 import ufl
 from dolfinx import fem
 
+from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
 from ...meshes.parallel import tally
@@ -53,10 +54,15 @@ def gap_drag(s: Setting) -> Expr:
     Some velocities have no interpolant, and feel no drag. On them a fluid would slip over a foam
     of any tightness. The gap u − Πu is of the order of the error, so no accuracy is lost.
     """
-    if (foams := s.data.foams) is None:
+    if s.data.foams is None:
         return ufl.zero()
-    firmness = _FIRMNESS * foams.viscosity * foams.coarseness / foams.diameters**2
-    return s.per_cell(firmness, s.domain.fluid)
+
+    def firmness() -> Array:
+        foams = s.data.foams
+        assert foams is not None
+        return _FIRMNESS * foams.viscosity * foams.coarseness / foams.diameters**2
+
+    return s.tuned_per_cell(firmness, s.domain.fluid)
 
 
 def manufactured_jumps(s: Setting, v: Expr) -> list[ufl.Form]:

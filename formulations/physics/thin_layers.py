@@ -70,7 +70,7 @@ class _Values:
         if table.permeance:
             jump += flow / ufl.max_value(self(table.permeance, None), s.number(least_permeance(s)))
         if table.loss_coefficient:
-            density = s.per_cell(self._layer.density, s.domain.boundary)
+            density = s.tuned_per_cell(self._layer.density, s.domain.boundary)
             typical = (1 - s.continuation) * s.number(s.scales.velocity)
             speed = s.continuation * laws.size(flow) + typical
             jump += laws.screen_loss(flow, speed, self(table.loss_coefficient, None), density)

@@ -101,7 +101,8 @@ class _WeakForm:
             block[field.name] for block in (field.cells[where], field.facets)
         )
         # This changes no solution, and gives the terms the units of the fluid's.
-        self._weight = s.per_cell(carried_weight(field.data, s.scales), s.domain.part(where))
+        weight = s.weights.setdefault(field.data.names.key, carried_weight(field.data, s.scales))
+        self._weight = s.per_cell(weight, s.domain.part(where))
         self._psi, self._psi_hat = self._weight * psi, self._weight * psi_hat
         self._gap = self._c - self._trace
         self._flows = self._bind.has(Role.ADVECTION)

@@ -1,13 +1,10 @@
 """Coefficients of plain data as polynomials in each cell, which its facets can read too."""
 
-from collections.abc import Callable
-
 import numpy as np
 from dolfinx import fem
 
 from ...cases.arrays import Array
 from ..data.quadrature import Quadrature, transform
-from ..expressions import Expr
 from ..setting import Setting
 from .limiter import towards
 
@@ -15,16 +12,10 @@ _STEEPEST = 0.5
 """The share by which a coefficient may depart from its cell mean, which keeps it positive."""
 
 
-def projected(s: Setting, rule: Quadrature, compute: Callable[[], Array], timed: bool) -> Expr:
-    """Return the projection onto P_k of some quadrature values, limited to keep their sign.
-
-    If `timed`, it is renewed with the data.
-    """
-    values = compute()
+def projected(s: Setting, rule: Quadrature, values: Array) -> fem.Function:
+    """Return the projection onto P_k of some quadrature values, limited to keep their sign."""
     function = fem.Function(fem.functionspace(rule.part.mesh, ("DG", s.degree, values.shape[2:])))
     project_positive(function, rule, values)
-    if timed:
-        s.renewals.append(lambda: project_positive(function, rule, compute()))
     return function
 
 

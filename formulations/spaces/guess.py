@@ -15,6 +15,7 @@ import numpy as np
 from dolfinx import fem
 
 from ...cases.arrays import Array
+from ...meshes import simplex
 from ...meshes.curving import cell_shapes
 from ...meshes.parallel import together
 from ...meshes.tagged import TaggedMesh
@@ -54,6 +55,17 @@ def with_guess_of(old: TaggedMesh, new: TaggedMesh) -> TaggedMesh:
     fields = {key: rows for key, rows in old.cell_data.items() if key.startswith("guess.")}
     moved = carried_over(old, fields.pop(_CORNERS), fields, new)
     return with_guess(new, moved | {_CORNERS: cell_shapes(new).corners})
+
+
+def with_moved_guess(old: TaggedMesh, new: TaggedMesh) -> TaggedMesh:
+    """Return a mesh of the same cells in other places, with the old one's guess moved along."""
+    if not has_guess(old):
+        return new
+    guess = {key: rows for key, rows in old.cell_data.items() if key.startswith("guess.")}
+    reference = simplex.pull_back_each(cell_shapes(old).corners, guess[_CORNERS])
+    corners = cell_shapes(new).corners
+    moved = corners[:, :1] + reference @ (corners[:, 1:] - corners[:, :1])
+    return with_guess(new, guess | {_CORNERS: moved})
 
 
 def with_guess(tagged: TaggedMesh, guess: dict[str, Array]) -> TaggedMesh:

@@ -205,7 +205,7 @@ class Hybrid:
         self._fill_diffusion(function)
         schedule = self._s.data.schedule
         flux_is_timed = self.data.conditions.is_timed(Kind.DIFFUSION)
-        if schedule and (schedule.volumes_vary or flux_is_timed):
+        if schedule is None or schedule.volumes_vary or flux_is_timed:
             self._s.renewals.append(partial(self._fill_diffusion, function))
         return function
 

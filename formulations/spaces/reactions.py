@@ -96,6 +96,7 @@ class Reactions:
             return Linearisation(
                 [ufl.action(form, each) for form, each in zip(self._forms, (v, z), strict=True)],
                 [(self._block.function, v.x.array), (self._flux.block.function, z.x.array)],
+                [(self.residual, factor * test)],
             )
 
         return Functional(float(total(self._domain.comm, (left * test).ravel())), ((1.0, source),))

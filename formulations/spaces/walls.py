@@ -107,7 +107,7 @@ def wall_nodes(
     reach = _SAME_NODE * records.size.min(initial=np.inf) ** (1 / (setting.dim - 1))
 
     def renew() -> Array:
-        if setting.case.time is None:
+        if conserve:  # only the papers' schemes ask for that, and their data do not change
             return value
         present = replace(records, velocity=records.read_velocity())
         return np.where(asymmetric, 0.0, _values(present))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -39,6 +40,12 @@ class Numbering:
         rank = np.searchsorted(self._in_block[:, block], dofs, "right") - 1
         return dofs + (self._in_system - self._in_block)[rank, block]
 
+    def spread(self, comm: MPI.Comm) -> PETSc.Mat:
+        """Return the matrix that gives each rank its local dofs, ghosts too, block by block."""
+        names = np.concatenate([self(V, global_indices(V.dofmap.index_map)) for V in self._spaces])
+        entries = (np.ones(len(names)), names, np.arange(len(names) + 1))
+        return to_petsc(comm, sparse.csr_array(entries, (len(names), self.total)), self.size)
+
 
 class Subspace:
     """The map x = P y + x₀ from the free, scaled unknowns y to the dofs x of the plain spaces.
@@ -52,12 +59,12 @@ class Subspace:
         unknowns = problem.unknowns
         spaces = [unknown.function.function_space for unknown in unknowns]
         numbering = Numbering(comm, spaces)
-        relation, values, free, renewable = _relation(numbering, problem)
+        relation, values, free, _ = _relation(numbering, problem)
         relations = to_petsc(comm, relation, numbering.size)
         offset = relations.createVecLeft()
         offset.array[:] = values
-        direct = relations.copy() if problem.timed else None
-        relations, depth = _substitute(relations, offset, free)
+        self._comm, self._problem, self._numbering = comm, problem, numbering
+        relations, self._depth = _substitute(relations, offset, free)
 
         groups = _interior_groups(unknowns)
         self.interior_shapes = [group.shape for group in groups]
@@ -77,23 +84,25 @@ class Subspace:
         selection = sparse.csr_array(
             (self.scale, (self.dofs, columns)), (numbering.size, self.size)
         )
-        names = [numbering(V, global_indices(V.dofmap.index_map)) for V in spaces]
-        self.blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, names)]))]
-        rows = self.blocks[-1].stop
-        entries = (np.ones(rows), np.concatenate(names), np.arange(rows + 1))
-        spread = to_petsc(comm, sparse.csr_array(entries, (rows, numbering.total)), numbering.size)
+        sizes = (len(unknown.function.x.array) for unknown in unknowns)
+        self.blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
+        spread = numbering.spread(comm)
         self.offset = spread.createVecLeft()
         spread.mult(offset, self.offset)
         offset.destroy()
-        self._offsets = (
-            None if direct is None else _Offsets(direct, depth, spread.copy(), values, renewable)
-        )
         self.matrix = _product(spread, _product(relations, to_petsc(comm, selection, count)))
 
     def renew(self) -> None:
-        """Recompute `offset` from the present values of constraints that change with time."""
-        if self._offsets:
-            self._offsets.compute(self.offset)
+        """Recompute `offset` from the present values of the constraints that follow the data."""
+        self._offsets.compute(self.offset)
+
+    @cached_property
+    def _offsets(self) -> "_Offsets":
+        relation, values, _, renewable = _relation(self._numbering, self._problem)
+        relations = to_petsc(self._comm, relation, self._numbering.size)
+        return _Offsets(
+            relations, self._depth, self._numbering.spread(self._comm), values, renewable
+        )
 
 
 @dataclass(frozen=True)

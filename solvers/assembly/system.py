@@ -91,8 +91,19 @@ class System(ABC):
 
     def adopt(self, y: PETSc.Vec) -> None:
         """Set y from the values that the unknown functions have now."""
-        owned = [unknown.function.x.array[: len(unknown.scale)] for unknown in self.unknowns]
-        y.array[:] = np.concatenate(owned)[self.subspace.dofs] / self.subspace.scale
+        owned = self.owned([unknown.function.x.array for unknown in self.unknowns])
+        y.array[:] = owned[self.subspace.dofs] / self.subspace.scale
+
+    def owned(self, blocks: list[Array]) -> Array:
+        """Return the owned ones of each block's local dofs, in one array."""
+        pairs = zip(blocks, self.unknowns, strict=True)
+        return np.concatenate([values[: len(unknown.scale)] for values, unknown in pairs])
+
+    def restrict_owned(self, owned: Array, out: PETSc.Vec) -> None:
+        """Do as `restrict` does, for a vector that is given by the owned dofs of all blocks."""
+        ends = np.cumsum([len(unknown.scale) for unknown in self.unknowns])[:-1]
+        pairs = zip(np.split(owned, ends), self.unknowns, strict=True)
+        self.restrict([np.pad(x, (0, len(u.function.x.array) - len(x))) for x, u in pairs], out)
 
     def block_of(self, space: fem.FunctionSpace) -> int:
         return next(i for i, u in enumerate(self.unknowns) if u.function.function_space is space)

@@ -1,5 +1,6 @@
 """The choice of a problem's algebraic system, and of the solver for its Jacobian."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -21,17 +22,20 @@ from ..stopwatch import Stopwatch
 type LinearSolver = IterativeSolver | DirectSolver | GaussSeidelSolver
 
 
+def system_of(comm: MPI.Comm, problem: Problem, iterative: bool, clock: Stopwatch) -> System:
+    """Return the algebraic system of a problem, as the direct or the iterative solver needs it."""
+    by_blocks: Callable[[], System] = partial(BlockSystem, comm, problem, clock)
+    cellwise = FieldwiseSystem if problem.groups and not iterative else CellSystem
+    if not problem.cellwise:
+        return by_blocks()
+    return fast_or_standard(lambda: cellwise(comm, problem, clock), by_blocks)
+
+
 def system_and_solver(
     comm: MPI.Comm, problem: Problem, iterative: bool, options: Options, clock: Stopwatch
 ) -> tuple[System, LinearSolver]:
     """Return the algebraic system of a problem, and the solver for its Jacobian."""
-    by_blocks = partial(BlockSystem, comm, problem, clock)
-    cellwise = FieldwiseSystem if problem.groups and not iterative else CellSystem
-    system: System = (
-        fast_or_standard(lambda: cellwise(comm, problem, clock), by_blocks)
-        if problem.cellwise
-        else by_blocks()
-    )
+    system = system_of(comm, problem, iterative, clock)
     if isinstance(system, FieldwiseSystem):
         check_room = partial(plan, comm, replace(problem, groups=()), "direct", False)
         return system, GaussSeidelSolver(system, options, clock, check_room)

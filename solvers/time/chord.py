@@ -55,7 +55,8 @@ class Chord:
 
     def solve(self, bdf_shift: float) -> bool:
         """Solve a time step from the unknown functions' values, and tell whether it converged."""
-        self._system.subspace.renew()
+        if self.newton.problem.timed:
+            self._system.subspace.renew()
         self._system.adopt(self._y)
         guess = self._y.array_r.copy()
         if self._anderson is None:
