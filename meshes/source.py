@@ -106,17 +106,23 @@ def _from_level_set(level_set: LevelSet, comm: MPI.Comm, capacity: Capacity) -> 
     return distribute(comm, arrays, labels, partition(comm, centres, np.zeros(len(centres), bool)))
 
 
+def path_of(table: Mesh) -> Path | None:
+    """Return the mesh's own file or that of its bundled geometry, or None if it has neither."""
+    if table.geometry is None:
+        return table.file
+    bundled = {path.stem: path for path in sorted(GEOMETRIES.glob("*.geo"))}
+    if table.geometry not in bundled:
+        hint = suggest(table.geometry, bundled)
+        raise InputError(f"mesh.geometry: there is no bundled '{table.geometry}'. {hint}")
+    return bundled[table.geometry]
+
+
 def _from_file(
     case: schema.Tables, comm: MPI.Comm, curved: bool, capacity: Capacity
 ) -> tuple[MeshArrays, Array, Labels]:
     """Return the mesh's arrays, which are all on rank 0, their cells' centres, and the labels."""
-    table = case.mesh
-    bundled = {path.stem: path for path in sorted(GEOMETRIES.glob("*.geo"))}
-    path = table.file or bundled.get(str(table.geometry))
-    if path is None:
-        hint = suggest(str(table.geometry), bundled)
-        raise InputError(f"mesh.geometry: there is no bundled '{table.geometry}'. {hint}")
-    header = None
+    path, header = path_of(case.mesh), None
+    assert path is not None
     with together(comm):
         if comm.rank == 0:
             arrays, labels = read_mesh(path, case, curved, capacity)

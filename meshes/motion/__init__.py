@@ -1,0 +1,1 @@
+"""Moving a mesh with its drawing, as the sizes of that change."""
