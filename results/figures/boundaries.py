@@ -57,7 +57,7 @@ class Boundaries:
     def __init__(
         self, s: Setting, outputs: Outputs, gauge: Gauge, outward: Reading, speed: float
     ) -> None:
-        self._s, self._part = s, s.domain.boundary
+        self._s, self._part, self._level = s, s.domain.boundary, gauge.level
         self.stresses = SurfaceStresses(s, outputs, gauge)
         self._groups = s.remembered(Boundaries, lambda: groups_within(s, s.domain.wetted))
         self._area = s.remembered((Boundaries, "areas"), lambda: self._areas(s.domain.wetted))
@@ -83,7 +83,12 @@ class Boundaries:
 
     @cached_property
     def mean_pressure(self) -> dict[str, Functional]:
-        """The mean pressure of each group. Where the case gives the pressure, it is that one.
+        """The mean pressure of each group. Where the case gives the pressure, it is that one."""
+        return {name: each + self._level for name, each in self._above_level.items()}
+
+    @cached_property
+    def _above_level(self) -> dict[str, Functional]:
+        """The mean pressures less the gauge's level, beside which a small drop would lose digits.
 
         A developed inflow has no viscous stress across its plane, so its pressure is its force.
         That is the more accurate figure, where the scheme has it from the weak form.
@@ -96,7 +101,7 @@ class Boundaries:
             if pushed[name]:
                 normals = (mine & developed)[:, None] * part.normals
                 integral -= stresses.traction((name, "n"), part, normals)
-            found[name] = integral / self._area[name] + stresses.mean_gauge(part, mine)
+            found[name] = integral / self._area[name] + stresses.mean_weight(part, mine)
         return found
 
     def _plane_inflows(self) -> Array:
@@ -117,7 +122,7 @@ class Boundaries:
 
         A thin layer that lets the flow through has one from its front to its back.
         """
-        p, outlets = self.mean_pressure, [name for name, flow in self.ends.items() if flow > 0]
+        p, outlets = self._above_level, [name for name, flow in self.ends.items() if flow > 0]
         layers = (x.name for x in self._s.data.layers if x.inner and x.table.permeable)
         across = {name: {name + BACK: p[name] - p[name + BACK]} for name in layers}
         return {

@@ -154,11 +154,15 @@ class SurfaceStresses:
 
     def mean_gauge(self, surface: Surface, facets: Array) -> float:
         """Return the gauge's mean over the facets. Its constant level is free of rounding."""
+        return self._gauge.level + self.mean_weight(surface, facets)
+
+    def mean_weight(self, surface: Surface, facets: Array) -> float:
+        """Return the mean of the gauge's hydrostatic part over the facets."""
         rule, gradient = self._s.data.rules[surface], self._gauge.gradient
         if not gradient.any():
-            return self._gauge.level
+            return 0.0
         slope = rule.integral(facets[:, None] * (rule.sites.points @ gradient))
-        return self._gauge.level + float(slope / surface.integral(facets))
+        return float(slope / surface.integral(facets))
 
     def shear(self, surface: Surface, facets: Array) -> Functional:
         """Return the integral of the wall shear stress, the size of the tangential traction."""
