@@ -27,7 +27,7 @@ from ..solvers.sizing import most_unknowns, plan
 from .steps import next_mesh
 from .steps.goals import ROUNDING, Goal, Tolerance, furthest, joint_shares, summarised
 from .steps.level import Level, Outcome
-from .steps.study import CaseLike, Out, Study, studying
+from .steps.study import CaseLike, Out, Study, listed, studying
 
 log = logging.getLogger("mixedflow")
 
@@ -79,7 +79,7 @@ def adapt(
     The other arguments and the errors are those of `solve`. The result's `history` has a row for
     each level. With `out`, each level is stored at once.
     """
-    names = list(dict.fromkeys([goal] if isinstance(goal, str) else goal or ()))
+    names = listed(goal)
     if max_dofs is None and tolerance is None and absolute is None:
         raise InputError("adapt: say when to stop, with --max-dofs, --tolerance or --absolute")
     for name, limit in (("max-dofs", max_dofs), ("tolerance", tolerance), ("absolute", absolute)):

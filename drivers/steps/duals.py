@@ -47,11 +47,11 @@ def goal_shares(
     """
     s, scheme = solution.setting, solution.discrete
     goals = [_find(name, figures).linearise() for name in names]
-    behind = [_unknowns_behind(s, scheme, goal) for goal in goals]
-    carried = [x for x in scheme.outputs.carried if any(x.data.field in each for each in behind)]
+    behind = _unknowns_behind(s, scheme, goals)
+    carried = [each for each in scheme.outputs.carried if each.data.field in behind]
     primal, found = dual_weighted.primal_squares(r, carried), {}
-    for name, dual in zip(names, _duals(solution, goals, behind, clock), strict=True):
-        with _holding(dual):
+    for name, goal, adjoint in zip(names, goals, adjoints(solution, goals, clock), strict=True):
+        with _holding(_with_boundary_values(adjoint, goal)):
             weights = dual_weighted.dual_squares(r, scheme.outputs.fields, carried)
         shares = dual_weighted.shares(r, primal, weights)
         if not largest(s.domain.comm, shares):  # the case gives the figure
@@ -60,49 +60,50 @@ def goal_shares(
     return found
 
 
-def _duals(
-    solution: Solution,
-    goals: list[Linearisation],
-    behind: list[set[Unknown]],
-    clock: Stopwatch,
-) -> list[Dual]:
-    """Return each goal's dual solution, with its boundary values.
+def adjoints(solution: Solution, goals: list[Linearisation], clock: Stopwatch) -> list[Dual]:
+    """Return each goal's adjoint solution, in the systems that any of the goals depends on.
 
     The systems are solved in the reverse of their order: the passive scalars first, the flow last.
     """
     s, scheme = solution.setting, solution.discrete
     loads, duals = [list(goal.forms) for goal in goals], list[Dual]({} for _ in goals)
-    needed = set[Unknown]().union(*behind)
+    needed = _unknowns_behind(s, scheme, goals)
     systems = zip(problems_of(s, scheme), s.model.systems, strict=False)
     for number, (problem, system) in reversed([*enumerate(systems)]):
         if number and needed.isdisjoint(system.unknowns):
             continue
-        solved = _solve(solution, replace(problem, groups=()), loads, number == 0, clock)
+        solved = _solve(solution, replace(problem, groups=()), loads, number, clock)
         for load, dual, own in zip(loads, duals, solved, strict=True):
-            dual |= {function: -values for function, values in own.items()}
+            dual |= own
             load += weighted_residual(problem, own) if number else []
-    for goal, dual in zip(goals, duals, strict=True):
-        for function, values in goal.lifts:
-            dual[function] = dual[function] + values
     return duals
+
+
+def _with_boundary_values(adjoint: Dual, goal: Linearisation) -> Dual:
+    """Return the dual solution of the DWR method, which has the goal's values on the boundary."""
+    dual = {function: -values for function, values in adjoint.items()}
+    for function, values in goal.lifts:
+        dual[function] = dual[function] + values
+    return dual
 
 
 def _solve(
     solution: Solution,
     problem: Problem,
     loads: list[list[ufl.Form]],
-    is_flow: bool,
+    number: int,
     clock: Stopwatch,
 ) -> list[Dual]:
-    """Solve one system's dual problems, by the solution's own factors if it has kept them.
+    """Solve the dual problems of the system of this number, by its own factors if they were kept.
 
     Otherwise the solver is the direct one, unless that is too large.
     """
     s, scheme, comm = solution.setting, solution.discrete, solution.setting.domain.comm
+    is_flow = number == 0
     level = _level(s, scheme) if is_flow and is_closed(s.data) and problem.pins else None
     rules = scheme.outputs.chain_rules if is_flow else []
-    if is_flow and solution.newton is not None:
-        return solve_duals(solution.newton, loads, level, rules)
+    if number < len(solution.solvers) and (kept := solution.solvers[number]).can_transpose:
+        return solve_duals(kept, loads, level, rules)
 
     def by(linear: str) -> list[Dual]:
         settings = Solver.model_validate({"linear": linear})
@@ -162,9 +163,11 @@ def _find(name: str, figures: dict[str, Any]) -> Functional:
     raise InputError(f"goal: '{name}' {cause}. {suggest(name, goals, most=3)}")
 
 
-def _unknowns_behind(s: Setting, scheme: Discretisation, goal: Linearisation) -> set[Unknown]:
-    """Return the flow's system and what a goal reads, with all that they depend on."""
-    read = {function for form in goal.forms for function in form.coefficients()}
+def _unknowns_behind(
+    s: Setting, scheme: Discretisation, goals: list[Linearisation]
+) -> set[Unknown]:
+    """Return the flow's system and what the goals read, with all that they depend on."""
+    read = {function for goal in goals for form in goal.forms for function in form.coefficients()}
     direct = (
         each.data.field
         for each in scheme.outputs.unknowns

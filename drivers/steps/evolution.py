@@ -31,7 +31,7 @@ from ...solvers.sizing import plan
 from ...solvers.stopwatch import Stopwatch
 from ...solvers.time.bdf import History
 from ...solvers.time.chord import Chord
-from ...solvers.time.stepper import Stepper
+from ...solvers.time.stepper import Step, Stepper
 from . import restart
 from .fast_flows import reynolds_at_interface, warn_if_crawling, waves_hint, with_interface_blamed
 from .homotopy import jump_hint
@@ -82,15 +82,18 @@ class Evolution:
         with together(self._comm):
             self._inputs = Fingerprints(self._data.case) if folder else None
 
+    @property
+    def jumps(self) -> Array:
+        """The times at which the data jump."""
+        return self._timetable.jumps
+
     def run(self, checkpoint: Checkpoint | None = None, resumed: bool = False) -> Outcome:
         """Integrate to the end, from t = 0 or from a checkpoint, and report the final state.
 
         The folder of a `resumed` run is left as it is until its checkpoint has proved good.
         """
         with at_time(0.0), ExitStack() as stack:
-            self._rate = checkpoint.state["shear_rate"] if checkpoint else 0.0
-            self._solve_start(known=checkpoint is not None)
-            self._stepper = stepper = self._make_stepper(stack)
+            stepper = self._start(stack, checkpoint)
             if checkpoint:
                 self._restore(checkpoint)
             if resumed and self._folder is not None:
@@ -110,6 +113,27 @@ class Evolution:
                 countdown.tick(stepper.time, len(self.series) - 1, stepper.time - before)
                 warned = warned or warn_if_crawling(self._s, outputs, self.series)
             return self._report()
+
+    def repeat(self, other: "Evolution") -> None:
+        """Fill the series by the steps of another run, whose case has slightly other numbers.
+
+        Where the data's jumps and kinks have moved, the steps between them move along.
+        """
+        marks = other._timetable.landmarks(self._timetable)
+        with at_time(0.0), ExitStack() as stack:
+            stepper = self._start(stack, None)
+            self._begin()
+            for end, order in other._stepper.taken:
+                self._pass_jumps()
+                stepper.repeat(Step(float(np.interp(end, *marks)), order))
+                self._record(stepper.time, saving=False)
+
+    def _start(self, stack: ExitStack, checkpoint: Checkpoint | None) -> Stepper:
+        """Solve for the state at t = 0, and return the stepper, which the `stack` closes."""
+        self._rate = checkpoint.state["shear_rate"] if checkpoint else 0.0
+        self._solve_start(known=checkpoint is not None)
+        self._stepper = self._make_stepper(stack)
+        return self._stepper
 
     @contextmanager
     def _saying_what_is_kept(self) -> Iterator[None]:

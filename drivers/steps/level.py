@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -61,7 +61,7 @@ from ...solvers.stopwatch import Stopwatch
 from .duals import goal_shares
 from .fast_flows import Route
 from .problems import problems_of
-from .solution import Solution, find_solution
+from .solution import Keeper, Solution, find_solution
 
 if TYPE_CHECKING:
     from ...formulations.laws.exact import ExactSolution
@@ -92,13 +92,21 @@ class Level:
     """A case on one mesh. Making one checks the two together; `solve` and `report` do the work."""
 
     def __init__(
-        self, case: Tables, tagged: TaggedMesh, clock: Stopwatch, exact: "ExactSolution | None"
+        self,
+        case: Tables,
+        tagged: TaggedMesh,
+        clock: Stopwatch,
+        exact: "ExactSolution | None",
+        like: "Level | None" = None,
     ) -> None:
         """Split the mesh into its parts, and sample the data.
 
-        `exact` is the exact solution of an earlier level, if there was one, which is used again.
+        `exact` is the exact solution of an earlier level, if there was one, which is used again. A
+        level that is `like` another, but for slightly other numbers, reads its probes in the same
+        cells.
         """
-        self._case, self._clock = case, clock
+        self._case, self._clock, self._like = case, clock, like
+        self._probes: Probes | None = None
         self.needs_bars = False
         """Whether errors are estimated closely, for error bars, even if the case hides them."""
         self.scheme = SCHEMES[str(case.scheme)]
@@ -115,7 +123,7 @@ class Level:
             check_deposits_rest(self.data)
             check_quantities(self.data)
 
-    def solve(self, shear_rate: float = 0.0, keeper: ExitStack | None = None) -> Solution:
+    def solve(self, shear_rate: float = 0.0, keeper: Keeper | None = None) -> Solution:
         """Solve the case. `shear_rate` is the typical one, if a coarser mesh has given it.
 
         The factors may last until the `keeper` closes, to serve dual problems.
@@ -240,17 +248,31 @@ class Level:
         self, solution: Solution, totals: Mapping[str, Any], brief: bool
     ) -> tuple[dict[str, Any], dict[Place, Samples]]:
         """Return a step's figures by the summary's keys, and its fields unless it is `brief`."""
+        found, fields = self._read(solution, brief)
+        return values_of(with_formulas(self._case, with_totals(found, totals), last=False)), fields
+
+    def functionals(self, solution: Solution) -> dict[str, Any]:
+        """Return a steady solution's figures by name, each as a `Functional` if it can be one."""
+        found = self._read(solution, brief=True)[0]
+        outputs = solution.discrete.outputs
+        found["probes"] = as_functionals(solution.setting, outputs, found["probes"])
+        return figures(with_formulas(self._case, found, last=False))
+
+    def _read(self, solution: Solution, brief: bool) -> tuple[dict[str, Any], dict[Place, Samples]]:
+        """Return the figures that are no formulas of others, and the fields; see `snapshot`."""
         s, outputs = solution.setting, solution.discrete.outputs
-        with dated():
+        with dated() if self._case.time else nullcontext():
             _complete(solution)
         brief &= not any("shear_rate" in x.expression.fields for x in s.case.quantities.values())
         parts, gauge = recovery.recover(s, outputs, self.data.gauge, self._degree, brief)
         surface = self._surface(solution, gauge)
         fields = {name: parts[name] for name in self.domain.volumes}
         fields |= with_wall_deposits(s, parts, surface)
-        probes = s.remembered(Probes, lambda: Probes(self.domain.comm, fields, self._case.probes))
-        found = figures_of(s, outputs, parts, gauge, surface) | {"probes": probes.read(fields)}
-        return values_of(with_formulas(self._case, with_totals(found, totals), last=False)), fields
+        if self._probes is None:
+            like = self._like._probes if self._like else None
+            self._probes = Probes(self.domain.comm, fields, self._case.probes, like)
+        found = figures_of(s, outputs, parts, gauge, surface)
+        return found | {"probes": self._probes.read(fields)}, fields
 
     def _surface(self, solution: Solution, gauge: Gauge) -> Samples | None:
         """Return the pressure and wall shear on the surfaces, or None if unfitted or all solid."""

@@ -77,3 +77,14 @@ def reporting(comm: MPI.Comm, quiet: bool) -> Iterator[None]:
         yield
     finally:
         log.removeHandler(printer)
+
+
+@contextmanager
+def hushed(least: int = logging.ERROR) -> Iterator[None]:
+    """Log nothing below this level inside the block, whose solves only serve another one."""
+    before = log.level
+    log.setLevel(max(least, before))
+    try:
+        yield
+    finally:
+        log.setLevel(before)

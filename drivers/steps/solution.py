@@ -50,6 +50,18 @@ type Effort = dict[str, Any]
 """The summary's keys for the size of a solve, and for its work."""
 
 
+class Keeper(ExitStack):
+    """The owner of the solvers that are to outlast a solve. It closes them when it is closed.
+
+    It takes `everything`, or else only factors that can serve the flow's dual problems, and only if
+    no passive scalars need the memory.
+    """
+
+    def __init__(self, everything: bool = False) -> None:
+        super().__init__()
+        self.everything = everything
+
+
 @dataclass(frozen=True)
 class Solution:
     """A solved discretisation, whose functions hold the solution, and what the solve cost."""
@@ -61,8 +73,8 @@ class Solution:
     """The warnings that a field's steady state is unstable, or exists only with damping."""
     damped: bool = False
     """Whether it is a solution only with subgrid damping."""
-    newton: Newton | None = None
-    """The solver with its factors, if those were to be kept for dual problems, and can serve."""
+    solvers: tuple[Newton, ...] = ()
+    """The solvers of the first systems, with their factors, as far as a `Keeper` has them."""
 
 
 def find_solution(
@@ -72,7 +84,7 @@ def find_solution(
     clock: Stopwatch,
     linear: str = "",
     route: Route = Route.PLAIN,
-    keeper: ExitStack | None = None,
+    keeper: Keeper | None = None,
 ) -> Solution:
     """Discretise and solve. A mesh that is too coarse for the flow is tried with subgrid damping.
 
@@ -105,7 +117,7 @@ def _solve_by(
     scheme: Scheme,
     known_rate: float,
     clock: Stopwatch,
-    keeper: ExitStack | None,
+    keeper: Keeper | None,
     linear: str,
     route: Route,
 ) -> Solution:
@@ -114,8 +126,8 @@ def _solve_by(
     The scales of a non-Newtonian fluid need its typical shear rate. If `known_rate` is 0, that is
     guessed from the data, and corrected from the first linear solve until they agree.
 
-    `linear`, if given, replaces the case's `solver.linear`. A `keeper` takes over the closing of a
-    solver whose factors can serve dual problems, unless passive scalars need the memory.
+    `linear`, if given, replaces the case's `solver.linear`. A `keeper` takes over the closing of
+    the solvers that it wants.
     """
     case, domain = data.case, data.domain
     rate, response = known_rate or 1.0, 0.0
@@ -158,11 +170,12 @@ def _solve_by(
                 later = newton.options.accelerated() if case.time else []
                 newton.options.report_unused([x for x in newton.options.user if x not in later])
                 effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
-                unstable, kept = [*instabilities(setting, discrete, newton)], None
+                unstable, kept = [*instabilities(setting, discrete, newton)], []
                 unstable += of_swirl(setting, newton) if route is not Route.BRIEF else ()
-                if keeper is not None and newton.can_transpose and not passive_scalars:
+                serves = newton.can_transpose and not passive_scalars
+                if keeper is not None and (keeper.everything or serves):
                     keeper.push(own.pop_all())
-                    kept = newton
+                    kept.append(newton)
         except NotConvergedError as error:
             if not chosen.fallback or (isinstance(error, CoarseMeshError) and not error.final):
                 raise
@@ -171,12 +184,17 @@ def _solve_by(
         for passive, (equations, _) in zip(passive_scalars, discrete.passive_scalars, strict=True):
             if route is not Route.BRIEF:
                 blocks, solver = equations.blocks, case.solver.linear
-                more, doubts = _solve_passive(setting, discrete, passive, blocks, clock, solver)
-                effort, unstable = _added(effort, more), unstable + doubts
+                with ExitStack() as own:
+                    newton, more = _solve_passive(setting, passive, blocks, clock, solver, own)
+                    effort = _added(effort, more)
+                    unstable += instabilities(setting, discrete, newton)
+                    if keeper is not None and keeper.everything:
+                        keeper.push(own.pop_all())
+                        kept.append(newton)
         for step in discrete.equations.after_first_solve:
             step()
         _start_amounts(discrete)
-        return Solution(setting, discrete, effort, tuple(unstable), damped, kept)
+        return Solution(setting, discrete, effort, tuple(unstable), damped, tuple(kept))
 
 
 def _settings(case: Tables, **changes: Any) -> Solver:
@@ -204,18 +222,19 @@ def _start_amounts(discrete: Discretisation) -> None:
 
 def _solve_passive(
     s: Setting,
-    discrete: Discretisation,
     problem: Problem,
     blocks: list[Block],
     clock: Stopwatch,
     linear: str,
-) -> tuple[Effort, list[str]]:
-    """Solve for passive scalars in the known flow. Return the cost, and any `instabilities`."""
+    owner: ExitStack,
+) -> tuple[Newton, Effort]:
+    """Solve for passive scalars in the known flow. Return the `owner`'s solver, and the cost."""
     comm = s.domain.comm
     chosen = plan(comm, problem, linear, can_iterate=True)
     settings = _settings(s.case, linear=chosen.solver, petsc=for_any_problem(s.case.solver.petsc))
     try:
-        with closing(Newton(comm, problem, settings, clock)) as newton:
+        with ExitStack() as own:
+            newton = own.enter_context(closing(Newton(comm, problem, settings, clock)))
             log.info(f"{newton.system.subspace.size:,} unknowns of what the flow carries")
             if problem.homotopy is not None:
                 _solve_nonlinear_passive(s, blocks, newton)
@@ -224,13 +243,13 @@ def _solve_passive(
                     f"the transport by the flow could not be solved: {newton.failure}. Check that "
                     "every inlet gives its temperature and its concentrations"
                 )
-            effort = newton.effort() | {"estimated_memory": int(chosen.memory)}
-            return effort, [*instabilities(s, discrete, newton)]
+            owner.push(own.pop_all())
+            return newton, newton.effort() | {"estimated_memory": int(chosen.memory)}
     except NotConvergedError:
         if not chosen.fallback:
             raise
     log.warning(_FALLING_BACK)
-    return _solve_passive(s, discrete, problem, blocks, clock, "direct")
+    return _solve_passive(s, problem, blocks, clock, "direct", owner)
 
 
 def _solve_nonlinear_passive(s: Setting, blocks: list[Block], newton: Newton) -> None:

@@ -2,12 +2,13 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
+from ...cases.arrays import Array
 from ...cases.case import Case, note_idle_keys, portable_text, tables_of
 from ...cases.errors import InputError, NotConvergedError
 from ...cases.tables.per_cell import PerCell
@@ -37,11 +38,17 @@ from ...solvers.assembly.standard import assembling
 from ...solvers.memory import peak_memory, release_forms
 from ...solvers.sizing import check_cells
 from ...solvers.stopwatch import Stopwatch
+from .derivatives.moving_mesh import MovingMesh
+from .derivatives.neighbours import Neighbourhood, with_own_sizes
+from .derivatives.propagation import propagated
+from .derivatives.state import State, check_scheme
+from .derivatives.steady import SteadyState
+from .derivatives.transient import TransientState, tightened
 from .evolution import Evolution
 from .fast_flows import InterfaceError
 from .level import Level, Outcome
-from .progress import reporting
-from .solution import Solution
+from .progress import hushed, reporting
+from .solution import Keeper, Solution
 from .step_levels import Steps
 
 if TYPE_CHECKING:
@@ -51,6 +58,11 @@ log = logging.getLogger("mixedflow")
 
 type CaseLike = Case | str | os.PathLike[str]
 type Out = str | os.PathLike[str] | Destination | None
+
+
+def listed(names: str | Iterable[str] | None) -> list[str]:
+    """Return one name, several or none as a list, without repeats."""
+    return list(dict.fromkeys([names] if isinstance(names, str) else names or ()))
 
 
 def read_case(case: CaseLike, overrides: Mapping[str, Any] | None, comm: MPI.Comm) -> Case:
@@ -70,8 +82,14 @@ class Study:
     adaptive = False
     """Whether its levels refine only some of the cells."""
 
-    def __init__(self, case: Case, destination: Destination | None, comm: MPI.Comm) -> None:
-        self.clock = Stopwatch()
+    def __init__(
+        self,
+        case: Case,
+        destination: Destination | None,
+        comm: MPI.Comm,
+        clock: Stopwatch | None = None,
+    ) -> None:
+        self.clock = clock or Stopwatch()
         self._asked, self.comm = case, comm
         self.destination = destination
         self.changed: dict[str, Any] = {}
@@ -86,6 +104,8 @@ class Study:
         self._with_shorter_steps: list[Row] = []
         self._estimates: list[dict[str, float]] = []
         self._shear_rate = 0.0
+        self._checked: Level | None = None
+        """The level that `prepare` made for a check, which may serve the first solve too."""
         self._settle()
 
     def run(self, work: Callable[[], Result]) -> Result:
@@ -127,14 +147,23 @@ class Study:
             self._settle(Physics.NO_FLUID)
             self._load_mesh()
 
-    def prepare(self, guess: bool = True, beyond: int = 0) -> None:
+    def prepare(
+        self, guess: bool = True, beyond: int = 0, check: Callable[[Level], None] | None = None
+    ) -> None:
         """Load the mesh and apply `mesh.refine`, if that and `beyond` more refinements can fit.
 
         With `guess`, a steady nonlinear problem is solved on a mesh on the way, with 8 or 16 times
-        fewer cells, for an initial guess (nested iteration).
+        fewer cells, for an initial guess (nested iteration). `check` gets the first level before
+        anything is solved.
         """
         with self.clock("mesh"):
             self._load_mesh()
+        if self.tables.uncertain:
+            check_scheme(self.tables, "uncertain")
+            self.add_own_sizes(self.tables.uncertain)
+        if check is not None:
+            check(level := self.level())
+            self._checked = level
         dim = self.mesh.mesh.topology.dim
         growth = 2.0 ** min(dim * (self.tables.mesh.refine + beyond), 300)
         check_cells(
@@ -177,6 +206,7 @@ class Study:
 
         if same := essence(self.tables) == essence(other.tables):
             self.mesh = other.mesh
+            self.add_own_sizes(self.tables.uncertain)
         return same
 
     def refine(self) -> None:
@@ -195,11 +225,29 @@ class Study:
 
     def set_degree(self, degree: int) -> None:
         """Go on at another degree, which the stored case then has too."""
-        self.case = self.case.set({"degree": degree})
+        self.vary({"degree": degree})
+
+    def vary(self, values: Mapping[str, Any]) -> None:
+        """Go on with some keys changed, and with the same mesh."""
+        with together(self.comm):
+            case = self.case.set(values)
+        self.case, self.tables, self._exact = case, tables_of(case), None
+
+    def add_own_sizes(self, keys: Iterable[str]) -> None:
+        """Write into the case the drawing's own value of each size in `keys` that it lacks."""
+        self.case = with_own_sizes(self.case, keys, self.comm)
         self.tables = tables_of(self.case)
 
     def level(self) -> Level:
         """Return the level of the current mesh, ready to be solved."""
+        level, self._checked = self._checked, None
+        if (
+            level is not None
+            and level.domain.tagged is self.mesh
+            and level.data.case is self.tables
+        ):
+            return level
+        del level
         release_forms()
         level = Level(self.tables, self.mesh, self.clock, self._exact)
         self._exact = level.data.exact.solution if level.data.exact else None
@@ -221,13 +269,48 @@ class Study:
         if self.tables.time:
             outcome = Evolution(level, self.clock, None, series, steps).run()
         else:
-            with ExitStack() as keeper:
-                outcome = level.report(self._solve(level, keeper if goals else None), goals)
+            outcome = self._steady_outcome(level, goals)
         if record:
             add_level(self.history, outcome.summary)
         if record and not goals:
             self._add_bars(outcome, series)
-        return self._result(outcome, series), outcome
+        return self.result_of(outcome, series), outcome
+
+    def _steady_outcome(self, level: Level, goals: Sequence[str]) -> Outcome:
+        """Solve a steady level, and post-process it with its goals and its uncertain inputs."""
+        uncertain, deviations = bool(self.tables.uncertain), {}
+        with Keeper(everything=uncertain) as keeper:
+            solution = self._solve(level, keeper if goals or uncertain else None)
+            if uncertain:
+                state = SteadyState(self.neighbourhood(), level, solution, self.clock)
+                deviations = propagated(state)
+                state.restore()
+            outcome = level.report(solution, goals)
+        outcome.summary.update(deviations)
+        return outcome
+
+    def neighbourhood(self, shape: MovingMesh | None = None) -> Neighbourhood:
+        """Return the cases around the present one. Its mesh may have been moved from a `shape`."""
+        return Neighbourhood(
+            tightened(self.case) if self.tables.time else self.case, self.mesh, shape
+        )
+
+    @contextmanager
+    def solved(
+        self, around: Neighbourhood, times: Array | None = None, central: bool = False
+    ) -> Iterator[State]:
+        """Solve the present case, and yield it as a state whose figures can be differentiated.
+
+        A run in time is read at the `times`, if given. For `central`, see `State`.
+        """
+        if self.tables.time:
+            release_forms()
+            level = Level(tables_of(around.case), self.mesh, self.clock, None)
+            yield TransientState(around, level, self.clock, times, central)
+            return
+        with Keeper(everything=True) as keeper:
+            level = self.level()
+            yield SteadyState(around, level, self._solve(level, keeper), self.clock, central)
 
     def repeat_with(self, steps: Steps) -> None:
         """Run the last level again with the next one's time steps, to isolate the error in time."""
@@ -255,9 +338,10 @@ class Study:
         folder.case = text
         log.info(f"  if it is stopped, go on with: mixedflow resume {folder.path}")
         outcome = evolution.run(checkpoint, resumed)
-        return self.store(self._result(outcome, evolution.series))
+        return self.store(self.result_of(outcome, evolution.series))
 
-    def _result(self, outcome: Outcome, series: Series) -> Result:
+    def result_of(self, outcome: Outcome, series: Series) -> Result:
+        """Return the result of the present case, with the history so far."""
         text = portable_text(self.case) if self.tables.time else self.case.to_toml()
         result = Result(self.comm, text, outcome.summary, outcome.parts, self.history)
         result.lines, result.series = outcome.lines, series
@@ -285,6 +369,8 @@ class Study:
 
         Only the `last` level logs its warnings. With `keep`, each level has its own folder too.
         """
+        if last and self.tables.time and self.tables.uncertain:
+            self._add_deviations_in_time(result)
         if last and result.summary["warning"]:
             log.warning(result.summary["warning"])
         reynolds = result.figures.get("numbers.reynolds", 0.0)
@@ -304,7 +390,16 @@ class Study:
                 )
         return result
 
-    def _solve(self, level: Level, keeper: ExitStack | None = None) -> Solution:
+    def _add_deviations_in_time(self, result: Result) -> None:
+        """Add the figures' deviations from the uncertain inputs, which take runs of their own."""
+        if "input_uncertainty" not in result.summary:
+            log.info(f"  {len(self.tables.uncertain) + 1} more runs, for the uncertain inputs")
+            with ExitStack() as stack:
+                with hushed():
+                    state = stack.enter_context(self.solved(self.neighbourhood()))
+                result.summary.update(propagated(state))
+
+    def _solve(self, level: Level, keeper: Keeper | None = None) -> Solution:
         """Solve a steady level, and keep its solution and shear rate as the next one's guess."""
         solution = level.solve(self._shear_rate, keeper)
         self.mesh = level.seeded_mesh(solution)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...cases.arrays import Array
+from ...cases.errors import InputError
 from ...cases.tables.schema import Time
 from ...formulations.data.data import Data
 from ...formulations.data.signals import signals_of
@@ -62,6 +63,23 @@ class Timetable:
         last = max([interval * math.floor((t + margin) / interval), *self._stops[:passed][-1:]])
         between = last + (stop - last) * np.arange(1, self._parts) / self._parts
         return float(min(between[(between > t + margin) & (between < stop - margin)], default=stop))
+
+    def landmarks(self, other: "Timetable") -> tuple[Array, Array]:
+        """Return all the stops from the start to the end: here, and in a case much like this.
+
+        A save gives way to a stop in the data that moves over it. Raises `InputError` if the two
+        cases do not have the same stops within the run.
+        """
+        end = self._settings.end
+        inside = (self._stops > 0) & (self._stops < end)
+        if not np.array_equal(inside, (other._stops > 0) & (other._stops < end)):
+            raise InputError("it moves a jump of the data off another, or off an end of the run")
+        own, others = self._stops[inside], other._stops[inside]
+        saves = np.arange(1, math.ceil(end / self._settings.interval)) * self._settings.interval
+        margins, moved = 2 * np.abs(others - own) + NEAR * self._instant, own != others
+        clear = (np.abs(saves[:, None] - own[moved]) > margins[moved]).all(axis=1)
+        fixed = np.r_[0, saves[clear & (saves < end)], end]
+        return np.sort(np.r_[fixed, own]), np.sort(np.r_[fixed, others])
 
     def doubts(self, times: Array, outrun: list[str]) -> list[str]:
         """Return a warning for each datum that the steps ending at `times` have not resolved.

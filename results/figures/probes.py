@@ -88,13 +88,23 @@ def cells_at(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float]) -> lis
 
 
 class Probes:
-    """Named points, which are located in the mesh once and may be read often."""
+    """Named points, which are located in the mesh once and may be read often.
 
-    def __init__(self, comm: MPI.Comm, parts: Parts, points: Mapping[str, Sequence[float]]) -> None:
-        self._names = list(points)
-        self._located = (
-            _Located(comm, parts, np.array([*points.values()], float)) if points else None
-        )
+    They stay in the cells of the probes that they are `like`, if given: those of the same mesh
+    before it moved a little. Their values then do not jump from one cell's to another's.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        parts: Parts,
+        points: Mapping[str, Sequence[float]],
+        like: "Probes | None" = None,
+    ) -> None:
+        self._names, places = list(points), np.array([*points.values()], float)
+        self._located: _Located | None = _Located(comm, parts, places) if points else None
+        if self._located and like and like._located:
+            self._located.keep_cells_of(like._located, parts, places)
 
     def read(self, parts: Parts) -> dict[str, dict[str, Any]]:
         """Return the values by probe and then by field, without the fields that a point lacks."""
@@ -142,6 +152,16 @@ class _Located:
             else:
                 everywhere = zip(volumes, found, strict=True)
                 self._hits[name] = {at: x for at, x in everywhere if name in parts[at].fields}
+
+    def keep_cells_of(self, other: "_Located", parts: Parts, points: Array) -> None:
+        """Read each of the points in the cells that hold its counterpart among the `other` ones."""
+
+        def moved(where: Place, hits: _Hits) -> _Hits:
+            reference = parts[where].shapes[hits.cells].pull_back(points[hits.points, None])
+            return replace(hits, reference=reference[:, 0])
+
+        for name, found in other._hits.items():
+            self._hits[name] = {where: moved(where, hits) for where, hits in found.items()}
 
     def sample(self, parts: Parts) -> Fields:
         """Return each probed field at the points, as an array (point, ...).

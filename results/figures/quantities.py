@@ -3,9 +3,7 @@
 import graphlib
 import logging
 import math
-from collections.abc import Iterator
 from functools import partial
-from itertools import product
 from typing import Any
 
 import ufl
@@ -13,7 +11,6 @@ import ufl
 from ...cases.errors import InputError, suggest
 from ...cases.formulas.datum import Datum
 from ...cases.formulas.formula import COORDINATES, FLOW_VARIABLES
-from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...cases.tables.user_quantities import UserQuantity
 from ...formulations.data.admission import check_reachable, lack, missing_in
@@ -26,7 +23,7 @@ from ...meshes.domain import Place
 from ..fields.samples import Samples
 from . import names
 from .extremes import extremum
-from .numbers import NUMBERS
+from .possible import possible_figures
 
 log = logging.getLogger("mixedflow")
 
@@ -37,7 +34,7 @@ def check_quantities(data: Data) -> None:
         if quantity.formula is None:
             support_of(data, name, quantity)
             continue
-        possible, fields = list(_possible_figures(data)), ("T", *data.case.species, *FLOW_VARIABLES)
+        possible, fields = list(possible_figures(data)), ("T", *data.case.species, *FLOW_VARIABLES)
         for figure in sorted(quantity.formula.variables - {"t", *possible}):
             cure = suggest(figure, possible, most=3)
             if figure in {*fields, *COORDINATES}:
@@ -174,29 +171,3 @@ def _formulas_in_order(case: Tables) -> list[str]:
         return list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         raise InputError(f"quantities: {' needs '.join(error.args[1])}; break the circle") from None
-
-
-def _possible_figures(data: Data) -> Iterator[str]:
-    """Yield the names that figures may have. Which of them there are may depend on the solution."""
-    case, axes, moving = data.case, "xyz"[: data.domain.dim], data.model.geometry.moving
-    groups = [*data.conditions.groups, *data.conditions.on_interface]
-    kinds = ["flow", "area", "mean_pressure", *(f"pressure_drop.{each}" for each in groups)]
-    kinds += ["heat_flow", "mean_temperature", "bulk_temperature"] if case.heat else []
-    kinds += ["torque"] if moving > len(axes) else []
-    of_solutes = ["solute_flow", "bulk_concentration", *["solute_passed"] * bool(case.time)]
-    kinds += [f"{kind}.{name}" for kind, name in product(of_solutes, case.solute)]
-    probed = [Q.PRESSURE, *(x.names.value for x in data.fields)]
-    probed += [f"velocity.{x}" for x in "xyz"[:moving]]
-    for parts in (
-        (kinds, groups),
-        (["force"], groups, axes),
-        (["wall_shear"], groups, ["mean", "max"]),
-        (["interface_force"], axes),
-        (["interface_flow", "rms_velocity"],),
-        (["solute_mass", *["solute_made"] * bool(case.time)], case.solute),
-        (["deposit_mass"], case.deposit),
-        (["probes"], case.probes, probed),
-        (["numbers"], NUMBERS),
-        (["quantities"], case.quantities),
-    ):
-        yield from map(".".join, product(*parts))

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from mpi4py import MPI
@@ -52,6 +52,13 @@ class Control:
     """Up to this time, the error chooses the steps although the case has a fixed one."""
     outrun: list[str] = field(default_factory=list)
     """The keys of the data that the fixed step could not follow."""
+
+
+class Step(NamedTuple):
+    """A step in time: when it ends, and the order of its formula."""
+
+    end: float
+    order: int
 
 
 class Course(Protocol):
@@ -105,6 +112,8 @@ class Stepper:
         self._floors = [each.floor for problem in problems for each in problem.evolving]
         self.instant = INSTANT * settings.interval
         self.history, self._forced = History(), 0
+        self.taken: list[Step] = []
+        """The steps so far, without the nudges."""
         self.control = Control(settings.step or settings.interval, peaks=[0.0] * len(self._shares))
 
     @property
@@ -169,10 +178,23 @@ class Stepper:
         self._forced = (self._forced + 1) * (length < 2 * self.instant)
         if self._forced > _MAX_FORCED:
             raise self._failure()
-        if first:
-            self.history.keep(1)
-        self._accept(t, order)
+        self._keep(Step(t, order))
         self._choose(length, factors)
+
+    def repeat(self, step: Step) -> None:
+        """Take a step that another run has chosen, so that the two differ smoothly."""
+        first = self.control.unchanged < 0
+        if not self._solve(*step, self.history.extrapolate(step.end, 0 if first else step.order)):
+            raise self._failure()
+        self._keep(step)
+        self.control.unchanged = 0
+
+    def _keep(self, step: Step) -> None:
+        """Accept a step that has been solved. The first one after a nudge forgets that."""
+        if self.control.unchanged < 0:
+            self.history.keep(1)
+        self._accept(*step)
+        self.taken.append(step)
 
     def _free_if_outrun(self, t: float) -> None:
         """Let the error choose the steps if a fixed one to t would miss what the data do.
