@@ -28,7 +28,10 @@ try:
     from .cases.files import examples
     from .drivers.adapting import adapt
     from .drivers.check import check
+    from .drivers.fitting import fit
+    from .drivers.optimising import optimise
     from .drivers.resuming import resume
+    from .drivers.sensitivities import sensitivity
     from .drivers.studies import converge, solve, sweep
     from .results.result import Result, load, plot
 finally:
@@ -47,9 +50,12 @@ __all__ = [
     "check",
     "converge",
     "examples",
+    "fit",
     "load",
+    "optimise",
     "plot",
     "resume",
+    "sensitivity",
     "solve",
     "sweep",
 ]

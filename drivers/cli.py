@@ -23,14 +23,17 @@ from ..cases.errors import InputError, NotConvergedError, printable, suggest
 from ..cases.tables.json_schema import schema_text
 from ..meshes.parallel import abort
 from ..meshes.readers.gmsh_session import preload_gmsh
-from ..results.figures import history, overview
+from ..results.figures import answers, history, overview
 from ..results.files.folder import Destination
 from ..results.result import Result, plot
 from . import studies
 from .adapting import adapt
 from .check import examine
+from .fitting import fit
+from .optimising import optimise
 from .printing import print_check, print_table
 from .resuming import resume
+from .sensitivities import sensitivity
 from .steps.progress import reporting
 from .steps.study import read_case
 
@@ -130,8 +133,25 @@ def _parser() -> argparse.ArgumentParser:
         metavar="KEY=A,B,C",
         help="the values of one key; several keys give every combination",
     )
+    _add_lists(
+        add(_sensitivity, study),
+        ("--of", "FIGURE", True, "the figures to differentiate, such as flow.outlet"),
+        ("--to", "KEY", False, "the keys, such as fluid.viscosity; default: every number"),
+    )
+    _add_lists(
+        add(_fit, study),
+        ("--data", "FILE", True, "tables with columns for figures, sd.FIGURE, t and keys"),
+        ("--free", "KEY[=LOW:HIGH]", True, "the keys to find, from the case's values on"),
+    )
+    _add_lists(
+        add(_optimise, study),
+        ("--minimise", "FIGURE", False, "the figure to make least"),
+        ("--maximise", "FIGURE", False, "the figure to make greatest"),
+        ("--free", "KEY=LOW:HIGH", True, "the keys that may change, from the case's values on"),
+        ("--subject-to", '"FIGURE <= V"', False, "the constraints, with <=, >= or =="),
+    )
     again = add(_resume)
-    again.add_argument("folder", metavar="DIR", help="the folder of a run in time")
+    again.add_argument("folder", metavar="DIR", help="the folder of a run in time, or of a search")
     again.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="such as time.end=20"
     )
@@ -145,6 +165,14 @@ def _parser() -> argparse.ArgumentParser:
     add(_examples).add_argument("name", nargs="?", metavar="NAME")
     add(_schema)
     return parser
+
+
+def _add_lists(parser: argparse.ArgumentParser, *flags: tuple[str, str, bool, str]) -> None:
+    """Add flags that take several values and may be repeated, as (flag, value, required, help)."""
+    for flag, value, required, text in flags:
+        parser.add_argument(
+            flag, action="extend", nargs="+", required=required, metavar=value, help=text
+        )
 
 
 def _solve(arguments: argparse.Namespace) -> None:
@@ -184,8 +212,28 @@ def _sweep(arguments: argparse.Namespace) -> None:
         print(f"\nSee {result.folder}/report.html and sweep.csv")
 
 
+def _sensitivity(arguments: argparse.Namespace) -> None:
+    """differentiate figures by the case's numbers and sizes, and rank those"""
+    result = sensitivity(of=arguments.of, to=arguments.to, **_study_arguments(arguments))
+    _show(result, arguments.quiet)
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    """find the values of some keys that explain measurements, with their errors"""
+    _show(
+        fit(data=arguments.data, free=arguments.free, **_study_arguments(arguments)),
+        arguments.quiet,
+    )
+
+
+def _optimise(arguments: argparse.Namespace) -> None:
+    """find the values of some keys that make a figure least or greatest"""
+    aim = {key: getattr(arguments, key) for key in ("minimise", "maximise", "free", "subject_to")}
+    _show(optimise(**aim, **_study_arguments(arguments)), arguments.quiet)
+
+
 def _resume(arguments: argparse.Namespace) -> None:
-    """go on with a run in time, after a stop or to a later end"""
+    """go on with a run in time or a search after a stop, or with a run to a later end"""
     overrides = dict(map(files.read_setting, arguments.set))
     _show(resume(arguments.folder, set=overrides, quiet=arguments.quiet), arguments.quiet)
 
@@ -257,6 +305,7 @@ def _show(result: Result, quiet: bool) -> None:
     if result.history:
         tables["Errors"] = history.to_cells(result.history)
         tables |= {heading: tables.pop(heading) for heading in ("Goal",) if heading in tables}
+    tables |= answers.tables(result.summary)
     for first, *rows in tables.values():
         print_table([["rate" if key.startswith("r_") else key for key in first], *rows])
     print(

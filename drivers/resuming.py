@@ -1,4 +1,4 @@
-"""The restart of a run in time from its last checkpoint."""
+"""The restart of a run in time from its last checkpoint, or of a search from its last iterate."""
 
 import os
 import tomllib
@@ -17,11 +17,14 @@ from ..meshes.parallel import together
 from ..results.files.checkpoints import Checkpoint
 from ..results.files.folder import CHECKPOINT, Destination
 from ..results.files.run_folder import RunFolder
+from ..results.files.search_folder import request_in
 from ..results.result import Result
+from .fitting import run_fit
+from .optimising import run_optimisation
 from .steps.progress import reporting
 from .steps.study import studying
 
-_FREE = ("title", "time", "probes", "lines", "quantities", "output", "solver")
+_FREE = ("title", "time", "probes", "lines", "quantities", "uncertain", "output", "solver")
 """The tables that may change at a restart, since they do not bear on the state so far."""
 
 
@@ -36,9 +39,11 @@ def resume(
 
     `folder` holds a run that was stopped, or one that is to go on to a later `time.end`. The result
     is stored there too. `set` overrides dotted keys, of which only the title and those under time,
-    probes, lines, quantities, output and solver may change. It must also give again whatever the
-    case had from Python, such as its callables. `quiet` hides the progress. `comm` is the MPI
-    communicator, by default COMM_WORLD, and may have any number of ranks.
+    probes, lines, quantities, uncertain, output and solver may change. It must also give again
+    whatever the case had from Python, such as its callables. `quiet` hides the progress. `comm` is
+    the MPI communicator, by default COMM_WORLD, and may have any number of ranks.
+
+    A fit or an optimisation that was stopped goes on from its last iterate, with any keys changed.
 
     Raises `InputError` or `NotConvergedError`, on every rank.
     """
@@ -46,11 +51,13 @@ def resume(
     with together(comm):
         if path.is_file():
             raise InputError(f"resume: {path} is a file. Give the folder that the run is stored in")
-        if not (path / CHECKPOINT).is_dir():
+        if (request := request_in(path)) is None and not (path / CHECKPOINT).is_dir():
             raise InputError(
-                f"resume: {path} holds no run in time. Give the folder of a case with [time]; a "
-                "run that was stopped before it had one starts again with `solve`"
+                f"resume: {path} holds no run in time or unfinished search. Give the folder of a "
+                "case with [time]; what was stopped before it had one must start again"
             )
+    if request is not None:
+        return _search_on(path, request, set or {}, quiet, comm)
     with closing(RunFolder(destination := Destination(comm, path, force=True))) as run:
         run.lock()
         with reporting(comm, quiet):
@@ -61,8 +68,19 @@ def resume(
             return study.follow(run, resumed=True, checkpoint=checkpoint)
 
 
-def _case(folder: Path, overrides: Mapping[str, Any], checkpoint: Checkpoint | None) -> Case:
-    """Return the stored case with its overrides, after checking that it fits the checkpoint."""
+def _search_on(
+    folder: Path, request: dict[str, Any], overrides: Mapping[str, Any], quiet: bool, comm: MPI.Comm
+) -> Result:
+    """Go on with the fit or the optimisation that a `request` began."""
+    with reporting(comm, quiet), together(comm):
+        case = _stored_case(folder, overrides)
+    run = run_fit if request.pop("command") == "fit" else run_optimisation
+    with studying(case, Destination(comm, folder, force=True), None, True, quiet, comm) as study:
+        return run(study, **request, resumed=True)
+
+
+def _stored_case(folder: Path, overrides: Mapping[str, Any]) -> Case:
+    """Return the folder's case with its overrides, which must give what came from Python."""
     stored = _flat(files.read_tables(folder / "case.toml"))
     for key in (key for key, value in stored.items() if files.IN_PYTHON in str(value)):
         if not any(f"{key}.".startswith(f"{given}.") for given in overrides):
@@ -71,6 +89,12 @@ def _case(folder: Path, overrides: Mapping[str, Any], checkpoint: Checkpoint | N
             )
     case = Case.read(folder / "case.toml", overrides)
     case.name = folder.resolve().name
+    return case
+
+
+def _case(folder: Path, overrides: Mapping[str, Any], checkpoint: Checkpoint | None) -> Case:
+    """Return the stored case with its overrides, after checking that it fits the checkpoint."""
+    case = _stored_case(folder, overrides)
     if (time := tables_of(case).time) is None:
         raise InputError("resume: the case needs its [time] table")
     if checkpoint is None:

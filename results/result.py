@@ -19,9 +19,10 @@ from .figures.probes import Columns, probe
 from .figures.series import Series
 from .figures.summary import FORMAT
 from .files import tables, vtk_files
-from .files.folder import SUMMARY, UNFINISHED, Destination, writing
+from .files.folder import ITERATES, SUMMARY, UNFINISHED, Destination, writing
 from .files.report import write_report
 from .files.run_folder import SERIES
+from .pictures.answer_plots import plot_answers
 from .pictures.drawing import draw
 from .pictures.plots import plot_tables
 
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     import pyvista
 
 log = logging.getLogger("mixedflow")
+
+_COMPARISON = "fit.csv"
 
 
 class Result:
@@ -38,6 +41,8 @@ class Result:
     the rows of history.csv, one for each level of refinement. `lines` has the columns of each
     lines/NAME.csv as arrays, by the line's name. `sweep` and `series` have the rows of sweep.csv
     and series.csv, one for each run of a sweep or each time step; `series[name]` is a column.
+    `iterates` has the rows of iterates.csv, one for each step of a fit or an optimisation.
+    `comparison` has the columns of fit.csv: a fit's data, and "model.FIGURE" for each figure.
     `folder` is where the result is stored, or None.
     """
 
@@ -53,6 +58,8 @@ class Result:
         self.lines: dict[str, Columns] = {}
         self.sweep: list[histories.Row] = []
         self.series = Series()
+        self.iterates: list[histories.Row] = []
+        self.comparison: Columns = {}
         self.folder: Path | None = None
         self._comm, self._case, self._parts = comm, case, parts
 
@@ -129,6 +136,10 @@ def _write_tables(result: Result, folder: Path, destination: Destination) -> Non
         tables.write_rows(folder / SERIES, result.series)
     if result.sweep:
         tables.write_rows(folder / "sweep.csv", result.sweep)
+    if result.iterates:
+        tables.write_rows(folder / ITERATES, result.iterates)
+    if result.comparison:
+        tables.write_columns(folder / _COMPARISON, result.comparison)
     for name, columns in result.lines.items():
         (folder / "lines").mkdir(exist_ok=True)
         tables.write_columns(folder / "lines" / f"{name}.csv", columns)
@@ -147,6 +158,7 @@ def _write_report(result: Result, folder: Path, pictures: bool, run: Path) -> No
             plot_tables(
                 folder, result.history, result.sweep, result.lines, result.series, result.summary
             )
+            plot_answers(folder / "pictures", result.summary, result.iterates, result.comparison)
         except (ValueError, ArithmeticError, MemoryError) as error:  # a plot is not worth a result
             log.warning(f"some plots are missing: drawing them failed with {error!r:.200}")
         excuse = draw(folder, run)
@@ -191,6 +203,10 @@ def load(folder: str | os.PathLike[str]) -> Result:
             result.series = Series(tables.each_row(path / SERIES))
         if "sweep.csv" in files:
             result.sweep = tables.read_rows(path / "sweep.csv")
+        if ITERATES in files:
+            result.iterates = tables.read_rows(path / ITERATES)
+        if _COMPARISON in files:
+            result.comparison = tables.read_columns(path / _COMPARISON)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -21,15 +21,18 @@ from ...meshes.parallel import together
 log = logging.getLogger("mixedflow")
 
 SUMMARY, UNFINISHED, EARLIER = "summary.json", "UNFINISHED.txt", "replaced-result"
-CHECKPOINT = "checkpoint"
+CHECKPOINT, ITERATES, REQUEST = "checkpoint", "iterates.csv", "search.json"
 _OURS = {SUMMARY, "case.toml", "history.csv", "history.tex", "report.html"}
 _OURS |= {"fields", "fields.vtm", "pictures", "levels"}
 """The names that any result may use. Its summary lists any further `files` of its own."""
 _OF_A_RUN = {"series.csv", "fields.pvd", "frames", CHECKPOINT, UNFINISHED}
 """The files and folders that a run in time writes while it goes."""
+_OF_A_SEARCH = {ITERATES, REQUEST}
+"""Those that a fit or an optimisation writes while it goes."""
 _PICTURES = (
     "geometry|heat|velocity|pressure|temperature|viscosity|wall-shear|indicator|convergence|sweep"
-    r"|series|figures|mesh(-first|-middle)?|(line|concentration|deposit)-\d+"
+    r"|series|figures|mesh(-first|-middle)?|(line|concentration|deposit|sensitivity)-\d+"
+    "|sensitivity|fit|iterates"
 )
 _INSIDE = re.compile(
     rf"fields/[a-z]+-\d+\.vtu|levels/\d+|pictures/({_PICTURES})\.png"
@@ -145,6 +148,9 @@ class Destination:
         """
         names = _OURS | _further_files(self._wanted)
         names |= _OF_A_RUN if (self._wanted / UNFINISHED).exists() else set()
+        names |= (
+            _OF_A_SEARCH if UNFINISHED in names and (self._wanted / REQUEST).exists() else set()
+        )
         for name in sorted(names - staying, key=lambda name: name != SUMMARY):
             if (self._wanted / name).exists():
                 (self._wanted / name).rename(target / name)

@@ -5,6 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from ..figures import answers
 from ..figures.history import Row, to_cells
 from ..figures.overview import rows, sweep_table, tables
 
@@ -68,6 +69,18 @@ def write_report(
         f"<h1>{title}</h1><p>{escape(facts)}</p>",
         f"<p><strong>{escape(warning)}.</strong></p>" if warning else "",
         f"<p>There is no picture of the fields: {escape(excuse)}.</p>" if excuse else "",
+        *(_table(*each) for each in reversed(answers.tables(summary).items())),
+        _figure(pictures / "sensitivity.png", "What moves each figure most"),
+        *(
+            _figure(
+                pictures / f"sensitivity-{number}.png",
+                f"Where the permeability matters to {escape(name)}: its derivative by ln K, for "
+                "each unit of volume",
+            )
+            for number, name in enumerate(summary.get("sensitivity_fields", []), 1)
+        ),
+        _figure(pictures / "fit.png", "The measurements and the fitted model"),
+        _figure(pictures / "iterates.png", "The search. All below is of the case that it found"),
         _table("Sweep", sweep_table(sweep)) if sweep else "",
         _figure(pictures / "sweep.png", "The figures that change. All below is of the last run"),
         _figure(pictures / "animation.gif", "The run, frame by frame"),

@@ -1,6 +1,5 @@
 """Plots of a result's tables. They need no OpenGL, and so no process of their own."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,10 @@ from ..figures.names import is_figure
 from ..figures.overview import changing_by_kind, goals_of, sweep_columns
 from ..figures.probes import Columns
 from ..figures.series import Series
+from .panels import DPI, PANEL, gridded, panels_of, plain, scale_of
 
-_PANEL = (4.2, 3.0)
-"""The width and height of one panel, in inches."""
-_DPI = 120
 _START = 0.01
 """This first share of a run in time does not count for the range of a plot's axis."""
-_WIDE_RANGE = 50
-"""Positive values that span more than this factor get a logarithmic axis."""
 
 
 def plot_tables(
@@ -32,10 +27,8 @@ def plot_tables(
     """Plot a result's history, sweep, time series and lines into folder/pictures."""
     if not (history or sweep or lines or series):
         return
-    import matplotlib  # it takes as long as a small solve
-
     pictures = folder / "pictures"
-    with matplotlib.rc_context({"axes.grid": True, "grid.alpha": 0.3}):
+    with gridded():
         _convergence(history, pictures / "convergence.png")
         if len(history) > 1:
             _figures(history, summary, pictures / "figures.png")
@@ -56,7 +49,7 @@ def _convergence(history: list[Row], path: Path) -> None:
     ]
     if len(history) < 2 or not keys:
         return
-    figure, (axes,) = _panels(1, (8, 5))
+    figure, (axes,) = panels_of(1, (8, 5))
     for key in keys:
         style = "k--" if key == "estimator" else "o-"
         axes.loglog(
@@ -64,7 +57,7 @@ def _convergence(history: list[Row], path: Path) -> None:
         )
     axes.set(xlabel="unknowns", ylabel="error")
     figure.legend(loc="outside right upper", frameon=False)
-    figure.savefig(path, dpi=_DPI)
+    figure.savefig(path, dpi=DPI)
 
 
 def _figures(history: list[Row], summary: dict[str, Any], path: Path) -> None:
@@ -75,14 +68,14 @@ def _figures(history: list[Row], summary: dict[str, Any], path: Path) -> None:
     runs = [{name: value for name, value in row.items() if is_figure(name)} for row in history]
     goals = [goal["name"] for goal in goals_of(summary)]
     shown = goals or sweep_columns(runs)[1]
-    figure, panels = _panels(len(shown), (8, 4) if len(goals) == 1 else _PANEL)
+    figure, panels = panels_of(len(shown), (8, 4) if len(goals) == 1 else PANEL)
     for axes, name in zip(panels, shown, strict=True):
         values = np.array([row.get(name) for row in history], dtype=float)
         axes.semilogx([row["dofs"] for row in history], values, "o-")
         if (bar := summary.get("uncertainty", {}).get(name)) is not None:
             axes.axhspan(values[-1] - bar, values[-1] + bar, alpha=0.25)
-        axes.set(xlabel="unknowns", title=_plain(name))
-    figure.savefig(path, dpi=_DPI)
+        axes.set(xlabel="unknowns", title=plain(name))
+    figure.savefig(path, dpi=DPI)
 
 
 def _sweep(runs: list[Row], path: Path) -> None:
@@ -93,19 +86,19 @@ def _sweep(runs: list[Row], path: Path) -> None:
     for run in runs:
         curves.setdefault(", ".join(f"{key} = {run.get(key)}" for key in others), []).append(run)
     numeric = all(type(run.get(first)) in (int, float) for run in runs)
-    figure, panels = _panels(len(shown))
+    figure, panels = panels_of(len(shown))
     for axes, name in zip(panels, shown, strict=True):
         for label, curve in curves.items():
-            x = [run[first] if numeric else _plain(str(run.get(first))) for run in curve]
+            x = [run[first] if numeric else plain(str(run.get(first))) for run in curve]
             y = np.array([run.get(name) for run in curve], dtype=float)
-            axes.plot(x, y, "o-", label=_plain(label))
-        axes.set(xlabel=_plain(first), title=_plain(name))
+            axes.plot(x, y, "o-", label=plain(label))
+        axes.set(xlabel=plain(first), title=plain(name))
         if numeric:
-            axes.set(xscale=_scale([run[first] for run in runs]))
-        axes.set(yscale=_scale([run.get(name) for run in runs]))
+            axes.set(xscale=scale_of([run[first] for run in runs]))
+        axes.set(yscale=scale_of([run.get(name) for run in runs]))
     if others:
         panels[0].legend(frameon=False, fontsize=8)
-    figure.savefig(path, dpi=_DPI)
+    figure.savefig(path, dpi=DPI)
 
 
 def _series(series: Series, path: Path) -> None:
@@ -113,10 +106,10 @@ def _series(series: Series, path: Path) -> None:
     t, kinds = series["t"], changing_by_kind({name: series[name] for name in series.names[1:]})
     if not kinds:
         return
-    figure, panels = _panels(len(kinds))
+    figure, panels = panels_of(len(kinds))
     for axes, (kind, columns) in zip(panels, kinds.items(), strict=True):
         for name, values in columns.items():
-            axes.plot(t, values, label=_plain(name))
+            axes.plot(t, values, label=plain(name))
         # The first instants after a sudden start would dwarf all the rest.
         later = np.array([values[t > _START * t[-1]] for values in columns.values()])
         if np.isfinite(later).any() and (span := np.nanmax(later) - np.nanmin(later)):
@@ -124,10 +117,10 @@ def _series(series: Series, path: Path) -> None:
             axes.set_ylim(
                 max(low, np.nanmin(later) - span / 2), min(high, np.nanmax(later) + span / 2)
             )
-        axes.set(xlabel="t", title=_plain(kind.replace("_", " ", 1)))
+        axes.set(xlabel="t", title=plain(kind.replace("_", " ", 1)))
         if any(columns):
             axes.legend(frameon=False, fontsize=8)
-    figure.savefig(path, dpi=_DPI)
+    figure.savefig(path, dpi=DPI)
 
 
 def _line(columns: Columns, path: Path) -> None:
@@ -135,32 +128,11 @@ def _line(columns: Columns, path: Path) -> None:
     for name in columns:
         if name not in ("s", "x", "y", "z"):
             fields.setdefault(name.split(".")[0], []).append(name)
-    figure, panels = _panels(len(fields))
+    figure, panels = panels_of(len(fields))
     for axes, (field, names) in zip(panels, fields.items(), strict=True):
         for name in names:
-            axes.plot(columns["s"], columns[name], label=_plain(name.partition(".")[2]))
+            axes.plot(columns["s"], columns[name], label=plain(name.partition(".")[2]))
         axes.set(xlabel="distance along the line", title=field)
         if names != [field]:
             axes.legend(frameon=False)
-    figure.savefig(path, dpi=_DPI)
-
-
-def _panels(count: int, size: tuple[float, float] = _PANEL) -> tuple[Any, list[Any]]:
-    """Return a Matplotlib figure and its `count` panels, three to a row."""
-    from matplotlib.figure import Figure
-
-    across, down = min(count, 3), math.ceil(count / 3)
-    figure = Figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
-    return figure, [figure.add_subplot(down, across, i + 1) for i in range(count)]
-
-
-def _scale(values: list[Any]) -> str:
-    """Return the scale of an axis that suits these values: "log" or "linear"."""
-    numbers = np.array(values, dtype=float)
-    least, most = np.nanmin(numbers), np.nanmax(numbers)
-    return "log" if least > 0 and most > _WIDE_RANGE * least else "linear"
-
-
-def _plain(text: str) -> str:
-    """Escape the dollar signs in a user's name, which Matplotlib would read as mathematics."""
-    return text.replace("$", r"\$")
+    figure.savefig(path, dpi=DPI)

@@ -42,6 +42,8 @@ def main(folder: Path, run: Path) -> None:
         view.draw(path, field, streamlines)
         if (folder / "boundary.vtm").exists():
             draw_on_walls(folder, view, path, field)
+    for number, name in enumerate(summary.get("sensitivity_fields", []), 1):
+        view.draw(pictures / f"sensitivity-{number}.png", f"sensitivity.{name}", streamlines)
     view.draw(pictures / "pressure.png", "pressure")
     view.draw(pictures / "temperature.png", "temperature", view.isotherms())
     if "viscosity" in view.sheets[0].point_data and np.ptp(view.sheets[0]["viscosity"]) > 0:

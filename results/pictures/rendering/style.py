@@ -10,6 +10,8 @@ import pyvista
 WIDTH, HEIGHT = 1400, 800
 UNIFORM = 1e-8
 """A field that varies by less than this share of its value is uniform up to rounding."""
+_SHOWN = 0.99
+"""The share of a sensitivity's values that its colour bar covers."""
 _COLOUR_MAPS = {
     "speed": "viridis",
     "swirl": "PuBuGn",
@@ -19,6 +21,7 @@ _COLOUR_MAPS = {
     "temperature": "RdYlBu_r",
     "concentration": "YlGnBu",
     "deposit": "YlOrBr",
+    "sensitivity": "RdBu_r",
     "log_indicator": "cividis",
 }
 INK = "#1c2430"
@@ -34,8 +37,12 @@ def colour_map(name: str) -> str:
 def colour_range(name: str, values: Any) -> tuple[float, float]:
     """Return the limits of a field's colour bar.
 
-    A uniform field gets one colour, except a pressure, whose least variation may be real.
+    A uniform field gets one colour, except a pressure, whose least variation may be real. A
+    sensitivity is white at zero, and its few largest values, as at a corner, are cut off.
     """
+    if name.startswith("sensitivity."):
+        most = np.quantile(np.abs(values), _SHOWN) or np.abs(values).max() or 1.0
+        return -most, most
     low, high = values.min(), values.max()
     if name != "pressure" and high - low < UNIFORM * abs(high):
         return low - 0.1 * abs(low), high + 0.1 * abs(high)

@@ -1,0 +1,1 @@
+"""What fits and optimisations share, and the numerical methods of each."""

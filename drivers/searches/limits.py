@@ -1,0 +1,51 @@
+"""The constraints of an optimisation, each of which holds a figure to one side of a number."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ...cases.case import Case, number_in
+from ...cases.errors import InputError
+from ...results.figures.names import is_figure
+
+_RELATION = re.compile(r"(<=|>=|==|[<>=≤≥])")
+_SPELLINGS = {"<": "<=", "≤": "<=", ">": ">=", "≥": ">=", "=": "=="}
+_MIRRORED = {"<=": ">=", ">=": "<=", "==": "=="}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The constraint `figure relation bound`, whose relation is <=, >= or ==."""
+
+    figure: str
+    relation: str
+    bound: float
+
+    def __str__(self) -> str:
+        return f"{self.figure} {self.relation} {self.bound!r}"
+
+    @property
+    def sign(self) -> float:
+        """The factor that makes the figure less the bound positive where the limit holds."""
+        return -1.0 if self.relation == "<=" else 1.0
+
+    def excess(self, value: float) -> float:
+        """Return by how much a value of the figure breaks the limit, or 0."""
+        slack = self.sign * (value - self.bound)
+        return abs(slack) if self.relation == "==" else max(-slack, 0.0)
+
+
+def read_limits(text: str, case: Case) -> Iterator[Limit]:
+    """Read FIGURE <= V, V <= FIGURE or LOW <= FIGURE <= HIGH. V may use the case's parameters."""
+    pieces = [each.strip() for each in _RELATION.split(text)]
+    sides, relations = pieces[::2], [_SPELLINGS.get(each, each) for each in pieces[1::2]]
+    if not relations or any(is_figure(a) == is_figure(b) for a, b in pairwise(sides)):
+        raise InputError(
+            f"--subject-to: cannot read '{text}'. Write a figure and a number in quotes, as in "
+            '"flow.outlet >= 2e-6". A formula of figures goes under [quantities]'
+        )
+    for (left, right), relation in zip(pairwise(sides), relations, strict=True):
+        if is_figure(right):
+            left, relation, right = right, _MIRRORED[relation], left
+        yield Limit(left, relation, number_in(case, right, f"--subject-to {left}"))
