@@ -1,9 +1,19 @@
-"""`make bench`: the tables of docs/performance.md, docs/choosing.md and docs/goals.md."""
+"""`make bench`: the tables of docs/performance.md, docs/choosing.md, docs/goals.md and others."""
 
 from functools import partial
 
 from .running import machine, main
-from .speed import accuracy, cartridge, earlier, in_time, scaling, side_by_side, timings, two_level
+from .speed import (
+    accuracy,
+    cartridge,
+    earlier,
+    gradient,
+    in_time,
+    scaling,
+    side_by_side,
+    timings,
+    two_level,
+)
 from .speed.cad import tolerances
 
 if __name__ == "__main__":
@@ -14,6 +24,7 @@ if __name__ == "__main__":
         | {name: partial(side_by_side.compare, name) for name in side_by_side.PROBLEMS}
         | {"cylinder in time": in_time.race}
         | cartridge.PARTS
+        | gradient.PARTS
         | {"earlier commit": earlier.compare}
         | timings.PARTS
         | scaling.PARTS

@@ -14,6 +14,7 @@ from .verification import (
     transport,
     unsteady,
 )
+from .verification.gradients import fits, optima, taylor
 
 if __name__ == "__main__":
     main(
@@ -27,6 +28,8 @@ if __name__ == "__main__":
         | revolution.PARTS
         | {"time": unsteady.compare}
         | error_bars.PARTS
+        | {"gradients: Taylor": taylor.compare, "gradients: optima": optima.designs}
+        | {"gradients: fits": fits.recoveries, "gradients: intervals": fits.coverage}
         | {"shifted grids": shifted_grids.compare}
         | printed.PARTS
         | convection.PARTS
