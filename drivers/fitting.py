@@ -15,19 +15,20 @@ from ..meshes.parallel import together
 from ..results.figures.answers import MODEL
 from ..results.figures.trust import joined
 from ..results.result import Result
-from .searches.free_keys import Bounds, Coordinates, Free, read_free, starting_values
+from .searches.free_keys import Bounds, Coordinates, Free, read_free
 from .searches.inference import Inference
 from .searches.least_squares import RANK, LeastSquares
 from .searches.log import SearchLog, add_warnings
 from .searches.measurements import Measurements, is_column
+from .searches.start import starting_values
 from .searches.trials import Memo, Response, Trials
 from .steps.progress import hushed
 from .steps.study import CaseLike, Out, Study, read_case, studying
 
 log = logging.getLogger("mixedflow")
 
-_STEADY, _IN_TIME = 1e-6, 1e-4
-"""The relative step in the keys that ends a fit. In time, the steps' choice adds some noise."""
+_BY_SOLVER, _BY_STEPS = 1e-7, 0.3
+"""The relative noise of a model: the solver's, and the steps' as a share of their tolerance."""
 _EXACT = 1e-6
 """A change on the finer mesh that is below this share of the measurements is the solver's."""
 _AT_BOUND = 1e-3
@@ -80,15 +81,15 @@ def _fit(
     study: Study, measurements: Measurements, bounds: dict[str, Bounds], record: SearchLog
 ) -> Result:
     """Search for the best values, judge them, and return the result of the case with them."""
-    study.add_own_sizes(bounds)
-    start = starting_values(study.case, bounds)
+    start = starting_values(study, bounds)
     model = _Model(study, measurements, Coordinates.of(start, bounds, by_range=False))
+    time = study.tables.time
     problem = LeastSquares(
         Memo(model.respond),
         measurements.values,
         measurements.deviations,
-        model.coordinates.bounds,
-        _IN_TIME if study.tables.time else _STEADY,
+        model.coordinates,
+        _BY_STEPS * time.tolerance if time and not time.step else _BY_SOLVER,
     )
     log.info(
         f"fitting {len(start)} key(s) to {len(measurements.values)} measurement(s), "
@@ -104,7 +105,7 @@ def _fit(
     found = _statistics(problem, measurements, model.coordinates, x)
     found |= {"iterations": record.iterations, "solves": sum(x.solves for x in model.trials)}
     mesh, doubt = _mesh_error(model, problem, measurements, x)
-    result = record.result_at(found["values"])
+    result = record.result_at(found["values"], model.trials[-1].solved_mesh)
     result.summary["fit"] = found | mesh
     modelled = measurements.by_figure(best.values).items()
     result.comparison = measurements.columns | {MODEL + name: each for name, each in modelled}
@@ -146,8 +147,7 @@ def _statistics(
 ) -> dict[str, Any]:
     """Return the summary's entries for the best values: their errors, and how well they fit."""
     best, keys = problem.model.known(x), coordinates.keys
-    size = float(np.linalg.norm(measurements.values / measurements.deviations))
-    known = Inference.of(problem.misfit(best), size, measurements.known_noise)
+    known = Inference.of(problem.misfit(best), problem.size, measurements.known_noise)
     ends = [coordinates.values(x + side * known.coverage * known.errors) for side in (-1, 1)]
     misfit = best.values - measurements.values
     return {

@@ -14,10 +14,11 @@ from ..cases.errors import InputError, NotConvergedError
 from ..meshes.parallel import together
 from ..results.figures.trust import joined
 from ..results.result import Result
-from .searches.free_keys import Bounds, Coordinates, Free, read_free, starting_values
+from .searches.free_keys import Bounds, Coordinates, Free, read_free
 from .searches.limits import Limit, read_limits
 from .searches.log import SearchLog, add_warnings
 from .searches.programming import RESOLUTION, Programme
+from .searches.start import starting_values
 from .searches.trials import Memo, Response, Trials
 from .steps.progress import hushed
 from .steps.study import CaseLike, Out, Study, listed, read_case, studying
@@ -105,8 +106,7 @@ def run_optimisation(
 
 def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
     """Search for the best values, check them, and return the result of the case with them."""
-    study.add_own_sizes(aim.bounds)
-    start = starting_values(study.case, aim.bounds)
+    start = starting_values(study, aim.bounds)
     coordinates, names = Coordinates.of(start, aim.bounds, by_range=True), listed(aim.names)
     with hushed(logging.WARNING):
         own = Study(read_case(study.case, start, study.comm), None, study.comm, study.clock)
@@ -150,7 +150,7 @@ def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
         found["finer_mesh"]["values"] = coordinates.named(moved)
         doubt = joined(*_doubts(aim, coordinates, (x, moved), problem.model.known(x), fine, first))
 
-    result = record.result_at(coordinates.named(x))
+    result = record.result_at(coordinates.named(x), trials.solved_mesh)
     result.summary["optimum"] = {
         "values": coordinates.named(x),
         "objective": result.figures[aim.figure],

@@ -1,6 +1,5 @@
 """The keys that a search may change, and the coordinates in which an optimiser sees them."""
 
-import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -8,13 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cases import files
 from ...cases.arrays import Array
-from ...cases.case import Case, gives, parameter_names, value_of
 from ...cases.errors import InputError
 from ...cases.formulas.datum import number
-
-log = logging.getLogger("mixedflow")
 
 type Bounds = tuple[float | None, float | None]
 type Free = str | Sequence[str] | Mapping[str, Sequence[float | None] | None]
@@ -58,24 +53,6 @@ def _bounds(key: str, given: Sequence[float | str | None] | None) -> Bounds:
     if low is not None and high is not None and not low < high:
         raise InputError(f"--free {key}: the bound {low:g} is not below {high:g}. Swap them")
     return low, high
-
-
-def starting_values(case: Case, bounds: Mapping[str, Bounds]) -> dict[str, float]:
-    """Return the case's values of the free keys, within their bounds.
-
-    A key that the case lacks starts half way between its bounds, if it has both.
-    """
-    found = {}
-    for key, (low, high) in bounds.items():
-        parts = files.split_key(key)
-        misspelt = parts[0] == "parameters" and parts[-1] not in parameter_names(case)
-        if low is not None and high is not None and not (gives(case, key) or misspelt):
-            case = case.set({key: math.sqrt(low * high) if low > 0 else (low + high) / 2})
-        given = value_of(case, key, "--free")
-        found[key] = float(np.clip(given, low, high))
-        if found[key] != given:
-            log.warning(f"{key} = {given:g} is out of its bounds, and starts from {found[key]:g}")
-    return found
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Weighted nonlinear least squares, by SciPy's trust-region reflective method."""
+"""Weighted nonlinear least squares, by SciPy's dogleg method in a box.
+
+Its reflective method takes half as many steps again when the keys have bounds.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +12,7 @@ from scipy import optimize
 
 from ...cases.arrays import Array
 from ...cases.errors import NotConvergedError
+from .free_keys import Coordinates
 from .trials import Memo, Response
 
 RANK = 1e-5
@@ -18,8 +22,10 @@ _FIRST_RADIUS = 3.0
 """The length of the longest first step: so many factors of e, or so many times a key's size."""
 _OF_AN_ERROR = 1e-2
 """A step that is below this share of the standard errors is not worth taking."""
-_NEAR = 0.05
-"""The fit of the logarithms ends with a step that is shorter than this."""
+_NEAR = 0.01
+"""The fit of the logarithms ends with a step that would change the model by less than this."""
+_IDLE = 1e-12
+"""A variable whose slope is below this share of the measurements is left where it is."""
 
 
 class _SettledError(Exception):
@@ -30,14 +36,19 @@ class _SettledError(Exception):
 class LeastSquares:
     """The problem of bringing a model's response close to some `measured` values.
 
-    Each misfit counts in units of its `deviation`. A step below the `resolution` ends the search.
+    Each misfit counts in units of its `deviation`. The model has a relative `noise` of its own.
     """
 
     model: Memo
     measured: Array
     deviations: Array
-    bounds: tuple[Array, Array]
-    resolution: float
+    coordinates: Coordinates
+    noise: float
+
+    @property
+    def size(self) -> float:
+        """The norm of the weighted measurements."""
+        return float(np.linalg.norm(self.measured / self.deviations))
 
     def solve(self, accept: Callable[[Array], None]) -> Array:
         """Return the variables that fit best, from x = 0. `accept` hears of each iterate.
@@ -45,10 +56,10 @@ class LeastSquares:
         Where the model and the data have one sign, their logarithms are fitted first. A power law
         is then linear, so that a start that is decades off costs few steps.
         """
-        x = np.zeros(len(self.bounds[0]))
+        x = np.zeros(len(self.coordinates.keys))
         if (self.model.known(x).values * self.measured > 0).all():
             x = self._descend(x, self._of_logarithms, _NEAR, accept)
-        return self._descend(x, self.misfit, self.resolution, accept)
+        return self._descend(x, self.misfit, self.noise, accept)
 
     def misfit(self, response: Response) -> Response:
         """Return the weighted misfits, with their derivatives."""
@@ -71,29 +82,26 @@ class LeastSquares:
         resolution: float,
         accept: Callable[[Array], None],
     ) -> Array:
-        """Lower a misfit from a start. Rows of a slight damping keep the Jacobian's rank full."""
-        count, best = len(start), start
-        low, high = (each - start for each in self.bounds)
+        """Lower a misfit from a start, until the next step would hardly change the model.
 
-        def point(shift: Array) -> Array:
-            """Return the variables. SciPy moves a start off its bounds, which needs no solve."""
-            return start + shift if np.abs(shift).max() > 1e-9 else start
+        That is a `resolution` of the measurements, or a small share of the standard errors.
+        """
+        count, best = len(start), start
+        low, high = (each - start for each in self.coordinates.bounds)
 
         def residuals(shift: Array) -> Array:
-            if (response := self.model(point(shift))) is None:
+            if (response := self.model(start + shift)) is None:
                 return np.full(len(self.measured) + count, np.inf)
             return np.r_[misfit(response).values, np.zeros(count)]
 
         def jacobian(shift: Array) -> Array:
             nonlocal best
-            accept(best := point(shift))
+            accept(best := start + shift)
             found = misfit(self.model.known(best))
-            if self._is_settled(best, found, resolution):
+            spread = np.linalg.norm(found.values) / np.sqrt(max(len(found.values) - count, 1))
+            if self._next_change(best, found) <= max(resolution * self.size, _OF_AN_ERROR * spread):
                 raise _SettledError
-            damping = RANK * np.linalg.norm(found.slopes, axis=0).clip(
-                RANK * np.abs(found.slopes).max()
-            )
-            return np.vstack([found.slopes, np.diag(damping)])
+            return _damped(found.slopes)
 
         with suppress(_SettledError):
             done = optimize.least_squares(
@@ -101,6 +109,7 @@ class LeastSquares:
                 np.zeros(count),
                 jacobian,
                 (low, high),
+                method="dogbox",
                 x_scale=_FIRST_RADIUS,
                 xtol=resolution,
                 gtol=None,
@@ -113,14 +122,22 @@ class LeastSquares:
                 )
         return best
 
-    def _is_settled(self, x: Array, misfit: Response, resolution: float) -> bool:
-        """Tell whether the Gauss–Newton step is negligible, in the keys that no bound holds."""
-        (low, high), downhill = self.bounds, -misfit.values @ misfit.slopes
-        held = np.where(downhill < 0, x - low, high - x) <= resolution
-        slopes = misfit.slopes[:, ~held]
-        step = np.linalg.lstsq(slopes, misfit.values, RANK)[0]
-        variance = misfit.values @ misfit.values / max(len(misfit.values) - len(x), 1)
-        gain = np.sum((slopes @ step) ** 2)
-        return bool(
-            np.abs(step).max(initial=0.0) <= resolution or gain <= _OF_AN_ERROR**2 * variance
-        )
+    def _next_change(self, x: Array, misfit: Response) -> float:
+        """Return by how much the Gauss–Newton step within the bounds would change the misfits.
+
+        To first order, a positive key is zero where its logarithm has fallen by 1.
+        """
+        low, high = (each - x for each in self.coordinates.bounds)
+        low = np.where(self.coordinates.logarithmic, np.maximum(low, -1.0), low)
+        lengths = np.linalg.norm(misfit.slopes, axis=0)
+        lengths = np.where(lengths > _IDLE * self.size, lengths, np.inf)
+        scales = np.where(np.isinf(lengths), 1.0, lengths)
+        slopes, wanted = misfit.slopes / lengths, np.r_[-misfit.values, np.zeros(len(x))]
+        step = optimize.lsq_linear(_damped(slopes), wanted, (low * scales, high * scales), "bvls").x
+        return float(np.linalg.norm(slopes @ step))
+
+
+def _damped(slopes: Array) -> Array:
+    """Return a Jacobian with rows of a slight damping below it, which keep its rank full."""
+    lengths = np.linalg.norm(slopes, axis=0)
+    return np.vstack([slopes, np.diag(RANK * lengths.clip(_IDLE * (lengths.max() or 1.0)))])

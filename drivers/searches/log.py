@@ -7,6 +7,8 @@ from typing import Any
 
 from ...cases.case import portable_text
 from ...cases.errors import NotConvergedError
+from ...formulations.spaces.guess import with_guess_of
+from ...meshes.tagged import TaggedMesh
 from ...results.figures.history import Row
 from ...results.figures.trust import joined
 from ...results.files.search_folder import SearchFolder
@@ -35,8 +37,10 @@ class SearchLog:
     def add(self, values: Mapping[str, float], figures: Mapping[str, float]) -> None:
         """Show and store an iterate: the keys' values, and what is to be made small or kept."""
         again = bool(self.rows) and all(self.rows[-1].get(k) == x for k, x in values.items())
-        earlier = self.rows[: len(self.rows) - again]
+        earlier, last = self.rows[: len(self.rows) - again], self.rows[-1:]
         self.rows = [*earlier, {"iteration": len(earlier), **values, **figures}]
+        if last == self.rows[-1:]:
+            return
         spelt = (", ".join(f"{k} = {x:.6g}" for k, x in each.items()) for each in (figures, values))
         log.info(f"  {self.iterations}: " + ", at ".join(spelt))
         if self._folder is not None:
@@ -55,11 +59,12 @@ class SearchLog:
                 f"case.toml. To go on: mixedflow resume {self._folder.path}"
             ) from None
 
-    def result_at(self, values: Mapping[str, float]) -> Result:
-        """Solve the case with the values that were found, on a mesh of its own."""
+    def result_at(self, values: Mapping[str, float], solved: TaggedMesh) -> Result:
+        """Solve the case with these values on a mesh of its own, from the `solved` mesh's guess."""
         study = self._study
         study.vary(values)
-        study.prepare()
+        study.prepare(guess=False)
+        study.mesh = with_guess_of(solved, study.mesh)
         result = study.solve(study.level(), record=False)[0]
         result.iterates = self.rows
         return result

@@ -21,6 +21,7 @@ _GAIN = 1e-11
 """A smaller change of the scaled objective ends the search too."""
 _FEASIBLE = 1e-5
 """A limit holds if a move of this share of the ranges would mend it."""
+_MISS = 1e-7
 _FLAT = 1e-3
 """An objective is scaled by at least this share of its value, as if it had that slope."""
 _FAILED = 1e3
@@ -53,7 +54,7 @@ class Programme:
 
         def scaled(x: Array) -> Response:
             """Return the objective and the limits' slacks, with slopes near 1."""
-            if (found := self.model(x.clip(*self.bounds))) is None:
+            if (found := self.model(self._within(x))) is None:
                 return Response(np.r_[_FAILED, scaled(start).values[1:]], scaled(start).slopes)
             return Response(factors * (found.values - levels), factors[:, None] * found.slopes)
 
@@ -63,7 +64,7 @@ class Programme:
 
         def gradient(x: Array) -> Array:
             """Return the objective's slopes, which SLSQP asks for at each point that it accepts."""
-            self.model.known(x := x.clip(*self.bounds))
+            self.model.known(x := self._within(x))
             accept(x)
             iterates.append(x)
             is_short = len(iterates) > 2 and np.ptp(iterates[-3:], axis=0).max() < 2 * RESOLUTION
@@ -89,7 +90,7 @@ class Programme:
                 constraints=constraints,
                 options={"maxiter": _MOST_ITERATIONS, "ftol": _GAIN},
             )
-            last = done.x.clip(*self.bounds)
+            last = self._within(done.x)
             if self.model(last) is not None and not np.array_equal(last, iterates[-1]):
                 accept(last)
                 iterates.append(last)
@@ -100,6 +101,11 @@ class Programme:
                     f"the search has not settled in {_MOST_ITERATIONS} steps. Narrow the bounds"
                 )
         return iterates[-1]
+
+    def _within(self, x: Array) -> Array:
+        """Return the variables within their bounds, and on those that SLSQP has just missed."""
+        low, high = self.bounds
+        return np.where(x < low + _MISS, low, np.where(x > high - _MISS, high, x))
 
     def _unmet(self, x: Array) -> str:
         pairs = zip(self.limits, self.model.known(x).values[1:], strict=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, NotConvergedError
-from ...formulations.spaces.guess import with_moved_guess
-from ...meshes.motion.outline import CannotMoveError
+from ...formulations.spaces.guess import with_guess_of, with_moved_guess
+from ...meshes.motion.outline import CannotMoveError, OtherTopologyError
 from ...meshes.remeshing import can_remesh, remeshed
 from ...results.figures.possible import check_smooth
 from ..steps.derivatives.moving_mesh import MovingMesh
@@ -60,7 +60,7 @@ class Trials:
             else:
                 study.prepare(check=check)
         self._shape = MovingMesh(study.tables, study.mesh)
-        self._solved = study.mesh
+        self.solved_mesh = study.mesh
         """The mesh of the last trial that was solved, which has that solution as its guess."""
         around = study.neighbourhood(self._shape)
         for key in self._keys:
@@ -69,7 +69,7 @@ class Trials:
     @property
     def has_moved(self) -> bool:
         """Whether the present mesh is one that has been moved, and not the drawing's own."""
-        return self._solved.mesh is not self._shape.tagged.mesh
+        return self.solved_mesh.mesh is not self._shape.tagged.mesh
 
     def at(self, values: Mapping[str, float], slopes: bool = True) -> Response:
         """Return the figures (figure, time) at some values, and if asked their `slopes` by key."""
@@ -85,7 +85,7 @@ class Trials:
             derivatives = np.zeros((*figures.shape, len(keys)))
             for column, key in enumerate(keys):
                 derivatives[..., column] = state.derivative(names, key)
-        self._solved = study.mesh
+        self.solved_mesh = study.mesh
         found: Response = study.comm.bcast(Response(figures, derivatives))  # so that all go one way
         return found
 
@@ -100,7 +100,7 @@ class Trials:
         finer = copy(self)
         finer.study = study = copy(self.study)
         finer.mesh_again(values)
-        study.mesh = mesh = finer._solved
+        study.mesh = mesh = finer.solved_mesh
         with hushed():
             if mesh.mesh.topology.dim == 3 and can_remesh(mesh):
                 ratios = np.full(len(mesh.cell_patch), _FINER_IN_3D)
@@ -111,12 +111,12 @@ class Trials:
             shorter = step_levels(time, 2)[-1].settings
             key = "step" if time.step else "tolerance"
             study.vary({f"time.{key}": getattr(shorter, key)})
-        finer._shape, finer._solved = MovingMesh(study.tables, study.mesh), study.mesh
+        finer._shape, finer.solved_mesh = MovingMesh(study.tables, study.mesh), study.mesh
         return finer
 
     @property
     def cells(self) -> int:
-        topology = self._solved.mesh.topology
+        topology = self.solved_mesh.mesh.topology
         return int(topology.index_map(topology.dim).size_global)
 
     def _move_mesh(self) -> None:
@@ -125,16 +125,22 @@ class Trials:
             with self.study.clock("mesh"):
                 moved = self._shape.moved(self.study.tables)
         except CannotMoveError as error:
+            if isinstance(error, OtherTopologyError):
+                if self.study.tables.mesh.select:
+                    cure = "To go past that, use physical groups in place of mesh.select"
+                    raise InputError(f"{error}. {cure}") from None
+                log.warning(f"on the way, {error}. The figures may jump there")
             log.info(f"  {error}; meshing it again")
             self._remesh()
         else:
-            self.study.mesh = with_moved_guess(self._solved, moved)
+            self.study.mesh = with_moved_guess(self.solved_mesh, moved)
 
     def _remesh(self) -> None:
         with hushed():
-            self.study.prepare()
+            self.study.prepare(guess=False)
+            self.study.mesh = with_guess_of(self.solved_mesh, self.study.mesh)
         self._shape = MovingMesh(self.study.tables, self.study.mesh)
-        self._solved = self.study.mesh
+        self.solved_mesh = self.study.mesh
 
 
 class Memo:

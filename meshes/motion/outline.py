@@ -20,6 +20,10 @@ class CannotMoveError(InputError):
     """A mesh cannot follow a change of its drawing, which must be meshed again."""
 
 
+class OtherTopologyError(CannotMoveError):
+    """A drawing has other faces than before, or has them under other numbers."""
+
+
 class Outline:
     """The geometry that the .geo script of a [mesh] table makes. It is not meshed."""
 
@@ -50,16 +54,15 @@ class Outline:
         return np.asarray(points[:, self.geometry.axes] * self.geometry.model.scale)
 
     def check_like(self, other: "Outline") -> None:
-        """Raise `CannotMoveError` unless another has the same entities, joined and named alike."""
-        for kind, mine, theirs in reversed(
-            [*zip(_ENTITIES, self._topology, other._topology, strict=True)]
-        ):
+        """Raise `OtherTopologyError` unless another has the same entities and groups."""
+        by_kind = [*zip(_ENTITIES, self._topology, other._topology, strict=True)]
+        for kind, mine, theirs in reversed(by_kind):
             if len(mine) != len(theirs):
-                raise CannotMoveError(
+                raise OtherTopologyError(
                     f"the drawing's topology changes, from {len(mine)} {kind} to {len(theirs)}"
                 )
         if self._topology != other._topology or self._groups != other._groups:
-            raise CannotMoveError(
+            raise OtherTopologyError(
                 "the drawing's topology changes: its faces are joined or numbered otherwise"
             )
 

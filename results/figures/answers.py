@@ -85,13 +85,14 @@ def _deviations(summary: Mapping[str, Any]) -> Table:
     shown.sort(key=lambda name: (name not in goals, not name.startswith(_CHOSEN)))
     body = []
     for name in shown[:_MOST_FIGURES]:
-        bar, deviation = bars.get(name), deviations[name]
-        verdict = "not known" if bar is None else "the inputs" if deviation > bar else "the mesh"
+        bar, deviation, beside = bars.get(name), deviations[name], ["no bar", ""]
+        if bar is not None:
+            beside = [f"± {bar:.2g}", "the inputs" if deviation > bar else "the mesh"]
         cause = summary["input_uncertainty_led_by"][name]
-        of_mesh = "needs converge or adapt" if bar is None else f"± {bar:.2g}"
-        body.append([name, with_bar(values[name], deviation), cause, of_mesh, verdict])
-    header = ["figure", "± from the inputs", "mostly from", "from the mesh", "the larger"]
-    return rows(header, body)
+        body.append([name, with_bar(values[name], deviation), cause, *beside])
+    if body and not bars:
+        body.append(["(converge or adapt gives the mesh's bar)", "", "", "", ""])
+    return rows(["figure", "± from the inputs", "mostly from", "from the mesh", "the larger"], body)
 
 
 def _fit(fit: Mapping[str, Any]) -> dict[str, Table]:

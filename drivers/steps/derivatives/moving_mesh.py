@@ -11,7 +11,7 @@ from ....cases.tables.schema import Tables
 from ....meshes import simplex
 from ....meshes.capacity import Capacity, memory_limit
 from ....meshes.curving import cell_shapes, follow_geometry
-from ....meshes.motion.outline import CannotMoveError, Outline
+from ....meshes.motion.outline import CannotMoveError, OtherTopologyError, Outline
 from ....meshes.motion.placing import Placement, distortion, placed
 from ....meshes.motion.surface import SurfaceMotion, stiffness
 from ....meshes.parallel import accumulate, largest, tally, together
@@ -71,10 +71,10 @@ class MovingMesh:
         with together(self._comm):
             try:
                 moves = surface.to(outline) if surface and outline else None
-            except CannotMoveError as error:
+            except OtherTopologyError as error:
                 failure = str(error)
         if failure := self._comm.bcast(failure):
-            raise CannotMoveError(failure)
+            raise OtherTopologyError(failure)
         points = start.points + self._extension(self._at_vertices(moves))
         if distortion(self.tagged, points) > _MOST_DISTORTION:
             raise CannotMoveError("the drawing changes so much that the cells would be distorted")
