@@ -29,6 +29,8 @@ log = logging.getLogger("mixedflow")
 
 STEP = 2.0**-22
 """The relative step of a difference in which little is rounded anew."""
+_LAST_DIGIT = 1e-15
+"""A smaller relative change of a figure is none."""
 _LOST = 3e-6
 """Rounding may spoil at most this share of such a difference."""
 _STATIONARY, _ROUNDING = 1e-5, 1e-6
@@ -146,9 +148,9 @@ class SteadyState(State):
             else:
                 change = _column(equations.figures(), names) - self.values(names)
         sizes = [self._size(number, residuals[number]) / x for number, x in enumerate(natural)]
-        return change - (self._weighted(names, residuals) if by_adjoint else 0.0), max(
-            [moved, *sizes]
-        )
+        change -= self._weighted(names, residuals) if by_adjoint else 0.0
+        change[np.abs(change) < _LAST_DIGIT * np.abs(self.values(names))] = 0.0
+        return change, max([moved, *sizes])
 
     def _residuals_in(self, equations: Equations, names: Sequence[str]) -> list[Array]:
         """Return a neighbour's residuals at the solution, as far as these figures need them.
