@@ -1,18 +1,22 @@
 """The commands and snippets of the README and the manual run, page by page, in an empty folder."""
 
+import io
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import textwrap
 import tomllib
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
 
 import mixedflow
 from mixedflow import Case
+from mixedflow.drivers.cli import main
 from running import environment, python
 
 ROOT = Path(__file__).parent.parent
@@ -36,12 +40,15 @@ SMALLER = {
     "solve clogging": "mesh.size=5 degree=0 time.end=30 time.save_every=30",
     "solve well": "mesh.size=60 degree=0 time.end=1 time.save_every=1 time.tolerance=0.5",
     "sweep filter": "mesh.size=4",
+    "fit carbon": "mesh.size=40",
+    "optimise fitted": "mesh.parameters.radius=55 mesh.parameters.length=80",
     "solve manifold": "degree=0 fluid.inertia=false",
     "adapt manifold": "degree=0 fluid.inertia=false",
 }
 """The bundled cases that take long are run on coarser meshes, and for a shorter time."""
 BASES = {
     "foams.md": "heat-sink-fast",
+    "gradients.md": "river-bed",
     "reactions.md": "river-bed",
     "revolution.md": "rotating-filter",
     "thin-layers.md": "reverse-osmosis",
@@ -53,6 +60,12 @@ BASES = {
 
 
 def run(script):
+    """Plain commands run in this process, which saves a second each. Any others need a shell."""
+    if all(re.fullmatch(r'mixedflow ([^|&;<>$"]|"[^"$]*")*', line) for line in script.splitlines()):
+        with redirect_stdout(io.StringIO()) as printed:
+            for line in script.splitlines():
+                assert main(shlex.split(line)[1:]) == 0, line
+        return printed.getvalue()
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-e", "-c", script],
@@ -72,7 +85,7 @@ def cheaper(line):
     if line.startswith("make "):
         return f"make --dry-run -C {ROOT} {line[5:]}"
     settings = [each for name, text in SMALLER.items() if name in line for each in text.split()]
-    if re.search("mixedflow (solve|converge|adapt|sweep)", line):
+    if re.search("mixedflow (solve|converge|adapt|sweep|sensitivity|fit|optimise)", line):
         settings.append("output.pictures=false")
     elif "mixedflow check" in line:
         settings = ["output.pictures=false"]
@@ -99,7 +112,7 @@ def test_a_page_runs(page):
     Path("inlet.csv").write_text("0,290\n9,300\n")
     printed = ""
     for language, text in BLOCK.findall(page.read_text("utf-8")):
-        if name := re.match(r"(?:#|//) (\S+\.(?:toml|geo))\n", text):
+        if name := re.match(r"(?:#|//) (\S+\.(?:toml|geo|csv))\n", text):
             Path(name[1]).write_text(text, "utf-8")
         elif language == "sh":
             printed = run("\n".join(map(cheaper, text.splitlines())))

@@ -50,3 +50,9 @@ def test_a_drawing_gets_the_same_meshes():
     serial = ranks.remeshed()
     assert len(serial) > 2
     assert figures_on(2)["remeshed"] == pytest.approx(serial, rel=1e-8)
+
+
+def test_derivatives_and_a_fit_agree():
+    serial = ranks.gradients()
+    assert len(serial) > 7
+    assert figures_on(3)["gradients"] == pytest.approx(serial, rel=1e-5, abs=1e-7)

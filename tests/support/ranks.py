@@ -14,6 +14,7 @@ import mixedflow
 import reacting
 import real_flows
 from benchmarks.verification import laws, reactions, revolution
+from benchmarks.verification.gradients import fits
 from drawings import step_flow
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
@@ -121,6 +122,17 @@ def remeshed():
     return [row[key] for row in history for key in ("cells", "flow.outlet")]
 
 
+def gradients():
+    """Derivatives by a size and by all else, the sum of their field, and a fit with tangents."""
+    case, name = fits.channel().set(TALL | {"mesh.size": 1}), "flow.outlet"
+    result = mixedflow.sensitivity(case, of=name, quiet=True)
+    bed = result.grid()["porous"]
+    field = bed[f"sensitivity.{name}"] @ bed.cell_centers().points[:, 0] if bed.n_cells else 0.0
+    fitted = fits.fitted(case, {name: [2.0]}, ["mesh.parameters.height"])["values"]
+    slopes = result.summary["sensitivity"][name]
+    return [*slopes.values(), MPI.COMM_WORLD.allreduce(field), *fitted.values()]
+
+
 if __name__ == "__main__":
     gc.freeze()  # each solve collects garbage, and need not search what has been imported
     output = {
@@ -130,6 +142,6 @@ if __name__ == "__main__":
     if MPI.COMM_WORLD.size == 2:
         output["remeshed"] = remeshed()
     if MPI.COMM_WORLD.size == 3:
-        output["adapted"] = adapted()
+        output["adapted"], output["gradients"] = adapted(), gradients()
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(output))
