@@ -25,9 +25,10 @@ from ..results.result import Result
 from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import most_unknowns, plan
 from .steps import next_mesh
+from .steps.arguments import CaseLike, Out, listed, studying
 from .steps.goals import ROUNDING, Goal, Tolerance, furthest, joint_shares, summarised
 from .steps.level import Level, Outcome
-from .steps.study import CaseLike, Out, Study, listed, studying
+from .steps.study import Study
 
 log = logging.getLogger("mixedflow")
 

@@ -31,10 +31,10 @@ from ..meshes.tagged import TaggedMesh
 from ..results.pictures.face_picture import draw_faces
 from ..solvers.assembly.subspace import count_unknowns
 from ..solvers.sizing import plan
+from .steps.arguments import CaseLike, studying
 from .steps.drafts import Draft
 from .steps.level import Level
 from .steps.progress import reporting
-from .steps.study import CaseLike, studying
 
 log = logging.getLogger("mixedflow")
 

@@ -34,8 +34,8 @@ from .optimising import optimise
 from .printing import print_check, print_table
 from .resuming import resume
 from .sensitivities import sensitivity
+from .steps.arguments import read_case
 from .steps.progress import reporting
-from .steps.study import read_case
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 

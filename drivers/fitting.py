@@ -22,8 +22,9 @@ from .searches.log import SearchLog, add_warnings
 from .searches.measurements import Measurements, is_column
 from .searches.start import starting_values
 from .searches.trials import Memo, Response, Trials
+from .steps.arguments import CaseLike, Out, read_case, studying
 from .steps.progress import hushed
-from .steps.study import CaseLike, Out, Study, read_case, studying
+from .steps.study import Study
 
 log = logging.getLogger("mixedflow")
 

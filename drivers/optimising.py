@@ -20,8 +20,9 @@ from .searches.log import SearchLog, add_warnings
 from .searches.programming import RESOLUTION, Programme
 from .searches.start import starting_values
 from .searches.trials import Memo, Response, Trials
+from .steps.arguments import CaseLike, Out, listed, read_case, studying
 from .steps.progress import hushed
-from .steps.study import CaseLike, Out, Study, listed, read_case, studying
+from .steps.study import Study
 
 log = logging.getLogger("mixedflow")
 

@@ -21,8 +21,8 @@ from ..results.files.search_folder import request_in
 from ..results.result import Result
 from .fitting import run_fit
 from .optimising import run_optimisation
+from .steps.arguments import studying
 from .steps.progress import reporting
-from .steps.study import studying
 
 _FREE = ("title", "time", "probes", "lines", "quantities", "uncertain", "output", "solver")
 """The tables that may change at a restart, since they do not bear on the state so far."""

@@ -16,16 +16,17 @@ from ..cases.tables.per_cell import PerCell
 from ..cases.tables.schema import Tables
 from ..meshes.domain import Place
 from ..results.figures.answers import FIELD_OF_SENSITIVITY
-from ..results.figures.possible import check_smooth
 from ..results.figures.series import Series
 from ..results.result import Result
+from .steps.arguments import CaseLike, Out, listed, studying
+from .steps.derivatives.adjoints import Adjoints
 from .steps.derivatives.by_cell import by_permeability
 from .steps.derivatives.propagation import propagated
-from .steps.derivatives.state import State, check_scheme
+from .steps.derivatives.state import State, check_differentiable
 from .steps.derivatives.steady import SteadyState
 from .steps.derivatives.transient import TransientState
-from .steps.level import Level, Outcome
-from .steps.study import CaseLike, Out, Study, listed, studying
+from .steps.level import Outcome
+from .steps.study import Study
 
 log = logging.getLogger("mixedflow")
 
@@ -59,61 +60,54 @@ def sensitivity(
 def _differentiate(study: Study, names: list[str], asked: list[str]) -> Result:
     """Solve a study's case, and return its result with the derivatives by the `asked` keys."""
     keys = [key for key in asked if not _is_by_cell(study.tables, key)]
+    if keys != asked and study.tables.time:
+        raise InputError("--to: the derivative by each cell's permeability needs a steady case")
     study.add_own_sizes(keys)
     values = {key: value_of(study.case, key, "--to") for key in keys}
     values = values if asked else numbers_of(study.case)
-    if keys != asked and study.tables.time:
-        raise InputError("--to: the derivative by each cell's permeability needs a steady case")
-
-    def check(level: Level) -> None:
-        check_scheme(study.tables, "sensitivity")
-        check_smooth(level.data, names, "--of")
-
-    study.prepare(check=check)
+    study.prepare(check=partial(check_differentiable, names, "--of"))
     around = study.neighbourhood()
     for key in keys:
         around.nearest(key)
+
     with study.solved(around, central=True) as state:
         state.check_has(names)
         by_cell = {}
         if isinstance(state, SteadyState):
             log.info(f"  {len(names)} adjoint(s), for {len(values)} key(s)")
-            state.solve_adjoints(names)
+            adjoints = state.solve_adjoints(names)
             if study.tables.porous and (not asked or any(map(_is_permeability, asked))):
-                by_cell = _by_cell(state, names)
+                by_cell = _by_cell(state, adjoints, names)
         else:
             log.info(f"  two more runs for each of {len(values)} key(s)")
         slopes = state.derivatives(names, list(values), bool(asked))
         if keys and not slopes:
-            raise InputError(
-                "--to: none of these keys has a derivative here. Give it another value"
-            )
+            raise InputError("--to: no key has a derivative at its value. Give them others")
         deviations, outcome = propagated(state), state.outcome()
         _attach(state, outcome, by_cell)
-        series = state.series if isinstance(state, TransientState) else Series()
-    outcome.summary["sensitivity"] = {
-        name: {
-            key: float(each[row, 0]) for key, each in slopes.items() if _holds(name, key, each[row])
-        }
-        for row, name in enumerate(names)
-    }
-    outcome.summary.update(deviations, keys={key: values[key] for key in slopes})
-    outcome.summary["sensitivity_fields"] = list(by_cell)
-    return study.result_of(outcome, series)
+    outcome.summary.update(
+        deviations,
+        sensitivity={name: _of_figure(name, row, slopes) for row, name in enumerate(names)},
+        keys={key: values[key] for key in slopes},
+        sensitivity_fields=list(by_cell),
+    )
+    return study.result_of(outcome, state.series if isinstance(state, TransientState) else Series())
 
 
-def _holds(name: str, key: str, derivative: Array) -> bool:
-    """Tell whether a derivative is finite, and warn if it is not."""
-    if not (finite := bool(np.isfinite(derivative).all())):
+def _of_figure(name: str, row: int, slopes: Mapping[str, Array]) -> dict[str, float]:
+    """Return one figure's derivatives by key, and warn of those that it does not have."""
+    found = {key: float(each[row, 0]) for key, each in slopes.items()}
+    for key in [key for key, each in found.items() if not np.isfinite(each)]:
         log.warning(f"{name} has no derivative by {key}: with any other value, it is no figure")
-    return finite
+        del found[key]
+    return found
 
 
-def _by_cell(state: SteadyState, names: list[str]) -> dict[str, Array]:
+def _by_cell(state: SteadyState, adjoints: Adjoints, names: list[str]) -> dict[str, Array]:
     """Return the figures' derivatives by each cell's permeability, where they have an adjoint."""
-    for name in (name for name in names if name not in state.adjoints):
+    for name in (name for name in names if name not in adjoints.exact):
         log.warning(f"{name} gets no field of sensitivity, which would need an exact adjoint")
-    return by_permeability(state, [name for name in names if name in state.adjoints])
+    return by_permeability(state.held, adjoints.exact)
 
 
 def _attach(state: State, outcome: Outcome, by_cell: Mapping[str, Array]) -> None:

@@ -11,9 +11,10 @@ from mpi4py import MPI
 from ..cases.errors import InputError, NotConvergedError
 from ..results.files.run_folder import RunFolder
 from ..results.result import Result
+from .steps.arguments import CaseLike, Out, studying
 from .steps.progress import reporting
 from .steps.step_levels import Steps, step_levels
-from .steps.study import CaseLike, Out, Study, studying
+from .steps.study import Study
 
 
 def solve(

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,9 @@ from ...cases.errors import InputError, NotConvergedError
 from ...formulations.spaces.guess import with_guess_of, with_moved_guess
 from ...meshes.motion.outline import CannotMoveError, OtherTopologyError
 from ...meshes.remeshing import can_remesh, remeshed
-from ...results.figures.possible import check_smooth
 from ..steps.derivatives.moving_mesh import MovingMesh
-from ..steps.derivatives.state import check_scheme
+from ..steps.derivatives.state import check_differentiable
 from ..steps.derivatives.steady import SteadyState
-from ..steps.level import Level
 from ..steps.progress import hushed
 from ..steps.step_levels import step_levels
 from ..steps.study import Study
@@ -48,12 +47,7 @@ class Trials:
 
     def prepare(self, asker: str, other: "Trials | None" = None) -> None:
         """Make the mesh or take the `other` trials' one, and refuse what has no derivatives."""
-        study = self.study
-
-        def check(level: Level) -> None:
-            check_scheme(study.tables, asker)
-            check_smooth(level.data, self._names, asker)
-
+        study, check = self.study, partial(check_differentiable, self._names, asker)
         with hushed(logging.WARNING):
             if other is not None and study.take_mesh(other.study):
                 check(study.level())

@@ -8,7 +8,7 @@ from typing import Any
 from ...cases import files
 from ...cases.case import Case
 from ...meshes.readers.files import SUFFIXES
-from .study import CaseLike
+from .arguments import CaseLike
 
 _BEFORE_PHYSICS = {"title", "units", "scheme", "degree", "parameters", "mesh", "output"}
 """The keys that a case may have while it says nothing of what is to be solved."""

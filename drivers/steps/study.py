@@ -1,7 +1,6 @@
 """What all studies do before, between and after their solves."""
 
 import logging
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from ...formulations.laws.model import Model
 from ...formulations.scheme import Physics
 from ...formulations.schemes.registry import SCHEMES, settle
 from ...formulations.spaces.guess import with_guess_of
-from ...meshes.parallel import aborting, together, total
+from ...meshes.parallel import together, total
 from ...meshes.regions import is_fluid, region_keys, regions_of
 from ...meshes.remeshing import split
 from ...meshes.source import load_mesh
@@ -34,7 +33,6 @@ from ...results.files.checkpoints import Checkpoint
 from ...results.files.folder import Destination
 from ...results.files.run_folder import RunFolder
 from ...results.result import Result, store
-from ...solvers.assembly.standard import assembling
 from ...solvers.memory import peak_memory, release_forms
 from ...solvers.sizing import check_cells
 from ...solvers.stopwatch import Stopwatch
@@ -47,7 +45,7 @@ from .derivatives.transient import TransientState, tightened
 from .evolution import Evolution
 from .fast_flows import InterfaceError
 from .level import Level, Outcome
-from .progress import hushed, reporting
+from .progress import hushed
 from .solution import Keeper, Solution
 from .step_levels import Steps
 
@@ -55,21 +53,6 @@ if TYPE_CHECKING:
     from ...formulations.laws.exact import ExactSolution
 
 log = logging.getLogger("mixedflow")
-
-type CaseLike = Case | str | os.PathLike[str]
-type Out = str | os.PathLike[str] | Destination | None
-
-
-def listed(names: str | Iterable[str] | None) -> list[str]:
-    """Return one name, several or none as a list, without repeats."""
-    return list(dict.fromkeys([names] if isinstance(names, str) else names or ()))
-
-
-def read_case(case: CaseLike, overrides: Mapping[str, Any] | None, comm: MPI.Comm) -> Case:
-    """Return the case, read from its file if need be, with the overrides applied."""
-    with together(comm):
-        case = case.set(overrides or {}) if isinstance(case, Case) else Case.read(case, overrides)
-    return case
 
 
 class Study:
@@ -284,7 +267,7 @@ class Study:
             if uncertain:
                 state = SteadyState(self.neighbourhood(), level, solution, self.clock)
                 deviations = propagated(state)
-                state.restore()
+                state.held.restore()
             outcome = level.report(solution, goals)
         outcome.summary.update(deviations)
         return outcome
@@ -406,28 +389,3 @@ class Study:
         if self.tables.solver.nested and not self.tables.fluid.newtonian:
             self._shear_rate = solution.setting.scales.shear_rate
         return solution
-
-
-@contextmanager
-def studying(
-    case: CaseLike,
-    out: Out,
-    overrides: Mapping[str, Any] | None,
-    force: bool,
-    quiet: bool,
-    comm: MPI.Comm | None,
-) -> Iterator[Study]:
-    """Yield the `Study` for the arguments that the public functions share; see `solve`.
-
-    Inside the block, progress is printed, and an unforeseen error that no caller catches aborts all
-    ranks.
-    """
-    if comm is None:
-        given = tables_of(case).mesh.dolfinx if isinstance(case, Case) else None
-        comm = getattr(given, "comm", MPI.COMM_WORLD)
-    with reporting(comm, quiet):
-        case = read_case(case, overrides, comm)
-        if out is not None and not isinstance(out, Destination):
-            out = Destination(comm, out, force)
-        with aborting(comm), assembling(tables_of(case).solver.assembly):
-            yield Study(case, out, comm)

@@ -11,8 +11,8 @@ import engineering
 from carrying import SEEPAGE
 from lawful import EVERYTHING
 from mixedflow.drivers.steps import level as levels
+from mixedflow.drivers.steps.arguments import studying
 from mixedflow.drivers.steps.problems import problems_of
-from mixedflow.drivers.steps.study import studying
 from mixedflow.formulations.data.solvability import is_closed
 from mixedflow.solvers.assembly.compiler import compile_forms
 from mixedflow.solvers.cellwise.system import CellSystem

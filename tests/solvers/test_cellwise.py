@@ -11,7 +11,7 @@ from pytest import approx
 
 import real_flows
 from benchmarks.verification.transport import three_media
-from mixedflow.drivers.steps.study import studying
+from mixedflow.drivers.steps.arguments import studying
 from mixedflow.solvers.assembly.compiler import compile_forms
 from mixedflow.solvers.assembly.system import rows_of
 from mixedflow.solvers.cellwise.integrals import Integral

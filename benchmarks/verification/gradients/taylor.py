@@ -9,7 +9,7 @@ from mpi4py import MPI
 import mixedflow
 from mixedflow.cases.case import numbers_of, tables_of
 from mixedflow.drivers.searches.trials import Trials
-from mixedflow.drivers.steps.study import studying
+from mixedflow.drivers.steps.arguments import studying
 
 from ...running import MPIRUN, measure, table
 from .everything import KEYS_IN_TIME, SPACES, everything, figures_in, in_time

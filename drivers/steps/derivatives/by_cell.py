@@ -4,6 +4,8 @@ F − z·R is a sum over the cells, and each cell's share reads no permeability 
 small change of all the permeabilities gives the derivatives by all of them.
 """
 
+from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,43 +19,35 @@ from ....meshes.domain import Domain, Place
 from ....meshes.parallel import accumulate
 from ....solvers.adjoint import weighted_residual
 from ....solvers.assembly.compiler import compile_forms
-from .steady import STEP, Adjoint, SteadyState
+from .adjoints import Adjoint
+from .held import STEP, Held
 
 
-def by_permeability(state: SteadyState, names: list[str]) -> dict[str, Array]:
-    """Return ∂F/∂ln K in each cell of the whole mesh, for some figures F that have adjoints.
+def by_permeability(held: Held, adjoints: Mapping[str, Adjoint]) -> dict[str, Array]:
+    """Return ∂F/∂ln K in each cell of the whole mesh, for the figures F that have these adjoints.
 
     A matrix K changes by one factor. The profile of a developed inflow is held.
     """
-    s = state.solution.setting
-    state.restore()
-    terms = {name: _lagrangian(state, state.adjoints[name]) for name in names}
-    read = {x for each in terms.values() for x in ufl.Form(each).coefficients()}
-    before = {function: function.x.array.copy() for function in read}
-    with state.nearby.with_permeabilities_times(1 + STEP):
-        mine = [
-            x for x in sorted(read, key=ufl.Coefficient.count) if (x.x.array != before[x]).any()
-        ]
-        changed = _on_any_rank(s, sorted(read, key=ufl.Coefficient.count), mine)
+    s = held.solution.setting
+    held.restore()
+    terms = {name: _lagrangian(held, adjoint) for name, adjoint in adjoints.items()}
+    read = [*dict.fromkeys(x for each in terms.values() for x in ufl.Form(each).coefficients())]
+    before = [function.x.array.copy() for function in read]
+    with held.nearby.with_permeabilities_times(1 + STEP):
+        here = [(each.x.array != old).any() for each, old in zip(read, before, strict=True)]
+        changed = set(compress(read, np.any(held.comm.allgather(here), axis=0)))
         shares = {name: _Shares(s, each, changed) for name, each in terms.items()}
         raised = {name: each() for name, each in shares.items()}
     return {name: (raised[name] - each()) / STEP for name, each in shares.items()}
 
 
-def _lagrangian(state: SteadyState, adjoint: Adjoint) -> list[ufl.Integral]:
+def _lagrangian(held: Held, adjoint: Adjoint) -> list[ufl.Integral]:
     """Return the integrals of F − z·R, as far as they have F's derivatives."""
     forms = list(adjoint.goal.forms)
-    for problem in (each.problem for each in state.solution.solvers):
+    for problem in (held.solution.solvers[number].problem for number in adjoint.dofs):
         functions = [unknown.function for unknown in problem.unknowns]
-        if functions[0] in adjoint.functions:
-            forms += weighted_residual(problem, {x: adjoint.functions[x] for x in functions})
+        forms += weighted_residual(problem, {x: adjoint.functions[x] for x in functions})
     return [integral for form in forms for integral in form.integrals()]
-
-
-def _on_any_rank(s: Setting, functions: list[Any], mine: list[Any]) -> set[Any]:
-    """Return those of the functions that any rank counts among its own."""
-    chosen = np.any(s.domain.comm.allgather([each in mine for each in functions]), axis=0)
-    return {each for each, flag in zip(functions, chosen, strict=True) if flag}
 
 
 class _Shares:

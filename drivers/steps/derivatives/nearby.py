@@ -43,6 +43,10 @@ class Equations:
 
     def __init__(self, level: Level, solution: Solution, systems: Sequence[System]) -> None:
         self._level, self._solution, self.systems = level, solution, systems
+        self.unchanged = 0
+        """So many of the first systems are known to be those of the case that was solved."""
+        self.only_forms = False
+        """Whether the figures differ from that case's only by the data that their forms read."""
 
     def residual(self, number: int, dofs: Array) -> Array:
         """Give a system these dofs, and return its residual, which is zero where they are tied.
@@ -87,10 +91,6 @@ class Nearby:
         self.own = Equations(level, solution, [each.system for each in solution.solvers])
         self._stale: Sequence[Change] = ()
         """The changes that have been undone in the case, and not yet in what was made of it."""
-        self.unchanged = 0
-        """So many of the first systems have the case's own equations, in the present neighbour."""
-        self.only_forms = True
-        """Whether its figures differ from the case's only by the data that their forms read."""
         self._sample([], Reach())  # so that no difference has the rounding of another way
         self._weight = level.data.gauge.gradient
 
@@ -99,13 +99,14 @@ class Nearby:
         """Yield a neighbour's equations. Where that is exact, they are the own ones, retuned."""
         with hushed(), ExitStack() as stack:
             if (changes := self.changes_to(neighbour)) is None:
-                self.unchanged, self.only_forms = 0, False
                 yield self._built(neighbour, stack)
                 return
             with applied(changes):
                 self._retune(changes)
-                self.only_forms = np.array_equal(self._level.data.gauge.gradient, self._weight)
-                self.only_forms &= not any(each.key.startswith("quantities.") for each in changes)
+                self.own.only_forms = np.array_equal(self._level.data.gauge.gradient, self._weight)
+                self.own.only_forms &= not any(
+                    each.key.startswith("quantities.") for each in changes
+                )
                 yield self.own
 
     @contextmanager
@@ -135,7 +136,7 @@ class Nearby:
         model, keys = data.model, [each.key for each in touched]
         read = (x for key in keys for x in model.readers(key))
         first = min((model.systems.index(model.system_of(x)) for x in read), default=0)
-        self.unchanged = 0 if reach.flow else first
+        self.own.unchanged = 0 if reach.flow else first
 
     def _sample(
         self, changed: list[Formula], reach: Reach, permeability_factor: float = 1

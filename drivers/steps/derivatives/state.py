@@ -12,6 +12,7 @@ from ....cases.arrays import Array
 from ....cases.errors import InputError, suggest
 from ....cases.tables.schema import Tables
 from ....formulations.schemes.registry import DEFAULT
+from ....results.figures.possible import check_smooth
 from ..level import Level, Outcome
 from .neighbours import Neighbour, Neighbourhood, NoDerivativeError
 
@@ -32,6 +33,12 @@ def check_scheme(case: Tables, asker: str) -> None:
         raise InputError(
             f"{asker}: the scheme '{case.scheme}' has no derivatives. Use the default, '{DEFAULT}'"
         )
+
+
+def check_differentiable(names: Sequence[str], asker: str, level: Level) -> None:
+    """Refuse a level's case if it has not these figures, or if they have no derivatives."""
+    check_scheme(level.data.case, asker)
+    check_smooth(level.data, names, asker)
 
 
 class State(ABC):
