@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -101,7 +102,13 @@ def _name_of(sheet: Sheet, column: int, is_known: Callable[[str], bool]) -> str:
 def _numbers(sheet: Sheet, column: int) -> Array:
     """Return a column's numbers, and refuse a cell that has neither one nor a gap."""
     values = sheet.readable(column)
-    for row, cell, value in zip(sheet.rows, sheet.cells(column), values, strict=True):
-        if not (np.isfinite(value) or MISSING.fullmatch(cell)):
-            raise sheet.bad_row(row)
+    gaps = compress(zip(sheet.rows, sheet.cells(column), strict=True), ~np.isfinite(values))
+    marked = [(row, cell) for row, cell in gaps if cell.strip("-")]
+    for row in (row for row, cell in marked if not MISSING.fullmatch(cell)):
+        raise sheet.bad_row(row)
+    for (line, _), cell in marked[:1]:
+        log.warning(
+            f"{sheet.name}: the column {sheet.label(column)} has {len(marked)} cell(s) such as "
+            f"'{printable(cell):.20}' on line {line}, which count as not measured"
+        )
     return np.where(np.isfinite(values), values, np.nan)

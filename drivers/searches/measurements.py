@@ -59,6 +59,12 @@ class Measurements:
         self.known_noise = any(name.startswith(DEVIATION) for name in columns)
         self.deviations = self._given_deviations() if self.known_noise else self.sizes
         self._check_times(case)
+        for key in filter(_is_key, columns):
+            if len(gaps := np.flatnonzero(np.isnan(columns[key]) & self.taken.any(axis=0))):
+                raise InputError(
+                    f"--data: row {gaps[0] + 1} of the values has no {key}. Give it in every row "
+                    "of every table"
+                )
 
     @cached_property
     def sizes(self) -> Array:
@@ -68,11 +74,11 @@ class Measurements:
 
     @cached_property
     def experiments(self) -> list[Experiment]:
-        """The rows by their settings. A gap in a key's column leaves it the case's value."""
+        """The rows by their settings."""
         keys, groups = [*filter(_is_key, self.columns)], dict[tuple, list[int]]()
         for row in np.flatnonzero(self.taken.any(axis=0)).tolist():
-            given = ((key, float(self.columns[key][row])) for key in keys)
-            groups.setdefault(tuple(x for x in given if np.isfinite(x[1])), []).append(row)
+            settings = tuple((key, float(self.columns[key][row])) for key in keys)
+            groups.setdefault(settings, []).append(row)
         return [
             Experiment(
                 dict(settings),

@@ -27,7 +27,12 @@ BED = lawful.BED.set({"mesh.size": 1, "output.pictures": False})
 def test_two_keys_come_back_from_a_spreadsheet(capsys):
     data = fits.drops()
     rows = [f"{q:.3E};{p:.9f};".replace(".", ",") for q, p in zip(*data.values(), strict=True)]
-    lines = ["Rig 4;;", f"{fits.INFLOW};{fits.DROP} [Pa];remark", *rows[::2], "2,0E-04;;leak"]
+    lines = [
+        "Rig 4;;",
+        f"{fits.INFLOW};{fits.DROP} [Pa];remark",
+        *rows[::2],
+        "2,0E-04;#DIV/0!;leak",
+    ]
     Path("rig.csv").write_text("\r\n".join(lines), "utf-8-sig")
     Path("plug.toml").write_text(fits.plug().to_toml())
     free = [f"--free={K}=1e-13:1e-6", "--free", "porous.fluid.forchheimer"]
@@ -38,6 +43,7 @@ def test_two_keys_come_back_from_a_spreadsheet(capsys):
     assert found["iterations"] == len(result.iterates) - 1 < 10
     assert found["warning"] is None
     assert "is in Pa, and is not converted" in notes and "'remark' has no effect" in notes
+    assert "'#DIV/0!' on line 6" in notes
     assert result.comparison[f"model.{fits.DROP}"][:3] == pytest.approx(
         data[fits.DROP][::2], rel=1e-5
     )
@@ -274,6 +280,10 @@ REFUSED = {
     "no boundary group 'lift'": (
         "fit",
         {"data": {"boundary.lift.pressure": [1], "flow.right": [1]}, "free": K},
+    ),
+    "row 2 of the values has no boundary": (
+        "fit",
+        {"data": {"boundary.left.pressure": [1, None], "flow.right": [1, 2]}, "free": K},
     ),
     "no parameter 'q'": ("fit", {"data": {"parameters.q": [1], "flow.right": [1]}, "free": K}),
     "needs a .time. table": ("fit", {"data": {"t": [1], "flow.right": [1]}, "free": K}),
