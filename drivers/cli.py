@@ -90,9 +90,11 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=metadata.version("mixedflow"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def add(command: Any, *parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    def add(
+        command: Any, *parents: argparse.ArgumentParser, **more: Any
+    ) -> argparse.ArgumentParser:
         name, text = command.__name__.lstrip("_"), command.__doc__
-        subparser = commands.add_parser(name, help=text, description=text, parents=parents)
+        subparser = commands.add_parser(name, help=text, description=text, parents=parents, **more)
         subparser.set_defaults(command=command)
         return subparser
 
@@ -144,9 +146,9 @@ def _parser() -> argparse.ArgumentParser:
         ("--free", "KEY[=LOW:HIGH]", True, "the keys to find, from the case's values on"),
     )
     _add_lists(
-        add(_optimise, study),
-        ("--minimise", "FIGURE", False, "the figure to make least"),
-        ("--maximise", "FIGURE", False, "the figure to make greatest"),
+        add(_optimise, study, aliases=["optimize"]),
+        ("--minimise --minimize", "FIGURE", False, "the figure to make least"),
+        ("--maximise --maximize", "FIGURE", False, "the figure to make greatest"),
         ("--free", "KEY=LOW:HIGH", True, "the keys that may change, from the case's values on"),
         ("--subject-to", '"FIGURE <= V"', False, "the constraints, with <=, >= or =="),
     )
@@ -168,10 +170,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_lists(parser: argparse.ArgumentParser, *flags: tuple[str, str, bool, str]) -> None:
-    """Add flags that take several values and may be repeated, as (flag, value, required, help)."""
+    """Add flags that take several values and may be repeated, as (names, value, needed, help)."""
     for flag, value, required, text in flags:
         parser.add_argument(
-            flag, action="extend", nargs="+", required=required, metavar=value, help=text
+            *flag.split(), action="extend", nargs="+", required=required, metavar=value, help=text
         )
 
 

@@ -12,14 +12,14 @@ from mpi4py import MPI
 from ..cases.arrays import Array
 from ..cases.errors import InputError, NotConvergedError
 from ..meshes.parallel import together
-from ..results.figures.trust import joined
 from ..results.result import Result
 from .searches.free_keys import Bounds, Coordinates, Free, read_free
-from .searches.limits import Limit, read_limits
+from .searches.limits import Limit, check_compatible, read_limits
 from .searches.log import SearchLog, add_warnings
 from .searches.programming import RESOLUTION, Programme
+from .searches.responses import Memo, Response
 from .searches.start import starting_values
-from .searches.trials import Memo, Response, Trials
+from .searches.trials import Trials
 from .steps.arguments import CaseLike, Out, listed, read_case, studying
 from .steps.progress import hushed
 from .steps.study import Study
@@ -30,6 +30,8 @@ _SHIFTED = 0.01
 """A finer mesh that moves a key by more than this share of its range gets a warning."""
 _BROKEN = 0.01
 """So does one that breaks a limit, or changes the objective, by more than this share."""
+_MET = 1e-4
+"""A limit that the stored result breaks by more than this share gets a note."""
 
 
 def optimise(
@@ -95,11 +97,12 @@ def run_optimisation(
         )
     with together(study.comm):
         limits = [each for text in listed(subject_to) for each in read_limits(text, study.case)]
+        check_compatible(limits)
         aim = _Aim(figures[0], 1.0 if minimise else -1.0, limits, read_free(free))
     for key in (key for key, ends in aim.bounds.items() if None in ends):
         raise InputError(f"--free {key}: an optimum needs both bounds. Write {key}=LOW:HIGH")
-    request = {"command": "optimise", "minimise": minimise, "maximise": maximise}
-    request |= {"free": aim.bounds, "subject_to": [*map(str, limits)]}  # type: ignore[dict-item]
+    request: dict[str, Any] = {"command": "optimise", "minimise": minimise, "maximise": maximise}
+    request |= {"free": aim.bounds, "subject_to": [*map(str, limits)]}
     record = SearchLog(study, request, resumed)
     with record.saying_what_is_kept():
         return study.store(study.run(partial(_optimise, study, aim, record)))
@@ -108,7 +111,7 @@ def run_optimisation(
 def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
     """Search for the best values, check them, and return the result of the case with them."""
     start = starting_values(study, aim.bounds)
-    coordinates, names = Coordinates.of(start, aim.bounds, by_range=True), listed(aim.names)
+    coordinates, names = Coordinates.by_range(start, aim.bounds), listed(aim.names)
     with hushed(logging.WARNING):
         own = Study(read_case(study.case, start, study.comm), None, study.comm, study.clock)
     trials = Trials(own, coordinates.keys, names)
@@ -130,7 +133,7 @@ def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
         return problem, problem.solve(x, accept)
 
     problem, x = search(np.zeros(len(start)))
-    first = problem.model.known(np.zeros(len(start))).values[0]
+    first, obstacle = record.rows[0][aim.figure], problem.model.obstacle(x)
     if trials.has_moved:
         log.info("going on with a new mesh of that drawing")
         trials.mesh_again(coordinates.named(x))
@@ -149,18 +152,23 @@ def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
     else:
         found["finer_mesh"] = {"cells": finer.cells, "figures": aim.named(fine)}
         found["finer_mesh"]["values"] = coordinates.named(moved)
-        doubt = joined(*_doubts(aim, coordinates, (x, moved), problem.model.known(x), fine, first))
+        doubt = _doubt(aim, coordinates, (x, moved), problem.model.known(x), fine, first)
 
     result = record.result_at(coordinates.named(x), trials.solved_mesh)
     result.summary["optimum"] = {
         "values": coordinates.named(x),
         "objective": result.figures[aim.figure],
         "figure": aim.figure,
-        "start": {"values": start, "objective": float(first)},
+        "start": {"values": {key: record.rows[0][key] for key in start}, "objective": first},
         "constraints": {str(each): result.figures[each.figure] for each in aim.limits},
         **found,
     }
-    add_warnings(result, doubt)
+    for limit in aim.limits:
+        if limit.excess(value := result.figures[limit.figure]) > _MET * abs(limit.bound) > 0:
+            log.warning(
+                f"on the last drawing's own mesh, {limit.figure} is {value:.6g}: past its limit"
+            )
+    add_warnings(result, obstacle, doubt)
     return result
 
 
@@ -179,15 +187,15 @@ def _corrected(problem: Programme, x: Array, fine: Response) -> Programme:
     return replace(problem, model=Memo(respond))
 
 
-def _doubts(
+def _doubt(
     aim: _Aim,
     coordinates: Coordinates,
     optima: tuple[Array, Array],
     coarse: Response,
     fine: Response,
     first: float,
-) -> list[str]:
-    """Return the finer mesh's warnings. `optima` are the first mesh's, and the finer one's."""
+) -> str | None:
+    """Return the finer mesh's warning. `optima` are the first mesh's, and the finer one's."""
     changes = []
     there = coordinates.named(optima[1])
     for key, shift in zip(coordinates.keys, np.abs(optima[1] - optima[0]), strict=True):
@@ -198,7 +206,9 @@ def _doubts(
             changes.append(f"{limit.figure} is {value:.4g}, beyond its limit")
     if abs(fine.values[0] - coarse.values[0]) > _BROKEN * max(abs(first), abs(coarse.values[0])):
         changes.append(f"{aim.figure} is {fine.values[0]:.4g}")
-    cure = "Raise mesh.refine or the degree, and start from these values"
-    return [
-        f"the optimum depends on the mesh: on a finer one, {', and '.join(changes)}. {cure}"
-    ] * bool(changes)
+    if not changes:
+        return None
+    return (
+        f"the optimum depends on the mesh: on a finer one, {', and '.join(changes)}. Raise "
+        "mesh.refine or the degree, and start from these values"
+    )

@@ -15,7 +15,7 @@ from ..cases.errors import InputError
 from ..cases.fingerprints import Fingerprints
 from ..meshes.parallel import together
 from ..results.files.checkpoints import Checkpoint
-from ..results.files.folder import CHECKPOINT, Destination
+from ..results.files.folder import CHECKPOINT, ITERATES, UNFINISHED, Destination
 from ..results.files.run_folder import RunFolder
 from ..results.files.search_folder import request_in
 from ..results.result import Result
@@ -51,6 +51,10 @@ def resume(
     with together(comm):
         if path.is_file():
             raise InputError(f"resume: {path} is a file. Give the folder that the run is stored in")
+        if (path / ITERATES).exists() and not (path / UNFINISHED).exists():
+            raise InputError(
+                f"resume: the search in {path} has ended. Its report.html has the result"
+            )
         if (request := request_in(path)) is None and not (path / CHECKPOINT).is_dir():
             raise InputError(
                 f"resume: {path} holds no run in time or unfinished search. Give the folder of a "

@@ -9,6 +9,7 @@ from typing import Any
 from mpi4py import MPI
 
 from ..cases.errors import InputError, NotConvergedError
+from ..results.figures.names import DEVIATION
 from ..results.files.run_folder import RunFolder
 from ..results.result import Result
 from .steps.arguments import CaseLike, Out, studying
@@ -112,7 +113,10 @@ def sweep(
             except NotConvergedError as error:
                 kept = f". The {len(runs)} run(s) before it are stored" if runs and out else ""
                 raise NotConvergedError(f"with {dict(overrides)}: {error}{kept}") from None
+            study.add_deviations(result)
+            deviations = result.summary.get("input_uncertainty", {}).items()
             runs.append(dict(overrides) | study.changed | result.figures)
+            runs[-1] |= {DEVIATION + name: each for name, each in deviations}
             result.sweep, last, out = list(runs), study, study.destination
             study.store(result, keep=True, pictures=False)
         yield result

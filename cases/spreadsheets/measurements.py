@@ -54,11 +54,15 @@ def _given(columns: Any) -> Columns:
         found = {}
     if len({each.shape for each in found.values()}) != 1 or any(x.ndim > 1 for x in found.values()):
         raise InputError("data: give a file, or a mapping from names to columns of as many numbers")
+    for name in (name for name, each in found.items() if np.isinf(each).any()):
+        raise InputError(f"data: '{name}' has an infinite value. Give None for a gap")
     return found
 
 
 def _from_file(path: Path, is_known: Callable[[str], bool]) -> Columns:
     sheet, found = read_sheet(path, _WIDTHS), {}
+    if not (sheet.headers or sheet.remarks):  # it may have one column, with decimal commas
+        sheet = read_sheet(path, (1,))
     if not (sheet.headers or sheet.remarks):
         raise InputError(f"{sheet.name} has no header. Name its columns, as in t,flow.outlet")
     for column in sheet.holding(Kind.STAMP):
@@ -89,11 +93,13 @@ def _name_of(sheet: Sheet, column: int, is_known: Callable[[str], bool]) -> str:
         names = ["t"]
     name = next(filter(is_known, names), next(filter(None, names), f"column {column + 1}"))
     units = [found[1] or found[2] for each in written if (found := _UNIT.search(each))]
+    units += written[: names.index(name)] if name in names else []  # a row of their own
     if name == "t":
         units = [unit[0]] if (unit := unit_of(written)) else []
     if units and is_known(name):
+        given = printable(units[0].strip("[]()"))
         log.warning(
-            f"{sheet.name}: {name} is in {printable(units[0])}, and is not converted. That must be "
+            f"{sheet.name}: {name} is in {given}, and is not converted. That must be "
             "the case's own unit"
         )
     return name

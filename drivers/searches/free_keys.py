@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,11 +20,19 @@ _SIGNED = re.compile(
     r"|.*\.(initial|initial_pressure|reference|reference_temperature)(\..*)?"
 )
 """Matches the keys that may well change their sign, unless their bounds say that they do not."""
+_SHARES = re.compile(r"porous\..*\.porosity|thin_layer\..*\.sieving\..*")
+"""Matches those that are at most 1."""
+_OF_THE_USER = re.compile(r"(mesh\.)?parameters\..*|.*\.\d\.\d")
+"""Matches those whose sign only their start can tell: the user's own, and a matrix's entries."""
+_DECADES = 30.0
+"""A start is decades below its upper bound if that is so many times as large."""
 
 
 def read_free(free: Free) -> dict[str, Bounds]:
     """Return the bounds of each free key. None stands for no bound."""
-    texts = [free] if isinstance(free, str) else free
+    texts = [free] if isinstance(free, str) else free or ()
+    if not (isinstance(texts, Mapping) or all(isinstance(each, str) for each in texts)):
+        raise InputError('free: give ["KEY", "KEY=LOW:HIGH"], or {"KEY": (low, high)}')
     pairs = [*texts.items()] if isinstance(texts, Mapping) else [*map(_split, texts)]
     if not pairs:
         raise InputError("--free: name a key that may change, such as porous.bed.permeability")
@@ -55,11 +63,19 @@ def _bounds(key: str, given: Sequence[float | str | None] | None) -> Bounds:
     return low, high
 
 
+def _own_bounds(key: str, start: float, given: Bounds) -> tuple[float, float]:
+    """Return a key's bounds, with those that it has by its meaning where none are given."""
+    signed = _SIGNED.fullmatch(key) or start < 0 or (_OF_THE_USER.fullmatch(key) and not start)
+    own = -math.inf if signed else 0.0, 1.0 if _SHARES.fullmatch(key) else math.inf
+    return own[0] if given[0] is None else given[0], own[1] if given[1] is None else given[1]
+
+
 @dataclass(frozen=True)
 class Coordinates:
     """The map from an optimiser's variables x, which are 0 at the start, to the keys' values.
 
-    A positive key is its start times exp(unit × x), and any other its start plus unit × x.
+    A `logarithmic` key's distance from its `origin` is that of its start times exp(unit × x). Any
+    other key is its start plus unit × x.
     """
 
     keys: list[str]
@@ -67,23 +83,34 @@ class Coordinates:
     low: Array
     high: Array
     logarithmic: Array
+    origin: Array
     unit: Array
 
     @classmethod
-    def of(
-        cls, start: Mapping[str, float], bounds: Mapping[str, Bounds], by_range: bool
-    ) -> "Coordinates":
-        """Return coordinates whose unit is each key's range if `by_range`, and else its size."""
+    def by_size(cls, start: Mapping[str, float], bounds: Mapping[str, Bounds]) -> "Coordinates":
+        """Return a fit's coordinates, whose unit is each key's own size, or else 1.
+
+        Where it has no bounds, a coefficient gets those that its meaning gives it.
+        """
+        keys, first = list(start), np.array([*start.values()])
+        low, high = np.array([_own_bounds(key, start[key], bounds[key]) for key in keys]).T
+        logarithmic = (first > 0) & (low >= 0)
+        unit = np.where(logarithmic | (first == 0), 1.0, np.abs(first))
+        return cls(keys, first, low, high, logarithmic, 0 * first, unit)
+
+    @classmethod
+    def by_range(cls, start: Mapping[str, float], bounds: Mapping[str, Bounds]) -> "Coordinates":
+        """Return an optimisation's coordinates, whose unit is each key's range.
+
+        A key that may reach zero, and starts decades below its upper bound, goes by the logarithm
+        of its distance from a point just below zero.
+        """
         keys, first = list(start), np.array([*start.values()])
         low, high = np.array([bounds[key] for key in keys], dtype=float).T
-        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-        unbounded = np.isinf(low) & [not _SIGNED.fullmatch(key) for key in keys]
-        logarithmic = (first > 0) & ((low > 0) | (((low == 0) | unbounded) & (not by_range)))
-        size = np.where(first != 0, np.abs(first), np.where(np.isinf(high - low), 1, high - low))
-        found = cls(keys, first, low, high, logarithmic, np.where(logarithmic, 1.0, size))
-        if not by_range:
-            return found
-        return cls(keys, first, low, high, logarithmic, found.unit * np.ptp(found.bounds, axis=0))
+        shifted = (low == 0) & (first > 0) & (high > _DECADES * first)
+        origin = np.where(shifted, -first, 0.0)
+        plain = cls(keys, first, low, high, (low > 0) | shifted, origin, np.ones(len(keys)))
+        return replace(plain, unit=np.ptp(plain.bounds, axis=0))
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -93,15 +120,14 @@ class Coordinates:
     def position(self, values: Array) -> Array:
         """Return the x at which the keys have these values."""
         with np.errstate(all="ignore"):
-            logarithms = np.log((values / self.start).clip(0))
+            logarithms = np.log(((values - self.origin) / (self.start - self.origin)).clip(0))
         return np.where(self.logarithmic, logarithms, values - self.start) / self.unit
 
     def values(self, x: Array) -> Array:
         """Return the keys' values at x. At a bound, they are that bound to the last digit."""
         with np.errstate(all="ignore"):
-            found = np.where(
-                self.logarithmic, self.start * np.exp(self.unit * x), self.start + self.unit * x
-            )
+            scaled = self.origin + (self.start - self.origin) * np.exp(self.unit * x)
+        found = np.where(self.logarithmic, scaled, self.start + self.unit * x)
         low, high = self.bounds
         return np.where(x <= low, self.low, np.where(x >= high, self.high, found))
 
@@ -110,7 +136,7 @@ class Coordinates:
 
     def slopes(self, x: Array) -> Array:
         """Return the derivative of each key by its variable."""
-        return np.asarray(self.unit * np.where(self.logarithmic, self.values(x), 1.0))
+        return np.asarray(self.unit * np.where(self.logarithmic, self.values(x) - self.origin, 1.0))
 
     def at_bounds(self, x: Array, within: float) -> list[str]:
         """Return the keys whose variables are so near to one of their bounds."""

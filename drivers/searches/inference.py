@@ -7,7 +7,7 @@ from scipy import stats
 
 from ...cases.arrays import Array
 from .least_squares import RANK
-from .trials import Response
+from .responses import Response
 
 LEVEL = 0.95
 """The probability of the confidence intervals."""
@@ -44,7 +44,7 @@ class Inference:
     def of(cls, misfit: Response, size: float, known_noise: bool) -> "Inference":
         """Return the statistics from the weighted misfits and their derivatives.
 
-        `size` is the norm of the weighted measurements. Without `known_noise`, the weights are only
+        `size` is that of what the keys decide in them. Without `known_noise`, the weights are only
         relative, and the noise is estimated from the misfit.
         """
         lengths = np.linalg.norm(misfit.slopes, axis=0)

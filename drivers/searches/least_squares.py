@@ -13,7 +13,7 @@ from scipy import optimize
 from ...cases.arrays import Array
 from ...cases.errors import NotConvergedError
 from .free_keys import Coordinates
-from .trials import Memo, Response
+from .responses import Memo, Response
 
 RANK = 1e-5
 """A singular value below this share of the largest is taken for the error of the derivatives."""
@@ -25,7 +25,9 @@ _OF_AN_ERROR = 1e-2
 _NEAR = 0.01
 """The fit of the logarithms ends with a step that would change the model by less than this."""
 _IDLE = 1e-12
-"""A variable whose slope is below this share of the measurements is left where it is."""
+"""A variable whose slope is below this share of the `reach` is left where it is."""
+_DIGITS = 1e-8
+"""The `reach` is at least this share of the measurements, whose rounding it would else be."""
 
 
 class _SettledError(Exception):
@@ -42,21 +44,28 @@ class LeastSquares:
     model: Memo
     measured: Array
     deviations: Array
+    spreads: Array
+    """For each value, how much those of its figure differ, or else their size."""
     coordinates: Coordinates
     noise: float
 
-    @property
-    def size(self) -> float:
-        """The norm of the weighted measurements."""
-        return float(np.linalg.norm(self.measured / self.deviations))
+    def reach(self, misfit: Response) -> float:
+        """Return the size of what the keys decide, among the weighted misfits.
 
-    def solve(self, accept: Callable[[Array], None]) -> Array:
-        """Return the variables that fit best, from x = 0. `accept` hears of each iterate.
+        The measurements' own size would not do: a well's pressure may be 200 bar, less a little.
+        """
+        whole = float(np.linalg.norm(self.measured / self.deviations))
+        moved = float(np.linalg.norm(misfit.slopes, axis=0).max())
+        return max(
+            min(float(np.linalg.norm(self.spreads / self.deviations)), moved), _DIGITS * whole
+        )
+
+    def solve(self, x: Array, accept: Callable[[Array], None]) -> Array:
+        """Return the variables that fit best, from x on. `accept` hears of each iterate.
 
         Where the model and the data have one sign, their logarithms are fitted first. A power law
         is then linear, so that a start that is decades off costs few steps.
         """
-        x = np.zeros(len(self.coordinates.keys))
         if (self.model.known(x).values * self.measured > 0).all():
             x = self._descend(x, self._of_logarithms, _NEAR, accept)
         return self._descend(x, self.misfit, self.noise, accept)
@@ -84,7 +93,7 @@ class LeastSquares:
     ) -> Array:
         """Lower a misfit from a start, until the next step would hardly change the model.
 
-        That is a `resolution` of the measurements, or a small share of the standard errors.
+        That is a `resolution` of the `reach`, or a small share of the standard errors.
         """
         count, best = len(start), start
         low, high = (each - start for each in self.coordinates.bounds)
@@ -99,7 +108,9 @@ class LeastSquares:
             accept(best := start + shift)
             found = misfit(self.model.known(best))
             spread = np.linalg.norm(found.values) / np.sqrt(max(len(found.values) - count, 1))
-            if self._next_change(best, found) <= max(resolution * self.size, _OF_AN_ERROR * spread):
+            if self._next_change(best, found) <= max(
+                resolution * self.reach(found), _OF_AN_ERROR * spread
+            ):
                 raise _SettledError
             return _damped(found.slopes)
 
@@ -130,7 +141,7 @@ class LeastSquares:
         low, high = (each - x for each in self.coordinates.bounds)
         low = np.where(self.coordinates.logarithmic, np.maximum(low, -1.0), low)
         lengths = np.linalg.norm(misfit.slopes, axis=0)
-        lengths = np.where(lengths > _IDLE * self.size, lengths, np.inf)
+        lengths = np.where(lengths > _IDLE * self.reach(misfit), lengths, np.inf)
         scales = np.where(np.isinf(lengths), 1.0, lengths)
         slopes, wanted = misfit.slopes / lengths, np.r_[-misfit.values, np.zeros(len(x))]
         step = optimize.lsq_linear(_damped(slopes), wanted, (low * scales, high * scales), "bvls").x

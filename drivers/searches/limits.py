@@ -1,12 +1,13 @@
 """The constraints of an optimisation, each of which holds a figure to one side of a number."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from ...cases.case import Case, number_in
 from ...cases.errors import InputError
+from ...cases.tables.schema import Tables
 from ...results.figures.names import is_figure
 
 _RELATION = re.compile(r"(<=|>=|==|[<>=≤≥])")
@@ -40,6 +41,10 @@ def read_limits(text: str, case: Case) -> Iterator[Limit]:
     """Read FIGURE <= V, V <= FIGURE or LOW <= FIGURE <= HIGH. V may use the case's parameters."""
     pieces = [each.strip() for each in _RELATION.split(text)]
     sides, relations = pieces[::2], [_SPELLINGS.get(each, each) for each in pieces[1::2]]
+    if not any(map(is_figure, sides)) and any(
+        x.split(".")[0] in Tables.model_fields for x in sides
+    ):
+        raise InputError(f"--subject-to: '{text}' limits a key. Give that its bounds in --free")
     if not relations or any(is_figure(a) == is_figure(b) for a, b in pairwise(sides)):
         raise InputError(
             f"--subject-to: cannot read '{text}'. Write a figure and a number in quotes, as in "
@@ -49,3 +54,12 @@ def read_limits(text: str, case: Case) -> Iterator[Limit]:
         if is_figure(right):
             left, relation, right = right, _MIRRORED[relation], left
         yield Limit(left, relation, number_in(case, right, f"--subject-to {left}"))
+
+
+def check_compatible(limits: Sequence[Limit]) -> None:
+    """Refuse two limits on one figure that no value meets."""
+    for one, other in combinations(limits, 2):
+        if one.figure == other.figure and one.excess(other.bound) and other.excess(one.bound):
+            raise InputError(
+                f"--subject-to: nothing meets both {one} and {other}. Mend one of them"
+            )

@@ -6,14 +6,19 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...cases.case import portable_text
-from ...cases.errors import NotConvergedError
+from ...cases.errors import InputError, NotConvergedError
+from ...cases.files import join_key
 from ...formulations.spaces.guess import with_guess_of
+from ...meshes.curving import cell_shapes
+from ...meshes.parallel import total
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.history import Row
+from ...results.figures.probes import cells_at
 from ...results.figures.trust import joined
 from ...results.files.search_folder import SearchFolder
 from ...results.result import Result
 from ..steps.study import Study
+from .programming import InfeasibleError
 
 log = logging.getLogger("mixedflow")
 
@@ -35,28 +40,36 @@ class SearchLog:
         return len(self.rows) - 1
 
     def add(self, values: Mapping[str, float], figures: Mapping[str, float]) -> None:
-        """Show and store an iterate: the keys' values, and what is to be made small or kept."""
-        again = bool(self.rows) and all(self.rows[-1].get(k) == x for k, x in values.items())
-        earlier, last = self.rows[: len(self.rows) - again], self.rows[-1:]
+        """Show and store an iterate: the keys' values, and what is to be made small or kept.
+
+        One with the last iterate's values takes that one's place.
+        """
+        last = self.rows[-1] if self.rows else {}
+        is_repeated = all(last.get(key) == value for key, value in values.items())
+        earlier = self.rows[:-1] if is_repeated else self.rows
         self.rows = [*earlier, {"iteration": len(earlier), **values, **figures}]
-        if last == self.rows[-1:]:
+        if self.rows[-1] == last:
             return
         spelt = (", ".join(f"{k} = {x:.6g}" for k, x in each.items()) for each in (figures, values))
         log.info(f"  {self.iterations}: " + ", at ".join(spelt))
         if self._folder is not None:
             self._folder.write(portable_text(self._study.case.set(values)), self.rows)
+            if not last:
+                log.info(f"  if it is stopped, go on with: mixedflow resume {self._folder.path}")
 
     @contextmanager
     def saying_what_is_kept(self) -> Iterator[None]:
         """Add to the message of a search that cannot go on where its iterates are."""
         try:
             yield
-        except NotConvergedError as error:
+        except (InputError, NotConvergedError) as error:
             if self._folder is None or not self.rows:
                 raise
+            path = self._folder.path
+            kept = f"{error}. The iterates so far are in {path}, with the last one as case.toml"
+            may_go_on = not isinstance(error, InfeasibleError)
             raise type(error)(
-                f"{error}. Its iterates are in {self._folder.path}, with the last one as "
-                f"case.toml. To go on: mixedflow resume {self._folder.path}"
+                f"{kept}. To go on: mixedflow resume {path}" if may_go_on else kept
             ) from None
 
     def result_at(self, values: Mapping[str, float], solved: TaggedMesh) -> Result:
@@ -65,9 +78,21 @@ class SearchLog:
         study.vary(values)
         study.prepare(guess=False)
         study.mesh = with_guess_of(solved, study.mesh)
+        _drop_readings_outside(study)
         result = study.solve(study.level(), record=False)[0]
         result.iterates = self.rows
         return result
+
+
+def _drop_readings_outside(study: Study) -> None:
+    """Remove from a case the probes and the lines that its drawing has left behind."""
+    tables, shapes = study.tables, [cell_shapes(study.mesh)]
+    points = {("probes", name): [point] for name, point in tables.probes.items()}
+    points |= {("lines", name): [line.start, line.end] for name, line in tables.lines.items()}
+    for parts, ends in points.items():
+        if not all(total(study.comm, [len(cells_at(study.comm, shapes, x)[0])]) for x in ends):
+            log.warning(f"{join_key(parts)} is left out, as it lies outside the last drawing")
+            study.vary({join_key(parts): None})
 
 
 def add_warnings(result: Result, *warnings: str | None) -> None:

@@ -12,15 +12,19 @@ from ...cases.case import Case, parameter_names, tables_of
 from ...cases.errors import InputError, suggest
 from ...cases.spreadsheets.measurements import Columns
 from ...cases.tables.schema import Tables
-from ...results.figures.names import FIGURES, is_figure
+from ...cases.unused import unused
+from ...results.figures.answers import MODEL
+from ...results.figures.names import DEVIATION, FIGURES, is_figure
 
-DEVIATION = "sd."
-"""What a figure's name has in front, as that of the column of its standard deviations."""
+_ALIKE = 1e-12
+"""Values that differ by less than this share of their size are all the same."""
 
 
 def is_column(name: str) -> bool:
     """Tell whether a name has the form of a column's: a figure, its deviation, t, or a key."""
-    return name == "t" or is_figure(name.removeprefix(DEVIATION)) or _is_key(name)
+    return (
+        name == "t" or is_figure(name.removeprefix(DEVIATION).removeprefix(MODEL)) or _is_key(name)
+    )
 
 
 def _is_key(name: str) -> bool:
@@ -45,7 +49,9 @@ class Measurements:
     """
 
     def __init__(self, columns: Columns, case: Case, free: Collection[str]) -> None:
-        self.columns = columns
+        for name in (name for name in columns if name.startswith(MODEL)):
+            unused(f"--data: the column '{name}'", "it is an earlier fit's model")
+        self.columns = columns = {k: x for k, x in columns.items() if not k.startswith(MODEL)}
         for name in columns:
             _check_column(name, case, free)
         self.names = [x for x in columns if is_figure(x) and np.isfinite(columns[x]).any()]
@@ -57,7 +63,7 @@ class Measurements:
         """A mask (figure, row) of the measurements."""
         self.values = self._table[self.taken]
         self.known_noise = any(name.startswith(DEVIATION) for name in columns)
-        self.deviations = self._given_deviations() if self.known_noise else self.sizes
+        self.deviations = self._given_deviations() if self.known_noise else self.spreads
         self._check_times(case)
         for key in filter(_is_key, columns):
             if len(gaps := np.flatnonzero(np.isnan(columns[key]) & self.taken.any(axis=0))):
@@ -69,8 +75,17 @@ class Measurements:
     @cached_property
     def sizes(self) -> Array:
         """For each measured value, the root mean square of all those of its figure."""
-        sizes = np.sqrt(np.nanmean(self._table**2, axis=1, keepdims=True))
-        return np.broadcast_to(np.where(sizes > 0, sizes, 1.0), self.taken.shape)[self.taken]
+        sizes = np.sqrt(np.nanmean(self._table**2, axis=1))
+        return self._for_each_value(np.where(sizes > 0, sizes, 1.0))
+
+    @cached_property
+    def spreads(self) -> Array:
+        """For each, how much those differ, or else their size. A level such as 300 K drops out."""
+        spreads = self._for_each_value(np.nanstd(self._table, axis=1))
+        return np.where(spreads > _ALIKE * self.sizes, spreads, self.sizes)
+
+    def _for_each_value(self, by_figure: Array) -> Array:
+        return np.broadcast_to(by_figure[:, None], self.taken.shape)[self.taken]
 
     @cached_property
     def experiments(self) -> list[Experiment]:

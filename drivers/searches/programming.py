@@ -10,22 +10,31 @@ from scipy import optimize
 from ...cases.arrays import Array
 from ...cases.errors import NotConvergedError
 from .limits import Limit
-from .trials import Memo, Response
+from .responses import Memo, Response
 
 RESOLUTION = 1e-4
 """A step that is below this share of the keys' ranges ends the search."""
 _FIRST_STEP = 0.2
 """The length of the first step, as a share of those ranges."""
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS, _MOST_STARTS = 100, 6
+_SHORT = 3e-3
+"""If SLSQP stops after a step that is longer than this share of them, it starts again."""
+_AS_GOOD = 1e-3
+"""The last iterate stands unless another is better by this share of the objective or its gain."""
 _GAIN = 1e-11
 """A smaller change of the scaled objective ends the search too."""
 _FEASIBLE = 1e-5
 """A limit holds if a move of this share of the ranges would mend it."""
 _MISS = 1e-7
+"""A variable that is so near to its bound is put on it."""
 _FLAT = 1e-3
 """An objective is scaled by at least this share of its value, as if it had that slope."""
 _FAILED = 1e3
 """How much worse than the start a trial counts if it fails, so that the line search steps back."""
+
+
+class InfeasibleError(NotConvergedError):
+    """No values within the bounds were found to meet the limits."""
 
 
 class _SettledError(Exception):
@@ -45,11 +54,45 @@ class Programme:
     bounds: tuple[Array, Array]
 
     def solve(self, start: Array, accept: Callable[[Array], None]) -> Array:
-        """Return the best variables near a start. `accept` hears of each iterate."""
+        """Return the best variables near a start. `accept` hears of each iterate.
+
+        SLSQP judges by the scales of its start, and may pass over a jump to something worse. So it
+        starts again, from the best point so far, until it stops with a short step.
+        """
+        iterates = [start]
+        for _ in range(_MOST_STARTS):
+            path = self._descend(best := self._best_of(iterates), accept)
+            iterates += path
+            has_come_back = np.abs(self._best_of(iterates) - best).max() < RESOLUTION
+            last_step = np.ptp(path[-2:], axis=0).max()
+            if has_come_back or (self._best_of(iterates) is path[-1] and last_step < _SHORT):
+                break
+        if not self._is_feasible(best := self._best_of(iterates)):
+            raise InfeasibleError(self._unmet(best))
+        if best is not iterates[-1]:
+            accept(best)
+        return best
+
+    def _best_of(self, iterates: list[Array]) -> Array:
+        """Return the last of some iterates, unless one that meets the limits is clearly better."""
+        last, first = iterates[-1], self.model.known(iterates[0]).values[0]
+        feasible = [x for x in iterates if self._is_feasible(x)]
+        best = min(feasible, key=lambda x: self.sign * self.model.known(x).values[0], default=last)
+        least, reached = (self.model.known(x).values[0] for x in (best, last))
+        is_as_good = abs(reached - least) <= _AS_GOOD * max(abs(first - least), abs(least))
+        return last if self._is_feasible(last) and is_as_good else best
+
+    def _is_feasible(self, x: Array) -> bool:
+        found = self.model.known(x)
+        rows = zip(self.limits, found.values[1:], _lengths(found)[1:], strict=True)
+        return all(limit.excess(value) <= _FEASIBLE * length for limit, value, length in rows)
+
+    def _descend(self, start: Array, accept: Callable[[Array], None]) -> list[Array]:
+        """Run SLSQP once, and return its iterates from the start on."""
         first, iterates = self.model.known(start), list[Array]()
-        lengths = np.maximum(np.linalg.norm(first.slopes, axis=1), _FLAT * np.abs(first.values))
-        factors = np.r_[self.sign * _FIRST_STEP, [each.sign for each in self.limits]]
-        factors /= np.where(lengths > 0, lengths, 1.0)
+        factors = np.r_[self.sign * _FIRST_STEP, [each.sign for each in self.limits]] / _lengths(
+            first
+        )
         levels = np.r_[first.values[0], [each.bound for each in self.limits]]
 
         def scaled(x: Array) -> Response:
@@ -58,17 +101,18 @@ class Programme:
                 return Response(np.r_[_FAILED, scaled(start).values[1:]], scaled(start).slopes)
             return Response(factors * (found.values - levels), factors[:, None] * found.slopes)
 
-        def is_feasible(x: Array) -> bool:
-            pairs = zip(self.limits, self.model.known(x).values[1:], factors[1:], strict=True)
-            return all(limit.excess(value) * abs(f) <= _FEASIBLE for limit, value, f in pairs)
+        def keep(x: Array) -> None:
+            if not (iterates and np.array_equal(x, iterates[-1])):
+                accept(x)
+                iterates.append(x)
 
         def gradient(x: Array) -> Array:
             """Return the objective's slopes, which SLSQP asks for at each point that it accepts."""
-            self.model.known(x := self._within(x))
-            accept(x)
-            iterates.append(x)
+            if self.model(x := self._within(x)) is None:  # it has stepped back as far as it will
+                raise _SettledError
+            keep(x)
             is_short = len(iterates) > 2 and np.ptp(iterates[-3:], axis=0).max() < 2 * RESOLUTION
-            if is_short and is_feasible(x):
+            if is_short and self._is_feasible(x):
                 raise _SettledError
             return np.array(scaled(x).slopes[0])
 
@@ -90,17 +134,13 @@ class Programme:
                 constraints=constraints,
                 options={"maxiter": _MOST_ITERATIONS, "ftol": _GAIN},
             )
-            last = self._within(done.x)
-            if self.model(last) is not None and not np.array_equal(last, iterates[-1]):
-                accept(last)
-                iterates.append(last)
-            if not is_feasible(iterates[-1]):
-                raise NotConvergedError(self._unmet(iterates[-1]))
-            if done.nit >= _MOST_ITERATIONS:
+            if self.model(last := self._within(done.x)) is not None:
+                keep(last)
+            if done.nit >= _MOST_ITERATIONS and self._is_feasible(iterates[-1]):
                 raise NotConvergedError(
                     f"the search has not settled in {_MOST_ITERATIONS} steps. Narrow the bounds"
                 )
-        return iterates[-1]
+        return iterates
 
     def _within(self, x: Array) -> Array:
         """Return the variables within their bounds, and on those that SLSQP has just missed."""
@@ -114,3 +154,9 @@ class Programme:
             f"the search found no values within the bounds that meet {' and '.join(broken)}. "
             "Widen the bounds, or ask for less"
         )
+
+
+def _lengths(response: Response) -> Array:
+    """Return the length of each value's gradient, or some share of the value where that is flat."""
+    found = np.maximum(np.linalg.norm(response.slopes, axis=1), _FLAT * np.abs(response.values))
+    return np.where(found > 0, found, 1.0)

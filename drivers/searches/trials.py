@@ -1,36 +1,33 @@
 """The solves of a search: one case at one set of values after another, each begun from the last."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
-from typing import NamedTuple
+from itertools import chain, permutations
 
 import numpy as np
 
+from ...cases import files
 from ...cases.arrays import Array
-from ...cases.errors import InputError, NotConvergedError
+from ...cases.errors import InputError
+from ...cases.tables.schema import Tables
 from ...formulations.spaces.guess import with_guess_of, with_moved_guess
 from ...meshes.motion.outline import CannotMoveError, OtherTopologyError
 from ...meshes.remeshing import can_remesh, remeshed
 from ..steps.derivatives.moving_mesh import MovingMesh
-from ..steps.derivatives.state import check_differentiable
+from ..steps.derivatives.state import State, check_differentiable
 from ..steps.derivatives.steady import SteadyState
 from ..steps.progress import hushed
 from ..steps.step_levels import step_levels
 from ..steps.study import Study
+from .responses import Response
 
 log = logging.getLogger("mixedflow")
 
+WITHOUT_SELECT = "To go past that, use physical groups in place of mesh.select"
 _FINER_IN_3D = 0.7
 """A finer mesh of a 3D drawing has this share of the sizes, and so three times the cells."""
-
-
-class Response(NamedTuple):
-    """Some figures, and their derivatives by the variables of a search on a last axis."""
-
-    values: Array
-    slopes: Array
 
 
 class Trials:
@@ -53,6 +50,7 @@ class Trials:
                 check(study.level())
             else:
                 study.prepare(check=check)
+        study.vary(_idle_readings(study.tables, [*self._names, *self._keys]))
         self._shape = MovingMesh(study.tables, study.mesh)
         self.solved_mesh = study.mesh
         """The mesh of the last trial that was solved, which has that solution as its guess."""
@@ -67,21 +65,22 @@ class Trials:
 
     def at(self, values: Mapping[str, float], slopes: bool = True) -> Response:
         """Return the figures (figure, time) at some values, and if asked their `slopes` by key."""
-        study, names, keys = self.study, self._names, self._keys if slopes else ()
+        study, keys = self.study, self._keys if slopes else ()
         study.vary(values)
         self._move_mesh()
         self.solves += 1
         with hushed(), study.solved(study.neighbourhood(self._shape), self._times) as state:
+            names, signs = _terms_of(self._names, state)
             state.check_has(names)
             if isinstance(state, SteadyState) and len(names) < len(keys):
                 state.solve_adjoints(names)
-            figures = state.values(names)
-            derivatives = np.zeros((*figures.shape, len(keys)))
-            for column, key in enumerate(keys):
-                derivatives[..., column] = state.derivative(names, key)
+            columns = [state.values(names), *(state.derivative(names, key) for key in keys)]
         self.solved_mesh = study.mesh
-        found: Response = study.comm.bcast(Response(figures, derivatives))  # so that all go one way
-        return found
+        # The first rank's last digits hold for all, so that all their optimisers go one way.
+        found = study.comm.bcast(np.tensordot(signs, np.stack(columns, axis=-1), 1))
+        if not np.isfinite(found).all():
+            raise InputError("a figure comes or goes here, as a bulk value does with the flow")
+        return Response(found[..., 0], found[..., 1:])
 
     def mesh_again(self, values: Mapping[str, float]) -> None:
         """Go on from the drawing's own mesh at these values, if the present one has moved."""
@@ -121,8 +120,7 @@ class Trials:
         except CannotMoveError as error:
             if isinstance(error, OtherTopologyError):
                 if self.study.tables.mesh.select:
-                    cure = "To go past that, use physical groups in place of mesh.select"
-                    raise InputError(f"{error}. {cure}") from None
+                    raise InputError(f"{error}. {WITHOUT_SELECT}") from None
                 log.warning(f"on the way, {error}. The figures may jump there")
             log.info(f"  {error}; meshing it again")
             self._remesh()
@@ -137,41 +135,28 @@ class Trials:
         self.solved_mesh = self.study.mesh
 
 
-class Memo:
-    """A response as a function of a search's variables, which is solved once for each point.
+def _terms_of(names: Sequence[str], state: State) -> tuple[list[str], Array]:
+    """Return the figures to read, and the matrix that makes the named ones of them.
 
-    It is None where the solve fails, so that the search can step back. At the first point there is
-    nowhere to go back to, and the error is raised.
+    A solution has no pressure drop where nothing flows, or from an outlet. It is then the
+    difference of the mean pressures.
     """
+    means = [name.partition(".")[2] for name in state.figures if name.startswith("mean_pressure.")]
+    drops = {
+        f"pressure_drop.{one}.{other}": {f"mean_pressure.{one}": 1, f"mean_pressure.{other}": -1}
+        for one, other in permutations(means, 2)
+    }
+    terms = [{x: 1} if x in state.figures else drops.get(x, {x: 1}) for x in names]
+    read = list(dict.fromkeys(name for each in terms for name in each))
+    return read, np.array([[each.get(name, 0) for name in read] for each in terms], dtype=float)
 
-    def __init__(self, respond: Callable[[Array], Response]) -> None:
-        self._respond = respond
-        self._known: dict[bytes, Response | None] = {}
-        self.failure = ""
-        """Why the last trial that failed did so."""
 
-    def __call__(self, x: Array) -> Response | None:
-        if (point := (x + 0.0).tobytes()) not in self._known:
-            self._known[point] = self._try(x)
-        return self._known[point]
+def _idle_readings(case: Tables, names: Sequence[str]) -> dict[str, None]:
+    """Return the overrides that remove the lines, and the probes that no figure reads.
 
-    def known(self, x: Array) -> Response:
-        """Return the response at a point that an optimiser has accepted."""
-        if (found := self(x)) is None:
-            raise NotConvergedError(f"the search is stuck, since its trials fail: {self.failure}")
-        return found
-
-    def _try(self, x: Array) -> Response | None:
-        try:
-            found = self._respond(x)
-            if not all(np.isfinite(each).all() for each in found):
-                raise InputError(
-                    "a figure has no value, as a pressure drop has none without a flow"
-                )
-        except (InputError, NotConvergedError) as error:
-            if not self._known:
-                raise
-            self.failure = str(error)
-            log.info(f"  stepping back from a trial that failed: {error!s:.150}")
-            return None
-        return found
+    They would only stop a drawing from moving past them.
+    """
+    formulas = (each.formula.variables for each in case.quantities.values() if each.formula)
+    read = [*names, *chain.from_iterable(formulas)]
+    idle = [x for x in case.probes if not any(name.startswith(f"probes.{x}.") for name in read)]
+    return dict.fromkeys(["lines", *(files.join_key(["probes", name]) for name in idle)])

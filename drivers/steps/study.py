@@ -352,8 +352,8 @@ class Study:
 
         Only the `last` level logs its warnings. With `keep`, each level has its own folder too.
         """
-        if last and self.tables.time and self.tables.uncertain:
-            self._add_deviations_in_time(result)
+        if last:
+            self.add_deviations(result)
         if last and result.summary["warning"]:
             log.warning(result.summary["warning"])
         reynolds = result.figures.get("numbers.reynolds", 0.0)
@@ -373,9 +373,9 @@ class Study:
                 )
         return result
 
-    def _add_deviations_in_time(self, result: Result) -> None:
-        """Add the figures' deviations from the uncertain inputs, which take runs of their own."""
-        if "input_uncertainty" not in result.summary:
+    def add_deviations(self, result: Result) -> None:
+        """Give a run in time the deviations from its uncertain inputs, by further runs."""
+        if self.tables.time and self.tables.uncertain and "input_uncertainty" not in result.summary:
             log.info(f"  {len(self.tables.uncertain) + 1} more runs, for the uncertain inputs")
             with ExitStack() as stack:
                 with hushed():

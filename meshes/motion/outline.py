@@ -41,7 +41,7 @@ class Outline:
         """Return the value that the script gives one of its variables."""
         parser = self._gmsh.parser
         if len(values := parser.getNumber(name)) != 1:
-            hint = suggest(name, sorted(set(parser.getNames()) - {"mesh_size", SPLITS}))
+            hint = suggest(name, sorted(set(parser.getNames()) - {"mesh_size", SPLITS, name}))
             raise InputError(f"mesh.parameters: {self._name} has no variable '{name}'. {hint}")
         return float(values[0])
 

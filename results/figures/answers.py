@@ -90,7 +90,7 @@ def _deviations(summary: Mapping[str, Any]) -> Table:
             beside = [f"± {bar:.2g}", "the inputs" if deviation > bar else "the mesh"]
         cause = summary["input_uncertainty_led_by"][name]
         body.append([name, with_bar(values[name], deviation), cause, *beside])
-    if body and not bars:
+    if body and "uncertainty" not in summary:
         body.append(["(converge or adapt gives the mesh's bar)", "", "", "", ""])
     return rows(["figure", "± from the inputs", "mostly from", "from the mesh", "the larger"], body)
 
@@ -119,7 +119,7 @@ def _fit(fit: Mapping[str, Any]) -> dict[str, Table]:
     return {
         "Misfit": rows(["measured figure", "root mean square misfit"], misfits),
         "Correlations": rows(["key", "and", "correlation"], pairs),
-        "Fit": rows(["fitted key", "± standard error", "95% interval", "on a finer mesh"], body),
+        "Fit": rows(["fitted key", "± standard error", "95% interval", "a finer mesh adds"], body),
     }
 
 

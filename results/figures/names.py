@@ -10,6 +10,8 @@ FIGURES = (
     *("deposit_mass", "rms_velocity", "probes", "numbers", "quantities"),
 )
 """The keys of the summary that hold figures."""
+DEVIATION = "sd."
+"""What a figure's name has in front, as that of a column of its standard deviations."""
 
 
 def figures(summary: Mapping[str, Any]) -> dict[str, Any]:

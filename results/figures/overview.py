@@ -8,7 +8,7 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...formulations.data.conditions import BACK
-from .names import flatten, is_figure
+from .names import DEVIATION, flatten, is_figure
 from .uncertainty import BarBasis, with_bar
 
 type Table = list[list[str]]
@@ -163,7 +163,12 @@ def _bases(bases: Mapping[str, str]) -> Table:
 def sweep_table(runs: list[dict[str, Any]]) -> Table:
     """Return a sweep's table, with a row for each run and the columns of `sweep_columns`."""
     varied, shown = sweep_columns(runs)
-    return rows([*varied, *shown], ([run.get(name) for name in (*varied, *shown)] for run in runs))
+
+    def entry(run: dict[str, Any], name: str) -> Any:
+        deviation = run.get(DEVIATION + name)
+        return with_bar(run[name], deviation) if deviation else run.get(name)
+
+    return rows([*varied, *shown], ([entry(run, x) for x in (*varied, *shown)] for run in runs))
 
 
 def sweep_columns(runs: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
@@ -172,6 +177,7 @@ def sweep_columns(runs: list[dict[str, Any]]) -> tuple[list[str], list[str]]:
     If no figure changed, the first few of all are taken.
     """
     names = list(dict.fromkeys(name for run in runs for name in run))
+    names = [name for name in names if not name.startswith(DEVIATION)]
     values = {n: np.array([run.get(n) for run in runs], dtype=float) for n in names if is_figure(n)}
     sizes: dict[str, float] = {}
     for name, each in values.items():

@@ -1,5 +1,6 @@
 """The figures that a case may have, and which of them can be differentiated, before any solve."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import product
 
@@ -8,6 +9,8 @@ from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...formulations.data.data import Data
 from .numbers import NUMBERS
+
+_TO_ITSELF = re.compile(r"pressure_drop\.(.+)\.\1")
 
 
 def possible_figures(data: Data) -> Iterator[str]:
@@ -40,8 +43,10 @@ def check_smooth(data: Data, names: Iterable[str], asker: str) -> None:
     """Refuse a name that is no figure of the case, or that of one without derivatives."""
     possible = list(possible_figures(data))
     for name in names:
-        if name not in possible:
-            likely = [each for each in possible if not roughness(data.case, each)]
+        if name not in possible or _TO_ITSELF.fullmatch(name):
+            likely = [
+                x for x in possible if not (roughness(data.case, x) or _TO_ITSELF.fullmatch(x))
+            ]
             hint = suggest(name, likely, most=3)
             hint = hint if hint.startswith("Did") else "`mixedflow solve` lists them."
             raise InputError(f"{asker}: '{name}' is no figure of this case. {hint}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..figures.answers import MODEL, MOST_KEYS, influences
 from ..figures.history import Row
-from ..figures.names import is_figure
+from ..figures.names import DEVIATION, is_figure
 from ..figures.probes import Columns
 from .panels import DPI, gridded, panels_of, plain, scale_of
 
@@ -62,7 +62,7 @@ def _sensitivity(summary: dict[str, Any], path: Path) -> None:
 def _comparison(columns: Columns, path: Path) -> None:
     """Plot each figure's data and model against t, the first key that was set, or the row."""
     names = [name.removeprefix(MODEL) for name in columns if name.startswith(MODEL)]
-    settings = [x for x in columns if not (is_figure(x) or x.startswith((MODEL, "sd.")))]
+    settings = [x for x in columns if not (is_figure(x) or x.startswith((MODEL, DEVIATION)))]
     along, *others = sorted(settings, key=lambda name: name != "t") or ["row"]
     x = columns.get(along, 1.0 + np.arange(len(columns[names[0]])))
     labels = np.array(
@@ -70,7 +70,7 @@ def _comparison(columns: Columns, path: Path) -> None:
     )
     figure, panels = panels_of(len(names), (8, 4.5) if len(names) == 1 else (5, 3.6))
     for axes, name in zip(panels, names, strict=True):
-        measured, deviations = np.isfinite(columns[name]), columns.get(f"sd.{name}")
+        measured, deviations = np.isfinite(columns[name]), columns.get(DEVIATION + name)
         for label in (curves := dict.fromkeys(labels[measured])):
             rows = np.flatnonzero(measured & (labels == label))
             rows = rows[np.argsort(x[rows])]

@@ -15,13 +15,17 @@ from mixedflow.drivers.searches.free_keys import Coordinates
 from mixedflow.drivers.searches.inference import Inference
 from mixedflow.drivers.searches.least_squares import LeastSquares
 from mixedflow.drivers.searches.log import SearchLog
-from mixedflow.drivers.searches.trials import Memo, Response
+from mixedflow.drivers.searches.programming import Programme
+from mixedflow.drivers.searches.responses import Memo, Response
 from mixedflow.drivers.steps.level import Level
 from running import figures
 
 K = "porous.fluid.permeability"
 BED = lawful.BED.set({"mesh.size": 1, "output.pictures": False})
 """Its flow is 30 K times the height over the length."""
+PICKED = BED.set(
+    {"mesh.select.out": {"face_at": [1, 0.1]}, "boundary.right": None, "boundary.out.pressure": 0}
+)
 
 
 def test_two_keys_come_back_from_a_spreadsheet(capsys):
@@ -80,7 +84,7 @@ def test_the_total_flow_of_a_channel_is_ambiguous_and_its_two_flows_are_not():
 
 def closed_form_fit(data, start, bounds=(None, None), failing=lambda values: False):
     """Fit Darcy–Forchheimer's formula, and return x, its coordinates and the problem."""
-    coordinates = Coordinates.of(start, dict.fromkeys(start, bounds), by_range=False)
+    coordinates = Coordinates.by_size(start, dict.fromkeys(start, bounds))
     speed = fits.FLOWS / 0.01
 
     def respond(x):
@@ -90,8 +94,10 @@ def closed_form_fit(data, start, bounds=(None, None), failing=lambda values: Fal
         return Response(viscous + form, np.c_[-viscous - form / 2, form])
 
     deviations = data.get(f"sd.{fits.DROP}", np.ones(5))
-    problem = LeastSquares(Memo(respond), data[fits.DROP], deviations, coordinates, 1e-7)
-    return problem.solve(lambda x: None), coordinates, problem
+    problem = LeastSquares(
+        Memo(respond), data[fits.DROP], deviations, data[fits.DROP], coordinates, 1e-7
+    )
+    return problem.solve(np.zeros(2), lambda x: None), coordinates, problem
 
 
 @pytest.mark.parametrize("known", [True, False])
@@ -99,7 +105,8 @@ def test_the_intervals_hold_the_truth_as_often_as_they_should(known):
     held = np.zeros(2)
     for seed in range(300):
         x, _, problem = closed_form_fit(fits.drops(0.02, seed), fits.FOAM)
-        found = Inference.of(problem.misfit(problem.model(x)), problem.size, known)
+        misfit = problem.misfit(problem.model(x))
+        found = Inference.of(misfit, problem.reach(misfit), known)
         held += np.abs(x) <= found.coverage * found.errors
     assert held / 300 == pytest.approx([0.95, 0.95], abs=0.03)
 
@@ -126,6 +133,56 @@ def test_a_misfit_beyond_the_deviations_and_a_bound_are_named():
     )
 
 
+def test_a_level_a_zero_flow_and_a_start_at_zero_do_not_hinder_a_fit():
+    """The readings are absolute, on 200 bar. The form drag is left out at first."""
+    data, level = fits.drops(), 2e7
+    data = {fits.INFLOW: [0, *fits.FLOWS[::2]], fits.DROP: [0, *data[fits.DROP][::2]]}
+    gauged = fits.fitted(fits.plug(1e-9, 0), data, fits.FOAM)
+    assert gauged["values"] == pytest.approx(fits.FOAM, rel=1e-5)
+    case = BED.set({"boundary": {"left": {"inflow": 1}, "right": {"pressure": level}}})
+    absolute = fits.fitted(case, {"mean_pressure.left": [level + 0.2]}, [K])
+    assert absolute["values"][K] == pytest.approx(5, rel=1e-5)
+
+
+def test_one_column_a_row_of_units_and_a_flow_that_was_no_measurement(capsys):
+    Path("one.csv").write_text("flow.right\nL/min\n29,5\n30,5\n")
+    Path("two.csv").write_text("mean_pressure.left\n3\n")
+    found = mixedflow.fit(BED, data=["one.csv", "two.csv"], free=K, quiet=True).summary["fit"]
+    assert found["values"][K] == pytest.approx(1, rel=1e-3)
+    assert "the model misses mean_pressure.left" in found["warning"]
+    assert "flow.right is in L/min, and is not converted" in capsys.readouterr().err
+
+
+def test_a_size_that_a_row_sets_keeps_the_faces_that_were_picked_by_their_place():
+    data = {"mesh.parameters.length": [1, 3], "flow.out": [90, 30]}
+    assert fits.fitted(PICKED, data, [K])["values"][K] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("start", [1e-5, 0.9])
+def test_an_objective_that_falls_by_decades_is_followed_to_its_bound(start):
+    coordinates = Coordinates.by_range({K: start}, {K: (0, 1)})
+
+    def respond(x):
+        if not (value := coordinates.values(x)) > 0:
+            raise InputError("it must be positive")
+        return Response(1 / value, -coordinates.slopes(x)[:, None] / value**2)
+
+    x = Programme(Memo(respond), 1, [], coordinates.bounds).solve(np.zeros(1), lambda x: None)
+    assert coordinates.named(x) == {K: 1}
+
+
+def test_an_optimum_against_failures_says_so():
+    def respond(x):
+        if x[0] > 0.3:
+            raise NotConvergedError("it diverged")
+        return Response(-x, -np.ones((1, 1)))
+
+    problem = Programme(Memo(respond), 1, [], (np.zeros(1), np.ones(1)))
+    x = problem.solve(np.zeros(1), lambda x: None)
+    assert x == pytest.approx(0.3, abs=0.01)
+    assert "it diverged" in problem.model.obstacle(x)
+
+
 def test_the_spheroid_of_least_drag():
     found = optima.least_drag(optima.spheroid(0.25).set({"mesh.parameters.aspect": 1.6}))
     best = found.summary["optimum"]
@@ -136,8 +193,7 @@ def test_the_spheroid_of_least_drag():
 
 def test_a_constrained_maximum_keeps_the_faces_that_were_picked_by_their_place():
     """At the optimum, the point that picked the outlet lies on another face."""
-    case = BED.set({"mesh.select.out": {"face_at": [1, 0.1]}, "boundary.right": None})
-    case = case.set({"boundary.out.pressure": 0, "mesh.parameters": {"length": 1, "height": 1}})
+    case = PICKED.set({"mesh.parameters.height": 1.5, "probes.a": [0.5, 0.5]})
     free = {"mesh.parameters.length": (1, 8), "mesh.parameters.height": (0.5, 2)}
     found = mixedflow.optimise(
         case, maximise="area.top", free=free, subject_to="30 <= flow.out", out="best", quiet=True
@@ -146,6 +202,13 @@ def test_a_constrained_maximum_keeps_the_faces_that_were_picked_by_their_place()
     assert [*best["values"].values()] == pytest.approx([4, 2], rel=1e-4)
     assert best["at_bounds"] == ["mesh.parameters.height"]
     assert figures("best/case.toml")["flow.out"] == pytest.approx(30, rel=1e-4)
+
+
+def test_a_probe_that_nothing_reads_does_not_stop_a_drawing(capsys):
+    case, free = BED.set({"probes.a": [0.9, 0.5]}), "mesh.parameters.length=0.6:1"
+    found = mixedflow.optimise(case, maximise="flow.right", free=free, quiet=True)
+    assert found.summary["optimum"]["objective"] == pytest.approx(100)
+    assert "probes.a is left out" in capsys.readouterr().err
 
 
 def test_a_constraint_that_cannot_be_met_is_no_result():
@@ -200,6 +263,13 @@ def test_uncertain_inputs_add_as_squares_and_stand_beside_the_mesh_s_bar(capsys)
     assert summary["input_uncertainty_led_by"]["flow.right"] == K
     assert "the inputs" in capsys.readouterr().out.partition("the larger")[2]
     assert "± from the inputs" in Path("run/report.html").read_text("utf-8")
+
+
+def test_a_sweep_has_the_deviations_of_each_run():
+    case = BED.set({"uncertain": {K: "10%"}})
+    *_, last = mixedflow.sweep(case, [{K: 1}, {K: 3}], out="runs", quiet=True)
+    assert [run["sd.flow.right"] for run in last.sweep] == pytest.approx([3, 9], rel=1e-4)
+    assert "90.0 ± 9.0" in Path("runs/report.html").read_text("utf-8")
 
 
 def test_a_run_in_time_has_its_uncertain_inputs_too():
@@ -260,7 +330,10 @@ REFUSED = {
         "sensitivity",
         FLOW | {"to": "boundary.left.pressure", "set": {"boundary.left.pressure": "y"}},
     ),
-    "has no variable 'width'": ("sensitivity", FLOW | {"to": "mesh.parameters.width"}),
+    "has no variable 'lenght'. Did you mean 'length'": (
+        "sensitivity",
+        FLOW | {"to": "mesh.parameters.lenght"},
+    ),
     "topology changes": (
         "sensitivity",
         {
@@ -295,6 +368,13 @@ REFUSED = {
     "sets a key that is --free": ("fit", {"data": {K: [1], "flow.right": [1]}, "free": K}),
     "as two numbers": ("fit", DATA | {"free": f"{K}=3"}),
     "Swap them": ("fit", DATA | {"free": f"{K}=3:1"}),
+    "values by cell belong to one mesh": (
+        "optimise",
+        LEAST | {"free": "mesh.parameters.length=1:2", "set": {K: {"cells": np.ones(4)}}},
+    ),
+    "gives no 'porous.sand.permeability'": ("fit", DATA | {"free": "porous.sand.permeability=1:2"}),
+    "nothing meets both": ("optimise", LEAST | {"subject_to": "4 <= flow.left <= 3"}),
+    "limits a key": ("optimise", LEAST | {"subject_to": f"{K} <= 3"}),
     "needs both bounds": ("optimise", LEAST | {"free": K}),
     "name one figure": ("optimise", LEAST | {"maximise": "flow.left"}),
     "cannot read 'flow.left'": ("optimise", LEAST | {"subject_to": "flow.left"}),

@@ -1,0 +1,71 @@
+"""What an optimiser sees of a case: figures and their slopes, as functions of its variables."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...cases.arrays import Array
+from ...cases.errors import InputError, NotConvergedError
+
+log = logging.getLogger("mixedflow")
+
+_BESIDE = 0.02
+"""A point is beside another if none of the variables differs by more."""
+
+
+class Response(NamedTuple):
+    """Some figures, and their derivatives by the variables of a search on a last axis."""
+
+    values: Array
+    slopes: Array
+
+
+class Memo:
+    """A response as a function of a search's variables, which is solved once for each point.
+
+    It is None where the solve fails, so that the search can step back. At the first point there is
+    nowhere to go back to, and the error is raised.
+    """
+
+    def __init__(self, respond: Callable[[Array], Response]) -> None:
+        self._respond = respond
+        self._known: dict[bytes, Response | None] = {}
+        self._failures: list[tuple[Array, str]] = []
+
+    def __call__(self, x: Array) -> Response | None:
+        if (point := (x + 0.0).tobytes()) not in self._known:
+            self._known[point] = self._try(x)
+        return self._known[point]
+
+    def learn(self, x: Array, response: Response) -> None:
+        """Take a response that has been found already."""
+        self._known[(x + 0.0).tobytes()] = response
+
+    def known(self, x: Array) -> Response:
+        """Return the response at a point that an optimiser has accepted."""
+        if (found := self(x)) is None:
+            cause = self._failures[-1][1]
+            raise NotConvergedError(f"the search is stuck, since its trials fail: {cause}")
+        return found
+
+    def obstacle(self, x: Array) -> str | None:
+        """Return a warning if a search has ended at x beside a trial that failed."""
+        causes = [cause for point, cause in self._failures if np.abs(point - x).max() < _BESIDE]
+        if not causes:
+            return None
+        return (
+            "the search ended beside values that fail, and better ones may lie beyond: "
+            f"{causes[-1]}"
+        )
+
+    def _try(self, x: Array) -> Response | None:
+        try:
+            return self._respond(x)
+        except (InputError, NotConvergedError) as error:
+            if not self._known:
+                raise
+            self._failures.append((x.copy(), str(error)))
+            log.info(f"  stepping back from a trial that failed: {error!s:.150}")
+            return None
