@@ -123,9 +123,8 @@ def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
         return Response(found.values[rows, 0], found.slopes[rows, 0] * coordinates.slopes(x))
 
     def search(x: Array) -> tuple[Programme, Array]:
-        problem = Programme(
-            Memo(partial(respond, trials)), aim.sign, aim.limits, coordinates.bounds
-        )
+        model = Memo(partial(respond, trials), reach=RESOLUTION)
+        problem = Programme(model, aim.sign, aim.limits, coordinates.bounds)
 
         def accept(x: Array) -> None:
             record.add(coordinates.named(x), aim.named(problem.model.known(x)))

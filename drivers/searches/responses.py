@@ -27,10 +27,14 @@ class Memo:
 
     It is None where the solve fails, so that the search can step back. At the first point there is
     nowhere to go back to, and the error is raised.
+
+    Within the `reach` of a solved point, the response is that point's tangent. A line search would
+    otherwise spend dozens of solves on steps whose effect is below the solver's tolerance.
     """
 
-    def __init__(self, respond: Callable[[Array], Response]) -> None:
-        self._respond = respond
+    def __init__(self, respond: Callable[[Array], Response], reach: float = 0.0) -> None:
+        self._respond, self._reach = respond, reach
+        self._solved: list[tuple[Array, Response]] = []
         self._known: dict[bytes, Response | None] = {}
         self._failures: list[tuple[Array, str]] = []
 
@@ -61,11 +65,16 @@ class Memo:
         )
 
     def _try(self, x: Array) -> Response | None:
+        for point, near in self._solved:
+            if np.abs(x - point).max() < self._reach:
+                return Response(near.values + near.slopes @ (x - point), near.slopes)
         try:
-            return self._respond(x)
+            found = self._respond(x)
         except (InputError, NotConvergedError) as error:
             if not self._known:
                 raise
             self._failures.append((x.copy(), str(error)))
             log.info(f"  stepping back from a trial that failed: {error!s:.150}")
             return None
+        self._solved.append((x.copy(), found))
+        return found

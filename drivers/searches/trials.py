@@ -83,9 +83,9 @@ class Trials:
         return Response(found[..., 0], found[..., 1:])
 
     def mesh_again(self, values: Mapping[str, float]) -> None:
-        """Go on from the drawing's own mesh at these values, if the present one has moved."""
+        """Go on from the drawing's own mesh at these values, unless the present one is that."""
         self.study.vary(values)
-        if self.has_moved:
+        if self.has_moved or not self._shape.is_of(self.study.tables):
             self._remesh()
 
     def refined(self, values: Mapping[str, float]) -> "Trials":

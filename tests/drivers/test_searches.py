@@ -17,6 +17,8 @@ from mixedflow.drivers.searches.least_squares import LeastSquares
 from mixedflow.drivers.searches.log import SearchLog
 from mixedflow.drivers.searches.programming import Programme
 from mixedflow.drivers.searches.responses import Memo, Response
+from mixedflow.drivers.searches.trials import Trials
+from mixedflow.drivers.steps.arguments import studying
 from mixedflow.drivers.steps.level import Level
 from running import figures
 
@@ -181,6 +183,29 @@ def test_an_optimum_against_failures_says_so():
     x = problem.solve(np.zeros(1), lambda x: None)
     assert x == pytest.approx(0.3, abs=0.01)
     assert "it diverged" in problem.model.obstacle(x)
+
+
+def test_a_step_below_the_resolution_takes_the_tangent_and_no_solve():
+    solved = []
+
+    def respond(x):
+        solved.append(x[0])
+        return Response(x**2, 2 * x[:, None])
+
+    model = Memo(respond, reach=1e-4)
+    squares = [model(np.array([x])).values[0] for x in (1, 1 + 5e-5, 1 + 2e-4)]
+    assert squares == pytest.approx([1, 1 + 1e-4, (1 + 2e-4) ** 2], abs=1e-12)
+    assert solved == [1, 1 + 2e-4]
+
+
+def test_a_new_mesh_is_of_the_values_asked_for_and_not_of_the_last_trial():
+    length = "mesh.parameters.length"
+    with studying(BED, None, {length: 1}, False, True, None) as study:
+        trials = Trials(study, [length], ["flow.right"])
+        trials.prepare("")
+        trials.at({length: 1}, slopes=False)
+        trials.mesh_again({length: 2})
+        assert trials.solved_mesh.mesh.geometry.x[:, 0].max() == pytest.approx(2)
 
 
 def test_the_spheroid_of_least_drag():

@@ -46,9 +46,13 @@ class MovingMesh:
         diameters = simplex.diameters(cell_shapes(self.tagged).corners)
         return largest(self._comm, diameters) / self.tagged.labels.scale
 
+    def is_of(self, case: Tables) -> bool:
+        """Tell whether the mesh is one of this case's drawing, as it lies."""
+        return self._case.mesh.draws_like(case.mesh)
+
     def moved(self, case: Tables) -> TaggedMesh:
         """Return the mesh for a case with other sizes, or raise `CannotMoveError`."""
-        if self._case.mesh.draws_like(case.mesh):
+        if self.is_of(case):
             return self.tagged
         return placed(self.tagged, self.placement(case), case)
 
