@@ -1,6 +1,5 @@
 """Two designs whose optima are known: the spheroid of least drag, and an even manifold."""
 
-import time
 from pathlib import Path
 
 import mixedflow
@@ -75,16 +74,14 @@ def designs():
     rows = []
 
     def add(name, search, before, after):
-        start, found = time.perf_counter(), search()
+        found = search()
         best = found.summary["optimum"]
         values, finer = (
             ", ".join(f"{x:.4f}" for x in each["values"].values())
             for each in (best, best["finer_mesh"])
         )
-        seconds = f"{time.perf_counter() - start:.0f}"
-        rows.append(
-            [name, values, finer, before, after(found), best["iterations"], best["solves"], seconds]
-        )
+        rows.append([name, values, finer, before, after(found), best["iterations"], best["solves"]])
+        return best["values"]
 
     def off_aspect(found):
         return f"{found.summary['optimum']['values']['mesh.parameters.aspect'] / ASPECT - 1:+.2%}"
@@ -95,15 +92,19 @@ def designs():
         f"{1.2 / ASPECT - 1:+.0%}",
         off_aspect,
     )
-    for dimension in (2, 3):
-        case = manifold(dimension)
+
+    def add_manifold(name, case):
         uneven = split_error(mixedflow.solve(case, quiet=True).figures)
-        add(
-            f"Manifold in {dimension}D: two bores, mm",
-            lambda case=case: even_split(case),
-            f"{uneven:.0%}",
+        return add(
+            name,
+            lambda: even_split(case),
+            f"{uneven:.2%}",
             lambda x: f"{split_error(x.figures):.2%}",
         )
+
+    add_manifold("Manifold in 2D: two bores, mm", manifold(2))
+    bores = add_manifold("Manifold in 3D", manifold(3))
+    add_manifold("From there, at degree 2", manifold(3).set(bores | {"degree": 2}))
     header = [
         "design",
         "optimum",
@@ -112,6 +113,5 @@ def designs():
         "off at the end",
         "steps",
         "solves",
-        "seconds",
     ]
     return table(header, rows)

@@ -57,7 +57,8 @@ def remainders(case, values, slopes, directions):
 def orders(found):
     """The orders of the `remainders` that are above the noise."""
     long, short = np.moveaxis(found, 1, 0)
-    return np.log2(long / short.clip(1e-300))[short > NOISE]
+    counts = short > NOISE
+    return np.log2(long[counts] / short[counts])
 
 
 def key_by_key(space):
