@@ -1,0 +1,91 @@
+"""Optima: their values, their constraints, and the drawings that change on the way."""
+
+import numpy as np
+import pytest
+
+import mixedflow
+from benchmarks.verification.gradients import optima
+from mixedflow import InputError, NotConvergedError
+from mixedflow.drivers.searches.free_keys import Coordinates
+from mixedflow.drivers.searches.programming import Programme
+from mixedflow.drivers.searches.responses import Memo, Response
+from mixedflow.drivers.searches.trials import Trials
+from mixedflow.drivers.steps.arguments import studying
+from running import figures
+from searched import BED, PICKED, K
+
+
+@pytest.mark.parametrize("start", [1e-5, 0.9])
+def test_an_objective_that_falls_by_decades_is_followed_to_its_bound(start):
+    coordinates = Coordinates.by_range({K: start}, {K: (0, 1)})
+
+    def respond(x):
+        if not (value := coordinates.values(x)) > 0:
+            raise InputError("it must be positive")
+        return Response(1 / value, -coordinates.slopes(x)[:, None] / value**2)
+
+    x = Programme(Memo(respond), 1, [], coordinates.bounds).solve(np.zeros(1), lambda x: None)
+    assert coordinates.named(x) == {K: 1}
+
+
+def test_an_optimum_against_failures_says_so():
+    def respond(x):
+        if x[0] > 0.3:
+            raise NotConvergedError("it diverged")
+        return Response(-x, -np.ones((1, 1)))
+
+    problem = Programme(Memo(respond), 1, [], (np.zeros(1), np.ones(1)))
+    x = problem.solve(np.zeros(1), lambda x: None)
+    assert x == pytest.approx(0.3, abs=0.01)
+    assert "it diverged" in problem.model.obstacle(x)
+
+
+def test_a_step_below_the_resolution_takes_the_tangent_and_no_solve():
+    solved = []
+
+    def respond(x):
+        solved.append(x[0])
+        return Response(x**2, 2 * x[:, None])
+
+    model = Memo(respond, reach=1e-4)
+    squares = [model(np.array([x])).values[0] for x in (1, 1 + 5e-5, 1 + 2e-4)]
+    assert squares == pytest.approx([1, 1 + 1e-4, (1 + 2e-4) ** 2], abs=1e-12)
+    assert solved == [1, 1 + 2e-4]
+
+
+def test_a_new_mesh_is_of_the_values_asked_for_and_not_of_the_last_trial():
+    length = "mesh.parameters.length"
+    with studying(BED, None, {length: 1}, False, True, None) as study:
+        trials = Trials(study, [length], ["flow.right"])
+        trials.prepare("")
+        trials.at({length: 1}, slopes=False)
+        trials.mesh_again({length: 2})
+        assert trials.solved_mesh.mesh.geometry.x[:, 0].max() == pytest.approx(2)
+
+
+def test_the_spheroid_of_least_drag():
+    found = optima.least_drag(optima.spheroid(0.25).set({"mesh.parameters.aspect": 1.6}))
+    best = found.summary["optimum"]
+    for values in (best["values"], best["finer_mesh"]["values"]):
+        assert values["mesh.parameters.aspect"] == pytest.approx(optima.ASPECT, rel=0.01)
+    assert best["objective"] == found.figures["force.body.x"] < best["start"]["objective"]
+
+
+def test_a_constrained_maximum_keeps_the_faces_that_were_picked_by_their_place():
+    """At the optimum, the point that picked the outlet lies on another face."""
+    case = PICKED.set({"mesh.parameters.height": 1.5, "probes.a": [0.5, 0.5]})
+    free = {"mesh.parameters.length": (1, 8), "mesh.parameters.height": (0.5, 2)}
+    found = mixedflow.optimise(
+        case, maximise="area.top", free=free, subject_to="30 <= flow.out", out="best", quiet=True
+    )
+    best = found.summary["optimum"]
+    assert [*best["values"].values()] == pytest.approx([4, 2], rel=1e-4)
+    assert best["at_bounds"] == ["mesh.parameters.height"]
+    assert figures("best/case.toml")["flow.out"] == pytest.approx(30, rel=1e-4)
+
+
+def test_a_probe_that_nothing_reads_does_not_stop_a_drawing(capsys):
+    case, free = BED.set({"probes.a": [0.9, 0.5]}), "mesh.parameters.length=0.6:1"
+    found = mixedflow.optimise(case, maximise="flow.right", free=free, quiet=True)
+    assert found.summary["optimum"]["objective"] == pytest.approx(100)
+    assert "probes.a is left out" in capsys.readouterr().err
