@@ -58,13 +58,17 @@ class Neighbourhood:
         self.case, self.mesh = case, mesh
         self._shape = shape or MovingMesh(tables_of(case), mesh)
         self._velocities: dict[str, Placement] = {}
+        self._nearest: dict[str, Neighbour] = {}
 
     def value(self, key: str) -> float:
         return value_of(self.case, key, key)
 
     def nearest(self, key: str) -> Neighbour:
         """Return any neighbour. Raise `NoDerivativeError` if the case or its mesh allows none."""
-        return self._on_either_side(key, _SIZE_STEP * (abs(self.value(key)) or 1.0), lambda x: x)[1]
+        if key not in self._nearest:
+            step = _SIZE_STEP * (abs(self.value(key)) or 1.0)
+            self._nearest[key] = self._on_either_side(key, step, lambda x: x)[1]
+        return self._nearest[key]
 
     def difference[T](
         self, key: str, share: float, effect_of: Callable[[Neighbour], tuple[T, float]]
