@@ -5,6 +5,7 @@ import graphlib
 import keyword
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -124,18 +125,22 @@ def gives(case: Case, key: str) -> bool:
 
 def value_of(case: Case, key: str, asker: str) -> float:
     """Return the number under a dotted key. If there is none, the message begins with `asker`."""
-    try:
-        with using(case._names):
-            return number_at(case._given, case._tables, key)
-    except InputError as error:
-        raise InputError(f"{asker}: {error}") from None
+    with _reading(case, asker):
+        return number_at(case._given, case._tables, key)
 
 
 def number_in(case: Case, text: str, asker: str) -> float:
     """Return the value of a formula in a case's constants. A message begins with `asker`."""
+    with _reading(case, asker):
+        return number(text)
+
+
+@contextmanager
+def _reading(case: Case, asker: str) -> Iterator[None]:
+    """Put a case's names in scope, and `asker` before the message of any error in the block."""
     try:
         with using(case._names):
-            return number(text)
+            yield
     except InputError as error:
         raise InputError(f"{asker}: {error}") from None
 

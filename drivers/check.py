@@ -114,9 +114,8 @@ def _mesh_alone(draft: Draft, comm: MPI.Comm) -> dict[str, Any]:
     with reporting(comm, quiet=True), aborting(comm):
         note_idle_keys(draft.case)
         if tables.mesh.file is None:
-            topology = load_mesh(tables, comm, curved).mesh.topology
-            cells = topology.index_map(topology.dim).size_global
-            found = {"dimension": topology.dim, "cells": cells}
+            tagged = load_mesh(tables, comm, curved)
+            found = {"dimension": tagged.mesh.topology.dim, "cells": tagged.cell_count}
         else:  # its groups need not make regions yet
             capacity = Capacity(memory_limit(comm), tables.degree)
             with together(comm):

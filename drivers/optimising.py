@@ -19,8 +19,8 @@ from .searches.log import SearchLog, add_warnings
 from .searches.programming import RESOLUTION, Programme
 from .searches.responses import Memo, Response
 from .searches.start import starting_values
-from .searches.trials import Trials
-from .steps.arguments import CaseLike, Out, listed, read_case, studying
+from .searches.trials import Trials, study_at
+from .steps.arguments import CaseLike, Out, listed, studying
 from .steps.progress import hushed
 from .steps.study import Study
 
@@ -112,9 +112,7 @@ def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
     """Search for the best values, check them, and return the result of the case with them."""
     start = starting_values(study, aim.bounds)
     coordinates, names = Coordinates.by_range(start, aim.bounds), listed(aim.names)
-    with hushed(logging.WARNING):
-        own = Study(read_case(study.case, start, study.comm), None, study.comm, study.clock)
-    trials = Trials(own, coordinates.keys, names)
+    trials = Trials(study_at(study, start), coordinates.keys, names)
     trials.prepare("optimise")
     log.info(f"{'minimising' if aim.sign > 0 else 'maximising'} {aim.figure}")
 
@@ -149,7 +147,7 @@ def _optimise(study: Study, aim: _Aim, record: SearchLog) -> Result:
     except (InputError, NotConvergedError) as error:
         doubt: str | None = f"the optimum is not confirmed on a finer mesh: {error}"
     else:
-        found["finer_mesh"] = {"cells": finer.cells, "figures": aim.named(fine)}
+        found["finer_mesh"] = {"cells": finer.solved_mesh.cell_count, "figures": aim.named(fine)}
         found["finer_mesh"]["values"] = coordinates.named(moved)
         doubt = _doubt(aim, coordinates, (x, moved), problem.model.known(x), fine, first)
 

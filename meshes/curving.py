@@ -186,8 +186,7 @@ def mend(tagged: TaggedMesh) -> TaggedMesh:
             )
         return bent
     centres = gather(tagged.comm, cell_shapes(bent).corners[pinched].mean(axis=1))
-    cells = tagged.mesh.topology.index_map(tagged.mesh.topology.dim).size_global
-    is_slight = tagged.labels.remesh is not None and len(centres) < _FEW * cells
+    is_slight = tagged.labels.remesh is not None and len(centres) < _FEW * tagged.cell_count
     log.log(
         logging.INFO if is_slight else logging.WARNING,
         f"mesh: {len(centres)} curved cell(s) would be inverted, and are made straighter; one is "

@@ -143,7 +143,7 @@ class Domain:
 
     @property
     def cell_count(self) -> int:
-        return int(self.mesh.topology.index_map(self.dim).size_global)
+        return self.tagged.cell_count
 
     @cached_property
     def cell_size(self) -> float:

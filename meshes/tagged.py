@@ -212,6 +212,12 @@ class TaggedMesh:
     def comm(self) -> MPI.Comm:
         return self.mesh.comm
 
+    @property
+    def cell_count(self) -> int:
+        """The number of cells on all the ranks together."""
+        topology = self.mesh.topology
+        return int(topology.index_map(topology.dim).size_global)
+
     def arrays(self) -> MeshArrays:
         """Return this rank's share as arrays: the owned cells and what belongs to them."""
         topology = self.mesh.topology

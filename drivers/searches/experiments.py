@@ -1,6 +1,5 @@
 """A case as the model of a fit: one solve for each of the data's experiments."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,13 +8,11 @@ import numpy as np
 
 from ...cases.arrays import Array
 from ...cases.errors import InputError, NotConvergedError
-from ..steps.arguments import read_case
-from ..steps.progress import hushed
 from ..steps.study import Study
 from .free_keys import Coordinates
 from .measurements import Experiment, Measurements
 from .responses import Memo, Response
-from .trials import Trials
+from .trials import Trials, study_at
 
 
 class Experiments:
@@ -28,9 +25,7 @@ class Experiments:
         start = coordinates.named(np.zeros(len(coordinates.keys)))
         for experiment in measurements.experiments:
             with _naming(experiment):
-                with hushed(logging.WARNING):
-                    case = read_case(study.case, start | experiment.settings, study.comm)
-                    own = Study(case, None, study.comm, study.clock)
+                own = study_at(study, start | experiment.settings)
                 trials = Trials(own, coordinates.keys, experiment.names, experiment.times)
                 trials.prepare("--data", self.trials[-1] if self.trials else None)
             self.trials.append(trials)

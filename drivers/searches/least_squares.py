@@ -13,7 +13,7 @@ from scipy import optimize
 from ...cases.arrays import Array
 from ...cases.errors import NotConvergedError
 from .free_keys import Coordinates
-from .responses import Memo, Response
+from .responses import Memo, Response, SettledError
 
 RANK = 1e-5
 """A singular value below this share of the largest is taken for the error of the derivatives."""
@@ -28,10 +28,6 @@ _IDLE = 1e-12
 """A variable whose slope is below this share of the `reach` is left where it is."""
 _DIGITS = 1e-8
 """The `reach` is at least this share of the measurements, whose rounding it would else be."""
-
-
-class _SettledError(Exception):
-    """The next step would change nothing that the data can tell."""
 
 
 @dataclass(frozen=True)
@@ -111,10 +107,10 @@ class LeastSquares:
             if self._next_change(best, found) <= max(
                 resolution * self.reach(found), _OF_AN_ERROR * spread
             ):
-                raise _SettledError
+                raise SettledError
             return _damped(found.slopes)
 
-        with suppress(_SettledError):
+        with suppress(SettledError):
             done = optimize.least_squares(
                 residuals,
                 np.zeros(count),

@@ -10,7 +10,7 @@ from scipy import optimize
 from ...cases.arrays import Array
 from ...cases.errors import NotConvergedError
 from .limits import Limit
-from .responses import Memo, Response
+from .responses import Memo, Response, SettledError
 
 RESOLUTION = 1e-4
 """A step that is below this share of the keys' ranges ends the search."""
@@ -37,10 +37,6 @@ class InfeasibleError(NotConvergedError):
     """No values within the bounds were found to meet the limits."""
 
 
-class _SettledError(Exception):
-    """The last step was too short to matter, and all the limits hold."""
-
-
 @dataclass(frozen=True)
 class Programme:
     """The problem of making `sign` times the first value of a response least.
@@ -59,15 +55,16 @@ class Programme:
         SLSQP judges by the scales of its start, and may pass over a jump to something worse. So it
         starts again, from the best point so far, until it stops with a short step.
         """
-        iterates = [start]
+        iterates, best = [start], start
         for _ in range(_MOST_STARTS):
-            path = self._descend(best := self._best_of(iterates), accept)
+            path = self._descend(best, accept)
             iterates += path
-            has_come_back = np.abs(self._best_of(iterates) - best).max() < RESOLUTION
+            before, best = best, self._best_of(iterates)
+            has_come_back = np.abs(best - before).max() < RESOLUTION
             last_step = np.ptp(path[-2:], axis=0).max()
-            if has_come_back or (self._best_of(iterates) is path[-1] and last_step < _SHORT):
+            if has_come_back or (best is path[-1] and last_step < _SHORT):
                 break
-        if not self._is_feasible(best := self._best_of(iterates)):
+        if not self._is_feasible(best):
             raise InfeasibleError(self._unmet(best))
         if best is not iterates[-1]:
             accept(best)
@@ -109,11 +106,11 @@ class Programme:
         def gradient(x: Array) -> Array:
             """Return the objective's slopes, which SLSQP asks for at each point that it accepts."""
             if self.model(x := self._within(x)) is None:  # it has stepped back as far as it will
-                raise _SettledError
+                raise SettledError
             keep(x)
             is_short = len(iterates) > 2 and np.ptp(iterates[-3:], axis=0).max() < 2 * RESOLUTION
             if is_short and self._is_feasible(x):
-                raise _SettledError
+                raise SettledError
             return np.array(scaled(x).slopes[0])
 
         constraints = [
@@ -124,7 +121,7 @@ class Programme:
             }
             for row, limit in enumerate(self.limits, 1)
         ]
-        with suppress(_SettledError):
+        with suppress(SettledError):
             done = optimize.minimize(
                 lambda x: scaled(x).values[0],
                 start,

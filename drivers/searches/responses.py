@@ -15,6 +15,10 @@ _BESIDE = 0.02
 """A point is beside another if none of the variables differs by more."""
 
 
+class SettledError(Exception):
+    """A search has nothing more to gain. Raised in a callback, it ends SciPy's iteration."""
+
+
 class Response(NamedTuple):
     """Some figures, and their derivatives by the variables of a search on a last axis."""
 

@@ -15,6 +15,7 @@ from ...cases.tables.schema import Tables
 from ...formulations.spaces.guess import with_guess_of, with_moved_guess
 from ...meshes.motion.outline import CannotMoveError, OtherTopologyError
 from ...meshes.remeshing import can_remesh, remeshed
+from ..steps.arguments import read_case
 from ..steps.derivatives.moving_mesh import MovingMesh
 from ..steps.derivatives.state import State, check_differentiable
 from ..steps.derivatives.steady import SteadyState
@@ -28,6 +29,12 @@ log = logging.getLogger("mixedflow")
 WITHOUT_SELECT = "To go past that, use physical groups in place of mesh.select"
 _FINER_IN_3D = 0.7
 """A finer mesh of a 3D drawing has this share of the sizes, and so three times the cells."""
+
+
+def study_at(study: Study, values: Mapping[str, float]) -> Study:
+    """Return a study of another's case with these values. It has its clock, but no folder."""
+    with hushed(logging.WARNING):
+        return Study(read_case(study.case, values, study.comm), None, study.comm, study.clock)
 
 
 class Trials:
@@ -106,11 +113,6 @@ class Trials:
             study.vary({f"time.{key}": getattr(shorter, key)})
         finer._shape, finer.solved_mesh = MovingMesh(study.tables, study.mesh), study.mesh
         return finer
-
-    @property
-    def cells(self) -> int:
-        topology = self.solved_mesh.mesh.topology
-        return int(topology.index_map(topology.dim).size_global)
 
     def _move_mesh(self) -> None:
         """Give the study a mesh of its present drawing, with the last solution as its guess."""

@@ -149,12 +149,7 @@ class Study:
             self._checked = level
         dim = self.mesh.mesh.topology.dim
         growth = 2.0 ** min(dim * (self.tables.mesh.refine + beyond), 300)
-        check_cells(
-            self.comm,
-            self.mesh.mesh.topology.index_map(dim).size_global * growth,
-            dim,
-            self.tables.degree,
-        )
+        check_cells(self.comm, self.mesh.cell_count * growth, dim, self.tables.degree)
         tables = self.tables
         guess &= (
             not tables.time

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .names import figures
 from .overview import Table, goals_of, rows
-from .uncertainty import kind_of, with_bar
+from .uncertainty import kind_of, largest_by_kind, with_bar
 
 FIELD_OF_SENSITIVITY = "sensitivity."
 """What a figure's name has in front, as that of the field of its derivative by ln K."""
@@ -33,7 +33,7 @@ class Influence(NamedTuple):
 def influences(summary: Mapping[str, Any], name: str) -> list[Influence]:
     """Return the keys of a figure's sensitivity, the strongest first."""
     values, found = figures(summary), []
-    size = _sizes(values)[kind_of(name)]
+    size = largest_by_kind(values.items())[kind_of(name)]
     for key, slope in summary["sensitivity"][name].items():
         value = summary["keys"][key]
         slope = 0.0 if value and abs(slope * value) < _NOISE * abs(values[name]) else slope
@@ -78,7 +78,7 @@ def _deviations(summary: Mapping[str, Any]) -> Table:
     """Return the table of the main figures' deviations from the inputs, beside the mesh's bars."""
     deviations, bars = summary.get("input_uncertainty", {}), summary.get("uncertainty", {})
     values, goals = figures(summary), [goal["name"] for goal in goals_of(summary)]
-    sizes = _sizes(values)
+    sizes = largest_by_kind(values.items())
     moved = [x for x, each in deviations.items() if each > _NOISE * sizes[kind_of(x)] or x in goals]
     largest = {kind_of(name): name for name in sorted(moved, key=lambda x: abs(values[x]))}
     shown = [x for x in moved if x in (*goals, *largest.values()) or x.startswith(_CHOSEN)]
@@ -134,9 +134,3 @@ def _optimum(optimum: Mapping[str, Any]) -> dict[str, Table]:
         body.append([limit, None, value, finer["figures"].get(limit.rsplit(" ", 2)[0])])
     texts = [[label, *("" if x is None else f"{x:.6g}" for x in row)] for label, *row in body]
     return {"Optimum": rows(["", "start", "optimum", "on a finer mesh"], texts)}
-
-
-def _sizes(values: Mapping[str, float]) -> dict[str, float]:
-    """Return the largest size among the figures of each kind."""
-    ordered = sorted(values, key=lambda name: abs(values[name]))
-    return {kind_of(name): abs(values[name]) for name in ordered}

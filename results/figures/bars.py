@@ -13,7 +13,17 @@ import numpy as np
 from .history import Row
 from .names import is_figure
 from .trust import joined
-from .uncertainty import BLIND, ROUNDING, WARY, BarBasis, Floor, Judged, kind_of, observed_bar
+from .uncertainty import (
+    BLIND,
+    ROUNDING,
+    WARY,
+    BarBasis,
+    Floor,
+    Judged,
+    kind_of,
+    largest_by_kind,
+    observed_bar,
+)
 
 _APART = 3.0
 """Levels are compared only if their numbers of cells differ by at least this factor."""
@@ -60,9 +70,8 @@ def uncertainties(
     first, before = numbers[-3:][0], numbers[-2:][0]
     changes = 1 if first == before else 2
     names = [name for name, value in levels[-1].items() if is_figure(name) and value is not None]
-    sizes: dict[str, float] = {}
-    for row, name in product((levels[-1], *evidence.scales), names):
-        sizes[kind_of(name)] = max(sizes.get(kind_of(name), 0.0), abs(row.get(name, 0.0)))
+    scales = product((levels[-1], *evidence.scales), names)
+    sizes = largest_by_kind((name, row.get(name, 0.0)) for row, name in scales)
     growth = (levels[-1]["cells"] / history[before]["cells"]) ** (1 / summary["dimension"])
     m, judged = summary["degree"] + 1, {}
     for name in names:

@@ -7,7 +7,7 @@ CFD calculations based on grid refinement studies", where the convergence is not
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -198,6 +198,14 @@ def with_bar(value: float, bar: float) -> str:
         return f"{round(value, -place) + 0.0:.{-place}f} ± {bar:.{-place}f}"
     unit, digits = 10.0**exponent, exponent - place
     return f"({round(value / unit, digits) + 0.0:.{digits}f} ± {bar / unit:.{digits}f})e{exponent}"
+
+
+def largest_by_kind(values: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """Return the largest size among the figures of each kind, from pairs of a name and a value."""
+    sizes: dict[str, float] = {}
+    for name, value in values:
+        sizes[kind_of(name)] = max(sizes.get(kind_of(name), 0.0), abs(value))
+    return sizes
 
 
 def kind_of(name: str) -> str:

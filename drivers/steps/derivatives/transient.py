@@ -4,7 +4,6 @@ A run with a slightly other key repeats the steps and orders of the first, and a
 tightly. The difference is then the tangent of the discrete run, free of the step control's jumps.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -16,7 +15,7 @@ from ....cases.arrays import Array
 from ....cases.case import Case, tables_of
 from ....results.figures import names as figure_names
 from ....results.figures.series import Series
-from ....results.figures.uncertainty import kind_of
+from ....results.figures.uncertainty import kind_of, largest_by_kind
 from ....solvers.memory import release_forms
 from ....solvers.stopwatch import Stopwatch
 from ..evolution import Evolution
@@ -79,7 +78,7 @@ class TransientState(State):
         changes = [
             np.abs(np.nan_to_num(_steps(run, name) - own)).max() / self._sizes[kind_of(name)]
             for name, own in ((name, _steps(self._run, name)) for name in names)
-            if self._sizes[kind_of(name)]
+            if self._sizes.get(kind_of(name))
         ]
         return self._read(run, names) - self.values(names), float(
             np.median([*filter(None, changes)] or [0.0])
@@ -88,10 +87,7 @@ class TransientState(State):
     @cached_property
     def _sizes(self) -> dict[str, float]:
         """The largest value that any figure of each kind has had."""
-        sizes: dict[str, float] = defaultdict(float)
-        for name, peak in self.series.peaks().items():
-            sizes[kind_of(name)] = max(sizes[kind_of(name)], peak)
-        return sizes
+        return largest_by_kind(self.series.peaks().items())
 
     def _read(self, run: Evolution, names: Sequence[str]) -> Array:
         if self._times is None:
