@@ -238,6 +238,10 @@ class _Section:
         self, element: Any, shapes: Shapes, nodes: Array, held: Array, frictions: Array
     ) -> None:
         self.nodes, self._free = nodes, np.setdiff1d(nodes, nodes[held])
+        rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None, :])
+        self._coupled = np.isin(rows, self._free) & np.isin(columns, self._free)
+        """A mask of the entries of the facets' matrices that couple free nodes."""
+        self._places = tuple(np.searchsorted(self._free, x[self._coupled]) for x in (rows, columns))
         reference, weights = simplex.gauss(shapes.dim, 2 * element.degree + 2)
         self.points = shapes.points(reference)
         self.weights = shapes.densities(reference) * weights
@@ -246,20 +250,19 @@ class _Section:
         self._gradients = np.stack(slopes, axis=2) @ np.linalg.pinv(shapes.jacobians(reference))
         """The gradients of the basis functions, as (facet, point, node, coordinate)."""
         self._frictions = frictions
+        self._load = np.bincount(nodes.ravel(), (self.weights @ self._basis).ravel())
 
     def solve(self, viscosity: Array, drag: Array) -> tuple[Array, float]:
         """Return the nodal speeds under a unit pressure gradient, and their flow rate."""
-        weights, width = self.weights * viscosity, self.nodes.shape[1]
-        anchor = _ANCHOR / self.width**2
+        weights, anchor = self.weights * viscosity, _ANCHOR / self.width**2
         matrices = np.einsum("fq,fqid,fqjd->fij", weights, self._gradients, self._gradients)
         drags = anchor * weights + drag * self.weights
         matrices += np.einsum("fq,qi,qj->fij", drags, self._basis, self._basis)
-        places = np.repeat(self.nodes, width), np.tile(self.nodes, width).ravel()
-        matrix = sparse.csc_array(((matrices + self._frictions).ravel(), places))
-        load = np.bincount(self.nodes.ravel(), (self.weights @ self._basis).ravel())
-        speeds = np.zeros(len(load))
-        speeds[self._free] = linalg.spsolve(matrix[self._free][:, self._free], load[self._free])
-        return speeds, float(load @ speeds)
+        entries, count = (matrices + self._frictions)[self._coupled], len(self._free)
+        matrix = sparse.csc_array((entries, self._places), (count, count))
+        speeds = np.zeros(len(self._load))
+        speeds[self._free] = linalg.spsolve(matrix, self._load[self._free])
+        return speeds, float(self._load @ speeds)
 
     def values(self, speeds: Array) -> Array:
         """Return the speed φ from its nodal values, as an array (facet, point)."""
