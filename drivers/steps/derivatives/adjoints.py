@@ -15,8 +15,9 @@ from ....formulations.functionals import Linearisation
 from ....solvers.adjoint import Dual
 from ....solvers.stopwatch import Stopwatch
 from ..duals import adjoints
-from .held import STEP, Held
+from .held import Held
 from .nearby import Equations
+from .neighbours import STEP
 
 log = logging.getLogger("mixedflow")
 

@@ -20,7 +20,8 @@ from ....meshes.parallel import accumulate
 from ....solvers.adjoint import weighted_residual
 from ....solvers.assembly.compiler import compile_forms
 from .adjoints import Adjoint
-from .held import STEP, Held
+from .held import Held
+from .neighbours import STEP
 
 
 def by_permeability(held: Held, adjoints: Mapping[str, Adjoint]) -> dict[str, Array]:

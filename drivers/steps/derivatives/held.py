@@ -12,9 +12,7 @@ from ....solvers.stopwatch import Stopwatch
 from ..level import Level
 from ..solution import Solution
 from .nearby import Equations, Nearby
-
-STEP = 2.0**-22
-"""The relative step of a difference in which little is rounded anew."""
+from .neighbours import STEP
 
 
 class Held:

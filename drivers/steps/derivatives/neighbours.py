@@ -17,6 +17,8 @@ from ....meshes.parallel import together
 from ....meshes.tagged import TaggedMesh
 from .moving_mesh import MovingMesh, outline_of
 
+STEP = 2.0**-22
+"""The relative step of a difference in which little is rounded anew."""
 _SIZE_STEP = 1e-4
 """The relative change of a size from which the mesh's velocity is found.
 
@@ -64,9 +66,9 @@ class Neighbourhood:
         return value_of(self.case, key, key)
 
     def nearest(self, key: str) -> Neighbour:
-        """Return any neighbour. Raise `NoDerivativeError` if the case or its mesh allows none."""
+        """Return the neighbour one `STEP` away, or raise `NoDerivativeError` if there is none."""
         if key not in self._nearest:
-            step = _SIZE_STEP * (abs(self.value(key)) or 1.0)
+            step = STEP * (abs(self.value(key)) or 1.0)
             self._nearest[key] = self._on_either_side(key, step, lambda x: x)[1]
         return self._nearest[key]
 
@@ -118,7 +120,10 @@ class Neighbourhood:
         """Return the case after a step in a key, whose length is kept free of rounding."""
         value, mesh = self.value(key), self.mesh
         step = math.copysign(max(abs(step), _LEAST_DIGITS * math.ulp(value)), step)
-        step, tables = (value + step) - value, self._with(key, value + step)
+        step = (value + step) - value
+        if (known := self._nearest.get(key)) and known.step == step:
+            return known
+        tables = self._with(key, value + step)
         if not tables.mesh.draws_like(tables_of(self.case).mesh):
             mesh = placed(mesh, Placement.of(mesh).plus(step, self._velocity(key)), tables)
         return Neighbour(value, step, tables, mesh)

@@ -10,9 +10,9 @@ from ....solvers.stopwatch import Stopwatch
 from ..level import Level, Outcome
 from ..solution import Solution
 from .adjoints import Adjoints
-from .held import STEP, Held
+from .held import Held
 from .nearby import OtherUnknownsError
-from .neighbours import Neighbour, Neighbourhood
+from .neighbours import STEP, Neighbour, Neighbourhood
 from .state import State
 from .tangents import Tangents
 
