@@ -17,7 +17,7 @@ import numpy as np
 from ..arrays import Array
 from ..axis import SWIRL, Axis, with_hoop
 from ..errors import InputError, place
-from .formula import COORDINATES, FLOW_VARIABLES, Algebra, Formula, Parameter
+from .formula import COORDINATES, FLOW_VARIABLES, NUMPY, Algebra, Formula, Parameter
 from .timing import now, read_records
 from .tracing import argument_names, trace
 
@@ -219,7 +219,13 @@ class Datum:
         """Whether the datum is the constant 0, in every entry."""
         return self.constant is not None and not self.constant.any()
 
-    def __call__(self, points: Array, rank: int = 0, fields: Variables | None = None) -> Array:
+    def __call__(
+        self,
+        points: Array,
+        rank: int = 0,
+        fields: Variables | None = None,
+        algebra: Algebra = NUMPY,
+    ) -> Array:
         """Return the values at `points` of shape (..., d), as tensors of this `rank`.
 
         A law reads the solution's values at those points from `fields`. Where a matrix is wanted, a
@@ -232,7 +238,7 @@ class Datum:
             name: np.broadcast_to((fields or {})[name], points.shape[:-1]).ravel()
             for name in sorted(self.fields)
         }
-        values = self.entries_at(x, state) if x.size else np.zeros((dim,) * rank + (0,))
+        values = self.entries_at(x, state, algebra) if x.size else np.zeros((dim,) * rank + (0,))
         if rank == 2 and values.ndim == 1:
             values = np.eye(dim)[:, :, None] * values
         self.check_shape(values.shape[:-1], dim, rank)
@@ -254,14 +260,16 @@ class Datum:
             entries[index] = entry.build(algebra, **variables)
         return entries.reshape(self.shape)
 
-    def entries_at(self, x: Array, fields: Variables | None = None) -> Array:
+    def entries_at(
+        self, x: Array, fields: Variables | None = None, algebra: Algebra = NUMPY
+    ) -> Array:
         """Return the values at coordinates of shape (3, n), with n last and no check of shape."""
         count = x.shape[1]
         if self._function is None:
             variables = {**dict(zip(COORDINATES, x, strict=True)), **(fields or {})}
             values = np.empty((len(self._entries), count))
             for row, entry in zip(values, self._entries, strict=True):
-                row[:] = entry(**variables) if entry.constant is None else entry.constant
+                row[:] = entry(algebra, **variables) if entry.constant is None else entry.constant
             return values.reshape(*self.shape, count)
         try:
             values = _stack(self._function(x, *[now()] * self._takes_time), count)

@@ -47,6 +47,9 @@ _OPERATORS: dict[type, str] = {
     ast.Pow: "pow",
 }
 _COMPARISONS: dict[type, str] = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
+_COSTLY = {*ELEMENTARY, "atan2", "pow"}
+_MOST_KNOWN = 64
+"""An algebra keeps so many values. They take far less memory than a solve on the same points."""
 
 type Tree = float | str | Record | tuple[Any, ...]
 """A number, a variable's name, a table of times, or (operation, operand, ...)."""
@@ -61,6 +64,11 @@ class Algebra:
     choose: Callable[[str, Any, Any, Any, Any], Any]
     timed: Callable[[Callable[[float], float]], Any]
     """A function that makes a value of a function of t. The function for t itself is `float`."""
+    known: dict[Tree, Any] | None = None
+    """If given, the values of the costly sub-formulas that were last used, oldest first.
+
+    Such an algebra serves one set of values of the variables, and formulas that are much alike.
+    """
 
     def apply(self, name: str, operands: list[Any]) -> Any:
         """Return the result of the operator, comparison or function `name` on these operands."""
@@ -182,24 +190,29 @@ class Formula:
         """Evaluate the formula in an algebra, with these values of its variables."""
 
         def walk(tree: Tree) -> Any:
-            if isinstance(tree, tuple):
-                return algebra.apply(tree[0], [walk(operand) for operand in tree[1:]])
             if tree == "t" or isinstance(tree, Record):
                 return algebra.timed(tree if isinstance(tree, Record) else float)
-            return variables[tree] if isinstance(tree, str) else algebra.number(tree)
+            if not isinstance(tree, tuple):
+                return variables[tree] if isinstance(tree, str) else algebra.number(tree)
+            known = algebra.known if tree[0] in _COSTLY else None
+            if known is None or (value := known.pop(tree, None)) is None:
+                value = algebra.apply(tree[0], [walk(operand) for operand in tree[1:]])
+            if known is not None:
+                known[tree] = value
+                if len(known) > _MOST_KNOWN:
+                    del known[next(iter(known))]
+            return value
 
         return walk(self._tree)
 
-    def __call__(self, /, **variables: Any) -> Any:
+    def __call__(self, algebra: Algebra = NUMPY, /, **variables: Any) -> Any:
         """Return its values for arrays of the variables. The caller checks that they are finite."""
         with np.errstate(all="ignore"):
-            return self.build(NUMPY, **variables)
+            return self.build(algebra, **variables)
 
     def at_times(self, times: Array, /, **variables: Any) -> Any:
         """Return its values for an array of times, which broadcasts with the other variables."""
-        algebra = replace(NUMPY, timed=lambda function: _of_times(function, times))
-        with np.errstate(all="ignore"):
-            return self.build(algebra, **variables)
+        return self(replace(NUMPY, timed=lambda function: _of_times(function, times)), **variables)
 
     def bounds(self, times: Interval | None = None, /, **variables: Interval) -> Interval:
         """Return bounds on the formula over intervals of its variables, by interval arithmetic.

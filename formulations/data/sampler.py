@@ -1,7 +1,7 @@
 """The evaluation of the laws' terms as NumPy arrays (cell, point, ...), for given fields."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -11,7 +11,7 @@ from ...cases.arrays import Array
 from ...cases.axis import with_hoop
 from ...cases.formulas import intervals
 from ...cases.formulas.datum import Datum, Variables
-from ...cases.formulas.formula import COORDINATES, INTERVALS, NUMPY
+from ...cases.formulas.formula import COORDINATES, INTERVALS, NUMPY, Algebra
 from ...cases.formulas.intervals import Interval
 from ...meshes.domain import Domain, Place
 from ...meshes.parts import Part
@@ -57,6 +57,14 @@ class Sampler:
         self._domain, self._per_cell = domain, _permeability_by_cell(domain)
         self.permeability_factor = 1.0
         """A factor on all permeabilities. It is 1, but while a figure is differentiated by it."""
+        self._kept: dict[tuple[Quadrature, int | None], tuple[Array, Algebra]] | None = None
+
+    def expect_retuning(self) -> None:
+        """Keep from now on the rules' points, and the values there of the formulas' costly parts.
+
+        A steady formula that is sampled again with another number then costs only what that enters.
+        """
+        self._kept = self._kept or {}
 
     def __call__(self, at: State, expression: Expr, where: Where, state: Snapshot) -> Array:
         return np.array(self.view(at, expression, where, state), order="C")
@@ -126,9 +134,8 @@ class Sampler:
         """Return a coefficient as one value, one per cell or one per point, whichever is enough."""
         values, sign = coefficient.values, coefficient.key.sign
         alike = all(each is next(iter(values.values())) for each in values.values())
-        cells = {} if alike else {index: points.region == index for index in values}
         pieces = {
-            index: self._value(value, sign, shape, points, cells.get(index, slice(None)), state)
+            index: self._value(value, sign, shape, points, None if alike else index, state)
             for index, value in list(values.items())[: 1 if alike else None]
         }
         if alike:
@@ -136,7 +143,7 @@ class Sampler:
         uniform = all(each.ndim == len(shape) or each.shape[1] == 1 for each in pieces.values())
         found = np.empty((points.shape[0], 1 if uniform else points.shape[1], *shape))
         for index, piece in pieces.items():
-            found[cells[index]] = piece
+            found[points.rows_of(index)] = piece
         return found
 
     def _value(
@@ -145,13 +152,14 @@ class Sampler:
         sign: Sign,
         shape: tuple[int, ...],
         points: "_Points",
-        cells: Array | slice,
+        region: int | None,
         state: Snapshot,
     ) -> Array:
-        """Evaluate one region's value of a coefficient, and check the sign of a plain datum.
+        """Evaluate a coefficient in one region or in all, and check the sign of a plain datum.
 
         A value that is not a datum stands for the permeability that the mesh has for each cell.
         """
+        cells = points.rows_of(region)
         if not isinstance(value, Datum):
             return self._per_cell[points.part][points.cells][cells, None]
         if value.formulas and value.shape:
@@ -164,10 +172,9 @@ class Sampler:
             x = np.zeros(self._domain.dim) if uniform else points.sites.points[cells]
             found = law_at(value, x, own, state.extensions if sign is Sign.ANY else None)
         elif value.variables - {"t"}:
-            x = points.sites.points[cells]
-            found = signed(
-                value(x, len(value.shape if value.formulas else shape)), x, value.key, sign
-            )
+            x, algebra = self._positions(points, region)
+            rank = len(value.shape if value.formulas else shape)
+            found = signed(value(x, rank, algebra=algebra), x, value.key, sign)
         else:
             first = np.arange(len(points.part.sizes))[points.cells][cells][:1]
             corners = points.part.corners[first].mean(axis=1, keepdims=True)
@@ -176,19 +183,31 @@ class Sampler:
         isotropic = len(shape) == 2 and value.formulas and not value.shape
         return np.multiply.outer(found, np.eye(shape[0])) if isotropic else np.asarray(found)
 
+    def _positions(self, points: "_Points", region: int | None) -> tuple[Array, Algebra]:
+        """Return the coordinates of a region's points, and the algebra for plain formulas there."""
+        if self._kept is None or not isinstance(points.where, Quadrature):
+            return points.sites.points[points.rows_of(region)], NUMPY
+        if (key := (points.where, region)) not in self._kept:
+            self._kept[key] = points.sites.points[points.rows_of(region)], replace(NUMPY, known={})
+        return self._kept[key]
+
 
 class _Points:
     """The points that are sampled. Their coordinates are computed only if something reads them."""
 
     def __init__(self, where: Where) -> None:
-        self._where, self.part = where, where.part
+        self.where, self.part = where, where.part
         self.cells = where.cells if isinstance(where, Sites) else slice(None)
         self.region = self.part.region[self.cells]
         self.shape = (len(self.region), len(where.reference))
 
     @cached_property
     def sites(self) -> Sites:
-        return self._where if isinstance(self._where, Sites) else self._where.sites
+        return self.where if isinstance(self.where, Sites) else self.where.sites
+
+    def rows_of(self, region: int | None) -> Array | slice:
+        """Return the index of one region's cells, or for None that of all."""
+        return slice(None) if region is None else self.region == region
 
 
 def bounds_of(law: Datum, x: Array, ranges: Variables) -> list[Interval]:

@@ -91,6 +91,7 @@ class Nearby:
         self.own = Equations(level, solution, [each.system for each in solution.solvers])
         self._stale: Sequence[Change] = ()
         """The changes that have been undone in the case, and not yet in what was made of it."""
+        level.data.sampler.expect_retuning()
         self._sample([], Reach())  # so that no difference has the rounding of another way
         self._weight = level.data.gauge.gradient
 
