@@ -13,6 +13,8 @@ from ...results.figures.names import is_figure
 _RELATION = re.compile(r"(<=|>=|==|[<>=≤≥])")
 _SPELLINGS = {"<": "<=", "≤": "<=", ">": ">=", "≥": ">=", "=": "=="}
 _MIRRORED = {"<=": ">=", ">=": "<=", "==": "=="}
+_MET = 1e-4
+"""A limit counts as met within this share of its bound."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Limit:
         """Return by how much a value of the figure breaks the limit, or 0."""
         slack = self.sign * (value - self.bound)
         return abs(slack) if self.relation == "==" else max(-slack, 0.0)
+
+    def is_broken_by(self, value: float, share: float = _MET) -> bool:
+        """Tell whether a value is past the bound by over a share of that. Zero gives no scale."""
+        return self.excess(value) > share * abs(self.bound) > 0
 
 
 def read_limits(text: str, case: Case) -> Iterator[Limit]:

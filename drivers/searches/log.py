@@ -72,12 +72,17 @@ class SearchLog:
                 f"{kept}. To go on: mixedflow resume {path}" if may_go_on else kept
             ) from None
 
-    def result_at(self, values: Mapping[str, float], solved: TaggedMesh) -> Result:
-        """Solve the case with these values on a mesh of its own, from the `solved` mesh's guess."""
+    def result_at(
+        self, values: Mapping[str, float], solved: TaggedMesh, keep_mesh: bool = False
+    ) -> Result:
+        """Solve the case with these values, from the `solved` mesh's guess.
+
+        It gets a mesh of its own, unless it is to keep that one.
+        """
         study = self._study
         study.vary(values)
         study.prepare(guess=False)
-        study.mesh = with_guess_of(solved, study.mesh)
+        study.mesh = solved if keep_mesh else with_guess_of(solved, study.mesh)
         _drop_readings_outside(study)
         result = study.solve(study.level(), record=False)[0]
         result.iterates = self.rows

@@ -50,6 +50,7 @@ class Memo:
     def learn(self, x: Array, response: Response) -> None:
         """Take a response that has been found already."""
         self._known[(x + 0.0).tobytes()] = response
+        self._solved.append((x.copy(), response))
 
     def known(self, x: Array) -> Response:
         """Return the response at a point that an optimiser has accepted."""
@@ -57,6 +58,10 @@ class Memo:
             cause = self._failures[-1][1]
             raise NotConvergedError(f"the search is stuck, since its trials fail: {cause}")
         return found
+
+    def has_solved(self, x: Array) -> bool:
+        """Tell whether the response at a point is from a solve, and not from another's tangent."""
+        return any(np.array_equal(x, point) for point, _ in self._solved)
 
     def obstacle(self, x: Array) -> str | None:
         """Return a warning if a search has ended at x beside a trial that failed."""

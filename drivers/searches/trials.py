@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import partial
-from itertools import chain, permutations
+from itertools import chain
 
 import numpy as np
 
@@ -15,13 +15,15 @@ from ...cases.tables.schema import Tables
 from ...formulations.spaces.guess import with_guess_of, with_moved_guess
 from ...meshes.motion.outline import CannotMoveError, OtherTopologyError
 from ...meshes.remeshing import can_remesh, remeshed
+from ...meshes.tagged import TaggedMesh
 from ..steps.arguments import read_case
 from ..steps.derivatives.moving_mesh import MovingMesh
-from ..steps.derivatives.state import State, check_differentiable
+from ..steps.derivatives.state import check_differentiable
 from ..steps.derivatives.steady import SteadyState
 from ..steps.progress import hushed
 from ..steps.step_levels import step_levels
 from ..steps.study import Study
+from .drops import terms_of
 from .responses import Response
 
 log = logging.getLogger("mixedflow")
@@ -46,18 +48,20 @@ class Trials:
     def __init__(
         self, study: Study, keys: Sequence[str], names: Sequence[str], times: Array | None = None
     ) -> None:
-        self.study, self._keys, self._names, self._times = study, keys, names, times
+        self.study, self._keys, self.names, self._times = study, keys, names, times
         self.solves = 0
+        self.has_redrawn = False
+        """Whether any trial had another drawing than the first."""
 
     def prepare(self, asker: str, other: "Trials | None" = None) -> None:
         """Make the mesh or take the `other` trials' one, and refuse what has no derivatives."""
-        study, check = self.study, partial(check_differentiable, self._names, asker)
+        study, check = self.study, partial(check_differentiable, self.names, asker)
         with hushed(logging.WARNING):
             if other is not None and study.take_mesh(other.study):
                 check(study.level())
             else:
                 study.prepare(check=check)
-        study.vary(_idle_readings(study.tables, [*self._names, *self._keys]))
+        study.vary(_idle_readings(study.tables, [*self.names, *self._keys]))
         self._shape = MovingMesh(study.tables, study.mesh)
         self.solved_mesh = study.mesh
         """The mesh of the last trial that was solved, which has that solution as its guess."""
@@ -73,11 +77,10 @@ class Trials:
     def at(self, values: Mapping[str, float], slopes: bool = True) -> Response:
         """Return the figures (figure, time) at some values, and if asked their `slopes` by key."""
         study, keys = self.study, self._keys if slopes else ()
-        study.vary(values)
-        self._move_mesh()
+        self.mesh_at(values)
         self.solves += 1
         with hushed(), study.solved(study.neighbourhood(self._shape), self._times) as state:
-            names, signs = _terms_of(self._names, state)
+            names, signs = terms_of(self.names, state.figures)
             state.check_has(names)
             if isinstance(state, SteadyState) and len(names) < len(keys):
                 state.solve_adjoints(names)
@@ -114,8 +117,10 @@ class Trials:
         finer._shape, finer.solved_mesh = MovingMesh(study.tables, study.mesh), study.mesh
         return finer
 
-    def _move_mesh(self) -> None:
-        """Give the study a mesh of its present drawing, with the last solution as its guess."""
+    def mesh_at(self, values: Mapping[str, float]) -> TaggedMesh:
+        """Give the study these values, and return its mesh for them, with the last solution."""
+        self.study.vary(values)
+        self.has_redrawn |= not self._shape.is_of(self.study.tables)
         try:
             with self.study.clock("mesh"):
                 moved = self._shape.moved(self.study.tables)
@@ -128,6 +133,7 @@ class Trials:
             self._remesh()
         else:
             self.study.mesh = with_moved_guess(self.solved_mesh, moved)
+        return self.study.mesh
 
     def _remesh(self) -> None:
         with hushed():
@@ -135,22 +141,6 @@ class Trials:
             self.study.mesh = with_guess_of(self.solved_mesh, self.study.mesh)
         self._shape = MovingMesh(self.study.tables, self.study.mesh)
         self.solved_mesh = self.study.mesh
-
-
-def _terms_of(names: Sequence[str], state: State) -> tuple[list[str], Array]:
-    """Return the figures to read, and the matrix that makes the named ones of them.
-
-    A solution has no pressure drop where nothing flows, or from an outlet. It is then the
-    difference of the mean pressures.
-    """
-    means = [name.partition(".")[2] for name in state.figures if name.startswith("mean_pressure.")]
-    drops = {
-        f"pressure_drop.{one}.{other}": {f"mean_pressure.{one}": 1, f"mean_pressure.{other}": -1}
-        for one, other in permutations(means, 2)
-    }
-    terms = [{x: 1} if x in state.figures else drops.get(x, {x: 1}) for x in names]
-    read = list(dict.fromkeys(name for each in terms for name in each))
-    return read, np.array([[each.get(name, 0) for name in read] for each in terms], dtype=float)
 
 
 def _idle_readings(case: Tables, names: Sequence[str]) -> dict[str, None]:

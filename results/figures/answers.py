@@ -124,13 +124,17 @@ def _fit(fit: Mapping[str, Any]) -> dict[str, Table]:
 
 
 def _optimum(optimum: Mapping[str, Any]) -> dict[str, Table]:
-    start, finer = optimum["start"], optimum.get("finer_mesh", {"values": {}, "figures": {}})
+    """Return the table of an optimum, beside its start and what the other mesh makes of it."""
+    entry, heading = "finer_mesh", "on a finer mesh"
+    if "coarser_mesh" in optimum:
+        entry, heading = "coarser_mesh", "on a coarser mesh"
+    start, other = optimum["start"], optimum.get(entry, {"values": {}, "figures": {}})
     figure, body = optimum["figure"], []
     for key, value in optimum["values"].items():
         label = key + " (at its bound)" * (key in optimum["at_bounds"])
-        body.append([label, start["values"][key], value, finer["values"].get(key)])
-    body.append([figure, start["objective"], optimum["objective"], finer["figures"].get(figure)])
+        body.append([label, start["values"][key], value, other["values"].get(key)])
+    body.append([figure, start["objective"], optimum["objective"], other["figures"].get(figure)])
     for limit, value in optimum["constraints"].items():
-        body.append([limit, None, value, finer["figures"].get(limit.rsplit(" ", 2)[0])])
+        body.append([limit, None, value, other["figures"].get(limit.rsplit(" ", 2)[0])])
     texts = [[label, *("" if x is None else f"{x:.6g}" for x in row)] for label, *row in body]
-    return {"Optimum": rows(["", "start", "optimum", "on a finer mesh"], texts)}
+    return {"Optimum": rows(["", "start", "optimum", heading], texts)}

@@ -1,5 +1,7 @@
 """Optima: their values, their constraints, and the drawings that change on the way."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,41 @@ def test_a_probe_that_nothing_reads_does_not_stop_a_drawing(capsys):
     found = mixedflow.optimise(case, maximise="flow.right", free=free, quiet=True)
     assert found.summary["optimum"]["objective"] == pytest.approx(100)
     assert "probes.a is left out" in capsys.readouterr().err
+
+
+def test_a_drop_that_no_solution_lists_may_be_the_objective():
+    best = mixedflow.optimise(
+        BED, minimise="pressure_drop.right.left", free="boundary.left.pressure=10:40", quiet=True
+    ).summary["optimum"]
+    assert best["objective"] == pytest.approx(-40)
+
+
+ROD = """SetFactory("OpenCASCADE"); DefineConstant[radius = 1];
+Cylinder(1) = {0, 0, 0, 1, 0, 0, radius};
+Physical Volume("bed") = {1}; Physical Surface("in") = {3}; Physical Surface("out") = {2};
+"""
+
+
+@pytest.mark.parametrize("size", [None, 1])
+def test_the_default_mesh_of_a_3d_drawing_leaves_the_last_word_to_the_finer_one(size):
+    """The flow is the rod's cross-section."""
+    Path("rod.geo").write_text(ROD)
+    case = mixedflow.Case(
+        degree=0,
+        mesh={"file": "rod.geo"},
+        porous={"bed": {"permeability": 1, "viscosity": 1}},
+        boundary={"in": {"pressure": 1}, "out": {"pressure": 0}},
+    )
+    found = mixedflow.optimise(
+        case.set({"mesh.size": size, "uncertain": {"mesh.parameters.radius": "1%"}}),
+        minimise="area.in",
+        free="mesh.parameters.radius=0.5:2",
+        subject_to="flow.out >= 2",
+        quiet=True,
+    )
+    best = found.summary["optimum"]
+    assert found.figures["flow.out"] == pytest.approx(2, rel=1e-4)
+    assert found.summary["input_uncertainty"]["flow.out"] == pytest.approx(0.04, rel=0.01)
+    assert found.iterates[-1]["mesh.parameters.radius"] == best["values"]["mesh.parameters.radius"]
+    is_finer = found.summary["cells"] == best["finer_mesh"]["cells"]
+    assert is_finer == ("coarser_mesh" in best) == (size is None)

@@ -11,6 +11,7 @@ HERE = Path(__file__).parent
 ASPECT, LEAST_DRAG = 1.952136, 0.9555105
 """The spheroid of least drag in unbounded Stokes flow, and that drag over the sphere's."""
 OUTLETS = ("o1", "o2", "o3")
+UNEVEN = {"mesh.parameters.bore1": 3.4, "mesh.parameters.bore2": 2.5}
 
 
 def spheroid(size=0.1):
@@ -73,45 +74,26 @@ def split_error(figures):
 def designs():
     rows = []
 
-    def add(name, search, before, after):
-        found = search()
+    def add(name, found, *errors):
         best = found.summary["optimum"]
         values, finer = (
             ", ".join(f"{x:.4f}" for x in each["values"].values())
             for each in (best, best["finer_mesh"])
         )
-        rows.append([name, values, finer, before, after(found), best["iterations"], best["solves"]])
-        return best["values"]
+        rows.append([name, values, finer, *errors, best["iterations"], best["solves"]])
 
-    def off_aspect(found):
-        return f"{found.summary['optimum']['values']['mesh.parameters.aspect'] / ASPECT - 1:+.2%}"
+    def add_manifold(name, case, fine):
+        found = even_split(case)
+        checked = case.set(found.summary["optimum"]["values"] | {"mesh.size": fine})
+        first, last = (mixedflow.solve(each, quiet=True) for each in (case, checked))
+        add(name, found, *(f"{split_error(x.figures):.2%}" for x in (first, found, last)))
 
-    add(
-        "Spheroid: aspect ratio",
-        lambda: least_drag(spheroid()),
-        f"{1.2 / ASPECT - 1:+.0%}",
-        off_aspect,
-    )
-
-    def add_manifold(name, case):
-        uneven = split_error(mixedflow.solve(case, quiet=True).figures)
-        return add(
-            name,
-            lambda: even_split(case),
-            f"{uneven:.2%}",
-            lambda x: f"{split_error(x.figures):.2%}",
-        )
-
-    add_manifold("Manifold in 2D: two bores, mm", manifold(2))
-    bores = add_manifold("Manifold in 3D", manifold(3))
-    add_manifold("From there, at degree 2", manifold(3).set(bores | {"degree": 2}))
-    header = [
-        "design",
-        "optimum",
-        "on a finer mesh",
-        "off at first",
-        "off at the end",
-        "steps",
-        "solves",
-    ]
-    return table(header, rows)
+    found = least_drag(spheroid())
+    aspects = (found.summary["optimum"]["start"], found.summary["optimum"])
+    errors = (f"{x['values']['mesh.parameters.aspect'] / ASPECT - 1:+.2%}" for x in aspects)
+    add("Spheroid: aspect ratio", found, *errors, "")
+    add_manifold("Manifold in 2D: two bores, mm", manifold(2), 0.1)
+    add_manifold("Manifold in 3D", manifold(3), 0.5)
+    add_manifold("From bores of 3.4 and 2.5 mm", manifold(3).set(UNEVEN), 0.5)
+    errors = ["off at first", "off at the end", "on a fine mesh"]
+    return table(["design", "optimum", "predicted", *errors, "steps", "solves"], rows)
