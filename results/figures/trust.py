@@ -47,6 +47,8 @@ There, inertia resists a packed bed's flow several times as much as friction.
 """
 _AT_REST = 1e-9
 """A viscous stress below this share of the pressure's variation is rounding."""
+_LAST_DIGITS = 1e-13
+"""So is a difference below this share of the pressure itself."""
 
 
 def joined(*doubts: str | None) -> str | None:
@@ -136,16 +138,29 @@ def coarse_mesh_warning(r: Residuals) -> str | None:
         worst.append(
             np.column_stack([errors, cells.part.corners.mean(axis=1)])[np.argsort(errors)[-1:]]
         )
-    if not missed > _TOO_COARSE**2 * whole:
+    if not missed > _TOO_COARSE**2 * whole or _is_rounding(r, whole):
         return None
-    s = r.setting
-    if s.data.storage and whole < (_AT_REST * s.scales.velocity) ** 2 * s.domain.porous.integral():
-        return None  # pores that fill evenly have no flow but rounding
     spot = place(max(gather(r.comm, np.vstack(worst)).tolist())[1:])
     return (
         "the mesh is too coarse to trust: the velocity is off by about "
         f"{np.sqrt(missed / whole):.0%}, most of all around {spot}. Use `adapt` or `converge`"
     )
+
+
+def _is_rounding(r: Residuals, squared_norm: float) -> bool:
+    """Tell whether a velocity of this squared L² norm is only rounding.
+
+    So it is in pores that fill evenly, and where the pressure that would drive it is lost in the
+    last digits of the pressure at rest.
+    """
+    s = r.setting
+    volume = s.domain.fluid.integral() + s.domain.porous.integral()
+    speed = np.sqrt(squared_norm / volume)
+    if s.data.storage and speed < _AT_REST * s.scales.velocity:
+        return True
+    gauge, length = s.data.gauge, s.scales.length
+    at_rest = abs(gauge(s.domain.centre)) + np.linalg.norm(gauge.gradient) * length
+    return bool(r.energy * length < _LAST_DIGITS * at_rest * speed * volume)
 
 
 def thinning_warning(r: Residuals) -> str | None:

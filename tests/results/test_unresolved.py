@@ -190,6 +190,18 @@ def test_a_flow_that_has_stopped_gets_no_warning(inertia):
     assert (summary["estimator"], summary["warning"]) == (0, None)
 
 
+def test_water_at_rest_under_the_atmosphere_gets_no_warning():
+    still = {"pressure": "1e5 - 9810 * y"}
+    case = Case(
+        mesh={"geometry": "rectangle", "parameters": {"length": 5}, "size": 1, "scale": 0.01},
+        porous={"fluid": {"permeability": 1e-10, "viscosity": 1e-3, "force": [0, -9810]}},
+        boundary={"left": still, "right": still},
+    )
+    found = solve(case)
+    assert 0 < found["rms_velocity"] < 1e-13
+    assert found["warning"] is None
+
+
 def test_a_uniform_field_has_no_error():
     Path("q.csv").write_text("time,q\n0,0\n1,0\n1,5\n1.5,5\n1.5,0\n2,0\n")
     pulse = {"initial": 0, "source": {"file": "q.csv"}}
