@@ -13,7 +13,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from importlib import metadata
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from mpi4py import MPI
 
@@ -80,9 +80,18 @@ def _run(argv: Sequence[str] | None) -> int:
     return 0
 
 
+class _Parser(argparse.ArgumentParser):
+    """A parser that explains a CASE that is missing, since a list before it may have taken it."""
+
+    def error(self, message: str) -> NoReturn:
+        if "required: CASE" in message:
+            message += f". Put it first, as in: {self.prog} CASE --..."
+        super().error(message)
+
+
 def _parser() -> argparse.ArgumentParser:
     """Return the argument parser. The docstring of each command's function is its help text."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="mixedflow",
         description="Mixed finite element solvers for coupled flow. Runs under mpirun too.",
         epilog="Exit status: 0 solved, 2 bad input, 3 not converged.",

@@ -96,6 +96,12 @@ def test_the_keys_are_ranked_in_the_terminal_and_in_a_plot(capsys):
     assert all(Path(f"run/pictures/{x}.png").exists() for x in ("sensitivity", "sensitivity-1"))
 
 
+def test_a_case_that_a_list_has_swallowed_is_asked_for_first(capsys):
+    with pytest.raises(SystemExit):
+        main(["sensitivity", "--of", "flow.right", "bed.toml"])
+    assert "Put it first, as in: mixedflow sensitivity CASE" in capsys.readouterr().err
+
+
 def test_an_entry_of_a_list_is_a_key():
     case = BED.set({K: [[2, 0], [0, 1]], "porous.fluid.force": (0, 0)})
     changed = case.set({f"{K}.0.1": 0.5, "porous.fluid.force.y": 3})
