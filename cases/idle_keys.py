@@ -36,11 +36,7 @@ def idle_physics(case: Tables) -> Iterator[tuple[str, str]]:
         if porous.initial_pressure and not (porous.stores and case.time):
             yield f"porous.{name}.initial_pressure", "it needs 'storage' and [time]"
         screened = any(layer.loss_coefficient for layer in case.thin_layer.values())
-        if (
-            porous.density
-            and not screened
-            and (porous.forchheimer is None or porous.forchheimer.zero)
-        ):
+        if porous.density and not screened and porous.forchheimer is None:
             yield f"porous.{name}.density", "it needs 'forchheimer'"
     yield from _idle_in_layers(case)
     if case.fluid.heat_source and not case.heat:

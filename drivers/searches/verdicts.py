@@ -65,7 +65,10 @@ def _of_the_keys(known: Inference, coordinates: Coordinates, x: Array) -> list[s
     for key in keys[known.idle | vague]:
         doubts.append(f"the data do not determine {key}. Measure a figure that it moves")
     for key in coordinates.at_bounds(x, _AT_BOUND):
-        doubts.append(f"{key} ends at its bound, where its error means little. Widen the bounds")
+        doubts.append(
+            f"{key} ends at its bound, {coordinates.named(x)[key]:g}, where its error means "
+            "little. Widen the bounds if it may lie beyond, or else fix it there"
+        )
     if known.scattered:
         doubts.append(
             f"the misfit is {np.sqrt(known.chi_squared / known.freedom):.2g} times what the sd "
