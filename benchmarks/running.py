@@ -27,6 +27,11 @@ type Run = dict[str, Any]
 ROOT = Path(__file__).parent.parent
 MPIRUN = str(Path(sys.executable).with_name("mpirun"))
 RANKS = int(os.environ.get("RANKS", 2))
+YIELDING = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
+}
+"""Ranks that wait leave the cores to those that work, since there may be fewer cores than ranks."""
 
 
 def measure(

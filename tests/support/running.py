@@ -10,6 +10,7 @@ from pathlib import Path
 import dolfinx
 
 import mixedflow
+from benchmarks.running import YIELDING
 from mixedflow.solvers.memory import release_forms
 
 
@@ -43,12 +44,7 @@ def environment():
     """For a new process, which may import the benchmarks' cases."""
     paths = [str(Path(__file__).parents[2]), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
     inherited = {name: value for name, value in os.environ.items() if "PMI" not in name}
-    # Ranks that wait leave the cores to those that work, and to the other tests.
-    return inherited | {
-        "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
-        "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
-        "PYTHONPATH": os.pathsep.join(filter(None, paths)),
-    }
+    return inherited | YIELDING | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
 def python(*arguments, ranks=1, **variables):

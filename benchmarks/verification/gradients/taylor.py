@@ -11,7 +11,7 @@ from mixedflow.cases.case import numbers_of, tables_of
 from mixedflow.drivers.searches.trials import Trials
 from mixedflow.drivers.steps.arguments import studying
 
-from ...running import MPIRUN, measure, table
+from ...running import MPIRUN, YIELDING, measure, table
 from .everything import KEYS_IN_TIME, SPACES, everything, figures_in, in_time
 
 STEPS = (4e-3, 2e-3)
@@ -83,7 +83,7 @@ def compare():
     for space in (*SPACES, IN_TIME):
         for ranks in RANKS:
             command = [MPIRUN, "-n", ranks, sys.executable, "-m", __name__, space]
-            output = measure(command, MPIR_CVAR_CH4_PROGRESS_THROTTLE="1")[0]
+            output = measure(command, **YIELDING)[0]
             found = np.array(json.loads(output.splitlines()[-1])["remainders"])
             rates = orders(found)
             counts = [len(found), found.shape[2], len(rates)]
