@@ -12,6 +12,14 @@ import mixedflow  # noqa: F401  (sets the thread counts, and loads MPI first)
 gc.set_threshold(100_000)
 
 
+LONGEST = ("test_ranks.py", "test_laws.py", "test_manual.py", "test_project.py", "test_solvers.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
+
+
 def pytest_runtest_logstart():
     """Each solve collects garbage, and need not search all that earlier tests have kept."""
     gc.collect()

@@ -54,5 +54,6 @@ def test_a_drawing_gets_the_same_meshes():
 
 def test_derivatives_and_a_fit_agree():
     serial = ranks.gradients()
-    assert len(serial) > 7
+    assert all(serial)
     assert figures_on(3)["gradients"] == pytest.approx(serial, rel=1e-5, abs=1e-7)
+    assert figures_on(2)["fitted"] == pytest.approx(ranks.fitted_height(), rel=1e-5)

@@ -23,6 +23,7 @@ from problems import COUPLED, MIXED_BOUNDARY, cavity, channel, manufactured, man
 
 # A tall channel, so that the upper ranks get none of the interface.
 TALL = {"mesh.parameters": {"height": 4, "depth": 4}, "mesh.size": 0.25, "probes.a": [0.4, 0.3]}
+HEIGHT = "mesh.parameters.height"
 
 CASES = {
     **{f"{scheme}, tall": manufactured(scheme, 1).set(TALL) for scheme in COUPLED},
@@ -123,14 +124,18 @@ def remeshed():
 
 
 def gradients():
-    """Derivatives by a size and by all else, the sum of their field, and a fit with tangents."""
+    """Derivatives by a size and by two numbers, and the sum of their field."""
     case, name = fits.channel().set(TALL | {"mesh.size": 1}), "flow.outlet"
-    result = mixedflow.sensitivity(case, of=name, quiet=True)
+    result = mixedflow.sensitivity(case, of=name, to=[HEIGHT, *fits.BED], quiet=True)
     bed = result.grid()["porous"]
     field = bed[f"sensitivity.{name}"] @ bed.cell_centers().points[:, 0] if bed.n_cells else 0.0
-    fitted = fits.fitted(case, {name: [2.0]}, ["mesh.parameters.height"])["values"]
     slopes = result.summary["sensitivity"][name]
-    return [*slopes.values(), MPI.COMM_WORLD.allreduce(field), *fitted.values()]
+    return [*slopes.values(), MPI.COMM_WORLD.allreduce(field)]
+
+
+def fitted_height():
+    case = fits.channel().set(TALL | {"mesh.size": 1})
+    return fits.fitted(case, {"flow.outlet": [4.5]}, [HEIGHT])["values"][HEIGHT]
 
 
 if __name__ == "__main__":
@@ -140,7 +145,7 @@ if __name__ == "__main__":
     }
     output["interface facets"] = interface_facets()
     if MPI.COMM_WORLD.size == 2:
-        output["remeshed"] = remeshed()
+        output["remeshed"], output["fitted"] = remeshed(), fitted_height()
     if MPI.COMM_WORLD.size == 3:
         output["adapted"], output["gradients"] = adapted(), gradients()
     if MPI.COMM_WORLD.rank == 0:
