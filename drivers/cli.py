@@ -83,8 +83,10 @@ def _run(argv: Sequence[str] | None) -> int:
 class _Parser(argparse.ArgumentParser):
     """A parser that explains a CASE that is missing, since a list before it may have taken it."""
 
+    has_lists = False
+
     def error(self, message: str) -> NoReturn:
-        if "required: CASE" in message:
+        if self.has_lists and "required: CASE" in message:
             message += f". Put it first, as in: {self.prog} CASE --..."
         super().error(message)
 
@@ -99,20 +101,18 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=metadata.version("mixedflow"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def add(
-        command: Any, *parents: argparse.ArgumentParser, **more: Any
-    ) -> argparse.ArgumentParser:
+    def add(command: Any, *parents: _Parser, **more: Any) -> _Parser:
         name, text = command.__name__.lstrip("_"), command.__doc__
         subparser = commands.add_parser(name, help=text, description=text, parents=parents, **more)
         subparser.set_defaults(command=command)
         return subparser
 
-    case = argparse.ArgumentParser(add_help=False)
+    case = _Parser(add_help=False)
     case.add_argument("case", metavar="CASE", help="a TOML file, or the name of a bundled case")
     case.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="override one key"
     )
-    study = argparse.ArgumentParser(add_help=False, parents=[case])
+    study = _Parser(add_help=False, parents=[case])
     study.add_argument("--out", metavar="DIR", help="default: a new folder under ./output")
     study.add_argument("--force", action="store_true", help="replace an earlier result in DIR")
     study.add_argument("--quiet", action="store_true", help="print only warnings and errors")
@@ -178,8 +178,9 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_lists(parser: argparse.ArgumentParser, *flags: tuple[str, str, bool, str]) -> None:
+def _add_lists(parser: _Parser, *flags: tuple[str, str, bool, str]) -> None:
     """Add flags that take several values and may be repeated, as (names, value, needed, help)."""
+    parser.has_lists = True
     for flag, value, required, text in flags:
         parser.add_argument(
             *flag.split(), action="extend", nargs="+", required=required, metavar=value, help=text

@@ -9,12 +9,11 @@ import numpy as np
 from mpi4py import MPI
 
 from ..cases.arrays import Array
-from ..cases.errors import InputError, NotConvergedError
 from ..meshes.parallel import together
 from ..results.result import Result
 from .searches.aim import Aim
 from .searches.drops import value_in
-from .searches.finer_optimum import FinerOptimum
+from .searches.finer_optimum import checked
 from .searches.free_keys import Coordinates, Free
 from .searches.log import SearchLog, add_warnings
 from .searches.programming import RESOLUTION, Programme
@@ -81,31 +80,13 @@ def _optimise(study: Study, aim: Aim, record: SearchLog) -> Result:
     trials.prepare("optimise")
     log.info(f"{'minimising' if aim.sign > 0 else 'maximising'} {aim.figure}")
     problem, x, obstacle = _search(aim, coordinates, trials, record)
-    first, coarse = record.rows[0], aim.named(problem.model.known(x))
-    found: dict[str, Any] = {"solves": trials.solves}
+    first = record.rows[0]
+    best = checked(aim, coordinates, trials, problem, x, first)
 
-    def on_mesh(of: Trials, x: Array, figures: dict[str, float]) -> dict[str, Any]:
-        cells = of.solved_mesh.cell_count
-        return {"cells": cells, "figures": figures, "values": coordinates.named(x)}
-
-    log.info("checking the optimum on a finer mesh")
-    try:
-        finer = FinerOptimum(aim, coordinates, trials, problem, x)
-    except (InputError, NotConvergedError) as error:
-        doubt: str | None = f"the optimum is not confirmed on a finer mesh: {error}"
-    else:
-        doubt = finer.doubt(first[aim.figure])
-        found["finer_mesh"] = on_mesh(finer.trials, finer.optimum, aim.named(finer.response))
-        if _takes_the_finer_mesh(trials):
-            log.info("taking the finer mesh's optimum, and solving on that mesh")
-            found["coarser_mesh"] = on_mesh(trials, x, coarse)
-            trials, x = finer.trials, finer.optimum
-
-    values = coordinates.named(x)
-    result = record.result_at(values, trials.mesh_at(values), keep_mesh=True)
+    values = coordinates.named(best.x)
+    result = record.result_at(values, best.trials.mesh_at(values), keep_mesh=True)
     figures = {name: value_in(result.figures, name) for name in aim.names}
-    if "coarser_mesh" in found:
-        found["finer_mesh"]["figures"] = figures
+    if best.trials is not trials:
         record.add(values, figures)
         result.iterates = record.rows
     result.summary["optimum"] = {
@@ -114,13 +95,17 @@ def _optimise(study: Study, aim: Aim, record: SearchLog) -> Result:
         "figure": aim.figure,
         "start": {"values": {key: first[key] for key in start}, "objective": first[aim.figure]},
         "constraints": {str(each): figures[each.figure] for each in aim.limits},
-        "at_bounds": coordinates.at_bounds(x, RESOLUTION),
+        "at_bounds": coordinates.at_bounds(best.x, RESOLUTION),
         "iterations": record.iterations,
-        **found,
+        "solves": trials.solves,
+        **best.meshes,
     }
-    for limit in (each for each in aim.limits if each.is_broken_by(figures[each.figure])):
-        log.warning(f"in the result, {limit.figure} is {figures[limit.figure]:.6g}: past its limit")
-    add_warnings(result, obstacle, doubt)
+    broken = (
+        f"in the result, {each.figure} is {figures[each.figure]:.6g}: past its limit"
+        for each in aim.limits
+        if each.is_broken_by(figures[each.figure], first[each.figure])
+    )
+    add_warnings(result, *broken, obstacle, best.doubt)
     return result
 
 
@@ -148,19 +133,6 @@ def _search(
         trials.mesh_again(coordinates.named(x))
         problem = new_problem()
         x = problem.solve(x, accept)
-    if not problem.model.has_solved(x):
-        problem.model.learn(x, aim.response(trials, coordinates, x))
-        accept(x)
+    x = problem.model.solved_at(x)
+    accept(x)
     return problem, x, obstacle
-
-
-def _takes_the_finer_mesh(trials: Trials) -> bool:
-    """Tell whether the sizes of a 3D drawing were found on its default mesh, in a steady case.
-
-    That mesh is coarse, and the least change of a size gives another, whose figures may differ by a
-    per cent. Sizes that are tuned to one of them have that error in them.
-    """
-    case = trials.study.tables
-    is_default = case.mesh.size is None and not case.mesh.refine
-    is_in_3d = trials.solved_mesh.mesh.topology.dim == 3
-    return trials.has_redrawn and is_default and is_in_3d and not case.time

@@ -38,9 +38,9 @@ class Limit:
         slack = self.sign * (value - self.bound)
         return abs(slack) if self.relation == "==" else max(-slack, 0.0)
 
-    def is_broken_by(self, value: float, share: float = _MET) -> bool:
-        """Tell whether a value is past the bound by over a share of that. Zero gives no scale."""
-        return self.excess(value) > share * abs(self.bound) > 0
+    def is_broken_by(self, value: float, typical: float, share: float = _MET) -> bool:
+        """Tell whether a value is past the bound by a share of that, or for 0 of a typical one."""
+        return self.excess(value) > share * abs(self.bound or typical) > 0
 
 
 def read_limits(text: str, case: Case) -> Iterator[Limit]:

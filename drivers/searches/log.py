@@ -81,7 +81,7 @@ class SearchLog:
         """
         study = self._study
         study.vary(values)
-        study.prepare(guess=False)
+        study.prepare(guess=False)  # the case's own mesh settles its scheme and its own sizes
         study.mesh = solved if keep_mesh else with_guess_of(solved, study.mesh)
         _drop_readings_outside(study)
         result = study.solve(study.level(), record=False)[0]

@@ -13,6 +13,8 @@ log = logging.getLogger("mixedflow")
 
 _BESIDE = 0.02
 """A point is beside another if none of the variables differs by more."""
+_SAME = 1e-6
+"""It is as good as the same if none differs by this much."""
 
 
 class SettledError(Exception):
@@ -62,6 +64,14 @@ class Memo:
     def has_solved(self, x: Array) -> bool:
         """Tell whether the response at a point is from a solve, and not from another's tangent."""
         return any(np.array_equal(x, point) for point, _ in self._solved)
+
+    def solved_at(self, x: Array) -> Array:
+        """Return x once it is solved for, or a solved point that is all but the same."""
+        for point, _ in reversed(self._solved):
+            if np.abs(x - point).max() < _SAME:
+                return point
+        self.learn(x, self._respond(x))
+        return x
 
     def obstacle(self, x: Array) -> str | None:
         """Return a warning if a search has ended at x beside a trial that failed."""

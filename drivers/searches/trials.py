@@ -50,8 +50,7 @@ class Trials:
     ) -> None:
         self.study, self._keys, self.names, self._times = study, keys, names, times
         self.solves = 0
-        self.has_redrawn = False
-        """Whether any trial had another drawing than the first."""
+        self._is_finer = False
 
     def prepare(self, asker: str, other: "Trials | None" = None) -> None:
         """Make the mesh or take the `other` trials' one, and refuse what has no derivatives."""
@@ -66,8 +65,15 @@ class Trials:
         self.solved_mesh = study.mesh
         """The mesh of the last trial that was solved, which has that solution as its guess."""
         around = study.neighbourhood(self._shape)
-        for key in self._keys:
-            around.nearest(key)
+        meshes = [around.nearest(key).mesh for key in self._keys]
+        self.redraws = any(each is not study.mesh for each in meshes)
+        """Whether any of the keys changes the drawing."""
+
+    @property
+    def is_of_a_3d_drawing(self) -> bool:
+        """Whether the mesh is in 3D, and can be made again with other sizes."""
+        mesh = self._shape.tagged
+        return mesh.mesh.topology.dim == 3 and can_remesh(mesh)
 
     @property
     def has_moved(self) -> bool:
@@ -103,24 +109,17 @@ class Trials:
         finer = copy(self)
         finer.study = study = copy(self.study)
         finer.mesh_again(values)
-        study.mesh = mesh = finer.solved_mesh
-        with hushed():
-            if mesh.mesh.topology.dim == 3 and can_remesh(mesh):
-                ratios = np.full(len(mesh.cell_patch), _FINER_IN_3D)
-                study.move_to(remeshed(mesh, study.tables, ratios))
-            else:
-                study.refine()
+        study.mesh, finer._is_finer = finer.solved_mesh, True
+        finer._refine()
         if time := study.tables.time:
             shorter = step_levels(time, 2)[-1].settings
             key = "step" if time.step else "tolerance"
             study.vary({f"time.{key}": getattr(shorter, key)})
-        finer._shape, finer.solved_mesh = MovingMesh(study.tables, study.mesh), study.mesh
         return finer
 
     def mesh_at(self, values: Mapping[str, float]) -> TaggedMesh:
         """Give the study these values, and return its mesh for them, with the last solution."""
         self.study.vary(values)
-        self.has_redrawn |= not self._shape.is_of(self.study.tables)
         try:
             with self.study.clock("mesh"):
                 moved = self._shape.moved(self.study.tables)
@@ -139,6 +138,21 @@ class Trials:
         with hushed():
             self.study.prepare(guess=False)
             self.study.mesh = with_guess_of(self.solved_mesh, self.study.mesh)
+        self._start_from_present_mesh()
+        if self._is_finer:
+            self._refine()
+
+    def _refine(self) -> None:
+        study = self.study
+        with hushed():
+            if self.is_of_a_3d_drawing:
+                ratios = np.full(len(study.mesh.cell_patch), _FINER_IN_3D)
+                study.move_to(remeshed(study.mesh, study.tables, ratios))
+            else:
+                study.refine()
+        self._start_from_present_mesh()
+
+    def _start_from_present_mesh(self) -> None:
         self._shape = MovingMesh(self.study.tables, self.study.mesh)
         self.solved_mesh = self.study.mesh
 

@@ -129,3 +129,21 @@ def test_the_default_mesh_of_a_3d_drawing_leaves_the_last_word_to_the_finer_one(
     assert found.iterates[-1]["mesh.parameters.radius"] == best["values"]["mesh.parameters.radius"]
     is_finer = found.summary["cells"] == best["finer_mesh"]["cells"]
     assert is_finer == ("coarser_mesh" in best) == (size is None)
+
+
+def test_a_search_knows_its_sizes_before_it_takes_a_step():
+    """One that is resumed may take none."""
+    for key, redraws in (("mesh.parameters.length", True), (K, False)):
+        with studying(BED, None, {key: 1}, False, True, None) as study:
+            trials = Trials(study, [key], ["flow.right"])
+            trials.prepare("")
+            assert trials.redraws == redraws
+
+
+def test_a_finer_mesh_that_is_made_again_stays_finer():
+    length = "mesh.parameters.length"
+    with studying(BED, None, {length: 1}, False, True, None) as study:
+        trials = Trials(study, [length], ["flow.right"])
+        trials.prepare("")
+        finer = trials.refined({length: 1})
+        assert finer.mesh_at({length: 9}).cell_count == 4 * trials.mesh_at({length: 9}).cell_count
