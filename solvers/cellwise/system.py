@@ -1,5 +1,7 @@
 """A system that is assembled and condensed cell by cell."""
 
+from functools import cached_property
+
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -20,7 +22,6 @@ class CellSystem(System):
         with clock("setup"):
             self._assemblers = assemblers_of(comm, problem, integrals_of(problem))
             super().__init__(comm, problem, clock)
-            self.elimination = Elimination(comm, self.subspace, self._assemblers)
             varies = any(
                 self.varies(list(integral.matrix.sources.values()))
                 or any(map(self.is_ramped, integral.rows.values()))
@@ -29,9 +30,16 @@ class CellSystem(System):
             )
             self._varying = comm.allreduce(varies, MPI.LOR)
 
+    @cached_property
+    def elimination(self) -> Elimination:
+        """The condensed Jacobian, for which a system that only gives residuals needs no room."""
+        with self._clock("setup"):
+            return Elimination(self.comm, self.subspace, self._assemblers)
+
     def destroy(self) -> None:
         super().destroy()
-        self.elimination.close()
+        if "elimination" in vars(self):
+            self.elimination.close()
         self._assemblers = []
 
     def _add_residual(self, vectors: list[Array]) -> None:
