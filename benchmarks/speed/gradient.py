@@ -1,5 +1,7 @@
 """What the derivatives of one figure by twenty keys cost, beside a solve."""
 
+from pathlib import Path
+
 from mixedflow import Case
 from mixedflow.cases.case import numbers_of
 
@@ -57,10 +59,21 @@ def layered_aquifer():
     )
 
 
+def wavy_channel():
+    """A flow at a Reynolds number of 100, whose keys are all sizes: the heights of its wall."""
+    heights = {f"h{k}": 1 + 0.1 * (k % 3) for k in range(KEYS)}
+    return Case(
+        mesh={"file": Path(__file__).with_name("wavy.geo"), "parameters": heights, "size": 0.04},
+        fluid={"viscosity": 0.01, "density": 1, "inertia": True},
+        boundary={"inlet": {"inflow": 1}, "outlet": {"pressure": 0}},
+    )
+
+
 JOBS = {
     "Cold plate, 3D": (cold_plate, "mean_temperature.chip"),
     "Filter, 2D": (polymer_filter, "bulk_concentration.dye.outlet"),
     "Linear Darcy flow, 2D": (layered_aquifer, "flow.right"),
+    "Wavy channel, 2D, by sizes": (wavy_channel, "pressure_drop.inlet.outlet"),
 }
 
 
@@ -68,7 +81,8 @@ def cost():
     rows = []
     for name, (make, figure) in JOBS.items():
         case = make()
-        keys = [key for key in numbers_of(case) if not key.startswith("mesh.")][:KEYS]
+        by_sizes = make is wavy_channel
+        keys = [key for key in numbers_of(case) if key.startswith("mesh.") == by_sizes][:KEYS]
         studies = (["solve"], ["sensitivity", "--of", figure, *(f"--to={key}" for key in keys)])
         solve, gradient = (
             min((warm(case, {}, *study) for _ in range(REPEATS)), key=lambda run: run["wall"])
