@@ -156,7 +156,7 @@ def _from_dolfinx(table: Mesh) -> tuple[MeshArrays, Array, Labels]:
         regions.named(table.regions, "mesh.regions"),
         sides.named(table.boundaries, "mesh.boundaries"),
     )
-    arrays = TaggedMesh(mesh, cell_patch, facet_patch, labels).arrays()
+    arrays = TaggedMesh(mesh, cell_patch, facet_patch, labels, mesh.comm).arrays()
     nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][: len(arrays.cells)], :dim] * table.scale
     corners, cell_data = nodes[:, : dim + 1], {NUMBER: np.arange(len(nodes))}
     if nodes.shape[1] > dim + 1:

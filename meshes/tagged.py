@@ -206,11 +206,13 @@ class TaggedMesh:
     cell_patch: Array
     facet_patch: Array
     labels: Labels
-    cell_data: dict[str, Array] = field(default_factory=dict)
+    comm: MPI.Comm
+    """The communicator that it was made on, which outlasts the mesh's own copy.
 
-    @property
-    def comm(self) -> MPI.Comm:
-        return self.mesh.comm
+    PETSc frees an object that Python has dropped only at a later clean-up on its communicator. One
+    on the mesh's own would stay for ever, and MPI has only some two thousand communicators.
+    """
+    cell_data: dict[str, Array] = field(default_factory=dict)
 
     @property
     def cell_count(self) -> int:
@@ -300,6 +302,7 @@ def distribute(
         send(comm, destination, arrays.cell_patch)[order],
         _find_facets(mesh, arrays.facets, arrays.facet_patch),
         labels,
+        comm,
         {name: send(comm, destination, rows)[order] for name, rows in arrays.cell_data.items()},
     )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from dolfinx.common import IndexMap
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from ...cases.arrays import Array
@@ -15,20 +16,22 @@ class HarmonicExtension:
     system has one unknown for each node, which is little beside a flow's, and is factorised once.
     """
 
-    def __init__(self, nodes: IndexMap, cells: Array, matrices: Array, held: Array) -> None:
+    def __init__(
+        self, comm: MPI.Comm, nodes: IndexMap, cells: Array, matrices: Array, held: Array
+    ) -> None:
         self._nodes, self._cells, self._matrices, self._held = nodes, cells, matrices, held
         names, free = global_indices(nodes)[cells].astype(PETSc.IntType), ~held[cells]
         inner = matrices * free[:, :, None] * free[:, None, :]
         inner += matrices * np.eye(cells.shape[1]) * ~free[:, :, None]
         rows, columns = np.broadcast_arrays(names[:, :, None], names[:, None, :])
         size = (nodes.size_local, nodes.size_global)
-        matrix = PETSc.Mat().create(nodes.comm)
+        matrix = PETSc.Mat().create(comm)
         matrix.setSizes((size, size))
         matrix.setType("aij")
         matrix.setPreallocationCOO(rows.ravel(), columns.ravel())
         matrix.setValuesCOO(inner.ravel())
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._factors = PETSc.PC().create(nodes.comm)
+        self._factors = PETSc.PC().create(comm)
         self._factors.setOperators(matrix)
         self._factors.setType("cholesky")
         self._factors.setFactorSolverType("mumps")

@@ -57,3 +57,8 @@ def test_derivatives_and_a_fit_agree():
     assert all(serial)
     assert figures_on(3)["gradients"] == pytest.approx(serial, rel=1e-5, abs=1e-7)
     assert figures_on(2)["fitted"] == pytest.approx(ranks.fitted_height(), rel=1e-5)
+
+
+def test_a_search_gives_its_communicators_back():
+    """A long one would otherwise abort when MPI has none left."""
+    assert figures_on(2)["lost"] < 5

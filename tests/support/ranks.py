@@ -2,6 +2,7 @@
 
 import gc
 import json
+from contextlib import suppress
 
 import numpy as np
 from mpi4py import MPI
@@ -19,6 +20,7 @@ from drawings import step_flow
 from mixedflow.cases.case import tables_of
 from mixedflow.meshes.domain import Domain
 from mixedflow.meshes.source import load_mesh
+from mixedflow.solvers.memory import release_forms
 from problems import COUPLED, MIXED_BOUNDARY, cavity, channel, manufactured, manufactured_3d
 
 # A tall channel, so that the upper ranks get none of the interface.
@@ -138,6 +140,24 @@ def fitted_height():
     return fits.fitted(case, {"flow.outlet": [4.5]}, [HEIGHT])["values"][HEIGHT]
 
 
+def spare_communicators():
+    release_forms()
+    spare = []
+    with suppress(MPI.Exception):
+        while True:
+            spare.append(MPI.COMM_SELF.Dup())
+    for each in spare:
+        each.Free()
+    return len(spare)
+
+
+def lost_communicators():
+    """How many a second search uses up for good."""
+    before = spare_communicators()
+    fitted_height()
+    return before - spare_communicators()
+
+
 if __name__ == "__main__":
     gc.freeze()  # each solve collects garbage, and need not search what has been imported
     output = {
@@ -146,6 +166,7 @@ if __name__ == "__main__":
     output["interface facets"] = interface_facets()
     if MPI.COMM_WORLD.size == 2:
         output["remeshed"], output["fitted"] = remeshed(), fitted_height()
+        output["lost"] = lost_communicators()
     if MPI.COMM_WORLD.size == 3:
         output["adapted"], output["gradients"] = adapted(), gradients()
     if MPI.COMM_WORLD.rank == 0:

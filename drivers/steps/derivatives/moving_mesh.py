@@ -126,4 +126,6 @@ class MovingMesh:
         cells = connectivity(self.tagged.mesh, topology.dim, 0)
         corners = Placement.of(self.tagged).points[cells]
         matrices = stiffness(corners) / simplex.volumes(corners)[:, None, None]
-        return HarmonicExtension(topology.index_map(0), cells, matrices, self._counts > 0)
+        return HarmonicExtension(
+            self._comm, topology.index_map(0), cells, matrices, self._counts > 0
+        )
