@@ -11,6 +11,7 @@ from mpi4py import MPI
 from ...cases.arrays import Array
 from ...cases.tables.schema import Tables
 from ..curving import BOWS
+from ..parallel import largest
 from ..periodic import with_periods
 from ..tagged import TaggedMesh, connectivity, vertex_coordinates
 
@@ -53,10 +54,20 @@ def distortion(tagged: TaggedMesh, points: Array) -> float:
 
     It is 1 for a motion that keeps all shapes, and infinite if a cell is turned inside out.
     """
-    cells = connectivity(tagged.mesh, tagged.mesh.topology.dim, 0)
-    old, new = (
-        each[cells[:, 1:]] - each[cells[:, :1]] for each in (Placement.of(tagged).points, points)
-    )
-    gradients = np.linalg.solve(old, new)
+    gradients = _gradients(tagged, points)
     ratios = np.where(np.linalg.det(gradients) > 0, np.linalg.cond(gradients), np.inf)
     return float(tagged.comm.allreduce(ratios.max(initial=1.0), MPI.MAX))
+
+
+def strain_rate(tagged: TaggedMesh, velocities: Array) -> float:
+    """Return how fast any cell is stretched, sheared or turned, if the vertices move so."""
+    return largest(tagged.comm, _gradients(tagged, velocities))
+
+
+def _gradients(tagged: TaggedMesh, values: Array) -> Array:
+    """Return in each cell the gradient of a vector field that has these values at the vertices."""
+    cells = connectivity(tagged.mesh, tagged.mesh.topology.dim, 0)
+    edges, rises = (
+        each[cells[:, 1:]] - each[cells[:, :1]] for each in (Placement.of(tagged).points, values)
+    )
+    return np.asarray(np.linalg.solve(edges, rises))

@@ -153,6 +153,21 @@ def test_a_curved_wall_moves_with_its_size():
     assert [*found.values()] == pytest.approx([4 * flow, -flow / 0.6], rel=0.01)
 
 
+@pytest.mark.parametrize(("gap", "start"), [(0.05, 0), (0.004, 0), (0.05, 1e4)])
+def test_a_narrow_gap_in_a_wide_bore_keeps_its_digits(gap, start):
+    """The flow goes as the cube of the gap, also far from the origin."""
+    drawing = f"""
+    SetFactory("OpenCASCADE"); DefineConstant[bore = {50 + gap}];
+    Rectangle(1) = {{{start}, 50, 0, {gap}, bore - 50}}; Physical Surface("fluid") = {{1}};
+    Physical Curve("in") = {{4}}; Physical Curve("out") = {{2}};
+    """
+    Path("gap.geo").write_text(drawing)
+    ends = {"in": {"pressure": 12}, "out": {"pressure": 0}}
+    case = Case(mesh={"file": "gap.geo", "size": gap / 2}, fluid={"viscosity": 1}, boundary=ends)
+    found = slopes(case, "flow.out", "mesh.parameters.bore")
+    assert found["mesh.parameters.bore"] == pytest.approx(3 * gap, rel=5e-6)
+
+
 def test_a_period_and_a_boundary_layer_move_along():
     layer = {"on": ["top"], "first": 0.02, "count": 3}
     case = lawful.CHANNEL.set(

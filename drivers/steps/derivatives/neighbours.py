@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from mpi4py import MPI
 
@@ -15,15 +16,11 @@ from ....meshes.motion.outline import CannotMoveError
 from ....meshes.motion.placing import Placement, placed
 from ....meshes.parallel import together
 from ....meshes.tagged import TaggedMesh
+from .mesh_velocity import MeshVelocity, mesh_velocity
 from .moving_mesh import MovingMesh, outline_of
 
 STEP = 2.0**-22
 """The relative step of a difference in which little is rounded anew."""
-_SIZE_STEP = 1e-4
-"""The relative change of a size from which the mesh's velocity is found.
-
-It is far above the tolerances of the CAD kernel.
-"""
 _TRIES, _NEAR_ENOUGH = 8, 30.0
 """A key tries so many steps, until one's effect is within this factor of that wanted."""
 _MOST_FACTOR, _BACK = 1e8, 1e3
@@ -59,7 +56,7 @@ class Neighbourhood:
     def __init__(self, case: Case, mesh: TaggedMesh, shape: MovingMesh | None = None) -> None:
         self.case, self.mesh = case, mesh
         self._shape = shape or MovingMesh(tables_of(case), mesh)
-        self._velocities: dict[str, Placement] = {}
+        self._velocities: dict[str, MeshVelocity] = {}
         self._nearest: dict[str, Neighbour] = {}
 
     def value(self, key: str) -> float:
@@ -72,18 +69,30 @@ class Neighbourhood:
             self._nearest[key] = self._on_either_side(key, step, lambda x: x)[1]
         return self._nearest[key]
 
+    def scale(self, key: str) -> float:
+        """Return the change of a key that counts as large. That is its value, but for a size."""
+        return self._velocity(key).scale if self.moves_mesh(key) else abs(self.value(key)) or 1.0
+
+    def moves_mesh(self, key: str) -> bool:
+        """Tell whether the drawing changes with a key."""
+        return self.nearest(key).mesh is not self.mesh
+
+    def blur(self, key: str) -> float:
+        """Return the `blur` of the mesh's motion with a key, or 1 if it does not move."""
+        return self._velocity(key).blur if self.moves_mesh(key) else 1.0
+
     def difference[T](
         self, key: str, share: float, effect_of: Callable[[Neighbour], tuple[T, float]]
     ) -> tuple[float, T]:
         """Return a small step in a key, and what `effect_of` finds for the case after that step.
 
         `effect_of` also returns the relative size of what the step has changed, or 0 if it cannot
-        tell. The step is this `share` of the key's value. It is shortened if it changes far more
+        tell. The step is this `share` of the key's `scale`. It is shortened if it changes far more
         than that share, as one in a pressure of 101,326 Pa may. A key at zero has no scale, and its
         step is chosen by that size alone.
         """
         value, last = self.value(key), None
-        step = share * (abs(value) or 1.0)
+        step = share * self.scale(key)
         for tries_left in reversed(range(_TRIES)):
             try:
                 step, (found, size) = self._on_either_side(key, step, effect_of)
@@ -125,7 +134,8 @@ class Neighbourhood:
             return known
         tables = self._with(key, value + step)
         if not tables.mesh.draws_like(tables_of(self.case).mesh):
-            mesh = placed(mesh, Placement.of(mesh).plus(step, self._velocity(key)), tables)
+            placement = Placement.of(mesh).plus(step, self._velocity(key).rate)
+            mesh = placed(mesh, placement, tables)
         return Neighbour(value, step, tables, mesh)
 
     def no_derivative(self, key: str, reason: str) -> NoDerivativeError:
@@ -137,17 +147,14 @@ class Neighbourhood:
             changed = self.case.set({key: value})
         return tables_of(changed)
 
-    def _velocity(self, key: str) -> Placement:
-        """Return the derivative of the mesh's placement by a key."""
+    def _velocity(self, key: str) -> MeshVelocity:
         if key not in self._velocities:
-            value = self.value(key)
-            step = _SIZE_STEP * (abs(value) or self._shape.cell_size)
-            cases = [self._with(key, value + each) for each in (-step, step)]
+            case_at = partial(self._with, key)
             try:
-                low, high = map(self._shape.placement, cases)
+                found = mesh_velocity(self.mesh, self._shape, case_at, self.value(key))
             except CannotMoveError as error:
                 raise self.no_derivative(key, str(error)) from None
-            self._velocities[key] = high.plus(-1.0, low).times(1 / (2 * step))
+            self._velocities[key] = found
         return self._velocities[key]
 
 

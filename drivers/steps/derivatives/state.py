@@ -87,9 +87,10 @@ class State(ABC):
     def rounding_of(self, key: str) -> float:
         """Return the relative rounding error of what a key does, if that is added to a large level.
 
-        A parameter may be a drop of 1 mPa, in a formula with the atmosphere's 101,325 Pa.
+        A parameter may be a drop of 1 mPa, in a formula with the atmosphere's 101,325 Pa. A size
+        may move a wall by microns, a metre from the origin.
         """
-        blur = 1.0
+        blur = max(self.around.blur(key), 1.0)
         for kind in _WITH_LEVELS if _MAY_MEET_A_LEVEL.search(key) else ():
             values = [value for name, value in self.figures.items() if name.startswith(kind)]
             level, spread = max(map(abs, values), default=0.0), np.ptp(values or [0.0])
