@@ -30,8 +30,8 @@ from .conditions import WEAK_KINDS, Conditions, Kind
 from .deposition import Deposition
 from .foams import FoamData
 from .inflow import Inflow
-from .loads import loads_of
 from .lumped import estimate_ranges
+from .manufactured import loads_of
 from .quadrature import Quadrature, Sampling, Sites
 from .sampler import Sampler, Snapshot
 from .sampling import overwrite, positive, viscosity_at

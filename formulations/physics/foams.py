@@ -11,7 +11,7 @@ from ...cases.arrays import Array
 from ...cases.quantities import Quantity as Q
 from ...meshes.domain import Place
 from ...meshes.parallel import tally
-from ..data.loads import Manufactured
+from ..data.manufactured import Manufactured
 from ..evaluation import complete_fluid, evaluate, snapshot
 from ..expressions import Expr
 from ..laws import brinkman
