@@ -10,10 +10,9 @@ from ...cases.errors import InputError, NotConvergedError
 from ...cases.files import join_key
 from ...formulations.spaces.guess import with_guess_of
 from ...meshes.curving import cell_shapes
-from ...meshes.parallel import total
 from ...meshes.tagged import TaggedMesh
 from ...results.figures.history import Row
-from ...results.figures.probes import cells_at
+from ...results.figures.probes import is_inside
 from ...results.figures.trust import joined
 from ...results.files.search_folder import SearchFolder
 from ...results.result import Result
@@ -95,7 +94,7 @@ def _drop_readings_outside(study: Study) -> None:
     points = {("probes", name): [point] for name, point in tables.probes.items()}
     points |= {("lines", name): [line.start, line.end] for name, line in tables.lines.items()}
     for parts, ends in points.items():
-        if not all(total(study.comm, [len(cells_at(study.comm, shapes, x)[0])]) for x in ends):
+        if not all(is_inside(study.comm, shapes, x) for x in ends):
             log.warning(f"{join_key(parts)} is left out, as it lies outside the last drawing")
             study.vary({join_key(parts): None})
 

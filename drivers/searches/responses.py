@@ -95,5 +95,5 @@ class Memo:
             self._failures.append((x.copy(), str(error)))
             log.info(f"  stepping back from a trial that failed: {error!s:.150}")
             return None
-        self._solved.append((x.copy(), found))
+        self.learn(x, found)
         return found

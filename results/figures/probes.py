@@ -59,14 +59,17 @@ def check_inside(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float], ke
     """Raise an `InputError` for `key` if the point is outside the mesh or of another dimension."""
     if len(point) != parts[0].dim:
         raise InputError(f"{key}: the mesh is {parts[0].dim}D, so give {parts[0].dim} coordinates")
-    if not total(
-        comm, [len(hits.cells) for hits in _locate(comm, parts, np.array([point], float))]
-    ):
+    if not is_inside(comm, parts, point):
         inside = "into the half that is drawn" if parts[0].axis else "inside"
         raise InputError(
             f"{key}: the point {place(point)} lies outside the domain. Move it {inside}; its "
             "coordinates are those after mesh.scale"
         )
+
+
+def is_inside(comm: MPI.Comm, parts: list[Shapes], point: Sequence[float]) -> bool:
+    """Tell whether a cell of any rank holds a point."""
+    return bool(total(comm, [len(cells) for cells in cells_at(comm, parts, point)]))
 
 
 def probe(comm: MPI.Comm, parts: Parts, point: Sequence[float]) -> dict[str, Any]:
