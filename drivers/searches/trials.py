@@ -54,7 +54,7 @@ class Trials:
 
     def prepare(self, asker: str, other: "Trials | None" = None) -> None:
         """Make the mesh or take the `other` trials' one, and refuse what has no derivatives."""
-        study, check = self.study, partial(check_differentiable, self.names, asker)
+        study, check = self.study, partial(check_differentiable, self.names, asker, any_drop=True)
         with hushed(logging.WARNING):
             if other is not None and study.take_mesh(other.study):
                 check(study.level())

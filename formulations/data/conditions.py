@@ -244,6 +244,17 @@ class Conditions(ConditionsByFacet):
         layers = self.domain.layers
         return self.where(Kind.LAYER) & layers.inner & is_fluid(layers.beyond)
 
+    @property
+    def shut(self) -> Array:
+        """A mask of the facets through which nothing flows, whatever the solution."""
+        moving = [
+            number
+            for number, table in enumerate(self.case.boundary.values())
+            if any(map(_moves, (table.velocity, table.flux, table.inflow)))
+        ]
+        walls = self.where(Kind.VELOCITY, Kind.FLUX, Kind.SLIP) & ~np.isin(self.table, moving)
+        return self.where(Kind.NONE) | (walls & (not self.case.manufactured))
+
     def held(self, normals: Array) -> Array:
         """Return the projectors on the directions in which the fluid's velocity is prescribed.
 

@@ -2,12 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import permutations, product
 
+from ...cases.arrays import Array
 from ...cases.errors import InputError, suggest
+from ...cases.formulas.datum import Datum
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
+from ...formulations.data.conditions import BACK, Kind
 from ...formulations.data.data import Data
+from ...meshes.parallel import total
+from ...meshes.regions import is_fluid
 from .numbers import NUMBERS
 
 _TO_ITSELF = re.compile(r"pressure_drop\.(.+)\.\1")
@@ -39,19 +44,66 @@ def possible_figures(data: Data) -> Iterator[str]:
         yield from map(".".join, product(*parts))
 
 
-def check_smooth(data: Data, names: Iterable[str], asker: str) -> None:
-    """Refuse a name that is no figure of the case, or that of one without derivatives."""
-    possible = list(possible_figures(data))
+def check_smooth(data: Data, names: Iterable[str], asker: str, any_drop: bool) -> None:
+    """Refuse a name that is no figure of the case, or that of one without derivatives.
+
+    With `any_drop`, a pressure drop may be between any two groups that have a pressure.
+    """
+    possible = [x for x in possible_figures(data) if not _TO_ITSELF.fullmatch(x)]
+    lacking = ({} if any_drop else _lacking_drops(data)) | _lacking_by_group(data)
     for name in names:
-        if name not in possible or _TO_ITSELF.fullmatch(name):
-            likely = [
-                x for x in possible if not (roughness(data.case, x) or _TO_ITSELF.fullmatch(x))
-            ]
+        if name not in possible or name in lacking:
+            likely = [x for x in possible if not (x in lacking or roughness(data.case, x))]
             hint = suggest(name, likely, most=3)
             hint = hint if hint.startswith("Did") else "`mixedflow solve` lists them."
-            raise InputError(f"{asker}: '{name}' is no figure of this case. {hint}")
+            cause = f", as {lacking[name]}" if name in possible else ""
+            raise InputError(f"{asker}: '{name}' is no figure of this case{cause}. {hint}")
         if reason := roughness(data.case, name):
             raise InputError(f"{asker}: '{name}' cannot be differentiated, as {reason}")
+
+
+def _lacking_by_group(data: Data) -> dict[str, str]:
+    """Return by name why a group cannot have a figure, where its place or its condition says so."""
+    conditions, domain = data.conditions, data.domain
+    found: dict[str, str] = {}
+    bulks = ["bulk_temperature", *(f"bulk_concentration.{name}" for name in data.case.solute)]
+    for group in [*_without(data, ~conditions.shut), *conditions.on_interface]:
+        found |= {f"{kind}.{group}": f"'{group}' is no inlet or outlet" for kind in bulks}
+    for group in _without(data, is_fluid(domain.boundary.region)):
+        found[f"wall_shear.{group}.mean"] = f"'{group}' borders no free fluid"
+    for layer, axis in product(conditions.sides, "xyz"):
+        found[f"force.{layer}{BACK}.{axis}"] = f"force.{layer} is that on both sides"
+    for group in _without(data, domain.wetted):
+        names = [f"{kind}.{group}" for kind in ("flow", "mean_pressure", "torque")]
+        names += [f"force.{group}.{axis}" for axis in "xyz"]
+        for other in [*conditions.groups, *conditions.on_interface]:
+            names += [f"pressure_drop.{group}.{other}", f"pressure_drop.{other}.{group}"]
+        found |= dict.fromkeys(names, f"'{group}' borders only solids")
+    return found
+
+
+def _lacking_drops(data: Data) -> dict[str, str]:
+    """Return by name why a drop is not from an inlet to an outlet, where the conditions say so."""
+    conditions, found = data.conditions, {}
+    within = conditions.where(Kind.PERIODIC) | data.domain.layers.inner
+    closed = [*_without(data, ~(conditions.shut | within)), *conditions.on_interface]
+    given = ((name, table.inflow) for name, table in data.case.boundary.items())
+    inflows = {name: x.constant for name, x in given if isinstance(x, Datum) and x.constant}
+    for inlet, outlet in permutations([*conditions.groups, *conditions.on_interface], 2):
+        name = f"pressure_drop.{inlet}.{outlet}"
+        if inlet in conditions.sides and outlet == inlet + BACK:
+            continue
+        if inlet in closed or inflows.get(inlet, 0) < 0:
+            found[name] = f"'{inlet}' is no inlet"
+        elif outlet in closed or inflows.get(outlet, 0) > 0:
+            found[name] = f"'{outlet}' is no outlet"
+    return found
+
+
+def _without(data: Data, facets: Array) -> list[str]:
+    """Return the boundary's groups that have none of these facets."""
+    groups = data.conditions.groups.items()
+    return [name for name, mine in groups if not total(data.domain.comm, mine & facets)]
 
 
 def roughness(case: Tables, name: str) -> str:

@@ -123,6 +123,20 @@ DATA = {"data": {"flow.right": [1]}}
 LEAST = {"minimise": "flow.right", "free": f"{K}=1:2"}
 REFUSED = {
     "Did you mean 'flow.right'": ("sensitivity", {"of": "flow.rigth"}),
+    "as 'top' is no outlet": ("sensitivity", {"of": "pressure_drop.left.top"}),
+    "as 'left' is no outlet. Did you mean 'pressure_drop.left.right'": (
+        "sensitivity",
+        {"of": "pressure_drop.right.left", "set": {"boundary.left": {"inflow": 1}}},
+    ),
+    "as 'top' borders no free fluid": ("sensitivity", {"of": "wall_shear.top.mean"}),
+    "as 'top' is no inlet or outlet": (
+        "fit",
+        {"case": fits.column(0.05), "data": {"bulk_concentration.tracer.top": [1]}, "free": K},
+    ),
+    "as 'chip' borders only solids": (
+        "sensitivity",
+        {"case": "heat-sink", "of": "mean_pressure.chip", "set": {"mesh.size": 6}},
+    ),
     "is an extreme": (
         "sensitivity",
         {

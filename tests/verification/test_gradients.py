@@ -1,6 +1,7 @@
 """The derivatives of the figures: against Taylor's test, closed forms, and one another."""
 
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,11 @@ import lawful
 import mixedflow
 from benchmarks.verification.gradients import everything, fits, taylor
 from mixedflow import Case
-from mixedflow.cases.case import numbers_of
+from mixedflow.cases.case import numbers_of, tables_of
+from mixedflow.drivers.steps.arguments import studying
 from mixedflow.drivers.steps.derivatives.nearby import Nearby
+from mixedflow.drivers.steps.derivatives.state import check_differentiable
+from mixedflow.results.figures.possible import roughness
 from problems import cavity
 from running import figures
 
@@ -43,6 +47,13 @@ def test_taylor_s_test_has_the_second_order_with_all_the_physics(of_all_physics)
     remainders = taylor.remainders(ALL_PHYSICS, values, found, [direction])
     assert len(values) > 40
     assert taylor.orders(remainders) == pytest.approx([2, 2, 2], abs=0.03)
+
+
+def test_no_smooth_figure_of_a_solution_is_refused_beforehand(of_all_physics):
+    smooth = [x for x in of_all_physics.figures if not roughness(tables_of(ALL_PHYSICS), x)]
+    assert len(smooth) > 50
+    with studying(ALL_PHYSICS, None, None, False, True, None) as study:
+        study.prepare(check=partial(check_differentiable, smooth, "--of"))
 
 
 def test_the_field_sums_to_the_derivative_by_all_the_permeabilities(of_all_physics):

@@ -35,10 +35,15 @@ def check_scheme(case: Tables, asker: str) -> None:
         )
 
 
-def check_differentiable(names: Sequence[str], asker: str, level: Level) -> None:
-    """Refuse a level's case if it has not these figures, or if they have no derivatives."""
+def check_differentiable(
+    names: Sequence[str], asker: str, level: Level, any_drop: bool = False
+) -> None:
+    """Refuse a level's case if it has not these figures, or if they have no derivatives.
+
+    A search takes `any_drop`, whether or not it is from an inlet to an outlet.
+    """
     check_scheme(level.data.case, asker)
-    check_smooth(level.data, names, asker)
+    check_smooth(level.data, names, asker, any_drop)
 
 
 class State(ABC):
