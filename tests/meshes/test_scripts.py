@@ -103,6 +103,11 @@ def test_curves_that_cross_get_gmshs_complaint():
         volume(channel(bow, size=0.3))
 
 
+def test_a_volume_of_no_thickness_is_refused():
+    with pytest.raises(InputError, match=r"the volumes of m\.geo are flat"):
+        volume(channel("Extrude {0, 0, 0} { Surface{1}; }"))
+
+
 def test_an_obstacle_that_is_not_cut_out_is_refused():
     plate = """Point(8) = {1.5, 0.3, 0}; Point(9) = {1.5, 0.6, 0}; Line(5) = {8, 9};
         Physical Curve("plate") = {5};"""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....cases.arrays import Array
+from ....cases.errors import InputError, place
 from ... import simplex
 from ...graphs import row_numbers
 from . import rays
@@ -43,7 +44,13 @@ class Gauges:
         faces = np.repeat(self._faces, lengths.shape[1])
         bows = self._on_faces(chords.reshape(len(faces), -1), faces).reshape(chords.shape) - chords
         heights = np.abs(np.vecdot(bows, self._normals[:, None]))
-        curvatures = (8 * heights / (lengths**2 + 4 * heights**2)).max(axis=1)
+        squares = lengths**2 + 4 * heights**2
+        if (collapsed := ~(squares > 0)).any():
+            raise InputError(
+                f"mesh: the drawing has an edge of no length at {place(chords[collapsed][0])}. "
+                "Give it one, or remove it; one of the sizes may be zero"
+            )
+        curvatures = (8 * heights / squares).max(axis=1)
         return np.asarray(1 / curvatures.clip(_ROUNDING / self._longest))
 
     def on_fillets(self, radii: Array) -> Array:

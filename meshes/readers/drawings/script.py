@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ....cases.errors import InputError
 from ....cases.tables.mesh import Mesh
 from ....cases.unused import unused
@@ -35,6 +37,8 @@ def run_script(path: Path, table: Mesh, capacity: Capacity) -> Geometry:
     geometry = Geometry(model)
     if geometry.dim < 2:
         raise InputError("mesh: the .geo file defines no surface or volume")
+    if geometry.dim == 3 and not np.ptp(geometry.box, axis=0).all():
+        raise InputError(f"mesh: the volumes of {path.name} are flat; one of its sizes may be zero")
     blocks = gmsh.model.getEntities(geometry.dim)
     geometry.is_meshed = all(len(gmsh.model.mesh.getElementTypes(*each)) for each in blocks)
     geometry.is_structured = geometry.is_meshed or bool(_STRUCTURING.search(script.code))
