@@ -7,12 +7,14 @@ from pathlib import Path
 import matplotlib.image
 import numpy as np
 import pytest
+import pyvista
 from pytest import approx
 
 import mixedflow
 from mesh_files import plug_flow, save
 from mixedflow import InputError
 from mixedflow.results.files import vtk_files
+from mixedflow.results.pictures.rendering.sheets import even_streamlines
 from problems import manufactured, manufactured_3d
 from real_flows import GEOMETRIES
 from running import command
@@ -129,6 +131,12 @@ def test_a_name_stays_text_and_plot_draws():
     assert "<td>&lt;b&gt;=1&lt;/b&gt;</td>" in page
     assert page.count("data:image/png") >= 3
     assert np.ptp(matplotlib.image.imread("run/pictures/pressure.png")[200:-200, :, 0]) > 0.3
+
+
+def test_a_hairline_gets_no_more_streamlines_than_its_samples_can_show():
+    sheet = pyvista.Plane(i_size=1, j_size=1e-9)
+    sheet["in_plane"] = np.tile([1.0, 0, 0], (sheet.n_points, 1))
+    assert 0 < even_streamlines(sheet, spacing=1e-6).n_points < 100_000
 
 
 def test_a_3d_result_is_drawn_on_a_slice():

@@ -46,7 +46,7 @@ def even_streamlines(sheet: Any, spacing: float) -> Any:
     outside = ~np.pad(inside[1:-1, 1:-1], 1)  # a line along the rim would hide a wall
     u, v = (np.ma.array(c.reshape(inside.shape), mask=outside) for c in grid["in_plane"].T[:2])
     x, y = (low[i] + steps[i] * np.arange(counts[i]) for i in range(2))
-    density = tuple(np.maximum(extent[:2] / spacing / 30, 0.2))
+    density = tuple(np.clip(extent[:2] / spacing / 30, 0.2, counts / 30))
     paths = Figure().subplots().streamplot(x, y, u, v, density=density).lines.get_segments()
     return pyvista.merge(
         [pyvista.lines_from_points(np.c_[path, np.zeros(len(path))]) for path in paths]
