@@ -255,6 +255,11 @@ class Conditions(ConditionsByFacet):
         walls = self.where(Kind.VELOCITY, Kind.FLUX, Kind.SLIP) & ~np.isin(self.table, moving)
         return self.where(Kind.NONE) | (walls & (not self.case.manufactured))
 
+    @property
+    def within(self) -> Array:
+        """A mask of the facets that lead back into the domain: periodic ones, and inner layers."""
+        return self.where(Kind.PERIODIC) | self.domain.layers.inner
+
     def held(self, normals: Array) -> Array:
         """Return the projectors on the directions in which the fluid's velocity is prescribed.
 

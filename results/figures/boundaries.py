@@ -77,8 +77,7 @@ class Boundaries:
     def ends(self) -> dict[str, float]:
         """The outward flow of each inlet and outlet: the openings that lead out of the domain."""
         s = self._s
-        within = s.data.conditions.where(Kind.PERIODIC) | s.domain.layers.inner
-        inner = s.remembered((Boundaries, "within"), lambda: self._areas(within))
+        inner = s.remembered((Boundaries, "within"), lambda: self._areas(s.data.conditions.within))
         return {name: flow.value for name, flow in self.openings.items() if not inner[name]}
 
     @cached_property

@@ -9,13 +9,14 @@ from ...cases.errors import InputError, suggest
 from ...cases.formulas.datum import Datum
 from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
-from ...formulations.data.conditions import BACK, Kind
+from ...formulations.data.conditions import BACK
 from ...formulations.data.data import Data
 from ...meshes.parallel import total
 from ...meshes.regions import is_fluid
 from .numbers import NUMBERS
 
 _TO_ITSELF = re.compile(r"pressure_drop\.(.+)\.\1")
+_BY_MEANS = " (use the two groups' mean_pressure)"
 
 
 def possible_figures(data: Data) -> Iterator[str]:
@@ -67,14 +68,15 @@ def _lacking_by_group(data: Data) -> dict[str, str]:
     conditions, domain = data.conditions, data.domain
     found: dict[str, str] = {}
     bulks = ["bulk_temperature", *(f"bulk_concentration.{name}" for name in data.case.solute)]
-    for group in [*_without(data, ~conditions.shut), *conditions.on_interface]:
+    for group in [*_wholly_on(data, conditions.shut), *conditions.on_interface]:
         found |= {f"{kind}.{group}": f"'{group}' is no inlet or outlet" for kind in bulks}
-    for group in _without(data, is_fluid(domain.boundary.region)):
+    for group in _wholly_on(data, ~is_fluid(domain.boundary.region)):
         found[f"wall_shear.{group}.mean"] = f"'{group}' borders no free fluid"
     for layer, axis in product(conditions.sides, "xyz"):
         found[f"force.{layer}{BACK}.{axis}"] = f"force.{layer} is that on both sides"
-    for group in _without(data, domain.wetted):
+    for group in _wholly_on(data, ~domain.wetted):
         names = [f"{kind}.{group}" for kind in ("flow", "mean_pressure", "torque")]
+        names += map(".".join, product(("solute_flow", "solute_passed"), data.case.solute, [group]))
         names += [f"force.{group}.{axis}" for axis in "xyz"]
         for other in [*conditions.groups, *conditions.on_interface]:
             names += [f"pressure_drop.{group}.{other}", f"pressure_drop.{other}.{group}"]
@@ -85,25 +87,25 @@ def _lacking_by_group(data: Data) -> dict[str, str]:
 def _lacking_drops(data: Data) -> dict[str, str]:
     """Return by name why a drop is not from an inlet to an outlet, where the conditions say so."""
     conditions, found = data.conditions, {}
-    within = conditions.where(Kind.PERIODIC) | data.domain.layers.inner
-    closed = [*_without(data, ~(conditions.shut | within)), *conditions.on_interface]
+    closed = [*_wholly_on(data, conditions.shut | conditions.within), *conditions.on_interface]
+    permeable = [x.name for x in data.layers if x.inner and x.table.permeable]
     given = ((name, table.inflow) for name, table in data.case.boundary.items())
     inflows = {name: x.constant for name, x in given if isinstance(x, Datum) and x.constant}
     for inlet, outlet in permutations([*conditions.groups, *conditions.on_interface], 2):
         name = f"pressure_drop.{inlet}.{outlet}"
-        if inlet in conditions.sides and outlet == inlet + BACK:
+        if inlet in permeable and outlet == inlet + BACK:
             continue
         if inlet in closed or inflows.get(inlet, 0) < 0:
-            found[name] = f"'{inlet}' is no inlet"
+            found[name] = f"'{inlet}' is no inlet{_BY_MEANS}"
         elif outlet in closed or inflows.get(outlet, 0) > 0:
-            found[name] = f"'{outlet}' is no outlet"
+            found[name] = f"'{outlet}' is no outlet{_BY_MEANS}"
     return found
 
 
-def _without(data: Data, facets: Array) -> list[str]:
-    """Return the boundary's groups that have none of these facets."""
+def _wholly_on(data: Data, facets: Array) -> list[str]:
+    """Return the boundary's groups that have no facets but these."""
     groups = data.conditions.groups.items()
-    return [name for name, mine in groups if not total(data.domain.comm, mine & facets)]
+    return [name for name, mine in groups if not total(data.domain.comm, mine & ~facets)]
 
 
 def roughness(case: Tables, name: str) -> str:

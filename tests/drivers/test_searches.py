@@ -124,7 +124,7 @@ LEAST = {"minimise": "flow.right", "free": f"{K}=1:2"}
 REFUSED = {
     "Did you mean 'flow.right'": ("sensitivity", {"of": "flow.rigth"}),
     "as 'top' is no outlet": ("sensitivity", {"of": "pressure_drop.left.top"}),
-    "as 'left' is no outlet. Did you mean 'pressure_drop.left.right'": (
+    "as 'left' is no outlet .*Did you mean 'pressure_drop.left.right'": (
         "sensitivity",
         {"of": "pressure_drop.right.left", "set": {"boundary.left": {"inflow": 1}}},
     ),
