@@ -4,6 +4,7 @@ They are what a figure can be differentiated by, and what a search may change. A
 has its place from 0 as the last part of its key, as in `boundary.inlet.velocity.0`.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from os import PathLike
@@ -21,6 +22,26 @@ _PHYSICAL = (
     *("heat", "solute", "deposit", "boundary"),
 )
 """The tables that describe the problem, and not how it is solved."""
+_SIGNED = re.compile(
+    r"boundary\..*|probes\..*|.*\.(force|buoyancy|source|heat_source|outside)(\..*)?"
+    r"|.*\.(initial|initial_pressure|reference|reference_temperature)(\..*)?"
+)
+_OF_THE_USER = re.compile(r"(mesh\.)?parameters\..*|.*\.\d\.\d")
+
+
+def is_signed(key: str) -> bool:
+    """Tell whether a key may well change its sign, as a boundary's value or a source does."""
+    return bool(_SIGNED.fullmatch(key))
+
+
+def has_unknown_sign(key: str) -> bool:
+    """Tell whether only the user knows a key's sign: that of a parameter, or a matrix's entry."""
+    return bool(_OF_THE_USER.fullmatch(key))
+
+
+def may_cross_zero(key: str) -> bool:
+    """Tell whether zero may be an ordinary value of a key, as it is not of a coefficient."""
+    return is_signed(key) or has_unknown_sign(key)
 
 
 def written_numbers(given: Mapping[str, Any], tables: Tables) -> dict[str, float]:
@@ -55,8 +76,8 @@ def number_at(given: Mapping[str, Any], tables: Tables, key: str) -> float:
         raise InputError(f"'{key}' has several entries. {cure}")
     if not _may_vary(tables, parts):
         raise InputError(
-            f"'{key}' is no physical number or size of the case. Name one of those, or a key "
-            "under mesh.parameters"
+            f"'{key}' is no physical number of the case, and no dimension of its drawing. Name "
+            "such a number, or a key under mesh.parameters"
         )
     try:
         return number(value)

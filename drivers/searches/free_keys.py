@@ -10,22 +10,18 @@ import numpy as np
 from ...cases.arrays import Array
 from ...cases.errors import InputError
 from ...cases.formulas.datum import number
+from ...cases.numbers import has_unknown_sign, is_signed, may_cross_zero
 
 type Bounds = tuple[float | None, float | None]
 type Free = str | Sequence[str] | Mapping[str, Sequence[float | None] | None]
 """The keys of a search: as KEY or KEY=LOW:HIGH, or as a mapping from each to its bounds or None."""
 
-_SIGNED = re.compile(
-    r"boundary\..*|probes\..*|.*\.(force|buoyancy|source|heat_source|outside)(\..*)?"
-    r"|.*\.(initial|initial_pressure|reference|reference_temperature)(\..*)?"
-)
-"""Matches the keys that may well change their sign, unless their bounds say that they do not."""
 _SHARES = re.compile(r"porous\..*\.porosity|thin_layer\..*\.sieving\..*")
-"""Matches those that are at most 1."""
-_OF_THE_USER = re.compile(r"(mesh\.)?parameters\..*|.*\.\d\.\d")
-"""Matches those whose sign only their start can tell: the user's own, and a matrix's entries."""
+"""Matches the keys that are at most 1."""
 _DECADES = 30.0
 """A start is decades below its upper bound if that is so many times as large."""
+_ALL_BUT_ZERO = 1e-6
+"""Below this share of that bound, a start is only rounding, unless its key is a coefficient."""
 
 
 def read_free(free: Free) -> dict[str, Bounds]:
@@ -65,7 +61,7 @@ def _bounds(key: str, given: Sequence[float | str | None] | None) -> Bounds:
 
 def _own_bounds(key: str, start: float, given: Bounds) -> tuple[float, float]:
     """Return a key's bounds, with those that it has by its meaning where none are given."""
-    signed = _SIGNED.fullmatch(key) or start < 0 or (_OF_THE_USER.fullmatch(key) and not start)
+    signed = is_signed(key) or start < 0 or (has_unknown_sign(key) and not start)
     own = -math.inf if signed else 0.0, 1.0 if _SHARES.fullmatch(key) else math.inf
     return own[0] if given[0] is None else given[0], own[1] if given[1] is None else given[1]
 
@@ -107,7 +103,8 @@ class Coordinates:
         """
         keys, first = list(start), np.array([*start.values()])
         low, high = np.array([bounds[key] for key in keys], dtype=float).T
-        shifted = (low == 0) & (first > 0) & (high > _DECADES * first)
+        least = _ALL_BUT_ZERO * high * [*map(may_cross_zero, keys)]
+        shifted = (low == 0) & (first > least) & (high > _DECADES * first)
         origin = np.where(shifted, -first, 0.0)
         plain = cls(keys, first, low, high, (low > 0) | shifted, origin, np.ones(len(keys)))
         return replace(plain, unit=np.ptp(plain.bounds, axis=0))

@@ -19,6 +19,7 @@ from mixedflow.drivers.steps.derivatives.state import check_differentiable
 from mixedflow.results.figures.possible import roughness
 from problems import cavity
 from running import figures
+from searched import BED
 
 ALL_PHYSICS = everything.everything("2D", size=1)
 NAMES = ["pressure_drop.inlet.outlet", "quantities.worth", "solute_mass.dye"]
@@ -164,12 +165,15 @@ def test_a_curved_wall_moves_with_its_size():
     assert [*found.values()] == pytest.approx([4 * flow, -flow / 0.6], rel=0.01)
 
 
-@pytest.mark.parametrize(("gap", "start"), [(0.05, 0), (0.004, 0), (0.05, 1e4)])
-def test_a_narrow_gap_in_a_wide_bore_keeps_its_digits(gap, start):
-    """The flow goes as the cube of the gap, also far from the origin."""
+@pytest.mark.parametrize(
+    ("piston", "gap", "start"), [(50, 0.05, 0), (50, 0.004, 0), (50, 0.05, 1e4), (0.025, 2e-6, 0)]
+)
+def test_a_narrow_gap_in_a_wide_bore_keeps_its_digits(piston, gap, start):
+    """The flow goes as the cube of the gap, also far from the origin and in metres."""
     drawing = f"""
-    SetFactory("OpenCASCADE"); DefineConstant[bore = {50 + gap}];
-    Rectangle(1) = {{{start}, 50, 0, {gap}, bore - 50}}; Physical Surface("fluid") = {{1}};
+    SetFactory("OpenCASCADE"); DefineConstant[bore = {piston + gap}];
+    Rectangle(1) = {{{start}, {piston}, 0, {gap}, bore - {piston}}};
+    Physical Surface("fluid") = {{1}};
     Physical Curve("in") = {{4}}; Physical Curve("out") = {{2}};
     """
     Path("gap.geo").write_text(drawing)
@@ -177,6 +181,23 @@ def test_a_narrow_gap_in_a_wide_bore_keeps_its_digits(gap, start):
     case = Case(mesh={"file": "gap.geo", "size": gap / 2}, fluid={"viscosity": 1}, boundary=ends)
     found = slopes(case, "flow.out", "mesh.parameters.bore")
     assert found["mesh.parameters.bore"] == pytest.approx(3 * gap, rel=5e-6)
+
+
+@pytest.mark.parametrize("value", [1e-17, -1e-10, 1e-7])
+@pytest.mark.parametrize("time", [None, {"end": 1, "step": 1}])
+def test_a_key_that_is_all_but_zero_has_the_derivative_at_zero(value, time):
+    """A fit leaves such values. The bed's flow is twice the difference of its pressures."""
+    zeros = {"boundary.right.pressure": value, "parameters.rise": value}
+    case = BED.set(zeros | {"boundary.left.pressure": "30 + rise", "time": time})
+    assert [*slopes(case, "flow.right", list(zeros)).values()] == pytest.approx([-2, 2], rel=1e-6)
+
+
+@pytest.mark.parametrize("value", [0, 1e-17, 1e-7])
+def test_a_size_that_is_all_but_zero_has_the_derivative_at_zero(value):
+    """The bed moves towards a higher pressure at its outlet, which is at x = 1."""
+    case = BED.set({"mesh.parameters.x0": value, "boundary.right.pressure": "x^2"})
+    found = slopes(case, "flow.right", "mesh.parameters.x0")
+    assert found["mesh.parameters.x0"] == pytest.approx(-4, rel=1e-6)
 
 
 def test_a_period_and_a_boundary_layer_move_along():

@@ -1,7 +1,8 @@
 """The cases next to a given one, each with one key changed a little, and their meshes."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -40,8 +41,8 @@ class NoDerivativeError(InputError):
 class Neighbour:
     """A case in which one key has changed by a small `step`, and the mesh that moved with it."""
 
-    start: float
-    """The key's value before the step."""
+    from_zero: bool
+    """Whether the key's value says nothing of how long a step should be."""
     step: float
     tables: Tables
     mesh: TaggedMesh
@@ -58,6 +59,7 @@ class Neighbourhood:
         self._shape = shape or MovingMesh(tables_of(case), mesh)
         self._velocities: dict[str, MeshVelocity] = {}
         self._nearest: dict[str, Neighbour] = {}
+        self._taken_as_zero: str | None = None
 
     def value(self, key: str) -> float:
         return value_of(self.case, key, key)
@@ -70,15 +72,30 @@ class Neighbourhood:
         return self._nearest[key]
 
     def scale(self, key: str) -> float:
-        """Return the change of a key that counts as large. That is its value, but for a size."""
-        return self._velocity(key).scale if self.moves_mesh(key) else abs(self.value(key)) or 1.0
+        """Return the change of a key that counts as large, which is mostly its value."""
+        if self.moves_mesh(key):
+            return self._velocity(key).scale
+        return 1.0 if self.is_at_zero(key) else abs(self.value(key))
+
+    def is_at_zero(self, key: str) -> bool:
+        """Tell whether a key is zero, or is being taken as that."""
+        return not self.value(key) or key == self._taken_as_zero
+
+    @contextmanager
+    def taking_as_zero(self, key: str) -> Iterator[None]:
+        """Let a key's steps go by their effect inside this block, as if its value were zero."""
+        self._taken_as_zero = key
+        try:
+            yield
+        finally:
+            self._taken_as_zero = None
 
     def moves_mesh(self, key: str) -> bool:
         """Tell whether the drawing changes with a key."""
         return self.nearest(key).mesh is not self.mesh
 
     def blur(self, key: str) -> float:
-        """Return the `blur` of the mesh's motion with a key, or 1 if it does not move."""
+        """Return how many times the coordinates exceed a key's large motion, or 1 without one."""
         return self._velocity(key).blur if self.moves_mesh(key) else 1.0
 
     def difference[T](
@@ -91,8 +108,7 @@ class Neighbourhood:
         than that share, as one in a pressure of 101,326 Pa may. A key at zero has no scale, and its
         step is chosen by that size alone.
         """
-        value, last = self.value(key), None
-        step = share * self.scale(key)
+        step, last = share * self.scale(key), None
         for tries_left in reversed(range(_TRIES)):
             try:
                 step, (found, size) = self._on_either_side(key, step, effect_of)
@@ -104,7 +120,7 @@ class Neighbourhood:
             too_long, too_short = size > _NEAR_ENOUGH * share, 0 < _NEAR_ENOUGH * size < share
             if last and too_long and size > last[2] / 2 and abs(step) < abs(last[0]):
                 return last[:2]  # a shorter step has changed as much, so the size is only noise
-            if not (too_long or (too_short and not value)):
+            if not (too_long or (too_short and self.is_at_zero(key))):
                 return step, found
             last = step, found, size
             step *= min(max(share / size, 1 / _MOST_FACTOR), _MOST_FACTOR)
@@ -136,7 +152,7 @@ class Neighbourhood:
         if not tables.mesh.draws_like(tables_of(self.case).mesh):
             placement = Placement.of(mesh).plus(step, self._velocity(key).rate)
             mesh = placed(mesh, placement, tables)
-        return Neighbour(value, step, tables, mesh)
+        return Neighbour(self.is_at_zero(key), step, tables, mesh)
 
     def no_derivative(self, key: str, reason: str) -> NoDerivativeError:
         """Return the error for a key by which nothing can be differentiated."""

@@ -4,15 +4,18 @@ import logging
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from ....cases.arrays import Array
-from ....cases.errors import InputError, suggest
+from ....cases.errors import InputError, NotConvergedError, suggest
+from ....cases.numbers import may_cross_zero
 from ....cases.tables.schema import Tables
 from ....formulations.schemes.registry import DEFAULT
 from ....results.figures.possible import check_smooth
+from ....results.figures.uncertainty import kind_of, largest_by_kind
 from ..level import Level, Outcome
 from .neighbours import Neighbour, Neighbourhood, NoDerivativeError
 
@@ -20,6 +23,10 @@ log = logging.getLogger("mixedflow")
 
 _ONE_SIDED, _CENTRAL = 2.0**-17, 2.0**-15
 """The relative steps in a key, for a difference to one side and to both."""
+_FAINT = 1e-3
+"""A key's effect is faint if its whole value moves no figure by this share."""
+_NOISE = 3e-6
+"""Rounding in a difference may feign an effect of this share."""
 _WITH_LEVELS = ("mean_pressure.", "mean_temperature.")
 _MAY_MEET_A_LEVEL = re.compile(r"^(parameters|mesh)\.|\.(force|buoyancy)\b")
 """Matches the keys that may move a boundary's pressure or temperature, without being that."""
@@ -74,7 +81,34 @@ class State(ABC):
         """Return how the `values` change in a neighbour, and how far off that is, as a share."""
 
     def derivative(self, names: Sequence[str], key: str) -> Array:
-        """Return the derivatives of the `values` by a key, or raise `NoDerivativeError`."""
+        """Return the derivatives of the `values` by a key, or raise `NoDerivativeError`.
+
+        A fit may leave a pressure at 1e-10, and a share of that is lost in rounding. Such a key is
+        tried again as if it were zero. Its first slopes stand if those differ by more than noise.
+        """
+        slopes = self._slopes(names, key)
+        if not (self._may_be_near_zero(key) and self._moves(names, key, slopes) < _FAINT):
+            return slopes
+        with suppress(InputError, NotConvergedError), self.around.taking_as_zero(key):
+            again = self._slopes(names, key)
+            return again if self._moves(names, key, again - slopes) < _NOISE else slopes
+        return slopes
+
+    def _may_be_near_zero(self, key: str) -> bool:
+        """Tell whether a key is small, and is no size or coefficient, whose value is its scale."""
+        around = self.around
+        is_small = abs(around.value(key)) < 1 and not around.is_at_zero(key)
+        return is_small and may_cross_zero(key) and not around.moves_mesh(key)
+
+    def _moves(self, names: Sequence[str], key: str, slopes: Array) -> float:
+        """Return the largest share of its kind's size by which a key's value moves any figure."""
+        peaks = zip(names, np.abs(self.values(names)).max(axis=1), strict=True)
+        sizes = largest_by_kind([*self.figures.items(), *peaks])
+        moved = np.abs(slopes * self.around.value(key)).max(axis=1)
+        return max(x / (sizes[kind_of(name)] or 1.0) for name, x in zip(names, moved, strict=True))
+
+    def _slopes(self, names: Sequence[str], key: str) -> Array:
+        """Return the `derivative` from a difference, whose step goes by the key's scale."""
         change = partial(self.change, names)
         rounding = self.rounding_of(key)
         share = (

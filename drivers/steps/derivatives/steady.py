@@ -54,7 +54,7 @@ class SteadyState(State):
         self._adjoints, self._tangents = Adjoints(self.held, names, self._clock), None
         return self._adjoints
 
-    def derivative(self, names: Sequence[str], key: str) -> Array:
+    def _slopes(self, names: Sequence[str], key: str) -> Array:
         """With adjoints and retuned equations, one very short step to one side is enough.
 
         Nothing is then rounded anew but what the key enters.
@@ -62,7 +62,7 @@ class SteadyState(State):
         try:
             with self._clock("derivatives"):
                 if not (self._adjoints_of(names) and self._is_sharp(key)):
-                    return super().derivative(names, key)
+                    return super()._slopes(names, key)
                 step, change = self.around.difference(key, STEP, partial(self.change, names))
                 return change / step
         except OtherUnknownsError:
@@ -77,7 +77,7 @@ class SteadyState(State):
         """
         held = self.held
         if adjoints := self._adjoints_of(names):
-            natural = [] if neighbour.start else held.natural_distances
+            natural = held.natural_distances if neighbour.from_zero else []
             with held.nearby.at(neighbour) as equations:
                 change, residuals = adjoints.change(equations, names)
             shares = (held.distance(n, residuals[n]) / each for n, each in enumerate(natural))
@@ -95,6 +95,6 @@ class SteadyState(State):
 
     def _is_sharp(self, key: str) -> bool:
         """Tell whether a key has a scale, loses no digits, and is served by the own equations."""
-        if not self.around.value(key) or self.rounding_of(key) > _LOST * STEP:
+        if self.around.is_at_zero(key) or self.rounding_of(key) > _LOST * STEP:
             return False
         return self.held.nearby.changes_to(self.around.nearest(key)) is not None
