@@ -133,6 +133,6 @@ def _search(
         trials.mesh_again(coordinates.named(x))
         problem = new_problem()
         x = problem.solve(x, accept)
-    x = problem.model.solved_at(x)
+    x = problem.confirmed(x)
     accept(x)
     return problem, x, obstacle

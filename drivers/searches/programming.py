@@ -25,12 +25,16 @@ _GAIN = 1e-11
 """A smaller change of the scaled objective ends the search too."""
 _FEASIBLE = 1e-5
 """A limit holds if a move of this share of the ranges would mend it."""
+_GROSS = 0.1
+"""It does not if it is off by this share of its bound, however steep its figure is there."""
 _MISS = 1e-7
 """A variable that is so near to its bound is put on it."""
 _FLAT = 1e-3
 """An objective is scaled by at least this share of its value, as if it had that slope."""
 _FAILED = 1e3
 """How much worse than the start a trial counts if it fails, so that the line search steps back."""
+_FAR_PAST = 10.0
+"""A trial counts as failed too if it breaks a limit by so many times that figure's usual size."""
 
 
 class InfeasibleError(NotConvergedError):
@@ -70,6 +74,13 @@ class Programme:
             accept(best)
         return best
 
+    def confirmed(self, x: Array) -> Array:
+        """Return an optimum once it is solved for. A tangent may only seem to meet a limit."""
+        x = self.model.solved_at(x)
+        if self._is_far_off(x):
+            raise InfeasibleError(self._unmet(x))
+        return x
+
     def _best_of(self, iterates: list[Array]) -> Array:
         """Return the last of some iterates, unless one that meets the limits is clearly better."""
         last, first = iterates[-1], self.model.known(iterates[0]).values[0]
@@ -82,7 +93,12 @@ class Programme:
     def _is_feasible(self, x: Array) -> bool:
         found = self.model.known(x)
         rows = zip(self.limits, found.values[1:], _lengths(found)[1:], strict=True)
-        return all(limit.excess(value) <= _FEASIBLE * length for limit, value, length in rows)
+        is_near = all(limit.excess(value) <= _FEASIBLE * length for limit, value, length in rows)
+        return is_near and not self._is_far_off(x)
+
+    def _is_far_off(self, x: Array) -> bool:
+        pairs = zip(self.limits, self.model.known(x).values[1:], strict=True)
+        return any(limit.is_broken_by(value, 0, _GROSS) for limit, value in pairs)
 
     def _descend(self, start: Array, accept: Callable[[Array], None]) -> list[Array]:
         """Run SLSQP once, and return its iterates from the start on."""
@@ -91,10 +107,18 @@ class Programme:
             first
         )
         levels = np.r_[first.values[0], [each.bound for each in self.limits]]
+        usual = np.abs([levels, first.values, _lengths(first)]).max(axis=0)
+
+        def respond(x: Array) -> Response | None:
+            """Return None also far past a limit, which SLSQP ignores until it has come to bind."""
+            if (found := self.model(x)) is None:
+                return None
+            rows = zip(self.limits, found.values[1:], _FAR_PAST * usual[1:], strict=True)
+            return None if any(limit.excess(value) > far for limit, value, far in rows) else found
 
         def scaled(x: Array) -> Response:
             """Return the objective and the limits' slacks, with slopes near 1."""
-            if (found := self.model(self._within(x))) is None:
+            if (found := respond(self._within(x))) is None:
                 return Response(np.r_[_FAILED, scaled(start).values[1:]], scaled(start).slopes)
             return Response(factors * (found.values - levels), factors[:, None] * found.slopes)
 
@@ -105,7 +129,7 @@ class Programme:
 
         def gradient(x: Array) -> Array:
             """Return the objective's slopes, which SLSQP asks for at each point that it accepts."""
-            if self.model(x := self._within(x)) is None:  # it has stepped back as far as it will
+            if respond(x := self._within(x)) is None:  # it has stepped back as far as it will
                 raise SettledError
             keep(x)
             is_short = len(iterates) > 2 and np.ptp(iterates[-3:], axis=0).max() < 2 * RESOLUTION
@@ -131,7 +155,7 @@ class Programme:
                 constraints=constraints,
                 options={"maxiter": _MOST_ITERATIONS, "ftol": _GAIN},
             )
-            if self.model(last := self._within(done.x)) is not None:
+            if respond(last := self._within(done.x)) is not None:
                 keep(last)
             if done.nit >= _MOST_ITERATIONS and self._is_feasible(iterates[-1]):
                 raise NotConvergedError(
@@ -149,7 +173,7 @@ class Programme:
         broken = [f"{limit} (it is {value:.6g})" for limit, value in pairs if limit.excess(value)]
         return (
             f"the search found no values within the bounds that meet {' and '.join(broken)}. "
-            "Widen the bounds, or ask for less"
+            "Widen the bounds, start elsewhere, or ask for less"
         )
 
 

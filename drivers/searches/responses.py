@@ -15,6 +15,8 @@ _BESIDE = 0.02
 """A point is beside another if none of the variables differs by more."""
 _SAME = 1e-6
 """It is as good as the same if none differs by this much."""
+_STEEPER, _SLIGHT = 100.0, 0.01
+"""A slope of so many times the first one is followed only for this share of its figure."""
 
 
 class SettledError(Exception):
@@ -85,7 +87,7 @@ class Memo:
 
     def _try(self, x: Array) -> Response | None:
         for point, near in self._solved:
-            if np.abs(x - point).max() < self._reach:
+            if np.abs(x - point).max() < self._reach and not self._blows_up(near, x - point):
                 return Response(near.values + near.slopes @ (x - point), near.slopes)
         try:
             found = self._respond(x)
@@ -97,3 +99,9 @@ class Memo:
             return None
         self.learn(x, found)
         return found
+
+    def _blows_up(self, near: Response, step: Array) -> bool:
+        """Tell whether a figure has become too steep for its tangent, as where a gap closes."""
+        first, now = (np.linalg.norm(each.slopes, axis=1) for each in (self._solved[0][1], near))
+        is_far = np.abs(near.slopes @ step) > _SLIGHT * np.abs(near.values)
+        return bool((is_far & (now > _STEEPER * first)).any())

@@ -9,6 +9,7 @@ import mixedflow
 from benchmarks.verification.gradients import optima
 from mixedflow import InputError, NotConvergedError
 from mixedflow.drivers.searches.free_keys import Coordinates
+from mixedflow.drivers.searches.limits import Limit
 from mixedflow.drivers.searches.programming import Programme
 from mixedflow.drivers.searches.responses import Memo, Response
 from mixedflow.drivers.searches.trials import Trials
@@ -28,6 +29,28 @@ def test_an_objective_that_falls_by_decades_is_followed_to_its_bound(start):
 
     x = Programme(Memo(respond), 1, [], coordinates.bounds).solve(np.zeros(1), lambda x: None)
     assert coordinates.named(x) == {K: 1}
+
+
+def narrowest_gap(start):
+    """The least gap in which the speed, one over the gap, is at most 10."""
+
+    def respond(x):
+        gap = x + 1e-9
+        return Response(np.r_[x, 1 / gap], np.array([[1], -1 / gap**2]))
+
+    limits, bounds = [Limit("speed", "<=", 10)], (np.zeros(1), np.ones(1))
+    problem = Programme(Memo(respond, reach=1e-4), 1, limits, bounds)
+    return problem.confirmed(problem.solve(np.array([start]), lambda x: None))
+
+
+@pytest.mark.parametrize("start", [0.01, 0.3, 1.0])
+def test_a_limit_holds_although_its_figure_blows_up_at_a_bound(start):
+    assert narrowest_gap(start) == pytest.approx(0.1, rel=1e-3)
+
+
+def test_a_limit_that_only_a_tangent_meets_gives_no_result():
+    with pytest.raises(NotConvergedError, match="start elsewhere"):
+        narrowest_gap(1e-7)
 
 
 def test_an_optimum_against_failures_says_so():
@@ -63,6 +86,31 @@ def test_a_new_mesh_is_of_the_values_asked_for_and_not_of_the_last_trial():
         trials.at({length: 1}, slopes=False)
         trials.mesh_again({length: 2})
         assert trials.solved_mesh.mesh.geometry.x[:, 0].max() == pytest.approx(2)
+
+
+def test_a_start_that_is_zero_but_for_rounding_is_left():
+    key = "boundary.right.pressure"
+    found = mixedflow.optimise(BED, minimise="flow.right", free={key: (0, 3)}, set={key: 1e-12})
+    assert found.summary["optimum"]["values"] == {key: 3}
+
+
+def test_a_drawing_that_collapses_at_a_bound_is_stepped_back_from(capsys):
+    drawing = """DefineConstant[height = 1];
+    Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {1, height, 0};
+    Point(4) = {0, height, 0}; Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4};
+    Line(4) = {4, 1}; Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
+    Physical Surface("fluid") = {1};
+    Physical Curve("left") = {4}; Physical Curve("right") = {2};
+    """
+    Path("slit.geo").write_text(drawing)
+    case, key = BED.set({"mesh": {"file": "slit.geo"}}), "mesh.parameters.height"
+    with pytest.raises(InputError, match="an edge of no length"):
+        mixedflow.solve(case, set={key: 0})
+    limit = "rms_velocity <= 6"
+    case = case.set({"boundary.left": {"inflow": 1}})
+    found = mixedflow.optimise(case, minimise="area.left", free={key: (0, 1)}, subject_to=limit)
+    assert found.summary["optimum"]["values"][key] == pytest.approx(1 / 6, rel=1e-3)
+    assert "stepping back" in capsys.readouterr().out
 
 
 def test_the_spheroid_of_least_drag():
