@@ -23,7 +23,7 @@ log = logging.getLogger("mixedflow")
 
 _ONE_SIDED, _CENTRAL = 2.0**-17, 2.0**-15
 """The relative steps in a key, for a difference to one side and to both."""
-_FAINT = 1e-3
+_FAINT = 1e-5
 """A key's effect is faint if its whole value moves no figure by this share."""
 _NOISE = 3e-6
 """Rounding in a difference may feign an effect of this share."""
