@@ -48,6 +48,11 @@ def low_order_figures(data: Data) -> set[str]:
     return means | {f"pressure_drop.{inlet}.{outlet}" for inlet, outlet in pairs}
 
 
+def layers_with_drops(data: Data) -> list[str]:
+    """Return the thin layers that have a pressure drop: the inner ones that are permeable."""
+    return [layer.name for layer in data.layers if layer.inner and layer.table.permeable]
+
+
 class Boundaries:
     """The figures of the boundary groups that touch the fluid or the pores, at one solution.
 
@@ -59,7 +64,7 @@ class Boundaries:
     ) -> None:
         self._s, self._part, self._level = s, s.domain.boundary, gauge.level
         self.stresses = SurfaceStresses(s, outputs, gauge)
-        self._groups = s.remembered(Boundaries, lambda: groups_within(s, s.domain.wetted))
+        self._groups = s.remembered(Boundaries, lambda: groups_within(s.data, s.domain.wetted))
         self._area = s.remembered((Boundaries, "areas"), lambda: self._areas(s.domain.wetted))
         self.openings: dict[str, Functional] = {}
         """The outward flow of each group through which there is a net one."""
@@ -122,7 +127,7 @@ class Boundaries:
         A thin layer that lets the flow through has one from its front to its back.
         """
         p, outlets = self._above_level, [name for name, flow in self.ends.items() if flow > 0]
-        layers = (x.name for x in self._s.data.layers if x.inner and x.table.permeable)
+        layers = layers_with_drops(self._s.data)
         across = {name: {name + BACK: p[name] - p[name + BACK]} for name in layers}
         return {
             inlet: {to: p[inlet] - p[to] for to in outlets if self._joined(inlet, to)}

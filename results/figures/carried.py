@@ -154,7 +154,9 @@ class _BalanceIntegrals:
         s, conditions = self._s, self._s.data.conditions
         outer = conditions.groups
         if facets is not None:
-            outer = s.remembered((groups_within, self._field), lambda: groups_within(s, facets))
+            outer = s.remembered(
+                (groups_within, self._field), lambda: groups_within(s.data, facets)
+            )
         inner = conditions.on_interface if on_interface else {}
         return [(name, self.outer, mine, s.domain.boundary) for name, mine in outer.items()] + [
             (name, self._inner, mine, s.domain.interface) for name, mine in inner.items()

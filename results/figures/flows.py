@@ -3,6 +3,7 @@
 from functools import partial
 
 from ...cases.arrays import Array
+from ...formulations.data.data import Data
 from ...formulations.expressions import Expr
 from ...formulations.functionals import NOTHING, Functional, Integrals, Reading
 from ...formulations.scheme import Outputs
@@ -10,10 +11,10 @@ from ...formulations.setting import Setting
 from ...meshes.parallel import total
 
 
-def groups_within(s: Setting, facets: Array) -> dict[str, Array]:
+def groups_within(data: Data, facets: Array) -> dict[str, Array]:
     """Return each boundary group's mask restricted to `facets`, without the groups left empty."""
-    groups = {name: mine & facets for name, mine in s.data.conditions.groups.items()}
-    return {name: mine for name, mine in groups.items() if total(s.domain.comm, mine)}
+    groups = {name: mine & facets for name, mine in data.conditions.groups.items()}
+    return {name: mine for name, mine in groups.items() if total(data.domain.comm, mine)}
 
 
 def balance(s: Setting, outward: Array, sources: float) -> dict[str, float]:

@@ -11,8 +11,9 @@ from ...cases.quantities import Quantity as Q
 from ...cases.tables.schema import Tables
 from ...formulations.data.conditions import BACK
 from ...formulations.data.data import Data
-from ...meshes.parallel import total
 from ...meshes.regions import is_fluid
+from .boundaries import layers_with_drops
+from .flows import groups_within
 from .numbers import NUMBERS
 
 _TO_ITSELF = re.compile(r"pressure_drop\.(.+)\.\1")
@@ -88,7 +89,7 @@ def _lacking_drops(data: Data) -> dict[str, str]:
     """Return by name why a drop is not from an inlet to an outlet, where the conditions say so."""
     conditions, found = data.conditions, {}
     closed = [*_wholly_on(data, conditions.shut | conditions.within), *conditions.on_interface]
-    permeable = [x.name for x in data.layers if x.inner and x.table.permeable]
+    permeable = layers_with_drops(data)
     given = ((name, table.inflow) for name, table in data.case.boundary.items())
     inflows = {name: x.constant for name, x in given if isinstance(x, Datum) and x.constant}
     for inlet, outlet in permutations([*conditions.groups, *conditions.on_interface], 2):
@@ -104,8 +105,8 @@ def _lacking_drops(data: Data) -> dict[str, str]:
 
 def _wholly_on(data: Data, facets: Array) -> list[str]:
     """Return the boundary's groups that have no facets but these."""
-    groups = data.conditions.groups.items()
-    return [name for name, mine in groups if not total(data.domain.comm, mine & ~facets)]
+    elsewhere = groups_within(data, ~facets)
+    return [name for name in data.conditions.groups if name not in elsewhere]
 
 
 def roughness(case: Tables, name: str) -> str:

@@ -92,7 +92,7 @@ def _of_the_flow(
     domain, outward = s.domain, flows.outflows(s, outputs)
     speed = _rms_velocity(s, outputs, parts[next(iter(domain.volumes))])
     boundaries = Boundaries(s, outputs, gauge, outward, float(speed)) if surface else None
-    wetted = s.remembered(Boundaries, lambda: flows.groups_within(s, domain.wetted))
+    wetted = s.remembered(Boundaries, lambda: flows.groups_within(s.data, domain.wetted))
     found: dict[str, Any] = {
         "flow": {name: outward.sum(mine) for name, mine in wetted.items()},
         "interface_flow": flows.interface_flow(s, outputs),
